@@ -1,0 +1,56 @@
+#pragma once
+
+#include <array>
+#include <complex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "carmats/settings.hpp"
+
+namespace carmats {
+
+/// Orders 1 to 4. An infinite moment is infinity.
+using Cumulants = std::array<double, 4>;
+
+/// What one coordinate of the driver keeps and drops, per unit time.
+struct DriverDescription {
+  Cumulants cumulants{};
+  Cumulants kept_moments{};
+  Cumulants dropped_moments{};  ///< Order 1 is NaN for alpha >= 1, where it does not exist.
+};
+
+/// One component of the process: stationary, or at the last time after a known start.
+struct ComponentDescription {
+  Cumulants cumulants{};
+  std::string kernel_sign;  ///< "non-negative", "non-positive" or "mixed".
+  double mean_bias = 0;     ///< Zero unless small_jumps = drop.
+  double variance_bias = 0;
+  double mse = 0;  ///< Of the path against the untruncated series.
+};
+
+/// Everything that the host computes for a model.
+struct Description {
+  Settings settings;  ///< With n, kappa and small_jumps filled in.
+  std::vector<std::complex<double>> roots;
+  /// Of a scalar CARMA process with distinct roots.
+  std::optional<std::vector<std::complex<double>>> residues;
+  std::vector<DriverDescription> driver;
+  std::vector<ComponentDescription> components;
+  Matrix covariance;
+  std::vector<double> lags;
+  std::vector<Matrix> autocovariance;  ///< Cov(Y(t + lag), Y(t)) for each lag.
+  std::optional<double> mse_bound;     ///< Corollary 1; needs residues.
+  double accuracy = 0;                 ///< The largest standardised cumulant error.
+  double jumps_per_path = 0;
+  double paths_until_bias_shows = 0;  ///< Where a bias equals one standard error.
+  std::vector<std::string> warnings;
+
+  [[nodiscard]] std::string to_json() const;
+  [[nodiscard]] std::string to_text() const;
+};
+
+/// Needs no grid. Moments are good to 1e-8 relative. Throws InputError.
+Description describe(const Settings& settings, const std::vector<double>& lags = {});
+
+}  // namespace carmats

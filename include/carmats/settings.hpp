@@ -1,0 +1,101 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace carmats {
+
+/// A list of rows.
+using Matrix = std::vector<std::vector<double>>;
+
+/// A list of numbers to which a single number can be assigned.
+struct Numbers : std::vector<double> {
+  using std::vector<double>::vector;
+  Numbers(double value) : std::vector<double>{value} {}
+};
+
+struct GammaLaw {
+  double shape = 1;
+  double rate = 1;
+};
+
+/// One term of a mixture law for V: set `point` or `gamma`.
+struct MixturePart {
+  double probability = 1;
+  std::optional<double> point{};
+  std::optional<GammaLaw> gamma{};
+};
+
+/// Jumps along `direction` with Lévy density weight · q(r) · r^(-1-alpha).
+/// Set exactly one of the members after `weight`; the first three mean q(r) = E exp(-r^p V).
+struct Ray {
+  std::vector<double> direction{};  ///< Scaled to unit length.
+  double weight = 1;
+  std::optional<double> point{};
+  std::optional<GammaLaw> gamma{};
+  std::vector<MixturePart> mixture{};
+  Matrix table{};  ///< Rows (r, q(r)), joined by straight lines.
+  std::string table_file{};
+  std::function<double(double)> function{};  ///< q(r); tabulated once, on the calling thread.
+};
+
+/// Every key of docs/settings.md under its own name. An empty member is a key not given.
+struct Settings {
+  std::optional<std::string> process{};
+
+  std::optional<std::string> driver{};
+  std::optional<double> alpha{};
+  std::optional<double> p{};
+  std::optional<double> delta{};
+  std::optional<double> lambda{};
+  std::optional<double> delta_plus{};
+  std::optional<double> delta_minus{};
+  std::optional<double> lambda_plus{};
+  std::optional<double> lambda_minus{};
+  std::optional<double> beta{};
+  Numbers drift{};
+  std::vector<Ray> rays{};
+
+  std::vector<double> ar{};
+  std::vector<double> ma{};
+  std::vector<Matrix> ar_matrices{};
+  std::vector<Matrix> ma_matrices{};
+  Matrix state_matrix{};
+  Matrix input_matrix{};
+  Matrix output_matrix{};
+  std::vector<double> initial_state{};
+
+  std::optional<double> tolerance{};
+  std::optional<double> n{};
+  std::optional<double> kappa{};
+  std::optional<std::string> small_jumps{};
+  std::optional<std::string> series{};
+
+  std::optional<double> horizon{};
+  std::optional<std::uint64_t> steps{};
+  std::vector<double> times{};
+  std::optional<std::string> times_file{};
+
+  std::optional<std::uint64_t> paths{};
+  std::optional<std::uint64_t> first_path{};
+  std::optional<std::uint64_t> seed{};
+  std::optional<std::string> backend{};
+  std::optional<std::string> precision{};
+  std::optional<std::uint64_t> threads{};
+  std::vector<std::uint64_t> devices{};
+  std::optional<std::string> output{};
+};
+
+/// Reads a TOML file of settings, or the OUTPUT.json record of an earlier run.
+Settings load_settings(const std::filesystem::path& file);
+
+/// To and from a JSON object with one member for each key that is given.
+Settings settings_from_json(std::string_view text);
+std::string settings_to_json(const Settings& settings);
+
+}  // namespace carmats

@@ -1,0 +1,91 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "carmats/progress.hpp"
+#include "carmats/settings.hpp"
+
+namespace carmats {
+
+struct Job;
+
+/// Values in the memory of a GPU, in the order (path, time, component).
+struct DeviceArray {
+  std::shared_ptr<void> data;
+  int device = 0;
+};
+
+/// Consecutive paths, in the order (path, time, component). The span of the other precision is
+/// empty. Both last until the callback returns.
+struct Batch {
+  std::uint64_t first_path = 0;
+  std::uint64_t paths = 0;
+  std::span<const float> single_values;
+  std::span<const double> double_values;
+
+  [[nodiscard]] double operator[](std::size_t index) const {
+    return double_values.empty() ? single_values[index] : double_values[index];
+  }
+};
+
+/// A checked and planned simulation: of a CARMA process or, without one, of the driver.
+///
+/// Path i depends only on the model, the accuracy, the grid, the seed and i: bit for bit on one
+/// back end and build, and to rounding across back ends. Member functions are thread-safe.
+class Simulation {
+ public:
+  /// Throws InputError.
+  explicit Simulation(const Settings& settings);
+
+  /// The settings with every default and every automatic choice filled in.
+  [[nodiscard]] const Settings& settings() const;
+  [[nodiscard]] std::uint64_t paths() const;
+  [[nodiscard]] std::size_t points() const;
+  [[nodiscard]] std::size_t dimension() const;
+  [[nodiscard]] std::vector<double> times() const;
+  [[nodiscard]] bool double_precision() const;
+
+  /// The hardware in use and, under backend = auto, why it is not a GPU.
+  [[nodiscard]] std::string device() const;
+  [[nodiscard]] const std::string& backend_reason() const;
+  [[nodiscard]] const std::vector<std::string>& warnings() const;
+  /// The largest standardised cumulant error; compare with `tolerance`.
+  [[nodiscard]] double accuracy() const;
+  /// The mean number of jumps drawn for one path.
+  [[nodiscard]] double jumps_per_path() const;
+  /// The text of OUTPUT.json.
+  [[nodiscard]] std::string record() const;
+
+  /// Fills `values` with whole paths from number `first_path` on. The type must be that of the
+  /// precision.
+  void generate(std::uint64_t first_path, std::span<float> values,
+                const Progress& progress = {}) const;
+  void generate(std::uint64_t first_path, std::span<double> values,
+                const Progress& progress = {}) const;
+
+  /// The same, left on the first of `devices`. Needs the cuda back end.
+  [[nodiscard]] DeviceArray generate_on_device(std::uint64_t first_path, std::uint64_t paths,
+                                               const Progress& progress = {}) const;
+
+  /// All paths of the settings, widened to double.
+  [[nodiscard]] std::vector<double> values(const Progress& progress = {}) const;
+
+  /// All paths of the settings in order, holding one batch in memory at a time.
+  void for_each_batch(const std::function<void(const Batch&)>& consume,
+                      const Progress& progress = {}) const;
+
+  /// Writes a .npy or .csv file and its record, whole or not at all; "-" is standard output.
+  void write(const std::filesystem::path& output, const Progress& progress = {}) const;
+
+ private:
+  std::shared_ptr<const Job> job_;
+};
+
+}  // namespace carmats

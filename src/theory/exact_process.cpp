@@ -1,0 +1,146 @@
+#include "theory/exact_process.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "carmats/error.hpp"
+#include "theory/numerics.hpp"
+#include "theory/radial.hpp"
+
+namespace carmats {
+namespace {
+
+double checked_ray_moment(const Driver& driver, const DriverRay& ray, int order) {
+  const auto moment = static_cast<double>(full_moment(driver, ray, order));
+  if (order < driver.tail_index(ray) && !(moment > 1e-290 && moment < 1e290)) {
+    throw InputError("p, delta, lambda",
+                     fmt::format("the driver's moment of order {} is {:.3g}, outside the range "
+                                 "of double precision",
+                                 order, moment),
+                     "Raise p, or choose units that bring delta and lambda closer to 1");
+  }
+  return moment;
+}
+
+double capped_variance(const Driver& driver, const DriverRay& ray) {
+  double log_scale = -kInfinity;
+  for (const TemperingPart& part : ray.parts) {
+    // A gamma q halves at y = 1 / shape or later.
+    log_scale = std::max(log_scale, part.log_scale - std::log(std::max(1.0, part.shape)) / driver.p);
+  }
+  return std::exp(log_moment_below(driver, ray, 2, log_scale)) +
+         std::exp(2 * log_scale + log_moment_above(driver, ray, 0, log_scale));
+}
+
+}  // namespace
+
+double negligible_weight(const Driver& driver, double accuracy) {
+  return std::max(1e-280, std::pow(accuracy, 1 / std::min(1.0, driver.tail_index())));
+}
+
+Eigen::MatrixXd along_rays_squared(const Driver& driver, const std::vector<double>& moments) {
+  const auto dimension = static_cast<Eigen::Index>(driver.dimension());
+  Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(dimension, dimension);
+  for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
+    const auto direction = as_vector(driver.rays[ray].direction);
+    sum += moments[ray] * direction.lazyProduct(direction.transpose());
+  }
+  return sum;
+}
+
+ExactProcess::ExactProcess(const Model& model, double last_time, double negligible)
+    : model_(&model),
+      last_time_(last_time),
+      dynamics_(model.system, span(last_time > 0 ? last_time : 1)),
+      ladder_(build_ladder(dynamics_, span(last_time), negligible, model.system.key)) {
+  const Driver& driver = model.driver;
+  if (driver.tail_index() < 0.05) {
+    throw InputError("beta", "with alpha + beta below 0.05, jumps overflow double precision",
+                     "Raise alpha or beta");
+  }
+  for (const DriverRay& ray : driver.rays) {
+    for (int order = 2; order <= 4; ++order) {
+      ray_moments_.at(order - 2).push_back(checked_ray_moment(driver, ray, order));
+    }
+    ray_means_.push_back(driver.alpha < 1 ? full_moment(driver, ray, 1) : 0);
+    const double variance = ray_moments_[0].back();
+    finite_variances_.push_back(std::isfinite(variance) ? variance : capped_variance(driver, ray));
+  }
+  for (Eigen::Index output = 0; output < dynamics_.c().rows(); ++output) {
+    for (const DriverRay& ray : driver.rays) {
+      kernels_.emplace_back(ladder_, dynamics_.c().row(output), ray.direction,
+                            driver.tail_index(ray));
+      const double largest = kernels_.back().largest();
+      if (largest > 1e70 || (largest > 0 && largest < 1e-70)) {
+        throw InputError(model.system.key, fmt::format("the kernel's size is {:.3g}", largest),
+                         "Choose units that keep it between 1e-70 and 1e70");
+      }
+    }
+  }
+}
+
+double ExactProcess::span(double time) const {
+  return model_->system.starts_stationary() ? kInfinity : time;
+}
+
+double ExactProcess::scale(std::size_t output, double time) const {
+  double variance = 0;
+  for (std::size_t ray = 0; ray < finite_variances_.size(); ++ray) {
+    variance += finite_variances_[ray] * kernel(output, ray).within(span(time))[2];
+  }
+  return std::sqrt(variance);
+}
+
+double ExactProcess::deterministic_part(std::size_t output, double time) const {
+  const Flow flow = dynamics_.flow(span(time));
+  const Eigen::VectorXd state = flow.transition.lazyProduct(dynamics_.initial_state()) +
+                                flow.response.lazyProduct(as_vector(model_->driver.drift));
+  return dynamics_.c().row(static_cast<Eigen::Index>(output)).dot(state);
+}
+
+double ExactProcess::mean(std::size_t output, double time) const {
+  const Eigen::RowVectorXd gains = dynamics_.c()
+                                       .row(static_cast<Eigen::Index>(output))
+                                       .lazyProduct(dynamics_.flow(span(time)).response);
+  long double sum = 0;
+  for (std::size_t ray = 0; ray < ray_means_.size(); ++ray) {
+    const Kernel& g = kernel(output, ray);
+    if (g.largest() == 0 || span(time) == 0) continue;
+    if (std::isinf(ray_means_[ray]) && g.has_positive() && g.has_negative()) return kNaN;
+    sum += ray_means_[ray] * gains.dot(as_vector(model_->driver.rays[ray].direction));
+  }
+  return static_cast<double>(sum) + deterministic_part(output, time);
+}
+
+Cumulants ExactProcess::cumulants(std::size_t output, double time) const {
+  Cumulants result{mean(output, time), 0, 0, 0};
+  for (std::size_t ray = 0; ray < ray_means_.size(); ++ray) {
+    const KernelPowers powers = kernel(output, ray).within(span(time));
+    if (powers[2] == 0) continue;
+    for (int order = 2; order <= 4; ++order) {
+      result.at(order - 1) += ray_moment(ray, order) * powers[order];
+    }
+  }
+  return result;
+}
+
+Eigen::MatrixXd ExactProcess::covariance(double time, double lag) const {
+  const Eigen::MatrixXd& c = dynamics_.c();
+  const Eigen::MatrixXd state =
+      dynamics_.flow(span(time), along_rays_squared(model_->driver, finite_variances_)).covariance;
+  const Eigen::MatrixXd later = c.lazyProduct(dynamics_.flow(lag).transition);
+  Eigen::MatrixXd result = later.lazyProduct(state.lazyProduct(c.transpose()).eval());
+  for (std::size_t ray = 0; ray < ray_means_.size(); ++ray) {
+    if (std::isfinite(ray_moment(ray, 2)) || span(time) == 0) continue;
+    for (Eigen::Index i = 0; i < result.size(); ++i) {
+      if (kernel(i % c.rows(), ray).largest() > 0 && kernel(i / c.rows(), ray).largest() > 0) {
+        result(i) = kInfinity;
+      }
+    }
+  }
+  return result;
+}
+
+}  // namespace carmats

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <cstddef>
+#include <vector>
+
+#include "carmats/description.hpp"
+#include "model/model.hpp"
+#include "theory/dynamics.hpp"
+#include "theory/kernel.hpp"
+
+namespace carmats {
+
+/// The weight e^(As) below which a jump cannot matter at a relative `accuracy`. A tail heavier
+/// than 1/r needs a smaller weight.
+double negligible_weight(const Driver& driver, double accuracy);
+
+/// Σ_i moment(i) u_i u_iᵀ over the rays.
+Eigen::MatrixXd along_rays_squared(const Driver& driver, const std::vector<double>& moments);
+
+/// Moments of the untruncated process. The model must outlive it.
+class ExactProcess {
+ public:
+  /// `last_time` is the latest time that will be asked for; a stationary start ignores it.
+  /// The kernels reach out to the weight `negligible`.
+  ExactProcess(const Model& model, double last_time, double negligible);
+
+  [[nodiscard]] const Model& model() const { return *model_; }
+  [[nodiscard]] const Dynamics& dynamics() const { return dynamics_; }
+  [[nodiscard]] const std::vector<Rung>& ladder() const { return ladder_; }
+  [[nodiscard]] const Kernel& kernel(std::size_t output, std::size_t ray) const {
+    return kernels_[output * model_->driver.rays.size() + ray];
+  }
+  [[nodiscard]] double last_time() const { return last_time_; }
+  /// How far back from a time the noise reaches.
+  [[nodiscard]] double span(double time) const;
+
+  /// ∫ r^order M(dr) on a ray, for orders 2 to 4.
+  [[nodiscard]] double ray_moment(std::size_t ray, int order) const {
+    return ray_moments_[order - 2][ray];
+  }
+  /// The same for order 2 or, where that is infinite, for jumps capped at the tempering scale.
+  [[nodiscard]] double finite_ray_variance(std::size_t ray) const { return finite_variances_[ray]; }
+  /// The standard deviation, or its finite stand-in.
+  [[nodiscard]] double scale(std::size_t output, double time) const;
+
+  /// The part of Y that comes from `initial_state` and `drift`.
+  [[nodiscard]] double deterministic_part(std::size_t output, double time) const;
+  [[nodiscard]] Cumulants cumulants(std::size_t output, double time) const;
+  /// Cov(Y(time + lag), Y(time)) for lag >= 0.
+  [[nodiscard]] Eigen::MatrixXd covariance(double time, double lag) const;
+
+ private:
+  [[nodiscard]] double mean(std::size_t output, double time) const;
+
+  const Model* model_;
+  double last_time_;
+  Dynamics dynamics_;
+  std::vector<Rung> ladder_;
+  std::vector<Kernel> kernels_;
+  std::array<std::vector<double>, 3> ray_moments_;
+  std::vector<long double> ray_means_;
+  std::vector<double> finite_variances_;
+};
+
+}  // namespace carmats

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "model/model.hpp"
+
+namespace carmats {
+
+/// What a series keeps and drops of each ray at level n, per unit time.
+class Truncation {
+ public:
+  Truncation(const Driver& driver, Series series, double n);
+
+  /// ∫ r^order M_n(dr); order 0 is the rate of kept jumps.
+  [[nodiscard]] double kept(std::size_t ray, int order) const;
+  /// ∫ r^order (M - M_n)(dr) for order > alpha, computed without "full minus kept".
+  [[nodiscard]] double dropped(std::size_t ray, int order) const;
+  /// The mean of the driver less that of the kept jumps, along the ray and apart from `drift`.
+  [[nodiscard]] long double missing_mean(std::size_t ray) const;
+  /// log ε, or the log of the smallest jump of the inverse series.
+  [[nodiscard]] double log_threshold(std::size_t ray) const { return log_thresholds_[ray]; }
+
+ private:
+  [[nodiscard]] double moved_below_threshold(std::size_t ray, int order) const;
+
+  const Driver* driver_;
+  Series series_;
+  double n_;
+  std::vector<double> log_thresholds_;
+};
+
+}  // namespace carmats
