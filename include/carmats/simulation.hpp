@@ -43,6 +43,8 @@ class Simulation {
  public:
   /// Throws InputError.
   explicit Simulation(const Settings& settings);
+  /// For the library's own use.
+  explicit Simulation(std::shared_ptr<const Job> job) : job_(std::move(job)) {}
 
   /// The settings with every default and every automatic choice filled in.
   [[nodiscard]] const Settings& settings() const;

@@ -113,10 +113,10 @@ Dynamics::Dynamics(const StateSpace& system, double horizon) {
   const WideMatrix a = inverse_scales.col(0).asDiagonal() * widen(system.a) * scales.col(0).asDiagonal();
   const WideMatrix b = inverse_scales.col(0).asDiagonal() * widen(system.b);
   const WideMatrix c = widen(system.c) * scales.col(0).asDiagonal();
-  const WideMatrix start =
-      system.starts_stationary()
-          ? WideMatrix::Zero(a.rows(), 1).eval()
-          : widen({system.initial_state}).transpose().cwiseProduct(inverse_scales).eval();
+  WideMatrix start = WideMatrix::Zero(a.rows(), 1);
+  if (!system.starts_stationary()) {
+    start = widen({system.initial_state}).transpose().cwiseProduct(inverse_scales);
+  }
 
   const WideMatrix basis = whitening_basis(a, b, horizon);
   const auto to_basis = [&](const WideMatrix& matrix) -> WideMatrix {

@@ -1,0 +1,85 @@
+cmake_minimum_required(VERSION 3.25)
+
+file(STRINGS include/carmats/version.hpp version_line REGEX "kVersion")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(carmats VERSION ${version} LANGUAGES CXX)
+
+option(CARMATS_CUDA "Use CUDA if it is found" ON)
+option(CARMATS_MPI "Use MPI if it is found" ON)
+option(CARMATS_TESTS "Build the tests if GoogleTest is found" ${PROJECT_IS_TOP_LEVEL})
+option(CARMATS_BENCH "Build the benchmark if Google Benchmark is found" ${PROJECT_IS_TOP_LEVEL})
+option(CARMATS_PYTHON "Build the Python extension" OFF)
+option(CARMATS_WERROR "Treat warnings as errors" OFF)
+
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+include(GNUInstallDirs)
+include(cmake/dependencies.cmake)
+include(cmake/embed_paper.cmake)
+
+# What every target of this project compiles with. Multiplies and adds fuse only where the code
+# says so, or a path would depend on the loop that the compiler happened to vectorise.
+add_library(carmats_internal INTERFACE)
+target_include_directories(carmats_internal INTERFACE . include src ${PROJECT_BINARY_DIR}/generated)
+target_link_libraries(carmats_internal INTERFACE
+  Boost::headers Eigen3::Eigen fmt::fmt hwy::hwy nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus
+  Threads::Threads)
+target_compile_options(carmats_internal INTERFACE
+  "$<$<COMPILE_LANGUAGE:CXX>:-Wall;-Wextra;-ffp-contract=off;-fno-math-errno;-fno-semantic-interposition>"
+  "$<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=-Wall,-Wextra;--expt-relaxed-constexpr>")
+if(CARMATS_WERROR)
+  target_compile_options(carmats_internal INTERFACE
+    "$<$<COMPILE_LANGUAGE:CXX>:-Werror>" "$<$<COMPILE_LANGUAGE:CUDA>:-Werror=all-warnings>")
+endif()
+
+add_library(carmats SHARED)
+add_library(carmats::carmats ALIAS carmats)
+target_include_directories(carmats PUBLIC
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_compile_features(carmats PUBLIC cxx_std_20)
+set_target_properties(carmats PROPERTIES LINKER_LANGUAGE CXX)
+
+# Each part compiles as one unit, so that Eigen and the other large headers are compiled once. A
+# release optimises each part only as far as pays, which halves the build time again.
+function(carmats_compile_as_part target optimisation)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  target_compile_options(${target} PRIVATE "$<$<AND:$<CONFIG:Release>,$<COMPILE_LANGUAGE:CXX>>:${optimisation}>")
+  target_link_libraries(${target} PRIVATE carmats_internal)
+endfunction()
+
+function(carmats_add_part name optimisation)
+  file(GLOB sources CONFIGURE_DEPENDS ${ARGN})
+  add_library(carmats_${name} OBJECT ${sources})
+  set_target_properties(carmats_${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+  carmats_compile_as_part(carmats_${name} ${optimisation})
+  target_link_libraries(carmats PRIVATE $<BUILD_INTERFACE:carmats_${name}>)
+endfunction()
+
+carmats_add_part(theory -O2 src/theory/*.cpp)
+carmats_add_part(engine -O2 src/engine/*.cpp)
+carmats_add_part(experiment -O1 src/experiment/*.cpp src/verify/*.cpp)
+carmats_add_part(input -O1 src/model/*.cpp src/io/*.cpp)
+carmats_add_part(simd -O3 kernels/simd/*.cpp)
+set_target_properties(carmats_simd PROPERTIES UNITY_BUILD OFF)
+if(CMAKE_CUDA_COMPILER_LOADED)
+  carmats_add_part(cuda -O2 kernels/cuda/cuda_system.cu)
+else()
+  carmats_add_part(cuda -O1 kernels/cuda/no_cuda.cpp)
+endif()
+
+file(GLOB cli_sources CONFIGURE_DEPENDS src/cli/*.cpp)
+add_executable(carmats_cli ${cli_sources})
+set_target_properties(carmats_cli PROPERTIES OUTPUT_NAME carmats)
+carmats_compile_as_part(carmats_cli -O0)
+target_link_libraries(carmats_cli PRIVATE carmats CLI11::CLI11)
+if(MPI_CXX_FOUND)
+  target_compile_definitions(carmats_cli PRIVATE CARMATS_HAS_MPI)
+  target_link_libraries(carmats_cli PRIVATE MPI::MPI_CXX)
+endif()

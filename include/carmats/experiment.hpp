@@ -1,0 +1,110 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <limits>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "carmats/progress.hpp"
+#include "carmats/settings.hpp"
+
+namespace carmats {
+
+/// One line of summary.csv. A number that does not exist is NaN, and `note` says why.
+struct SummaryRow {
+  static constexpr double kNone = std::numeric_limits<double>::quiet_NaN();
+
+  std::string statistic;
+  double t = kNone;
+  double estimate = kNone;
+  double standard_error = kNone;
+  double exact = kNone;
+  double bias = kNone;      ///< What truncation adds to the estimate, exactly.
+  double argument = kNone;  ///< A probability, lag, strike or barrier, or a bin's lower edge.
+  double upper = kNone;     ///< A bin's upper edge.
+  std::size_t component = 0;
+  std::uint64_t paths = 0;
+  std::string note{};
+  std::size_t cell = 0;
+};
+
+/// A number from one path, whose values run by time and component. It is called from several
+/// threads at once, and must depend on its arguments alone.
+struct CustomFunctional {
+  std::string name;
+  std::function<double(std::span<const double> times, std::span<const double> values)> evaluate;
+};
+
+/// Processes that run one experiment together, as under MPI. Only rank 0 touches the folder. If a
+/// run throws on one rank, the caller must stop the others.
+class Team {
+ public:
+  Team() = default;
+  Team(const Team&) = delete;
+  Team& operator=(const Team&) = delete;
+  virtual ~Team() = default;
+
+  [[nodiscard]] virtual std::size_t rank() const = 0;
+  [[nodiscard]] virtual std::size_t size() const = 0;
+  /// Rank 0's bytes, on every rank.
+  virtual std::string broadcast(std::string bytes) = 0;
+  /// Every rank's bytes in order, on rank 0.
+  virtual std::vector<std::string> gather(std::string bytes) = 0;
+};
+
+struct Shard {
+  std::uint64_t index = 0;  ///< From 0.
+  std::uint64_t count = 1;
+};
+
+struct RunOptions {
+  /// A shard draws its share of every cell, and leaves the summary to merge_experiment.
+  std::optional<Shard> shard{};
+  Team* team = nullptr;
+  Progress progress{};
+  /// Told of warnings, and of checkpoints that are damaged.
+  std::function<void(const std::string&)> notify{};
+  double checkpoint_seconds = 5;
+};
+
+struct Study;
+
+/// A sweep of simulations and the statistics wanted of each; see docs/experiments.md.
+///
+/// On one kind of back end, summary.csv has the same bytes for any threads, ranks, shards and
+/// interruptions.
+class Experiment {
+ public:
+  /// These check every cell, and throw InputError. The keys given in `overrides` replace the file's.
+  static Experiment load(const std::filesystem::path& file, const Settings& overrides = {},
+                         std::vector<CustomFunctional> functionals = {});
+  static Experiment from_json(std::string_view text, std::vector<CustomFunctional> functionals = {});
+
+  [[nodiscard]] std::size_t cells() const;
+  /// A cell's settings, with the choices filled in.
+  [[nodiscard]] const Settings& settings(std::size_t cell) const;
+  /// The cells, their cost and their memory, as text.
+  [[nodiscard]] std::string dry_run() const;
+
+  /// Starts or resumes. Returns the summary; for a shard, and on ranks other than 0, nothing.
+  // NOLINTNEXTLINE(modernize-use-nodiscard): the summary is written to the folder too.
+  std::vector<SummaryRow> run(const std::filesystem::path& folder, const RunOptions& options = {}) const;
+
+ private:
+  explicit Experiment(std::shared_ptr<const Study> study) : study_(std::move(study)) {}
+
+  std::shared_ptr<const Study> study_;
+};
+
+/// Joins the shards in `folders` and writes the summary to `output`, which may be one of them.
+std::vector<SummaryRow> merge_experiment(const std::vector<std::filesystem::path>& folders,
+                                         const std::filesystem::path& output, const RunOptions& options = {});
+
+}  // namespace carmats

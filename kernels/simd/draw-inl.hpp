@@ -1,0 +1,276 @@
+// What jumps and Gaussian noise add to the state in each step of a tile.
+#if defined(CARMATS_DRAW_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef CARMATS_DRAW_INL
+#undef CARMATS_DRAW_INL
+#else
+#define CARMATS_DRAW_INL
+#endif
+
+#include "kernels/simd/series-inl.hpp"
+
+namespace carmats::CARMATS_TARGET {
+
+/// A row is one vector of a tile's entries: one step of many paths, or many steps of one path.
+template <class Real>
+class TileDrawer {
+ public:
+  explicit TileDrawer(const Tile<Real>& tile)
+      : series_(*tile.plan),
+        tile_(tile),
+        plan_(*tile.plan),
+        row_steps_(kLanes / tile.width),
+        rows_((tile.steps + row_steps_ - 1) / row_steps_) {
+    HWY_ALIGN Unsigned low[kLanes];
+    HWY_ALIGN Unsigned high[kLanes];
+    for (std::uint32_t lane = 0; lane < kLanes; ++lane) {
+      const Block counter = stream::counter(tile.first_path + lane % tile.width, 0, 0, 0);
+      low[lane] = counter.x;
+      high[lane] = counter.w;
+    }
+    path_low_ = Ops::load(low);
+    path_high_ = Ops::load(high);
+    lane_steps_ = tile.width == 1 ? hn::Iota(typename Ops::Words(), 0) : Ops::word(0);
+  }
+
+  void draw() {
+    for (std::uint32_t state = 0; state < plan_.states; ++state) clear(tile_.increments + state * kEntries);
+    const bool sparse = stream::is_sparse(tile_.first_step, plan_.points);
+    for (std::uint32_t source = 0; sparse && source < plan_.source_count; ++source) {
+      draw_sparse(source);
+      add_sparse_moments(source);
+    }
+    if (!sparse || has_dense_cells()) {
+      for_each_row([&](std::uint32_t row, std::uint32_t kind, Mask lanes) { draw_dense(row, kind, lanes); });
+    }
+    if (plan_.gaussian_roots != nullptr) add_gaussian_noise();
+  }
+
+ private:
+  using Ops = VectorOps<Real>;
+  using Math = JumpSizes<Ops>;
+  using Unsigned = typename Ops::Unsigned;
+  using Value = typename Ops::Value;
+  using Word = typename Ops::Word;
+  using Mask = typename Ops::Mask;
+
+  static constexpr std::uint32_t kLanes = Ops::kLanes;
+  static constexpr std::size_t kEntries = std::size_t{kLanes} * stream::kGroupSteps;
+  static constexpr int kTerms = kMostTerms<Real>;
+  static constexpr Real kIdle = -2;
+
+  [[nodiscard]] std::uint32_t first_step(std::uint32_t row) const { return tile_.first_step + row * row_steps_; }
+
+  void clear(Real* entries) const { std::fill_n(entries, rows_ * kLanes, Real{0}); }
+
+  void aim(Word steps, std::uint32_t address) {
+    series_.philox().aim(path_low_, steps, path_high_ | Ops::word(address));
+  }
+
+  /// Calls `visit` for each row with each kind of step that it holds, and the lanes of that kind.
+  template <class Visit>
+  HWY_INLINE void for_each_row(const Visit& visit) const {
+    const Value lane_numbers = hn::Iota(typename Ops::Reals(), 0);
+    for (std::uint32_t row = 0; row < rows_; ++row) {
+      const std::uint32_t step = first_step(row);
+      if (plan_.is_regular() || tile_.width > 1) {
+        visit(row, plan_.kind(step), lane_numbers == lane_numbers);
+        continue;
+      }
+      const std::uint32_t end = std::min(kLanes, tile_.first_step + tile_.steps - step);
+      for (std::uint32_t from = 0, to = 0; from < end; from = to) {
+        while (to < end && plan_.kind(step + to) == plan_.kind(step + from)) ++to;
+        visit(row, plan_.kind(step + from),
+              hn::AndNot(hn::FirstN(typename Ops::Reals(), from), hn::FirstN(typename Ops::Reals(), to)));
+      }
+    }
+  }
+
+  /// increments += matrix · inputs, where input k is `stride` numbers after input k - 1.
+  HWY_INLINE void add_product(std::uint32_t row, Mask lanes, const Real* matrix, std::uint32_t columns,
+                              const Real* inputs, std::size_t stride) const {
+    Real* entries = tile_.increments + row * kLanes;
+    for (std::uint32_t state = 0; state < plan_.states; ++state, entries += kEntries) {
+      Value sum = Math::constant(0);
+      for (std::uint32_t k = 0; k < columns; ++k) {
+        sum = Ops::fma(Ops::splat(*matrix++), Ops::load(inputs + k * stride), sum);
+      }
+      Ops::store(Ops::load(entries) + Ops::or_zero(lanes, sum), entries);
+    }
+  }
+
+  /// Leaves the moments of each entry in the scratch.
+  void draw_sparse(std::uint32_t index) {
+    HWY_ALIGN Real limits[kLanes];
+    for (std::uint32_t lane = 0; lane < kLanes; ++lane) {
+      const std::uint32_t offset = tile_.width == 1 ? lane * stream::kGroupSteps : 0;
+      const std::uint32_t step = tile_.first_step + offset;
+      const bool busy = offset < tile_.steps && stream::is_sparse(step, plan_.points);
+      limits[lane] = busy ? plan_.sparse_limit(step, index) : kIdle;
+    }
+    for (std::uint32_t k = 0; k < plan_.sparse_terms; ++k) std::fill_n(tile_.scratch + k * kEntries, kEntries, Real{0});
+    const Source<Real>& source = plan_.sources[index];
+    const Real log_unit = plan_.is_regular() ? plan_.cells[plan_.kinds[1].first_cell + index].log_unit : 0;
+    aim(Ops::word(tile_.first_step) + Ops::template left<stream::kSlotBits>(lane_steps_),
+        stream::address(index, stream::kSparseRung));
+    series_.begin({Ops::load(limits), Math::constant(0), 0, Real{1} / stream::kGroupSteps}, 0);
+    while (series_.draw(source, log_unit)) {
+      if (!plan_.is_regular()) fit_to_steps(index);
+      series_.temper(source);
+      with_terms(plan_.sparse_terms, [&](auto terms) { scatter<decltype(terms)::value>(); });
+      tile_.ticker->add(series_.count() * kLanes);
+    }
+  }
+
+  /// On an irregular grid a shared jump takes the scale and the limit of the step that it falls in.
+  void fit_to_steps(std::uint32_t source) {
+    HWY_ALIGN Real logs[kLanes];
+    HWY_ALIGN Unsigned slots[kLanes];
+    for (std::uint32_t j = 0; j < series_.count(); ++j) {
+      Ops::store(series_.size(j), logs);
+      Ops::store(Ops::template right<32 - stream::kSlotBits>(series_.time(j)), slots);
+      for (std::uint32_t lane = 0; lane < kLanes; ++lane) {
+        const auto offset = static_cast<std::uint32_t>(slots[lane]) + (tile_.width == 1 ? lane * stream::kGroupSteps : 0);
+        const StepKind kind = offset < tile_.steps ? plan_.kinds[plan_.kind(tile_.first_step + offset)] : StepKind{};
+        const Real log_x = logs[lane] + plan_.cells[kind.cells > 0 ? kind.first_cell + source : 0].log_unit;
+        const bool kept = kind.cells > 0 && log_x >= plan_.sources[source].log_threshold;
+        logs[lane] = kept ? log_x : static_cast<Real>(Math::kNoJump);
+      }
+      series_.size(j) = Ops::load(logs);
+    }
+  }
+
+  template <int kCount>
+  void scatter() {
+    HWY_ALIGN Real terms[Series<Real>::kChunk][kCount][kLanes];
+    HWY_ALIGN Unsigned entries[Series<Real>::kChunk][kLanes];
+    const Word lanes = hn::Iota(typename Ops::Words(), 0);
+    const std::uint32_t count = series_.count();
+    for (std::uint32_t j = 0; j < count; ++j) {
+      const Word slot = Ops::template right<32 - stream::kSlotBits>(series_.time(j));
+      Ops::store(tile_.width == 1 ? Ops::template left<stream::kSlotBits>(lanes) + slot
+                                  : Ops::template left<std::countr_zero(kLanes)>(slot) + lanes,
+                 entries[j]);
+      const Value x = Math::position_in_slot(series_.time(j));
+      Value term = series_.size(j);
+      CARMATS_UNROLL
+      for (int k = 0; k < kCount; ++k, term = term * x) Ops::store(term, terms[j][k]);
+    }
+    Real* HWY_RESTRICT moments = tile_.scratch;
+    for (std::uint32_t j = 0; j < count; ++j) {
+      CARMATS_UNROLL
+      for (std::uint32_t lane = 0; lane < kLanes; ++lane) {
+        Real* entry = moments + entries[j][lane];
+        CARMATS_UNROLL
+        for (int k = 0; k < kCount; ++k) entry[k * kEntries] += terms[j][k][lane];
+      }
+    }
+  }
+
+  void add_sparse_moments(std::uint32_t source) {
+    for_each_row([&](std::uint32_t row, std::uint32_t kind, Mask lanes) {
+      if (plan_.kinds[kind].cells == 0) return;
+      const Cell<Real>& cell = plan_.cells[plan_.kinds[kind].first_cell + source];
+      add_product(row, lanes, plan_.weights + cell.weights, std::min(cell.terms, plan_.sparse_terms),
+                  tile_.scratch + row * kLanes, kEntries);
+    });
+  }
+
+  [[nodiscard]] bool has_dense_cells() const {
+    if (!plan_.is_regular()) return true;
+    const std::uint32_t last = tile_.first_step + tile_.steps - 1;
+    for (std::uint32_t i = 0; i < plan_.kinds[1].cells; ++i) {
+      if (plan_.cells[plan_.kinds[1].first_cell + i].bands(plan_.first_arrival(last, i)) > 0) return true;
+    }
+    return false;
+  }
+
+  void draw_dense(std::uint32_t row, std::uint32_t kind, Mask lanes) {
+    const std::uint32_t step = first_step(row);
+    for (std::uint32_t i = 0; i < plan_.kinds[kind].cells; ++i) {
+      const Cell<Real>& cell = plan_.cells[plan_.kinds[kind].first_cell + i];
+      const std::uint32_t first = plan_.first_arrival(step, i);
+      if (cell.bands(first) == 0) continue;
+      aim(Ops::word(step) + lane_steps_, cell.address);
+      HWY_ALIGN Real moments[kTerms * kLanes];
+      with_terms(cell.terms, [&](auto terms) { draw_cell<decltype(terms)::value>(cell, first, lanes, moments); });
+      add_product(row, lanes, plan_.weights + cell.weights, cell.terms, moments, kLanes);
+    }
+  }
+
+  template <int kCount>
+  void draw_cell(const Cell<Real>& cell, std::uint32_t first, Mask lanes, Real* moments) {
+    const Source<Real>& source = plan_.sources[cell.source()];
+    Value totals[kCount];
+    Value sums[kCount];
+    for (int k = 0; k < kCount; ++k) totals[k] = sums[k] = Math::constant(0);
+    for (std::uint32_t index = 0; index < cell.bands(first); ++index) {
+      const Band<Real> band = cell.band(index, first);
+      series_.begin({Ops::select(lanes, Ops::splat(band.whole), Ops::splat(kIdle)),
+                     Ops::splat(band.fraction), band.start, 1}, index);
+      while (series_.draw(source, cell.log_unit)) {
+        series_.temper(source);
+        series_.template add_moments<kCount>(sums);
+      }
+      // Kahan's sum: what a total cannot hold stays behind for the next band.
+      for (int k = 0; k < kCount; ++k) {
+        const Value total = totals[k] + sums[k];
+        sums[k] = sums[k] - (total - totals[k]);
+        totals[k] = total;
+      }
+      tile_.ticker->add(static_cast<std::uint64_t>(band.whole + 1) * kLanes);
+    }
+    for (int k = 0; k < kCount; ++k) Ops::store(totals[k], moments + k * kLanes);
+  }
+
+  /// Calls `visit` with the number of terms as a constant. Above 4, even ones stand in for odd.
+  template <int kCount = 1, class Visit>
+  static HWY_INLINE void with_terms(std::uint32_t terms, const Visit& visit) {
+    if constexpr (kCount < kTerms) {
+      if (terms > kCount) return with_terms<kCount + (kCount < 4 ? 1 : 2)>(terms, visit);
+    }
+    visit(std::integral_constant<int, kCount>());
+  }
+
+  /// Normals for four states at a time, since a block has four words.
+  void add_gaussian_noise() {
+    const std::uint32_t states = plan_.states;
+    for (std::uint32_t first = 0; first < states; first += 4) {
+      const std::uint32_t columns = std::min(4U, states - first);
+      Word words[4][stream::kGroupSteps];
+      for (std::uint32_t row = 0; row < rows_; ++row) {
+        aim(Ops::word(first_step(row)) + lane_steps_, stream::address(0, stream::kGaussianRung));
+        const auto block = series_.philox()(first / 4);
+        words[0][row] = block.x;
+        words[1][row] = block.y;
+        words[2][row] = block.z;
+        words[3][row] = block.w;
+      }
+      for (std::uint32_t column = 0; column < columns; column += 2) {
+        for (std::uint32_t row = 0; row < rows_; ++row) {
+          Value one;
+          Value other;
+          Math::normals(words[column][row], words[column + 1][row], one, other);
+          Ops::store(one, tile_.scratch + column * kEntries + row * kLanes);
+          Ops::store(other, tile_.scratch + (column + 1) * kEntries + row * kLanes);
+        }
+      }
+      for_each_row([&](std::uint32_t row, std::uint32_t kind, Mask lanes) {
+        const Real* root = plan_.gaussian_roots + (std::size_t{kind} * states + first) * states;
+        add_product(row, lanes, root, columns, tile_.scratch + row * kLanes, kEntries);
+      });
+    }
+  }
+
+  Series<Real> series_;
+  Word path_low_;
+  Word path_high_;
+  Word lane_steps_;
+  Tile<Real> tile_;
+  PlanView<Real> plan_;
+  std::uint32_t row_steps_;
+  std::uint32_t rows_;
+};
+
+}  // namespace carmats::CARMATS_TARGET
+
+#endif

@@ -1,0 +1,85 @@
+#include "kernels/simd/tile.hpp"
+
+#include <algorithm>
+#include <bit>
+
+#include "kernels/scalar_ops.hpp"
+#include "model/limits.hpp"
+
+// The kernels keep vectors in arrays, which those of unknown size do not allow.
+#define HWY_DISABLED_TARGETS (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV | HWY_SSSE3)
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/simd/tile.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#define CARMATS_TARGET HWY_NAMESPACE
+
+HWY_BEFORE_NAMESPACE();
+#include "kernels/simd/advance-inl.hpp"
+#include "kernels/simd/draw-inl.hpp"
+
+namespace carmats::CARMATS_TARGET {
+
+template <class Real>
+void draw_tile(const Tile<Real>& tile) {
+  TileDrawer<Real>(tile).draw();
+}
+
+template <class Real>
+void advance_tile(const Tile<Real>& tile, const Recursion& recursion, double* state, Real* values) {
+  if (tile.width == 1) return advance_width<Real, 1>(tile, recursion, state, values);
+  advance_width<Real, VectorOps<Real>::kLanes>(tile, recursion, state, values);
+}
+
+template <class Real>
+void fold_philox(std::uint64_t seed, std::uint32_t blocks, Block* folded) {
+  using Ops = VectorOps<Real>;
+  VectorPhilox<Real> philox(seed);
+  philox.aim(hn::Iota(typename Ops::Words(), 0), Ops::word(blocks), Ops::word(blocks));
+  typename VectorPhilox<Real>::Words sum{Ops::word(0), Ops::word(0), Ops::word(0), Ops::word(0)};
+  for (std::uint32_t index = 0; index < blocks; ++index) {
+    const auto words = philox(index);
+    sum = {sum.x ^ words.x, sum.y ^ words.y, sum.z ^ words.z, sum.w ^ words.w};
+  }
+  HWY_ALIGN typename Ops::Unsigned lanes[4][Ops::kLanes];
+  Ops::store(sum.x, lanes[0]);
+  Ops::store(sum.y, lanes[1]);
+  Ops::store(sum.z, lanes[2]);
+  Ops::store(sum.w, lanes[3]);
+  for (std::uint32_t lane = 0; lane < Ops::kLanes; ++lane) {
+    const auto word = [&](int index) { return static_cast<std::uint32_t>(lanes[index][lane]); };
+    folded[lane] = {word(0), word(1), word(2), word(3)};
+  }
+}
+
+template <class Real>
+TileKernels<Real> kernels() {
+  return {hwy::TargetName(HWY_TARGET), VectorOps<Real>::kLanes, &draw_tile<Real>, &advance_tile<Real>,
+          &fold_philox<Real>};
+}
+
+TileKernels<float> single_kernels() { return kernels<float>(); }
+TileKernels<double> double_kernels() { return kernels<double>(); }
+
+}  // namespace carmats::CARMATS_TARGET
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace carmats {
+
+HWY_EXPORT(single_kernels);
+HWY_EXPORT(double_kernels);
+
+template <>
+TileKernels<float> tile_kernels() {
+  return HWY_DYNAMIC_DISPATCH(single_kernels)();
+}
+
+template <>
+TileKernels<double> tile_kernels() {
+  return HWY_DYNAMIC_DISPATCH(double_kernels)();
+}
+
+}  // namespace carmats
+#endif

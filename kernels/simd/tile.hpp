@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+#include "engine/workers.hpp"
+#include "kernels/plan_view.hpp"
+
+namespace carmats {
+
+/// X += change · X + drift, for each kind of step, and Y = readout · X.
+struct Recursion {
+  const double* changes;
+  const double* drifts;
+  const double* readout;
+};
+
+/// One vector of paths by one group of steps, or one path by one vector of groups. Either way it
+/// has lanes · kGroupSteps entries, at step · width + path.
+template <class Real>
+struct Tile {
+  const PlanView<Real>* plan;
+  std::uint64_t first_path;
+  std::uint32_t width;  ///< 1, or the number of lanes.
+  std::uint32_t paths;  ///< How many of `width` are wanted.
+  std::uint32_t first_step;
+  std::uint32_t steps;
+  Real* increments;  ///< By state and entry; aligned.
+  Real* scratch;     ///< kMostTerms by entry; aligned.
+  Ticker* ticker;
+};
+
+/// The kernels of one instruction set. A path's values do not depend on the tile that holds it.
+template <class Real>
+struct TileKernels {
+  const char* target;
+  std::uint32_t lanes;
+  /// Fills the increments: what jumps and Gaussian noise add to the state in each step.
+  void (*draw)(const Tile<Real>& tile);
+  /// Moves `state`, by state and lane, through the tile. `values` begins at the first path.
+  void (*advance)(const Tile<Real>& tile, const Recursion& recursion, double* state, Real* values);
+  /// Folds `blocks` Philox blocks for each lane, as paths 0, 1, ..., into one block a lane by XOR.
+  void (*fold_philox)(std::uint64_t seed, std::uint32_t blocks, Block* folded);
+};
+
+/// The best for this CPU.
+template <class Real>
+TileKernels<Real> tile_kernels();
+
+}  // namespace carmats

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "cli/invocation.hpp"
+
+namespace carmats::cli {
+
+void simulate_command(const Invocation& invocation);
+void describe_command(const Invocation& invocation);
+void law_command(const Invocation& invocation);
+
+void run_command(const Invocation& invocation);
+void merge_command(const Invocation& invocation);
+void paper_command(const Invocation& invocation);
+void report_command(const Invocation& invocation);
+
+}  // namespace carmats::cli

@@ -1,0 +1,65 @@
+#include "cli/invocation.hpp"
+
+#include <fmt/format.h>
+
+#include <charconv>
+
+#include "carmats/error.hpp"
+#include "cli/flag_values.hpp"
+#include "experiment/spec.hpp"
+#include "io/text_file.hpp"
+#include "model/checks.hpp"
+
+namespace carmats::cli {
+namespace {
+
+Json number_of(const std::string& key, std::string_view text) {
+  std::uint64_t whole = 0;
+  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), whole);
+  if (error == std::errc{} && stop == text.data() + text.size()) return whole;
+  const std::optional<double> number = parse_number(text);
+  if (!number) {
+    throw InputError(key, fmt::format("'{}' is not a number in range", printable(text)),
+                     "Give a number with a decimal point, such as 0.5 or 1e-3");
+  }
+  return *number;
+}
+
+}  // namespace
+
+Json flag_value(const std::string& key, KeyForm form, const std::string& text) {
+  if (form == KeyForm::text) return text;
+  if (form == KeyForm::number) return number_of(key, text);
+  if (form == KeyForm::nested) return parse_json(key, text);
+  std::string_view items = trimmed(text);
+  if (items.starts_with('[') && items.ends_with(']')) items = items.substr(1, items.size() - 2);
+  Json list = Json::array();
+  for (const std::string_view item : split(items, ',')) list.push_back(number_of(key, item));
+  return list;
+}
+
+std::vector<double> Invocation::numbers(const std::string& option) const {
+  if (!has(option)) return {};
+  return flag_value(option, KeyForm::list, options.at(option)).get<std::vector<double>>();
+}
+
+Json Invocation::value(const std::string& option) const { return number_of(option, options.at(option)); }
+
+Json Invocation::document() const {
+  Json table = files.empty() ? Json::object() : read_keys(files[0]);
+  override_experiment(table, keys);
+  return table;
+}
+
+Json Invocation::model_keys() const {
+  Json table = document();
+  table.erase("title");
+  for (const std::string_view key : experiment_keys()) {
+    if (table.contains(key)) {
+      throw InputError(std::string(key), "it is a key of experiments", "Use carmats run, or remove it");
+    }
+  }
+  return table;
+}
+
+}  // namespace carmats::cli

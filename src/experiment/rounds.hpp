@@ -1,0 +1,18 @@
+#pragma once
+
+#include "experiment/cell.hpp"
+#include "experiment/checkpoints.hpp"
+#include "experiment/study.hpp"
+
+/// A round is a segment whose blocks are shared out over a team.
+namespace carmats {
+
+/// On rank 0, or with no team. `paths` is where the cell's last block ends.
+Tally lead_round(Team* team, const Study& study, const SweepCell& cell, const Segment& segment, std::uint64_t paths,
+                 const Progress& progress);
+void dismiss(Team* team);
+
+/// On the other ranks, until they are dismissed.
+void follow_rounds(Team& team, const Study& study);
+
+}  // namespace carmats

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "carmats/experiment.hpp"
+#include "io/json.hpp"
+
+namespace carmats {
+
+/// The [statistics] table.
+struct WantedStatistics {
+  std::vector<double> times;  ///< Empty for every time.
+  std::vector<int> orders;    ///< 1 to 4: mean, variance, skewness, kurtosis.
+  std::vector<double> quantiles;
+  std::uint64_t histogram_bins = 0;
+  std::vector<double> histogram_range;
+  std::vector<double> lags;
+  bool cdf_distance = false;
+  bool keep_samples = false;
+  std::optional<double> target_standard_error;
+  std::uint64_t max_paths = 1'000'000'000;
+};
+
+/// The [underlying] table: S = level(t) + Y, or its exponential.
+struct Underlying {
+  Matrix level{{0, 0}};  ///< Rows (t, level); one row is a constant.
+  std::optional<double> period;
+  bool exponential = false;
+  double rate = 0;
+  std::uint64_t component = 0;
+};
+
+/// One [[functionals]] table, for one strike or barrier.
+struct WantedFunctional {
+  std::string kind;
+  std::string name;
+  std::optional<double> threshold;
+  std::optional<double> from;
+  std::optional<double> to;
+  std::optional<double> every;
+  bool downward = false;
+  bool equal_weights = false;
+};
+
+/// An experiment file, with every key checked that does not depend on the cell.
+struct Spec {
+  Spec(Json given, std::vector<CustomFunctional> custom);
+
+  [[nodiscard]] std::size_t cells() const;
+  /// The last key of the sweep varies fastest.
+  [[nodiscard]] Json swept(std::size_t cell) const;
+  /// `seed` serves where the file gives none.
+  [[nodiscard]] Settings settings(std::size_t cell, std::uint64_t seed) const;
+
+  Json document;
+  Json base;
+  Json sweep = Json::object();
+  WantedStatistics statistics;
+  Underlying underlying;
+  std::vector<WantedFunctional> functionals;
+  std::vector<CustomFunctional> custom_functionals;
+};
+
+/// The top-level keys that an experiment has and a simulation has not.
+const std::vector<std::string_view>& experiment_keys();
+
+/// Sets keys of an experiment file; a key that is set is no longer swept.
+void override_experiment(Json& document, const Json& overrides);
+
+}  // namespace carmats

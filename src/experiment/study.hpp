@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "experiment/spec.hpp"
+
+namespace carmats {
+
+/// An experiment whose every cell has been checked.
+struct Study {
+  struct CheckedCell {
+    Settings settings;  ///< With a seed only if the file gives one.
+    std::string device;
+    std::vector<std::string> warnings;
+    double accuracy;
+    double paths;
+    double jumps;
+    double values;
+    double memory_bytes;
+    double sample_bytes;
+  };
+
+  Study(Json document, std::vector<CustomFunctional> custom);
+
+  /// The same for two runs exactly when their tallies may be joined.
+  [[nodiscard]] std::uint64_t identity(std::uint64_t seed) const;
+  [[nodiscard]] std::string label(std::size_t cell) const;
+  [[nodiscard]] std::string dry_run() const;
+
+  Spec spec;
+  std::vector<CheckedCell> cells;
+  std::uint64_t content_identity = 0;  ///< identity(0)
+};
+
+}  // namespace carmats

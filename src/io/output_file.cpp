@@ -1,0 +1,112 @@
+#include "io/output_file.hpp"
+
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstring>
+#include <random>
+#include <utility>
+
+#include "carmats/error.hpp"
+#include "model/checks.hpp"
+
+namespace carmats {
+namespace {
+
+namespace fs = std::filesystem;
+
+[[noreturn]] void reject_target(const fs::path& target) {
+  const std::string reason = std::strerror(errno);
+  throw InputError("output", fmt::format("cannot write '{}': {}", printable(target.string()), reason),
+                   "Give a file in a folder that exists, is writable and has free space");
+}
+
+}  // namespace
+
+OutputFile::OutputFile(const fs::path& target, double expected_bytes) : target_(target) {
+  std::error_code ignored;
+  const fs::file_status status = fs::status(target, ignored);
+  direct_ = target == "-" || (exists(status) && !is_regular_file(status));
+  if (direct_) {
+    descriptor_ = target == "-" ? dup(STDOUT_FILENO) : open(target.c_str(), O_WRONLY | O_CLOEXEC);
+  } else {
+    if (exists(status) && access(target.c_str(), W_OK) != 0) reject_target(target);
+    if (exists(status)) target_ = canonical(target);
+    open_temporary(expected_bytes);
+  }
+  if (descriptor_ < 0) reject_target(target);
+}
+
+void OutputFile::open_temporary(double expected_bytes) {
+  const fs::path folder = target_.has_parent_path() ? target_.parent_path() : ".";
+  std::error_code error;
+  const auto available = static_cast<double>(space(folder, error).available);
+  if (!error && expected_bytes > available) {
+    throw InputError("output",
+                     fmt::format("it needs {:.3g} GB, but the disk has {:.3g} GB of space free",
+                                 expected_bytes / 1e9, available / 1e9),
+                     "Free some space, or lower paths or steps");
+  }
+  std::random_device entropy;
+  temporary_ = folder / fmt::format(".carmats-{:08x}{:08x}.part", entropy(), entropy());
+#ifdef O_TMPFILE
+  // A file with no name leaves nothing behind, even after kill -9.
+  if (access("/proc/self/fd", X_OK) == 0) {
+    descriptor_ = open(folder.c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
+    if (descriptor_ >= 0) return;
+  }
+#endif
+  descriptor_ = open(temporary_.c_str(), O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, 0666);
+  named_ = descriptor_ >= 0;
+}
+
+OutputFile::~OutputFile() {
+  if (descriptor_ >= 0) ::close(descriptor_);
+  if (named_) unlink(temporary_.c_str());
+}
+
+void OutputFile::fail() const {
+  const std::string reason = std::strerror(errno);
+  throw std::runtime_error(fmt::format(
+      "output: cannot write '{}': {}. Free some space or choose another place, and run again.",
+      printable(target_.string()), reason));
+}
+
+void OutputFile::write(std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t written = ::write(descriptor_, bytes.data(), bytes.size());
+    if (written < 0 && errno != EINTR) fail();
+    if (written > 0) bytes.remove_prefix(static_cast<std::size_t>(written));
+  }
+}
+
+void OutputFile::sync() {
+  if (!direct_ && fsync(descriptor_) != 0) fail();
+}
+
+void OutputFile::close() {
+  if (descriptor_ < 0) return;
+  if (!direct_ && !named_) {
+    const std::string self = fmt::format("/proc/self/fd/{}", descriptor_);
+    if (linkat(AT_FDCWD, self.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW) != 0) fail();
+    named_ = true;
+  }
+  if (::close(std::exchange(descriptor_, -1)) != 0) fail();
+}
+
+void OutputFile::commit() {
+  close();
+  if (!direct_ && rename(temporary_.c_str(), target_.c_str()) != 0) fail();
+  named_ = false;
+}
+
+void write_file(const fs::path& target, std::string_view bytes) {
+  OutputFile file(target);
+  file.write(bytes);
+  file.sync();
+  file.commit();
+}
+
+}  // namespace carmats

@@ -1,0 +1,131 @@
+#include "io/text_file.hpp"
+
+#include <fmt/format.h>
+#include <iconv.h>
+
+#include <cerrno>
+#include <charconv>
+#include <cstdint>
+#include <cstring>
+#include <fstream>
+
+#include "carmats/error.hpp"
+#include "model/checks.hpp"
+#include "model/limits.hpp"
+
+namespace carmats {
+namespace {
+
+using namespace std::string_view_literals;
+
+std::optional<std::string> to_utf8(std::string bytes, const char* encoding) {
+  iconv_t converter = iconv_open("UTF-8", encoding);
+  if (reinterpret_cast<std::intptr_t>(converter) == -1) return std::nullopt;
+  std::string text(3 * bytes.size(), '\0');
+  char* from = bytes.data();
+  char* to = text.data();
+  std::size_t from_left = bytes.size();
+  std::size_t to_left = text.size();
+  iconv(converter, &from, &from_left, &to, &to_left);
+  iconv_close(converter);
+  if (from_left != 0) return std::nullopt;
+  text.resize(text.size() - to_left);
+  return text;
+}
+
+const char* likely_encoding(std::string_view bytes) {
+  if (bytes.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
+  if (bytes.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
+  if (bytes.size() < 2) return "UTF-8";
+  if (bytes.starts_with("\xFF\xFE") || bytes[1] == '\0') return "UTF-16LE";
+  if (bytes.starts_with("\xFE\xFF") || bytes[0] == '\0') return "UTF-16BE";
+  return "UTF-8";
+}
+
+void replace_all(std::string& text, std::string_view from, std::string_view to) {
+  std::string result;
+  std::size_t done = 0;
+  for (std::size_t at = 0; (at = text.find(from, done)) != std::string::npos;) {
+    result.append(text, done, at - done).append(to);
+    done = at + from.size();
+  }
+  if (done > 0) text = result.append(text, done);
+}
+
+std::string read_bytes(const std::string& key, const std::filesystem::path& file) {
+  const std::string name = printable(file.string());
+  const auto too_large = [&] {
+    return InputError(key, fmt::format("'{}' is past the size limit", name),
+                      fmt::format("Give a file of at most {} MiB", limits::kInputFileBytes >> 20));
+  };
+  std::error_code error;
+  if (const auto size = file_size(file, error); !error && size > limits::kInputFileBytes) {
+    throw too_large();
+  }
+  std::ifstream stream(file, std::ios::binary);
+  std::string bytes;
+  for (std::string piece(1 << 16, '\0'); stream;) {
+    stream.read(piece.data(), static_cast<std::streamsize>(piece.size()));
+    bytes.append(piece, 0, static_cast<std::size_t>(stream.gcount()));
+    if (bytes.size() > limits::kInputFileBytes) throw too_large();
+  }
+  if (!stream.eof()) {
+    throw InputError(key, fmt::format("cannot read '{}': {}", name, std::strerror(errno)),
+                     "Give the path of a readable file");
+  }
+  return bytes;
+}
+
+}  // namespace
+
+std::string read_text_file(const std::string& key, const std::filesystem::path& file) {
+  const std::string bytes = read_bytes(key, file);
+  const char* encoding = likely_encoding(bytes);
+  std::optional<std::string> text = to_utf8(bytes, encoding);
+  if (!text && encoding == "UTF-8"sv) text = to_utf8(bytes, "CP1252");
+  if (!text && encoding == "UTF-8"sv) text = to_utf8(bytes, "ISO-8859-1");
+  if (!text || text->find('\0') != std::string::npos) {
+    throw InputError(key, fmt::format("'{}' is not a text file", printable(file.string())),
+                     "Save it as plain text; from a spreadsheet, as CSV");
+  }
+  replace_all(*text, "\uFEFF", "");
+  replace_all(*text, "\x1A", "");
+  replace_all(*text, "\r\r\n", "\n");
+  replace_all(*text, "\r\n", "\n");
+  replace_all(*text, "\r", "\n");
+  return *text;
+}
+
+std::string_view trimmed(std::string_view text) {
+  for (std::size_t before = 0; before != text.size();) {
+    before = text.size();
+    for (const std::string_view blank : {" "sv, "\t"sv, "\n"sv, "\u00A0"sv, "\u200B"sv}) {
+      if (text.starts_with(blank)) text.remove_prefix(blank.size());
+      if (text.ends_with(blank)) text.remove_suffix(blank.size());
+    }
+  }
+  return text;
+}
+
+std::vector<std::string_view> split(std::string_view text, char separator) {
+  std::vector<std::string_view> parts;
+  for (std::size_t at = 0; (at = text.find(separator)) != std::string_view::npos;) {
+    parts.push_back(text.substr(0, at));
+    text.remove_prefix(at + 1);
+  }
+  parts.push_back(text);
+  return parts;
+}
+
+std::optional<double> parse_number(std::string_view text) {
+  std::string digits(trimmed(text));
+  replace_all(digits, "\u2212", "-");
+  const std::size_t sign = digits.starts_with('+') && !digits.starts_with("+-") ? 1 : 0;
+  const char* end = digits.data() + digits.size();
+  double value = 0;
+  const auto [stop, error] = std::from_chars(digits.data() + sign, end, value);
+  if (error != std::errc{} || stop != end) return std::nullopt;
+  return value;
+}
+
+}  // namespace carmats

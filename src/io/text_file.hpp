@@ -1,0 +1,21 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace carmats {
+
+/// A text file as UTF-8 with "\n" line ends, from UTF-8, UTF-16, UTF-32 or a Western code page.
+/// Throws an InputError under `key`.
+std::string read_text_file(const std::string& key, const std::filesystem::path& file);
+
+std::string_view trimmed(std::string_view text);
+std::vector<std::string_view> split(std::string_view text, char separator);
+
+/// The whole text as a number with a decimal point, in any locale. "nan" and "inf" are numbers.
+std::optional<double> parse_number(std::string_view text);
+
+}  // namespace carmats

@@ -1,0 +1,129 @@
+#include "verify/checks.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "carmats/error.hpp"
+#include "carmats/law.hpp"
+#include "theory/numerics.hpp"
+
+namespace carmats {
+namespace {
+
+// About 500 comparisons a back end: a correct one passes 5 standard errors 999 times in 1000.
+constexpr double kLawLimit = 5;
+
+struct Case {
+  std::string name;
+  Settings settings;
+};
+
+std::vector<double> uneven_times() {
+  std::vector<double> times{0.5};
+  for (int i = 1; i < 150; ++i) times.push_back(times.back() + (i == 100 ? 40 : 0.004 * (i % 7) * (i % 7)));
+  return times;
+}
+
+std::vector<Case> cases() {
+  const std::vector<Ray> rays{{.direction = {1, 0}, .point = 2},
+                              {.direction = {-1, 1}, .mixture = {{.probability = 0.5, .point = 1},
+                                                                 {.probability = 0.5, .gamma = GammaLaw{12, 6}}}}};
+  return {{"tss, p = 2, CARMA(2,1)",
+           {.driver = "tss", .alpha = 0.5, .p = 2, .lambda = 1.5, .ar = {3, 2}, .ma = {3, 1}, .horizon = 10, .steps = 300}},
+          {"cts, skewed, complex roots",
+           {.driver = "cts", .alpha = 1.8, .delta_plus = 2, .lambda_minus = 3, .ar = {2, 5}, .times = uneven_times()}},
+          {"gts, known start",
+           {.driver = "gts", .alpha = 0.7, .beta = 3, .ar = {3}, .initial_state = {5}, .horizon = 1, .steps = 100}},
+          {"cts driver, rejection", {.driver = "cts", .alpha = 1.4, .p = 0.8, .series = "rejection", .horizon = 2, .steps = 80}},
+          {"tss driver, inverse", {.driver = "tss", .alpha = 0.6, .series = "inverse", .times = {0.5, 1}}},
+          {"two dimensions, mixture",
+           {.alpha = 1.2, .rays = rays, .ar_matrices = {{{2, 0.5}, {0, 3}}}, .horizon = 4, .steps = 100}}};
+}
+
+/// The largest z-score of the CDF at seven points, the mean and the variance, where they have one.
+double law_error(const Simulation& candidate, const Law& law) {
+  const std::vector<double> all = candidate.values();
+  const std::size_t length = candidate.points() * candidate.dimension();
+  const auto paths = static_cast<double>(candidate.paths());
+  double largest = 0;
+  const auto compare = [&](const auto& observe, double expected, double variance) {
+    double sum = 0;
+    for (std::size_t i = length - candidate.dimension(); i < all.size(); i += length) sum += observe(all[i]);
+    const double score = std::abs(sum / paths - expected) / std::sqrt(variance / paths);
+    if (std::isfinite(variance)) largest = std::max(largest, std::isnan(score) ? kInfinity : score);
+  };
+  for (const double probability : {0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99}) {
+    const double point = law.quantile(probability);
+    compare([&](double y) { return y <= point ? 1 : 0; }, probability, probability * (1 - probability));
+  }
+  const Cumulants k = law.cumulants();
+  compare([](double y) { return y; }, k[0], k[1]);
+  compare([&](double y) { return (y - k[0]) * (y - k[0]); }, k[1], k[3] + 2 * k[1] * k[1]);
+  return largest;
+}
+
+/// Two times are enough for the law at the last, and the first step is a long one.
+Settings law_settings(Settings settings, const Candidate& candidate) {
+  const double last = settings.horizon ? *settings.horizon : settings.times.back();
+  settings.times = {last * 0.99, last};
+  settings.horizon.reset();
+  settings.steps.reset();
+  if (!settings.ar.empty() && settings.initial_state.empty()) settings.times = {0, 0.05};
+  settings.paths = !candidate.is_reference ? 100'000 : settings.series == "inverse" ? 500 : 4000;
+  return settings;
+}
+
+}  // namespace
+
+double path_error(const Simulation& candidate, const Settings& settings) {
+  Settings exact = settings;
+  exact.backend = "reference";
+  exact.precision = "double";
+  const std::vector<double> expected = Simulation(exact).values();
+  const Description description = describe(settings);
+  std::vector<double> errors = candidate.values();
+  for (std::size_t i = 0; i < errors.size(); ++i) {
+    const double deviation = std::sqrt(description.components[i % candidate.dimension()].cumulants[1]);
+    errors[i] = std::isfinite(errors[i]) ? std::abs(errors[i] - expected[i]) / deviation : kInfinity;
+  }
+  std::sort(errors.begin(), errors.end());
+  return std::isinf(errors.back()) ? kInfinity : errors[errors.size() - 1 - errors.size() / 1000];
+}
+
+Verification verify_candidates(const std::vector<Candidate>& candidates, const Progress& progress) {
+  Verification result;
+  const std::vector<Case> all = cases();
+  const auto run = [&](Check check, const auto& measure) {
+    const double done = static_cast<double>(result.checks.size()) / static_cast<double>(4 * all.size() * candidates.size());
+    if (progress && !progress(done)) throw Interrupted();
+    try {
+      check.error = measure();
+    } catch (const std::exception& error) {
+      check.error = kInfinity;
+      result.notes.push_back(fmt::format("{}, {}: {}", check.backend, check.model, error.what()));
+    }
+    result.checks.push_back(check);
+  };
+  for (const Candidate& candidate : candidates) {
+    for (const std::string precision : {"single", "double"}) {
+      if (candidate.is_reference && precision == "single") continue;
+      for (const Case& test : all) {
+        Settings settings = test.settings;
+        settings.precision = precision;
+        settings.seed = 2024;
+        settings.paths = 19;
+        if (!candidate.is_reference) {
+          run({candidate.name, precision, test.name, "reference", 0, precision == "single" ? 1e-4 : 1e-8},
+              [&] { return path_error(candidate.make(settings), settings); });
+        }
+        const Settings many = law_settings(settings, candidate);
+        run({candidate.name, precision, test.name, "exact law", 0, kLawLimit}, [&] { return law_error(candidate.make(many), Law(many)); });
+      }
+    }
+  }
+  return result;
+}
+
+}  // namespace carmats
