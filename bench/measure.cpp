@@ -1,0 +1,94 @@
+#include "bench/measure.hpp"
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <random>
+
+#include "carmats/simulation.hpp"
+
+namespace carmats::bench {
+namespace {
+
+double rate_of(const Work& work) {
+  const auto start = std::chrono::steady_clock::now();
+  work.run();
+  return work.items / std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+double median(std::vector<double> values) {
+  std::sort(values.begin(), values.end());
+  return values[values.size() / 2];
+}
+
+template <class Real>
+std::function<void()> filler(const Simulation& simulation) {
+  const auto values = std::make_shared<std::vector<Real>>(simulation.paths() * simulation.points() * simulation.dimension());
+  return [simulation, values] { simulation.generate(0, *values); };
+}
+
+}  // namespace
+
+void compare(const std::string& name, double target, std::function<Work()> subject, std::function<Work()> yardstick) {
+  const auto run = [target, subject = std::move(subject), yardstick = std::move(yardstick)](benchmark::State& state) {
+    const Work measured = subject();
+    const Work standard = yardstick();
+    std::vector<double> rates;
+    std::vector<double> standard_rates;
+    while (state.KeepRunning()) {
+      standard_rates.push_back(rate_of(standard));
+      rates.push_back(rate_of(measured));
+      state.SetIterationTime(measured.items / rates.back());
+    }
+    state.counters["rate"] = median(rates);
+    state.counters["ratio"] = median(rates) / median(standard_rates);
+    state.counters["target"] = target;
+  };
+  // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the library owns what it registers.
+  benchmark::RegisterBenchmark(name.c_str(), run)->UseManualTime()->Iterations(7)->Unit(benchmark::kMillisecond);
+}
+
+Work scalar_baseline() {
+  constexpr int kJumps = 1'000'000;
+  return {kJumps, [] {
+            double alpha = 0.8;
+            double p = 1;
+            benchmark::DoNotOptimize(alpha);
+            benchmark::DoNotOptimize(p);
+            std::mt19937_64 generator(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp)
+            const auto uniform = [&] { return (static_cast<double>(static_cast<std::int64_t>(generator() >> 11)) + 0.5) * 0x1p-53; };
+            double slow = 0;
+            double fast = 0;
+            for (int jump = 0; jump < kJumps; ++jump) {
+              const double stable = std::pow(alpha * 1e4 * uniform(), -1 / alpha);
+              const double tempered = std::pow(-std::log(uniform()), 1 / p) * std::pow(uniform(), 1 / alpha);
+              const double size = std::min(stable, tempered);
+              const double lag = uniform();
+              slow += size * std::exp(-lag);
+              fast += size * std::exp(-2 * lag);
+            }
+            benchmark::DoNotOptimize(2 * slow - fast);
+          }};
+}
+
+Work simulate(Settings settings, Count count) {
+  settings.seed = 1;
+  settings.threads = settings.threads.value_or(1);
+  settings.backend = settings.backend.value_or("cpu");
+  const Simulation simulation(settings);
+  const double each = count == Count::jumps ? simulation.jumps_per_path() : static_cast<double>(simulation.points());
+  const double items = each * static_cast<double>(simulation.paths());
+  if (settings.backend == "cuda") {
+    return {items, [simulation] { benchmark::DoNotOptimize(simulation.generate_on_device(0, simulation.paths())); }};
+  }
+  return {items, simulation.double_precision() ? filler<double>(simulation) : filler<float>(simulation)};
+}
+
+Settings paper_model(const std::string& driver, double p, double n, std::uint64_t steps, std::uint64_t paths) {
+  Settings settings{.driver = driver, .alpha = driver == "cts" ? 1.4 : 0.8, .p = p, .ar = {3, 2}, .ma = {3, 1}, .n = n,
+                    .horizon = 100, .steps = steps, .paths = paths};
+  if (driver == "gts") settings.beta = 3;
+  return settings;
+}
+
+}  // namespace carmats::bench
