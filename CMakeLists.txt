@@ -44,7 +44,7 @@ add_library(carmats::carmats ALIAS carmats)
 target_include_directories(carmats PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_features(carmats PUBLIC cxx_std_20)
-set_target_properties(carmats PROPERTIES LINKER_LANGUAGE CXX)
+set_target_properties(carmats PROPERTIES LINKER_LANGUAGE CXX INSTALL_RPATH_USE_LINK_PATH ON)
 
 # Each part compiles as one unit, so that Eigen and the other large headers are compiled once. A
 # release optimises each part only as far as pays, which halves the build time again.
@@ -70,6 +70,9 @@ carmats_add_part(simd -O3 kernels/simd/*.cpp)
 set_target_properties(carmats_simd PROPERTIES UNITY_BUILD OFF)
 if(CMAKE_CUDA_COMPILER_LOADED)
   carmats_add_part(cuda -O2 kernels/cuda/cuda_system.cu)
+  if(CARMATS_WERROR)  # No kernel may spill registers or use local memory, on any architecture.
+    target_compile_options(carmats_cuda PRIVATE -Xptxas=-warn-spills,-warn-lmem-usage,-Werror)
+  endif()
 else()
   carmats_add_part(cuda -O1 kernels/cuda/no_cuda.cpp)
 endif()
@@ -90,3 +93,16 @@ endif()
 if(benchmark_FOUND)
   add_subdirectory(bench)
 endif()
+
+if(CARMATS_TESTS)
+  find_package(GTest QUIET)
+endif()
+if(GTest_FOUND)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+
+if(CARMATS_PYTHON)
+  add_subdirectory(python)
+endif()
+include(cmake/install.cmake)

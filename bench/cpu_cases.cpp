@@ -91,13 +91,14 @@ void register_jump_cases() {
 
 /// The ratio is that of the rates, so 1 means that time is linear.
 void register_scaling_cases() {
-  const Settings small = paper_model("tss", 1, 1e4, 100, 16);
+  Settings small = paper_model("tss", 1, 1e4, 10, 16);
+  small.horizon = 10;
   Settings paths = small;
   Settings horizon = small;
   Settings level = small;
   paths.paths = 1600;
-  horizon.horizon = 1e4;
-  horizon.steps = 10'000;
+  horizon.horizon = 1000;
+  horizon.steps = 1000;
   level.n = 1e6;
   for (const auto& entry : {std::pair{"paths", paths}, {"horizon", horizon}, {"n", level}}) {
     compare(fmt::format("scaling/100 times {}", entry.first), 0, [=] { return simulate(entry.second, Count::jumps); },

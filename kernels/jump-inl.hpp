@@ -37,21 +37,22 @@ struct Variates : Elementary<Ops> {
                     Ops::word(stream::kGroupSteps / 2));
   }
 
-  /// mantissa - 1 for the parts of uniform(word), with the digits that rounding loses near 1.
-  static CARMATS_SHARED Value exact_excess(Word word, typename Math::Parts parts) {
-    return Ops::select(parts.exponent == constant(0), constant(0) - uniform(flipped(word)),
-                       parts.mantissa - constant(1));
+  /// mantissa - 1 for the parts of 1 - shortfall, with the digits that rounding loses near 1.
+  static CARMATS_SHARED Value exact_excess(typename Math::Parts parts, Value shortfall) {
+    return Ops::select(parts.exponent == constant(0), constant(0) - shortfall, parts.mantissa - constant(1));
   }
 
-  /// log uniform(word), accurate near 0 too. `value` is that uniform, perhaps with more bits.
-  static CARMATS_SHARED Value log_uniform(Word word, Value value) {
+  /// The logarithm of value = 1 - shortfall, accurate at both ends.
+  static CARMATS_SHARED Value log_below_one(Value value, Value shortfall) {
     const auto parts = Math::split(value);
-    return Math::log_near_one(exact_excess(word, parts), parts.exponent);
+    return Math::log_near_one(exact_excess(parts, shortfall), parts.exponent);
   }
+
+  static CARMATS_SHARED Value log_uniform(Word word) { return log_below_one(uniform(word), uniform(flipped(word))); }
 
   /// Two independent standard normals (Box and Muller), from the half angle.
   static CARMATS_SHARED void normals(Word radial, Word angular, Value& first, Value& second) {
-    const Value radius = Ops::sqrt(log_uniform(radial, uniform(radial)) * constant(-1.3862943611198906));
+    const Value radius = Ops::sqrt(log_uniform(radial) * constant(-1.3862943611198906));
     const Value half = position(angular) * constant(1.5707963267948966);
     const Value square = half * half;
     const Value sine = half * Math::template wave<1>(square);
@@ -74,7 +75,7 @@ struct Arrivals {
 
   static CARMATS_SHARED Arrivals first(typename Ops::Word gap) {
     const auto parts = Math::split(Math::uniform(gap));
-    return {Math::constant(0) - parts.exponent, Math::exact_excess(gap, parts), parts.mantissa};
+    return {Math::constant(0) - parts.exponent, Math::exact_excess(parts, Math::uniform(Math::flipped(gap))), parts.mantissa};
   }
 
   [[nodiscard]] CARMATS_SHARED Arrivals next(typename Ops::Word gap) const {
@@ -128,12 +129,13 @@ struct JumpSizes : Variates<Ops> {
   static CARMATS_SHARED Value log_y(const Source<Real>& source, Word time, Word e) {
     const Word upper = Math::flipped(e);
     if (source.inverse_shape == 0) {
-      return Math::log(constant(0) - Math::log_uniform(upper, Math::uniform(upper)));
+      return Math::log(constant(0) - Math::log_uniform(upper));
     }
     const Value low_bits =
         Ops::fma(Ops::to_real(time & Ops::word(0xFFFF)), constant(0x1p-47), constant(0x1p-48));
     const Value fine = Ops::fma(Math::top_bits(upper), constant(0x1p-31), low_bits);
-    return Math::log_power_less_one(Math::log_uniform(upper, fine) * Ops::splat(-source.inverse_shape));
+    const Value shortfall = Ops::fma(Math::top_bits(e), constant(0x1p-31), constant(0x1p-31) - low_bits);
+    return Math::log_power_less_one(Math::log_below_one(fine, shortfall) * Ops::splat(-source.inverse_shape));
   }
 
   /// The log size under the laws `minimum` and `rejection`.
@@ -141,7 +143,7 @@ struct JumpSizes : Variates<Ops> {
     const Value log_t = Ops::fma(log_y, Ops::splat(source.inverse_p), Ops::splat(source.log_scale));
     const Value capped = Ops::min(log_x, constant(Math::kBias + 1));
     if (source.law == SizeLaw::rejection) return Ops::select(log_x < log_t, capped, constant(kNoJump));
-    return Ops::min(capped, Ops::fma(Math::log_uniform(u, Math::uniform(u)),
+    return Ops::min(capped, Ops::fma(Math::log_uniform(u),
                                      Ops::splat(source.inverse_alpha), log_t));
   }
 };

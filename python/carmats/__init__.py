@@ -1,0 +1,48 @@
+"""Monte Carlo for CARMA processes driven by p-tempered stable Lévy noise.
+
+>>> import carmats
+>>> carmats.simulate(driver="tss", alpha=0.5, ar=[3, 2], ma=[3, 1],
+...                  horizon=100, steps=1000, paths=50, seed=1).shape
+(50, 1001)
+
+Keys are those of the command line, with ``lambda_`` for ``lambda``. Pictures are in
+``carmats.plot``, which is loaded when first used.
+"""
+
+import importlib
+from pathlib import Path
+from types import ModuleType
+
+from ._core import AccuracyError, InputError
+from ._core import random_stream_version as random_stream_version
+from ._core import version as _version
+from ._feedback import AccuracyWarning
+from ._keys import PathLike
+from .exact_law import Law
+from .experiment import Experiment, load_results, load_samples, merge, paper, run
+from .model import Model, describe, law, levy, simulate
+from .simulation import DeviceArray, Simulation
+from .summaries import Description, Verification, verify
+
+__version__ = _version
+__all__ = [
+    "AccuracyError", "AccuracyWarning", "Description", "DeviceArray", "Experiment", "InputError",
+    "Law", "Model", "Simulation", "Verification", "describe", "law", "levy", "load_results",
+    "load_samples", "merge", "paper", "report", "run", "simulate", "verify",
+]
+
+
+def report(folder: PathLike, output: PathLike | None = None) -> Path:
+    """Write the folder of an experiment, or of ``paper``, as one self-contained HTML page.
+
+    Returns the page's path: by default, report.html in the folder.
+    """
+    from ._report import write_report  # Matplotlib takes a while to import.
+
+    return write_report(Path(folder), Path(output or Path(folder) / "report.html"))
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name == "plot":
+        return importlib.import_module(".plot", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

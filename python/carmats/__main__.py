@@ -1,0 +1,33 @@
+"""The ``carmats`` command: the native program, apart from ``report``."""
+
+import argparse
+import os
+import signal
+import sys
+from pathlib import Path
+
+from . import InputError, _core, report
+
+
+def _report(arguments: list[str]) -> None:
+    parser = argparse.ArgumentParser("carmats report", description="Turn an experiment's folder into an HTML page.")
+    parser.add_argument("folder")
+    parser.add_argument("-o", "--output", help="the page (FOLDER/report.html)")
+    given = parser.parse_args(arguments)
+    try:
+        print(report(given.folder, given.output))
+    except (InputError, OSError) as error:
+        print(f"carmats: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def main() -> None:
+    if sys.argv[1:2] == ["report"]:
+        return _report(sys.argv[2:])
+    # Python ignores a closed pipe, and the program would inherit that.
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    os.execv(Path(_core.__file__).with_name("carmats"), ["carmats", *sys.argv[1:]])
+
+
+if __name__ == "__main__":
+    main()

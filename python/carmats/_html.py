@@ -1,0 +1,70 @@
+"""Pieces of a self-contained page. Everything that goes in is escaped here."""
+
+import base64
+import html
+import io
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
+h1, h2, p, figcaption { overflow-wrap: anywhere }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #d0d7de }
+.scroll { overflow: auto; max-height: 36rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
+th { position: sticky; top: 0; background: #eef1f4 }
+th, td { padding: 0.15rem 0.7rem; text-align: right; white-space: nowrap }
+td.text { text-align: left }
+tbody tr:nth-child(even) { background: #f6f8fa }
+figure { margin: 1.5rem 0 }
+figcaption { color: #57606a }
+img { max-width: 100% }
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def element(tag: str, text: str) -> str:
+    return f"<{tag}>{html.escape(text)}</{tag}>"
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return element("td", "" if math.isnan(value) else f"{value:.6g}")
+    if isinstance(value, int):
+        return element("td", str(value))
+    return f'<td class="text">{html.escape(str(value))}</td>'
+
+
+def table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    head = "".join(element("th", name) for name in header)
+    body = "\n".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
+def panels(count: int, columns: int = 3, height: float = 3.0) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    drawing = Figure(figsize=(7 if count == 1 and height >= 3 else 11, height * rows), layout="constrained")
+    return drawing, [drawing.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def figure(drawing: Any, caption: str) -> str:
+    image = io.BytesIO()
+    drawing.savefig(image, format="png", dpi=100, metadata={"Software": None})
+    source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return f'<figure><img alt="{html.escape(caption)}" src="{source}">{element("figcaption", caption)}</figure>'
+
+
+def page(title: str, parts: Iterable[str]) -> str:
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"{element('title', title)}<style>{_STYLE}</style></head>\n<body>{element('h1', title)}\n"
+        + "\n".join(parts)
+        + "\n</body></html>\n"
+    )

@@ -1,0 +1,131 @@
+"""The exact law, with the methods of a frozen ``scipy.stats`` distribution."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core, _keys
+from .simulation import Simulation
+
+_CHUNK = 2000  # Small enough for Ctrl-C to be prompt.
+
+
+def _apply(function: Callable[[Any, Any], None], arguments: ArrayLike, dtype: type = float) -> Any:
+    given = np.asarray(arguments, dtype=np.float64)
+    flat = np.ascontiguousarray(given).reshape(-1)
+    results: np.ndarray[Any, Any] = np.empty(flat.shape, dtype)
+    for start in range(0, flat.size, _CHUNK):
+        function(flat[start : start + _CHUNK], results[start : start + _CHUNK])
+    return results.reshape(given.shape)[()]
+
+
+class Law:
+    """The law of one component with no truncation: stationary, or at ``time`` after a known start.
+
+    Where a value cannot be given to its accuracy (1e-6 for the CDF), AccuracyError is raised.
+
+    >>> import carmats
+    >>> law = carmats.law(driver="tss", alpha=0.5, ar=[3, 2], ma=[3, 1])
+    >>> round(law.mean(), 4), round(float(law.cdf(law.ppf(0.9))), 6)
+    (2.6587, 0.9)
+    """
+
+    def __init__(self, keys: Mapping[str, Any], time: float | None = None, component: int = 0) -> None:
+        if component < 0:
+            raise _core.InputError(f"component: {component} does not exist. Count from 0.")
+        self._keys = _keys.merged({}, keys)
+        self._time = None if time is None else float(time)
+        self._component = int(component)
+        self._native = _core.Law(_keys.to_json(self._keys), self._time, self._component)
+
+    def pdf(self, x: ArrayLike) -> Any:
+        return _apply(self._native.pdf, x)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        return _apply(self._native.cdf, x)
+
+    def sf(self, x: ArrayLike) -> Any:
+        return 1 - self.cdf(x)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        return _apply(self._native.quantile, q)
+
+    def isf(self, q: ArrayLike) -> Any:
+        return self.ppf(1 - np.asarray(q, dtype=np.float64))
+
+    def cf(self, u: ArrayLike) -> Any:
+        """The characteristic function."""
+        return _apply(self._native.cf, u, complex)
+
+    def autocovariance(self, lag: ArrayLike) -> Any:
+        return _apply(self._native.autocovariance, lag)
+
+    def spectrum(self, frequency: ArrayLike) -> Any:
+        """The spectral density at angular frequencies."""
+        return _apply(self._native.spectrum, frequency)
+
+    def kernel(self, lag: ArrayLike) -> Any:
+        """The response to a unit jump."""
+        return _apply(self._native.kernel, lag)
+
+    def cumulants(self) -> list[float]:
+        """Orders 1 to 4; an infinite one is ``inf``."""
+        return self._native.cumulants()
+
+    def stats(self, moments: str = "mv") -> Any:
+        """Mean (m), variance (v), skewness (s) and excess kurtosis (k), in that order."""
+        if not moments or set(moments) - set("mvsk"):
+            raise _core.InputError(f"moments: {moments!r} is not known. Use the letters m, v, s, k.")
+        mean, variance, third, fourth = self.cumulants()
+        known = {"m": mean, "v": variance, "s": third / variance**1.5, "k": fourth / variance**2}
+        values = tuple(value for letter, value in known.items() if letter in moments)
+        return values if len(values) > 1 else values[0]
+
+    def mean(self) -> float:
+        return self.cumulants()[0]
+
+    def var(self) -> float:
+        return self.cumulants()[1]
+
+    def std(self) -> float:
+        return math.sqrt(self.var())
+
+    def median(self) -> float:
+        return float(self.ppf(0.5))
+
+    def interval(self, confidence: float) -> tuple[float, float]:
+        return float(self.ppf((1 - confidence) / 2)), float(self.ppf((1 + confidence) / 2))
+
+    def support(self) -> tuple[float, float]:
+        return self._native.support()
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Independent draws, simulated at a tolerance of 1e-4 or the model's, if that is smaller.
+
+        ``random_state`` is a seed, or a NumPy generator from which one is drawn.
+        """
+        shape = () if size is None else tuple(np.atleast_1d(size))
+        if isinstance(random_state, np.random.Generator | np.random.RandomState):
+            random_state = int.from_bytes(random_state.bytes(6), "little")
+        ignored = (*_keys.GRID_KEYS, *_keys.SCHEME_KEYS, "seed", "first_path", "paths", "precision")
+        simulation = Simulation(
+            **_keys.without(self._keys, ignored), times=[self._time_of_draws()], paths=math.prod(shape) or 1,
+            seed=random_state, tolerance=min(1e-4, self._keys.get("tolerance", 1)), precision="double")
+        draws = simulation.generate().reshape(simulation.shape[0], -1)[:, self._component]
+        return draws[: math.prod(shape)].reshape(shape)[()]
+
+    def _time_of_draws(self) -> float:
+        resolved = _keys.resolved(self._keys)
+        if resolved["process"] == "carma" and "initial_state" not in resolved:
+            return 0
+        return self._time or float(resolved.get("horizon", resolved.get("times", [1])[-1]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Law, (self._keys, self._time, self._component)
+
+    def __repr__(self) -> str:
+        at = "" if self._time is None else f" at time {self._time:g}"
+        return f"<carmats.Law{at} of {_keys.as_arguments(self._keys)}>"

@@ -1,0 +1,128 @@
+"""A planned simulation, and the ways to take its paths."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core, _keys
+from ._feedback import progress_bar, warn
+
+Paths: TypeAlias = NDArray[np.floating[Any]]
+
+_BATCH_BYTES = 1 << 26
+
+
+class DeviceArray:
+    """Paths where the back end made them, for ``from_dlpack`` in CuPy, PyTorch, JAX or NumPy."""
+
+    def __init__(self, tensor: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        self._tensor = tensor
+        self.shape = shape
+        self.dtype = dtype
+
+    def __dlpack__(self, *, stream: object = None, **options: Any) -> Any:
+        # The values are complete, so no stream has to wait for them.
+        return self._tensor.__dlpack__(**options)
+
+    def __dlpack_device__(self) -> tuple[int, int]:
+        kind, number = self._tensor.__dlpack_device__()
+        return int(kind), int(number)
+
+    def __repr__(self) -> str:
+        kind, number = self.__dlpack_device__()
+        place = "the CPU" if kind == 1 else f"GPU {number}"
+        return f"<carmats.DeviceArray {self.shape} of {self.dtype} on {place}>"
+
+
+class Simulation:
+    """A model with its grid, accuracy, seed and back end, planned once.
+
+    >>> simulation = Simulation(driver="tss", alpha=0.5, ar=[1], times=[0, 2], paths=5, seed=1)
+    >>> [batch.shape for batch in simulation.batches(2)]
+    [(2, 2), (2, 2), (1, 2)]
+    >>> bool((simulation.generate(paths=1, first_path=3) == simulation.generate()[3]).all())
+    True
+    """
+
+    def __init__(self, file: _keys.PathLike | None = None, /, **keys: Any) -> None:
+        self._native = _core.Simulation(_keys.to_json(_keys.with_tables(_keys.from_file(file), keys)))
+        self.record: dict[str, Any] = json.loads(self._native.record())
+        """What OUTPUT.json holds: versions, device, accuracy, warnings and settings."""
+        for message in self.record["warnings"]:
+            warn(message)
+
+    @property
+    def settings(self) -> _keys.Keys:
+        """Every key, with the defaults, the seed, n and kappa filled in."""
+        return dict(self.record["settings"])
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        return np.array(self._native.times())
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.float64 if self.settings["precision"] == "double" else np.float32)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(paths, times), or (paths, times, components)."""
+        shape = (self.settings["paths"], self._native.points(), self._native.dimension())
+        return shape if shape[2] > 1 else shape[:2]
+
+    def generate(self, paths: int | None = None, first_path: int | None = None, *, progress: bool | None = None) -> Paths:
+        """The paths of the settings, or another range of them, written straight into an array."""
+        first, shape = self._range(paths, first_path)
+        values = np.empty(shape, self.dtype)
+        with progress_bar(progress) as report:
+            self._native.fill(first, values, report)
+        return values
+
+    def generate_on_device(self, paths: int | None = None, first_path: int | None = None, *, progress: bool | None = None) -> DeviceArray:
+        """As ``generate``, but under the cuda back end the values stay on the GPU."""
+        first, shape = self._range(paths, first_path)
+        with progress_bar(progress) as report:
+            return DeviceArray(self._native.in_place(first, shape, report), shape, self.dtype)
+
+    def batches(self, batch_size: int | None = None, *, progress: bool | None = None) -> Iterator[Paths]:
+        """All paths in order, ``batch_size`` at a time (by default, about 64 MB)."""
+        first, (paths, *path_shape) = self._range(None, None)
+        if batch_size is None:
+            batch_size = max(1, _BATCH_BYTES // (self.dtype.itemsize * int(np.prod(path_shape))))
+        size = _whole("batch_size", batch_size, 1)
+
+        def each() -> Iterator[Paths]:
+            with progress_bar(progress) as report:
+                for done in range(0, paths, size):
+                    report(done / paths)
+                    yield self.generate(min(size, paths - done), first + done, progress=False)
+
+        return each()
+
+    def write(self, output: _keys.PathLike, *, progress: bool | None = None) -> None:
+        """Stream the paths to a .npy or .csv file, with the record beside it."""
+        with progress_bar(progress) as report:
+            self._native.write(output, report)
+
+    def _range(self, paths: int | None, first_path: int | None) -> tuple[int, tuple[int, ...]]:
+        first = self.settings["first_path"] if first_path is None else _whole("first_path", first_path, 0)
+        count = self.shape[0] if paths is None else _whole("paths", paths, 1)
+        return first, (count, *self.shape[1:])
+
+    def __getstate__(self) -> _keys.Keys:
+        return _keys.without(self.settings, ["threads"])
+
+    def __setstate__(self, settings: _keys.Keys) -> None:
+        Simulation.__init__(self, **settings)
+
+    def __repr__(self) -> str:
+        return f"Simulation({_keys.as_arguments(self.settings)})"
+
+
+def _whole(key: str, value: object, least: int) -> int:
+    if not isinstance(value, int | np.integer) or not least <= value <= 2**40:
+        raise _core.InputError(f"{key}: {value!r} is out of range. Give a whole number from {least} to 2**40.")
+    return int(value)
