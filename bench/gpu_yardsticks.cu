@@ -14,13 +14,16 @@ struct Yardstick {
   [[nodiscard]] CARMATS_SHARED std::uint64_t threads() const { return count; }
 
   CARMATS_SHARED void operator()(std::uint64_t thread) const {
-    const auto uniform = [](std::uint32_t word) { return (static_cast<float>(word) + 0.5F) * 0x1p-32F; };
+    const auto uniform = [](std::uint32_t word) {
+      return (static_cast<float>(word) + 0.5F) * 0x1p-32F;
+    };
     std::uint32_t folded = 0;
     float sum = 0;
     for (std::uint32_t index = 0; index < blocks; ++index) {
       const Block words = philox({static_cast<std::uint32_t>(thread), index, 0, 0}, count);
       if constexpr (kJumps) {
-        const float size = fminf(powf(8000 * uniform(words.x), -1.25F), -logf(uniform(words.z)) * powf(uniform(words.w), 1.25F));
+        const float size = fminf(powf(8000 * uniform(words.x), -1.25F),
+                                 -logf(uniform(words.z)) * powf(uniform(words.w), 1.25F));
         sum += size * (2 * expf(-uniform(words.y)) - expf(-2 * uniform(words.y)));
       } else {
         folded ^= words.x ^ words.y ^ words.z ^ words.w;
@@ -40,8 +43,12 @@ void run(std::uint64_t threads, std::uint32_t blocks) {
 
 }  // namespace
 
-void run_philox_kernel(std::uint64_t threads, std::uint32_t blocks_each) { run<false>(threads, blocks_each); }
-void run_plain_kernel(std::uint64_t paths, std::uint32_t jumps_each) { run<true>(paths, jumps_each); }
+void run_philox_kernel(std::uint64_t threads, std::uint32_t blocks_each) {
+  run<false>(threads, blocks_each);
+}
+void run_plain_kernel(std::uint64_t paths, std::uint32_t jumps_each) {
+  run<true>(paths, jumps_each);
+}
 
 void run_fill_kernel(std::size_t bytes, int repeats) {
   gpu::CudaQueue queue(0);

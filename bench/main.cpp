@@ -9,7 +9,8 @@ int main(int argc, char** argv) {
   int count = argc + 1;
   benchmark::Initialize(&count, arguments.data());
   if (benchmark::ReportUnrecognizedArguments(count, arguments.data())) return 2;
-  carmats::bench::register_cpu_cases(std::filesystem::read_symlink("/proc/self/exe").parent_path() / "carmats");
+  carmats::bench::register_cpu_cases(std::filesystem::read_symlink("/proc/self/exe").parent_path() /
+                                     "carmats");
   carmats::bench::register_gpu_cases();
   benchmark::RunSpecifiedBenchmarks();
   benchmark::Shutdown();

@@ -13,7 +13,8 @@ namespace {
 double rate_of(const Work& work) {
   const auto start = std::chrono::steady_clock::now();
   work.run();
-  return work.items / std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+  return work.items /
+         std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }
 
 double median(std::vector<double> values) {
@@ -23,14 +24,17 @@ double median(std::vector<double> values) {
 
 template <class Real>
 std::function<void()> filler(const Simulation& simulation) {
-  const auto values = std::make_shared<std::vector<Real>>(simulation.paths() * simulation.points() * simulation.dimension());
+  const auto values = std::make_shared<std::vector<Real>>(simulation.paths() * simulation.points() *
+                                                          simulation.dimension());
   return [simulation, values] { simulation.generate(0, *values); };
 }
 
 }  // namespace
 
-void compare(const std::string& name, double target, std::function<Work()> subject, std::function<Work()> yardstick) {
-  const auto run = [target, subject = std::move(subject), yardstick = std::move(yardstick)](benchmark::State& state) {
+void compare(const std::string& name, double target, std::function<Work()> subject,
+             std::function<Work()> yardstick) {
+  const auto run = [target, subject = std::move(subject),
+                    yardstick = std::move(yardstick)](benchmark::State& state) {
     const Work measured = subject();
     const Work standard = yardstick();
     std::vector<double> rates;
@@ -44,8 +48,10 @@ void compare(const std::string& name, double target, std::function<Work()> subje
     state.counters["ratio"] = median(rates) / median(standard_rates);
     state.counters["target"] = target;
   };
-  // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the library owns what it registers.
-  benchmark::RegisterBenchmark(name.c_str(), run)->UseManualTime()->Iterations(7)->Unit(benchmark::kMillisecond);
+  benchmark::RegisterBenchmark(name.c_str(), run)
+      ->UseManualTime()
+      ->Iterations(7)
+      ->Unit(benchmark::kMillisecond);
 }
 
 Work scalar_baseline() {
@@ -55,13 +61,17 @@ Work scalar_baseline() {
             double p = 1;
             benchmark::DoNotOptimize(alpha);
             benchmark::DoNotOptimize(p);
-            std::mt19937_64 generator(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp)
-            const auto uniform = [&] { return (static_cast<double>(static_cast<std::int64_t>(generator() >> 11)) + 0.5) * 0x1p-53; };
+            std::mt19937_64 generator(1);
+            const auto uniform = [&] {
+              return (static_cast<double>(static_cast<std::int64_t>(generator() >> 11)) + 0.5) *
+                     0x1p-53;
+            };
             double slow = 0;
             double fast = 0;
             for (int jump = 0; jump < kJumps; ++jump) {
               const double stable = std::pow(alpha * 1e4 * uniform(), -1 / alpha);
-              const double tempered = std::pow(-std::log(uniform()), 1 / p) * std::pow(uniform(), 1 / alpha);
+              const double tempered =
+                  std::pow(-std::log(uniform()), 1 / p) * std::pow(uniform(), 1 / alpha);
               const double size = std::min(stable, tempered);
               const double lag = uniform();
               slow += size * std::exp(-lag);
@@ -76,17 +86,29 @@ Work simulate(Settings settings, Count count) {
   settings.threads = settings.threads.value_or(1);
   settings.backend = settings.backend.value_or("cpu");
   const Simulation simulation(settings);
-  const double each = count == Count::jumps ? simulation.jumps_per_path() : static_cast<double>(simulation.points());
+  const double each = count == Count::jumps ? simulation.jumps_per_path()
+                                            : static_cast<double>(simulation.points());
   const double items = each * static_cast<double>(simulation.paths());
   if (settings.backend == "cuda") {
-    return {items, [simulation] { benchmark::DoNotOptimize(simulation.generate_on_device(0, simulation.paths())); }};
+    return {items, [simulation] {
+              benchmark::DoNotOptimize(simulation.generate_on_device(0, simulation.paths()));
+            }};
   }
-  return {items, simulation.double_precision() ? filler<double>(simulation) : filler<float>(simulation)};
+  return {items,
+          simulation.double_precision() ? filler<double>(simulation) : filler<float>(simulation)};
 }
 
-Settings paper_model(const std::string& driver, double p, double n, std::uint64_t steps, std::uint64_t paths) {
-  Settings settings{.driver = driver, .alpha = driver == "cts" ? 1.4 : 0.8, .p = p, .ar = {3, 2}, .ma = {3, 1}, .n = n,
-                    .horizon = 100, .steps = steps, .paths = paths};
+Settings paper_model(const std::string& driver, double p, double n, std::uint64_t steps,
+                     std::uint64_t paths) {
+  Settings settings{.driver = driver,
+                    .alpha = driver == "cts" ? 1.4 : 0.8,
+                    .p = p,
+                    .ar = {3, 2},
+                    .ma = {3, 1},
+                    .n = n,
+                    .horizon = 100,
+                    .steps = steps,
+                    .paths = paths};
   if (driver == "gts") settings.beta = 3;
   return settings;
 }

@@ -17,7 +17,8 @@ struct Work {
 
 /// Times `subject` and `yardstick` in alternation, so that both meet the same machine, and reports
 /// the ratio of their median rates. A target of 0 is none.
-void compare(const std::string& name, double target, std::function<Work()> subject, std::function<Work()> yardstick);
+void compare(const std::string& name, double target, std::function<Work()> subject,
+             std::function<Work()> yardstick);
 
 /// The jump formula and two kernel exponentials in plain double precision.
 Work scalar_baseline();
@@ -27,7 +28,8 @@ enum class Count { jumps, points };
 Work simulate(Settings settings, Count count);
 
 /// The paper's CARMA(2,1) process on [0, 100].
-Settings paper_model(const std::string& driver, double p, double n, std::uint64_t steps, std::uint64_t paths);
+Settings paper_model(const std::string& driver, double p, double n, std::uint64_t steps,
+                     std::uint64_t paths);
 
 void register_cpu_cases(const std::string& program);
 void register_gpu_cases();

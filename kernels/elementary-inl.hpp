@@ -23,7 +23,9 @@ struct Elementary {
   /// Powers below this count as zero, which keeps slow subnormal numbers out of the sums.
   static constexpr Real kSmallestLog = kSingle ? -100 : -900;
 
-  static CARMATS_SHARED Value constant(double value) { return Ops::splat(static_cast<Real>(value)); }
+  static CARMATS_SHARED Value constant(double value) {
+    return Ops::splat(static_cast<Real>(value));
+  }
 
   template <class... Higher>
   static CARMATS_SHARED Value horner(Value x, double lowest, Higher... higher) {
@@ -88,14 +90,17 @@ struct Elementary {
     const Value scale = Ops::from_bits(Ops::template left<kFractionBits>(Ops::bits(shifted)));
     const Value f = x - (shifted - shifter);
     if constexpr (kSingle) {
-      return {scale, f, horner(f, 0.693147182, 0.240223482, 0.0555033311, 0.00966637302, 0.00134004361)};
+      return {scale, f,
+              horner(f, 0.693147182, 0.240223482, 0.0555033311, 0.00966637302, 0.00134004361)};
     } else {
       // (ln 2)^k / k!
       const Value square = f * f;
-      const Value odd = horner(square, 0.6931471805599453, 0.05550410866482158, 1.3333558146428443e-3,
-                               1.5252733804059841e-5, 1.01780860092397e-7, 4.4455382718708116e-10);
-      const Value even = horner(square, 0.24022650695910072, 9.618129107628477e-3, 1.540353039338161e-4,
-                                1.321548679014431e-6, 7.054911620801123e-9, 2.5678435993488206e-11);
+      const Value odd =
+          horner(square, 0.6931471805599453, 0.05550410866482158, 1.3333558146428443e-3,
+                 1.5252733804059841e-5, 1.01780860092397e-7, 4.4455382718708116e-10);
+      const Value even =
+          horner(square, 0.24022650695910072, 9.618129107628477e-3, 1.540353039338161e-4,
+                 1.321548679014431e-6, 7.054911620801123e-9, 2.5678435993488206e-11);
       return {scale, f, Ops::fma(even, f, odd)};
     }
   }

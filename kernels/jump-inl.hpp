@@ -18,7 +18,9 @@ struct Variates : Elementary<Ops> {
   using Value = typename Ops::Value;
   using Word = typename Ops::Word;
 
-  static CARMATS_SHARED Value top_bits(Word word) { return Ops::to_real(Ops::template right<1>(word)); }
+  static CARMATS_SHARED Value top_bits(Word word) {
+    return Ops::to_real(Ops::template right<1>(word));
+  }
   static CARMATS_SHARED Word flipped(Word word) { return word ^ Ops::word(0xFFFFFFFF); }
 
   /// (top 31 bits + ½) / 2^31: never 0, and 1 only by rounding to single precision.
@@ -39,7 +41,8 @@ struct Variates : Elementary<Ops> {
 
   /// mantissa - 1 for the parts of 1 - shortfall, with the digits that rounding loses near 1.
   static CARMATS_SHARED Value exact_excess(typename Math::Parts parts, Value shortfall) {
-    return Ops::select(parts.exponent == constant(0), constant(0) - shortfall, parts.mantissa - constant(1));
+    return Ops::select(parts.exponent == constant(0), constant(0) - shortfall,
+                       parts.mantissa - constant(1));
   }
 
   /// The logarithm of value = 1 - shortfall, accurate at both ends.
@@ -48,7 +51,9 @@ struct Variates : Elementary<Ops> {
     return Math::log_near_one(exact_excess(parts, shortfall), parts.exponent);
   }
 
-  static CARMATS_SHARED Value log_uniform(Word word) { return log_below_one(uniform(word), uniform(flipped(word))); }
+  static CARMATS_SHARED Value log_uniform(Word word) {
+    return log_below_one(uniform(word), uniform(flipped(word)));
+  }
 
   /// Two independent standard normals (Box and Muller), from the half angle.
   static CARMATS_SHARED void normals(Word radial, Word angular, Value& first, Value& second) {
@@ -69,13 +74,14 @@ struct Arrivals {
   using Math = Variates<Ops>;
   using Value = typename Ops::Value;
 
-  Value depth;     ///< The arrival is depth - log(1 + excess).
+  Value depth;  ///< The arrival is depth - log(1 + excess).
   Value excess;
   Value mantissa;  ///< 1 + excess
 
   static CARMATS_SHARED Arrivals first(typename Ops::Word gap) {
     const auto parts = Math::split(Math::uniform(gap));
-    return {Math::constant(0) - parts.exponent, Math::exact_excess(parts, Math::uniform(Math::flipped(gap))), parts.mantissa};
+    return {Math::constant(0) - parts.exponent,
+            Math::exact_excess(parts, Math::uniform(Math::flipped(gap))), parts.mantissa};
   }
 
   [[nodiscard]] CARMATS_SHARED Arrivals next(typename Ops::Word gap) const {
@@ -96,13 +102,15 @@ struct JumpSizes : Variates<Ops> {
   static constexpr double kNoJump = -1e30;
 
   /// log x = log_unit - log(arrival) / α
-  static CARMATS_SHARED Value log_stable(const Source<Real>& source, Value arrival, Value log_unit) {
+  static CARMATS_SHARED Value log_stable(const Source<Real>& source, Value arrival,
+                                         Value log_unit) {
     return Ops::fma(Math::log(arrival), Ops::splat(-source.inverse_alpha), log_unit);
   }
 
   /// A lower bound on log uniform(word), within 0.09: a float's bits are a chord of its logarithm.
   static CARMATS_SHARED Value raw_log(Word word) {
-    return Ops::to_real(Ops::template right<Math::kSingle ? 0 : 32>(Ops::bits(Math::top_bits(word))));
+    return Ops::to_real(
+        Ops::template right < Math::kSingle ? 0 : 32 > (Ops::bits(Math::top_bits(word))));
   }
 
   /// A bound that proves, for most small jumps and without a logarithm, that x is not tempered.
@@ -116,7 +124,8 @@ struct JumpSizes : Variates<Ops> {
       const Real power_of_u = source.law == SizeLaw::minimum ? source.inverse_alpha : 0;
       per_e = Ops::splat(source.inverse_p * kBit);
       per_u = Ops::splat(power_of_u * kBit);
-      offset = Ops::splat(source.bound_offset - (Math::kBias + 31) * (source.inverse_p + power_of_u));
+      offset =
+          Ops::splat(source.bound_offset - (Math::kBias + 31) * (source.inverse_p + power_of_u));
     }
 
     [[nodiscard]] CARMATS_SHARED bool may_temper(Value log_x, Word e, Word u) const {
@@ -134,23 +143,28 @@ struct JumpSizes : Variates<Ops> {
     const Value low_bits =
         Ops::fma(Ops::to_real(time & Ops::word(0xFFFF)), constant(0x1p-47), constant(0x1p-48));
     const Value fine = Ops::fma(Math::top_bits(upper), constant(0x1p-31), low_bits);
-    const Value shortfall = Ops::fma(Math::top_bits(e), constant(0x1p-31), constant(0x1p-31) - low_bits);
-    return Math::log_power_less_one(Math::log_below_one(fine, shortfall) * Ops::splat(-source.inverse_shape));
+    const Value shortfall =
+        Ops::fma(Math::top_bits(e), constant(0x1p-31), constant(0x1p-31) - low_bits);
+    return Math::log_power_less_one(Math::log_below_one(fine, shortfall) *
+                                    Ops::splat(-source.inverse_shape));
   }
 
   /// The log size under the laws `minimum` and `rejection`.
-  static CARMATS_SHARED Value tempered(const Source<Real>& source, Value log_x, Value log_y, Word u) {
+  static CARMATS_SHARED Value tempered(const Source<Real>& source, Value log_x, Value log_y,
+                                       Word u) {
     const Value log_t = Ops::fma(log_y, Ops::splat(source.inverse_p), Ops::splat(source.log_scale));
     const Value capped = Ops::min(log_x, constant(Math::kBias + 1));
-    if (source.law == SizeLaw::rejection) return Ops::select(log_x < log_t, capped, constant(kNoJump));
-    return Ops::min(capped, Ops::fma(Math::log_uniform(u),
-                                     Ops::splat(source.inverse_alpha), log_t));
+    if (source.law == SizeLaw::rejection)
+      return Ops::select(log_x < log_t, capped, constant(kNoJump));
+    return Ops::min(capped,
+                    Ops::fma(Math::log_uniform(u), Ops::splat(source.inverse_alpha), log_t));
   }
 };
 
 /// The log size under the laws `table` and `inverse`, one lane at a time.
 template <class Real>
-CARMATS_SHARED Real tabulated(const Source<Real>& source, const Piece<Real>* all, Real log_x, std::uint32_t e) {
+CARMATS_SHARED Real tabulated(const Source<Real>& source, const Piece<Real>* all, Real log_x,
+                              std::uint32_t e) {
   using Ops = ScalarOps<Real>;
   using Math = JumpSizes<Ops>;
   constexpr auto kNoJump = static_cast<Real>(Math::kNoJump);
@@ -165,7 +179,8 @@ CARMATS_SHARED Real tabulated(const Source<Real>& source, const Piece<Real>* all
   }
   const Real t = Ops::max(0, Ops::min((key - piece->start) * piece->inverse_width, 1));
   const Real* powers = piece->powers;
-  const Real value = Ops::fma(Ops::fma(Ops::fma(powers[3], t, powers[2]), t, powers[1]), t, powers[0]);
+  const Real value =
+      Ops::fma(Ops::fma(Ops::fma(powers[3], t, powers[2]), t, powers[1]), t, powers[0]);
   if (source.law == SizeLaw::inverse) return Ops::min(value, Math::kBias + 1);
   return Math::uniform(e) <= value ? capped : kNoJump;
 }

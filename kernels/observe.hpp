@@ -38,7 +38,8 @@ struct PathFunctional {
 };
 
 template <class Real>
-CARMATS_SHARED double evaluate(const PathFunctional& functional, const Fixing* all, const Real* path) {
+CARMATS_SHARED double evaluate(const PathFunctional& functional, const Fixing* all,
+                               const Real* path) {
   const PathRule rule = functional.rule;
   const Fixing* fixings = all + functional.first_fixing;
   double total = 0;
@@ -90,7 +91,8 @@ inline constexpr std::int64_t kSide = (64 << kOctaveBits) + 2;
 inline constexpr std::uint32_t kBins = 2 * kSide;
 
 CARMATS_SHARED std::uint32_t bin(double z) {
-  const auto key = static_cast<std::int64_t>(ScalarOps<double>::bits(std::fabs(z)) >> (52 - kOctaveBits));
+  const auto key =
+      static_cast<std::int64_t>(ScalarOps<double>::bits(std::fabs(z)) >> (52 - kOctaveBits));
   const std::int64_t rank = key - kFirstKey + 1;
   const std::int64_t outward = rank < 0 ? 0 : rank >= kSide ? kSide - 1 : rank;
   return static_cast<std::uint32_t>(z < 0 ? kSide - 1 - outward : kSide + outward);
@@ -100,7 +102,9 @@ CARMATS_SHARED std::uint32_t bin(double z) {
 inline double edge(std::uint32_t bin) {
   const std::int64_t outward = std::abs(bin - kSide);
   const auto bits = static_cast<std::uint64_t>(outward - 1 + kFirstKey) << (52 - kOctaveBits);
-  const double size = outward == 0 ? 0 : outward == kSide ? HUGE_VAL : ScalarOps<double>::from_bits(bits);
+  const double size = outward == 0       ? 0
+                      : outward == kSide ? HUGE_VAL
+                                         : ScalarOps<double>::from_bits(bits);
   return bin < kSide ? -size : size;
 }
 
@@ -126,13 +130,16 @@ struct Observer {
   const Fixing* fixings;
   double* results;  ///< By functional and path.
 
-  [[nodiscard]] CARMATS_SHARED double standardised(const Standardised& of, std::uint64_t path) const {
-    const double x = of.is_functional ? results[of.index * paths + path] : values[path * path_length + of.index];
+  [[nodiscard]] CARMATS_SHARED double standardised(const Standardised& of,
+                                                   std::uint64_t path) const {
+    const double x =
+        of.is_functional ? results[of.index * paths + path] : values[path * path_length + of.index];
     return (x - of.centre) * of.inverse_scale;
   }
 
   CARMATS_SHARED void apply_functional(std::uint64_t index) const {
-    results[index] = evaluate(functionals[index / paths], fixings, values + index % paths * path_length);
+    results[index] =
+        evaluate(functionals[index / paths], fixings, values + index % paths * path_length);
   }
 
   /// A block's paths are added in order, so its sums do not depend on who computes them.

@@ -29,7 +29,8 @@ CARMATS_SHARED Block philox(Block counter, std::uint64_t seed) {
   auto low = static_cast<std::uint32_t>(seed);
   auto high = static_cast<std::uint32_t>(seed >> 32);
 #ifdef __CUDA_ARCH__
-  const uint4 words = curand_Philox4x32_10({counter.x, counter.y, counter.z, counter.w}, {low, high});
+  const uint4 words =
+      curand_Philox4x32_10({counter.x, counter.y, counter.z, counter.w}, {low, high});
   return {words.x, words.y, words.z, words.w};
 #else
   for (int round = 0; round < kPhiloxRounds; ++round) {

@@ -112,7 +112,8 @@ struct PlanView {
   }
 
   /// Where the own series of a step's cell begins.
-  [[nodiscard]] CARMATS_SHARED std::uint32_t first_arrival(std::uint32_t step, std::uint32_t cell) const {
+  [[nodiscard]] CARMATS_SHARED std::uint32_t first_arrival(std::uint32_t step,
+                                                           std::uint32_t cell) const {
     return cell < source_count && stream::is_sparse(step, points) ? stream::kSparseLength : 0;
   }
 };

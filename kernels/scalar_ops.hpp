@@ -35,12 +35,18 @@ struct ScalarOps {
   }
 
   /// For a word below 2^31.
-  static CARMATS_SHARED Value to_real(Word a) { return static_cast<Real>(static_cast<std::int32_t>(a)); }
+  static CARMATS_SHARED Value to_real(Word a) {
+    return static_cast<Real>(static_cast<std::int32_t>(a));
+  }
 
   template <int kBits>
-  static CARMATS_SHARED Word left(Word a) { return a << kBits; }
+  static CARMATS_SHARED Word left(Word a) {
+    return a << kBits;
+  }
   template <int kBits>
-  static CARMATS_SHARED Word right(Word a) { return a >> kBits; }
+  static CARMATS_SHARED Word right(Word a) {
+    return a >> kBits;
+  }
 
   static CARMATS_SHARED Word bits(Value a) {
     Word result = 0;

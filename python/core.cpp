@@ -61,7 +61,8 @@ Settings make_settings(const std::string& json, const TemperingFunctions& functi
 }
 
 template <class Real>
-void fill(const Simulation& simulation, std::uint64_t first_path, const HostArray<Real>& values, const Report& report) {
+void fill(const Simulation& simulation, std::uint64_t first_path, const HostArray<Real>& values,
+          const Report& report) {
   without_gil(report, [&](const Progress& progress) {
     simulation.generate(first_path, std::span<Real>(values.data(), values.size()), progress);
   });
@@ -69,24 +70,37 @@ void fill(const Simulation& simulation, std::uint64_t first_path, const HostArra
 
 template <class Real>
 nb::ndarray<nb::array_api> generate_in_place(const Simulation& simulation, std::uint64_t first_path,
-                                             const std::vector<std::size_t>& shape, const Report& report) {
+                                             const std::vector<std::size_t>& shape,
+                                             const Report& report) {
   const bool on_gpu = simulation.settings().backend == "cuda";
   auto array = std::make_unique<DeviceArray>(without_gil(report, [&](const Progress& progress) {
     if (on_gpu) return simulation.generate_on_device(first_path, shape[0], progress);
-    const auto values = std::make_shared<std::vector<Real>>(shape[0] * simulation.points() * simulation.dimension());
+    const auto values = std::make_shared<std::vector<Real>>(shape[0] * simulation.points() *
+                                                            simulation.dimension());
     simulation.generate(first_path, *values, progress);
     return DeviceArray{{values, values->data()}, 0};
   }));
   const DeviceArray& held = *array;
-  const nb::capsule owner(array.release(), [](void* pointer) noexcept { delete static_cast<DeviceArray*>(pointer); });
-  return {held.data.get(), shape.size(), shape.data(), owner, nullptr, nb::dtype<Real>(),
-          on_gpu ? nb::device::cuda::value : nb::device::cpu::value, held.device};
+  const nb::capsule owner(
+      array.release(), [](void* pointer) noexcept { delete static_cast<DeviceArray*>(pointer); });
+  return {held.data.get(),
+          shape.size(),
+          shape.data(),
+          owner,
+          nullptr,
+          nb::dtype<Real>(),
+          on_gpu ? nb::device::cuda::value : nb::device::cpu::value,
+          held.device};
 }
 
 void bind_simulation(nb::module_& module) {
   nb::class_<Simulation>(module, "Simulation")
-      .def("__init__", [](Simulation* self, const std::string& json) { new (self) Simulation(settings_from_json(json)); },
-           nb::call_guard<nb::gil_scoped_release>())
+      .def(
+          "__init__",
+          [](Simulation* self, const std::string& json) {
+            new (self) Simulation(settings_from_json(json));
+          },
+          nb::call_guard<nb::gil_scoped_release>())
       .def("record", &Simulation::record)
       .def("times", &Simulation::times)
       .def("points", &Simulation::points)
@@ -94,8 +108,11 @@ void bind_simulation(nb::module_& module) {
       .def("fill", &fill<float>, nb::arg(), nb::arg().noconvert(), nb::arg())
       .def("fill", &fill<double>, nb::arg(), nb::arg().noconvert(), nb::arg())
       .def("in_place",
-           [](const Simulation& self, std::uint64_t first_path, const std::vector<std::size_t>& shape, const Report& report) {
-             return (self.double_precision() ? generate_in_place<double> : generate_in_place<float>)(self, first_path, shape, report);
+           [](const Simulation& self, std::uint64_t first_path,
+              const std::vector<std::size_t>& shape, const Report& report) {
+             return (self.double_precision()
+                         ? generate_in_place<double>
+                         : generate_in_place<float>)(self, first_path, shape, report);
            })
       .def("write", [](const Simulation& self, const Path& output, const Report& report) {
         without_gil(report, [&](const Progress& progress) { self.write(output, progress); });
@@ -103,18 +120,20 @@ void bind_simulation(nb::module_& module) {
 }
 
 template <auto kFunction, class Result = double>
-void apply(const Law& law, const HostArray<const double>& arguments, const HostArray<Result>& results) {
+void apply(const Law& law, const HostArray<const double>& arguments,
+           const HostArray<Result>& results) {
   const nb::gil_scoped_release released;
-  for (std::size_t i = 0; i < std::min(arguments.size(), results.size()); ++i) results.data()[i] = (law.*kFunction)(arguments.data()[i]);
+  for (std::size_t i = 0; i < std::min(arguments.size(), results.size()); ++i)
+    results.data()[i] = (law.*kFunction)(arguments.data()[i]);
 }
 
 void bind_law(nb::module_& module) {
   nb::class_<Law>(module, "Law")
-      .def("__init__",
-           [](Law* self, const std::string& json, std::optional<double> time, std::size_t component) {
-             new (self) Law(settings_from_json(json), time, component);
-           },
-           nb::arg(), nb::arg().none(), nb::arg(), nb::call_guard<nb::gil_scoped_release>())
+      .def(
+          "__init__",
+          [](Law* self, const std::string& json, std::optional<double> time,
+             std::size_t component) { new (self) Law(settings_from_json(json), time, component); },
+          nb::arg(), nb::arg().none(), nb::arg(), nb::call_guard<nb::gil_scoped_release>())
       .def("cumulants", &Law::cumulants)
       .def("support", &Law::support)
       .def("cdf", &apply<&Law::cdf>)
@@ -127,49 +146,64 @@ void bind_law(nb::module_& module) {
 }
 
 /// The function gets copies, which it may keep.
-CustomFunctional wrap_functional(const std::string& name, const std::function<double(nb::object, nb::object)>& function) {
+CustomFunctional wrap_functional(const std::string& name,
+                                 const std::function<double(nb::object, nb::object)>& function) {
   return {name, [function](std::span<const double> times, std::span<const double> values) {
             const nb::gil_scoped_acquire acquired;
-            return function(ReadOnlyArray(times.data(), {times.size()}).cast(nb::rv_policy::copy),
-                            ReadOnlyArray(values.data(), {values.size()}).cast(nb::rv_policy::copy));
+            return function(
+                ReadOnlyArray(times.data(), {times.size()}).cast(nb::rv_policy::copy),
+                ReadOnlyArray(values.data(), {values.size()}).cast(nb::rv_policy::copy));
           }};
 }
 
 void bind_experiments(nb::module_& module) {
-  using Functions = std::vector<std::pair<std::string, std::function<double(nb::object, nb::object)>>>;
+  using Functions =
+      std::vector<std::pair<std::string, std::function<double(nb::object, nb::object)>>>;
   nb::class_<Experiment>(module, "Experiment")
       .def("__init__",
            [](Experiment* self, const std::string& json, const Functions& functions) {
              std::vector<CustomFunctional> functionals;
-             for (const auto& [name, function] : functions) functionals.push_back(wrap_functional(name, function));
+             for (const auto& [name, function] : functions)
+               functionals.push_back(wrap_functional(name, function));
              const nb::gil_scoped_release released;
              new (self) Experiment(Experiment::from_json(json, functionals));
            })
       .def("cells", &Experiment::cells)
       .def("dry_run", &Experiment::dry_run)
-      .def("run",
-           [](const Experiment& self, const Path& folder, std::optional<std::pair<std::uint64_t, std::uint64_t>> shard,
-              const Notify& notify, const Report& report) {
-             without_gil(report, [&](const Progress& progress) {
-               self.run(folder, {.shard = shard ? std::optional(Shard{shard->first, shard->second}) : std::nullopt,
-                                 .progress = progress, .notify = notify});
-             });
-           },
-           nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
-  module.def("merge", [](const std::vector<Path>& folders, const Path& output, const Notify& notify, const Report& report) {
-    without_gil(report, [&](const Progress& progress) { merge_experiment(folders, output, {.progress = progress, .notify = notify}); });
+      .def(
+          "run",
+          [](const Experiment& self, const Path& folder,
+             std::optional<std::pair<std::uint64_t, std::uint64_t>> shard, const Notify& notify,
+             const Report& report) {
+            without_gil(report, [&](const Progress& progress) {
+              self.run(folder, {.shard = shard ? std::optional(Shard{shard->first, shard->second})
+                                               : std::nullopt,
+                                .progress = progress,
+                                .notify = notify});
+            });
+          },
+          nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
+  module.def("merge", [](const std::vector<Path>& folders, const Path& output, const Notify& notify,
+                         const Report& report) {
+    without_gil(report, [&](const Progress& progress) {
+      merge_experiment(folders, output, {.progress = progress, .notify = notify});
+    });
   });
-  module.def("paper",
-             [](const Path& folder, const std::string& json, std::optional<double> largest_n, const Report& report) {
-               return without_gil(report, [&](const Progress& progress) {
-                 return reproduce_paper(folder, {settings_from_json(json), largest_n}, {.progress = progress});
-               });
-             },
-             nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
+  module.def(
+      "paper",
+      [](const Path& folder, const std::string& json, std::optional<double> largest_n,
+         const Report& report) {
+        return without_gil(report, [&](const Progress& progress) {
+          return reproduce_paper(folder, {settings_from_json(json), largest_n},
+                                 {.progress = progress});
+        });
+      },
+      nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
 }
 
 void bind_keys(nb::module_& module) {
-  module.def("read_keys", [](const Path& file) { return dump(with_named_non_finite(read_keys(file))); });
+  module.def("read_keys",
+             [](const Path& file) { return dump(with_named_non_finite(read_keys(file))); });
   module.def("override_keys", [](const std::string& json, const std::string& overrides) {
     Json keys = parse_json("keys", json);
     override_experiment(keys, parse_json("keys", overrides));
@@ -194,14 +228,16 @@ NB_MODULE(_core, module) {
   bind_simulation(module);
   bind_law(module);
   bind_experiments(module);
-  module.def("describe",
-             [](const std::string& json, const std::vector<double>& lags) {
-               const Description description = describe(settings_from_json(json), lags);
-               return std::pair(description.to_json(), description.to_text());
-             },
-             nb::call_guard<nb::gil_scoped_release>());
+  module.def(
+      "describe",
+      [](const std::string& json, const std::vector<double>& lags) {
+        const Description description = describe(settings_from_json(json), lags);
+        return std::pair(description.to_json(), description.to_text());
+      },
+      nb::call_guard<nb::gil_scoped_release>());
   module.def("verify", [](const Report& report) {
-    const Verification verification = without_gil(report, [](const Progress& progress) { return verify(progress); });
+    const Verification verification =
+        without_gil(report, [](const Progress& progress) { return verify(progress); });
     return std::pair(verification.passed(), verification.to_text());
   });
 }

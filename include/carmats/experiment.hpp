@@ -82,10 +82,12 @@ struct Study;
 /// interruptions.
 class Experiment {
  public:
-  /// These check every cell, and throw InputError. The keys given in `overrides` replace the file's.
+  /// These check every cell, and throw InputError. The keys given in `overrides` replace the
+  /// file's.
   static Experiment load(const std::filesystem::path& file, const Settings& overrides = {},
                          std::vector<CustomFunctional> functionals = {});
-  static Experiment from_json(std::string_view text, std::vector<CustomFunctional> functionals = {});
+  static Experiment from_json(std::string_view text,
+                              std::vector<CustomFunctional> functionals = {});
 
   [[nodiscard]] std::size_t cells() const;
   /// A cell's settings, with the choices filled in.
@@ -95,7 +97,8 @@ class Experiment {
 
   /// Starts or resumes. Returns the summary; for a shard, and on ranks other than 0, nothing.
   // NOLINTNEXTLINE(modernize-use-nodiscard): the summary is written to the folder too.
-  std::vector<SummaryRow> run(const std::filesystem::path& folder, const RunOptions& options = {}) const;
+  std::vector<SummaryRow> run(const std::filesystem::path& folder,
+                              const RunOptions& options = {}) const;
 
  private:
   explicit Experiment(std::shared_ptr<const Study> study) : study_(std::move(study)) {}
@@ -105,6 +108,7 @@ class Experiment {
 
 /// Joins the shards in `folders` and writes the summary to `output`, which may be one of them.
 std::vector<SummaryRow> merge_experiment(const std::vector<std::filesystem::path>& folders,
-                                         const std::filesystem::path& output, const RunOptions& options = {});
+                                         const std::filesystem::path& output,
+                                         const RunOptions& options = {});
 
 }  // namespace carmats

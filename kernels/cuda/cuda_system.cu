@@ -11,13 +11,15 @@ class CudaSystem final : public GpuSystem {
     const cudaError_t status = cudaGetDeviceCount(&devices);
     if (status == cudaSuccess && devices > 0) return devices;
     static_cast<void>(cudaGetLastError());
-    reason = status == cudaErrorInsufficientDriver
-                 ? "no GPU was found: there is no NVIDIA driver, or it is too old for this build's CUDA"
-                 : std::string("no GPU was found: ") + cudaGetErrorString(status);
+    reason =
+        status == cudaErrorInsufficientDriver
+            ? "no GPU was found: there is no NVIDIA driver, or it is too old for this build's CUDA"
+            : std::string("no GPU was found: ") + cudaGetErrorString(status);
     return 0;
   }
 
-  [[nodiscard]] std::unique_ptr<Backend> make(const Blueprint& blueprint, const std::vector<int>& devices) const override {
+  [[nodiscard]] std::unique_ptr<Backend> make(const Blueprint& blueprint,
+                                              const std::vector<int>& devices) const override {
     return gpu::make_gpu_backend<gpu::CudaQueue>(blueprint, devices);
   }
 };

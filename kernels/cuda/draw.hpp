@@ -12,7 +12,9 @@ template <class Real>
 struct DrawSlices {
   Window<Real> window;
 
-  [[nodiscard]] CARMATS_SHARED std::uint64_t threads() const { return window.slices * window.steps.paths; }
+  [[nodiscard]] CARMATS_SHARED std::uint64_t threads() const {
+    return window.slices * window.steps.paths;
+  }
 
   CARMATS_SHARED void operator()(std::uint64_t thread) const {
     const PlanView<Real>& plan = window.device.plan;
@@ -20,12 +22,15 @@ struct DrawSlices {
     const std::uint32_t item = window.item_of(number);
     const std::uint32_t step = window.first_step + item;
     const std::uint32_t kind = plan.kind(step);
-    const Slice slice = window.device.slices[window.device.first_slice_of_kind[kind] + number - window.first_slice(item)];
+    const Slice slice =
+        window.device
+            .slices[window.device.first_slice_of_kind[kind] + number - window.first_slice(item)];
     const Cell<Real> cell = plan.cells[plan.kinds[kind].first_cell + slice.cell];
     Moments<Real> moments;
     moments.draw(plan, window.first_path + thread % window.steps.paths, step, cell,
                  plan.first_arrival(step, slice.cell), slice.first_band, slice.stride);
-    for (std::uint32_t s = 0; s < plan.states; ++s) window.slice_results[s * threads() + thread] = 0;
+    for (std::uint32_t s = 0; s < plan.states; ++s)
+      window.slice_results[s * threads() + thread] = 0;
     moments.apply(plan, cell, window.slice_results + thread, threads());
   }
 };
@@ -42,7 +47,8 @@ struct DrawSteps {
     const PlanView<Real>& plan = window.device.plan;
     const Level<Real>& steps = window.steps;
     const std::uint64_t column = thread % steps.columns();
-    const auto item = static_cast<std::uint32_t>(column / steps.paths * stream::kGroupSteps + thread / steps.columns());
+    const auto item = static_cast<std::uint32_t>(column / steps.paths * stream::kGroupSteps +
+                                                 thread / steps.columns());
     if (item >= steps.items) return;
     const std::uint64_t path = column % steps.paths;
     const std::uint32_t step = window.first_step + item;
@@ -50,26 +56,31 @@ struct DrawSteps {
     const std::uint32_t slices = window.device.slices_of(kind);
     Real* state = steps.data + thread;
     for (std::uint32_t s = 0; s < plan.states; ++s) {
-      const std::uint64_t first = (s * window.slices + window.first_slice(item)) * steps.paths + path;
+      const std::uint64_t first =
+          (s * window.slices + window.first_slice(item)) * steps.paths + path;
       // Far rungs and late bands first, since they are the small terms.
       Real sum = 0;
-      for (std::uint32_t slice = slices; slice-- > 0;) sum += window.slice_results[first + slice * steps.paths];
+      for (std::uint32_t slice = slices; slice-- > 0;)
+        sum += window.slice_results[first + slice * steps.paths];
       state[s * threads()] = sum + window.device.drifts[kind * plan.states + s];
     }
     for (std::uint32_t index = 0; slices == 0 && index < plan.kinds[kind].cells; ++index) {
       const Cell<Real> cell = plan.cells[plan.kinds[kind].first_cell + index];
       if (cell.bands(plan.first_arrival(step, index)) == 0) continue;
       Moments<Real> moments;
-      moments.draw(plan, window.first_path + path, step, cell, plan.first_arrival(step, index), 0, 1);
+      moments.draw(plan, window.first_path + path, step, cell, plan.first_arrival(step, index), 0,
+                   1);
       moments.apply(plan, cell, state, threads());
     }
     if (plan.gaussian_roots != nullptr) add_gaussian_noise(window.first_path + path, step, state);
   }
 
-  CARMATS_SHARED void add_gaussian_noise(std::uint64_t path, std::uint32_t step, Real* state) const {
+  CARMATS_SHARED void add_gaussian_noise(std::uint64_t path, std::uint32_t step,
+                                         Real* state) const {
     using Math = Variates<ScalarOps<Real>>;
     const PlanView<Real>& plan = window.device.plan;
-    const Real* root = plan.gaussian_roots + std::uint64_t{plan.kind(step)} * plan.states * plan.states;
+    const Real* root =
+        plan.gaussian_roots + std::uint64_t{plan.kind(step)} * plan.states * plan.states;
     Block counter = stream::counter(path, step, stream::address(0, stream::kGaussianRung), 0);
     for (std::uint32_t first = 0; first < plan.states; first += 4, ++counter.y) {
       const Block words = philox(counter, plan.seed);
@@ -122,9 +133,11 @@ struct DrawGroups {
           state[s * steps.stride()] += size * response;
         }
       };
-      for_each_arrival<Real>(plan.seed, stream::counter(path, first_step, stream::address(source, stream::kSparseRung), 0),
-                             tempering.source(), {0, plan.sparse_limit(first_step, source), 0},
-                             Real{1} / stream::kGroupSteps, 0, add_jump);
+      for_each_arrival<Real>(
+          plan.seed,
+          stream::counter(path, first_step, stream::address(source, stream::kSparseRung), 0),
+          tempering.source(), {0, plan.sparse_limit(first_step, source), 0},
+          Real{1} / stream::kGroupSteps, 0, add_jump);
     }
   }
 };

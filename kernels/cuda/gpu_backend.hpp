@@ -43,30 +43,40 @@ class GpuBackend final : public Backend {
     const std::uint64_t batch = batch_size(paths.count, workers(), 1, 0);
     std::atomic<std::uint64_t> next{0};
     run_workers(workers_for(paths.count, batch), blueprint().work(paths.count), progress,
-                [&](std::size_t worker, Ticker& ticker) { copy_batches(worker, paths, batch, next, values, ticker); });
+                [&](std::size_t worker, Ticker& ticker) {
+                  copy_batches(worker, paths, batch, next, values, ticker);
+                });
   }
 
-  [[nodiscard]] DeviceArray generate_on_device(PathRange paths, const Progress& progress) const override {
+  [[nodiscard]] DeviceArray generate_on_device(PathRange paths,
+                                               const Progress& progress) const override {
     DeviceArray result{nullptr, devices_[0]};
-    run_workers(1, blueprint().work(paths.count), progress, [&](std::size_t /*worker*/, Ticker& ticker) {
-      result.data = Queue(devices_[0]).allocate(paths.count * blueprint().path_bytes());
-      const std::uint64_t batch = batch_size(paths.count, 1, 1, 0);
-      Worker worker(*this, 0, batch);
-      auto* values = static_cast<Real*>(result.data.get());
-      for (std::uint64_t done = 0; done < paths.count; done += batch) {
-        worker.run({paths.first + done, std::min(batch, paths.count - done)}, values + done * blueprint().path_length(), ticker);
-      }
-      if (!worker.queue.all_finite(values, paths.count * blueprint().path_length())) {
-        throw AccuracyError("a jump overflowed, as the tail is so heavy. Use precision = double, or raise beta.");
-      }
-    });
+    run_workers(1, blueprint().work(paths.count), progress,
+                [&](std::size_t /*worker*/, Ticker& ticker) {
+                  result.data = Queue(devices_[0]).allocate(paths.count * blueprint().path_bytes());
+                  const std::uint64_t batch = batch_size(paths.count, 1, 1, 0);
+                  Worker worker(*this, 0, batch);
+                  auto* values = static_cast<Real*>(result.data.get());
+                  for (std::uint64_t done = 0; done < paths.count; done += batch) {
+                    worker.run({paths.first + done, std::min(batch, paths.count - done)},
+                               values + done * blueprint().path_length(), ticker);
+                  }
+                  if (!worker.queue.all_finite(values, paths.count * blueprint().path_length())) {
+                    throw AccuracyError(
+                        "a jump overflowed, as the tail is so heavy. Use precision = double, or "
+                        "raise beta.");
+                  }
+                });
     return result;
   }
 
-  [[nodiscard]] Tally reduce(PathRange paths, const Reduction& wanted, const Progress& progress) const override {
+  [[nodiscard]] Tally reduce(PathRange paths, const Reduction& wanted,
+                             const Progress& progress) const override {
     if (!wanted.custom_functionals.empty()) return Backend::reduce(paths, wanted, progress);
-    const std::size_t extra = wanted.functionals.size() + wanted.samples.size() + wanted.sum_count / wanted.block_paths + 1;
-    const std::uint64_t batch = batch_size(paths.count, workers(), wanted.block_paths, extra * sizeof(double));
+    const std::size_t extra = wanted.functionals.size() + wanted.samples.size() +
+                              wanted.sum_count / wanted.block_paths + 1;
+    const std::uint64_t batch =
+        batch_size(paths.count, workers(), wanted.block_paths, extra * sizeof(double));
     Tally total(wanted);
     total.paths = paths.count;
     total.samples.resize(paths.count * wanted.samples.size());
@@ -74,7 +84,8 @@ class GpuBackend final : public Backend {
     std::mutex mutex;
     run_workers(workers_for(paths.count, batch), blueprint().work(paths.count), progress,
                 [&](std::size_t worker, Ticker& ticker) {
-                  const Tally own = reduce_batches(worker, paths, batch, next, wanted, total.samples.data(), ticker);
+                  const Tally own = reduce_batches(worker, paths, batch, next, wanted,
+                                                   total.samples.data(), ticker);
                   const std::lock_guard lock(mutex);
                   total.add(own);
                 });
@@ -89,10 +100,13 @@ class GpuBackend final : public Backend {
     }
 
     template <class T>
-    T* allocate(std::size_t count) { return arena.template allocate<T>(queue, count); }
+    T* allocate(std::size_t count) {
+      return arena.template allocate<T>(queue, count);
+    }
 
     void run(PathRange paths, Real* values, Ticker& ticker) {
-      backend->pipelines_[device].run(queue, paths, scratch, values, ticker, backend->blueprint().work(paths.count));
+      backend->pipelines_[device].run(queue, paths, scratch, values, ticker,
+                                      backend->blueprint().work(paths.count));
       ticker.check();
     }
 
@@ -109,26 +123,29 @@ class GpuBackend final : public Backend {
   }
 
   /// A multiple of `unit` that fits the free memory, and is short enough for Ctrl-C to be prompt.
-  [[nodiscard]] std::uint64_t batch_size(std::uint64_t paths, std::size_t shares, std::uint64_t unit,
-                                         std::size_t extra_bytes) const {
+  [[nodiscard]] std::uint64_t batch_size(std::uint64_t paths, std::size_t shares,
+                                         std::uint64_t unit, std::size_t extra_bytes) const {
     std::size_t memory = std::size_t{2} << 30;
     std::size_t free = SIZE_MAX;
     for (const int device : devices_) free = std::min(free, Queue(device).free_bytes());
-    const std::size_t unit_bytes = unit * (blueprint().path_bytes() + layout_.scratch_per_path * sizeof(Real) + extra_bytes);
+    const std::size_t unit_bytes =
+        unit * (blueprint().path_bytes() + layout_.scratch_per_path * sizeof(Real) + extra_bytes);
     memory = std::min(std::max(memory, unit_bytes), free / 5 * 2);
     if (unit_bytes > memory) {
       throw InputError("backend",
                        "the smallest batch needs " + std::to_string(unit_bytes * 5 / 2 >> 20) +
-                           " MiB of GPU memory, but " + std::to_string(free >> 20) + " MiB are free",
+                           " MiB of GPU memory, but " + std::to_string(free >> 20) +
+                           " MiB are free",
                        "Use fewer steps, or backend = cpu");
     }
     const auto prompt = static_cast<std::uint64_t>(1 + 1e10 / blueprint().work(unit));
     const std::uint64_t fair = (paths + shares * unit - 1) / (shares * unit);
-    return unit * std::max<std::uint64_t>(1, std::min<std::uint64_t>({memory / unit_bytes, prompt, fair}));
+    return unit *
+           std::max<std::uint64_t>(1, std::min<std::uint64_t>({memory / unit_bytes, prompt, fair}));
   }
 
-  void copy_batches(std::size_t number, PathRange paths, std::uint64_t batch, std::atomic<std::uint64_t>& next,
-                    void* host_values, Ticker& ticker) const {
+  void copy_batches(std::size_t number, PathRange paths, std::uint64_t batch,
+                    std::atomic<std::uint64_t>& next, void* host_values, Ticker& ticker) const {
     Worker worker(*this, number, batch);
     const std::size_t bytes = blueprint().path_bytes();
     Real* values = worker.template allocate<Real>(batch * blueprint().path_length());
@@ -139,16 +156,23 @@ class GpuBackend final : public Backend {
     }
   }
 
-  Tally reduce_batches(std::size_t number, PathRange paths, std::uint64_t batch, std::atomic<std::uint64_t>& next,
-                       const Reduction& wanted, double* host_samples, Ticker& ticker) const {
+  Tally reduce_batches(std::size_t number, PathRange paths, std::uint64_t batch,
+                       std::atomic<std::uint64_t>& next, const Reduction& wanted,
+                       double* host_samples, Ticker& ticker) const {
     Worker worker(*this, number, batch);
     Queue& queue = worker.queue;
     const auto place = [&](const auto& values) { return worker.arena.upload(queue, values); };
     const std::size_t length = blueprint().path_length();
     const std::size_t kept = wanted.samples.size();
     Real* values = worker.template allocate<Real>(batch * length);
-    Observer<Real> observer{values, 0, length, wanted.block_paths, wanted.sum_count, place(wanted.functionals),
-                            place(wanted.fixings), worker.template allocate<double>(batch * wanted.functionals.size())};
+    Observer<Real> observer{values,
+                            0,
+                            length,
+                            wanted.block_paths,
+                            wanted.sum_count,
+                            place(wanted.functionals),
+                            place(wanted.fixings),
+                            worker.template allocate<double>(batch * wanted.functionals.size())};
     const PowerSums* power_sums = place(wanted.power_sums);
     const Counts* counts = place(wanted.counts);
     const Standardised* sample_list = place(wanted.samples);
@@ -185,8 +209,10 @@ class GpuBackend final : public Backend {
 };
 
 template <class Queue>
-std::unique_ptr<Backend> make_gpu_backend(const Blueprint& blueprint, const std::vector<int>& devices) {
-  if (blueprint.double_precision) return std::make_unique<GpuBackend<Queue, double>>(blueprint, devices);
+std::unique_ptr<Backend> make_gpu_backend(const Blueprint& blueprint,
+                                          const std::vector<int>& devices) {
+  if (blueprint.double_precision)
+    return std::make_unique<GpuBackend<Queue, double>>(blueprint, devices);
   return std::make_unique<GpuBackend<Queue, float>>(blueprint, devices);
 }
 

@@ -22,7 +22,9 @@ CARMATS_SHARED void for_each_arrival(std::uint64_t seed, Block counter, const So
   while (true) {
     const Real log_mantissa = Math::log_near_one(arrivals.excess, 0);
     if ((arrivals.depth - band.whole) - log_mantissa > band.fraction) return;
-    visit(Math::log_stable(source, ((arrivals.depth + band.start) - log_mantissa) * scale, log_unit), words);
+    visit(
+        Math::log_stable(source, ((arrivals.depth + band.start) - log_mantissa) * scale, log_unit),
+        words);
     ++counter.y;
     words = philox(counter, seed);
     arrivals = arrivals.next(words.x);
@@ -61,22 +63,24 @@ class Moments {
  public:
   /// Adds the bands first_band, first_band + stride, ... of a cell of a step.
   CARMATS_SHARED void draw(const PlanView<Real>& plan, std::uint64_t path, std::uint32_t step,
-                           const Cell<Real>& cell, std::uint32_t first_arrival, std::uint32_t first_band,
-                           std::uint32_t stride) {
+                           const Cell<Real>& cell, std::uint32_t first_arrival,
+                           std::uint32_t first_band, std::uint32_t stride) {
     const Tempering<Real> tempering(plan, cell.source());
     for (std::uint32_t band = first_band; band < cell.bands(first_arrival); band += stride) {
       std::uint32_t count = 0;
-      for_each_arrival<Real>(plan.seed, stream::counter(path, step, cell.address, band), tempering.source(),
-                             cell.band(band, first_arrival), 1, cell.log_unit, [&](Real log_x, const Block& words) {
-                               add(tempering.size(log_x, words), Tempering<Real>::Math::position(words.y));
-                               if (++count % 32 == 0) settle();
-                             });
+      for_each_arrival<Real>(
+          plan.seed, stream::counter(path, step, cell.address, band), tempering.source(),
+          cell.band(band, first_arrival), 1, cell.log_unit, [&](Real log_x, const Block& words) {
+            add(tempering.size(log_x, words), Tempering<Real>::Math::position(words.y));
+            if (++count % 32 == 0) settle();
+          });
       settle();
     }
   }
 
   /// Adds the cell's effect on each state to numbers that lie `stride` apart.
-  CARMATS_SHARED void apply(const PlanView<Real>& plan, const Cell<Real>& cell, Real* state, std::uint64_t stride) const {
+  CARMATS_SHARED void apply(const PlanView<Real>& plan, const Cell<Real>& cell, Real* state,
+                            std::uint64_t stride) const {
     const Real* weights = plan.weights + cell.weights;
     for (std::uint32_t s = 0; s < plan.states; ++s, weights += cell.terms) {
       Real sum = 0;

@@ -38,24 +38,35 @@ class Arena {
 template <class Queue, class Real>
 class Pipeline {
  public:
-  Pipeline(Queue& queue, const Plan<Real>& plan, const Schedule& schedule, const Layout& layout) : layout_(&layout) {
+  Pipeline(Queue& queue, const Plan<Real>& plan, const Schedule& schedule, const Layout& layout)
+      : layout_(&layout) {
     const auto place = [&](const auto& values) { return arena_.upload(queue, values); };
-    const auto narrow = [&](const std::vector<double>& values) { return place(std::vector<Real>(values.begin(), values.end())); };
-    device_ = {plan.view(place), narrow(schedule.changes), narrow(schedule.drifts), narrow(schedule.readout),
-               place(layout.slices), place(layout.first_slice_of_kind), place(layout.slices_before_step),
+    const auto narrow = [&](const std::vector<double>& values) {
+      return place(std::vector<Real>(values.begin(), values.end()));
+    };
+    device_ = {plan.view(place),
+               narrow(schedule.changes),
+               narrow(schedule.drifts),
+               narrow(schedule.readout),
+               place(layout.slices),
+               place(layout.first_slice_of_kind),
+               place(layout.slices_before_step),
                place(layout.origin_of_step)};
     upper_changes_ = narrow(layout.upper_changes);
   }
 
   /// `scratch` holds Layout::scratch_per_path numbers for each path.
-  void run(Queue& queue, PathRange paths, Real* scratch, Real* values, Ticker& ticker, double work) const {
+  void run(Queue& queue, PathRange paths, Real* scratch, Real* values, Ticker& ticker,
+           double work) const {
     const std::uint64_t states = device_.plan.states;
     Real* carry = scratch;
     queue.clear(carry, states * paths.count * sizeof(Real));
     for (const Layout::Span& span : layout_->windows) {
       Real* slice_results = carry + states * paths.count;
-      const Level<Real> steps{slice_results + states * span.slices * paths.count, paths.count, span.steps};
-      const Window<Real> window{device_, paths.first, span.first_step, steps, span.slices, slice_results};
+      const Level<Real> steps{slice_results + states * span.slices * paths.count, paths.count,
+                              span.steps};
+      const Window<Real> window{device_, paths.first, span.first_step,
+                                steps,   span.slices, slice_results};
       queue.launch(DrawSlices<Real>{window});
       queue.launch(DrawSteps<Real>{window});
       queue.launch(DrawGroups<Real>{window});
@@ -74,7 +85,8 @@ class Pipeline {
 
  private:
   template <std::uint32_t kCapacity>
-  void scan(Queue& queue, const Layout::Span& span, const Level<Real>& steps, const Real* carry) const {
+  void scan(Queue& queue, const Layout::Span& span, const Level<Real>& steps,
+            const Real* carry) const {
     const PlanView<Real>& plan = device_.plan;
     const std::size_t matrix = std::size_t{plan.states} * plan.states;
     Changes<Real> changes{device_.changes + (span.first_step == 0 ? 0 : matrix), nullptr, 0};
@@ -85,7 +97,8 @@ class Pipeline {
       const Level<Real> level{below.data + plan.states * below.stride(), steps.paths, upper.items};
       sweeps.back().above = level;
       queue.launch(sweeps.back());
-      changes = {upper_changes_ + upper.first_matrix * matrix, nullptr, plan.is_regular() ? 0U : 1U};
+      changes = {upper_changes_ + upper.first_matrix * matrix, nullptr,
+                 plan.is_regular() ? 0U : 1U};
       sweeps.push_back({level, changes, plan.states, false, {}, carry});
     }
     for (; !sweeps.empty(); sweeps.pop_back()) {

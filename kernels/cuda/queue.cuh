@@ -16,21 +16,26 @@ namespace carmats::gpu {
 inline void check(cudaError_t status, const char* action) {
   if (status == cudaSuccess) return;
   static_cast<void>(cudaGetLastError());  // Clears the error, or the next launch would report it.
-  throw std::runtime_error(std::string("CUDA could not ") + action + ": " + cudaGetErrorString(status) +
+  throw std::runtime_error(std::string("CUDA could not ") + action + ": " +
+                           cudaGetErrorString(status) +
                            ". Run carmats verify, or use backend = cpu.");
 }
 
 template <class Kernel>
-__global__ void __launch_bounds__(kBlockThreads, 1) run_kernel(const __grid_constant__ Kernel kernel) {
+__global__ void __launch_bounds__(kBlockThreads, 1)
+    run_kernel(const __grid_constant__ Kernel kernel) {
   run_thread(kernel, blockIdx.x, threadIdx.x, gridDim.x);
 }
 
 struct IsFinite {
   template <class Real>
-  __device__ bool operator()(Real value) const { return isfinite(value); }
+  __device__ bool operator()(Real value) const {
+    return isfinite(value);
+  }
 };
 
-/// A stream on one device. It belongs to the thread that made it, whose device it sets until it ends.
+/// A stream on one device. It belongs to the thread that made it, whose device it sets until it
+/// ends.
 class CudaQueue {
  public:
   static constexpr std::uint64_t kWindowStates = std::uint64_t{1} << 25;
@@ -71,7 +76,8 @@ class CudaQueue {
 
   /// In either direction; returns when it is done.
   void copy(void* to, const void* from, std::size_t bytes) {
-    if (bytes > 0) check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDefault, stream_), "copy memory");
+    if (bytes > 0)
+      check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDefault, stream_), "copy memory");
     wait();
   }
 
@@ -90,8 +96,8 @@ class CudaQueue {
 
   template <class Real>
   bool all_finite(const Real* values, std::size_t count) {
-    return thrust::transform_reduce(thrust::cuda::par.on(stream_), values, values + count, IsFinite{}, true,
-                                    cuda::std::logical_and<bool>{});
+    return thrust::transform_reduce(thrust::cuda::par.on(stream_), values, values + count,
+                                    IsFinite{}, true, cuda::std::logical_and<bool>{});
   }
 
  private:

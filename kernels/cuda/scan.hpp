@@ -42,16 +42,18 @@ struct Sweep {
       }
     }
     Real* entry = level.data + thread;
-    for (std::uint32_t item = group * stream::kGroupSteps; item < level.items && item / stream::kGroupSteps == group;
-         ++item, entry += threads()) {
-      const std::uint64_t index = changes.index_of_item != nullptr ? changes.index_of_item[item] : item * changes.step;
+    for (std::uint32_t item = group * stream::kGroupSteps;
+         item < level.items && item / stream::kGroupSteps == group; ++item, entry += threads()) {
+      const std::uint64_t index =
+          changes.index_of_item != nullptr ? changes.index_of_item[item] : item * changes.step;
       move(state, changes.matrices + index * states * states, entry);
       if (downward) store(state, entry, level.stride());
     }
     if (!downward) store(state, above.at(group, path), above.stride());
   }
 
-  CARMATS_SHARED void move(Real (&state)[kCapacity], const Real* change, const Real* increment) const {
+  CARMATS_SHARED void move(Real (&state)[kCapacity], const Real* change,
+                           const Real* increment) const {
     Real sums[kCapacity] = {};
     const std::uint64_t stride = level.stride();
     CARMATS_UNROLL
@@ -102,7 +104,8 @@ struct Emit {
     const std::uint32_t item = offset / plan.outputs;
     const std::uint32_t output = offset % plan.outputs;
     if (offset + 1 == row()) {
-      for (std::uint32_t s = 0; s < plan.states; ++s) carry[s * steps.paths + path] = steps.at(item, path)[s * steps.stride()];
+      for (std::uint32_t s = 0; s < plan.states; ++s)
+        carry[s * steps.paths + path] = steps.at(item, path)[s * steps.stride()];
     }
     // Equal times must give equal values, though the scan rounds differently in the next group.
     const std::uint32_t step = window.first_step + item;

@@ -26,7 +26,8 @@ struct Level {
     return columns() * (items < stream::kGroupSteps ? items : stream::kGroupSteps);
   }
   [[nodiscard]] CARMATS_SHARED Real* at(std::uint32_t item, std::uint64_t path) const {
-    return data + item % stream::kGroupSteps * columns() + item / stream::kGroupSteps * paths + path;
+    return data + item % stream::kGroupSteps * columns() + item / stream::kGroupSteps * paths +
+           path;
   }
 };
 
@@ -65,7 +66,8 @@ struct Window {
   Real* slice_results;  ///< By state, slice and path.
 
   [[nodiscard]] CARMATS_SHARED std::uint64_t first_slice(std::uint32_t item) const {
-    if (device.plan.is_regular()) return std::uint64_t{item} * device.slices_of(device.plan.kind(first_step));
+    if (device.plan.is_regular())
+      return std::uint64_t{item} * device.slices_of(device.plan.kind(first_step));
     return device.slices_before_step[first_step + item] - device.slices_before_step[first_step];
   }
 

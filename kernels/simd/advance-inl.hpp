@@ -15,27 +15,30 @@ namespace carmats::CARMATS_TARGET {
 template <class Real, std::uint32_t kWidth, std::uint32_t kStates>
 class TileAdvancer {
  public:
-  static void advance(const Tile<Real>& tile, const Recursion& recursion, double* saved, Real* values) {
+  static void advance(const Tile<Real>& tile, const Recursion& recursion, double* saved,
+                      Real* values) {
     const PlanView<Real> plan = *tile.plan;
     const std::size_t states = kStates > 0 ? kStates : plan.states;
     const std::size_t outputs = kStates > 0 ? 1 : plan.outputs;
     Value state[kCapacity][kParts];
     for (std::size_t s = 0; s < states; ++s) {
-      for (std::size_t part = 0; part < kParts; ++part) state[s][part] = hn::LoadU(Doubles(), saved + s * kWidth + part * kPartLanes);
+      for (std::size_t part = 0; part < kParts; ++part)
+        state[s][part] = hn::LoadU(Doubles(), saved + s * kWidth + part * kPartLanes);
     }
     HWY_ALIGN Real results[kWidth > 1 ? (kStates > 0 ? 1 : limits::kStates) * kEntries : 1];
     Real* first = values + tile.first_step * outputs;
     for (std::size_t step = 0; step < tile.steps; ++step) {
       const std::size_t kind = plan.kind(tile.first_step + static_cast<std::uint32_t>(step));
-      move(state, states, recursion.changes + kind * states * states, recursion.drifts + kind * states,
-           tile.increments + step * kWidth);
+      move(state, states, recursion.changes + kind * states * states,
+           recursion.drifts + kind * states, tile.increments + step * kWidth);
       Real* row = (kWidth > 1 ? results : first) + step * outputs * kWidth;
       for (std::size_t output = 0; output < outputs; ++output) {
         read_out(state, states, recursion.readout + output * states, row + output * kWidth);
       }
     }
     for (std::size_t s = 0; s < states; ++s) {
-      for (std::size_t part = 0; part < kParts; ++part) hn::StoreU(state[s][part], Doubles(), saved + s * kWidth + part * kPartLanes);
+      for (std::size_t part = 0; part < kParts; ++part)
+        hn::StoreU(state[s][part], Doubles(), saved + s * kWidth + part * kPartLanes);
     }
     for (std::size_t path = 0; kWidth > 1 && path < tile.paths; ++path) {
       Real* HWY_RESTRICT row = first + path * plan.points * outputs;
@@ -51,7 +54,8 @@ class TileAdvancer {
   static constexpr std::size_t kPartLanes = hn::MaxLanes(Doubles());
   static constexpr std::size_t kParts = kWidth / kPartLanes;
   static constexpr std::size_t kCapacity = kStates > 0 ? kStates : limits::kStates;
-  static constexpr std::size_t kEntries = std::size_t{VectorOps<Real>::kLanes} * stream::kGroupSteps;
+  static constexpr std::size_t kEntries =
+      std::size_t{VectorOps<Real>::kLanes} * stream::kGroupSteps;
 
   static HWY_INLINE Value widened(const Real* from) {
     if constexpr (sizeof(Real) == 4) {
@@ -61,12 +65,13 @@ class TileAdvancer {
     }
   }
 
-  static HWY_INLINE void move(Value (&state)[kCapacity][kParts], std::size_t states, const double* change,
-                              const double* drift, const Real* increments) {
+  static HWY_INLINE void move(Value (&state)[kCapacity][kParts], std::size_t states,
+                              const double* change, const double* drift, const Real* increments) {
     Value sums[kCapacity][kParts];
     for (std::size_t s = 0; s < states; ++s) {
       for (std::size_t part = 0; part < kParts; ++part) {
-        Value sum = widened(increments + s * kEntries + part * kPartLanes) + hn::Set(Doubles(), drift[s]);
+        Value sum =
+            widened(increments + s * kEntries + part * kPartLanes) + hn::Set(Doubles(), drift[s]);
         for (std::size_t r = 0; r < states; ++r) {
           sum = hn::MulAdd(hn::Set(Doubles(), change[s * states + r]), state[r][part], sum);
         }
@@ -74,7 +79,8 @@ class TileAdvancer {
       }
     }
     for (std::size_t s = 0; s < states; ++s) {
-      for (std::size_t part = 0; part < kParts; ++part) state[s][part] = state[s][part] + sums[s][part];
+      for (std::size_t part = 0; part < kParts; ++part)
+        state[s][part] = state[s][part] + sums[s][part];
     }
   }
 
@@ -82,7 +88,8 @@ class TileAdvancer {
                                   const double* readout, Real* to) {
     for (std::size_t part = 0; part < kParts; ++part) {
       Value sum = hn::Zero(Doubles());
-      for (std::size_t s = 0; s < states; ++s) sum = hn::MulAdd(hn::Set(Doubles(), readout[s]), state[s][part], sum);
+      for (std::size_t s = 0; s < states; ++s)
+        sum = hn::MulAdd(hn::Set(Doubles(), readout[s]), state[s][part], sum);
       if constexpr (sizeof(Real) == 4) {
         hn::StoreU(hn::DemoteTo(Reals(), sum), Reals(), to + part * kPartLanes);
       } else {
@@ -93,7 +100,8 @@ class TileAdvancer {
 };
 
 template <class Real, std::uint32_t kWidth>
-void advance_width(const Tile<Real>& tile, const Recursion& recursion, double* state, Real* values) {
+void advance_width(const Tile<Real>& tile, const Recursion& recursion, double* state,
+                   Real* values) {
   switch (tile.plan->outputs == 1 ? tile.plan->states : 0) {
     case 1:
       return TileAdvancer<Real, kWidth, 1>::advance(tile, recursion, state, values);

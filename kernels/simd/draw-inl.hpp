@@ -33,14 +33,16 @@ class TileDrawer {
   }
 
   void draw() {
-    for (std::uint32_t state = 0; state < plan_.states; ++state) clear(tile_.increments + state * kEntries);
+    for (std::uint32_t state = 0; state < plan_.states; ++state)
+      clear(tile_.increments + state * kEntries);
     const bool sparse = stream::is_sparse(tile_.first_step, plan_.points);
     for (std::uint32_t source = 0; sparse && source < plan_.source_count; ++source) {
       draw_sparse(source);
       add_sparse_moments(source);
     }
     if (!sparse || has_dense_cells()) {
-      for_each_row([&](std::uint32_t row, std::uint32_t kind, Mask lanes) { draw_dense(row, kind, lanes); });
+      for_each_row(
+          [&](std::uint32_t row, std::uint32_t kind, Mask lanes) { draw_dense(row, kind, lanes); });
     }
     if (plan_.gaussian_roots != nullptr) add_gaussian_noise();
   }
@@ -58,7 +60,9 @@ class TileDrawer {
   static constexpr int kTerms = kMostTerms<Real>;
   static constexpr Real kIdle = -2;
 
-  [[nodiscard]] std::uint32_t first_step(std::uint32_t row) const { return tile_.first_step + row * row_steps_; }
+  [[nodiscard]] std::uint32_t first_step(std::uint32_t row) const {
+    return tile_.first_step + row * row_steps_;
+  }
 
   void clear(Real* entries) const { std::fill_n(entries, rows_ * kLanes, Real{0}); }
 
@@ -80,14 +84,15 @@ class TileDrawer {
       for (std::uint32_t from = 0, to = 0; from < end; from = to) {
         while (to < end && plan_.kind(step + to) == plan_.kind(step + from)) ++to;
         visit(row, plan_.kind(step + from),
-              hn::AndNot(hn::FirstN(typename Ops::Reals(), from), hn::FirstN(typename Ops::Reals(), to)));
+              hn::AndNot(hn::FirstN(typename Ops::Reals(), from),
+                         hn::FirstN(typename Ops::Reals(), to)));
       }
     }
   }
 
   /// increments += matrix · inputs, where input k is `stride` numbers after input k - 1.
-  HWY_INLINE void add_product(std::uint32_t row, Mask lanes, const Real* matrix, std::uint32_t columns,
-                              const Real* inputs, std::size_t stride) const {
+  HWY_INLINE void add_product(std::uint32_t row, Mask lanes, const Real* matrix,
+                              std::uint32_t columns, const Real* inputs, std::size_t stride) const {
     Real* entries = tile_.increments + row * kLanes;
     for (std::uint32_t state = 0; state < plan_.states; ++state, entries += kEntries) {
       Value sum = Math::constant(0);
@@ -107,9 +112,11 @@ class TileDrawer {
       const bool busy = offset < tile_.steps && stream::is_sparse(step, plan_.points);
       limits[lane] = busy ? plan_.sparse_limit(step, index) : kIdle;
     }
-    for (std::uint32_t k = 0; k < plan_.sparse_terms; ++k) std::fill_n(tile_.scratch + k * kEntries, kEntries, Real{0});
+    for (std::uint32_t k = 0; k < plan_.sparse_terms; ++k)
+      std::fill_n(tile_.scratch + k * kEntries, kEntries, Real{0});
     const Source<Real>& source = plan_.sources[index];
-    const Real log_unit = plan_.is_regular() ? plan_.cells[plan_.kinds[1].first_cell + index].log_unit : 0;
+    const Real log_unit =
+        plan_.is_regular() ? plan_.cells[plan_.kinds[1].first_cell + index].log_unit : 0;
     aim(Ops::word(tile_.first_step) + Ops::template left<stream::kSlotBits>(lane_steps_),
         stream::address(index, stream::kSparseRung));
     series_.begin({Ops::load(limits), Math::constant(0), 0, Real{1} / stream::kGroupSteps}, 0);
@@ -129,9 +136,12 @@ class TileDrawer {
       Ops::store(series_.size(j), logs);
       Ops::store(Ops::template right<32 - stream::kSlotBits>(series_.time(j)), slots);
       for (std::uint32_t lane = 0; lane < kLanes; ++lane) {
-        const auto offset = static_cast<std::uint32_t>(slots[lane]) + (tile_.width == 1 ? lane * stream::kGroupSteps : 0);
-        const StepKind kind = offset < tile_.steps ? plan_.kinds[plan_.kind(tile_.first_step + offset)] : StepKind{};
-        const Real log_x = logs[lane] + plan_.cells[kind.cells > 0 ? kind.first_cell + source : 0].log_unit;
+        const auto offset = static_cast<std::uint32_t>(slots[lane]) +
+                            (tile_.width == 1 ? lane * stream::kGroupSteps : 0);
+        const StepKind kind =
+            offset < tile_.steps ? plan_.kinds[plan_.kind(tile_.first_step + offset)] : StepKind{};
+        const Real log_x =
+            logs[lane] + plan_.cells[kind.cells > 0 ? kind.first_cell + source : 0].log_unit;
         const bool kept = kind.cells > 0 && log_x >= plan_.sources[source].log_threshold;
         logs[lane] = kept ? log_x : static_cast<Real>(Math::kNoJump);
       }
@@ -170,8 +180,8 @@ class TileDrawer {
     for_each_row([&](std::uint32_t row, std::uint32_t kind, Mask lanes) {
       if (plan_.kinds[kind].cells == 0) return;
       const Cell<Real>& cell = plan_.cells[plan_.kinds[kind].first_cell + source];
-      add_product(row, lanes, plan_.weights + cell.weights, std::min(cell.terms, plan_.sparse_terms),
-                  tile_.scratch + row * kLanes, kEntries);
+      add_product(row, lanes, plan_.weights + cell.weights,
+                  std::min(cell.terms, plan_.sparse_terms), tile_.scratch + row * kLanes, kEntries);
     });
   }
 
@@ -179,7 +189,8 @@ class TileDrawer {
     if (!plan_.is_regular()) return true;
     const std::uint32_t last = tile_.first_step + tile_.steps - 1;
     for (std::uint32_t i = 0; i < plan_.kinds[1].cells; ++i) {
-      if (plan_.cells[plan_.kinds[1].first_cell + i].bands(plan_.first_arrival(last, i)) > 0) return true;
+      if (plan_.cells[plan_.kinds[1].first_cell + i].bands(plan_.first_arrival(last, i)) > 0)
+        return true;
     }
     return false;
   }
@@ -192,7 +203,9 @@ class TileDrawer {
       if (cell.bands(first) == 0) continue;
       aim(Ops::word(step) + lane_steps_, cell.address);
       HWY_ALIGN Real moments[kTerms * kLanes];
-      with_terms(cell.terms, [&](auto terms) { draw_cell<decltype(terms)::value>(cell, first, lanes, moments); });
+      with_terms(cell.terms, [&](auto terms) {
+        draw_cell<decltype(terms)::value>(cell, first, lanes, moments);
+      });
       add_product(row, lanes, plan_.weights + cell.weights, cell.terms, moments, kLanes);
     }
   }
@@ -206,7 +219,8 @@ class TileDrawer {
     for (std::uint32_t index = 0; index < cell.bands(first); ++index) {
       const Band<Real> band = cell.band(index, first);
       series_.begin({Ops::select(lanes, Ops::splat(band.whole), Ops::splat(kIdle)),
-                     Ops::splat(band.fraction), band.start, 1}, index);
+                     Ops::splat(band.fraction), band.start, 1},
+                    index);
       while (series_.draw(source, cell.log_unit)) {
         series_.temper(source);
         series_.template add_moments<kCount>(sums);

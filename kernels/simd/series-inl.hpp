@@ -99,7 +99,8 @@ class Series {
     std::uint32_t j = 0;
     for (; j < kChunk; ++j) {
       const auto words = philox_(first + j);
-      arrivals = HWY_LIKELY(started || j > 0) ? arrivals.next(words.x) : Arrivals<Ops>::first(words.x);
+      arrivals =
+          HWY_LIKELY(started || j > 0) ? arrivals.next(words.x) : Arrivals<Ops>::first(words.x);
       if (HWY_UNLIKELY(!Ops::any(arrivals.depth < deepest))) break;
       depths_[j] = arrivals.depth;
       sizes_[j] = arrivals.excess;
@@ -155,7 +156,8 @@ class Series {
       Ops::store(sizes_[j], logs);
       Ops::store(e_[j], words);
       for (std::uint32_t lane = 0; lane < Ops::kLanes; ++lane) {
-        logs[lane] = tabulated(source, pieces_, logs[lane], static_cast<std::uint32_t>(words[lane]));
+        logs[lane] =
+            tabulated(source, pieces_, logs[lane], static_cast<std::uint32_t>(words[lane]));
       }
       sizes_[j] = Ops::load(logs);
     }

@@ -55,8 +55,8 @@ void fold_philox(std::uint64_t seed, std::uint32_t blocks, Block* folded) {
 
 template <class Real>
 TileKernels<Real> kernels() {
-  return {hwy::TargetName(HWY_TARGET), VectorOps<Real>::kLanes, &draw_tile<Real>, &advance_tile<Real>,
-          &fold_philox<Real>};
+  return {hwy::TargetName(HWY_TARGET), VectorOps<Real>::kLanes, &draw_tile<Real>,
+          &advance_tile<Real>, &fold_philox<Real>};
 }
 
 TileKernels<float> single_kernels() { return kernels<float>(); }

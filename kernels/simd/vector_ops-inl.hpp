@@ -38,7 +38,9 @@ struct VectorOps {
   static HWY_INLINE void store(Word a, Unsigned* to) { hn::Store(a, Words(), to); }
 
   template <int kBits>
-  static HWY_INLINE Word left(Word a) { return hn::ShiftLeft<kBits>(a); }
+  static HWY_INLINE Word left(Word a) {
+    return hn::ShiftLeft<kBits>(a);
+  }
 
   template <int kBits>
   static HWY_INLINE Word right(Word a) {
@@ -78,7 +80,8 @@ class VectorPhilox {
 
   explicit VectorPhilox(std::uint64_t seed) : seed_(seed) {
     for (std::uint32_t round = 0; round < kPhiloxRounds; ++round) {
-      low_keys_[round] = hn::Set(Wide(), static_cast<std::uint32_t>(seed + round * kPhiloxKeyStepLow));
+      low_keys_[round] =
+          hn::Set(Wide(), static_cast<std::uint32_t>(seed + round * kPhiloxKeyStepLow));
       high_keys_[round] =
           hn::Set(Wide(), static_cast<std::uint32_t>((seed >> 32) + round * kPhiloxKeyStepHigh));
     }
@@ -98,7 +101,8 @@ class VectorPhilox {
   }
 #else
   HWY_INLINE Words operator()(std::uint32_t y) const {
-    State even{hn::BitCast(Wide(), x_), hn::Set(Wide(), y), hn::BitCast(Wide(), z_), hn::BitCast(Wide(), w_)};
+    State even{hn::BitCast(Wide(), x_), hn::Set(Wide(), y), hn::BitCast(Wide(), z_),
+               hn::BitCast(Wide(), w_)};
     if constexpr (sizeof(Real) == 8) {
       CARMATS_UNROLL
       for (int round = 0; round < kPhiloxRounds; ++round) even = mix(even, round);
@@ -111,7 +115,8 @@ class VectorPhilox {
         even = mix(even, round);
         odd = mix(odd, round);
       }
-      return {merge(even.x, odd.x), merge(even.y, odd.y), merge(even.z, odd.z), merge(even.w, odd.w)};
+      return {merge(even.x, odd.x), merge(even.y, odd.y), merge(even.z, odd.z),
+              merge(even.w, odd.w)};
     }
   }
 #endif
@@ -130,15 +135,19 @@ class VectorPhilox {
   };
 
   /// Swaps the halves of each lane. A shuffle leaves the multiplier's port free; a shift may not.
-  static HWY_INLINE Pair high(Pair a) { return hn::BitCast(Wide(), hn::Shuffle2301(hn::BitCast(Narrow(), a))); }
+  static HWY_INLINE Pair high(Pair a) {
+    return hn::BitCast(Wide(), hn::Shuffle2301(hn::BitCast(Narrow(), a)));
+  }
 
   static HWY_INLINE auto merge(Pair even, Pair odd) {
     return hn::OddEven(hn::BitCast(Narrow(), high(odd)), hn::BitCast(Narrow(), even));
   }
 
   [[nodiscard]] HWY_INLINE State mix(const State& state, int round) const {
-    const Pair from_x = hn::MulEven(hn::BitCast(Narrow(), state.x), hn::Set(Narrow(), kPhiloxMultiplierX));
-    const Pair from_z = hn::MulEven(hn::BitCast(Narrow(), state.z), hn::Set(Narrow(), kPhiloxMultiplierZ));
+    const Pair from_x =
+        hn::MulEven(hn::BitCast(Narrow(), state.x), hn::Set(Narrow(), kPhiloxMultiplierX));
+    const Pair from_z =
+        hn::MulEven(hn::BitCast(Narrow(), state.z), hn::Set(Narrow(), kPhiloxMultiplierZ));
     return {hn::Xor3(high(from_z), state.y, low_keys_[round]), from_z,
             hn::Xor3(high(from_x), state.w, high_keys_[round]), from_x};
   }

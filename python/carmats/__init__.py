@@ -26,9 +26,27 @@ from .summaries import Description, Verification, verify
 
 __version__ = _version
 __all__ = [
-    "AccuracyError", "AccuracyWarning", "Description", "DeviceArray", "Experiment", "InputError",
-    "Law", "Model", "Simulation", "Verification", "describe", "law", "levy", "load_results",
-    "load_samples", "merge", "paper", "report", "run", "simulate", "verify",
+    "AccuracyError",
+    "AccuracyWarning",
+    "Description",
+    "DeviceArray",
+    "Experiment",
+    "InputError",
+    "Law",
+    "Model",
+    "Simulation",
+    "Verification",
+    "describe",
+    "law",
+    "levy",
+    "load_results",
+    "load_samples",
+    "merge",
+    "paper",
+    "report",
+    "run",
+    "simulate",
+    "verify",
 ]
 
 

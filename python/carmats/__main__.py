@@ -10,7 +10,9 @@ from . import InputError, _core, report
 
 
 def _report(arguments: list[str]) -> None:
-    parser = argparse.ArgumentParser("carmats report", description="Turn an experiment's folder into an HTML page.")
+    parser = argparse.ArgumentParser(
+        "carmats report", description="Turn an experiment's folder into an HTML page."
+    )
     parser.add_argument("folder")
     parser.add_argument("-o", "--output", help="the page (FOLDER/report.html)")
     given = parser.parse_args(arguments)

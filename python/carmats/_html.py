@@ -48,7 +48,9 @@ def table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
 def panels(count: int, columns: int = 3, height: float = 3.0) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    drawing = Figure(figsize=(7 if count == 1 and height >= 3 else 11, height * rows), layout="constrained")
+    drawing = Figure(
+        figsize=(7 if count == 1 and height >= 3 else 11, height * rows), layout="constrained"
+    )
     return drawing, [drawing.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 

@@ -17,8 +17,16 @@ PathLike: TypeAlias = str | os.PathLike[str]
 GRID_KEYS = ("horizon", "steps", "times", "times_file")
 SCHEME_KEYS = ("tolerance", "n", "kappa", "small_jumps")
 PROCESS_KEYS = (
-    "ar", "ma", "ar_matrices", "ma_matrices", "state_matrix", "input_matrix", "output_matrix",
-    "initial_state", "kappa", "process",
+    "ar",
+    "ma",
+    "ar_matrices",
+    "ma_matrices",
+    "state_matrix",
+    "input_matrix",
+    "output_matrix",
+    "initial_state",
+    "kappa",
+    "process",
 )
 
 
@@ -36,7 +44,9 @@ def _plain(key: str, value: object) -> Any:
         return {name: _plain(name, item) for name, item in named.items() if item is not None}
     if isinstance(value, Iterable) and not isinstance(value, bytes | set | frozenset):
         return [_plain(key, item) for item in value]
-    raise _core.InputError(f"{key}: a {type(value).__name__} cannot be used. Give a real number, text or a list.")
+    raise _core.InputError(
+        f"{key}: a {type(value).__name__} cannot be used. Give a real number, text or a list."
+    )
 
 
 def to_json(keys: Mapping[str, Any]) -> str:
@@ -51,7 +61,9 @@ def without(keys: Mapping[str, Any], names: Iterable[str]) -> Keys:
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
     """``changes`` over ``base``, as flags go over a file. None removes a key."""
     removed = [name.removesuffix("_") for name, value in changes.items() if value is None]
-    result: Keys = json.loads(_core.override_keys(to_json(without(base, removed)), to_json(changes)))
+    result: Keys = json.loads(
+        _core.override_keys(to_json(without(base, removed)), to_json(changes))
+    )
     return result
 
 
@@ -81,4 +93,6 @@ def with_tables(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
 def as_arguments(keys: Mapping[str, Any]) -> str:
     """The keys as in a call, with long values cut short."""
     texts = {"lambda_" if name == "lambda" else name: repr(value) for name, value in keys.items()}
-    return ", ".join(f"{name}={text if len(text) <= 80 else text[:76] + '...]'}" for name, text in texts.items())
+    return ", ".join(
+        f"{name}={text if len(text) <= 80 else text[:76] + '...]'}" for name, text in texts.items()
+    )

@@ -29,9 +29,23 @@ def _paths(**driver: Any) -> Any:
     drawing, axes = _html.panels(len(_EXPONENTS), columns=1, height=1.9)
     for ax, p in zip(axes, _EXPONENTS, strict=True):
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # About moments, which a path does not show.
-            simulation = Simulation(**driver, p=p, ar=[3, 2], ma=[3, 1], n=10_000, kappa=100, horizon=100, steps=10_000, seed=1)
-        plot.paths(simulation.generate(), simulation.times, ax=ax).set(title=f"p = {p}", xlim=(0, 100))
+            warnings.simplefilter(
+                "ignore", AccuracyWarning
+            )  # About moments, which a path does not show.
+            simulation = Simulation(
+                **driver,
+                p=p,
+                ar=[3, 2],
+                ma=[3, 1],
+                n=10_000,
+                kappa=100,
+                horizon=100,
+                steps=10_000,
+                seed=1,
+            )
+        plot.paths(simulation.generate(), simulation.times, ax=ax).set(
+            title=f"p = {p}", xlim=(0, 100)
+        )
     return drawing
 
 
@@ -55,7 +69,14 @@ def _boxes(folder: Path) -> Any:
     ax.boxplot([sample for _, sample in cells], flierprops={"marker": ".", "markersize": 2})
     for place, (settings, _) in enumerate(cells, start=1):
         quartiles = Law(settings).ppf([0.25, 0.5, 0.75])
-        ax.plot([place + 0.22] * 3, quartiles, "<", color="black", markersize=4, label="exact quartiles" if place == 1 else None)
+        ax.plot(
+            [place + 0.22] * 3,
+            quartiles,
+            "<",
+            color="black",
+            markersize=4,
+            label="exact quartiles" if place == 1 else None,
+        )
     ax.set_xticks([1, 2, 3], [f"p = {p}" for p in _EXPONENTS])
     ax.set(ylabel="value", yscale="log")
     ax.legend()
@@ -75,18 +96,32 @@ def parts(folder: Path) -> Iterator[str]:
     for number, rows in tables.groupby("table"):
         yield _html.element("h2", read_record(folder / f"table{number}")["experiment"]["title"])
         shown = rows.drop(columns="table").round(4)
-        yield _html.table((name.replace("_", " ") for name in shown.columns), shown.itertuples(index=False))
+        yield _html.table(
+            (name.replace("_", " ") for name in shown.columns), shown.itertuples(index=False)
+        )
 
     yield _html.element("h2", "Figures")
     one_seed = "from one seed, with n = 10,000."
     pictures = [
         (_paths(driver="tss", alpha=0.5), f"Paths driven by tss, alpha = 0.5, {one_seed}"),
-        (_densities(folder / "table1", "p", _EXPONENTS, alpha=0.5), "Y at t = 100 for tss, alpha = 0.5."),
+        (
+            _densities(folder / "table1", "p", _EXPONENTS, alpha=0.5),
+            "Y at t = 100 for tss, alpha = 0.5.",
+        ),
         (_boxes(folder / "table1"), "Y at t = 100 for tss, alpha = 0.5, at the largest n."),
-        (_densities(folder / "table2", "alpha", (0.5, 0.8)), "I.i.d. tss with the small jumps dropped."),
+        (
+            _densities(folder / "table2", "alpha", (0.5, 0.8)),
+            "I.i.d. tss with the small jumps dropped.",
+        ),
         (_paths(driver="cts", alpha=1.4), f"Paths driven by cts, alpha = 1.4, {one_seed}"),
-        (_densities(folder / "table4", "alpha", (1.4, 1.8)), "I.i.d. cts with the small jumps dropped."),
-        (_paths(driver="gts", alpha=0.5, beta=3), f"Paths driven by gts, alpha = 0.5, beta = 3, {one_seed}"),
+        (
+            _densities(folder / "table4", "alpha", (1.4, 1.8)),
+            "I.i.d. cts with the small jumps dropped.",
+        ),
+        (
+            _paths(driver="gts", alpha=0.5, beta=3),
+            f"Paths driven by gts, alpha = 0.5, beta = 3, {one_seed}",
+        ),
     ]
     for number, (drawing, caption) in enumerate(pictures, start=1):
         yield _html.figure(drawing, f"Figure {number}. {caption}")

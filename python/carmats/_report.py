@@ -35,24 +35,38 @@ def _experiment_parts(folder: Path, record: dict[str, Any]) -> Iterator[str]:
     if len(shown) > _MOST_ROWS:
         yield _html.element("p", f"The first {_MOST_ROWS} of {len(shown)} rows of summary.csv.")
     unused = ["cell"] + ["component"] * (results["component"].max() == 0)
-    shown = shown.head(_MOST_ROWS).dropna(axis="columns", how="all").drop(columns=unused, errors="ignore")
+    shown = (
+        shown.head(_MOST_ROWS)
+        .dropna(axis="columns", how="all")
+        .drop(columns=unused, errors="ignore")
+    )
     yield _html.table(shown.columns, shown.itertuples(index=False))
 
     yield _html.element("h2", "Settings")
-    texts = {key: json.dumps(value, ensure_ascii=False) for key, value in record["experiment"].items()}
-    yield _html.table(["key", "value"], ((key, text[:400] + " …" * (len(text) > 400)) for key, text in texts.items()))
+    texts = {
+        key: json.dumps(value, ensure_ascii=False) for key, value in record["experiment"].items()
+    }
+    yield _html.table(
+        ["key", "value"],
+        ((key, text[:400] + " …" * (len(text) > 400)) for key, text in texts.items()),
+    )
 
 
 def write_report(folder: Path, output: Path) -> Path:
     misplaced = folder.is_dir() and not output.parent.is_dir()
     if misplaced or output.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"output: '{output}' cannot be a page. Give a name that ends in .html, in a folder that exists.")
+        raise InputError(
+            f"output: '{output}' cannot be a page. Give a name that ends in .html, in a folder that exists."
+        )
     with matplotlib.rc_context({"text.usetex": False, "axes.titlesize": 10, "legend.fontsize": 8}):
         if (folder / "tables.csv").is_file():
             text = _html.page("The paper's simulation study", _paper_report.parts(folder))
         else:
             record = read_record(folder)
-            text = _html.page(record["experiment"].get("title", folder.resolve().name), _experiment_parts(folder, record))
+            text = _html.page(
+                record["experiment"].get("title", folder.resolve().name),
+                _experiment_parts(folder, record),
+            )
     partial = output.with_name(f".{output.name}.{os.getpid()}.part")
     try:
         partial.write_text(text, encoding="utf-8")

@@ -39,10 +39,21 @@ def _draw(ax: Axes, x: Any, rows: Any, label: str, colour: str) -> None:
     estimate, error = rows["estimate"].to_numpy(), 2 * rows["standard_error"].to_numpy()
     if len(rows) > 40:
         ax.plot(x, estimate, color=colour, linewidth=0.8, label=label)
-        ax.fill_between(x, estimate - error, estimate + error, color=colour, alpha=0.25, linewidth=0)
+        ax.fill_between(
+            x, estimate - error, estimate + error, color=colour, alpha=0.25, linewidth=0
+        )
     else:
-        ax.errorbar(x, estimate, error, fmt="o", markersize=3.5, capsize=2, color=colour, label=label)
-    ax.plot(x, rows["exact"], "--" if len(rows) > 1 else "_", color="black", linewidth=0.9, markersize=14)
+        ax.errorbar(
+            x, estimate, error, fmt="o", markersize=3.5, capsize=2, color=colour, label=label
+        )
+    ax.plot(
+        x,
+        rows["exact"],
+        "--" if len(rows) > 1 else "_",
+        color="black",
+        linewidth=0.9,
+        markersize=14,
+    )
 
 
 def _horizontal(rows: Any, cells: list[dict[str, Any]]) -> str:
@@ -61,24 +72,45 @@ def _estimates(results: Any, cells: list[dict[str, Any]]) -> Iterator[str]:
     drawing, axes = _html.panels(len(groups))
     for ax, ((name, component), rows) in zip(axes, groups, strict=True):
         column = _horizontal(rows, cells)
-        argument = {"quantile": "probability", "autocovariance": "lag"}.get(name, "strike or barrier")
-        others = [key for key in (*cells[0]["swept"], "t", "argument") if key != column and rows[key].nunique() > 1]
+        argument = {"quantile": "probability", "autocovariance": "lag"}.get(
+            name, "strike or barrier"
+        )
+        others = [
+            key
+            for key in (*cells[0]["swept"], "t", "argument")
+            if key != column and rows[key].nunique() > 1
+        ]
         lines = list(rows.groupby(others)) if others else [((), rows)]
         for index, (values, line) in enumerate(lines[:_MOST_CELLS]):
-            label = ", ".join(f"{argument if key == 'argument' else key} = {value}" for key, value in zip(others, values, strict=True))
+            label = ", ".join(
+                f"{argument if key == 'argument' else key} = {value}"
+                for key, value in zip(others, values, strict=True)
+            )
             ordered = line.sort_values(column)
-            x = ordered[column] if ordered[column].dtype.kind in "if" else ordered[column].map(_text)
+            x = (
+                ordered[column]
+                if ordered[column].dtype.kind in "if"
+                else ordered[column].map(_text)
+            )
             _draw(ax, x.to_numpy(), ordered, _text(label), f"C{index}")
-        ax.set(title=_title(_text(name), _component(results, component)), xlabel=argument if column == "argument" else column)
+        ax.set(
+            title=_title(_text(name), _component(results, component)),
+            xlabel=argument if column == "argument" else column,
+        )
         if column in ("n", "tolerance", "paths"):
             ax.set_xscale("log")
         if others:
             ax.legend()
-    yield _html.figure(drawing, f"Estimates with two standard errors, for up to {_MOST_CELLS} series each. Exact values are black.")
+    yield _html.figure(
+        drawing,
+        f"Estimates with two standard errors, for up to {_MOST_CELLS} series each. Exact values are black.",
+    )
 
 
 def _histograms(results: Any, cells: list[dict[str, Any]]) -> Iterator[str]:
-    inner = results[(results["statistic"] == "histogram") & np.isfinite(results["upper"] - results["argument"])]
+    inner = results[
+        (results["statistic"] == "histogram") & np.isfinite(results["upper"] - results["argument"])
+    ]
     groups = list(inner.groupby(["cell", "t", "component"]))[:_MOST_PANELS]
     if not groups:
         return
@@ -87,7 +119,11 @@ def _histograms(results: Any, cells: list[dict[str, Any]]) -> Iterator[str]:
         edges = np.append(rows["argument"], rows["upper"].iloc[-1])
         ax.stairs(rows["estimate"] / np.diff(edges), edges, fill=True, alpha=0.5, label="sample")
         ax.plot((edges[1:] + edges[:-1]) / 2, rows["exact"] / np.diff(edges), **plot.EXACT_STYLE)
-        ax.set(title=_title(_label(cells[cell]), f"t = {time:g}", _component(results, component)), xlabel="value", ylabel="density")
+        ax.set(
+            title=_title(_label(cells[cell]), f"t = {time:g}", _component(results, component)),
+            xlabel="value",
+            ylabel="density",
+        )
     axes[0].legend()
     yield _html.figure(drawing, "Histograms against the exact law.")
 
@@ -102,7 +138,9 @@ def _samples(folder: Path, record: dict[str, Any], results: Any) -> Iterator[str
         settings = cell["settings"]
         grid = settings.get("times") or np.linspace(0, settings["horizon"], settings["steps"] + 1)
         times = np.atleast_1d(grid if wanted is None else wanted)
-        components = len(settings.get("output_matrix") or settings.get("ar_matrices", [settings["drift"]])[0])
+        components = len(
+            settings.get("output_matrix") or settings.get("ar_matrices", [settings["drift"]])[0]
+        )
         plot.histogram(load_samples(folder, index)[:, (times.size - 1) * components], ax=ax)
         with contextlib.suppress(AccuracyError, InputError):  # The histogram then stands alone.
             plot.density(Law(settings, times[-1]), *ax.dataLim.intervalx, ax=ax).legend()

@@ -33,7 +33,9 @@ class Law:
     (2.6587, 0.9)
     """
 
-    def __init__(self, keys: Mapping[str, Any], time: float | None = None, component: int = 0) -> None:
+    def __init__(
+        self, keys: Mapping[str, Any], time: float | None = None, component: int = 0
+    ) -> None:
         if component < 0:
             raise _core.InputError(f"component: {component} does not exist. Count from 0.")
         self._keys = _keys.merged({}, keys)
@@ -78,7 +80,9 @@ class Law:
     def stats(self, moments: str = "mv") -> Any:
         """Mean (m), variance (v), skewness (s) and excess kurtosis (k), in that order."""
         if not moments or set(moments) - set("mvsk"):
-            raise _core.InputError(f"moments: {moments!r} is not known. Use the letters m, v, s, k.")
+            raise _core.InputError(
+                f"moments: {moments!r} is not known. Use the letters m, v, s, k."
+            )
         mean, variance, third, fourth = self.cumulants()
         known = {"m": mean, "v": variance, "s": third / variance**1.5, "k": fourth / variance**2}
         values = tuple(value for letter, value in known.items() if letter in moments)
@@ -112,8 +116,13 @@ class Law:
             random_state = int.from_bytes(random_state.bytes(6), "little")
         ignored = (*_keys.GRID_KEYS, *_keys.SCHEME_KEYS, "seed", "first_path", "paths", "precision")
         simulation = Simulation(
-            **_keys.without(self._keys, ignored), times=[self._time_of_draws()], paths=math.prod(shape) or 1,
-            seed=random_state, tolerance=min(1e-4, self._keys.get("tolerance", 1)), precision="double")
+            **_keys.without(self._keys, ignored),
+            times=[self._time_of_draws()],
+            paths=math.prod(shape) or 1,
+            seed=random_state,
+            tolerance=min(1e-4, self._keys.get("tolerance", 1)),
+            precision="double",
+        )
         draws = simulation.generate().reshape(simulation.shape[0], -1)[:, self._component]
         return draws[: math.prod(shape)].reshape(shape)[()]
 

@@ -27,7 +27,14 @@ class Experiment:
     <carmats.Experiment of 2 cells>
     """
 
-    def __init__(self, file: _keys.PathLike | None = None, /, *, custom: Mapping[str, Functional] | None = None, **keys: Any) -> None:
+    def __init__(
+        self,
+        file: _keys.PathLike | None = None,
+        /,
+        *,
+        custom: Mapping[str, Functional] | None = None,
+        **keys: Any,
+    ) -> None:
         self._keys = _keys.with_tables(_keys.from_file(file), keys)
         self._custom = dict(custom or {})
         self._native = _core.Experiment(_keys.to_json(self._keys), list(self._custom.items()))
@@ -36,12 +43,16 @@ class Experiment:
         """The cells, their cost and their memory."""
         return self._native.dry_run()
 
-    def run(self, output: _keys.PathLike | None = None, *, progress: bool | None = None) -> "pandas.DataFrame":
+    def run(
+        self, output: _keys.PathLike | None = None, *, progress: bool | None = None
+    ) -> "pandas.DataFrame":
         """Start or resume in a folder, and return its summary."""
         self._run(self._folder(output), None, progress)
         return load_results(self._folder(output))
 
-    def run_shard(self, output: _keys.PathLike, index: int, count: int, *, progress: bool | None = None) -> None:
+    def run_shard(
+        self, output: _keys.PathLike, index: int, count: int, *, progress: bool | None = None
+    ) -> None:
         """Draw share ``index`` of ``count``, from 0. ``merge`` joins the shards."""
         if not 0 <= index < count:
             raise _core.InputError(f"shard: {index}/{count} does not exist. Count from 0.")
@@ -53,7 +64,9 @@ class Experiment:
             raise _core.InputError("output: a folder is needed. Give output.")
         return folder
 
-    def _run(self, folder: _keys.PathLike, shard: tuple[int, int] | None, progress: bool | None) -> None:
+    def _run(
+        self, folder: _keys.PathLike, shard: tuple[int, int] | None, progress: bool | None
+    ) -> None:
         with progress_bar(progress) as report:
             self._native.run(folder, shard, warn, report)
 
@@ -67,21 +80,43 @@ class Experiment:
         return f"<carmats.Experiment of {self._native.cells()} cells>"
 
 
-def run(file: _keys.PathLike | None = None, /, output: _keys.PathLike | None = None, *, progress: bool | None = None, **keys: Any) -> "pandas.DataFrame":
+def run(
+    file: _keys.PathLike | None = None,
+    /,
+    output: _keys.PathLike | None = None,
+    *,
+    progress: bool | None = None,
+    **keys: Any,
+) -> "pandas.DataFrame":
     """What ``carmats run`` does; returns the summary."""
     return Experiment(file, **keys).run(output, progress=progress)
 
 
-def merge(folders: _keys.PathLike | Sequence[_keys.PathLike], output: _keys.PathLike | None = None, *, progress: bool | None = None) -> "pandas.DataFrame":
+def merge(
+    folders: _keys.PathLike | Sequence[_keys.PathLike],
+    output: _keys.PathLike | None = None,
+    *,
+    progress: bool | None = None,
+) -> "pandas.DataFrame":
     """Join the shards in one folder or several, by default into the first."""
-    paths = [folders] if isinstance(folders, str) or not isinstance(folders, Sequence) else list(folders)
+    paths = (
+        [folders]
+        if isinstance(folders, str) or not isinstance(folders, Sequence)
+        else list(folders)
+    )
     target = output or (paths[0] if paths else "")
     with progress_bar(progress) as report:
         _core.merge(paths, target, warn, report)
     return load_results(target)
 
 
-def paper(output: _keys.PathLike, *, largest_n: float | None = None, progress: bool | None = None, **keys: Any) -> "pandas.DataFrame":
+def paper(
+    output: _keys.PathLike,
+    *,
+    largest_n: float | None = None,
+    progress: bool | None = None,
+    **keys: Any,
+) -> "pandas.DataFrame":
     """Run the paper's Tables 1 to 5, and return our errors beside the published ones."""
     with progress_bar(progress) as report:
         _core.paper(output, _keys.to_json(keys), largest_n, report)
@@ -91,7 +126,13 @@ def paper(output: _keys.PathLike, *, largest_n: float | None = None, progress: b
 def read_table(file: Path) -> "pandas.DataFrame":
     import pandas  # It takes a while, and most programs never need it.
 
-    return pandas.read_csv(file, float_precision="round_trip", keep_default_na=False, na_values=[""], dtype={"statistic": str, "note": str})
+    return pandas.read_csv(
+        file,
+        float_precision="round_trip",
+        keep_default_na=False,
+        na_values=[""],
+        dtype={"statistic": str, "note": str},
+    )
 
 
 def read_record(folder: _keys.PathLike) -> dict[str, Any]:
@@ -100,9 +141,13 @@ def read_record(folder: _keys.PathLike) -> dict[str, Any]:
         record: dict[str, Any] = json.loads((Path(folder) / "experiment.json").read_bytes())
         (Path(folder) / "summary.csv").stat()
     except (OSError, ValueError) as error:
-        raise _core.InputError(f"folder: '{folder}' holds no finished experiment ({error}). Run, resume or merge it first.") from None
+        raise _core.InputError(
+            f"folder: '{folder}' holds no finished experiment ({error}). Run, resume or merge it first."
+        ) from None
     if record.get("format_version") != 1:
-        raise _core.InputError(f"folder: '{folder}' was written in a later format. Upgrade carmats.")
+        raise _core.InputError(
+            f"folder: '{folder}' was written in a later format. Upgrade carmats."
+        )
     return record
 
 
@@ -116,6 +161,8 @@ def load_samples(folder: _keys.PathLike, cell: int = 0) -> NDArray[np.float64]:
     """A row for each path: the values by chosen time and component, and then the functionals."""
     file = Path(folder) / f"samples-{cell}.npy"
     if not file.is_file():
-        raise _core.InputError(f"folder: '{folder}' holds no samples of cell {cell}. Run with statistics.keep_samples.")
+        raise _core.InputError(
+            f"folder: '{folder}' holds no samples of cell {cell}. Run with statistics.keep_samples."
+        )
     samples: NDArray[np.float64] = np.load(file, mmap_mode="r")
     return samples

@@ -30,7 +30,9 @@ class Model:
         _keys.resolved(self._keys)
 
     @classmethod
-    def from_roots(cls, roots: ArrayLike, ma_roots: ArrayLike | None = None, *, scale: float = 1, **keys: Any) -> "Model":
+    def from_roots(
+        cls, roots: ArrayLike, ma_roots: ArrayLike | None = None, *, scale: float = 1, **keys: Any
+    ) -> "Model":
         """From the roots of a(z) and, if given, of b(z), whose leading coefficient is ``scale``.
 
         >>> Model.from_roots([-1, -2], [-3], driver="tss", alpha=0.5)
@@ -79,14 +81,18 @@ class Model:
                 return mapped
         return simulation.generate(progress=progress)
 
-    def batches(self, batch_size: int | None = None, *, progress: bool | None = None, **keys: Any) -> Iterator[Paths]:
+    def batches(
+        self, batch_size: int | None = None, *, progress: bool | None = None, **keys: Any
+    ) -> Iterator[Paths]:
         """The paths of ``simulate``, a few at a time, for jobs larger than memory."""
         return self.simulation(**keys).batches(batch_size, progress=progress)
 
     def describe(self, lags: ArrayLike = (), **keys: Any) -> Description:
         """Roots, moments, the chosen n and kappa, and the errors that remain."""
         json_text = _keys.to_json(_keys.with_tables(self._keys, keys))
-        return Description(*_core.describe(json_text, np.asarray(lags, dtype=float).ravel().tolist()))
+        return Description(
+            *_core.describe(json_text, np.asarray(lags, dtype=float).ravel().tolist())
+        )
 
     def law(self, time: float | None = None, component: int = 0, **keys: Any) -> Law:
         """The exact law: stationary or, for the driver and after a known start, at ``time``."""
@@ -105,17 +111,23 @@ class Model:
 def _polynomial(key: str, roots: ArrayLike) -> Paths:
     coefficients = np.atleast_1d(np.poly(np.ravel(roots)))
     if np.any(np.abs(coefficients.imag) > 1e-12 * np.abs(coefficients)):
-        raise _core.InputError(f"{key}: they give no real polynomial. Give complex roots in conjugate pairs.")
+        raise _core.InputError(
+            f"{key}: they give no real polynomial. Give complex roots in conjugate pairs."
+        )
     return np.asarray(coefficients.real, dtype=np.float64)
 
 
-def simulate(file: _keys.PathLike | None = None, /, *, progress: bool | None = None, **keys: Any) -> Paths:
+def simulate(
+    file: _keys.PathLike | None = None, /, *, progress: bool | None = None, **keys: Any
+) -> Paths:
     """CARMA paths: the same as ``carmats simulate`` gives for the same keys."""
     given = _keys.with_tables(_keys.from_file(file), keys)
     return Model(**{"process": "carma", **given}).simulate(progress=progress)
 
 
-def levy(file: _keys.PathLike | None = None, /, *, progress: bool | None = None, **keys: Any) -> Paths:
+def levy(
+    file: _keys.PathLike | None = None, /, *, progress: bool | None = None, **keys: Any
+) -> Paths:
     """Paths of the driver itself.
 
     >>> levy(driver="cts", alpha=1.4, times=[1], paths=1000, seed=1).shape
@@ -125,7 +137,9 @@ def levy(file: _keys.PathLike | None = None, /, *, progress: bool | None = None,
     return Model(**{**given, "process": "levy"}).simulate(progress=progress)
 
 
-def describe(file: _keys.PathLike | None = None, /, *, lags: ArrayLike = (), **keys: Any) -> Description:
+def describe(
+    file: _keys.PathLike | None = None, /, *, lags: ArrayLike = (), **keys: Any
+) -> Description:
     """What ``carmats describe`` prints.
 
     >>> describe(driver="tss", alpha=0.5, ar=[3, 2], ma=[3, 1]).roots
@@ -134,6 +148,13 @@ def describe(file: _keys.PathLike | None = None, /, *, lags: ArrayLike = (), **k
     return Model(file, **keys).describe(lags)
 
 
-def law(file: _keys.PathLike | None = None, /, *, time: float | None = None, component: int = 0, **keys: Any) -> Law:
+def law(
+    file: _keys.PathLike | None = None,
+    /,
+    *,
+    time: float | None = None,
+    component: int = 0,
+    **keys: Any,
+) -> Law:
     """The exact law; see ``Model.law``."""
     return Model(file, **keys).law(time, component)

@@ -41,7 +41,9 @@ def _on_grid(values: ArrayLike, times: ArrayLike | None) -> tuple[NDArray[Any], 
     return rows, grid
 
 
-def paths(values: ArrayLike, times: ArrayLike | None = None, *, count: int = 5, ax: Axes | None = None) -> Axes:
+def paths(
+    values: ArrayLike, times: ArrayLike | None = None, *, count: int = 5, ax: Axes | None = None
+) -> Axes:
     """The first ``count`` paths."""
     rows, grid = _on_grid(values, times)
     ax = _axes(ax, "step" if times is None else "t", "value")
@@ -49,14 +51,22 @@ def paths(values: ArrayLike, times: ArrayLike | None = None, *, count: int = 5, 
     return ax
 
 
-def fan(values: ArrayLike, times: ArrayLike | None = None, *, levels: Sequence[float] = (0.5, 0.9, 0.99), ax: Axes | None = None) -> Axes:
+def fan(
+    values: ArrayLike,
+    times: ArrayLike | None = None,
+    *,
+    levels: Sequence[float] = (0.5, 0.9, 0.99),
+    ax: Axes | None = None,
+) -> Axes:
     """The median, within central bands that hold the shares ``levels`` of the paths."""
     rows, grid = _on_grid(values, times)
     ax = _axes(ax, "step" if times is None else "t", "value")
     for rank, level in enumerate(sorted(levels, reverse=True)):
         lower, upper = np.quantile(rows, [(1 - level) / 2, (1 + level) / 2], axis=0)
         shade = 0.15 + 0.3 * rank / len(levels)
-        ax.fill_between(grid, lower, upper, color="C0", alpha=shade, linewidth=0, label=f"{100 * level:g}%")
+        ax.fill_between(
+            grid, lower, upper, color="C0", alpha=shade, linewidth=0, label=f"{100 * level:g}%"
+        )
     ax.plot(grid, np.median(rows, axis=0), color="navy", label="median")
     ax.legend()
     return ax
@@ -64,7 +74,9 @@ def fan(values: ArrayLike, times: ArrayLike | None = None, *, levels: Sequence[f
 
 def bin_densities(sample: ArrayLike, edges: NDArray[Any]) -> NDArray[np.float64]:
     """Heights that count the values outside the bins too, so that they compare with a density."""
-    heights: NDArray[np.float64] = np.histogram(np.ravel(sample), edges)[0] / (np.size(sample) * np.diff(edges))
+    heights: NDArray[np.float64] = np.histogram(np.ravel(sample), edges)[0] / (
+        np.size(sample) * np.diff(edges)
+    )
     return heights
 
 
@@ -76,7 +88,9 @@ def density(law: Law, lower: float, upper: float, *, ax: Axes | None = None) -> 
     return ax
 
 
-def histogram(sample: ArrayLike, law: Law | None = None, *, bins: int = 60, ax: Axes | None = None) -> Axes:
+def histogram(
+    sample: ArrayLike, law: Law | None = None, *, bins: int = 60, ax: Axes | None = None
+) -> Axes:
     """The central 99.5% of a sample, against the exact density."""
     ax = _axes(ax, "value", "density")
     lower, upper = np.quantile(np.asarray(sample, dtype=float), [0.0005, 0.9955])
@@ -100,7 +114,14 @@ def qq(sample: ArrayLike, law: Law, *, points: int = 200, ax: Axes | None = None
     return ax
 
 
-def autocorrelation(values: ArrayLike, times: ArrayLike, law: Law | None = None, *, lags: int = 100, ax: Axes | None = None) -> Axes:
+def autocorrelation(
+    values: ArrayLike,
+    times: ArrayLike,
+    law: Law | None = None,
+    *,
+    lags: int = 100,
+    ax: Axes | None = None,
+) -> Axes:
     """The autocorrelation of stationary paths on a regular grid, pooled, for ``lags`` steps."""
     rows, grid = _on_grid(values, times)
     if grid.size < 2 or not np.allclose(np.diff(grid), grid[1] - grid[0], rtol=1e-6, atol=0):
@@ -118,7 +139,9 @@ def autocorrelation(values: ArrayLike, times: ArrayLike, law: Law | None = None,
     return ax
 
 
-def kernel(model: Model, until: float | None = None, *, component: int = 0, ax: Axes | None = None) -> Axes:
+def kernel(
+    model: Model, until: float | None = None, *, component: int = 0, ax: Axes | None = None
+) -> Axes:
     """The response g to a unit jump, by default over six of its longest decay times."""
     ax = _axes(ax, "lag", "kernel g")
     if until is None:
@@ -134,8 +157,11 @@ def error_against_n(model: Model, n: ArrayLike | None = None, *, ax: Axes | None
     ax = _axes(ax, "n", "error")
     levels = np.logspace(0, 5, 16) if n is None else np.asarray(n, dtype=float)
     found = [model.describe(n=level, kappa=None, tolerance=1e-18) for level in levels]
-    curves = {"mse": "mean-squared error of the path", "mse_bound": "Corollary 1's bound",
-              "accuracy": "standardised cumulant error"}
+    curves = {
+        "mse": "mean-squared error of the path",
+        "mse_bound": "Corollary 1's bound",
+        "accuracy": "standardised cumulant error",
+    }
     for key, label in curves.items():
         errors = [np.max(np.array(description[key], dtype=float)) for description in found]
         if np.isfinite(errors).any():

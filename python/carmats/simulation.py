@@ -48,7 +48,9 @@ class Simulation:
     """
 
     def __init__(self, file: _keys.PathLike | None = None, /, **keys: Any) -> None:
-        self._native = _core.Simulation(_keys.to_json(_keys.with_tables(_keys.from_file(file), keys)))
+        self._native = _core.Simulation(
+            _keys.to_json(_keys.with_tables(_keys.from_file(file), keys))
+        )
         self.record: dict[str, Any] = json.loads(self._native.record())
         """What OUTPUT.json holds: versions, device, accuracy, warnings and settings."""
         for message in self.record["warnings"]:
@@ -73,7 +75,13 @@ class Simulation:
         shape = (self.settings["paths"], self._native.points(), self._native.dimension())
         return shape if shape[2] > 1 else shape[:2]
 
-    def generate(self, paths: int | None = None, first_path: int | None = None, *, progress: bool | None = None) -> Paths:
+    def generate(
+        self,
+        paths: int | None = None,
+        first_path: int | None = None,
+        *,
+        progress: bool | None = None,
+    ) -> Paths:
         """The paths of the settings, or another range of them, written straight into an array."""
         first, shape = self._range(paths, first_path)
         values = np.empty(shape, self.dtype)
@@ -81,13 +89,21 @@ class Simulation:
             self._native.fill(first, values, report)
         return values
 
-    def generate_on_device(self, paths: int | None = None, first_path: int | None = None, *, progress: bool | None = None) -> DeviceArray:
+    def generate_on_device(
+        self,
+        paths: int | None = None,
+        first_path: int | None = None,
+        *,
+        progress: bool | None = None,
+    ) -> DeviceArray:
         """As ``generate``, but under the cuda back end the values stay on the GPU."""
         first, shape = self._range(paths, first_path)
         with progress_bar(progress) as report:
             return DeviceArray(self._native.in_place(first, shape, report), shape, self.dtype)
 
-    def batches(self, batch_size: int | None = None, *, progress: bool | None = None) -> Iterator[Paths]:
+    def batches(
+        self, batch_size: int | None = None, *, progress: bool | None = None
+    ) -> Iterator[Paths]:
         """All paths in order, ``batch_size`` at a time (by default, about 64 MB)."""
         first, (paths, *path_shape) = self._range(None, None)
         if batch_size is None:
@@ -108,7 +124,11 @@ class Simulation:
             self._native.write(output, report)
 
     def _range(self, paths: int | None, first_path: int | None) -> tuple[int, tuple[int, ...]]:
-        first = self.settings["first_path"] if first_path is None else _whole("first_path", first_path, 0)
+        first = (
+            self.settings["first_path"]
+            if first_path is None
+            else _whole("first_path", first_path, 0)
+        )
         count = self.shape[0] if paths is None else _whole("paths", paths, 1)
         return first, (count, *self.shape[1:])
 
@@ -124,5 +144,7 @@ class Simulation:
 
 def _whole(key: str, value: object, least: int) -> int:
     if not isinstance(value, int | np.integer) or not least <= value <= 2**40:
-        raise _core.InputError(f"{key}: {value!r} is out of range. Give a whole number from {least} to 2**40.")
+        raise _core.InputError(
+            f"{key}: {value!r} is out of range. Give a whole number from {least} to 2**40."
+        )
     return int(value)

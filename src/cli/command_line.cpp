@@ -28,24 +28,50 @@ struct Command {
 std::vector<Command> commands() {
   const std::vector<std::string_view> all = settings_key_names();
   const Option json{"json", "", "Print JSON"};
-  return {{"simulate", "Simulate CARMA paths; with no output, print sample beside exact moments", "FILE", all, {}},
-          {"levy", "Simulate paths of the driver; --times 1 gives i.i.d. variates", "FILE", all, {}},
-          {"describe", "Print roots, moments, the chosen n and kappa, and the errors that remain", "FILE", all,
-           {json, {"lags", "LIST", "Lags for auto- and cross-covariances"}}},
-          {"law", "Print values of the exact law", "FILE", all,
-           {json, {"cdf", "LIST", "Points"}, {"pdf", "LIST", "Points"}, {"quantile", "LIST", "Probabilities"},
-            {"autocovariance", "LIST", "Lags"}, {"spectrum", "LIST", "Angular frequencies"},
-            {"cf", "LIST", "Arguments of the characteristic function"}, {"kernel", "LIST", "Lags"},
-            {"time", "NUMBER", "For the driver or a known start (the grid's last time)"},
-            {"component", "NUMBER", "Of a multivariate process (0)"}}},
-          {"run", "Run or resume an experiment in the folder --output", "FILE", all,
-           {{"dry_run", "", "Print the cells, the cost and the memory"}, {"shard", "K/N", "Draw share K of N, from 0"}}},
-          {"merge", "Join the shards of an experiment", "FOLDERS", {"output"}, {}},
-          {"paper", "Run the paper's Tables 1 to 5 in the folder --output", "",
-           {"paths", "seed", "backend", "precision", "threads", "devices", "output"},
-           {{"largest_n", "NUMBER", "Leave out the levels above this"}}},
-          {"report", "Turn an experiment's folder into an HTML page (needs the Python package)", "FOLDER", {"output"}, {}},
-          {"verify", "Check every back end against the reference and the exact law", "", {}, {}}};
+  return {
+      {"simulate",
+       "Simulate CARMA paths; with no output, print sample beside exact moments",
+       "FILE",
+       all,
+       {}},
+      {"levy", "Simulate paths of the driver; --times 1 gives i.i.d. variates", "FILE", all, {}},
+      {"describe",
+       "Print roots, moments, the chosen n and kappa, and the errors that remain",
+       "FILE",
+       all,
+       {json, {"lags", "LIST", "Lags for auto- and cross-covariances"}}},
+      {"law",
+       "Print values of the exact law",
+       "FILE",
+       all,
+       {json,
+        {"cdf", "LIST", "Points"},
+        {"pdf", "LIST", "Points"},
+        {"quantile", "LIST", "Probabilities"},
+        {"autocovariance", "LIST", "Lags"},
+        {"spectrum", "LIST", "Angular frequencies"},
+        {"cf", "LIST", "Arguments of the characteristic function"},
+        {"kernel", "LIST", "Lags"},
+        {"time", "NUMBER", "For the driver or a known start (the grid's last time)"},
+        {"component", "NUMBER", "Of a multivariate process (0)"}}},
+      {"run",
+       "Run or resume an experiment in the folder --output",
+       "FILE",
+       all,
+       {{"dry_run", "", "Print the cells, the cost and the memory"},
+        {"shard", "K/N", "Draw share K of N, from 0"}}},
+      {"merge", "Join the shards of an experiment", "FOLDERS", {"output"}, {}},
+      {"paper",
+       "Run the paper's Tables 1 to 5 in the folder --output",
+       "",
+       {"paths", "seed", "backend", "precision", "threads", "devices", "output"},
+       {{"largest_n", "NUMBER", "Leave out the levels above this"}}},
+      {"report",
+       "Turn an experiment's folder into an HTML page (needs the Python package)",
+       "FOLDER",
+       {"output"},
+       {}},
+      {"verify", "Check every back end against the reference and the exact law", "", {}, {}}};
 }
 
 std::string replaced(std::string_view name, char from, char to) {
@@ -55,29 +81,41 @@ std::string replaced(std::string_view name, char from, char to) {
 }
 
 void declare(CLI::App& app, const Command& command, Invocation& result) {
-  CLI::App* parser = app.add_subcommand(std::string(command.name), std::string(command.help))->allow_extras();
+  CLI::App* parser =
+      app.add_subcommand(std::string(command.name), std::string(command.help))->allow_extras();
   parser->option_defaults()->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
-  if (!command.files.empty()) parser->footer("Arguments: " + std::string(command.files) + ". Flags override a file.");
+  if (!command.files.empty())
+    parser->footer("Arguments: " + std::string(command.files) + ". Flags override a file.");
   for (const Option& option : command.options) {
     const std::string flag = "--" + replaced(option.name, '_', '-');
-    const auto store = [&result, option](const std::string& text) { result.options[std::string(option.name)] = text; };
+    const auto store = [&result, option](const std::string& text) {
+      result.options[std::string(option.name)] = text;
+    };
     if (option.value.empty()) {
-      parser->add_flag_callback(flag, [store] { store(""); }, std::string(option.help));
+      parser->add_flag_callback(
+          flag, [store] { store(""); }, std::string(option.help));
     } else {
-      parser->add_option_function<std::string>(flag, store, std::string(option.help))->type_name(std::string(option.value));
+      parser->add_option_function<std::string>(flag, store, std::string(option.help))
+          ->type_name(std::string(option.value));
     }
   }
   for (const Key& key : settings_keys()) {
     if (std::count(command.keys.begin(), command.keys.end(), key.name) == 0) continue;
     const std::string name(key.name);
-    const auto store = [&result, name, key](const std::string& text) { result.keys[name] = flag_value(name, key.form, text); };
+    const auto store = [&result, name, key](const std::string& text) {
+      result.keys[name] = flag_value(name, key.form, text);
+    };
     constexpr std::array kForms{"TEXT", "NUMBER", "LIST", "JSON"};
-    parser->add_option_function<std::string>((name == "output" ? "-o,--" : "--") + replaced(name, '_', '-'), store, std::string(key.help))
+    parser
+        ->add_option_function<std::string>(
+            (name == "output" ? "-o,--" : "--") + replaced(name, '_', '-'), store,
+            std::string(key.help))
         ->type_name(kForms.at(static_cast<std::size_t>(key.form)));
   }
 }
 
-void take_arguments(const Command& command, const std::vector<std::string>& words, Invocation& result) {
+void take_arguments(const Command& command, const std::vector<std::string>& words,
+                    Invocation& result) {
   std::vector<std::string_view> known = command.keys;
   for (const Option& option : command.options) known.push_back(option.name);
   known.emplace_back("help");
@@ -87,10 +125,14 @@ void take_arguments(const Command& command, const std::vector<std::string>& word
     if (std::count(known.begin(), known.end(), name) == 0) reject_unknown_key(name, known);
     throw InputError(name, "flags are spelt with hyphens", "Write --" + replaced(name, '_', '-'));
   }
-  std::copy_if(words.begin(), words.end(), std::back_inserter(result.files), [](const std::string& word) { return word != "--"; });
-  const std::size_t most = command.files.empty() ? 0 : command.files.ends_with('S') ? words.size() : 1;
+  std::copy_if(words.begin(), words.end(), std::back_inserter(result.files),
+               [](const std::string& word) { return word != "--"; });
+  const std::size_t most = command.files.empty()          ? 0
+                           : command.files.ends_with('S') ? words.size()
+                                                          : 1;
   if (result.files.size() > most) {
-    throw InputError(result.command, "'" + printable(result.files.back()) + "' is one argument too many",
+    throw InputError(result.command,
+                     "'" + printable(result.files.back()) + "' is one argument too many",
                      "Separate the values of a list by commas, with no spaces");
   }
 }

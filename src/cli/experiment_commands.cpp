@@ -19,14 +19,17 @@ namespace {
 std::filesystem::path output_folder(const Json& keys) {
   std::string folder;
   read_member("", keys, "output", folder);
-  if (folder.empty() || folder == "-") throw InputError("output", "a folder is needed", "Give --output DIR");
+  if (folder.empty() || folder == "-")
+    throw InputError("output", "a folder is needed", "Give --output DIR");
   return folder;
 }
 
 std::optional<Shard> shard_of(const Invocation& invocation) {
   if (!invocation.has("shard")) return std::nullopt;
   const std::vector<std::string_view> parts = split(invocation.options.at("shard"), '/');
-  if (parts.size() != 2) throw InputError("shard", "it is not of the form K/N", "Give one from 0/N to (N-1)/N, such as 0/4");
+  if (parts.size() != 2)
+    throw InputError("shard", "it is not of the form K/N",
+                     "Give one from 0/N to (N-1)/N, such as 0/4");
   Shard shard;
   read_value("shard", flag_value("shard", KeyForm::number, std::string(parts[0])), shard.index);
   read_value("shard", flag_value("shard", KeyForm::number, std::string(parts[1])), shard.count);
@@ -36,13 +39,17 @@ std::optional<Shard> shard_of(const Invocation& invocation) {
 void print_result(const std::vector<SummaryRow>& rows, const std::filesystem::path& folder) {
   constexpr std::size_t kMostShown = 40;
   constexpr const char* kLine = "{:>4}  {:<18} {:>9} {:>9} {:>12} {:>12} {:>12}\n";
-  const auto shown = [](double value) { return std::isnan(value) ? "-" : fmt::format("{:.6g}", value); };
+  const auto shown = [](double value) {
+    return std::isnan(value) ? "-" : fmt::format("{:.6g}", value);
+  };
   std::string text;
   if (rows.size() <= kMostShown) {
-    text = fmt::format(kLine, "cell", "statistic", "t", "argument", "estimate", "std error", "exact");
+    text =
+        fmt::format(kLine, "cell", "statistic", "t", "argument", "estimate", "std error", "exact");
     for (const SummaryRow& row : rows) {
-      text += fmt::format(kLine, row.cell, printable(row.statistic), shown(row.t), shown(row.argument), shown(row.estimate),
-                          shown(row.standard_error), shown(row.exact));
+      text +=
+          fmt::format(kLine, row.cell, printable(row.statistic), shown(row.t), shown(row.argument),
+                      shown(row.estimate), shown(row.standard_error), shown(row.exact));
     }
   }
   print(text + fmt::format("{} has {} rows.\n", (folder / "summary.csv").string(), rows.size()));
@@ -69,15 +76,25 @@ void run_command(const Invocation& invocation) {
   share_machine(document);
   const Experiment experiment = Experiment::from_json(dump(with_named_non_finite(document)));
   if (dry) return print(leads ? experiment.dry_run() : "");
-  const auto rows = with_progress({.shard = shard, .team = team}, [&](const RunOptions& options) { return experiment.run(folder, options); });
-  if (leads && shard) print(fmt::format("Shard {}/{} is done. When all are, run: carmats merge FOLDER...\n", shard->index, shard->count));
+  const auto rows = with_progress({.shard = shard, .team = team}, [&](const RunOptions& options) {
+    return experiment.run(folder, options);
+  });
+  if (leads && shard)
+    print(fmt::format("Shard {}/{} is done. When all are, run: carmats merge FOLDER...\n",
+                      shard->index, shard->count));
   if (leads && !shard) print_result(rows, folder);
 }
 
 void merge_command(const Invocation& invocation) {
-  const std::vector<std::filesystem::path> folders(invocation.files.begin(), invocation.files.end());
-  const std::filesystem::path output = folders.size() == 1 && invocation.keys.empty() ? folders[0] : output_folder(invocation.keys);
-  print_result(with_progress({}, [&](const RunOptions& options) { return merge_experiment(folders, output, options); }), output);
+  const std::vector<std::filesystem::path> folders(invocation.files.begin(),
+                                                   invocation.files.end());
+  const std::filesystem::path output =
+      folders.size() == 1 && invocation.keys.empty() ? folders[0] : output_folder(invocation.keys);
+  print_result(with_progress({},
+                             [&](const RunOptions& options) {
+                               return merge_experiment(folders, output, options);
+                             }),
+               output);
 }
 
 void paper_command(const Invocation& invocation) {
@@ -86,21 +103,30 @@ void paper_command(const Invocation& invocation) {
   const std::filesystem::path folder = output_folder(keys);
   share_machine(keys);
   PaperOptions paper{to_settings(keys)};
-  if (invocation.has("largest_n")) read_value("largest_n", invocation.value("largest_n"), paper.largest_n);
-  print(with_progress({.team = team}, [&](const RunOptions& options) { return reproduce_paper(folder, paper, options); }));
+  if (invocation.has("largest_n"))
+    read_value("largest_n", invocation.value("largest_n"), paper.largest_n);
+  print(with_progress({.team = team}, [&](const RunOptions& options) {
+    return reproduce_paper(folder, paper, options);
+  }));
 }
 
 void report_command(const Invocation& invocation) {
-  if (invocation.files.empty()) throw InputError("folder", "it is missing", "Give the folder of an experiment");
-  const std::string missing = "report: it needs the Python package. Install it with: pip install <the carmats checkout>";
-  std::vector<std::string> words{"python3", "-c",
-                                 "import sys\nsys.path[:] = filter(None, sys.path)\ntry: from carmats.__main__ import main\n"
-                                 "except ImportError: sys.exit('carmats: " + missing + "')\nmain()",
-                                 "report"};
-  if (invocation.keys.contains("output")) words.push_back("--output=" + invocation.keys["output"].get<std::string>());
+  if (invocation.files.empty())
+    throw InputError("folder", "it is missing", "Give the folder of an experiment");
+  const std::string missing =
+      "report: it needs the Python package. Install it with: pip install <the carmats checkout>";
+  std::vector<std::string> words{
+      "python3", "-c",
+      "import sys\nsys.path[:] = filter(None, sys.path)\ntry: from carmats.__main__ import main\n"
+      "except ImportError: sys.exit('carmats: " +
+          missing + "')\nmain()",
+      "report"};
+  if (invocation.keys.contains("output"))
+    words.push_back("--output=" + invocation.keys["output"].get<std::string>());
   words.insert(words.end(), {"--", invocation.files[0]});
   std::vector<char*> arguments(words.size() + 1);
-  std::transform(words.begin(), words.end(), arguments.begin(), [](std::string& word) { return word.data(); });
+  std::transform(words.begin(), words.end(), arguments.begin(),
+                 [](std::string& word) { return word.data(); });
   execvp(arguments[0], arguments.data());
   throw std::runtime_error(missing);
 }

@@ -43,7 +43,9 @@ std::vector<double> Invocation::numbers(const std::string& option) const {
   return flag_value(option, KeyForm::list, options.at(option)).get<std::vector<double>>();
 }
 
-Json Invocation::value(const std::string& option) const { return number_of(option, options.at(option)); }
+Json Invocation::value(const std::string& option) const {
+  return number_of(option, options.at(option));
+}
 
 Json Invocation::document() const {
   Json table = files.empty() ? Json::object() : read_keys(files[0]);
@@ -56,7 +58,8 @@ Json Invocation::model_keys() const {
   table.erase("title");
   for (const std::string_view key : experiment_keys()) {
     if (table.contains(key)) {
-      throw InputError(std::string(key), "it is a key of experiments", "Use carmats run, or remove it");
+      throw InputError(std::string(key), "it is a key of experiments",
+                       "Use carmats run, or remove it");
     }
   }
   return table;

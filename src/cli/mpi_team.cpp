@@ -53,7 +53,8 @@ class MpiTeam final : public Team {
     constexpr std::size_t kPiece = std::size_t{1} << 30;
     if (rank_ > 0) {
       for (std::size_t sent = 0; sent <= bytes.size(); sent += kPiece) {
-        MPI_Send(bytes.data() + sent, static_cast<int>(std::min(kPiece, bytes.size() - sent)), MPI_CHAR, 0, 0, MPI_COMM_WORLD);
+        MPI_Send(bytes.data() + sent, static_cast<int>(std::min(kPiece, bytes.size() - sent)),
+                 MPI_CHAR, 0, 0, MPI_COMM_WORLD);
       }
       return {};
     }
@@ -65,7 +66,8 @@ class MpiTeam final : public Team {
         MPI_Probe(source, 0, MPI_COMM_WORLD, &status);
         MPI_Get_count(&status, MPI_CHAR, &length);
         std::string& part = parts[source].append(length, '\0');
-        MPI_Recv(part.data() + part.size() - length, length, MPI_CHAR, source, 0, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+        MPI_Recv(part.data() + part.size() - length, length, MPI_CHAR, source, 0, MPI_COMM_WORLD,
+                 MPI_STATUS_IGNORE);
       }
     }
     return parts;
@@ -92,13 +94,16 @@ Team* join_mpi_team() { return is_launched_by_mpi() ? &team.emplace() : nullptr;
 void share_machine(Json& keys) {
   if (!team) return;
   if (!keys.contains("threads")) {
-    keys["threads"] = std::clamp<std::size_t>(std::thread::hardware_concurrency() / team->local_size, 1, available_cores());
+    keys["threads"] = std::clamp<std::size_t>(
+        std::thread::hardware_concurrency() / team->local_size, 1, available_cores());
   }
   std::vector<std::uint64_t> devices;
   read_member("", keys, "devices", devices);
   std::string reason;
   const std::size_t gpus = devices.empty() ? cuda_system().count(reason) : devices.size();
-  if (gpus > 0) keys["devices"] = Json::array({devices.empty() ? team->local_rank % gpus : devices[team->local_rank % gpus]});
+  if (gpus > 0)
+    keys["devices"] =
+        Json::array({devices.empty() ? team->local_rank % gpus : devices[team->local_rank % gpus]});
 }
 
 void leave_mpi_team(int status) {
@@ -110,7 +115,8 @@ void leave_mpi_team(int status) {
 
 Team* join_mpi_team() {
   if (!is_launched_by_mpi()) return nullptr;
-  throw InputError("mpirun", "this build has no MPI", "Install libopenmpi-dev and build again, or use --shard");
+  throw InputError("mpirun", "this build has no MPI",
+                   "Install libopenmpi-dev and build again, or use --shard");
 }
 
 void share_machine(Json& /*keys*/) {}

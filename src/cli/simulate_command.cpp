@@ -11,11 +11,12 @@ namespace {
 /// So that one file serves both `simulate` and `levy`.
 void drop_carma_keys(Json& keys, const Json& flags) {
   std::vector<std::string> dropped;
-  for (const char* key : {"ar", "ma", "ar_matrices", "ma_matrices", "state_matrix", "input_matrix", "output_matrix",
-                          "initial_state", "kappa"}) {
+  for (const char* key : {"ar", "ma", "ar_matrices", "ma_matrices", "state_matrix", "input_matrix",
+                          "output_matrix", "initial_state", "kappa"}) {
     if (!flags.contains(key) && keys.erase(key) > 0) dropped.emplace_back(key);
   }
-  if (!dropped.empty()) warn(fmt::format("levy simulates the driver alone, and ignores {}", fmt::join(dropped, ", ")));
+  if (!dropped.empty())
+    warn(fmt::format("levy simulates the driver alone, and ignores {}", fmt::join(dropped, ", ")));
 }
 
 std::string moment_text(double value) {
@@ -24,11 +25,13 @@ std::string moment_text(double value) {
 
 std::string moments_table(const std::vector<SummaryRow>& rows, bool multivariate) {
   constexpr const char* kLine = "{:<22} {:>13} {:>13} {:>13}{}\n";
-  std::string text = fmt::format(kLine, fmt::format("at t = {}", rows[0].t), "sample", "exact", "std error", "");
+  std::string text =
+      fmt::format(kLine, fmt::format("at t = {}", rows[0].t), "sample", "exact", "std error", "");
   for (const SummaryRow& row : rows) {
     const std::string name = row.statistic == "kurtosis" ? "excess kurtosis" : row.statistic;
-    text += fmt::format(kLine, multivariate ? fmt::format("{} [{}]", name, row.component) : name, moment_text(row.estimate),
-                        moment_text(row.exact), moment_text(row.standard_error), row.note.empty() ? "" : "  " + row.note);
+    text += fmt::format(kLine, multivariate ? fmt::format("{} [{}]", name, row.component) : name,
+                        moment_text(row.estimate), moment_text(row.exact),
+                        moment_text(row.standard_error), row.note.empty() ? "" : "  " + row.note);
   }
   return text;
 }
@@ -36,7 +39,8 @@ std::string moments_table(const std::vector<SummaryRow>& rows, bool multivariate
 void print_summary(Json keys) {
   const Settings settings = to_settings(keys);
   const Model model(settings);
-  keys["statistics"] = {{"times", model.grid ? model.grid->last() : 0}, {"moments", {"mean", "variance", "skewness", "kurtosis"}}};
+  keys["statistics"] = {{"times", model.grid ? model.grid->last() : 0},
+                        {"moments", {"mean", "variance", "skewness", "kurtosis"}}};
   const Spec spec(keys, {});
   const SweepCell cell(spec, model.settings, false);
   const Job& job = cell.job();
@@ -46,17 +50,21 @@ void print_summary(Json keys) {
   std::string text;
   {
     ProgressLine progress;
-    const Tally tally = job.backend->reduce({*chosen.first_path, *chosen.paths}, cell.reduction(), progress.callback());
+    const Tally tally = job.backend->reduce({*chosen.first_path, *chosen.paths}, cell.reduction(),
+                                            progress.callback());
     const double seconds = progress.seconds();
     const double rate = static_cast<double>(*chosen.paths) / seconds;
-    text = fmt::format("paths     {} of {} points, seed {}\n", *chosen.paths, job.schedule.points, *chosen.seed) +
-           fmt::format("scheme    n = {}, kappa = {}, small_jumps = {}, accuracy {:.2g}\n", *chosen.n, job.accuracy.kappa,
-                       *chosen.small_jumps, job.accuracy.error()) +
-           fmt::format("back end  {}: {}, {} precision\n", *chosen.backend, job.backend->device(), *chosen.precision) +
-           (job.backend_reason.empty() ? "" : fmt::format("          {}\n", job.backend_reason)) +
-           fmt::format("speed     {:.3g} s: {:.3g} paths/s, {:.3g} jumps/s, {:.3g} points/s\n\n", seconds, rate,
-                       rate * job.schedule.jumps_per_path, rate * job.schedule.points) +
-           moments_table(cell.rows(tally), job.schedule.outputs > 1);
+    text =
+        fmt::format("paths     {} of {} points, seed {}\n", *chosen.paths, job.schedule.points,
+                    *chosen.seed) +
+        fmt::format("scheme    n = {}, kappa = {}, small_jumps = {}, accuracy {:.2g}\n", *chosen.n,
+                    job.accuracy.kappa, *chosen.small_jumps, job.accuracy.error()) +
+        fmt::format("back end  {}: {}, {} precision\n", *chosen.backend, job.backend->device(),
+                    *chosen.precision) +
+        (job.backend_reason.empty() ? "" : fmt::format("          {}\n", job.backend_reason)) +
+        fmt::format("speed     {:.3g} s: {:.3g} paths/s, {:.3g} jumps/s, {:.3g} points/s\n\n",
+                    seconds, rate, rate * job.schedule.jumps_per_path, rate * job.schedule.points) +
+        moments_table(cell.rows(tally), job.schedule.outputs > 1);
   }
   print(text);
 }
@@ -76,7 +84,8 @@ void simulate_command(const Invocation& invocation) {
   const Simulation simulation(settings);
   for (const std::string& warning : simulation.warnings()) warn(warning);
   if (settings.output == "-" && !settings.seed) {
-    warn(fmt::format("standard output has no record; to repeat this run, give --seed {}", *simulation.settings().seed));
+    warn(fmt::format("standard output has no record; to repeat this run, give --seed {}",
+                     *simulation.settings().seed));
   }
   ProgressLine progress;
   simulation.write(*settings.output, progress.callback());

@@ -25,7 +25,8 @@ void handle_stops(void (*handler)(int)) {
 
 std::string duration_text(double seconds) {
   if (seconds < 100) return fmt::format("{:.0f} s", seconds);
-  return seconds < 6000 ? fmt::format("{:.0f} min", seconds / 60) : fmt::format("{:.1f} h", seconds / 3600);
+  return seconds < 6000 ? fmt::format("{:.0f} min", seconds / 60)
+                        : fmt::format("{:.1f} h", seconds / 3600);
 }
 
 }  // namespace
@@ -33,7 +34,8 @@ std::string duration_text(double seconds) {
 void print(const std::string& text) { write_file("-", text); }
 
 void warn(const std::string& message) {
-  std::cerr << (isatty(STDERR_FILENO) != 0 ? kClearLine : "") << "carmats: warning: " << message << '\n';
+  std::cerr << (isatty(STDERR_FILENO) != 0 ? kClearLine : "") << "carmats: warning: " << message
+            << '\n';
 }
 
 ProgressLine::ProgressLine() {

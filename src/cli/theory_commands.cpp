@@ -10,12 +10,15 @@
 namespace carmats::cli {
 namespace {
 
-std::string number_text(double value) { return std::isinf(value) ? (value > 0 ? "infinite" : "-infinite") : fmt::format("{:.9g}", value); }
+std::string number_text(double value) {
+  return std::isinf(value) ? (value > 0 ? "infinite" : "-infinite") : fmt::format("{:.9g}", value);
+}
 
 }  // namespace
 
 void describe_command(const Invocation& invocation) {
-  const Description description = describe(to_settings(invocation.model_keys()), invocation.numbers("lags"));
+  const Description description =
+      describe(to_settings(invocation.model_keys()), invocation.numbers("lags"));
   if (!invocation.has("json")) return print(description.to_text());
   for (const std::string& warning : description.warnings) warn(warning);
   print(description.to_json() + "\n");
@@ -25,13 +28,17 @@ void law_command(const Invocation& invocation) {
   std::optional<double> time;
   std::uint64_t component = 0;
   if (invocation.has("time")) read_value("time", invocation.value("time"), time);
-  if (invocation.has("component")) read_value("component", invocation.value("component"), component);
+  if (invocation.has("component"))
+    read_value("component", invocation.value("component"), component);
   const Law law(to_settings(invocation.model_keys()), time, component);
 
   Json json{{"format_version", 1}};
   std::string text;
-  for (const auto& [name, function] : {std::pair{"cdf", &Law::cdf}, {"pdf", &Law::pdf}, {"quantile", &Law::quantile},
-                                       {"autocovariance", &Law::autocovariance}, {"spectrum", &Law::spectrum},
+  for (const auto& [name, function] : {std::pair{"cdf", &Law::cdf},
+                                       {"pdf", &Law::pdf},
+                                       {"quantile", &Law::quantile},
+                                       {"autocovariance", &Law::autocovariance},
+                                       {"spectrum", &Law::spectrum},
                                        {"kernel", &Law::kernel}}) {
     for (const double argument : invocation.numbers(name)) {
       const double value = (law.*function)(argument);
@@ -45,7 +52,9 @@ void law_command(const Invocation& invocation) {
     text += fmt::format("cf({}) = {:.9g}{:+.9g}i\n", argument, value.real(), value.imag());
   }
   if (text.empty()) {
-    throw InputError("law", "nothing is asked for", "Give --cdf, --pdf, --quantile, --autocovariance, --spectrum, --cf or --kernel");
+    throw InputError(
+        "law", "nothing is asked for",
+        "Give --cdf, --pdf, --quantile, --autocovariance, --spectrum, --cf or --kernel");
   }
   print(invocation.has("json") ? dump(json, 2) + "\n" : text);
 }

@@ -11,7 +11,8 @@ namespace {
 template <class Real>
 class HostReducer {
  public:
-  HostReducer(const Backend& backend, const Reduction& reduction) : backend_(&backend), reduction_(&reduction) {}
+  HostReducer(const Backend& backend, const Reduction& reduction)
+      : backend_(&backend), reduction_(&reduction) {}
 
   void add(PathRange paths, Tally& tally, double* samples, Ticker& ticker) {
     const Reduction& wanted = *reduction_;
@@ -22,26 +23,33 @@ class HostReducer {
     sums_.resize(blocks * wanted.sum_count);
     backend_->fill(paths, values_.data(), ticker);
 
-    const Observer<Real> observer{values_.data(), paths.count, length, wanted.block_paths, wanted.sum_count,
-                                  wanted.functionals.data(), wanted.fixings.data(), results_.data()};
+    const Observer<Real> observer{
+        values_.data(),        paths.count,      length,
+        wanted.block_paths,    wanted.sum_count, wanted.functionals.data(),
+        wanted.fixings.data(), results_.data()};
     std::uint64_t result = 0;
-    for (; result < paths.count * wanted.functionals.size(); ++result) observer.apply_functional(result);
+    for (; result < paths.count * wanted.functionals.size(); ++result)
+      observer.apply_functional(result);
     for (const auto& functional : wanted.custom_functionals) {
-      for (const Real* path = values_.data(); path != values_.data() + values_.size(); path += length) {
+      for (const Real* path = values_.data(); path != values_.data() + values_.size();
+           path += length) {
         widened_.assign(path, path + length);
         results_[result++] = functional(widened_);
         ticker.check();
       }
     }
     for (std::uint64_t block = 0; block < blocks; ++block) {
-      for (const PowerSums& sums : wanted.power_sums) observer.sum_powers(sums, block, sums_.data());
+      for (const PowerSums& sums : wanted.power_sums)
+        observer.sum_powers(sums, block, sums_.data());
     }
     tally.add_block_sums(sums_);
     for (const Counts& counts : wanted.counts) {
-      for (std::uint64_t path = 0; path < paths.count; ++path) ++tally.counts[observer.bin(counts, path)];
+      for (std::uint64_t path = 0; path < paths.count; ++path)
+        ++tally.counts[observer.bin(counts, path)];
     }
     for (std::uint64_t path = 0; path < paths.count; ++path) {
-      for (const Standardised& sample : wanted.samples) *samples++ = observer.standardised(sample, path);
+      for (const Standardised& sample : wanted.samples)
+        *samples++ = observer.standardised(sample, path);
     }
   }
 
@@ -55,26 +63,30 @@ class HostReducer {
 };
 
 template <class Real>
-Tally reduce_on_host(const Backend& backend, PathRange paths, const Reduction& reduction, const Progress& progress) {
+Tally reduce_on_host(const Backend& backend, PathRange paths, const Reduction& reduction,
+                     const Progress& progress) {
   const Blueprint& blueprint = backend.blueprint();
   const std::uint64_t batch =
-      reduction.block_paths * static_cast<std::uint64_t>(1 + 1e5 / blueprint.work(reduction.block_paths));
-  const std::size_t threads = std::min<std::uint64_t>(blueprint.threads_for(paths.count), (paths.count + batch - 1) / batch);
+      reduction.block_paths *
+      static_cast<std::uint64_t>(1 + 1e5 / blueprint.work(reduction.block_paths));
+  const std::size_t threads = std::min<std::uint64_t>(blueprint.threads_for(paths.count),
+                                                      (paths.count + batch - 1) / batch);
   Tally total(reduction);
   total.paths = paths.count;
   total.samples.resize(paths.count * reduction.samples.size());
   std::atomic<std::uint64_t> next{0};
   std::mutex mutex;
-  run_workers(threads, blueprint.work(paths.count), progress, [&](std::size_t /*worker*/, Ticker& ticker) {
-    HostReducer<Real> reducer(backend, reduction);
-    Tally own(reduction);
-    for (std::uint64_t done = 0; (done = next.fetch_add(batch)) < paths.count;) {
-      reducer.add({paths.first + done, std::min(batch, paths.count - done)}, own,
-                  total.samples.data() + done * reduction.samples.size(), ticker);
-    }
-    const std::lock_guard lock(mutex);
-    total.add(own);
-  });
+  run_workers(threads, blueprint.work(paths.count), progress,
+              [&](std::size_t /*worker*/, Ticker& ticker) {
+                HostReducer<Real> reducer(backend, reduction);
+                Tally own(reduction);
+                for (std::uint64_t done = 0; (done = next.fetch_add(batch)) < paths.count;) {
+                  reducer.add({paths.first + done, std::min(batch, paths.count - done)}, own,
+                              total.samples.data() + done * reduction.samples.size(), ticker);
+                }
+                const std::lock_guard lock(mutex);
+                total.add(own);
+              });
   return total;
 }
 
@@ -90,10 +102,11 @@ std::uint64_t Backend::batch_paths() const {
 
 void Backend::generate(PathRange paths, void* values, const Progress& progress) const {
   std::atomic<std::uint64_t> next{0};
-  run_workers(std::min<std::uint64_t>(blueprint_.threads_for(paths.count), paths.count), blueprint_.work(paths.count),
-              progress, [&](std::size_t /*worker*/, Ticker& ticker) {
+  run_workers(std::min<std::uint64_t>(blueprint_.threads_for(paths.count), paths.count),
+              blueprint_.work(paths.count), progress, [&](std::size_t /*worker*/, Ticker& ticker) {
                 for (std::uint64_t path = 0; (path = next++) < paths.count;) {
-                  fill({paths.first + path, 1}, static_cast<std::byte*>(values) + path * blueprint_.path_bytes(), ticker);
+                  fill({paths.first + path, 1},
+                       static_cast<std::byte*>(values) + path * blueprint_.path_bytes(), ticker);
                 }
               });
 }

@@ -23,11 +23,16 @@ struct Blueprint {
   bool double_precision;
   std::size_t threads;
 
-  [[nodiscard]] std::size_t path_length() const { return std::size_t{schedule->points} * schedule->outputs; }
-  [[nodiscard]] std::size_t path_bytes() const { return path_length() * (double_precision ? 8 : 4); }
+  [[nodiscard]] std::size_t path_length() const {
+    return std::size_t{schedule->points} * schedule->outputs;
+  }
+  [[nodiscard]] std::size_t path_bytes() const {
+    return path_length() * (double_precision ? 8 : 4);
+  }
   /// Jumps and values, which cost about the same.
   [[nodiscard]] double work(std::uint64_t paths) const {
-    return static_cast<double>(paths) * (schedule->jumps_per_path + static_cast<double>(path_length()));
+    return static_cast<double>(paths) *
+           (schedule->jumps_per_path + static_cast<double>(path_length()));
   }
   /// No more than the work can keep busy.
   [[nodiscard]] std::size_t threads_for(std::uint64_t paths) const {
@@ -58,9 +63,11 @@ class Backend {
   virtual void fill(PathRange paths, void* values, Ticker& ticker) const = 0;
   /// With all threads or devices.
   virtual void generate(PathRange paths, void* values, const Progress& progress) const;
-  [[nodiscard]] virtual DeviceArray generate_on_device(PathRange paths, const Progress& progress) const;
+  [[nodiscard]] virtual DeviceArray generate_on_device(PathRange paths,
+                                                       const Progress& progress) const;
   /// Blocks count from `paths.first`.
-  [[nodiscard]] virtual Tally reduce(PathRange paths, const Reduction& reduction, const Progress& progress) const;
+  [[nodiscard]] virtual Tally reduce(PathRange paths, const Reduction& reduction,
+                                     const Progress& progress) const;
 
  private:
   Blueprint blueprint_;

@@ -18,7 +18,8 @@ class CpuBackend final : public Backend {
   explicit CpuBackend(const Blueprint& blueprint)
       : Backend(blueprint),
         plan_(*blueprint.model, *blueprint.schedule, blueprint.seed),
-        view_(plan_.view([](const auto& vector) { return vector.empty() ? nullptr : vector.data(); })),
+        view_(plan_.view(
+            [](const auto& vector) { return vector.empty() ? nullptr : vector.data(); })),
         recursion_{blueprint.schedule->changes.data(), blueprint.schedule->drifts.data(),
                    blueprint.schedule->readout.data()},
         kernels_(tile_kernels<Real>()),
@@ -26,12 +27,14 @@ class CpuBackend final : public Backend {
 
   [[nodiscard]] std::string device() const override {
     const std::size_t threads = blueprint().threads;
-    return fmt::format("CPU with {}, {} thread{}", kernels_.target, threads, threads > 1 ? "s" : "");
+    return fmt::format("CPU with {}, {} thread{}", kernels_.target, threads,
+                       threads > 1 ? "s" : "");
   }
 
   void fill(PathRange paths, void* values, Ticker& ticker) const override {
     Worker worker(*this, 1, ticker);
-    for (std::uint64_t index = 0; index < columns(paths); ++index) worker.run_column(column(paths, values, index));
+    for (std::uint64_t index = 0; index < columns(paths); ++index)
+      worker.run_column(column(paths, values, index));
   }
 
   void generate(PathRange paths, void* values, const Progress& progress) const override {
@@ -46,7 +49,8 @@ class CpuBackend final : public Backend {
                 [&](std::size_t /*worker*/, Ticker& ticker) {
                   Worker worker(*this, 1, ticker);
                   for (std::uint64_t first = 0; (first = next.fetch_add(share)) < count;) {
-                    for (std::uint64_t index = first; index < std::min(count, first + share); ++index) {
+                    for (std::uint64_t index = first; index < std::min(count, first + share);
+                         ++index) {
                       worker.run_column(column(paths, values, index));
                     }
                   }
@@ -75,12 +79,19 @@ class CpuBackend final : public Backend {
     }
 
     /// Tile 0 is step 0 alone.
-    [[nodiscard]] Tile<Real> tile(const Column& column, std::uint32_t index, std::size_t slot) const {
+    [[nodiscard]] Tile<Real> tile(const Column& column, std::uint32_t index,
+                                  std::size_t slot) const {
       const auto length = static_cast<std::uint32_t>(backend_->entries_ / column.width);
       const std::uint32_t first = index == 0 ? 0 : 1 + (index - 1) * length;
-      return {&backend_->view_, column.first_path, column.width, column.paths, first,
+      return {&backend_->view_,
+              column.first_path,
+              column.width,
+              column.paths,
+              first,
               index == 0 ? 1 : std::min(length, backend_->view_.points - first),
-              increments_.get() + slot * slot_size_, scratch_.get(), ticker_};
+              increments_.get() + slot * slot_size_,
+              scratch_.get(),
+              ticker_};
     }
 
     void advance(const Tile<Real>& tile, double* state, Real* values) const {
@@ -110,7 +121,8 @@ class CpuBackend final : public Backend {
   [[nodiscard]] std::uint64_t single_paths(PathRange paths) const {
     const std::uint64_t left = paths.count % kernels_.lanes;
     const bool long_enough = view_.points > entries_ / 2 || (left == 1 && view_.points > 2);
-    return long_enough && 4 * left <= 3 * kernels_.lanes && (view_.is_regular() || left == 1) ? left : 0;
+    return long_enough && 4 * left <= 3 * kernels_.lanes && (view_.is_regular() || left == 1) ? left
+                                                                                              : 0;
   }
 
   [[nodiscard]] std::uint64_t columns(PathRange paths) const {
@@ -121,9 +133,11 @@ class CpuBackend final : public Backend {
   [[nodiscard]] Column column(PathRange paths, void* values, std::uint64_t index) const {
     const std::uint64_t full = paths.count / kernels_.lanes;
     const bool single = index >= full && single_paths(paths) > 0;
-    const std::uint64_t offset = single ? full * kernels_.lanes + index - full : index * kernels_.lanes;
+    const std::uint64_t offset =
+        single ? full * kernels_.lanes + index - full : index * kernels_.lanes;
     const std::uint32_t width = single ? 1 : kernels_.lanes;
-    return {paths.first + offset, width, static_cast<std::uint32_t>(std::min<std::uint64_t>(width, paths.count - offset)),
+    return {paths.first + offset, width,
+            static_cast<std::uint32_t>(std::min<std::uint64_t>(width, paths.count - offset)),
             static_cast<Real*>(values) + offset * blueprint().path_length()};
   }
 
@@ -133,7 +147,8 @@ class CpuBackend final : public Backend {
   }
 
   /// Too few columns to share out: threads draw legs of a column at once, and advance them in turn.
-  void generate_in_relay(PathRange paths, void* values, std::size_t threads, const Progress& progress) const {
+  void generate_in_relay(PathRange paths, void* values, std::size_t threads,
+                         const Progress& progress) const {
     struct Relay {
       std::atomic<std::uint32_t> next_tile{0};
       std::atomic<std::uint32_t> advanced_tiles{0};
@@ -143,26 +158,30 @@ class CpuBackend final : public Backend {
     for (Relay& relay : relays) relay.state.resize(std::size_t{kernels_.lanes} * view_.states);
     const double tile_work = blueprint().work(entries_) / view_.points;
     const auto leg = static_cast<std::uint32_t>(std::clamp(3e4 / tile_work, 1.0, 32.0));
-    run_workers(threads, blueprint().work(paths.count), progress, [&](std::size_t number, Ticker& ticker) {
-      const Worker worker(*this, leg, ticker);
-      for (std::size_t visited = 0; visited < relays.size(); ++visited) {
-        const std::size_t index = (number * relays.size() / threads + visited) % relays.size();
-        const Column current = column(paths, values, index);
-        Relay& relay = relays[index];
-        for (std::uint32_t first = 0; (first = relay.next_tile.fetch_add(leg)) < tiles(current);) {
-          const std::uint32_t end = std::min(tiles(current), first + leg);
-          for (std::uint32_t i = first; i < end; ++i) kernels_.draw(worker.tile(current, i, i - first));
-          while (relay.advanced_tiles != first) {
-            ticker.check();
-            std::this_thread::yield();
+    run_workers(
+        threads, blueprint().work(paths.count), progress, [&](std::size_t number, Ticker& ticker) {
+          const Worker worker(*this, leg, ticker);
+          for (std::size_t visited = 0; visited < relays.size(); ++visited) {
+            const std::size_t index = (number * relays.size() / threads + visited) % relays.size();
+            const Column current = column(paths, values, index);
+            Relay& relay = relays[index];
+            for (std::uint32_t first = 0;
+                 (first = relay.next_tile.fetch_add(leg)) < tiles(current);) {
+              const std::uint32_t end = std::min(tiles(current), first + leg);
+              for (std::uint32_t i = first; i < end; ++i)
+                kernels_.draw(worker.tile(current, i, i - first));
+              while (relay.advanced_tiles != first) {
+                ticker.check();
+                std::this_thread::yield();
+              }
+              for (std::uint32_t i = first; i < end; ++i) {
+                worker.advance(worker.tile(current, i, i - first), relay.state.data(),
+                               current.values);
+              }
+              relay.advanced_tiles = end;
+            }
           }
-          for (std::uint32_t i = first; i < end; ++i) {
-            worker.advance(worker.tile(current, i, i - first), relay.state.data(), current.values);
-          }
-          relay.advanced_tiles = end;
-        }
-      }
-    });
+        });
   }
 
   Plan<Real> plan_;

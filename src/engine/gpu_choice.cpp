@@ -15,9 +15,20 @@ namespace {
 
 /// Empty if the device agrees with the CPU. The batch is tiny, but uses every kernel.
 std::string try_device(const GpuSystem& gpus, int device, const char* precision) {
-  const Settings probe{.driver = "cts", .alpha = 1.4, .lambda_minus = 2, .ar = {3, 2}, .ma = {3, 1}, .n = 200,
-                       .kappa = 5, .horizon = 8, .steps = 140, .paths = 8, .seed = 1, .backend = "cpu",
-                       .precision = precision, .threads = 1};
+  const Settings probe{.driver = "cts",
+                       .alpha = 1.4,
+                       .lambda_minus = 2,
+                       .ar = {3, 2},
+                       .ma = {3, 1},
+                       .n = 200,
+                       .kappa = 5,
+                       .horizon = 8,
+                       .steps = 140,
+                       .paths = 8,
+                       .seed = 1,
+                       .backend = "cpu",
+                       .precision = precision,
+                       .threads = 1};
   const auto job = std::make_shared<Job>(probe, gpus);
   const std::vector<double> expected = Simulation(job).values();
   try {
@@ -25,8 +36,10 @@ std::string try_device(const GpuSystem& gpus, int device, const char* precision)
     const std::vector<double> found = Simulation(job).values();
     const auto close = [](double left, double right) { return std::abs(left - right) < 1e-3; };
     if (std::equal(found.begin(), found.end(), expected.begin(), close)) return "";
-    return fmt::format("GPU {} disagrees with the CPU in {} precision (please report the output of carmats verify)",
-                       device, precision);
+    return fmt::format(
+        "GPU {} disagrees with the CPU in {} precision (please report the output of carmats "
+        "verify)",
+        device, precision);
   } catch (const std::exception& error) {
     return fmt::format("GPU {} failed its check: {}", device, error.what());
   }
@@ -54,7 +67,8 @@ std::vector<int> choose_gpus(const GpuSystem& gpus, const Settings& settings, st
   std::vector<int> devices(settings.devices.empty() ? count : 0);
   std::iota(devices.begin(), devices.end(), 0);
   for (const std::uint64_t device : settings.devices) {
-    if (device >= static_cast<std::uint64_t>(count) || std::count(devices.begin(), devices.end(), device) > 0) {
+    if (device >= static_cast<std::uint64_t>(count) ||
+        std::count(devices.begin(), devices.end(), device) > 0) {
       throw InputError("devices", fmt::format("GPU {} does not exist, or is given twice", device),
                        fmt::format("Give distinct numbers from 0 to {}", count - 1));
     }

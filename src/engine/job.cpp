@@ -12,7 +12,8 @@ namespace {
 
 const Model& with_grid(const Model& model) {
   if (!model.grid) {
-    throw InputError("horizon", "there is no grid", "Give horizon and steps, or times, or times_file");
+    throw InputError("horizon", "there is no grid",
+                     "Give horizon and steps, or times, or times_file");
   }
   return model;
 }
@@ -23,7 +24,8 @@ bool is_out_of_single_range(const ExactProcess& process) {
   for (std::size_t ray = 0; ray < process.model().driver.rays.size(); ++ray) {
     const double variance = process.finite_ray_variance(ray);
     const double fourth = process.ray_moment(ray, 4);
-    found = found || extreme(std::sqrt(variance)) || (std::isfinite(fourth) && extreme(std::sqrt(fourth / variance)));
+    found = found || extreme(std::sqrt(variance)) ||
+            (std::isfinite(fourth) && extreme(std::sqrt(fourth / variance)));
   }
   for (std::size_t output = 0; output < process.model().system.outputs(); ++output) {
     found = found || extreme(process.scale(output, process.last_time())) ||
@@ -44,9 +46,11 @@ std::string single_precision_flaw(const ExactProcess& process, double n) {
     const double mean = process.cumulants(output, time)[0];
     double sums = 0;
     for (std::size_t ray = 0; ray < driver.rays.size() && driver.tail_index() > 2; ++ray) {
-      sums += truncation.kept(ray, 1) * process.kernel(output, ray).within(process.span(time))[kAbsoluteFirst];
+      sums += truncation.kept(ray, 1) *
+              process.kernel(output, ray).within(process.span(time))[kAbsoluteFirst];
     }
-    const double ratio = std::max(sums, std::isfinite(mean) ? std::abs(mean) : 0) / process.scale(output, time);
+    const double ratio =
+        std::max(sums, std::isfinite(mean) ? std::abs(mean) : 0) / process.scale(output, time);
     // Rounding is about 1e-7 of the largest sum.
     if (ratio > 2000 && std::isfinite(ratio)) {
       return fmt::format("the mean or the sum of the jumps is {:.2g} standard deviations", ratio);
@@ -55,17 +59,22 @@ std::string single_precision_flaw(const ExactProcess& process, double n) {
   return "";
 }
 
-bool choose_double_precision(const ExactProcess& process, double n, std::vector<std::string>& warnings) {
+bool choose_double_precision(const ExactProcess& process, double n,
+                             std::vector<std::string>& warnings) {
   const Settings& settings = process.model().settings;
-  if (settings.precision ? settings.precision == "double" : settings.backend == "reference") return true;
+  if (settings.precision ? settings.precision == "double" : settings.backend == "reference")
+    return true;
   const bool out_of_range = is_out_of_single_range(process);
   if (out_of_range && settings.precision) {
-    throw InputError("precision", "the model's scales lie beyond 1e-15 to 1e15, the range of single precision",
+    throw InputError("precision",
+                     "the model's scales lie beyond 1e-15 to 1e15, the range of single precision",
                      "Use precision = double, or other units");
   }
-  const std::string flaw = out_of_range ? "the model's scales lie beyond 1e-15 to 1e15" : single_precision_flaw(process, n);
+  const std::string flaw = out_of_range ? "the model's scales lie beyond 1e-15 to 1e15"
+                                        : single_precision_flaw(process, n);
   if (flaw.empty()) return false;
-  warnings.push_back(settings.precision ? "single precision is too coarse here, since " + flaw + "; use precision = double"
+  warnings.push_back(settings.precision ? "single precision is too coarse here, since " + flaw +
+                                              "; use precision = double"
                                         : "double precision is used, since " + flaw);
   return !settings.precision;
 }
@@ -93,7 +102,8 @@ Job::Job(const Settings& given, const GpuSystem& gpus)
   settings.precision = double_precision ? "double" : "single";
   if (!settings.threads) settings.threads = available_cores();
 
-  const Blueprint blueprint{&model, &process.dynamics(), &schedule, *settings.seed, double_precision, *settings.threads};
+  const Blueprint blueprint{&model,         &process.dynamics(), &schedule,
+                            *settings.seed, double_precision,    *settings.threads};
   const std::string wanted = settings.backend.value_or("auto");
   if (wanted == "auto" || wanted == "cuda") {
     const std::vector<int> devices = choose_gpus(gpus, settings, backend_reason);

@@ -17,10 +17,20 @@ class Plan {
   /// `place` returns a pointer to a vector's contents where the kernels run; null if it is empty.
   template <class Place>
   [[nodiscard]] PlanView<Real> view(Place&& place) const {
-    return {seed_, schedule_->points, schedule_->states, schedule_->outputs,
-            static_cast<std::uint32_t>(sources_.size()), sparse_terms_, place(sources_), place(pieces_),
-            place(schedule_->kinds), place(cells_), place(weights_), place(gaussian_roots_),
-            place(schedule_->kind_of_step), place(sparse_limits_)};
+    return {seed_,
+            schedule_->points,
+            schedule_->states,
+            schedule_->outputs,
+            static_cast<std::uint32_t>(sources_.size()),
+            sparse_terms_,
+            place(sources_),
+            place(pieces_),
+            place(schedule_->kinds),
+            place(cells_),
+            place(weights_),
+            place(gaussian_roots_),
+            place(schedule_->kind_of_step),
+            place(sparse_limits_)};
   }
 
  private:

@@ -10,7 +10,8 @@ namespace {
 
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
-using Rows = Eigen::Map<const Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>>;
+using Rows =
+    Eigen::Map<const Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>>;
 
 /// e^(A lag) B u: the paper's Σ α_k e^(λ_k lag) or, where the residues would cancel, the matrix
 /// exponential itself.
@@ -21,11 +22,13 @@ class Response {
     const Eigen::MatrixXcd vectors = solver.eigenvectors();
     const Eigen::MatrixXcd inverse = vectors.partialPivLu().inverse();
     roots_ = solver.eigenvalues();
-    const double spread = roots_.cwiseAbs().maxCoeff() / std::max(1e-300, roots_.cwiseAbs().minCoeff());
+    const double spread =
+        roots_.cwiseAbs().maxCoeff() / std::max(1e-300, roots_.cwiseAbs().minCoeff());
     modal_ = solver.info() == Eigen::Success && inverse.norm() * std::max(1.0, spread) < 1e6;
     for (const DriverRay& ray : driver.rays) {
       inputs_.emplace_back(dynamics.b().lazyProduct(as_vector(ray.direction)));
-      const Eigen::VectorXcd modes = inverse.lazyProduct(inputs_.back().cast<std::complex<double>>());
+      const Eigen::VectorXcd modes =
+          inverse.lazyProduct(inputs_.back().cast<std::complex<double>>());
       residues_.emplace_back(vectors * modes.asDiagonal());
     }
   }
@@ -79,15 +82,18 @@ class ReferenceBackend final : public Backend {
     VectorXd increment(states);
     for (std::uint32_t step = 0; step < schedule.points; ++step) {
       const Eigen::Index kind = schedule.kind(step);
-      increment = Rows(&schedule.changes[kind * states * states], states, states).lazyProduct(state);
+      increment =
+          Rows(&schedule.changes[kind * states * states], states, states).lazyProduct(state);
       increment += Rows(&schedule.drifts[kind * states], states, 1);
       jumps.for_each_in_step(step, [&](const Jump& jump) {
         response_.add(jump, increment);
         ticker.add(1);
       });
-      for (std::uint32_t column = 0; !schedule.gaussian_roots.empty() && column < states; ++column) {
-        increment += Rows(&schedule.gaussian_roots[kind * states * states], states, states).col(column) *
-                     jumps.normal(step, column);
+      for (std::uint32_t column = 0; !schedule.gaussian_roots.empty() && column < states;
+           ++column) {
+        increment +=
+            Rows(&schedule.gaussian_roots[kind * states * states], states, states).col(column) *
+            jumps.normal(step, column);
       }
       state += increment;
       for (const auto& row : readout.rowwise()) *values++ = static_cast<Real>(row.dot(state));

@@ -18,7 +18,8 @@ struct Jump {
 /// words with the fast back ends, and none of their arithmetic.
 class ReferenceJumps {
  public:
-  ReferenceJumps(const Blueprint& blueprint, std::uint64_t path) : blueprint_(&blueprint), path_(path) {}
+  ReferenceJumps(const Blueprint& blueprint, std::uint64_t path)
+      : blueprint_(&blueprint), path_(path) {}
 
   /// Steps must be asked for in order.
   void for_each_in_step(std::uint32_t step, const std::function<void(const Jump&)>& visit);

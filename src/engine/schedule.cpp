@@ -29,7 +29,8 @@ std::vector<JumpSource> list_sources(const Model& model) {
       sources.push_back({index, {}, ray.weight});
       continue;
     }
-    for (const TemperingPart& part : ray.parts) sources.push_back({index, part, ray.weight * part.probability});
+    for (const TemperingPart& part : ray.parts)
+      sources.push_back({index, part, ray.weight * part.probability});
   }
   return sources;
 }
@@ -54,11 +55,13 @@ class KindBuilder {
     for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
       const auto direction = as_vector(driver.rays[ray].direction);
       if (add_missing) missing += truncation.missing_mean(ray) * direction.cast<long double>();
-      if (const double kept = truncation.kept(ray, 1); std::isfinite(kept)) kept_mean_ += kept * direction;
+      if (const double kept = truncation.kept(ray, 1); std::isfinite(kept))
+        kept_mean_ += kept * direction;
       dropped_variances.push_back(truncation.dropped(ray, 2));
     }
     steady_input_ = missing.cast<double>() + as_vector(driver.drift);
-    if (model_->small_jumps == SmallJumps::gaussian) dropped_covariance_ = along_rays_squared(driver, dropped_variances);
+    if (model_->small_jumps == SmallJumps::gaussian)
+      dropped_covariance_ = along_rays_squared(driver, dropped_variances);
   }
 
   /// A step of `length`, with jumps drawn over the last `span` of it and the mean of the rest.
@@ -73,7 +76,8 @@ class KindBuilder {
     if (is_first) drift += flow.transition.lazyProduct(dynamics_->initial_state());
     append_rows(flow.change, schedule_->changes);
     append_rows(drift, schedule_->drifts);
-    if (flow.covariance.size() > 0) append_rows(covariance_root(flow.covariance), schedule_->gaussian_roots);
+    if (flow.covariance.size() > 0)
+      append_rows(covariance_root(flow.covariance), schedule_->gaussian_roots);
 
     std::vector<CellLayout>& cells = schedule_->cells;
     const std::size_t first_cell = cells.size();
@@ -85,7 +89,8 @@ class KindBuilder {
       if (whole_rungs_[rung].empty()) add_cells(ladder_[rung], rung, whole_rungs_[rung]);
       cells.insert(cells.end(), whole_rungs_[rung].begin(), whole_rungs_[rung].end());
     }
-    schedule_->kinds.push_back({static_cast<std::uint32_t>(first_cell), static_cast<std::uint32_t>(cells.size() - first_cell)});
+    schedule_->kinds.push_back({static_cast<std::uint32_t>(first_cell),
+                                static_cast<std::uint32_t>(cells.size() - first_cell)});
     check_size();
   }
 
@@ -98,7 +103,9 @@ class KindBuilder {
       return chebyshev::tail(rows, terms) <= polynomials_.error * chebyshev::tail(rows, 0);
     };
     int terms = 1;
-    while (terms < polynomials_.terms && !(suffices(coefficients, terms) && suffices(observed, terms))) ++terms;
+    while (terms < polynomials_.terms &&
+           !(suffices(coefficients, terms) && suffices(observed, terms)))
+      ++terms;
     return terms;
   }
 
@@ -109,27 +116,35 @@ class KindBuilder {
       const JumpSource& law = schedule_->sources[source];
       MatrixXd coefficients = MatrixXd::Zero(states, chebyshev::kNodes);
       for (Eigen::Index input = 0; input < dynamics_->b().cols(); ++input) {
-        coefficients += driver.rays[law.ray].direction[input] * rung.coefficients.middleRows(input * states, states);
+        coefficients += driver.rays[law.ray].direction[input] *
+                        rung.coefficients.middleRows(input * states, states);
       }
       const int terms = terms_for(coefficients);
       const double jumps = schedule_->n * (law.weight / driver.total_weight()) * rung.width;
       if (jumps > limits::kJumpsPerCell) {
-        throw InputError("n", fmt::format("one step would draw {:.3g} jumps on one ray, past the limit of {:.3g}",
-                                          jumps, limits::kJumpsPerCell),
-                         "Lower n, or use more steps");
+        throw InputError(
+            "n",
+            fmt::format("one step would draw {:.3g} jumps on one ray, past the limit of {:.3g}",
+                        jumps, limits::kJumpsPerCell),
+            "Lower n, or use more steps");
       }
       cells.push_back({rung.start, rung.width, jumps / std::numbers::ln2, source, index,
-                       static_cast<std::uint32_t>(terms), static_cast<std::uint32_t>(schedule_->weights.size())});
-      append_rows(coefficients.leftCols(terms).lazyProduct(chebyshev::to_powers().topLeftCorner(terms, terms)),
+                       static_cast<std::uint32_t>(terms),
+                       static_cast<std::uint32_t>(schedule_->weights.size())});
+      append_rows(coefficients.leftCols(terms).lazyProduct(
+                      chebyshev::to_powers().topLeftCorner(terms, terms)),
                   schedule_->weights);
     }
   }
 
   void check_size() const {
     const std::size_t numbers = schedule_->weights.size() + 2 * schedule_->changes.size();
-    const std::size_t bytes = numbers * sizeof(double) + schedule_->cells.size() * sizeof(CellLayout);
+    const std::size_t bytes =
+        numbers * sizeof(double) + schedule_->cells.size() * sizeof(CellLayout);
     if (static_cast<double>(bytes) > limits::kPlanBytes) {
-      throw InputError("times", fmt::format("its distinct step lengths need more than the limit of {} GB", limits::kPlanBytes / 1e9),
+      throw InputError("times",
+                       fmt::format("its distinct step lengths need more than the limit of {} GB",
+                                   limits::kPlanBytes / 1e9),
                        "Use fewer times, or a regular grid");
     }
   }
@@ -155,10 +170,12 @@ Schedule::Schedule(const ExactProcess& process, const Accuracy& accuracy, bool d
       sources(list_sources(process.model())) {
   std::vector<Rung> ladder = drawn_ladder(process, double_precision);
   jumps_per_path = count_jumps_per_path(process, accuracy, ladder);
-  if (const auto refusal = cost_refusal(process.model(), accuracy, jumps_per_path)) throw InputError(*refusal);
+  if (const auto refusal = cost_refusal(process.model(), accuracy, jumps_per_path))
+    throw InputError(*refusal);
 
   append_rows(process.dynamics().c(), readout);
-  KindBuilder builder(process, std::move(ladder), double_precision ? kDoublePolynomials : kSinglePolynomials, *this);
+  KindBuilder builder(process, std::move(ladder),
+                      double_precision ? kDoublePolynomials : kSinglePolynomials, *this);
   const Grid& grid = *process.model().grid;
   builder.add(process.span(grid.first()), grid.first() + accuracy.kappa, true);
   if (grid.is_regular()) {
@@ -178,7 +195,8 @@ Schedule::Schedule(const ExactProcess& process, const Accuracy& accuracy, bool d
 double Schedule::sparse_limit(std::uint32_t step, std::uint32_t source) const {
   const std::uint32_t first = 1 + stream::group_of(step) * stream::kGroupSteps;
   double widest = 0;
-  for (std::uint32_t member = first; member < std::min(points, first + stream::kGroupSteps); ++member) {
+  for (std::uint32_t member = first; member < std::min(points, first + stream::kGroupSteps);
+       ++member) {
     const StepKind& step_kind = kinds[kind(member)];
     if (step_kind.cells > 0) widest = std::max(widest, cells[step_kind.first_cell + source].limit);
   }

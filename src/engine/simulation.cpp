@@ -20,7 +20,8 @@ void check_range(std::uint64_t first_path, std::uint64_t paths) {
 }
 
 template <class Real>
-void generate_checked(const Job& job, std::uint64_t first_path, std::span<Real> values, const Progress& progress) {
+void generate_checked(const Job& job, std::uint64_t first_path, std::span<Real> values,
+                      const Progress& progress) {
   const std::size_t length = job.backend->blueprint().path_length();
   if (job.double_precision != (sizeof(Real) == 8)) {
     throw InputError("precision", "the buffer's type is not that of the precision",
@@ -35,7 +36,8 @@ void generate_checked(const Job& job, std::uint64_t first_path, std::span<Real> 
   job.backend->generate({first_path, values.size() / length}, values.data(), progress);
   if (job.model.driver.tail_index() < 1 &&
       !std::all_of(values.begin(), values.end(), [](Real value) { return std::isfinite(value); })) {
-    throw AccuracyError("a jump overflowed, as the tail is so heavy. Use precision = double, or raise beta.");
+    throw AccuracyError(
+        "a jump overflowed, as the tail is so heavy. Use precision = double, or raise beta.");
   }
 }
 
@@ -46,11 +48,14 @@ void stream_batches(const Job& job, std::span<const Real> Batch::*member,
   const std::uint64_t most = std::min(paths, job.backend->batch_paths());
   const std::size_t length = job.backend->blueprint().path_length();
   const auto buffer = std::make_unique_for_overwrite<Real[]>(most * length);
-  const auto share = [&](std::uint64_t done) { return static_cast<double>(done) / static_cast<double>(paths); };
+  const auto share = [&](std::uint64_t done) {
+    return static_cast<double>(done) / static_cast<double>(paths);
+  };
   for (std::uint64_t done = 0; done < paths; done += most) {
     Batch batch{*job.settings.first_path + done, std::min(most, paths - done), {}, {}};
     const std::span<Real> values(buffer.get(), batch.paths * length);
-    generate_checked(job, batch.first_path, values, part_of(progress, share(done), share(done + batch.paths)));
+    generate_checked(job, batch.first_path, values,
+                     part_of(progress, share(done), share(done + batch.paths)));
     batch.*member = values;
     consume(batch);
   }
@@ -74,7 +79,8 @@ double Simulation::jumps_per_path() const { return job_->schedule.jumps_per_path
 
 std::vector<double> Simulation::times() const {
   std::vector<double> result(points());
-  for (std::size_t point = 0; point < result.size(); ++point) result[point] = job_->model.grid->time(point);
+  for (std::size_t point = 0; point < result.size(); ++point)
+    result[point] = job_->model.grid->time(point);
   return result;
 }
 
@@ -92,11 +98,13 @@ std::string Simulation::record() const {
               2);
 }
 
-void Simulation::generate(std::uint64_t first_path, std::span<float> values, const Progress& progress) const {
+void Simulation::generate(std::uint64_t first_path, std::span<float> values,
+                          const Progress& progress) const {
   generate_checked(*job_, first_path, values, progress);
 }
 
-void Simulation::generate(std::uint64_t first_path, std::span<double> values, const Progress& progress) const {
+void Simulation::generate(std::uint64_t first_path, std::span<double> values,
+                          const Progress& progress) const {
   generate_checked(*job_, first_path, values, progress);
 }
 
@@ -118,7 +126,8 @@ std::vector<double> Simulation::values(const Progress& progress) const {
   return all;
 }
 
-void Simulation::for_each_batch(const std::function<void(const Batch&)>& consume, const Progress& progress) const {
+void Simulation::for_each_batch(const std::function<void(const Batch&)>& consume,
+                                const Progress& progress) const {
   if (double_precision()) return stream_batches(*job_, &Batch::double_values, consume, progress);
   stream_batches(*job_, &Batch::single_values, consume, progress);
 }

@@ -21,8 +21,11 @@ Piece<double> join(const Knot& left, const Knot& right) {
   const double rise = right.value - left.value;
   const double first = left.slope * width;
   const double last = right.slope * width;
-  if (!(first <= 3 * rise && last <= 3 * rise)) return {left.key, 1 / width, {left.value, rise, 0, 0}};
-  return {left.key, 1 / width, {left.value, first, 3 * rise - 2 * first - last, first + last - 2 * rise}};
+  if (!(first <= 3 * rise && last <= 3 * rise))
+    return {left.key, 1 / width, {left.value, rise, 0, 0}};
+  return {left.key,
+          1 / width,
+          {left.value, first, 3 * rise - 2 * first - last, first + last - 2 * rise}};
 }
 
 }  // namespace
@@ -33,22 +36,26 @@ std::vector<Piece<double>> tempering_pieces(const TemperingTable& table) {
   std::vector<Piece<double>> pieces{{-1, 0, {values[0], 0, 0, 0}}};
   for (std::size_t row = 0; row + 1 < radii.size(); ++row) {
     if (radii[row + 1] == radii[row]) continue;
-    pieces.push_back({radii[row], 1 / (radii[row + 1] - radii[row]), {values[row], values[row + 1] - values[row], 0, 0}});
+    pieces.push_back({radii[row],
+                      1 / (radii[row + 1] - radii[row]),
+                      {values[row], values[row + 1] - values[row], 0, 0}});
   }
   pieces.push_back({radii.back(), 0, {0, 0, 0, 0}});
   return pieces;
 }
 
 // Knots are placed by radius, where the tail mass and its derivative need no inversion.
-std::vector<Piece<double>> inverse_pieces(const Driver& driver, const DriverRay& ray, double least_mass,
-                                          double most_mass, double tolerance) {
+std::vector<Piece<double>> inverse_pieces(const Driver& driver, const DriverRay& ray,
+                                          double least_mass, double most_mass, double tolerance) {
   using std::numbers::ln2;
   const double alpha = driver.alpha;
   const auto knot = [&](double value) {
     const double log_radius = value * ln2;
-    const double log_mass = std::max(std::log(least_mass) - 1, log_moment_above(driver, ray, 0, log_radius));
+    const double log_mass =
+        std::max(std::log(least_mass) - 1, log_moment_above(driver, ray, 0, log_radius));
     const double log_stable = (std::log(ray.weight / alpha) - log_mass) / alpha;
-    const double slope = std::exp(alpha * (log_radius - log_stable)) / tempering(driver, ray, log_radius);
+    const double slope =
+        std::exp(alpha * (log_radius - log_stable)) / tempering(driver, ray, log_radius);
     return Knot{log_stable / ln2, value, slope};
   };
   Knot left = knot(log_inverse_tail(driver, ray, std::log(most_mass)) / ln2);
@@ -63,7 +70,8 @@ std::vector<Piece<double>> inverse_pieces(const Driver& driver, const DriverRay&
       const Knot inner = knot(left.value + 0.45 * rise);
       const double t = (inner.key - piece.start) * piece.inverse_width;
       const double* powers = piece.powers;
-      const double error = ((powers[3] * t + powers[2]) * t + powers[1]) * t + powers[0] - inner.value;
+      const double error =
+          ((powers[3] * t + powers[2]) * t + powers[1]) * t + powers[0] - inner.value;
       const double allowed = tolerance + 1e-13 * (std::abs(inner.value) + 1 / alpha);
       if (rise > allowed && (rise > widest || !(std::abs(error) <= allowed))) {
         ahead.push_back(inner);

@@ -64,14 +64,17 @@ std::string Tally::to_bytes() const {
     if (counts[bin] > 0) words.insert(words.end(), {bin, counts[bin]});
   }
   words[1] = words.size() - 2;
-  return std::string(bytes_of<std::uint64_t>(words)).append(bytes_of<ExactSum>(sums)).append(bytes_of<double>(samples));
+  return std::string(bytes_of<std::uint64_t>(words))
+      .append(bytes_of<ExactSum>(sums))
+      .append(bytes_of<double>(samples));
 }
 
 std::optional<Tally> Tally::from_bytes(const Reduction& reduction, std::string_view bytes) {
   Tally tally(reduction);
   std::vector<std::uint64_t> head;
   std::vector<std::uint64_t> pairs;
-  if (!take(bytes, 2, head) || !take(bytes, head[1], pairs) || !take(bytes, reduction.sum_count, tally.sums) ||
+  if (!take(bytes, 2, head) || !take(bytes, head[1], pairs) ||
+      !take(bytes, reduction.sum_count, tally.sums) ||
       !take(bytes, head[0] * reduction.samples.size(), tally.samples) || !bytes.empty()) {
     return std::nullopt;
   }

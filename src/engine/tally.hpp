@@ -47,7 +47,8 @@ class ExactSum {
 
 /// A reduction of consecutive blocks of paths.
 struct Tally {
-  explicit Tally(const Reduction& reduction) : sums(reduction.sum_count), counts(reduction.bin_count) {}
+  explicit Tally(const Reduction& reduction)
+      : sums(reduction.sum_count), counts(reduction.bin_count) {}
 
   /// The sums of whole blocks, one after the other.
   void add_block_sums(std::span<const double> block_sums);

@@ -12,8 +12,11 @@ namespace {
 /// It depends on the plan alone, since the blocks fix the order of the additions.
 std::uint64_t choose_block_paths(const Blueprint& blueprint) {
   std::uint64_t paths = 256;
-  while (paths > 16 && (blueprint.work(paths) > 1e8 || paths * blueprint.path_length() > (1U << 18))) paths /= 2;
-  while (paths > 1 && (blueprint.work(paths) > 2e9 || paths * blueprint.path_length() > (1U << 23))) paths /= 2;
+  while (paths > 16 &&
+         (blueprint.work(paths) > 1e8 || paths * blueprint.path_length() > (1U << 18)))
+    paths /= 2;
+  while (paths > 1 && (blueprint.work(paths) > 2e9 || paths * blueprint.path_length() > (1U << 23)))
+    paths /= 2;
   return paths;
 }
 
@@ -26,22 +29,28 @@ SweepCell::SweepCell(const Spec& spec, const Settings& settings, bool only_check
   reduction_.block_paths = block;
   add_statistics(*this, spec, only_check);
   add_functionals(*this, spec);
-  if (reporters_.empty()) throw InputError("statistics", "nothing is asked for", "Ask for a statistic or a functional");
+  if (reporters_.empty())
+    throw InputError("statistics", "nothing is asked for", "Ask for a statistic or a functional");
   if (wanted.target_standard_error) {
-    if (std::none_of(reporters_.begin(), reporters_.end(), [](const auto& entry) { return entry.second; })) {
-      throw InputError("statistics.target_standard_error", "there is no mean or functional to apply it to", "Ask for one");
+    if (std::none_of(reporters_.begin(), reporters_.end(),
+                     [](const auto& entry) { return entry.second; })) {
+      throw InputError("statistics.target_standard_error",
+                       "there is no mean or functional to apply it to", "Ask for one");
     }
     // Later stages begin at a block, and a few paths say little about their own error.
     paths_ = (std::max<std::uint64_t>(paths_, 1000) + block - 1) / block * block;
   }
-  const std::uint64_t most = wanted.target_standard_error ? std::max(paths_, wanted.max_paths) : paths_;
+  const std::uint64_t most =
+      wanted.target_standard_error ? std::max(paths_, wanted.max_paths) : paths_;
   if (most + block > limits::kPaths - *job_.settings.first_path && wanted.target_standard_error) {
     throw InputError("first_path", "first_path + max_paths is past the limit", "Lower one of them");
   }
-  const double bytes = 8 * static_cast<double>(most) * static_cast<double>(reduction_.samples.size());
+  const double bytes =
+      8 * static_cast<double>(most) * static_cast<double>(reduction_.samples.size());
   if (bytes > limits::kSampleBytes) {
     throw InputError("statistics.keep_samples",
-                     fmt::format("one cell would keep {:.3g} GB, past the limit of {} GB", bytes / 1e9, limits::kSampleBytes / 1e9),
+                     fmt::format("one cell would keep {:.3g} GB, past the limit of {} GB",
+                                 bytes / 1e9, limits::kSampleBytes / 1e9),
                      "Keep fewer times or paths (with a target, lower max_paths), or use simulate");
   }
 }
@@ -52,27 +61,35 @@ const Marginal& SweepCell::marginal(std::size_t component, double time) {
   if (is_new) {
     entry->second = {process.cumulants(component, time), process.scale(component, time),
                      process.deterministic_part(component, time), error_.mean_bias(component, time),
-                     std::min(tail_index_of(process, component, time, 1), tail_index_of(process, component, time, -1))};
+                     std::min(tail_index_of(process, component, time, 1),
+                              tail_index_of(process, component, time, -1))};
   }
   return entry->second;
 }
 
 const Law& SweepCell::law(std::size_t component, double time) {
   if (marginal(component, time).scale == 0) throw AccuracyError("the value is a constant");
-  return laws_.try_emplace({component, job_.process.span(time)}, job_.settings, time, component).first->second;
+  return laws_.try_emplace({component, job_.process.span(time)}, job_.settings, time, component)
+      .first->second;
 }
 
 std::size_t SweepCell::point_at(const std::string& key, double time) const {
   const std::optional<std::size_t> point = job_.model.grid->find(time);
-  if (!point) throw InputError(key, fmt::format("{} is not a time of the grid", time), "Choose one that is, or change the grid");
+  if (!point)
+    throw InputError(key, fmt::format("{} is not a time of the grid", time),
+                     "Choose one that is, or change the grid");
   return *point;
 }
 
-PowerSums SweepCell::add_sums(Standardised first, std::optional<Standardised> second, std::uint32_t powers) {
+PowerSums SweepCell::add_sums(Standardised first, std::optional<Standardised> second,
+                              std::uint32_t powers) {
   if (reduction_.power_sums.size() == limits::kStatistics) {
-    throw InputError("statistics.times", fmt::format("there are more than {} statistics", limits::kStatistics), "List fewer times");
+    throw InputError("statistics.times",
+                     fmt::format("there are more than {} statistics", limits::kStatistics),
+                     "List fewer times");
   }
-  reduction_.power_sums.push_back({first, second.value_or(first), second.has_value(), powers, reduction_.sum_count});
+  reduction_.power_sums.push_back(
+      {first, second.value_or(first), second.has_value(), powers, reduction_.sum_count});
   reduction_.sum_count += powers;
   return reduction_.power_sums.back();
 }
@@ -83,7 +100,9 @@ Counts SweepCell::add_counts(Standardised value, bool is_sketch, std::uint32_t b
   return reduction_.counts.back();
 }
 
-void SweepCell::add_reporter(Reporter reporter, bool targeted) { reporters_.emplace_back(std::move(reporter), targeted); }
+void SweepCell::add_reporter(Reporter reporter, bool targeted) {
+  reporters_.emplace_back(std::move(reporter), targeted);
+}
 
 std::vector<SummaryRow> SweepCell::rows(const Tally& tally) const {
   std::vector<SummaryRow> all;
@@ -114,7 +133,8 @@ double SweepCell::targeted_error(const Tally& tally) const {
 void note_missing_moments(SummaryRow& row, int order, double tail_index) {
   if (tail_index > 2 * order) return;
   row.standard_error = kNaN;
-  row.note = fmt::format("no standard error exists: the moment of order {} is infinite", tail_index > order ? 2 * order : order);
+  row.note = fmt::format("no standard error exists: the moment of order {} is infinite",
+                         tail_index > order ? 2 * order : order);
 }
 
 }  // namespace carmats

@@ -20,7 +20,9 @@ struct Marginal {
   double mean_bias;
   double tail_index;
 
-  [[nodiscard]] double centre() const { return std::isfinite(cumulants[0] + mean_bias) ? cumulants[0] + mean_bias : floor; }
+  [[nodiscard]] double centre() const {
+    return std::isfinite(cumulants[0] + mean_bias) ? cumulants[0] + mean_bias : floor;
+  }
   [[nodiscard]] double unit() const { return scale > 0 ? scale : 1; }
 };
 

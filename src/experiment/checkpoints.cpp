@@ -18,7 +18,8 @@ constexpr int kCheckpointFormatVersion = 1;
 constexpr std::size_t kChecksumDigits = 16;
 
 fs::path file_of(const fs::path& folder, const Segment& segment) {
-  return folder / "checkpoints" / fmt::format("{}-{}-{}.tally", segment.cell, segment.first, segment.end);
+  return folder / "checkpoints" /
+         fmt::format("{}-{}-{}.tally", segment.cell, segment.first, segment.end);
 }
 
 std::string digits_of(std::string_view bytes) { return fmt::format("{:016x}", checksum(bytes)); }
@@ -36,12 +37,14 @@ Checkpoints::Checkpoints(std::vector<fs::path> folders, std::uint64_t identity)
     : folders_(std::move(folders)), identity_(identity) {
   for (const fs::path& folder : folders_) {
     std::error_code ignored;
-    for (const fs::directory_entry& entry : fs::directory_iterator(folder / "checkpoints", ignored)) {
+    for (const fs::directory_entry& entry :
+         fs::directory_iterator(folder / "checkpoints", ignored)) {
       Segment segment{};
       const std::string name = entry.path().filename().string();
-      // NOLINTNEXTLINE(cert-err34-c): the name is rebuilt and compared below.
-      std::sscanf(name.c_str(), "%" SCNu64 "-%" SCNu64 "-%" SCNu64, &segment.cell, &segment.first, &segment.end);
-      if (segment.first < segment.end && file_of(folder, segment) == entry.path()) stored_.insert(segment);
+      std::sscanf(name.c_str(), "%" SCNu64 "-%" SCNu64 "-%" SCNu64, &segment.cell, &segment.first,
+                  &segment.end);
+      if (segment.first < segment.end && file_of(folder, segment) == entry.path())
+        stored_.insert(segment);
     }
   }
 }
@@ -62,12 +65,13 @@ std::optional<Segment> Checkpoints::find(const Segment& wanted) const {
 
 std::uint64_t Checkpoints::gap_end(const Segment& wanted) const {
   const auto next = stored_.lower_bound({wanted.cell, wanted.first + 1, 0});
-  return next != stored_.end() && next->cell == wanted.cell ? std::min(next->first, wanted.end) : wanted.end;
+  return next != stored_.end() && next->cell == wanted.cell ? std::min(next->first, wanted.end)
+                                                            : wanted.end;
 }
 
 std::string Checkpoints::header(const Segment& segment) const {
-  return fmt::format("carmats tally {} {:016x} {} {} {}\n", kCheckpointFormatVersion, identity_, segment.cell,
-                     segment.first, segment.end);
+  return fmt::format("carmats tally {} {:016x} {} {} {}\n", kCheckpointFormatVersion, identity_,
+                     segment.cell, segment.first, segment.end);
 }
 
 std::optional<std::string> Checkpoints::read(const fs::path& folder, const Segment& segment) const {
@@ -76,8 +80,10 @@ std::optional<std::string> Checkpoints::read(const fs::path& folder, const Segme
   const std::uintmax_t size = file_size(file_of(folder, segment), error);
   if (error || size < start.size() + kChecksumDigits) return std::nullopt;
   std::string bytes(size, '\0');
-  std::ifstream(file_of(folder, segment), std::ios::binary).read(bytes.data(), static_cast<std::streamsize>(size));
-  const std::string_view body = std::string_view(bytes).substr(start.size(), size - start.size() - kChecksumDigits);
+  std::ifstream(file_of(folder, segment), std::ios::binary)
+      .read(bytes.data(), static_cast<std::streamsize>(size));
+  const std::string_view body =
+      std::string_view(bytes).substr(start.size(), size - start.size() - kChecksumDigits);
   if (!bytes.starts_with(start) || !bytes.ends_with(digits_of(body))) return std::nullopt;
   return std::string(body);
 }
@@ -93,7 +99,8 @@ std::optional<Tally> Checkpoints::load(const Segment& segment, const Reduction& 
   return std::nullopt;
 }
 
-void Checkpoints::save(const Segment& segment, const Tally& tally, std::optional<Segment> replaced) const {
+void Checkpoints::save(const Segment& segment, const Tally& tally,
+                       std::optional<Segment> replaced) const {
   const std::string body = tally.to_bytes();
   OutputFile file(file_of(folders_[0], segment));
   file.write(header(segment));
@@ -105,7 +112,9 @@ void Checkpoints::save(const Segment& segment, const Tally& tally, std::optional
 }
 
 bool Checkpoints::holds_any() const {
-  return std::any_of(stored_.begin(), stored_.end(), [&](const Segment& segment) { return read(folders_[0], segment).has_value(); });
+  return std::any_of(stored_.begin(), stored_.end(), [&](const Segment& segment) {
+    return read(folders_[0], segment).has_value();
+  });
 }
 
 }  // namespace carmats

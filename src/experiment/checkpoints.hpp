@@ -42,7 +42,8 @@ class Checkpoints {
 
  private:
   [[nodiscard]] std::string header(const Segment& segment) const;
-  [[nodiscard]] std::optional<std::string> read(const std::filesystem::path& folder, const Segment& segment) const;
+  [[nodiscard]] std::optional<std::string> read(const std::filesystem::path& folder,
+                                                const Segment& segment) const;
 
   std::vector<std::filesystem::path> folders_;
   std::uint64_t identity_;

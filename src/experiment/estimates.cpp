@@ -10,7 +10,8 @@ namespace carmats {
 SampleMoments::SampleMoments(const Tally& tally, const PowerSums& sums) : count_(tally.paths) {
   central_.fill(kNaN);
   central_[0] = 1;
-  for (std::uint32_t k = 1; k <= sums.powers; ++k) central_.at(k) = tally.sums[sums.first_sum + k - 1].value() / count_;
+  for (std::uint32_t k = 1; k <= sums.powers; ++k)
+    central_.at(k) = tally.sums[sums.first_sum + k - 1].value() / count_;
   mean_ = central_[1];
   // Each pass multiplies one more factor of z^k by (z - mean).
   for (std::size_t pass = 1; pass <= kMostPowers; ++pass) {
@@ -26,14 +27,16 @@ Estimate SampleMoments::estimate(int order) const {
   };
   const long double variance = count_ < 2 ? kNaN : central_[2] * count_ / (count_ - 1);
   if (order == 1) return result(mean_, variance);
-  if (order == 2) return result(variance, central_[4] - central_[2] * central_[2] * (count_ - 3) / (count_ - 1));
+  if (order == 2)
+    return result(variance, central_[4] - central_[2] * central_[2] * (count_ - 3) / (count_ - 1));
 
   // The delta method: the mean square of the influence function, a polynomial in the z-score.
   const auto standard = [&](int k) { return central_.at(k) / std::pow(central_[2], k / 2.0L); };
   const long double skewness = standard(3);
   const long double value = standard(order);
-  const std::vector<long double> influence = order == 3 ? std::vector<long double>{value / 2, -3, -1.5L * value, 1}
-                                                        : std::vector<long double>{value, -4 * skewness, -2 * value, 0, 1};
+  const std::vector<long double> influence =
+      order == 3 ? std::vector<long double>{value / 2, -3, -1.5L * value, 1}
+                 : std::vector<long double>{value, -4 * skewness, -2 * value, 0, 1};
   long double spread = 0;
   for (int i = 0; i <= order; ++i) {
     for (int j = 0; j <= order; ++j) spread += influence[i] * influence[j] * standard(i + j);
@@ -41,7 +44,8 @@ Estimate SampleMoments::estimate(int order) const {
   return result(order == 3 ? value : value - 3, spread);
 }
 
-SampleLaw::SampleLaw(const Tally& tally, const Counts& counts) : count_(static_cast<double>(tally.paths)) {
+SampleLaw::SampleLaw(const Tally& tally, const Counts& counts)
+    : count_(static_cast<double>(tally.paths)) {
   double below = 0;
   for (std::uint32_t bin = 0; bin < counts.bins; ++bin) {
     const auto inside = static_cast<double>(tally.counts[counts.first_bin + bin]);
@@ -52,7 +56,8 @@ SampleLaw::SampleLaw(const Tally& tally, const Counts& counts) : count_(static_c
 
 double SampleLaw::invert(double probability) const {
   if (!(probability > 0 && probability < 1)) return kNaN;
-  const Bin& bin = *std::partition_point(bins_.begin(), bins_.end(), [&](const Bin& b) { return b.up_to < probability; });
+  const Bin& bin = *std::partition_point(bins_.begin(), bins_.end(),
+                                         [&](const Bin& b) { return b.up_to < probability; });
   const double lower = sketch::edge(bin.index);
   const double upper = sketch::edge(bin.index + 1);
   // The outermost bins have no width to interpolate in, and the innermost no resolution.
@@ -70,7 +75,8 @@ double SampleLaw::distance(const std::function<double(double)>& cdf) const {
   double largest = 0;
   for (std::size_t i = 0; i < bins_.size(); ++i) {
     const Bin& bin = bins_[i];
-    if (i == 0 || bins_[i - 1].index + 1 < bin.index) largest = std::max(largest, std::abs(cdf(sketch::edge(bin.index)) - bin.below));
+    if (i == 0 || bins_[i - 1].index + 1 < bin.index)
+      largest = std::max(largest, std::abs(cdf(sketch::edge(bin.index)) - bin.below));
     largest = std::max(largest, std::abs(cdf(sketch::edge(bin.index + 1)) - bin.up_to));
   }
   return largest;

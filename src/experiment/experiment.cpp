@@ -20,7 +20,8 @@ void check_shard(const Study& study, const Shard& shard) {
     throw InputError("shard", fmt::format("{}/{} does not exist", shard.index, shard.count),
                      "Give K/N with K from 0 to N - 1, and N at most 1000000");
   }
-  if (!study.cells[0].settings.seed) throw InputError("seed", "shards must share one, and it is missing", "Give seed");
+  if (!study.cells[0].settings.seed)
+    throw InputError("seed", "shards must share one, and it is missing", "Give seed");
 }
 
 /// Each warning once, with the first cell that has it.
@@ -33,20 +34,25 @@ void report_warnings(const Study& study, const RunOptions& options) {
       options.notify(study.cells.size() > 1 ? fmt::format("cell {}: {}", cell, warning) : warning);
     }
   }
-  if (seen.size() > kMostShown) options.notify(fmt::format("experiment.json has {} more warnings", seen.size() - kMostShown));
+  if (seen.size() > kMostShown)
+    options.notify(fmt::format("experiment.json has {} more warnings", seen.size() - kMostShown));
 }
 
 Json record_of_shards(const std::vector<fs::path>& folders) {
-  if (folders.empty()) throw InputError("folders", "there are none", "Give the folders of the shards");
+  if (folders.empty())
+    throw InputError("folders", "there are none", "Give the folders of the shards");
   std::optional<Json> first;
   for (const fs::path& folder : folders) {
     std::optional<Json> record = read_experiment_record(folder);
     if (!first) first = record;
     const auto differs = [&](const char* member) {
-      return record->value(Json::json_pointer(member), Json()) != first->value(Json::json_pointer(member), Json());
+      return record->value(Json::json_pointer(member), Json()) !=
+             first->value(Json::json_pointer(member), Json());
     };
     if (!record || differs("/identity") || differs("/cells/0/backend")) {
-      throw InputError("folders", fmt::format("'{}' holds {} experiment", printable(folder.string()), record ? "another" : "no"),
+      throw InputError("folders",
+                       fmt::format("'{}' holds {} experiment", printable(folder.string()),
+                                   record ? "another" : "no"),
                        "Give folders that shards of one experiment wrote, on one kind of back end");
     }
   }
@@ -55,31 +61,37 @@ Json record_of_shards(const std::vector<fs::path>& folders) {
 
 }  // namespace
 
-Experiment Experiment::load(const fs::path& file, const Settings& overrides, std::vector<CustomFunctional> functionals) {
+Experiment Experiment::load(const fs::path& file, const Settings& overrides,
+                            std::vector<CustomFunctional> functionals) {
   Json document = read_keys(file);
   override_experiment(document, to_json(overrides));
   return Experiment(std::make_shared<Study>(std::move(document), std::move(functionals)));
 }
 
 Experiment Experiment::from_json(std::string_view text, std::vector<CustomFunctional> functionals) {
-  return Experiment(std::make_shared<Study>(parse_json("experiment", text), std::move(functionals)));
+  return Experiment(
+      std::make_shared<Study>(parse_json("experiment", text), std::move(functionals)));
 }
 
 std::size_t Experiment::cells() const { return study_->cells.size(); }
-const Settings& Experiment::settings(std::size_t cell) const { return study_->cells.at(cell).settings; }
+const Settings& Experiment::settings(std::size_t cell) const {
+  return study_->cells.at(cell).settings;
+}
 std::string Experiment::dry_run() const { return study_->dry_run(); }
 
 std::vector<SummaryRow> Experiment::run(const fs::path& folder, const RunOptions& options) const {
   if (options.shard) check_shard(*study_, *options.shard);
-  if (options.notify && (options.team == nullptr || options.team->rank() == 0)) report_warnings(*study_, options);
+  if (options.notify && (options.team == nullptr || options.team->rank() == 0))
+    report_warnings(*study_, options);
   return run_study(*study_, folder, options);
 }
 
-std::vector<SummaryRow> merge_experiment(const std::vector<fs::path>& folders, const fs::path& output,
-                                         const RunOptions& options) {
+std::vector<SummaryRow> merge_experiment(const std::vector<fs::path>& folders,
+                                         const fs::path& output, const RunOptions& options) {
   const Json record = record_of_shards(folders);
   if (!record.value("custom_functionals", Json()).empty()) {
-    throw InputError("functionals", "the experiment has functionals of your own, which the folder cannot hold",
+    throw InputError("functionals",
+                     "the experiment has functionals of your own, which the folder cannot hold",
                      "Write the shards to one folder, then run the experiment there with no shard");
   }
   Json document = record["experiment"];
@@ -94,7 +106,8 @@ std::vector<SummaryRow> merge_experiment(const std::vector<fs::path>& folders, c
     create_directories(output, ignored);
     copy_file(folders[0] / "experiment.json", output / "experiment.json", ignored);
   }
-  return run_study(study, output, {.progress = options.progress, .notify = options.notify}, folders);
+  return run_study(study, output, {.progress = options.progress, .notify = options.notify},
+                   folders);
 }
 
 }  // namespace carmats

@@ -20,7 +20,9 @@ namespace fs = std::filesystem;
 
 constexpr int kExperimentFormatVersion = 1;
 
-std::string identity_text(const Study& study, std::uint64_t seed) { return fmt::format("{:016x}", study.identity(seed)); }
+std::string identity_text(const Study& study, std::uint64_t seed) {
+  return fmt::format("{:016x}", study.identity(seed));
+}
 
 Json make_record(const Study& study, std::uint64_t seed) {
   Json cells = Json::array();
@@ -28,17 +30,28 @@ Json make_record(const Study& study, std::uint64_t seed) {
     const Study::CheckedCell& cell = study.cells[index];
     Settings settings = cell.settings;
     settings.seed = settings.seed.value_or(seed);
-    cells.push_back({{"swept", study.spec.swept(index)}, {"backend", *settings.backend}, {"device", cell.device},
-                     {"accuracy", cell.accuracy}, {"warnings", cell.warnings}, {"settings", to_json(settings)}});
+    cells.push_back({{"swept", study.spec.swept(index)},
+                     {"backend", *settings.backend},
+                     {"device", cell.device},
+                     {"accuracy", cell.accuracy},
+                     {"warnings", cell.warnings},
+                     {"settings", to_json(settings)}});
   }
   Json custom = Json::array();
-  for (const CustomFunctional& functional : study.spec.custom_functionals) custom.push_back(functional.name);
-  return {{"format_version", kExperimentFormatVersion}, {"program_version", kVersion},
-          {"random_stream_version", kRandomStreamVersion}, {"identity", identity_text(study, seed)}, {"seed", seed},
-          {"experiment", study.spec.document}, {"custom_functionals", custom}, {"cells", cells}};
+  for (const CustomFunctional& functional : study.spec.custom_functionals)
+    custom.push_back(functional.name);
+  return {{"format_version", kExperimentFormatVersion},
+          {"program_version", kVersion},
+          {"random_stream_version", kRandomStreamVersion},
+          {"identity", identity_text(study, seed)},
+          {"seed", seed},
+          {"experiment", study.spec.document},
+          {"custom_functionals", custom},
+          {"cells", cells}};
 }
 
-[[noreturn]] void refuse(const fs::path& path, const std::string& cause, const std::string& remedy) {
+[[noreturn]] void refuse(const fs::path& path, const std::string& cause,
+                         const std::string& remedy) {
   throw InputError("output", fmt::format("'{}' {}", printable(path.string()), cause), remedy);
 }
 
@@ -62,9 +75,13 @@ std::optional<Json> read_experiment_record(const fs::path& folder) {
 Folder::Folder(const fs::path& path, const Study& study, std::optional<Shard> shard) : path_(path) {
   std::error_code error;
   create_directories(path / "checkpoints", error);
-  if (error) refuse(path, "cannot be made a folder: " + error.message(), "Give a folder that can be written");
+  if (error)
+    refuse(path, "cannot be made a folder: " + error.message(),
+           "Give a folder that can be written");
   locks_.push_back(lock("run", (shard ? LOCK_SH : LOCK_EX) | LOCK_NB));
-  if (shard) locks_.push_back(lock(fmt::format("shard-{}-of-{}", shard->index, shard->count), LOCK_EX | LOCK_NB));
+  if (shard)
+    locks_.push_back(
+        lock(fmt::format("shard-{}-of-{}", shard->index, shard->count), LOCK_EX | LOCK_NB));
   const Lock alone = lock("record", LOCK_EX);
   claim(study);
 }
@@ -72,10 +89,13 @@ Folder::Folder(const fs::path& path, const Study& study, std::optional<Shard> sh
 // The system drops a lock when its process dies, however it dies.
 Folder::Lock Folder::lock(const std::string& name, int mode) const {
   Lock file(std::fopen((path_ / "checkpoints" / (name + ".lock")).c_str(), "a+e"));
-  if (!file) refuse(path_, std::string("cannot be written: ") + std::strerror(errno), "Give a folder that can be written");
+  if (!file)
+    refuse(path_, std::string("cannot be written: ") + std::strerror(errno),
+           "Give a folder that can be written");
   // Any other failure is a file system with no locks, as on some clusters.
   if (flock(fileno(file.get()), mode) != 0 && errno == EWOULDBLOCK) {
-    refuse(path_, "is in use by a live run", "Wait for that run, stop it, or choose another folder");
+    refuse(path_, "is in use by a live run",
+           "Wait for that run, stop it, or choose another folder");
   }
   return file;
 }
@@ -85,7 +105,8 @@ void Folder::claim(const Study& study) {
   const std::optional<std::uint64_t> given = study.cells[0].settings.seed;
   seed_ = given ? *given : found ? (*found)["seed"].get<std::uint64_t>() : random_seed();
   if (found && (*found)["identity"] != identity_text(study, seed_)) {
-    refuse(path_, "holds another experiment, which its experiment.json describes", "Choose another folder, or delete this one");
+    refuse(path_, "holds another experiment, which its experiment.json describes",
+           "Choose another folder, or delete this one");
   }
   if (found) {
     record_ = *found;
@@ -101,9 +122,12 @@ void Folder::claim(const Study& study) {
 }
 
 void Folder::require_backend(std::size_t cell, const Settings& settings) const {
-  const Json earlier = record_.value(Json::json_pointer(fmt::format("/cells/{}/backend", cell)), Json());
+  const Json earlier =
+      record_.value(Json::json_pointer(fmt::format("/cells/{}/backend", cell)), Json());
   if (earlier != *settings.backend) {
-    refuse(path_, fmt::format("holds an experiment on the back end {}, and this run has {}", printable(dump(earlier)), *settings.backend),
+    refuse(path_,
+           fmt::format("holds an experiment on the back end {}, and this run has {}",
+                       printable(dump(earlier)), *settings.backend),
            "Use the same back end, or choose another folder");
   }
 }

@@ -7,13 +7,16 @@
 namespace carmats {
 namespace {
 
-Tally draw_share(const SweepCell& cell, const Segment& segment, std::uint64_t paths, Shard share, const Progress& progress) {
+Tally draw_share(const SweepCell& cell, const Segment& segment, std::uint64_t paths, Shard share,
+                 const Progress& progress) {
   const auto boundary = [&](std::uint64_t index) {
     const std::uint64_t block = segment.first + (segment.end - segment.first) * index / share.count;
     return std::min(paths, block * cell.reduction().block_paths);
   };
-  const PathRange range{*cell.job().settings.first_path + boundary(share.index), boundary(share.index + 1) - boundary(share.index)};
-  return range.count == 0 ? Tally(cell.reduction()) : cell.job().backend->reduce(range, cell.reduction(), progress);
+  const PathRange range{*cell.job().settings.first_path + boundary(share.index),
+                        boundary(share.index + 1) - boundary(share.index)};
+  return range.count == 0 ? Tally(cell.reduction())
+                          : cell.job().backend->reduce(range, cell.reduction(), progress);
 }
 
 std::string signature(const Study& study, const SweepCell& cell) {
@@ -22,15 +25,18 @@ std::string signature(const Study& study, const SweepCell& cell) {
 
 }  // namespace
 
-Tally lead_round(Team* team, const Study& study, const SweepCell& cell, const Segment& segment, std::uint64_t paths,
-                 const Progress& progress) {
+Tally lead_round(Team* team, const Study& study, const SweepCell& cell, const Segment& segment,
+                 std::uint64_t paths, const Progress& progress) {
   if (team == nullptr) return draw_share(cell, segment, paths, {}, progress);
-  team->broadcast(dump({segment.cell, segment.first, segment.end, paths, *cell.job().settings.seed, signature(study, cell)}));
+  team->broadcast(dump({segment.cell, segment.first, segment.end, paths, *cell.job().settings.seed,
+                        signature(study, cell)}));
   Tally total = draw_share(cell, segment, paths, {0, team->size()}, progress);
   const std::vector<std::string> parts = team->gather("");
   for (std::size_t rank = 1; rank < parts.size(); ++rank) {
     const std::optional<Tally> part = Tally::from_bytes(cell.reduction(), parts[rank]);
-    if (!part) throw std::runtime_error(fmt::format("rank {} sent a damaged result. Run again to resume.", rank));
+    if (!part)
+      throw std::runtime_error(
+          fmt::format("rank {} sent a damaged result. Run again to resume.", rank));
     total.add(*part);
   }
   return total;
@@ -51,8 +57,10 @@ void follow_rounds(Team& team, const Study& study) {
       current = segment.cell;
     }
     if (!cell || order[5] != signature(study, *cell)) {
-      throw InputError("backend", fmt::format("rank {} has another back end or experiment than rank 0", team.rank()),
-                       "Give every rank the same files, and give backend if only some have a GPU");
+      throw InputError(
+          "backend",
+          fmt::format("rank {} has another back end or experiment than rank 0", team.rank()),
+          "Give every rank the same files, and give backend if only some have a GPU");
     }
     team.gather(draw_share(*cell, segment, order[3], {team.rank(), team.size()}, {}).to_bytes());
   }

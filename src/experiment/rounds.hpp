@@ -8,8 +8,8 @@
 namespace carmats {
 
 /// On rank 0, or with no team. `paths` is where the cell's last block ends.
-Tally lead_round(Team* team, const Study& study, const SweepCell& cell, const Segment& segment, std::uint64_t paths,
-                 const Progress& progress);
+Tally lead_round(Team* team, const Study& study, const SweepCell& cell, const Segment& segment,
+                 std::uint64_t paths, const Progress& progress);
 void dismiss(Team* team);
 
 /// On the other ranks, until they are dismissed.

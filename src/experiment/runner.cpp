@@ -15,7 +15,9 @@ namespace {
 
 namespace fs = std::filesystem;
 
-double now() { return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count(); }
+double now() {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
 
 std::vector<fs::path> with_first(const fs::path& first, std::vector<fs::path> others) {
   others.insert(others.begin(), first);
@@ -24,7 +26,8 @@ std::vector<fs::path> with_first(const fs::path& first, std::vector<fs::path> ot
 
 class Runner {
  public:
-  Runner(const Study& study, const fs::path& output, const RunOptions& options, const std::vector<fs::path>& merged)
+  Runner(const Study& study, const fs::path& output, const RunOptions& options,
+         const std::vector<fs::path>& merged)
       : study_(&study),
         options_(&options),
         output_(output),
@@ -44,16 +47,20 @@ class Runner {
     std::string summary = summary_header(study_->spec);
     for (std::size_t index = 0; index < study_->cells.size(); ++index) {
       const SweepCell cell(study_->spec, study_->spec.settings(index, folder_.seed()), false);
-      const std::uint64_t blocks = (cell.paths() + cell.reduction().block_paths - 1) / cell.reduction().block_paths;
+      const std::uint64_t blocks =
+          (cell.paths() + cell.reduction().block_paths - 1) / cell.reduction().block_paths;
       const Shard shard = options_->shard.value_or(Shard{});
-      Tally tally = complete(cell, {index, blocks * shard.index / shard.count, blocks * (shard.index + 1) / shard.count},
-                             cell.paths(), !merging_);
+      Tally tally = complete(
+          cell,
+          {index, blocks * shard.index / shard.count, blocks * (shard.index + 1) / shard.count},
+          cell.paths(), !merging_);
       if (options_->shard) continue;
       const bool reached = reach_target(cell, index, tally);
       std::vector<SummaryRow> rows = cell.rows(tally);
       for (SummaryRow& row : rows) {
         row.cell = index;
-        if (!reached && row.note.empty()) row.note = "the run stopped short of the target standard error";
+        if (!reached && row.note.empty())
+          row.note = "the run stopped short of the target standard error";
       }
       summary += summary_lines(study_->spec, index, rows);
       all.insert(all.end(), rows.begin(), rows.end());
@@ -77,11 +84,15 @@ class Runner {
       if (ratio <= 1) break;
       const std::uint64_t done = tally.paths / block;
       if (std::isnan(ratio) || done >= wanted.max_paths / block) {
-        notify(fmt::format("cell {} stopped at {} paths, short of the target standard error; see max_paths", index, tally.paths));
+        notify(fmt::format(
+            "cell {} stopped at {} paths, short of the target standard error; see max_paths", index,
+            tally.paths));
         return false;
       }
       const double growth = std::clamp(1.02 * ratio * ratio, 1.1, 16.0);
-      const std::uint64_t end = std::min(wanted.max_paths / block, static_cast<std::uint64_t>(growth * static_cast<double>(done)) + 1);
+      const std::uint64_t end =
+          std::min(wanted.max_paths / block,
+                   static_cast<std::uint64_t>(growth * static_cast<double>(done)) + 1);
       planned_work_ += cell.job().backend->blueprint().work((end - done) * block);
       tally.add(complete(cell, {index, done, end}, end * block, true));
     }
@@ -106,8 +117,9 @@ class Runner {
       const Segment gap{wanted.cell, wanted.first, checkpoints_.gap_end(wanted)};
       if (!may_draw) {
         const std::uint64_t block = cell.reduction().block_paths;
-        throw InputError("shard", fmt::format("paths {} to {} of cell {} are missing", gap.first * block,
-                                              std::min(paths, gap.end * block) - 1, gap.cell),
+        throw InputError("shard",
+                         fmt::format("paths {} to {} of cell {} are missing", gap.first * block,
+                                     std::min(paths, gap.end * block) - 1, gap.cell),
                          "Run or finish every shard, and give all their folders");
       }
       folder_.require_backend(gap.cell, cell.job().settings);
@@ -121,7 +133,8 @@ class Runner {
   void draw(const SweepCell& cell, const Segment& gap, std::uint64_t paths, Tally& total) {
     const Blueprint& blueprint = cell.job().backend->blueprint();
     const double block_work = blueprint.work(cell.reduction().block_paths);
-    const std::uint64_t least = blueprint.threads * (options_->team != nullptr ? options_->team->size() : 1);
+    const std::uint64_t least =
+        blueprint.threads * (options_->team != nullptr ? options_->team->size() : 1);
     const double round_seconds = std::min(2.0, options_->checkpoint_seconds);
     double round_work = 1e7 * round_seconds;
     Tally recent(cell.reduction());
@@ -133,22 +146,27 @@ class Runner {
       const double start = now();
       checkpoints_.save(covered, recent, saved);
       saved = covered;
-      next_save = now() + std::clamp(20 * (now() - start), std::min(30.0, options_->checkpoint_seconds), 30.0);
+      next_save = now() + std::clamp(20 * (now() - start),
+                                     std::min(30.0, options_->checkpoint_seconds), 30.0);
     };
     while (covered.end < gap.end) {
-      const auto blocks = least * static_cast<std::uint64_t>(1 + round_work / block_work / static_cast<double>(least));
+      const auto blocks = least * static_cast<std::uint64_t>(1 + round_work / block_work /
+                                                                     static_cast<double>(least));
       const Segment round{gap.cell, covered.end, std::min(gap.end, covered.end + blocks)};
-      const double work = std::min(block_work * static_cast<double>(round.end - round.first), planned_work_ - done_work_);
+      const double work = std::min(block_work * static_cast<double>(round.end - round.first),
+                                   planned_work_ - done_work_);
       const double start = now();
       try {
         recent.add(lead_round(options_->team, *study_, cell, round, paths,
-                              part_of(options_->progress, done_work_ / planned_work_, (done_work_ + work) / planned_work_)));
+                              part_of(options_->progress, done_work_ / planned_work_,
+                                      (done_work_ + work) / planned_work_)));
       } catch (const Interrupted&) {
         save();
         throw;
       }
       done_work_ += work;
-      round_work = block_work * static_cast<double>(blocks) * std::min(8.0, round_seconds / (now() - start));
+      round_work =
+          block_work * static_cast<double>(blocks) * std::min(8.0, round_seconds / (now() - start));
       covered.end = round.end;
       if (now() < next_save && covered.end < gap.end) continue;
       save();
@@ -180,8 +198,8 @@ class Runner {
 
 }  // namespace
 
-std::vector<SummaryRow> run_study(const Study& study, const fs::path& output, const RunOptions& options,
-                                  const std::vector<fs::path>& merged) {
+std::vector<SummaryRow> run_study(const Study& study, const fs::path& output,
+                                  const RunOptions& options, const std::vector<fs::path>& merged) {
   if (options.team != nullptr && options.team->rank() > 0) {
     follow_rounds(*options.team, study);
     return {};

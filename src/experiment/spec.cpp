@@ -22,7 +22,8 @@ void check_statistics(const WantedStatistics& wanted) {
     }
   }
   if (wanted.histogram_bins > limits::kHistogramBins) {
-    throw InputError("statistics.histogram", "there are too many bins", fmt::format("Give at most {}", limits::kHistogramBins));
+    throw InputError("statistics.histogram", "there are too many bins",
+                     fmt::format("Give at most {}", limits::kHistogramBins));
   }
   const std::vector<double>& range = wanted.histogram_range;
   require_finite("statistics.histogram_range", range);
@@ -31,17 +32,19 @@ void check_statistics(const WantedStatistics& wanted) {
                      "Give [lower, upper] with lower < upper, and the number of bins as histogram");
   }
   for (const double lag : wanted.lags) require_non_negative("statistics.autocovariance", lag);
-  if (wanted.target_standard_error) require_positive("statistics.target_standard_error", *wanted.target_standard_error);
+  if (wanted.target_standard_error)
+    require_positive("statistics.target_standard_error", *wanted.target_standard_error);
   if (wanted.max_paths < 1 || wanted.max_paths > limits::kPaths / 2) {
-    throw InputError("statistics.max_paths", "it is out of range", fmt::format("Give from 1 to {}", limits::kPaths / 2));
+    throw InputError("statistics.max_paths", "it is out of range",
+                     fmt::format("Give from 1 to {}", limits::kPaths / 2));
   }
 }
 
 WantedStatistics read_statistics(const Json& given) {
   const Json table = given.is_array() ? Json{{"moments", given}} : given;
   require_table("statistics", table,
-                {"times", "moments", "quantiles", "histogram", "histogram_range", "autocovariance", "cdf_distance",
-                 "keep_samples", "target_standard_error", "max_paths"});
+                {"times", "moments", "quantiles", "histogram", "histogram_range", "autocovariance",
+                 "cdf_distance", "keep_samples", "target_standard_error", "max_paths"});
   const std::string prefix = "statistics.";
   WantedStatistics wanted;
   std::vector<std::string> moments{"mean", "variance"};
@@ -52,7 +55,8 @@ WantedStatistics read_statistics(const Json& given) {
   }
   std::set<int> orders;
   for (const std::string& name : moments) {
-    orders.insert(1 + static_cast<int>(require_choice(prefix + "moments", name, {"mean", "variance", "skewness", "kurtosis"})));
+    orders.insert(1 + static_cast<int>(require_choice(
+                          prefix + "moments", name, {"mean", "variance", "skewness", "kurtosis"})));
   }
   wanted.orders.assign(orders.begin(), orders.end());
   read_member(prefix, table, "times", wanted.times);
@@ -69,13 +73,15 @@ WantedStatistics read_statistics(const Json& given) {
 }
 
 Underlying read_underlying(const Json& table) {
-  require_table("underlying", table, {"level", "level_file", "period", "exponential", "rate", "component"});
+  require_table("underlying", table,
+                {"level", "level_file", "period", "exponential", "rate", "component"});
   const std::string prefix = "underlying.";
   Underlying underlying;
   std::string file;
   read_member(prefix, table, "level_file", file);
   const std::string key = prefix + (file.empty() ? "level" : "level_file");
-  if (!file.empty() && table.contains("level")) throw InputError(key, "the level is given twice", "Remove level or level_file");
+  if (!file.empty() && table.contains("level"))
+    throw InputError(key, "the level is given twice", "Remove level or level_file");
   if (!file.empty()) {
     underlying.level = read_number_table(key, file, {{"t", "time", "day"}, {"level", "value"}});
   } else if (table.contains("level") && table["level"].is_array()) {
@@ -92,8 +98,10 @@ Underlying read_underlying(const Json& table) {
     }
   }
   read_member(prefix, table, "period", underlying.period);
-  if (underlying.period && require_positive(prefix + "period", *underlying.period) < level.back()[0] - level[0][0]) {
-    throw InputError(prefix + "period", "the level's rows span more than one period", "Raise period, or remove rows");
+  if (underlying.period &&
+      require_positive(prefix + "period", *underlying.period) < level.back()[0] - level[0][0]) {
+    throw InputError(prefix + "period", "the level's rows span more than one period",
+                     "Raise period, or remove rows");
   }
   read_member(prefix, table, "exponential", underlying.exponential);
   read_member(prefix, table, "rate", underlying.rate);
@@ -104,20 +112,27 @@ Underlying read_underlying(const Json& table) {
 
 void read_functional(const Json& table, std::vector<WantedFunctional>& all) {
   const std::string prefix = "functionals.";
-  require_table("functionals", table, {"kind", "name", "strike", "barrier", "direction", "from", "to", "every", "averaging"});
+  require_table(
+      "functionals", table,
+      {"kind", "name", "strike", "barrier", "direction", "from", "to", "every", "averaging"});
   WantedFunctional wanted;
   read_member(prefix, table, "kind", wanted.kind);
   require_choice(prefix + "kind", wanted.kind,
-                 {"value", "average", "minimum", "maximum", "first_passage", "passage_time", "call", "put",
-                  "asian_call", "asian_put", "strip_call", "strip_put"});
+                 {"value", "average", "minimum", "maximum", "first_passage", "passage_time", "call",
+                  "put", "asian_call", "asian_put", "strip_call", "strip_put"});
   const bool option = wanted.kind.ends_with("call") || wanted.kind.ends_with("put");
   const bool passage = wanted.kind.find("passage") != std::string::npos;
   const bool one_time = wanted.kind == "value" || wanted.kind == "call" || wanted.kind == "put";
   const bool averaged = wanted.kind == "average" || wanted.kind.starts_with("asian");
-  for (const auto& [key, allowed] : {std::pair{"strike", option}, {"barrier", passage}, {"direction", passage},
-                                     {"from", !one_time}, {"every", !one_time}, {"averaging", averaged}}) {
+  for (const auto& [key, allowed] : {std::pair{"strike", option},
+                                     {"barrier", passage},
+                                     {"direction", passage},
+                                     {"from", !one_time},
+                                     {"every", !one_time},
+                                     {"averaging", averaged}}) {
     if (table.contains(key) && !allowed) {
-      throw InputError(prefix + key, fmt::format("it is not a key of kind '{}'", wanted.kind), "Remove it");
+      throw InputError(prefix + key, fmt::format("it is not a key of kind '{}'", wanted.kind),
+                       "Remove it");
     }
   }
   wanted.name = wanted.kind;
@@ -140,7 +155,8 @@ void read_functional(const Json& table, std::vector<WantedFunctional>& all) {
   const std::string key = option ? "strike" : "barrier";
   std::vector<double> thresholds;
   read_member(prefix, table, key, thresholds);
-  if (thresholds.empty()) throw InputError(prefix + key, "it is missing", "Give a number, or a list of them");
+  if (thresholds.empty())
+    throw InputError(prefix + key, "it is missing", "Give a number, or a list of them");
   for (const double threshold : thresholds) {
     wanted.threshold = require_finite(prefix + key, threshold);
     all.push_back(wanted);
@@ -154,7 +170,8 @@ void check_sweep(const Json& sweep) {
   double cells = 1;
   for (const auto& item : sweep.items()) {
     if (!item.value().is_array() || item.value().empty()) {
-      throw InputError("sweep." + item.key(), "it is not a list of values", "Give a list such as [0.5, 0.8]");
+      throw InputError("sweep." + item.key(), "it is not a list of values",
+                       "Give a list such as [0.5, 0.8]");
     }
     cells *= static_cast<double>(item.value().size());
   }
@@ -167,7 +184,8 @@ void check_sweep(const Json& sweep) {
 }  // namespace
 
 const std::vector<std::string_view>& experiment_keys() {
-  static const std::vector<std::string_view> keys{"title", "sweep", "statistics", "underlying", "functionals"};
+  static const std::vector<std::string_view> keys{"title", "sweep", "statistics", "underlying",
+                                                  "functionals"};
   return keys;
 }
 
@@ -178,7 +196,8 @@ void override_experiment(Json& document, const Json& overrides) {
   for (const auto& item : overrides.items()) document["sweep"].erase(item.key());
 }
 
-Spec::Spec(Json given, std::vector<CustomFunctional> custom) : document(std::move(given)), custom_functionals(std::move(custom)) {
+Spec::Spec(Json given, std::vector<CustomFunctional> custom)
+    : document(std::move(given)), custom_functionals(std::move(custom)) {
   std::vector<std::string_view> keys = settings_key_names();
   keys.insert(keys.end(), experiment_keys().begin(), experiment_keys().end());
   require_table("experiment", document, keys);
@@ -192,11 +211,14 @@ Spec::Spec(Json given, std::vector<CustomFunctional> custom) : document(std::mov
   check_sweep(sweep);
   underlying = read_underlying(document.value("underlying", Json::object()));
   if (document.contains("functionals")) {
-    for (const Json& table : document["functionals"].is_array() ? document["functionals"] : Json::array({document["functionals"]})) {
+    for (const Json& table : document["functionals"].is_array()
+                                 ? document["functionals"]
+                                 : Json::array({document["functionals"]})) {
       read_functional(table, functionals);
     }
   } else if (document.contains("underlying")) {
-    throw InputError("underlying", "only functionals use it, and there are none", "Add a [[functionals]] table, or remove it");
+    throw InputError("underlying", "only functionals use it, and there are none",
+                     "Add a [[functionals]] table, or remove it");
   }
   statistics = read_statistics(document.value("statistics", Json::object()));
 

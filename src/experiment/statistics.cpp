@@ -24,11 +24,17 @@ struct Site {
   [[nodiscard]] Standardised from(double centre, double unit) const {
     return {false, point * cell->job().schedule.outputs + component, centre, 1 / unit};
   }
-  [[nodiscard]] Standardised standardised() const { return from(marginal().centre(), marginal().unit()); }
+  [[nodiscard]] Standardised standardised() const {
+    return from(marginal().centre(), marginal().unit());
+  }
 
-  SummaryRow& add_row(Rows& rows, const char* name, Estimate estimate, double centre, double unit) const {
-    return rows.emplace_back(SummaryRow{.statistic = name, .t = time(), .estimate = centre + unit * estimate.value,
-                                        .standard_error = unit * estimate.standard_error, .component = component});
+  SummaryRow& add_row(Rows& rows, const char* name, Estimate estimate, double centre,
+                      double unit) const {
+    return rows.emplace_back(SummaryRow{.statistic = name,
+                                        .t = time(),
+                                        .estimate = centre + unit * estimate.value,
+                                        .standard_error = unit * estimate.standard_error,
+                                        .component = component});
   }
 };
 
@@ -45,22 +51,28 @@ void with_law(SummaryRow& row, const Fill& fill) {
 void add_moments(const Site& site, const std::vector<int>& orders, bool targeted) {
   const double tail_index = site.marginal().tail_index;
   if (targeted && tail_index <= 2) {
-    throw InputError("statistics.target_standard_error", "the variance is infinite, so the mean has no standard error",
+    throw InputError("statistics.target_standard_error",
+                     "the variance is infinite, so the mean has no standard error",
                      "Remove the target, or apply it to a bounded functional");
   }
   const PowerSums sums = site.cell->add_sums(site.standardised(), {}, 2 * orders.back());
-  const auto report = [site, &orders, sums, tail_index](const Tally& tally, bool exact, Rows& rows) {
+  const auto report = [site, &orders, sums, tail_index](const Tally& tally, bool exact,
+                                                        Rows& rows) {
     constexpr std::array kNames{"mean", "variance", "skewness", "kurtosis"};
     const Marginal& law = site.marginal();
     const SampleMoments sample(tally, sums);
     for (const int order : orders) {
       Estimate estimate = sample.estimate(order);
-      if (law.scale == 0) estimate = {order == 1 ? estimate.value : order == 2 ? 0 : kNaN, order <= 2 ? 0 : kNaN};
-      SummaryRow& row = site.add_row(rows, kNames.at(order - 1), estimate, order == 1 ? law.centre() : 0,
-                                     order <= 2 ? std::pow(law.unit(), order) : 1);
-      row.exact = law.cumulants.at(order - 1) / (order <= 2 ? 1 : std::pow(law.cumulants[1], order / 2.0));
+      if (law.scale == 0)
+        estimate = {order == 1 ? estimate.value : order == 2 ? 0 : kNaN, order <= 2 ? 0 : kNaN};
+      SummaryRow& row =
+          site.add_row(rows, kNames.at(order - 1), estimate, order == 1 ? law.centre() : 0,
+                       order <= 2 ? std::pow(law.unit(), order) : 1);
+      row.exact =
+          law.cumulants.at(order - 1) / (order <= 2 ? 1 : std::pow(law.cumulants[1], order / 2.0));
       if (order == 1) row.bias = law.mean_bias;
-      if (order == 2 && exact && tail_index > 2) row.bias = site.cell->error().variance_bias(site.component, row.t);
+      if (order == 2 && exact && tail_index > 2)
+        row.bias = site.cell->error().variance_bias(site.component, row.t);
       note_missing_moments(row, order, tail_index);
     }
   };
@@ -70,14 +82,17 @@ void add_moments(const Site& site, const std::vector<int>& orders, bool targeted
 void add_sketch(const Site& site, const WantedStatistics& wanted) {
   // A law that piles up against its floor needs the fine bins there.
   const Marginal& law = site.marginal();
-  const double origin = std::abs(law.centre() - law.floor) < 4 * law.scale ? law.floor : law.centre();
+  const double origin =
+      std::abs(law.centre() - law.floor) < 4 * law.scale ? law.floor : law.centre();
   const double unit = law.unit();
   const Counts counts = site.cell->add_counts(site.from(origin, unit), true, sketch::kBins);
-  const auto report = [site, &wanted, counts, origin, unit](const Tally& tally, bool /*exact*/, Rows& rows) {
+  const auto report = [site, &wanted, counts, origin, unit](const Tally& tally, bool /*exact*/,
+                                                            Rows& rows) {
     const SampleLaw sample(tally, counts);
     const bool constant = site.marginal().scale == 0;
     for (const double probability : wanted.quantiles) {
-      SummaryRow& row = site.add_row(rows, "quantile", constant ? Estimate{} : sample.quantile(probability), origin, unit);
+      SummaryRow& row = site.add_row(
+          rows, "quantile", constant ? Estimate{} : sample.quantile(probability), origin, unit);
       row.argument = probability;
       with_law(row, [&] { row.exact = constant ? origin : site.law().quantile(probability); });
     }
@@ -95,8 +110,10 @@ void add_sketch(const Site& site, const WantedStatistics& wanted) {
   site.cell->add_reporter(report, false);
 }
 
-std::pair<double, double> histogram_range(const Site& site, const WantedStatistics& wanted, bool only_check) {
-  if (!wanted.histogram_range.empty()) return {wanted.histogram_range[0], wanted.histogram_range[1]};
+std::pair<double, double> histogram_range(const Site& site, const WantedStatistics& wanted,
+                                          bool only_check) {
+  if (!wanted.histogram_range.empty())
+    return {wanted.histogram_range[0], wanted.histogram_range[1]};
   const Marginal& law = site.marginal();
   const std::pair rough{law.centre() - 5 * law.unit(), law.centre() + 5 * law.unit()};
   try {
@@ -116,10 +133,13 @@ void add_histogram(const Site& site, const WantedStatistics& wanted, bool only_c
     const auto paths = static_cast<double>(tally.paths);
     for (std::uint32_t bin = 0; bin < counts.bins; ++bin) {
       const double share = static_cast<double>(tally.counts[counts.first_bin + bin]) / paths;
-      SummaryRow& row = site.add_row(rows, "histogram", {share, std::sqrt(share * (1 - share) / paths)}, 0, 1);
+      SummaryRow& row =
+          site.add_row(rows, "histogram", {share, std::sqrt(share * (1 - share) / paths)}, 0, 1);
       row.argument = bin == 0 ? -kInfinity : lower + width * (bin - 1);
       row.upper = bin > bins ? kInfinity : lower + width * bin;
-      with_law(row, [&] { row.exact = std::max(0.0, site.law().cdf(row.upper) - site.law().cdf(row.argument)); });
+      with_law(row, [&] {
+        row.exact = std::max(0.0, site.law().cdf(row.upper) - site.law().cdf(row.argument));
+      });
     }
   };
   site.cell->add_reporter(report, false);
@@ -129,8 +149,8 @@ void add_histogram(const Site& site, const WantedStatistics& wanted, bool only_c
 void add_autocovariance(const Site& site, const Site& later, double lag) {
   const PowerSums sums = site.cell->add_sums(site.standardised(), later.standardised(), 2);
   const auto report = [=](const Tally& tally, bool /*exact*/, Rows& rows) {
-    SummaryRow& row = site.add_row(rows, "autocovariance", SampleMoments(tally, sums).estimate(1), 0,
-                                   site.marginal().unit() * later.marginal().unit());
+    SummaryRow& row = site.add_row(rows, "autocovariance", SampleMoments(tally, sums).estimate(1),
+                                   0, site.marginal().unit() * later.marginal().unit());
     const auto index = static_cast<Eigen::Index>(site.component);
     row.argument = lag;
     row.exact = site.cell->job().process.covariance(row.t, lag)(index, index);
@@ -142,18 +162,23 @@ void add_autocovariance(const Site& site, const Site& later, double lag) {
 std::vector<Site> chosen_sites(SweepCell& cell, const WantedStatistics& wanted) {
   const Schedule& schedule = cell.job().schedule;
   const std::size_t times = wanted.times.empty() ? schedule.points : wanted.times.size();
-  const bool distributions = !wanted.quantiles.empty() || wanted.cdf_distance || wanted.histogram_bins > 0;
-  if (!distributions && wanted.orders.empty() && wanted.lags.empty() && !wanted.keep_samples) return {};
+  const bool distributions =
+      !wanted.quantiles.empty() || wanted.cdf_distance || wanted.histogram_bins > 0;
+  if (!distributions && wanted.orders.empty() && wanted.lags.empty() && !wanted.keep_samples)
+    return {};
   const std::size_t most = distributions ? limits::kDistributions : limits::kStatistics;
   if (times * schedule.outputs > most) {
     throw InputError("statistics.times",
-                     fmt::format("there are {} times, past the limit of {} for these statistics", times, most / schedule.outputs),
+                     fmt::format("there are {} times, past the limit of {} for these statistics",
+                                 times, most / schedule.outputs),
                      "List the times that you want");
   }
   std::vector<Site> sites;
   for (std::size_t i = 0; i < times; ++i) {
-    const std::size_t point = wanted.times.empty() ? i : cell.point_at("statistics.times", wanted.times[i]);
-    for (std::size_t component = 0; component < schedule.outputs; ++component) sites.push_back({&cell, point, component});
+    const std::size_t point =
+        wanted.times.empty() ? i : cell.point_at("statistics.times", wanted.times[i]);
+    for (std::size_t component = 0; component < schedule.outputs; ++component)
+      sites.push_back({&cell, point, component});
   }
   return sites;
 }
@@ -163,7 +188,8 @@ std::vector<Site> chosen_sites(SweepCell& cell, const WantedStatistics& wanted) 
 void add_statistics(SweepCell& cell, const Spec& spec, bool only_check) {
   const WantedStatistics& wanted = spec.statistics;
   const std::vector<Site> sites = chosen_sites(cell, wanted);
-  const bool targeted = wanted.target_standard_error && spec.functionals.empty() && spec.custom_functionals.empty();
+  const bool targeted =
+      wanted.target_standard_error && spec.functionals.empty() && spec.custom_functionals.empty();
   for (const Site& site : sites) {
     if (!wanted.orders.empty()) add_moments(site, wanted.orders, targeted && wanted.orders[0] == 1);
     if (!wanted.quantiles.empty() || wanted.cdf_distance) add_sketch(site, wanted);
@@ -178,7 +204,8 @@ void add_statistics(SweepCell& cell, const Spec& spec, bool only_check) {
       used = used || later;
     }
     if (!used) {
-      throw InputError("statistics.autocovariance", fmt::format("no chosen time plus the lag {} is on the grid", lag),
+      throw InputError("statistics.autocovariance",
+                       fmt::format("no chosen time plus the lag {} is on the grid", lag),
                        "Choose earlier times, or lags that are multiples of the step");
     }
   }

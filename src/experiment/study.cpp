@@ -18,38 +18,51 @@ Study::CheckedCell check_cell(const Spec& spec, std::size_t index) {
   const Blueprint& blueprint = job.backend->blueprint();
   const auto paths = static_cast<double>(cell.paths());
   const std::size_t tally = reduction.sum_count * (sizeof(ExactSum) + 8) + reduction.bin_count * 8;
-  const std::size_t memory = blueprint.threads * (reduction.block_paths * blueprint.path_bytes() + tally) + 4 * tally;
+  const std::size_t memory =
+      blueprint.threads * (reduction.block_paths * blueprint.path_bytes() + tally) + 4 * tally;
   const double samples = 8 * paths * static_cast<double>(reduction.samples.size());
   Settings settings = job.settings;
   if (!spec.base.contains("seed") && !spec.sweep.contains("seed")) settings.seed.reset();
-  return {settings, job.backend->device(), job.warnings, job.accuracy.error(), paths,
-          paths * job.schedule.jumps_per_path, paths * static_cast<double>(blueprint.path_length()),
-          static_cast<double>(memory) + 2 * samples, samples};
+  return {settings,
+          job.backend->device(),
+          job.warnings,
+          job.accuracy.error(),
+          paths,
+          paths * job.schedule.jumps_per_path,
+          paths * static_cast<double>(blueprint.path_length()),
+          static_cast<double>(memory) + 2 * samples,
+          samples};
 }
 
 }  // namespace
 
-Study::Study(Json document, std::vector<CustomFunctional> custom) : spec(std::move(document), std::move(custom)) {
+Study::Study(Json document, std::vector<CustomFunctional> custom)
+    : spec(std::move(document), std::move(custom)) {
   for (std::size_t cell = 0; cell < spec.cells(); ++cell) {
     try {
       cells.push_back(check_cell(spec, cell));
     } catch (const InputError& error) {
       if (spec.sweep.empty()) throw;
-      const std::string_view message = std::string_view(error.what()).substr(error.key().size() + 2);
-      throw InputError(error.key(), std::string(message.substr(0, message.size() - 1)), "This is the cell " + label(cell));
+      const std::string_view message =
+          std::string_view(error.what()).substr(error.key().size() + 2);
+      throw InputError(error.key(), std::string(message.substr(0, message.size() - 1)),
+                       "This is the cell " + label(cell));
     }
   }
   content_identity = identity(0);
   // The record must not depend on files that may move.
-  if (spec.document.erase("times_file") > 0 && spec.base.contains("times_file")) spec.document["times"] = cells[0].settings.times;
-  if (spec.document.contains("rays") && !spec.sweep.contains("rays")) spec.document["rays"] = to_json(cells[0].settings)["rays"];
+  if (spec.document.erase("times_file") > 0 && spec.base.contains("times_file"))
+    spec.document["times"] = cells[0].settings.times;
+  if (spec.document.contains("rays") && !spec.sweep.contains("rays"))
+    spec.document["rays"] = to_json(cells[0].settings)["rays"];
 }
 
 std::uint64_t Study::identity(std::uint64_t seed) const {
   // Sorted keys, so that the order within a table does not matter.
   std::string text = fmt::format("{}", kRandomStreamVersion);
   for (const char* key : {"statistics", "underlying", "functionals"}) {
-    text += nlohmann::json(spec.document.value(key, Json())).dump(-1, ' ', false, Json::error_handler_t::replace);
+    text += nlohmann::json(spec.document.value(key, Json()))
+                .dump(-1, ' ', false, Json::error_handler_t::replace);
   }
   for (const CustomFunctional& custom : spec.custom_functionals) text += custom.name + '\n';
   for (const auto& item : spec.sweep.items()) text += item.key() + '\n';
@@ -64,30 +77,36 @@ std::uint64_t Study::identity(std::uint64_t seed) const {
 std::string Study::label(std::size_t cell) const {
   std::string text;
   const Json swept = spec.swept(cell);
-  for (const auto& item : swept.items()) text += (text.empty() ? "" : ", ") + item.key() + " = " + printable(dump(item.value()));
+  for (const auto& item : swept.items())
+    text += (text.empty() ? "" : ", ") + item.key() + " = " + printable(dump(item.value()));
   return text;
 }
 
 std::string Study::dry_run() const {
-  std::string text = fmt::format("{:>5} {:>10} {:>8} {:>9} {:>10} {:>10} {:>10}  {}\n", "cell", "n", "kappa", "accuracy", "paths",
-                                 "jumps", "memory MB", "swept");
+  std::string text = fmt::format("{:>5} {:>10} {:>8} {:>9} {:>10} {:>10} {:>10}  {}\n", "cell", "n",
+                                 "kappa", "accuracy", "paths", "jumps", "memory MB", "swept");
   double jumps = 0;
   double values = 0;
   double memory = 0;
   double samples = 0;
   for (std::size_t index = 0; index < cells.size(); ++index) {
     const CheckedCell& cell = cells[index];
-    text += fmt::format("{:>5} {:>10.6g} {:>8.4g} {:>9.2g} {:>10.0f} {:>10.3g} {:>10.1f}  {}\n", index, *cell.settings.n,
-                        cell.settings.kappa.value_or(0), cell.accuracy, cell.paths, cell.jumps, cell.memory_bytes / 1e6, label(index));
+    text += fmt::format("{:>5} {:>10.6g} {:>8.4g} {:>9.2g} {:>10.0f} {:>10.3g} {:>10.1f}  {}\n",
+                        index, *cell.settings.n, cell.settings.kappa.value_or(0), cell.accuracy,
+                        cell.paths, cell.jumps, cell.memory_bytes / 1e6, label(index));
     jumps += cell.jumps;
     values += cell.values;
     memory = std::max(memory, cell.memory_bytes);
     samples += cell.sample_bytes;
   }
-  text += fmt::format("{} cell{} on {}\ncost: {:.3g} jumps and {:.3g} values{}\nmemory: about {:.1f} MB of buffers; kept samples: {:.1f} MB\n",
-                      cells.size(), cells.size() > 1 ? "s" : "", cells[0].device, jumps, values,
-                      spec.statistics.target_standard_error ? ", and more until the target standard error is reached" : "",
-                      memory / 1e6, samples / 1e6);
+  text += fmt::format(
+      "{} cell{} on {}\ncost: {:.3g} jumps and {:.3g} values{}\nmemory: about {:.1f} MB of "
+      "buffers; kept samples: {:.1f} MB\n",
+      cells.size(), cells.size() > 1 ? "s" : "", cells[0].device, jumps, values,
+      spec.statistics.target_standard_error
+          ? ", and more until the target standard error is reached"
+          : "",
+      memory / 1e6, samples / 1e6);
   return text;
 }
 

@@ -11,31 +11,40 @@ namespace {
 
 std::string text_cell(const std::string& text) {
   const std::string_view start = trimmed(text).substr(0, 1);
-  const bool formula = start.find_first_of("=+-@\r") != std::string_view::npos || text.starts_with('\t');
+  const bool formula =
+      start.find_first_of("=+-@\r") != std::string_view::npos || text.starts_with('\t');
   std::string cell = formula ? "'" : "";
   for (const char letter : text) cell.append(letter == '"' ? 2 : 1, letter);
   return text.find_first_of(",;\"\n\r\t") == std::string::npos ? cell : '"' + cell + '"';
 }
 
-std::string number_cell(double value) { return std::isnan(value) ? "" : fmt::format("{}", value + 0.0); }
+std::string number_cell(double value) {
+  return std::isnan(value) ? "" : fmt::format("{}", value + 0.0);
+}
 
 }  // namespace
 
 std::string summary_header(const Spec& spec) {
   std::string line;
   for (const auto& item : spec.sweep.items()) line += item.key() + ",";
-  return line + "statistic,t,estimate,standard_error,exact,bias,argument,upper,component,cell,paths_used,note\n";
+  return line +
+         "statistic,t,estimate,standard_error,exact,bias,argument,upper,component,cell,paths_used,"
+         "note\n";
 }
 
 std::string summary_lines(const Spec& spec, std::size_t cell, std::span<const SummaryRow> rows) {
   std::string swept;
   for (const Json& value : spec.swept(cell)) {
-    swept += (value.is_number() ? dump(value) : text_cell(value.is_string() ? value.get<std::string>() : dump(value))) + ",";
+    swept += (value.is_number()
+                  ? dump(value)
+                  : text_cell(value.is_string() ? value.get<std::string>() : dump(value))) +
+             ",";
   }
   std::string lines;
   for (const SummaryRow& row : rows) {
     lines += swept + text_cell(row.statistic);
-    for (const double value : {row.t, row.estimate, row.standard_error, row.exact, row.bias, row.argument, row.upper}) {
+    for (const double value :
+         {row.t, row.estimate, row.standard_error, row.exact, row.bias, row.argument, row.upper}) {
       lines += "," + number_cell(value);
     }
     lines += fmt::format(",{},{},{},{}\n", row.component, cell, row.paths, text_cell(row.note));

@@ -44,7 +44,9 @@ std::string joined(const List& values) {
 std::string Description::to_json() const {
   using Driver = DriverDescription;
   using Component = ComponentDescription;
-  const auto first_two = [](const Driver& d) { return std::array{d.kept_moments[0], d.kept_moments[1]}; };
+  const auto first_two = [](const Driver& d) {
+    return std::array{d.kept_moments[0], d.kept_moments[1]};
+  };
   Json means = Json::array();
   for (const Component& component : components) means.push_back(component.cumulants[0]);
   return dump(
@@ -103,12 +105,14 @@ std::string Description::to_text() const {
     for (std::size_t lag = 0; lag < lags.size(); ++lag) {
       line(fmt::format("covariances at lag {}", lags[lag]), joined(autocovariance[lag][i]));
     }
-    line("bias of mean, variance", joined(std::array{components[i].mean_bias, components[i].variance_bias}));
+    line("bias of mean, variance",
+         joined(std::array{components[i].mean_bias, components[i].variance_bias}));
     line("mean-squared error", readable(components[i].mse));
   }
   if (mse_bound) line("Corollary 1's bound", readable(*mse_bound));
   text += "Scheme\n";
-  line("series, small jumps", settings.series.value_or("") + ", " + settings.small_jumps.value_or(""));
+  line("series, small jumps",
+       settings.series.value_or("") + ", " + settings.small_jumps.value_or(""));
   line("n, kappa", joined(std::array{settings.n.value_or(0), settings.kappa.value_or(0)}));
   line("accuracy", fmt::format("{:.3g} (tolerance {})", accuracy, settings.tolerance.value_or(0)));
   line("jumps a path", fmt::format("{:.4g}", jumps_per_path));

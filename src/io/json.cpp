@@ -15,7 +15,8 @@ namespace {
 
 [[noreturn]] void reject_type(const std::string& key, const Json& value, const char* wanted,
                               const std::string& remedy) {
-  const std::string shown = value.is_number_float() ? fmt::format("{}", value.get<double>()) : dump(value);
+  const std::string shown =
+      value.is_number_float() ? fmt::format("{}", value.get<double>()) : dump(value);
   throw InputError(key, fmt::format("{} is not {}", printable(shown), wanted), remedy);
 }
 

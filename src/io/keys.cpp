@@ -158,8 +158,12 @@ void override_keys(Json& table, const Json& overrides) {
 
 Settings load_settings(const std::filesystem::path& file) { return to_settings(read_keys(file)); }
 
-Settings settings_from_json(std::string_view text) { return to_settings(parse_json("settings", text)); }
+Settings settings_from_json(std::string_view text) {
+  return to_settings(parse_json("settings", text));
+}
 
-std::string settings_to_json(const Settings& settings) { return dump(with_named_non_finite(to_json(settings))); }
+std::string settings_to_json(const Settings& settings) {
+  return dump(with_named_non_finite(to_json(settings)));
+}
 
 }  // namespace carmats

@@ -84,13 +84,15 @@ class TableReader {
     choose_separator();
     const std::size_t first = first_row();
     const std::vector<std::size_t> positions = find_columns(first);
-    const std::size_t width = std::max(cells(first).size(), first > 0 ? cells(first - 1).size() : 0);
+    const std::size_t width =
+        std::max(cells(first).size(), first > 0 ? cells(first - 1).size() : 0);
     Matrix rows;
     for (std::size_t line = first; line < lines_.size(); ++line) {
       const Cells row = cells(line);
       if (row.size() > (by_header_ ? width : positions.size())) {
-        fail(fmt::format("line {} has {} cells, which is too many", lines_[line].number, row.size()),
-             "Name the columns in a header row; with decimal commas, separate cells by semicolons");
+        fail(
+            fmt::format("line {} has {} cells, which is too many", lines_[line].number, row.size()),
+            "Name the columns in a header row; with decimal commas, separate cells by semicolons");
       }
       rows.emplace_back();
       for (const std::size_t position : positions) {
@@ -99,11 +101,13 @@ class TableReader {
     }
     const bool semicolons = lines_.back().text.find(';') != std::string_view::npos;
     if (!grouped_.empty() && (has_point_ || (!has_plain_comma_ && !semicolons))) {
-      fail(fmt::format("the comma in '{}' may be a decimal comma or a thousands separator", grouped_),
+      fail(fmt::format("the comma in '{}' may be a decimal comma or a thousands separator",
+                       grouped_),
            "Write numbers with a decimal point and no thousands separator");
     }
     if (has_point_ && has_plain_comma_) {
-      fail("it mixes decimal points and decimal commas", "Use one of them, and no thousands separator");
+      fail("it mixes decimal points and decimal commas",
+           "Use one of them, and no thousands separator");
     }
     return rows;
   }
@@ -113,7 +117,9 @@ class TableReader {
     throw InputError(key_, fmt::format("in '{}', {}", name_, cause), remedy);
   }
 
-  [[nodiscard]] Cells cells(std::size_t line) const { return cells_of(lines_[line].text, separator_); }
+  [[nodiscard]] Cells cells(std::size_t line) const {
+    return cells_of(lines_[line].text, separator_);
+  }
 
   /// The last line is data, whatever stands above it.
   void choose_separator() {
@@ -155,7 +161,8 @@ class TableReader {
     Cells header = cells(line);
     for (std::size_t position = 0; position < header.size(); ++position) {
       std::string& name = header[position];
-      for (char& letter : name) letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
+      for (char& letter : name)
+        letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
       if (std::count(columns_[column].begin(), columns_[column].end(), name) > 0) return position;
     }
     return std::nullopt;
@@ -185,7 +192,8 @@ class TableReader {
       fail(fmt::format("line {} has {} where a number belongs", lines_[line].number,
                        cell.empty() ? "an empty cell" : "'" + printable(cell) + "'"),
            fmt::format("Give {} plain finite number{} a row, with no units, dates or thousands "
-                       "separators", columns_.size(), columns_.size() > 1 ? "s" : ""));
+                       "separators",
+                       columns_.size(), columns_.size() > 1 ? "s" : ""));
     }
     has_point_ = has_point_ || cell.find('.') != std::string::npos;
     if (may_be_grouped(cell)) {

@@ -19,7 +19,8 @@ namespace fs = std::filesystem;
 
 [[noreturn]] void reject_target(const fs::path& target) {
   const std::string reason = std::strerror(errno);
-  throw InputError("output", fmt::format("cannot write '{}': {}", printable(target.string()), reason),
+  throw InputError("output",
+                   fmt::format("cannot write '{}': {}", printable(target.string()), reason),
                    "Give a file in a folder that exists, is writable and has free space");
 }
 
@@ -90,7 +91,8 @@ void OutputFile::close() {
   if (descriptor_ < 0) return;
   if (!direct_ && !named_) {
     const std::string self = fmt::format("/proc/self/fd/{}", descriptor_);
-    if (linkat(AT_FDCWD, self.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW) != 0) fail();
+    if (linkat(AT_FDCWD, self.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW) != 0)
+      fail();
     named_ = true;
   }
   if (::close(std::exchange(descriptor_, -1)) != 0) fail();

@@ -33,9 +33,9 @@ void reject_foreign_keys(const Settings& settings, const std::string& driver) {
 
 double checked_alpha(const Settings& settings, const std::string& driver) {
   const double upper = driver == "tss" || driver == "gts" ? 1 : 2;
-  const std::string remedy = fmt::format("Give {} <= alpha < {} for driver '{}'{}",
-                                         limits::kSmallestAlpha, upper, driver,
-                                         upper == 1 ? ", or use 'cts' for alpha up to 2" : "");
+  const std::string remedy =
+      fmt::format("Give {} <= alpha < {} for driver '{}'{}", limits::kSmallestAlpha, upper, driver,
+                  upper == 1 ? ", or use 'cts' for alpha up to 2" : "");
   if (!settings.alpha) throw InputError("alpha", "it is missing", remedy);
   const double alpha = *settings.alpha;
   if (!(alpha >= limits::kSmallestAlpha && alpha < upper)) {
@@ -75,8 +75,9 @@ std::vector<DriverRay> named_rays(Settings& settings, double p) {
   settings.delta_minus = require_non_negative("delta_minus", settings.delta_minus.value_or(delta));
   settings.lambda_plus = require_positive("lambda_plus", settings.lambda_plus.value_or(lambda));
   settings.lambda_minus = require_positive("lambda_minus", settings.lambda_minus.value_or(lambda));
-  std::vector<DriverRay> rays{exponential_ray(1, *settings.delta_plus, *settings.lambda_plus, p),
-                              exponential_ray(-1, *settings.delta_minus, *settings.lambda_minus, p)};
+  std::vector<DriverRay> rays{
+      exponential_ray(1, *settings.delta_plus, *settings.lambda_plus, p),
+      exponential_ray(-1, *settings.delta_minus, *settings.lambda_minus, p)};
   std::erase_if(rays, [](const DriverRay& ray) { return ray.weight == 0; });
   if (rays.empty()) {
     throw InputError("delta_plus", "it and delta_minus are both 0", "Make one of them positive");
@@ -129,8 +130,8 @@ DriverRay general_ray(const std::string& key, Ray& given, double alpha, double p
   DriverRay ray;
   ray.direction = unit_direction(key + ".direction", given.direction);
   ray.weight = require_positive(key + ".weight", given.weight);
-  const std::array laws{given.point.has_value(), given.gamma.has_value(),
-                        !given.mixture.empty(),  !given.table.empty(),
+  const std::array laws{given.point.has_value(),   given.gamma.has_value(),
+                        !given.mixture.empty(),    !given.table.empty(),
                         !given.table_file.empty(), static_cast<bool>(given.function)};
   if (std::count(laws.begin(), laws.end(), true) != 1) {
     throw InputError(key, "a ray needs exactly one tempering",

@@ -23,7 +23,9 @@ Matrix identity_matrix(std::size_t rows, std::size_t columns) {
   return matrix;
 }
 
-bool is_zero(const Matrix& matrix) { return matrix == zero_matrix(matrix.size(), matrix[0].size()); }
+bool is_zero(const Matrix& matrix) {
+  return matrix == zero_matrix(matrix.size(), matrix[0].size());
+}
 
 void require_shape(const std::string& key, const Matrix& matrix, std::size_t rows,
                    std::size_t columns, const char* meaning) {
@@ -69,7 +71,8 @@ StateSpace scalar_form(Settings& settings, std::size_t inputs) {
   while (settings.ma.size() > order && settings.ma.back() == 0) settings.ma.pop_back();
   require_lower_order("ma", settings.ma.size(), order);
 
-  StateSpace system{companion_matrix(settings.ar), zero_matrix(order, 1), {settings.ma}, {}, {}, "ar"};
+  StateSpace system{
+      companion_matrix(settings.ar), zero_matrix(order, 1), {settings.ma}, {}, {}, "ar"};
   system.b.back()[0] = 1;
   system.c[0].resize(order);
   if (is_zero(system.c)) throw InputError("ma", "it is all zero", "Give a non-zero coefficient");
@@ -94,8 +97,12 @@ StateSpace matrix_polynomial_form(Settings& settings, std::size_t inputs) {
   require_lower_order("ma_matrices", ma.size(), order);
 
   const std::size_t states = order * size;
-  StateSpace system{zero_matrix(states, states), zero_matrix(states, inputs),
-                    identity_matrix(size, states), {}, {}, "ar_matrices"};
+  StateSpace system{zero_matrix(states, states),
+                    zero_matrix(states, inputs),
+                    identity_matrix(size, states),
+                    {},
+                    {},
+                    "ar_matrices"};
   for (std::size_t i = 0; i + size < states; ++i) system.a[i][i + size] = 1;
   for (std::size_t state = 0; state < states; ++state) {
     const std::size_t block = state / size;
@@ -123,7 +130,8 @@ StateSpace direct_form(const Settings& settings, std::size_t inputs) {
   require_at_most("state_matrix", "number of states", states, limits::kStates);
   require_at_most("output_matrix", "number of components", outputs, limits::kStates);
   require_shape("state_matrix", settings.state_matrix, states, states, "square");
-  require_shape("input_matrix", settings.input_matrix, states, inputs, "states by driver dimension");
+  require_shape("input_matrix", settings.input_matrix, states, inputs,
+                "states by driver dimension");
   require_shape("output_matrix", settings.output_matrix, outputs, states, "components by states");
   if (is_zero(settings.input_matrix) || is_zero(settings.output_matrix)) {
     throw InputError(is_zero(settings.input_matrix) ? "input_matrix" : "output_matrix",

@@ -100,9 +100,8 @@ class ErrorModel {
   // An increment weighs the jumps of its step by g, and earlier ones by g(s + step) - g(s).
   void add_probe(std::size_t output, double step) {
     const Dynamics& dynamics = process_->dynamics();
-    const Eigen::RowVectorXd difference = dynamics.c()
-                                              .row(static_cast<Eigen::Index>(output))
-                                              .lazyProduct(dynamics.flow(step).change);
+    const Eigen::RowVectorXd difference =
+        dynamics.c().row(static_cast<Eigen::Index>(output)).lazyProduct(dynamics.flow(step).change);
     Probe probe;
     double variance = 0;
     for (std::size_t ray = 0; ray < model_->driver.rays.size(); ++ray) {
@@ -132,7 +131,8 @@ double round_up_to_three_digits(double value) {
 
 double shortest_burn_in(const ErrorModel& errors, const ExactProcess& process, double budget) {
   const auto excess = [&](double kappa) {
-    return std::log(std::max(1e-300, errors.burn_in_errors(std::max(0.0, kappa)).maxCoeff()) / budget);
+    return std::log(std::max(1e-300, errors.burn_in_errors(std::max(0.0, kappa)).maxCoeff()) /
+                    budget);
   };
   if (excess(0) <= 0) return 0;
   return round_up_to_three_digits(solve_decreasing(excess, 0, process.ladder()[0].width, 1e-4));
@@ -148,7 +148,8 @@ double lowest_level(const ErrorModel& errors, const Model& model, const ProbeErr
     if (log_n > 600) return -1.0;
     return std::min(700.0, std::log(std::max(cumulants, emptiness)));
   };
-  const double at_unit_level = errors.jumps_in_memory(Truncation(model.driver, Series::rosinski, 1));
+  const double at_unit_level =
+      errors.jumps_in_memory(Truncation(model.driver, Series::rosinski, 1));
   const double log_n =
       solve_decreasing(excess, std::log(-std::log(tolerance) / at_unit_level), 2, 1e-4);
   return log_n >= 599 ? kInfinity : round_up_to_three_digits(std::exp(log_n));
@@ -178,7 +179,8 @@ void choose_level_and_burn_in(const ErrorModel& errors, const ExactProcess& proc
   for (const double share : {0.9, 0.4, 0.15, 0.04, 0.005}) {
     const double kappa = shortest_burn_in(errors, process, share * tolerance);
     const double n = lowest_level(errors, model, errors.burn_in_errors(kappa));
-    if (n * (duration + kappa) < accuracy.n * (duration + accuracy.kappa) || std::isinf(accuracy.n)) {
+    if (n * (duration + kappa) < accuracy.n * (duration + accuracy.kappa) ||
+        std::isinf(accuracy.n)) {
       accuracy.n = n;
       accuracy.kappa = kappa;
     }

@@ -37,22 +37,27 @@ std::optional<InputError> cost_refusal(const Model& model, const Accuracy& accur
   const double limit = chosen ? limits::kJumpsPerPathFromTolerance : limits::kJumpsPerPath;
   if (!(jumps_per_path <= limit)) {
     std::string remedy = chosen ? "Raise tolerance, give n" : "Lower n";
-    if (chosen && model.small_jumps != SmallJumps::gaussian) remedy += ", use small_jumps = gaussian";
+    if (chosen && model.small_jumps != SmallJumps::gaussian)
+      remedy += ", use small_jumps = gaussian";
     const bool slow = model.grid && accuracy.kappa > 10 * model.grid->last();
     remedy += slow ? ", or give initial_state, which needs no burn-in" : ", or shorten the grid";
     return InputError(
         chosen ? "tolerance" : "n",
         fmt::format("n = {:.3g} with kappa = {:.3g} would cost {:.3g} jumps a path, past the limit "
-                    "of {:.0e}", accuracy.n, accuracy.kappa, jumps_per_path, limit),
+                    "of {:.0e}",
+                    accuracy.n, accuracy.kappa, jumps_per_path, limit),
         remedy);
   }
-  const double values = model.grid ? static_cast<double>(model.grid->points() * model.system.outputs()) : 0;
-  const double work = static_cast<double>(model.settings.paths.value_or(1)) * (jumps_per_path + values);
+  const double values =
+      model.grid ? static_cast<double>(model.grid->points() * model.system.outputs()) : 0;
+  const double work =
+      static_cast<double>(model.settings.paths.value_or(1)) * (jumps_per_path + values);
   if (work > limits::kJobWork) {
-    return InputError("paths",
-                      fmt::format("the job would cost {:.3g} jumps and values, past the limit of {:.0e}",
-                                  work, limits::kJobWork),
-                      "Lower paths, or split the job with first_path");
+    return InputError(
+        "paths",
+        fmt::format("the job would cost {:.3g} jumps and values, past the limit of {:.0e}", work,
+                    limits::kJobWork),
+        "Lower paths, or split the job with first_path");
   }
   return std::nullopt;
 }

@@ -50,8 +50,11 @@ ComponentDescription describe_component(const ExactProcess& process, const Schem
     negative = negative || (flipped ? kernel.has_positive() : kernel.has_negative());
   }
   return {process.cumulants(output, time),
-          !negative ? "non-negative" : positive ? "mixed" : "non-positive",
-          error.mean_bias(output, time), error.variance_bias(output, time), error.mse(output, time)};
+          !negative  ? "non-negative"
+          : positive ? "mixed"
+                     : "non-positive",
+          error.mean_bias(output, time), error.variance_bias(output, time),
+          error.mse(output, time)};
 }
 
 /// Corollary 1: Σ|α_k|² Σ_k (σ_n² + kept variance · e^(2 Re λ_k (κ + t))) / (2 |Re λ_k|).
@@ -61,13 +64,15 @@ double corollary_bound(const Description& description, double lag) {
   for (const auto residue : *description.residues) residues += std::norm(residue);
   double sum = 0;
   for (const auto root : description.roots) {
-    const double forgotten = std::isinf(lag) ? 0 : driver.kept_moments[1] * std::exp(2 * root.real() * lag);
+    const double forgotten =
+        std::isinf(lag) ? 0 : driver.kept_moments[1] * std::exp(2 * root.real() * lag);
     sum += (driver.dropped_moments[1] + forgotten) / (-2 * root.real());
   }
   return residues * sum;
 }
 
-/// A standardised sample cumulant of order 2, 3, 4 has variance about (2 + kurtosis, 6, 24) / paths.
+/// A standardised sample cumulant of order 2, 3, 4 has variance about (2 + kurtosis, 6, 24) /
+/// paths.
 double paths_until_bias_shows(const Description& description, const Accuracy& accuracy) {
   double paths = kInfinity;
   double kurtosis = kInfinity;
@@ -97,7 +102,8 @@ Description describe(const Settings& settings, const std::vector<double>& lags) 
   Description result;
   if (!model.grid && !model.system.is_driver() && !model.system.starts_stationary()) {
     model.system.initial_state.clear();
-    result.warnings.emplace_back("with no grid, initial_state is ignored and the start is stationary");
+    result.warnings.emplace_back(
+        "with no grid, initial_state is ignored and the start is stationary");
   }
   const bool stationary = model.system.starts_stationary();
   const ExactProcess process = exact_process_on_grid(model);
@@ -120,13 +126,15 @@ Description describe(const Settings& settings, const std::vector<double>& lags) 
   result.covariance = to_rows(process.covariance(time, 0));
   result.lags = lags;
   for (const double lag : lags) {
-    result.autocovariance.push_back(to_rows(process.covariance(time, require_non_negative("lags", lag))));
+    result.autocovariance.push_back(
+        to_rows(process.covariance(time, require_non_negative("lags", lag))));
   }
   if (result.residues) {
     result.mse_bound = corollary_bound(result, stationary ? accuracy.kappa + time : kInfinity);
   }
   result.accuracy = accuracy.error();
-  result.jumps_per_path = count_jumps_per_path(process, accuracy, drawn_ladder(process, settings.precision == "double"));
+  result.jumps_per_path = count_jumps_per_path(
+      process, accuracy, drawn_ladder(process, settings.precision == "double"));
   result.paths_until_bias_shows = paths_until_bias_shows(result, accuracy);
   result.warnings.insert(result.warnings.end(), accuracy.warnings.begin(), accuracy.warnings.end());
   if (const auto refusal = cost_refusal(model, accuracy, result.jumps_per_path)) {

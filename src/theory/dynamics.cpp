@@ -63,7 +63,8 @@ WideFlow wide_flow(const WideMatrix& a, const WideMatrix& b, const WideMatrix& s
   const long double longest = 0.25L / row_norm(a);
   const bool endless = std::isinf(time);
   const int doublings = endless ? 5000 : time <= longest ? 0 : std::ilogb(time / longest) + 1;
-  const long double step = endless ? longest : std::ldexp(static_cast<long double>(time), -doublings);
+  const long double step =
+      endless ? longest : std::ldexp(static_cast<long double>(time), -doublings);
   WideFlow flow = short_flow(a, b, source, step, least_terms);
   const WideMatrix identity = WideMatrix::Identity(a.rows(), a.rows());
   for (int i = 0; i < doublings && row_norm(flow.transition) > 1e-305L; ++i) {
@@ -110,7 +111,8 @@ WideMatrix whitening_basis(const WideMatrix& a, const WideMatrix& b, double hori
 Dynamics::Dynamics(const StateSpace& system, double horizon) {
   const WideMatrix scales = widen({balancing_scales(system.a)}).transpose();
   const WideMatrix inverse_scales = scales.cwiseInverse();
-  const WideMatrix a = inverse_scales.col(0).asDiagonal() * widen(system.a) * scales.col(0).asDiagonal();
+  const WideMatrix a =
+      inverse_scales.col(0).asDiagonal() * widen(system.a) * scales.col(0).asDiagonal();
   const WideMatrix b = inverse_scales.col(0).asDiagonal() * widen(system.b);
   const WideMatrix c = widen(system.c) * scales.col(0).asDiagonal();
   WideMatrix start = WideMatrix::Zero(a.rows(), 1);

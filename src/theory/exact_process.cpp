@@ -28,7 +28,8 @@ double capped_variance(const Driver& driver, const DriverRay& ray) {
   double log_scale = -kInfinity;
   for (const TemperingPart& part : ray.parts) {
     // A gamma q halves at y = 1 / shape or later.
-    log_scale = std::max(log_scale, part.log_scale - std::log(std::max(1.0, part.shape)) / driver.p);
+    log_scale =
+        std::max(log_scale, part.log_scale - std::log(std::max(1.0, part.shape)) / driver.p);
   }
   return std::exp(log_moment_below(driver, ray, 2, log_scale)) +
          std::exp(2 * log_scale + log_moment_above(driver, ray, 0, log_scale));

@@ -18,7 +18,8 @@ double highest(const Kernel& kernel, double span) {
     const double width = std::min(piece.width, span - piece.start) / kParts;
     for (int part = 0; width > 0 && part < kParts; ++part) {
       const auto depth = [&](double x) { return -piece(piece.start + width * (part + x)); };
-      best = std::max({best, -depth(0), -depth(1), -boost::math::tools::brent_find_minima(depth, 0.0, 1.0, 26).second});
+      best = std::max({best, -depth(0), -depth(1),
+                       -boost::math::tools::brent_find_minima(depth, 0.0, 1.0, 26).second});
     }
   }
   return best;
@@ -35,11 +36,13 @@ double higher_cumulants(const Driver& driver, double shape, double theta) {
     const double y = std::exp(driver.p * z);
     const double log_density = (shape == 0 ? -y : -shape * std::log1p(y)) - driver.alpha * z;
     const double density = std::exp(log_density);
-    const double term = std::abs(x) < 1e-2 ? density * x * x * x / 6 * (1 + x / 4 * (1 + x / 5 * (1 + x / 6)))
-                                           : std::exp(x + log_density) - density * (1 + x + x * x / 2);
+    const double term = std::abs(x) < 1e-2
+                            ? density * x * x * x / 6 * (1 + x / 4 * (1 + x / 5 * (1 + x / 6)))
+                            : std::exp(x + log_density) - density * (1 + x + x * x / 2);
     sums.at(index % 2) += term;
     if (z > 0 && std::abs(term) <= 1e-17 * std::abs(sums[0])) {
-      return std::abs(sums[0] - sums[1]) <= 1e-6 * std::abs(sums[0]) ? step * (sums[0] + sums[1]) : kNaN;
+      return std::abs(sums[0] - sums[1]) <= 1e-6 * std::abs(sums[0]) ? step * (sums[0] + sums[1])
+                                                                     : kNaN;
     }
   }
   return kNaN;
@@ -52,7 +55,8 @@ double tail_index_of(const ExactProcess& process, std::size_t output, double tim
   double index = kInfinity;
   for (std::size_t ray = 0; ray < driver.rays.size() && process.span(time) > 0; ++ray) {
     const Kernel& kernel = process.kernel(output, ray);
-    if (sign > 0 ? kernel.has_positive() : kernel.has_negative()) index = std::min(index, driver.tail_index(driver.rays[ray]));
+    if (sign > 0 ? kernel.has_positive() : kernel.has_negative())
+      index = std::min(index, driver.tail_index(driver.rays[ray]));
   }
   return index;
 }
@@ -66,7 +70,8 @@ double exponential_moment_limit(const ExactProcess& process, std::size_t output,
     if (!kernel.has_positive()) continue;
     for (const TemperingPart& part : driver.rays[ray].parts) {
       if (part.shape > 0 || driver.p < 1) return 0;
-      if (driver.p == 1) limit = std::min(limit, std::exp(-part.log_scale) / highest(kernel, process.span(time)));
+      if (driver.p == 1)
+        limit = std::min(limit, std::exp(-part.log_scale) / highest(kernel, process.span(time)));
     }
   }
   return limit * (1 + 1e-12);
@@ -87,7 +92,8 @@ double log_exponential_moment(const ExactProcess& process, std::size_t output, d
       for (const GaussNode& node : gauss_rule()) {
         const double g = piece(piece.start + half * (1 + node.position));
         for (const TemperingPart& part : driver.rays[ray].parts) {
-          sum += half * node.weight * driver.rays[ray].weight * part.probability * std::exp(-driver.alpha * part.log_scale) *
+          sum += half * node.weight * driver.rays[ray].weight * part.probability *
+                 std::exp(-driver.alpha * part.log_scale) *
                  higher_cumulants(driver, part.shape, g * std::exp(part.log_scale));
         }
       }

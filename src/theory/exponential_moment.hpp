@@ -6,7 +6,8 @@
 
 namespace carmats {
 
-/// The order from which moments of the part of Y above (sign 1) or below (sign -1) zero are infinite.
+/// The order from which moments of the part of Y above (sign 1) or below (sign -1) zero are
+/// infinite.
 double tail_index_of(const ExactProcess& process, std::size_t output, double time, int sign);
 
 /// The k from which E exp(k Y) is infinite; k itself is still finite.

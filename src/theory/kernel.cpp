@@ -16,7 +16,8 @@ Kernel::Kernel(const std::vector<Rung>& ladder, const Eigen::RowVectorXd& output
   for (const Rung& rung : ladder) {
     Piece piece{rung.start, rung.width, weights.lazyProduct(rung.coefficients)};
     // What is left when the terms cancel to rounding is no part of the kernel.
-    const double rounding = 1e-13 * weights.cwiseAbs().lazyProduct(rung.coefficients.cwiseAbs()).sum();
+    const double rounding =
+        1e-13 * weights.cwiseAbs().lazyProduct(rung.coefficients.cwiseAbs()).sum();
     if (piece.coefficients.cwiseAbs().sum() < rounding) piece.coefficients.setZero();
     for (int i = 0; i <= 16; ++i) {
       const double value = piece(rung.start + rung.width * i / 16);
@@ -44,8 +45,9 @@ KernelPowers Kernel::integrate(const Piece& piece, double from, double to) const
 }
 
 std::size_t Kernel::piece_at(double lag) const {
-  return std::partition_point(pieces_.begin(), pieces_.end(),
-                              [&](const Piece& piece) { return piece.start + piece.width <= lag; }) -
+  return std::partition_point(
+             pieces_.begin(), pieces_.end(),
+             [&](const Piece& piece) { return piece.start + piece.width <= lag; }) -
          pieces_.begin();
 }
 

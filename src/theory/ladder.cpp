@@ -89,7 +89,8 @@ std::vector<Rung> build_ladder(const Dynamics& dynamics, double span, double neg
   MatrixXd transition = MatrixXd::Identity(dynamics.a().rows(), dynamics.a().rows());
   MatrixXd response = dynamics.b();
   std::vector<Rung> ladder;
-  for (double start = 0, remaining = 1; ladder.empty() || (start < span && remaining > negligible);) {
+  for (double start = 0, remaining = 1;
+       ladder.empty() || (start < span && remaining > negligible);) {
     const auto fit = [&](double trial) {
       return fit_rung(changes.of(trial), response, floors * remaining);
     };

@@ -93,8 +93,10 @@ struct Law::State {
     if (!inversion) inversion.emplace(std::ref(locked_exponent()), scale);
     const double centre_rounding = 4e-16 * std::abs(exponent->centre()) * inversion->pdf_bound();
     // A law that piles up at its centre is as exact there as x itself is.
-    const bool at_edge = exponent->centre() == support.first || exponent->centre() == support.second;
-    if (const double error = inversion->cdf_error() + (at_edge ? 0 : centre_rounding); error > 3e-7) {
+    const bool at_edge =
+        exponent->centre() == support.first || exponent->centre() == support.second;
+    if (const double error = inversion->cdf_error() + (at_edge ? 0 : centre_rounding);
+        error > 3e-7) {
       throw AccuracyError(fmt::format(
           "the CDF cannot be computed to 1e-6: its error may be {:.1g}, as the law is too narrow "
           "for its distance from 0",

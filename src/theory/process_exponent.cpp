@@ -106,14 +106,16 @@ ProcessExponent::ProcessExponent(const ExactProcess& process, std::size_t output
                                           roughest_power(driver), bin_width);
     for (const TemperingPart& part : ray.parts) {
       UnitExponent& exponent =
-          exponents_by_shape_.try_emplace(part.shape, driver.alpha, driver.p, part.shape, compensated)
+          exponents_by_shape_
+              .try_emplace(part.shape, driver.alpha, driver.p, part.shape, compensated)
               .first->second;
-      const double factor = ray.weight * part.probability * std::exp(-driver.alpha * part.log_scale);
+      const double factor =
+          ray.weight * part.probability * std::exp(-driver.alpha * part.log_scale);
       for (const auto& [bin, moments] : distribution.bins()) {
         for (int j = 0; j < chebyshev::kNodes; ++j) {
           const double log_size = (bin.second + (1 + chebyshev::node(j)) / 2) * bin_width;
-          terms_.push_back({log_size + part.log_scale, factor * chebyshev::fit().row(j).dot(moments),
-                            bin.first, &exponent});
+          terms_.push_back({log_size + part.log_scale,
+                            factor * chebyshev::fit().row(j).dot(moments), bin.first, &exponent});
         }
       }
     }

@@ -69,11 +69,12 @@ double log_part_moment(const Driver& driver, const TemperingPart& part, double o
   // Beyond ±bend, q is 1 or a pure power to the last bit.
   const double bend = 38 + std::log(std::max(1.0, part.shape));
   const double top = part.shape > 0 ? bend : std::max(bend, from + 1);
-  double result = log_add(
-      log_exponential_integral(slope, from, std::min(to, -bend)),
-      log_bend_integral(slope, part.shape, std::max(from, -bend), std::min(to, top)));
+  double result =
+      log_add(log_exponential_integral(slope, from, std::min(to, -bend)),
+              log_bend_integral(slope, part.shape, std::max(from, -bend), std::min(to, top)));
   if (part.shape > 0) {
-    result = log_add(result, log_exponential_integral(slope - part.shape, std::max(from, bend), to));
+    result =
+        log_add(result, log_exponential_integral(slope - part.shape, std::max(from, bend), to));
   }
   return result + (order - driver.alpha) * part.log_scale + std::log(part.probability / driver.p);
 }

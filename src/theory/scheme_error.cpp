@@ -27,7 +27,8 @@ double SchemeError::mean_bias(std::size_t output, double time) const {
                                        .lazyProduct(dynamics.flow(process_->span(time)).response);
   double bias = 0;
   for (std::size_t ray = 0; ray < dropped_means_.size(); ++ray) {
-    bias -= dropped_means_[ray] * gains.dot(as_vector(process_->model().driver.rays[ray].direction));
+    bias -=
+        dropped_means_[ray] * gains.dot(as_vector(process_->model().driver.rays[ray].direction));
   }
   return bias;
 }

@@ -22,24 +22,51 @@ struct Case {
 
 std::vector<double> uneven_times() {
   std::vector<double> times{0.5};
-  for (int i = 1; i < 150; ++i) times.push_back(times.back() + (i == 100 ? 40 : 0.004 * (i % 7) * (i % 7)));
+  for (int i = 1; i < 150; ++i)
+    times.push_back(times.back() + (i == 100 ? 40 : 0.004 * (i % 7) * (i % 7)));
   return times;
 }
 
 std::vector<Case> cases() {
   const std::vector<Ray> rays{{.direction = {1, 0}, .point = 2},
-                              {.direction = {-1, 1}, .mixture = {{.probability = 0.5, .point = 1},
-                                                                 {.probability = 0.5, .gamma = GammaLaw{12, 6}}}}};
-  return {{"tss, p = 2, CARMA(2,1)",
-           {.driver = "tss", .alpha = 0.5, .p = 2, .lambda = 1.5, .ar = {3, 2}, .ma = {3, 1}, .horizon = 10, .steps = 300}},
-          {"cts, skewed, complex roots",
-           {.driver = "cts", .alpha = 1.8, .delta_plus = 2, .lambda_minus = 3, .ar = {2, 5}, .times = uneven_times()}},
-          {"gts, known start",
-           {.driver = "gts", .alpha = 0.7, .beta = 3, .ar = {3}, .initial_state = {5}, .horizon = 1, .steps = 100}},
-          {"cts driver, rejection", {.driver = "cts", .alpha = 1.4, .p = 0.8, .series = "rejection", .horizon = 2, .steps = 80}},
-          {"tss driver, inverse", {.driver = "tss", .alpha = 0.6, .series = "inverse", .times = {0.5, 1}}},
-          {"two dimensions, mixture",
-           {.alpha = 1.2, .rays = rays, .ar_matrices = {{{2, 0.5}, {0, 3}}}, .horizon = 4, .steps = 100}}};
+                              {.direction = {-1, 1},
+                               .mixture = {{.probability = 0.5, .point = 1},
+                                           {.probability = 0.5, .gamma = GammaLaw{12, 6}}}}};
+  return {
+      {"tss, p = 2, CARMA(2,1)",
+       {.driver = "tss",
+        .alpha = 0.5,
+        .p = 2,
+        .lambda = 1.5,
+        .ar = {3, 2},
+        .ma = {3, 1},
+        .horizon = 10,
+        .steps = 300}},
+      {"cts, skewed, complex roots",
+       {.driver = "cts",
+        .alpha = 1.8,
+        .delta_plus = 2,
+        .lambda_minus = 3,
+        .ar = {2, 5},
+        .times = uneven_times()}},
+      {"gts, known start",
+       {.driver = "gts",
+        .alpha = 0.7,
+        .beta = 3,
+        .ar = {3},
+        .initial_state = {5},
+        .horizon = 1,
+        .steps = 100}},
+      {"cts driver, rejection",
+       {.driver = "cts", .alpha = 1.4, .p = 0.8, .series = "rejection", .horizon = 2, .steps = 80}},
+      {"tss driver, inverse",
+       {.driver = "tss", .alpha = 0.6, .series = "inverse", .times = {0.5, 1}}},
+      {"two dimensions, mixture",
+       {.alpha = 1.2,
+        .rays = rays,
+        .ar_matrices = {{{2, 0.5}, {0, 3}}},
+        .horizon = 4,
+        .steps = 100}}};
 }
 
 /// The largest z-score of the CDF at seven points, the mean and the variance, where they have one.
@@ -50,13 +77,15 @@ double law_error(const Simulation& candidate, const Law& law) {
   double largest = 0;
   const auto compare = [&](const auto& observe, double expected, double variance) {
     double sum = 0;
-    for (std::size_t i = length - candidate.dimension(); i < all.size(); i += length) sum += observe(all[i]);
+    for (std::size_t i = length - candidate.dimension(); i < all.size(); i += length)
+      sum += observe(all[i]);
     const double score = std::abs(sum / paths - expected) / std::sqrt(variance / paths);
     if (std::isfinite(variance)) largest = std::max(largest, std::isnan(score) ? kInfinity : score);
   };
   for (const double probability : {0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99}) {
     const double point = law.quantile(probability);
-    compare([&](double y) { return y <= point ? 1 : 0; }, probability, probability * (1 - probability));
+    compare([&](double y) { return y <= point ? 1 : 0; }, probability,
+            probability * (1 - probability));
   }
   const Cumulants k = law.cumulants();
   compare([](double y) { return y; }, k[0], k[1]);
@@ -85,8 +114,10 @@ double path_error(const Simulation& candidate, const Settings& settings) {
   const Description description = describe(settings);
   std::vector<double> errors = candidate.values();
   for (std::size_t i = 0; i < errors.size(); ++i) {
-    const double deviation = std::sqrt(description.components[i % candidate.dimension()].cumulants[1]);
-    errors[i] = std::isfinite(errors[i]) ? std::abs(errors[i] - expected[i]) / deviation : kInfinity;
+    const double deviation =
+        std::sqrt(description.components[i % candidate.dimension()].cumulants[1]);
+    errors[i] =
+        std::isfinite(errors[i]) ? std::abs(errors[i] - expected[i]) / deviation : kInfinity;
   }
   std::sort(errors.begin(), errors.end());
   return std::isinf(errors.back()) ? kInfinity : errors[errors.size() - 1 - errors.size() / 1000];
@@ -96,7 +127,8 @@ Verification verify_candidates(const std::vector<Candidate>& candidates, const P
   Verification result;
   const std::vector<Case> all = cases();
   const auto run = [&](Check check, const auto& measure) {
-    const double done = static_cast<double>(result.checks.size()) / static_cast<double>(4 * all.size() * candidates.size());
+    const double done = static_cast<double>(result.checks.size()) /
+                        static_cast<double>(4 * all.size() * candidates.size());
     if (progress && !progress(done)) throw Interrupted();
     try {
       check.error = measure();
@@ -115,11 +147,13 @@ Verification verify_candidates(const std::vector<Candidate>& candidates, const P
         settings.seed = 2024;
         settings.paths = 19;
         if (!candidate.is_reference) {
-          run({candidate.name, precision, test.name, "reference", 0, precision == "single" ? 1e-4 : 1e-8},
+          run({candidate.name, precision, test.name, "reference", 0,
+               precision == "single" ? 1e-4 : 1e-8},
               [&] { return path_error(candidate.make(settings), settings); });
         }
         const Settings many = law_settings(settings, candidate);
-        run({candidate.name, precision, test.name, "exact law", 0, kLawLimit}, [&] { return law_error(candidate.make(many), Law(many)); });
+        run({candidate.name, precision, test.name, "exact law", 0, kLawLimit},
+            [&] { return law_error(candidate.make(many), Law(many)); });
       }
     }
   }

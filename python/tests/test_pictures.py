@@ -1,0 +1,68 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import carmats
+from carmats import plot
+
+MODEL = carmats.Model(driver="tss", alpha=0.5, ar=[3, 2], ma=[3, 1])
+SIMULATION = MODEL.simulation(horizon=10, steps=100, paths=20_000, seed=1)
+VALUES, TIMES = SIMULATION.generate(), SIMULATION.times
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    pyplot.close("all")
+
+
+def test_paths_and_fan():
+    assert np.array_equal(plot.paths(VALUES, TIMES, count=2).lines[1].get_ydata(), VALUES[1])
+    median = plot.fan(VALUES, TIMES).lines[0].get_ydata()
+    assert np.allclose(median, MODEL.law().median(), atol=0.04)
+    with pytest.raises(ValueError, match="times"):
+        plot.paths(VALUES, TIMES[1:])
+
+
+def test_samples_lie_on_their_exact_curves():
+    ax = plot.histogram(VALUES[:, -1], MODEL.law(), bins=30)
+    heights, edges, _ = ax.patches[0].get_data()
+    exact = np.interp((edges[1:] + edges[:-1]) / 2, *ax.lines[0].get_data())
+    assert np.allclose(heights, exact, atol=0.06)
+    exact, sample = plot.qq(VALUES[:, -1], MODEL.law()).lines[0].get_data()
+    assert np.allclose(sample[2:-2], exact[2:-2], rtol=0.05)
+    lags, found = plot.autocorrelation(VALUES, TIMES, MODEL.law(), lags=30).lines[0].get_data()
+    assert np.allclose(found, (16 * np.exp(-lags) - 5 * np.exp(-2 * lags)) / 11, atol=0.02)
+
+
+def test_kernel_and_error():
+    lags, kernel = plot.kernel(MODEL).lines[-1].get_data()
+    assert np.allclose(kernel, 2 * np.exp(-lags) - np.exp(-2 * lags))
+    error, bound, _ = (line.get_ydata() for line in plot.error_against_n(MODEL, [1e3, 1e4]).lines)
+    # The error falls as n^(1 - 2/α).
+    assert error[0] / error[1] == pytest.approx(1000, rel=0.02) and (error < bound).all()
+
+
+def test_a_report_stands_alone_and_keeps_text_as_text(command):
+    odd = '<script>alert("$\\x$")</script>'
+    carmats.run(
+        output="out",
+        **MODEL.keys,
+        title=odd,
+        times=[0, 1],
+        paths=500,
+        seed=1,
+        sweep={"n": [30, 100]},
+        statistics={"histogram": 10, "keep_samples": True},
+        functionals=[{"kind": "maximum", "name": odd}],
+    )
+    command("report out --output page.html")
+    page = Path("page.html").read_text()
+    assert "<script" not in page and page.count("&lt;script&gt;") >= 3
+    assert [source[:15] for source in re.findall(r'(?:src|href)="([^"]*)"', page)] == [
+        "data:image/png;"
+    ] * 3
+    assert "no finished experiment" in command("report absent", status=2).stderr
