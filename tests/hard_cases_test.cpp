@@ -77,6 +77,19 @@ TEST(HardCases, KnownStart) {
                                      -kUnitVariance * std::expm1(-6) / 6));
 }
 
+TEST(HardCases, KnownStartOfHighOrderOverAShortTime) {
+  // Y = X₀ + X₅, where noise reaches X₀ thirty orders of magnitude less. X₅' = -Σ a X at first.
+  Settings settings = unit_model({6, 15, 20, 15, 6, 1}, {0, 1e-6}, 100);
+  settings.ma = {1, 0, 0, 0, 0, 1};
+  settings.initial_state = {2, 0, 0, 0, 0, 0};
+  settings.precision = "double";
+  EXPECT_NEAR(Law(settings).support().first, 2 - 2e-6, 1e-10);
+  const std::vector<Sample> samples = samples_of(settings);
+  EXPECT_EQ(samples[0].values, std::vector<double>(100, 2));
+  settings.initial_state[0] = 0;
+  EXPECT_LT(largest_gap(samples[1].minus(2 - 2e-6).values, last_values(settings).values), 1e-10);
+}
+
 TEST(HardCases, AlmostNoMeanReversion) {
   Settings settings = unit_model({1e-18}, {1}, 100'000);
   EXPECT_TRUE(refuses(settings, "tolerance", "jumps a path"));

@@ -35,6 +35,15 @@ TEST(Tolerance, TheReportedAccuracyIsTheErrorOfTheVariance) {
   EXPECT_TRUE(last_values(settings).has_moments(0, variance));
 }
 
+TEST(Tolerance, WarnsThatItDoesNotCoverTheValuesBetweenRareSpikes) {
+  Settings settings = unit_model({1}, {0}, 20'000);
+  settings.delta = 0.01;
+  EXPECT_NE(Simulation(settings).warnings().at(0).find("rare spikes"), std::string::npos);
+  settings.tolerance = 1e-12;
+  EXPECT_TRUE(Simulation(settings).warnings().empty());
+  EXPECT_TRUE(last_values(settings).follows(Law(settings)));
+}
+
 TEST(Tolerance, OneThatCostsTooMuchIsRefusedWithItsCost) {
   const Settings settings{.driver = "cts", .alpha = 1.8, .small_jumps = "mean", .times = {1}};
   EXPECT_TRUE(refuses(settings, "tolerance", "jumps a path"));

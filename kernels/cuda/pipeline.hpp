@@ -48,6 +48,7 @@ class Pipeline {
                narrow(schedule.changes),
                narrow(schedule.drifts),
                narrow(schedule.readout),
+               narrow(schedule.offsets),
                place(layout.slices),
                place(layout.first_slice_of_kind),
                place(layout.slices_before_step),

@@ -118,6 +118,8 @@ struct Emit {
       for (std::uint32_t s = 0; s < plan.states; ++s) {
         value += window.device.readout[output * plan.states + s] * state[s * steps.stride()];
       }
+      if (window.device.offsets != nullptr)
+        value += window.device.offsets[std::uint64_t{step} * plan.outputs + output];
     }
     values[target(thread)] = value;
   }

@@ -45,6 +45,7 @@ struct DevicePlan {
   const Real* changes;
   const Real* drifts;
   const Real* readout;
+  const Real* offsets;  ///< May be null.
   const Slice* slices;
   const std::uint32_t* first_slice_of_kind;  ///< One more than there are kinds.
   const std::uint64_t* slices_before_step;   ///< Null for a regular grid.

@@ -33,7 +33,10 @@ class TileAdvancer {
            recursion.drifts + kind * states, tile.increments + step * kWidth);
       Real* row = (kWidth > 1 ? results : first) + step * outputs * kWidth;
       for (std::size_t output = 0; output < outputs; ++output) {
-        read_out(state, states, recursion.readout + output * states, row + output * kWidth);
+        const std::size_t index = (tile.first_step + step) * outputs + output;
+        read_out(state, states, recursion.readout + output * states,
+                 recursion.offsets != nullptr ? recursion.offsets[index] : 0,
+                 row + output * kWidth);
       }
     }
     for (std::size_t s = 0; s < states; ++s) {
@@ -85,9 +88,9 @@ class TileAdvancer {
   }
 
   static HWY_INLINE void read_out(const Value (&state)[kCapacity][kParts], std::size_t states,
-                                  const double* readout, Real* to) {
+                                  const double* readout, double offset, Real* to) {
     for (std::size_t part = 0; part < kParts; ++part) {
-      Value sum = hn::Zero(Doubles());
+      Value sum = hn::Set(Doubles(), offset);
       for (std::size_t s = 0; s < states; ++s)
         sum = hn::MulAdd(hn::Set(Doubles(), readout[s]), state[s][part], sum);
       if constexpr (sizeof(Real) == 4) {

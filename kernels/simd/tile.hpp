@@ -9,11 +9,12 @@
 
 namespace carmats {
 
-/// X += change · X + drift, for each kind of step, and Y = readout · X.
+/// X += change · X + drift, for each kind of step, and Y = readout · X + offset.
 struct Recursion {
   const double* changes;
   const double* drifts;
   const double* readout;
+  const double* offsets;  ///< May be null.
 };
 
 /// One vector of paths by one group of steps, or one path by one vector of groups. Either way it

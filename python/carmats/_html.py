@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128;
+  max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
 h1, h2, p, figcaption { overflow-wrap: anywhere }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #d0d7de }
 .scroll { overflow: auto; max-height: 36rem }
@@ -42,7 +43,8 @@ def _cell(value: object) -> str:
 def table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
     head = "".join(element("th", name) for name in header)
     body = "\n".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
-    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    content = f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody>"
+    return f'<div class="scroll"><table>{content}</table></div>'
 
 
 def panels(count: int, columns: int = 3, height: float = 3.0) -> tuple[Figure, list[Axes]]:
@@ -58,7 +60,8 @@ def figure(drawing: Any, caption: str) -> str:
     image = io.BytesIO()
     drawing.savefig(image, format="png", dpi=100, metadata={"Software": None})
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-    return f'<figure><img alt="{html.escape(caption)}" src="{source}">{element("figcaption", caption)}</figure>'
+    picture = f'<img alt="{html.escape(caption)}" src="{source}">'
+    return f"<figure>{picture}{element('figcaption', caption)}</figure>"
 
 
 def page(title: str, parts: Iterable[str]) -> str:

@@ -90,7 +90,8 @@ def parts(folder: Path) -> Iterator[str]:
         "p",
         "An error is a sample moment less the exact one. It should equal the scheme's exact bias "
         "within a few standard errors: z is the gap in standard errors. A variance in Table 5 has "
-        "none, as the fourth moment is infinite. In the published Table 1, the means for alpha = 0.8, "
+        "none, as the fourth moment is infinite. In the published Table 1, the means for "
+        "alpha = 0.8, "
         "p = 2 and n from 100 repeat the variances.",
     )
     for number, rows in tables.groupby("table"):

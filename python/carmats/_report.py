@@ -20,7 +20,8 @@ def _experiment_parts(folder: Path, record: dict[str, Any]) -> Iterator[str]:
     yield _html.element(
         "p",
         f"carmats {record['program_version']}, random stream {record['random_stream_version']}, "
-        f"seed {record['seed']}. {len(cells)} cell{'s' * (len(cells) > 1)} on {cells[0]['device']}.",
+        f"seed {record['seed']}. "
+        f"{len(cells)} cell{'s' * (len(cells) > 1)} on {cells[0]['device']}.",
     )
     warnings = dict.fromkeys(warning for cell in cells for warning in cell["warnings"])
     yield from (_html.element("p", f"Warning: {warning}.") for warning in list(warnings)[:5])
@@ -34,7 +35,7 @@ def _experiment_parts(folder: Path, record: dict[str, Any]) -> Iterator[str]:
     shown = results[results["statistic"] != "histogram"]
     if len(shown) > _MOST_ROWS:
         yield _html.element("p", f"The first {_MOST_ROWS} of {len(shown)} rows of summary.csv.")
-    unused = ["cell"] + ["component"] * (results["component"].max() == 0)
+    unused = ["cell"] if results["component"].any() else ["cell", "component"]
     shown = (
         shown.head(_MOST_ROWS)
         .dropna(axis="columns", how="all")
@@ -56,7 +57,8 @@ def write_report(folder: Path, output: Path) -> Path:
     misplaced = folder.is_dir() and not output.parent.is_dir()
     if misplaced or output.suffix.lower() not in (".html", ".htm"):
         raise InputError(
-            f"output: '{output}' cannot be a page. Give a name that ends in .html, in a folder that exists."
+            f"output: '{output}' cannot be a page. "
+            "Give a name that ends in .html, in a folder that exists."
         )
     with matplotlib.rc_context({"text.usetex": False, "axes.titlesize": 10, "legend.fontsize": 8}):
         if (folder / "tables.csv").is_file():

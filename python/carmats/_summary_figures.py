@@ -103,7 +103,8 @@ def _estimates(results: Any, cells: list[dict[str, Any]]) -> Iterator[str]:
             ax.legend()
     yield _html.figure(
         drawing,
-        f"Estimates with two standard errors, for up to {_MOST_CELLS} series each. Exact values are black.",
+        f"Estimates with two standard errors, for up to {_MOST_CELLS} series each. "
+        "Exact values are black.",
     )
 
 

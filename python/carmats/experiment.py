@@ -126,12 +126,12 @@ def paper(
 def read_table(file: Path) -> "pandas.DataFrame":
     import pandas  # It takes a while, and most programs never need it.
 
+    # Python's own parser reads every digit back, in any release of pandas.
+    numbers = ("t", "estimate", "standard_error", "exact", "bias", "argument", "upper")
+    exactly = dict.fromkeys(numbers, lambda text: float(text or "nan"))
+    texts = {"statistic": str, "note": str}
     return pandas.read_csv(
-        file,
-        float_precision="round_trip",
-        keep_default_na=False,
-        na_values=[""],
-        dtype={"statistic": str, "note": str},
+        file, converters=exactly, dtype=texts, keep_default_na=False, na_values=[""]
     )
 
 
@@ -142,7 +142,8 @@ def read_record(folder: _keys.PathLike) -> dict[str, Any]:
         (Path(folder) / "summary.csv").stat()
     except (OSError, ValueError) as error:
         raise _core.InputError(
-            f"folder: '{folder}' holds no finished experiment ({error}). Run, resume or merge it first."
+            f"folder: '{folder}' holds no finished experiment ({error}). "
+            "Run, resume or merge it first."
         ) from None
     if record.get("format_version") != 1:
         raise _core.InputError(

@@ -10,7 +10,7 @@ from ._feedback import progress_bar
 
 
 class Description(Mapping[str, Any]):
-    """The keys of ``carmats describe --json``, as items or attributes. An infinite value is None."""
+    """The keys of ``carmats describe --json``, as items or attributes. Infinity is None."""
 
     def __init__(self, json_text: str, text: str) -> None:
         self._items: dict[str, Any] = json.loads(json_text)

@@ -74,7 +74,7 @@ def test_it_refuses_a_live_folder_and_resumes_after_kill(command, expected):
 
 def test_it_resumes_after_a_full_disk(command, expected):
     def little_space():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
     assert "cannot write" in command("run e.toml -o out", status=1, preexec_fn=little_space).stderr
     assert not Path("out/summary.csv").exists()
@@ -85,7 +85,8 @@ def test_it_resumes_after_a_full_disk(command, expected):
 def test_the_slurm_example_shards_and_merges(command, expected, checkout):
     Path("sbatch").write_text(
         '#!/bin/bash\n[[ $1 == --parsable ]] || exec bash -c "${@: -1}"\n'
-        'for i in $(seq 0 "${2#--array=0-}"); do SLURM_ARRAY_TASK_ID=$i bash -c "${@: -1}" >&2 & done\n'
+        'for i in $(seq 0 "${2#--array=0-}"); do\n'
+        '  SLURM_ARRAY_TASK_ID=$i bash -c "${@: -1}" >&2 & done\n'
         "wait; echo 1\n"
     )
     Path("sbatch").chmod(0o755)
@@ -123,12 +124,11 @@ def test_a_small_version_of_the_papers_study(command, checkout):
     both = pd.read_csv("study/tables.csv").merge(exact, on=keys, suffixes=("", "_known"))
     assert len(both) == (exact["n"] <= 100).sum() and both["published_error"].notna().all()
     assert np.allclose(both["exact_bias"], both["exact_bias_known"], rtol=1e-5, atol=1e-9)
-    assert np.allclose(
-        both["standard_error"], both["standard_error_known"], rtol=2e-3, equal_nan=True
-    )
-    assert (
-        (both["our_error"] - both["exact_bias_known"]) / both["standard_error_known"]
-    ).abs().max() < 5
+    # Under Scheme 2 the file's standard errors are those of the untruncated process, so larger.
+    ratio = (both["standard_error"] / both["standard_error_known"]).dropna()
+    assert np.allclose(ratio[both["table"].isin([2, 3, 4])], 1, rtol=2e-3) and ratio.max() < 1.002
+    assert both["standard_error"].isna().equals(both["standard_error_known"].isna())
+    assert ((both["our_error"] - both["exact_bias_known"]) / both["standard_error"]).abs().max() < 5
 
     page = carmats.report("study").read_text()
     assert (page.count("<table"), page.count("<img")) == (5, 7)

@@ -36,7 +36,8 @@ def test_every_format_holds_the_same_paths(command):
 
 def test_flags_override_the_file_and_take_negative_numbers(command, checkout):
     command(
-        f"simulate {checkout}/examples/paper.toml --times 0 --paths 1 --initial-state -1,-2 --precision double -o a.npy"
+        f"simulate {checkout}/examples/paper.toml --times 0 --paths 1 "
+        "--initial-state -1,-2 --precision double -o a.npy"
     )
     assert np.load("a.npy")[0, 0] == pytest.approx(-5, abs=1e-12)
 
@@ -81,7 +82,7 @@ def test_verify_passes(command):
         ("--alhpa 1", "'alpha'"),
         ("--beta 3", "gts"),
         ("--ar -1,2", "not stationary"),
-        ("--ar 3 2", "too many"),
+        ("--ar 3 2", "by commas"),
         ("--paths", "--paths"),
         ("--output a.xlsx", ".npy"),
         ("--output absent/a.npy", "folder that exists"),
@@ -132,7 +133,8 @@ def test_memory_does_not_grow_with_the_paths(command, job):
     os.symlink("/dev/null", "null.npy")
     peaks = []
     for paths in (3000, 30_000):
-        words = f"{job.replace('results', str(paths))} {MODEL} --horizon 100 --steps 10000 --paths {paths} --threads 2 --backend cpu"
+        words = f"{job.replace('results', str(paths))} {MODEL} --paths {paths}"
+        words += " --horizon 100 --steps 10000 --threads 2 --backend cpu"
         output = subprocess.check_output(
             [sys.executable, "-c", measure, command.path, *words.split()]
         )

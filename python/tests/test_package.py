@@ -24,7 +24,8 @@ GRID = {"horizon": 2, "steps": 100, "paths": 20, "seed": 1}
 
 def test_the_paths_are_those_of_the_command_line(command):
     command(
-        "simulate --driver tss --alpha 0.5 --lambda 2 --ar 3,2 --ma 3,1 --horizon 2 --steps 100 --paths 20 --seed 1 -o a.npy"
+        "simulate --driver tss --alpha 0.5 --lambda 2 --ar 3,2 --ma 3,1 "
+        "--horizon 2 --steps 100 --paths 20 --seed 1 -o a.npy"
     )
     values = carmats.simulate(**KEYS, **GRID, lambda_=2)
     assert values.dtype == np.float32 and values.flags.owndata

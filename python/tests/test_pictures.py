@@ -42,7 +42,7 @@ def test_kernel_and_error():
     lags, kernel = plot.kernel(MODEL).lines[-1].get_data()
     assert np.allclose(kernel, 2 * np.exp(-lags) - np.exp(-2 * lags))
     error, bound, _ = (line.get_ydata() for line in plot.error_against_n(MODEL, [1e3, 1e4]).lines)
-    # The error falls as n^(1 - 2/α).
+    # The error falls as n^(1 - 2/alpha).
     assert error[0] / error[1] == pytest.approx(1000, rel=0.02) and (error < bound).all()
 
 

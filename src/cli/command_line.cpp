@@ -6,6 +6,7 @@
 #include "carmats/version.hpp"
 #include "cli/flag_values.hpp"
 #include "cli/invocation.hpp"
+#include "io/text_file.hpp"
 #include "model/checks.hpp"
 
 namespace carmats::cli {
@@ -130,7 +131,9 @@ void take_arguments(const Command& command, const std::vector<std::string>& word
   const std::size_t most = command.files.empty()          ? 0
                            : command.files.ends_with('S') ? words.size()
                                                           : 1;
-  if (result.files.size() > most) {
+  const bool stray_number = !result.files.empty() && parse_number(result.files.back()) &&
+                            !std::filesystem::exists(result.files.back());
+  if (result.files.size() > most || stray_number) {
     throw InputError(result.command,
                      "'" + printable(result.files.back()) + "' is one argument too many",
                      "Separate the values of a list by commas, with no spaces");

@@ -20,8 +20,10 @@ class CpuBackend final : public Backend {
         plan_(*blueprint.model, *blueprint.schedule, blueprint.seed),
         view_(plan_.view(
             [](const auto& vector) { return vector.empty() ? nullptr : vector.data(); })),
-        recursion_{blueprint.schedule->changes.data(), blueprint.schedule->drifts.data(),
-                   blueprint.schedule->readout.data()},
+        recursion_{
+            blueprint.schedule->changes.data(), blueprint.schedule->drifts.data(),
+            blueprint.schedule->readout.data(),
+            blueprint.schedule->offsets.empty() ? nullptr : blueprint.schedule->offsets.data()},
         kernels_(tile_kernels<Real>()),
         entries_(std::size_t{kernels_.lanes} * stream::kGroupSteps) {}
 

@@ -96,7 +96,12 @@ class ReferenceBackend final : public Backend {
             jumps.normal(step, column);
       }
       state += increment;
-      for (const auto& row : readout.rowwise()) *values++ = static_cast<Real>(row.dot(state));
+      for (std::size_t output = 0; output < schedule.outputs; ++output) {
+        const std::size_t index = std::size_t{step} * schedule.outputs + output;
+        values[index] =
+            static_cast<Real>(readout.row(static_cast<Eigen::Index>(output)).dot(state) +
+                              (schedule.offsets.empty() ? 0 : schedule.offsets[index]));
+      }
       ticker.add(schedule.outputs);
     }
   }

@@ -35,6 +35,32 @@ std::vector<JumpSource> list_sources(const Model& model) {
   return sources;
 }
 
+std::vector<double> free_response(const Dynamics& dynamics, const Grid& grid,
+                                  const Schedule& schedule) {
+  if (dynamics.initial_state().isZero(0)) return {};
+  // X = e^(AΔ) X keeps the digits of a state that falls fast, and X += (e^(AΔ) - I) X of a slow
+  // one.
+  struct Move {
+    MatrixXd matrix;
+    double carried;
+  };
+  std::vector<Move> moves;
+  std::vector<double> offsets;
+  VectorXd state = dynamics.initial_state();
+  VectorXd next = state;
+  for (std::uint32_t step = 0; step < schedule.points; ++step) {
+    if (schedule.kind(step) == moves.size()) {
+      const Flow flow = dynamics.flow(step == 0 ? grid.first() : grid.step(step));
+      moves.push_back(flow.change.norm() < 0.5 ? Move{flow.change, 1} : Move{flow.transition, 0});
+    }
+    const Move& move = moves[schedule.kind(step)];
+    next.noalias() = move.matrix.lazyProduct(state) + move.carried * state;
+    state = (next.array().abs() < 1e-290).select(0, next);  // Subnormal numbers are slow.
+    for (const auto& row : dynamics.c().rowwise()) offsets.push_back(row.dot(state));
+  }
+  return offsets;
+}
+
 class KindBuilder {
  public:
   KindBuilder(const ExactProcess& process, std::vector<Rung> ladder, PolynomialAccuracy polynomials,
@@ -65,7 +91,7 @@ class KindBuilder {
   }
 
   /// A step of `length`, with jumps drawn over the last `span` of it and the mean of the rest.
-  void add(double length, double span, bool is_first) {
+  void add(double length, double span) {
     span = std::min(span, ladder_.back().end());
     const Flow flow = dynamics_->flow(length, dropped_covariance_);
     VectorXd drift = flow.response.lazyProduct(steady_input_);
@@ -73,7 +99,7 @@ class KindBuilder {
       const VectorXd early = dynamics_->flow(length - span).response.lazyProduct(kept_mean_);
       drift += dynamics_->flow(span).transition.lazyProduct(early);
     }
-    if (is_first) drift += flow.transition.lazyProduct(dynamics_->initial_state());
+
     append_rows(flow.change, schedule_->changes);
     append_rows(drift, schedule_->drifts);
     if (flow.covariance.size() > 0)
@@ -177,19 +203,17 @@ Schedule::Schedule(const ExactProcess& process, const Accuracy& accuracy, bool d
   KindBuilder builder(process, std::move(ladder),
                       double_precision ? kDoublePolynomials : kSinglePolynomials, *this);
   const Grid& grid = *process.model().grid;
-  builder.add(process.span(grid.first()), grid.first() + accuracy.kappa, true);
-  if (grid.is_regular()) {
-    builder.add(grid.step(1), grid.step(1), false);
-    return;
-  }
-  kind_of_step.assign(points, 0);
+  builder.add(process.span(grid.first()), grid.first() + accuracy.kappa);
+  if (grid.is_regular()) builder.add(grid.step(1), grid.step(1));
+  kind_of_step.assign(grid.is_regular() ? 0 : points, 0);
   std::unordered_map<double, std::uint32_t> kind_of_length;
-  for (std::uint32_t step = 1; step < points; ++step) {
+  for (std::uint32_t step = 1; step < kind_of_step.size(); ++step) {
     const double length = grid.step(step);
     const auto [entry, is_new] = kind_of_length.try_emplace(length, kinds.size());
-    if (is_new) builder.add(length, length, false);
+    if (is_new) builder.add(length, length);
     kind_of_step[step] = entry->second;
   }
+  offsets = free_response(process.free_motion(), grid, *this);
 }
 
 double Schedule::sparse_limit(std::uint32_t step, std::uint32_t source) const {

@@ -31,8 +31,8 @@ struct CellLayout {
 };
 
 /// The grid cut into cells, and the exact matrices of each kind of step, stored by rows:
-///   X += change · X + drift + (the step's jumps) + root · normals,   Y = readout · X.
-/// X starts at zero, and step 0 brings in the burn-in or the initial state.
+///   X += change · X + drift + (the step's jumps) + root · normals,   Y = readout · X + offset.
+/// X starts at zero, and step 0 leads up to the first time.
 struct Schedule {
   Schedule(const ExactProcess& process, const Accuracy& accuracy, bool double_precision);
 
@@ -56,6 +56,7 @@ struct Schedule {
   std::vector<double> drifts;
   std::vector<double> gaussian_roots;  ///< Empty for no Gaussian term.
   std::vector<double> readout;
+  std::vector<double> offsets;  ///< C e^(At) X₀ by point and output; empty if X₀ is absent or zero.
 };
 
 }  // namespace carmats

@@ -40,19 +40,16 @@ SweepCell::SweepCell(const Spec& spec, const Settings& settings, bool only_check
     // Later stages begin at a block, and a few paths say little about their own error.
     paths_ = (std::max<std::uint64_t>(paths_, 1000) + block - 1) / block * block;
   }
-  const std::uint64_t most =
-      wanted.target_standard_error ? std::max(paths_, wanted.max_paths) : paths_;
-  if (most + block > limits::kPaths - *job_.settings.first_path && wanted.target_standard_error) {
-    throw InputError("first_path", "first_path + max_paths is past the limit", "Lower one of them");
-  }
-  const double bytes =
-      8 * static_cast<double>(most) * static_cast<double>(reduction_.samples.size());
-  if (bytes > limits::kSampleBytes) {
+  const double path_bytes = 8 * static_cast<double>(reduction_.samples.size());
+  if (const double bytes = path_bytes * static_cast<double>(paths_); bytes > limits::kSampleBytes) {
     throw InputError("statistics.keep_samples",
                      fmt::format("one cell would keep {:.3g} GB, past the limit of {} GB",
                                  bytes / 1e9, limits::kSampleBytes / 1e9),
-                     "Keep fewer times or paths (with a target, lower max_paths), or use simulate");
+                     "Keep fewer times or paths, or use simulate");
   }
+  most_paths_ =
+      std::min({wanted.max_paths, limits::kPaths - *job_.settings.first_path,
+                static_cast<std::uint64_t>(limits::kSampleBytes / std::max(1e-3, path_bytes))});
 }
 
 const Marginal& SweepCell::marginal(std::size_t component, double time) {

@@ -40,6 +40,8 @@ class SweepCell {
   [[nodiscard]] const Reduction& reduction() const { return reduction_; }
   /// Before any target standard error adds more.
   [[nodiscard]] std::uint64_t paths() const { return paths_; }
+  /// Where a run stops short of its target: at max_paths, or with as many samples as may be kept.
+  [[nodiscard]] std::uint64_t most_paths() const { return most_paths_; }
   [[nodiscard]] std::vector<SummaryRow> rows(const Tally& tally) const;
   /// The largest standard error of the functionals or, with none, of the means.
   [[nodiscard]] double targeted_error(const Tally& tally) const;
@@ -61,6 +63,7 @@ class SweepCell {
   SchemeError error_;
   Reduction reduction_;
   std::uint64_t paths_;
+  std::uint64_t most_paths_ = 0;
   std::vector<std::pair<Reporter, bool>> reporters_;
   std::map<Key, Marginal> marginals_;
   std::map<Key, Law> laws_;

@@ -83,7 +83,7 @@ class Runner {
       const double ratio = cell.targeted_error(tally) / *wanted.target_standard_error;
       if (ratio <= 1) break;
       const std::uint64_t done = tally.paths / block;
-      if (std::isnan(ratio) || done >= wanted.max_paths / block) {
+      if (std::isnan(ratio) || done >= cell.most_paths() / block) {
         notify(fmt::format(
             "cell {} stopped at {} paths, short of the target standard error; see max_paths", index,
             tally.paths));
@@ -91,7 +91,7 @@ class Runner {
       }
       const double growth = std::clamp(1.02 * ratio * ratio, 1.1, 16.0);
       const std::uint64_t end =
-          std::min(wanted.max_paths / block,
+          std::min(cell.most_paths() / block,
                    static_cast<std::uint64_t>(growth * static_cast<double>(done)) + 1);
       planned_work_ += cell.job().backend->blueprint().work((end - done) * block);
       tally.add(complete(cell, {index, done, end}, end * block, true));

@@ -53,9 +53,16 @@ bool may_be_grouped(std::string_view cell) {
          std::all_of(cell.begin() + comma + 1, cell.end(), is_digit);
 }
 
+/// Such as "#N/A" or "#DIV/0!", which must not pass for a comment.
+bool is_spreadsheet_error(std::string_view text) {
+  const std::string_view cell = text.substr(0, text.find_first_of(",;\t|"));
+  if (!cell.starts_with('#') || cell.find(' ') != std::string_view::npos) return false;
+  return cell.ends_with('!') || cell.ends_with('?') || cell == "#N/A" || cell == "#NV";
+}
+
 /// A title may begin with a year, but a damaged number must not pass for a title.
 bool looks_numeric(std::string_view cell) {
-  return cell_number(std::string(cell)).has_value() ||
+  return cell_number(std::string(cell)).has_value() || is_spreadsheet_error(cell) ||
          (std::any_of(cell.begin(), cell.end(), is_digit) &&
           std::count_if(cell.begin(), cell.end(),
                         [](unsigned char letter) { return std::isalpha(letter); }) < 2);
@@ -72,10 +79,12 @@ class TableReader {
     for (const std::string_view line : split(text_, '\n')) {
       ++number;
       const std::string_view text = trimmed(line);
-      if (text.find_first_not_of(",;\t|\" ") != std::string_view::npos && !text.starts_with('#') &&
-          !text.starts_with("sep=")) {
-        lines_.push_back({number, line});
-      }
+      // A lone pair of quotes is how a missing value is written in a table of one column.
+      const bool blank =
+          text.find_first_not_of(",;\t|\" ") == std::string_view::npos && text != "\"\"";
+      const bool comment =
+          (text.starts_with('#') && !is_spreadsheet_error(text)) || text.starts_with("sep=");
+      if (!blank && !comment) lines_.push_back({number, line});
     }
     if (lines_.empty()) fail("it holds no numbers", "Give one row for each value");
   }

@@ -7,6 +7,7 @@
 
 #include "carmats/error.hpp"
 #include "theory/numerics.hpp"
+#include "theory/radial.hpp"
 #include "theory/truncation.hpp"
 
 namespace carmats {
@@ -187,7 +188,28 @@ void choose_level_and_burn_in(const ErrorModel& errors, const ExactProcess& proc
   }
 }
 
-void add_warnings(const Model& model, double jumps_in_memory, Accuracy& accuracy) {
+/// How many jumps within the kernel's memory move Y by more than `size` standard deviations.
+double jumps_beyond(const ExactProcess& process, double size) {
+  const Driver& driver = process.model().driver;
+  double fewest = kInfinity;
+  for (std::size_t output = 0; output < process.model().system.outputs(); ++output) {
+    const double effect = size * process.scale(output, process.last_time());
+    double count = 0;
+    for (std::size_t ray = 0; ray < driver.rays.size() && effect > 0; ++ray) {
+      const Kernel& kernel = process.kernel(output, ray);
+      if (kernel.largest() == 0) continue;
+      const double memory =
+          kernel.within(process.span(process.last_time()))[kAbsoluteFirst] / kernel.largest();
+      count += memory * std::exp(log_moment_above(driver, driver.rays[ray], 0,
+                                                  std::log(effect / kernel.largest())));
+    }
+    if (effect > 0) fewest = std::min(fewest, count);
+  }
+  return fewest;
+}
+
+void add_warnings(const ExactProcess& process, double jumps_in_memory, Accuracy& accuracy) {
+  const Model& model = process.model();
   const double tolerance = *model.settings.tolerance;
   auto& warnings = accuracy.warnings;
   if (accuracy.error() > tolerance) {
@@ -201,6 +223,10 @@ void add_warnings(const Model& model, double jumps_in_memory, Accuracy& accuracy
     warnings.push_back(fmt::format(
         "at n = {} the chance of no kept jump within the kernel's memory is {:.2g}; raise n",
         accuracy.n, std::exp(-jumps_in_memory)));
+  } else if (jumps_beyond(process, std::sqrt(accuracy.errors[2])) < 2) {
+    warnings.emplace_back(
+        "the law is made of rare spikes: its moments meet the tolerance, but the small values "
+        "between the spikes may be off; for quantiles there, lower tolerance");
   }
   if (const double index = model.driver.tail_index(); index <= 4) {
     warnings.push_back(fmt::format(
@@ -248,7 +274,7 @@ Accuracy resolve_accuracy(const ExactProcess& process) {
   for (int order = 2; order <= 4; ++order) {
     accuracy.errors.at(order) = total.col(order - 2).maxCoeff();
   }
-  add_warnings(model, errors.jumps_in_memory(truncation), accuracy);
+  add_warnings(process, errors.jumps_in_memory(truncation), accuracy);
   return accuracy;
 }
 

@@ -116,11 +116,12 @@ Dynamics::Dynamics(const StateSpace& system, double horizon) {
   const WideMatrix b = inverse_scales.col(0).asDiagonal() * widen(system.b);
   const WideMatrix c = widen(system.c) * scales.col(0).asDiagonal();
   WideMatrix start = WideMatrix::Zero(a.rows(), 1);
-  if (!system.starts_stationary()) {
+  if (!system.starts_stationary() && horizon == 0) {
     start = widen({system.initial_state}).transpose().cwiseProduct(inverse_scales);
   }
 
-  const WideMatrix basis = whitening_basis(a, b, horizon);
+  WideMatrix basis = WideMatrix::Identity(a.rows(), a.rows());
+  if (horizon > 0) basis = whitening_basis(a, b, horizon);
   const auto to_basis = [&](const WideMatrix& matrix) -> WideMatrix {
     return basis.triangularView<Eigen::Lower>().solve(matrix);
   };

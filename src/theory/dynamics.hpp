@@ -24,6 +24,9 @@ class Dynamics {
 
   /// `horizon` is the longest time over which noise builds up; infinite for a stationary start.
   Dynamics(const StateSpace& system, double horizon);
+  /// Only balanced, for following the initial state. Noise may reach the states so unevenly that a
+  /// given state would cancel to nothing in the basis above.
+  explicit Dynamics(const StateSpace& system) : Dynamics(system, 0) {}
 
   /// t may be infinite.
   [[nodiscard]] Flow flow(double time, const Eigen::MatrixXd& input_covariance = {}) const;
@@ -31,7 +34,7 @@ class Dynamics {
   [[nodiscard]] const Eigen::MatrixXd& a() const { return a_; }
   [[nodiscard]] const Eigen::MatrixXd& b() const { return b_; }
   [[nodiscard]] const Eigen::MatrixXd& c() const { return c_; }
-  /// Zero for a stationary start.
+  /// Zero for a stationary start, and in the whitened basis.
   [[nodiscard]] const Eigen::VectorXd& initial_state() const { return initial_state_; }
 
  private:

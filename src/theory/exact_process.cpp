@@ -55,6 +55,7 @@ ExactProcess::ExactProcess(const Model& model, double last_time, double negligib
     : model_(&model),
       last_time_(last_time),
       dynamics_(model.system, span(last_time > 0 ? last_time : 1)),
+      free_motion_(model.system),
       ladder_(build_ladder(dynamics_, span(last_time), negligible, model.system.key)) {
   const Driver& driver = model.driver;
   if (driver.tail_index() < 0.05) {
@@ -95,10 +96,13 @@ double ExactProcess::scale(std::size_t output, double time) const {
 }
 
 double ExactProcess::deterministic_part(std::size_t output, double time) const {
-  const Flow flow = dynamics_.flow(span(time));
-  const Eigen::VectorXd state = flow.transition.lazyProduct(dynamics_.initial_state()) +
-                                flow.response.lazyProduct(as_vector(model_->driver.drift));
-  return dynamics_.c().row(static_cast<Eigen::Index>(output)).dot(state);
+  const auto row = static_cast<Eigen::Index>(output);
+  const Eigen::VectorXd drifted =
+      dynamics_.flow(span(time)).response.lazyProduct(as_vector(model_->driver.drift));
+  const double sum = dynamics_.c().row(row).dot(drifted);
+  if (free_motion_.initial_state().isZero(0)) return sum;
+  return sum + free_motion_.c().row(row).dot(
+                   free_motion_.flow(time).transition.lazyProduct(free_motion_.initial_state()));
 }
 
 double ExactProcess::mean(std::size_t output, double time) const {

@@ -27,6 +27,7 @@ class ExactProcess {
 
   [[nodiscard]] const Model& model() const { return *model_; }
   [[nodiscard]] const Dynamics& dynamics() const { return dynamics_; }
+  [[nodiscard]] const Dynamics& free_motion() const { return free_motion_; }
   [[nodiscard]] const std::vector<Rung>& ladder() const { return ladder_; }
   [[nodiscard]] const Kernel& kernel(std::size_t output, std::size_t ray) const {
     return kernels_[output * model_->driver.rays.size() + ray];
@@ -56,6 +57,7 @@ class ExactProcess {
   const Model* model_;
   double last_time_;
   Dynamics dynamics_;
+  Dynamics free_motion_;
   std::vector<Rung> ladder_;
   std::vector<Kernel> kernels_;
   std::array<std::vector<double>, 3> ray_moments_;
