@@ -71,7 +71,7 @@ void register_memory(const std::string& program) {
 }
 
 Work philox_ceiling() {
-  constexpr std::uint32_t kBlocks = 4'000'000;
+  constexpr std::uint32_t kBlocks = 1'000'000;
   const TileKernels<float> kernels = tile_kernels<float>();
   return {static_cast<double>(kBlocks) * kernels.lanes, [kernels] {
             std::vector<Block> folded(kernels.lanes);
@@ -82,22 +82,22 @@ Work philox_ceiling() {
 void register_jump_cases() {
   for (const std::string driver : {"tss", "cts", "gts"}) {
     for (const double p : {0.5, 1.0, 2.0}) {
-      Settings settings = paper_model(driver, p, 1e4, 100, 32);
+      Settings settings = paper_model(driver, p, 1e4, 100, 16);
       against_baseline(fmt::format("jumps/{}/p:{}", driver, p), driver == "gts" ? 25 : 40, settings,
                        Count::jumps);
       settings.precision = "double";
       against_baseline(fmt::format("jumps/double/{}/p:{}", driver, p), 12, settings, Count::jumps);
     }
-    against_baseline("jumps/step:0.01/" + driver, 0, paper_model(driver, 1, 1e4, 10'000, 32),
+    against_baseline("jumps/step:0.01/" + driver, 0, paper_model(driver, 1, 1e4, 10'000, 16),
                      Count::jumps);
   }
-  Settings settings = paper_model("tss", 1, 1e4, 100, 32);
+  Settings settings = paper_model("tss", 1, 1e4, 100, 16);
   for (const char* series : {"rejection", "inverse"}) {
     settings.series = series;
     against_baseline(fmt::format("jumps/series:{}", series), 0, settings, Count::jumps);
   }
   // Roots -1, -1 ± 2i and -0.5 ± i.
-  settings = paper_model("tss", 1, 1e4, 100, 32);
+  settings = paper_model("tss", 1, 1e4, 100, 16);
   settings.ar = {4, 11.25, 15.75, 13.75, 6.25};
   settings.ma = {2, 3, 1, 1};
   against_baseline("jumps/carma(5,3)", 25, settings, Count::jumps);
@@ -111,20 +111,21 @@ void register_jump_cases() {
       .n = 1e4,
       .horizon = 100,
       .steps = 100,
-      .paths = 32};
+      .paths = 16};
   against_baseline("jumps/two dimensions", 0, vector_model, Count::jumps);
 }
 
 /// The ratio is that of the rates, so 1 means that time is linear.
 void register_scaling_cases() {
-  Settings small = paper_model("tss", 1, 1e4, 10, 16);
-  small.horizon = 10;
+  Settings small = paper_model("tss", 1, 1e4, 2, 16);
+  small.horizon = 2;
+  small.kappa = 0;
   Settings paths = small;
   Settings horizon = small;
   Settings level = small;
   paths.paths = 1600;
-  horizon.horizon = 1000;
-  horizon.steps = 1000;
+  horizon.horizon = 200;
+  horizon.steps = 200;
   level.n = 1e6;
   for (const auto& entry : {std::pair{"paths", paths}, {"horizon", horizon}, {"n", level}}) {
     compare(
@@ -132,9 +133,9 @@ void register_scaling_cases() {
         [=] { return simulate(entry.second, Count::jumps); },
         [=] { return simulate(small, Count::jumps); });
   }
-  Settings one_path = paper_model("tss", 1, 100, 20'000'000, 1);
-  one_path.horizon = 2e5;
-  for (const auto& entry : {std::pair{"many paths", paper_model("tss", 1, 1e4, 100, 128)},
+  Settings one_path = paper_model("tss", 1, 100, 5'000'000, 1);
+  one_path.horizon = 5e4;
+  for (const auto& entry : {std::pair{"many paths", paper_model("tss", 1, 1000, 100, 512)},
                             {"one long path", one_path}}) {
     Settings two = entry.second;
     two.threads = 2;
@@ -154,19 +155,18 @@ void register_cpu_cases(const std::string& program) {
   compare("scalar baseline", 0, scalar_baseline, scalar_baseline);
   compare("philox ceiling", 0, philox_ceiling, scalar_baseline);
   register_jump_cases();
-  against_baseline("points/memory", 10, paper_model("tss", 1, 100, 10'000, 1024), Count::points);
-  against_baseline("points/gaussian", 5, paper_model("cts", 1, 100, 10'000, 1024), Count::points);
+  against_baseline("points/memory", 10, paper_model("tss", 1, 100, 10'000, 256), Count::points);
+  against_baseline("points/gaussian", 5, paper_model("cts", 1, 100, 10'000, 256), Count::points);
   compare(
       "points/npy process", 6 * width_factor(),
       [=] {
-        return Work{5000.0 * 10'001, [=] { run_program(program, 5000, scratch_file()); }};
+        return Work{2000.0 * 10'001, [=] { run_program(program, 2000, scratch_file()); }};
       },
       scalar_baseline);
   for (const auto& entry : {std::pair{"tss", 0.5}, {"cts", 1.4}}) {
-    against_baseline(
-        fmt::format("variates/{}", entry.first), 1.0 / 3,
-        {.driver = entry.first, .alpha = entry.second, .times = {1}, .paths = 1'000'000},
-        Count::points);
+    against_baseline(fmt::format("variates/{}", entry.first), 1.0 / 3,
+                     {.driver = entry.first, .alpha = entry.second, .times = {1}, .paths = 200'000},
+                     Count::points);
   }
   register_scaling_cases();
 }

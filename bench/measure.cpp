@@ -38,24 +38,25 @@ void compare(const std::string& name, double target, std::function<Work()> subje
     const Work measured = subject();
     const Work standard = yardstick();
     std::vector<double> rates;
-    std::vector<double> standard_rates;
+    std::vector<double> ratios;
     while (state.KeepRunning()) {
-      standard_rates.push_back(rate_of(standard));
+      const double standard_rate = rate_of(standard);
       rates.push_back(rate_of(measured));
+      ratios.push_back(rates.back() / standard_rate);
       state.SetIterationTime(measured.items / rates.back());
     }
     state.counters["rate"] = median(rates);
-    state.counters["ratio"] = median(rates) / median(standard_rates);
+    state.counters["ratio"] = median(ratios);
     state.counters["target"] = target;
   };
   benchmark::RegisterBenchmark(name.c_str(), run)
       ->UseManualTime()
-      ->Iterations(7)
+      ->Iterations(25)
       ->Unit(benchmark::kMillisecond);
 }
 
 Work scalar_baseline() {
-  constexpr int kJumps = 1'000'000;
+  constexpr int kJumps = 500'000;
   return {kJumps, [] {
             double alpha = 0.8;
             double p = 1;

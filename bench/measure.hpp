@@ -16,7 +16,7 @@ struct Work {
 };
 
 /// Times `subject` and `yardstick` in alternation, so that both meet the same machine, and reports
-/// the ratio of their median rates. A target of 0 is none.
+/// the median ratio of their rates. A target of 0 is none.
 void compare(const std::string& name, double target, std::function<Work()> subject,
              std::function<Work()> yardstick);
 

@@ -157,7 +157,7 @@ struct JumpSizes : Variates<Ops> {
     if (source.law == SizeLaw::rejection)
       return Ops::select(log_x < log_t, capped, constant(kNoJump));
     return Ops::min(capped,
-                    Ops::fma(Math::log_uniform(u), Ops::splat(source.inverse_alpha), log_t));
+                    Ops::fma(Math::log(Math::uniform(u)), Ops::splat(source.inverse_alpha), log_t));
   }
 };
 

@@ -31,3 +31,14 @@ endif()
 
 add_test(NAME package COMMAND ${CMAKE_COMMAND} -DBUILD=${PROJECT_BINARY_DIR} -DSOURCE=${PROJECT_SOURCE_DIR}
   -DCOMPILER=${CMAKE_CXX_COMPILER} -P ${CMAKE_CURRENT_SOURCE_DIR}/package_test.cmake)
+
+find_package(Python QUIET COMPONENTS Interpreter)
+if(CMAKE_CUDA_COMPILER_LOADED AND Python_FOUND)
+  add_test(NAME ptx.compile COMMAND ${CMAKE_CUDA_COMPILER} -std=c++20 --expt-relaxed-constexpr
+    -arch=compute_80 -ptx -o kernels.ptx -I${PROJECT_SOURCE_DIR} -I${PROJECT_SOURCE_DIR}/src
+    -I${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/kernels/cuda/cuda_system.cu)
+  add_test(NAME ptx.inspect
+    COMMAND ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/scripts/inspect_ptx.py kernels.ptx)
+  set_tests_properties(ptx.compile PROPERTIES LABELS ptx FIXTURES_SETUP ptx)
+  set_tests_properties(ptx.inspect PROPERTIES LABELS ptx FIXTURES_REQUIRED ptx)
+endif()

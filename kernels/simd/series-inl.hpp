@@ -119,16 +119,29 @@ class Series {
     const Source<Real> source = given;
     const Range range = range_;
     const std::uint32_t count = count_;
+    // In most chunks of a long series every lane keeps every arrival.
+    if (count == kChunk && range.scale == 1 && !Ops::any(depths_[kChunk - 1] >= range.whole)) {
+      for (std::uint32_t j = 0; j < kChunk; ++j) sizes_[j] = arrival(j, range.start);
+      for (Value& size : sizes_) size = Math::log_stable(source, size, Ops::splat(log_unit));
+      return;
+    }
     for (std::uint32_t j = 0; j < count; ++j) {
-      const Value log_mantissa = Math::log_near_one(sizes_[j], Math::constant(0));
-      const Value depth = depths_[j];
-      sizes_[j] = ((depth + Ops::splat(range.start)) - log_mantissa) * Ops::splat(range.scale);
-      depths_[j] = (depth - range.whole) - log_mantissa;
+      const Value beyond = (depths_[j] - range.whole) - log_mantissa(j);
+      sizes_[j] = arrival(j, range.start) * Ops::splat(range.scale);
+      depths_[j] = beyond;
     }
     for (std::uint32_t j = 0; j < count; ++j) {
       sizes_[j] = Ops::select(depths_[j] > range.fraction, Math::constant(Math::kNoJump),
                               Math::log_stable(source, sizes_[j], Ops::splat(log_unit)));
     }
+  }
+
+  [[nodiscard]] HWY_INLINE Value log_mantissa(std::uint32_t j) const {
+    return Math::log_near_one(sizes_[j], Math::constant(0));
+  }
+
+  [[nodiscard]] HWY_INLINE Value arrival(std::uint32_t j, Real start) const {
+    return (depths_[j] + Ops::splat(start)) - log_mantissa(j);
   }
 
   void temper_by_formula(const Source<Real>& given) {

@@ -2,6 +2,7 @@
 #include <hwy/aligned_allocator.h>
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <thread>
 
@@ -148,42 +149,71 @@ class CpuBackend final : public Backend {
     return static_cast<std::uint32_t>(1 + (view_.points - 1 + length - 1) / length);
   }
 
-  /// Too few columns to share out: threads draw legs of a column at once, and advance them in turn.
+  /// Takes the page faults and cache misses of a tile's values while no other thread waits.
+  void touch(const Tile<Real>& tile, Real* values) const {
+    for (std::size_t path = 0; path < tile.paths; ++path) {
+      std::fill_n(values + (path * view_.points + tile.first_step) * view_.outputs,
+                  tile.steps * view_.outputs, Real{0});
+    }
+  }
+
+  /// One column, shared by threads that draw its legs at once and advance them in turn.
+  struct Relay {
+    Column column;
+    std::atomic<std::uint32_t> next_tile{0};
+    std::atomic<std::uint32_t> advanced_tiles{0};
+    std::vector<double> state;
+  };
+
+  /// A thread draws this many legs ahead of its turn, or all would keep the pace of the slowest.
+  static constexpr std::size_t kLegsAhead = 4;
+
+  void run_legs(Relay& relay, std::uint32_t leg, const Worker& worker, Ticker& ticker) const {
+    const std::uint32_t count = tiles(relay.column);
+    std::array<std::uint32_t, kLegsAhead> first_tiles{};
+    const auto for_each_tile = [&](std::size_t number, const auto& visit) {
+      const std::size_t place = number % kLegsAhead;
+      const std::uint32_t first = first_tiles[place];
+      for (std::uint32_t i = first; i < std::min(count, first + leg); ++i)
+        visit(worker.tile(relay.column, i, place * leg + i - first));
+    };
+    for (std::size_t drawn = 0, advanced = 0; advanced < drawn || relay.next_tile < count;) {
+      if (advanced < drawn && relay.advanced_tiles == first_tiles[advanced % kLegsAhead]) {
+        for_each_tile(advanced++, [&](const Tile<Real>& tile) {
+          worker.advance(tile, relay.state.data(), relay.column.values);
+        });
+        relay.advanced_tiles += leg;
+      } else if (drawn - advanced < kLegsAhead && relay.next_tile < count) {
+        first_tiles[drawn % kLegsAhead] = relay.next_tile.fetch_add(leg);
+        for_each_tile(drawn++, [&](const Tile<Real>& tile) {
+          kernels_.draw(tile);
+          touch(tile, relay.column.values);
+        });
+      } else {
+        ticker.check();
+        std::this_thread::yield();
+      }
+    }
+  }
+
+  /// For too few columns to share out.
   void generate_in_relay(PathRange paths, void* values, std::size_t threads,
                          const Progress& progress) const {
-    struct Relay {
-      std::atomic<std::uint32_t> next_tile{0};
-      std::atomic<std::uint32_t> advanced_tiles{0};
-      std::vector<double> state;
-    };
     std::vector<Relay> relays(columns(paths));
-    for (Relay& relay : relays) relay.state.resize(std::size_t{kernels_.lanes} * view_.states);
+    for (std::size_t index = 0; index < relays.size(); ++index) {
+      relays[index].column = column(paths, values, index);
+      relays[index].state.resize(std::size_t{kernels_.lanes} * view_.states);
+    }
     const double tile_work = blueprint().work(entries_) / view_.points;
-    const auto leg = static_cast<std::uint32_t>(std::clamp(3e4 / tile_work, 1.0, 32.0));
-    run_workers(
-        threads, blueprint().work(paths.count), progress, [&](std::size_t number, Ticker& ticker) {
-          const Worker worker(*this, leg, ticker);
-          for (std::size_t visited = 0; visited < relays.size(); ++visited) {
-            const std::size_t index = (number * relays.size() / threads + visited) % relays.size();
-            const Column current = column(paths, values, index);
-            Relay& relay = relays[index];
-            for (std::uint32_t first = 0;
-                 (first = relay.next_tile.fetch_add(leg)) < tiles(current);) {
-              const std::uint32_t end = std::min(tiles(current), first + leg);
-              for (std::uint32_t i = first; i < end; ++i)
-                kernels_.draw(worker.tile(current, i, i - first));
-              while (relay.advanced_tiles != first) {
-                ticker.check();
-                std::this_thread::yield();
-              }
-              for (std::uint32_t i = first; i < end; ++i) {
-                worker.advance(worker.tile(current, i, i - first), relay.state.data(),
-                               current.values);
-              }
-              relay.advanced_tiles = end;
-            }
-          }
-        });
+    const auto leg = static_cast<std::uint32_t>(std::clamp(1.6e4 / tile_work, 1.0, 16.0));
+    run_workers(threads, blueprint().work(paths.count), progress,
+                [&](std::size_t number, Ticker& ticker) {
+                  const Worker worker(*this, kLegsAhead * leg, ticker);
+                  for (std::size_t visited = 0; visited < relays.size(); ++visited) {
+                    run_legs(relays[(number * relays.size() / threads + visited) % relays.size()],
+                             leg, worker, ticker);
+                  }
+                });
   }
 
   Plan<Real> plan_;
