@@ -1,3 +1,4 @@
+#include <fcntl.h>
 #include <fmt/format.h>
 #include <spawn.h>
 #include <sys/resource.h>
@@ -43,8 +44,13 @@ double run_program(const std::string& program, std::uint64_t paths, const std::s
   pid_t child = 0;
   int status = -1;
   rusage usage{};
-  if (posix_spawn(&child, program.c_str(), nullptr, nullptr, arguments.data(), environ) == 0)
+  posix_spawn_file_actions_t quiet{};
+  posix_spawn_file_actions_init(&quiet);
+  posix_spawn_file_actions_addopen(&quiet, STDOUT_FILENO, "/dev/null", O_WRONLY, 0);
+  if (posix_spawn(&child, program.c_str(), &quiet, nullptr, arguments.data(), environ) == 0) {
     wait4(child, &status, 0, &usage);
+  }
+  posix_spawn_file_actions_destroy(&quiet);
   std::filesystem::remove(output);
   std::filesystem::remove(output + ".json");
   if (status != 0) throw std::runtime_error("could not run " + program);

@@ -42,8 +42,9 @@ void register_idle_lanes(const std::string& driver, double n, double step,
   Settings settings = paper_model(driver, 1, n, std::uint64_t{16} * steps_per_thread, 1);
   settings.horizon = step * static_cast<double>(*settings.steps);
   const auto run = [=](benchmark::State& state) {
-    while (state.KeepRunning())
+    while (state.KeepRunning()) {
       state.counters["idle_share"] = idle_lane_share(settings, steps_per_thread);
+    }
   };
   benchmark::RegisterBenchmark(fmt::format("warp/{}/n:{}/step:{}", driver, n, step).c_str(), run)
       ->Iterations(1)
@@ -97,8 +98,9 @@ void register_gpu_cases() {
     register_idle_lanes(driver, 100, 0.01, stream::kGroupSteps);
   }
   std::string reason;
-  if (cuda_system().count(reason) == 0)
+  if (cuda_system().count(reason) == 0) {
     return benchmark::AddCustomContext("gpu", "cases skipped, since " + reason);
+  }
 #ifdef CARMATS_HAS_CUDA
   register_device_cases();
 #endif

@@ -154,8 +154,9 @@ struct JumpSizes : Variates<Ops> {
                                        Word u) {
     const Value log_t = Ops::fma(log_y, Ops::splat(source.inverse_p), Ops::splat(source.log_scale));
     const Value capped = Ops::min(log_x, constant(Math::kBias + 1));
-    if (source.law == SizeLaw::rejection)
+    if (source.law == SizeLaw::rejection) {
       return Ops::select(log_x < log_t, capped, constant(kNoJump));
+    }
     return Ops::min(capped,
                     Ops::fma(Math::log(Math::uniform(u)), Ops::splat(source.inverse_alpha), log_t));
   }

@@ -123,8 +123,9 @@ template <auto kFunction, class Result = double>
 void apply(const Law& law, const HostArray<const double>& arguments,
            const HostArray<Result>& results) {
   const nb::gil_scoped_release released;
-  for (std::size_t i = 0; i < std::min(arguments.size(), results.size()); ++i)
+  for (std::size_t i = 0; i < std::min(arguments.size(), results.size()); ++i) {
     results.data()[i] = (law.*kFunction)(arguments.data()[i]);
+  }
 }
 
 void bind_law(nb::module_& module) {
@@ -163,8 +164,9 @@ void bind_experiments(nb::module_& module) {
       .def("__init__",
            [](Experiment* self, const std::string& json, const Functions& functions) {
              std::vector<CustomFunctional> functionals;
-             for (const auto& [name, function] : functions)
+             for (const auto& [name, function] : functions) {
                functionals.push_back(wrap_functional(name, function));
+             }
              const nb::gil_scoped_release released;
              new (self) Experiment(Experiment::from_json(json, functionals));
            })

@@ -36,8 +36,9 @@ TEST_P(ExactValues, Moments) {
 
 TEST_P(ExactValues, Law) {
   const Law law(model());
-  for (std::size_t i = 0; i < exact()["x"].size(); ++i)
+  for (std::size_t i = 0; i < exact()["x"].size(); ++i) {
     EXPECT_NEAR(law.cdf(exact()["x"][i]), exact()["cdf"][i], 1e-6);
+  }
   for (std::size_t i = 0; i < exact()["lags"].size(); ++i) {
     expect_moment(law.autocovariance(exact()["lags"][i]), exact()["autocovariance"][i]);
   }

@@ -77,8 +77,9 @@ TEST(Functionals, EachIsItsDefinitionOnAKnownPath) {
                                      2.0 / 2 + 0.25 / 16,
                                      3.0 / 4 + 0.75 / 16};
   ASSERT_EQ(rows.size(), expected.size());
-  for (std::size_t i = 0; i < rows.size(); ++i)
+  for (std::size_t i = 0; i < rows.size(); ++i) {
     EXPECT_NEAR(rows[i].estimate, expected[i], 1e-12) << rows[i].statistic;
+  }
 }
 
 TEST(Functionals, StripsAndAveragesHaveExactValues) {

@@ -45,8 +45,9 @@ TEST(HardCases, LongGapsAndLateTimesCostNothing) {
        {std::vector<double>{0, 0.001, 7, 3650}, {2460000.5, 2460000.501, 2460400.5}}) {
     const Simulation simulation(unit_model({3, 2}, times, 40'000));
     EXPECT_LT(simulation.jumps_per_path(), *simulation.settings().n * 80);
-    for (const Sample& sample : samples_of(simulation))
+    for (const Sample& sample : samples_of(simulation)) {
       EXPECT_TRUE(sample.has_moments(kUnitMean / 2, kUnitVariance / 12));
+    }
   }
 }
 

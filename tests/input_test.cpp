@@ -50,9 +50,7 @@ TEST(Input, TablesAsPeopleSaveThem) {
     return read_number_table("file", folder.write("t.csv", bytes), {{"t"}, {"level"}});
   };
   for (const std::string& bytes :
-       std::vector<std::string>{"t,level\n0,1.5\n2.5,-3\n",
-                                "\xEF\xBB\xBF"
-                                "0,1.5\r\n2.5,-3",
+       std::vector<std::string>{"t,level\n0,1.5\n2.5,-3\n", "\uFEFF0,1.5\r\n2.5,-3",
                                 as_utf16("t\tlevel\r\n0\t1,5\r\n2,5\t-3\r\n"),
                                 "Pr\xE9vision 2027;\nt;level\n0;1,5\n2,5;-3\n;\n",
                                 "\"Level\",note,\"T\"\r\"1,5\",a,0\r-3,b,\"2,5\"\r",

@@ -127,8 +127,9 @@ TEST(Properties, APathIsTheSumOfKernelTimesJump) {
     for (const double t : Simulation(settings).times()) {
       double y = 1.5 * (kUnitMean - kept_mean) +
                  kept_mean * (2 * std::exp(-(t + 2)) - std::exp(-2 * (t + 2)) / 2);
-      for (const auto& [time, size] : jumps)
+      for (const auto& [time, size] : jumps) {
         y += time <= t ? size * (2 * std::exp(time - t) - std::exp(2 * (time - t))) : 0;
+      }
       expected.push_back(y);
     }
     for (const char* backend : {"reference", "cpu"}) {

@@ -17,8 +17,9 @@ class EveryTarget : public testing::TestWithParam<std::int64_t> {
   void SetUp() override {
     hwy::SetSupportedTargetsForTest(GetParam());
     hwy::GetChosenTarget().Update(GetParam());
-    if (std::string(tile_kernels<float>().target) != hwy::TargetName(GetParam()))
+    if (std::string(tile_kernels<float>().target) != hwy::TargetName(GetParam())) {
       GTEST_SKIP() << "served by the portable kernels";
+    }
   }
   void TearDown() override { hwy::SetSupportedTargetsForTest(0); }
 };

@@ -103,13 +103,15 @@ Settings random_model(std::uint64_t seed) {
     const double b = 2 * spread(3);
     const double c = 2 * spread(3);
     polynomial.resize(polynomial.size() + 2);
-    for (std::size_t i = polynomial.size() - 1; i > 0; --i)
+    for (std::size_t i = polynomial.size() - 1; i > 0; --i) {
       polynomial[i] += b * polynomial[i - 1] + (i > 1 ? c * polynomial[i - 2] : 0);
+    }
   }
   settings.ar.assign(polynomial.begin() + 1, polynomial.end());
   while (settings.ma.size() < 1 + seed % settings.ar.size()) settings.ma.push_back(between(-2, 2));
-  for (std::size_t i = 0; seed % 7 == 0 && i < settings.ar.size(); ++i)
+  for (std::size_t i = 0; seed % 7 == 0 && i < settings.ar.size(); ++i) {
     settings.initial_state.push_back(between(-1, 1));
+  }
   return settings;
 }
 

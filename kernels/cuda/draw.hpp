@@ -29,8 +29,9 @@ struct DrawSlices {
     Moments<Real> moments;
     moments.draw(plan, window.first_path + thread % window.steps.paths, step, cell,
                  plan.first_arrival(step, slice.cell), slice.first_band, slice.stride);
-    for (std::uint32_t s = 0; s < plan.states; ++s)
+    for (std::uint32_t s = 0; s < plan.states; ++s) {
       window.slice_results[s * threads() + thread] = 0;
+    }
     moments.apply(plan, cell, window.slice_results + thread, threads());
   }
 };
@@ -60,8 +61,9 @@ struct DrawSteps {
           (s * window.slices + window.first_slice(item)) * steps.paths + path;
       // Far rungs and late bands first, since they are the small terms.
       Real sum = 0;
-      for (std::uint32_t slice = slices; slice-- > 0;)
+      for (std::uint32_t slice = slices; slice-- > 0;) {
         sum += window.slice_results[first + slice * steps.paths];
+      }
       state[s * threads()] = sum + window.device.drifts[kind * plan.states + s];
     }
     for (std::uint32_t index = 0; slices == 0 && index < plan.kinds[kind].cells; ++index) {

@@ -20,8 +20,9 @@ CARMATS_SHARED void run_thread(const Kernel& kernel, unsigned block, unsigned th
                                unsigned blocks) {
   const std::uint64_t stride = std::uint64_t{blocks} * kBlockThreads;
   for (std::uint64_t i = std::uint64_t{block} * kBlockThreads + thread; i < kernel.threads();
-       i += stride)
+       i += stride) {
     kernel(i);
+  }
 }
 
 }  // namespace carmats::gpu

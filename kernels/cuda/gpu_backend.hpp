@@ -211,8 +211,9 @@ class GpuBackend final : public Backend {
 template <class Queue>
 std::unique_ptr<Backend> make_gpu_backend(const Blueprint& blueprint,
                                           const std::vector<int>& devices) {
-  if (blueprint.double_precision)
+  if (blueprint.double_precision) {
     return std::make_unique<GpuBackend<Queue, double>>(blueprint, devices);
+  }
   return std::make_unique<GpuBackend<Queue, float>>(blueprint, devices);
 }
 

@@ -76,8 +76,9 @@ class CudaQueue {
 
   /// In either direction; returns when it is done.
   void copy(void* to, const void* from, std::size_t bytes) {
-    if (bytes > 0)
+    if (bytes > 0) {
       check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDefault, stream_), "copy memory");
+    }
     wait();
   }
 

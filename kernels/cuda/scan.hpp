@@ -104,8 +104,9 @@ struct Emit {
     const std::uint32_t item = offset / plan.outputs;
     const std::uint32_t output = offset % plan.outputs;
     if (offset + 1 == row()) {
-      for (std::uint32_t s = 0; s < plan.states; ++s)
+      for (std::uint32_t s = 0; s < plan.states; ++s) {
         carry[s * steps.paths + path] = steps.at(item, path)[s * steps.stride()];
+      }
     }
     // Equal times must give equal values, though the scan rounds differently in the next group.
     const std::uint32_t step = window.first_step + item;
@@ -118,8 +119,9 @@ struct Emit {
       for (std::uint32_t s = 0; s < plan.states; ++s) {
         value += window.device.readout[output * plan.states + s] * state[s * steps.stride()];
       }
-      if (window.device.offsets != nullptr)
+      if (window.device.offsets != nullptr) {
         value += window.device.offsets[std::uint64_t{step} * plan.outputs + output];
+      }
     }
     values[target(thread)] = value;
   }

@@ -67,8 +67,9 @@ struct Window {
   Real* slice_results;  ///< By state, slice and path.
 
   [[nodiscard]] CARMATS_SHARED std::uint64_t first_slice(std::uint32_t item) const {
-    if (device.plan.is_regular())
+    if (device.plan.is_regular()) {
       return std::uint64_t{item} * device.slices_of(device.plan.kind(first_step));
+    }
     return device.slices_before_step[first_step + item] - device.slices_before_step[first_step];
   }
 

@@ -22,8 +22,9 @@ class TileAdvancer {
     const std::size_t outputs = kStates > 0 ? 1 : plan.outputs;
     Value state[kCapacity][kParts];
     for (std::size_t s = 0; s < states; ++s) {
-      for (std::size_t part = 0; part < kParts; ++part)
+      for (std::size_t part = 0; part < kParts; ++part) {
         state[s][part] = hn::LoadU(Doubles(), saved + s * kWidth + part * kPartLanes);
+      }
     }
     HWY_ALIGN Real results[kWidth > 1 ? (kStates > 0 ? 1 : limits::kStates) * kEntries : 1];
     Real* first = values + tile.first_step * outputs;
@@ -40,8 +41,9 @@ class TileAdvancer {
       }
     }
     for (std::size_t s = 0; s < states; ++s) {
-      for (std::size_t part = 0; part < kParts; ++part)
+      for (std::size_t part = 0; part < kParts; ++part) {
         hn::StoreU(state[s][part], Doubles(), saved + s * kWidth + part * kPartLanes);
+      }
     }
     for (std::size_t path = 0; kWidth > 1 && path < tile.paths; ++path) {
       Real* HWY_RESTRICT row = first + path * plan.points * outputs;
@@ -82,8 +84,9 @@ class TileAdvancer {
       }
     }
     for (std::size_t s = 0; s < states; ++s) {
-      for (std::size_t part = 0; part < kParts; ++part)
+      for (std::size_t part = 0; part < kParts; ++part) {
         state[s][part] = state[s][part] + sums[s][part];
+      }
     }
   }
 
@@ -91,8 +94,9 @@ class TileAdvancer {
                                   const double* readout, double offset, Real* to) {
     for (std::size_t part = 0; part < kParts; ++part) {
       Value sum = hn::Set(Doubles(), offset);
-      for (std::size_t s = 0; s < states; ++s)
+      for (std::size_t s = 0; s < states; ++s) {
         sum = hn::MulAdd(hn::Set(Doubles(), readout[s]), state[s][part], sum);
+      }
       if constexpr (sizeof(Real) == 4) {
         hn::StoreU(hn::DemoteTo(Reals(), sum), Reals(), to + part * kPartLanes);
       } else {

@@ -33,8 +33,9 @@ class TileDrawer {
   }
 
   void draw() {
-    for (std::uint32_t state = 0; state < plan_.states; ++state)
+    for (std::uint32_t state = 0; state < plan_.states; ++state) {
       clear(tile_.increments + state * kEntries);
+    }
     const bool sparse = stream::is_sparse(tile_.first_step, plan_.points);
     for (std::uint32_t source = 0; sparse && source < plan_.source_count; ++source) {
       draw_sparse(source);
@@ -64,6 +65,10 @@ class TileDrawer {
     return tile_.first_step + row * row_steps_;
   }
 
+  [[nodiscard]] std::uint32_t busy_lanes() const {
+    return tile_.width > 1 ? tile_.paths : std::min(kLanes, tile_.steps);
+  }
+
   void clear(Real* entries) const { std::fill_n(entries, rows_ * kLanes, Real{0}); }
 
   void aim(Word steps, std::uint32_t address) {
@@ -73,11 +78,11 @@ class TileDrawer {
   /// Calls `visit` for each row with each kind of step that it holds, and the lanes of that kind.
   template <class Visit>
   HWY_INLINE void for_each_row(const Visit& visit) const {
-    const Value lane_numbers = hn::Iota(typename Ops::Reals(), 0);
+    const Mask every_lane = hn::FirstN(typename Ops::Reals(), kLanes);
     for (std::uint32_t row = 0; row < rows_; ++row) {
       const std::uint32_t step = first_step(row);
       if (plan_.is_regular() || tile_.width > 1) {
-        visit(row, plan_.kind(step), lane_numbers == lane_numbers);
+        visit(row, plan_.kind(step), every_lane);
         continue;
       }
       const std::uint32_t end = std::min(kLanes, tile_.first_step + tile_.steps - step);
@@ -112,8 +117,9 @@ class TileDrawer {
       const bool busy = offset < tile_.steps && stream::is_sparse(step, plan_.points);
       limits[lane] = busy ? plan_.sparse_limit(step, index) : kIdle;
     }
-    for (std::uint32_t k = 0; k < plan_.sparse_terms; ++k)
+    for (std::uint32_t k = 0; k < plan_.sparse_terms; ++k) {
       std::fill_n(tile_.scratch + k * kEntries, kEntries, Real{0});
+    }
     const Source<Real>& source = plan_.sources[index];
     const Real log_unit =
         plan_.is_regular() ? plan_.cells[plan_.kinds[1].first_cell + index].log_unit : 0;
@@ -124,7 +130,7 @@ class TileDrawer {
       if (!plan_.is_regular()) fit_to_steps(index);
       series_.temper(source);
       with_terms(plan_.sparse_terms, [&](auto terms) { scatter<decltype(terms)::value>(); });
-      tile_.ticker->add(series_.count() * kLanes);
+      tile_.ticker->add(series_.count() * busy_lanes());
     }
   }
 
@@ -189,8 +195,9 @@ class TileDrawer {
     if (!plan_.is_regular()) return true;
     const std::uint32_t last = tile_.first_step + tile_.steps - 1;
     for (std::uint32_t i = 0; i < plan_.kinds[1].cells; ++i) {
-      if (plan_.cells[plan_.kinds[1].first_cell + i].bands(plan_.first_arrival(last, i)) > 0)
+      if (plan_.cells[plan_.kinds[1].first_cell + i].bands(plan_.first_arrival(last, i)) > 0) {
         return true;
+      }
     }
     return false;
   }
@@ -231,7 +238,8 @@ class TileDrawer {
         sums[k] = sums[k] - (total - totals[k]);
         totals[k] = total;
       }
-      tile_.ticker->add(static_cast<std::uint64_t>(band.whole + 1) * kLanes);
+      tile_.ticker->add(static_cast<std::uint64_t>((band.whole + band.fraction) *
+                                                   std::numbers::ln2_v<Real> * busy_lanes()));
     }
     for (int k = 0; k < kCount; ++k) Ops::store(totals[k], moments + k * kLanes);
   }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <numbers>
 
 #include "kernels/scalar_ops.hpp"
 #include "model/limits.hpp"

@@ -19,7 +19,7 @@ h2 { margin-top: 2.5rem; border-bottom: 1px solid #d0d7de }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
 th { position: sticky; top: 0; background: #eef1f4 }
 th, td { padding: 0.15rem 0.7rem; text-align: right; white-space: nowrap }
-td.text { text-align: left }
+td.text { text-align: left; white-space: normal }
 tbody tr:nth-child(even) { background: #f6f8fa }
 figure { margin: 1.5rem 0 }
 figcaption { color: #57606a }
@@ -34,7 +34,7 @@ def element(tag: str, text: str) -> str:
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
-        return element("td", "" if math.isnan(value) else f"{value:.6g}")
+        return element("td", "" if math.isnan(value) else f"{value + 0.0:.6g}")
     if isinstance(value, int):
         return element("td", str(value))
     return f'<td class="text">{html.escape(str(value))}</td>'

@@ -92,7 +92,8 @@ def parts(folder: Path) -> Iterator[str]:
         "within a few standard errors: z is the gap in standard errors. A variance in Table 5 has "
         "none, as the fourth moment is infinite. In the published Table 1, the means for "
         "alpha = 0.8, "
-        "p = 2 and n from 100 repeat the variances.",
+        "p = 2 and n from 100 repeat the variances. "
+        "The cells of a table share one seed, so their errors move together.",
     )
     for number, rows in tables.groupby("table"):
         yield _html.element("h2", read_record(folder / f"table{number}")["experiment"]["title"])

@@ -85,8 +85,9 @@ void declare(CLI::App& app, const Command& command, Invocation& result) {
   CLI::App* parser =
       app.add_subcommand(std::string(command.name), std::string(command.help))->allow_extras();
   parser->option_defaults()->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
-  if (!command.files.empty())
+  if (!command.files.empty()) {
     parser->footer("Arguments: " + std::string(command.files) + ". Flags override a file.");
+  }
   for (const Option& option : command.options) {
     const std::string flag = "--" + replaced(option.name, '_', '-');
     const auto store = [&result, option](const std::string& text) {

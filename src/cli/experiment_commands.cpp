@@ -19,17 +19,19 @@ namespace {
 std::filesystem::path output_folder(const Json& keys) {
   std::string folder;
   read_member("", keys, "output", folder);
-  if (folder.empty() || folder == "-")
+  if (folder.empty() || folder == "-") {
     throw InputError("output", "a folder is needed", "Give --output DIR");
+  }
   return folder;
 }
 
 std::optional<Shard> shard_of(const Invocation& invocation) {
   if (!invocation.has("shard")) return std::nullopt;
   const std::vector<std::string_view> parts = split(invocation.options.at("shard"), '/');
-  if (parts.size() != 2)
+  if (parts.size() != 2) {
     throw InputError("shard", "it is not of the form K/N",
                      "Give one from 0/N to (N-1)/N, such as 0/4");
+  }
   Shard shard;
   read_value("shard", flag_value("shard", KeyForm::number, std::string(parts[0])), shard.index);
   read_value("shard", flag_value("shard", KeyForm::number, std::string(parts[1])), shard.count);
@@ -79,9 +81,10 @@ void run_command(const Invocation& invocation) {
   const auto rows = with_progress({.shard = shard, .team = team}, [&](const RunOptions& options) {
     return experiment.run(folder, options);
   });
-  if (leads && shard)
+  if (leads && shard) {
     print(fmt::format("Shard {}/{} is done. When all are, run: carmats merge FOLDER...\n",
                       shard->index, shard->count));
+  }
   if (leads && !shard) print_result(rows, folder);
 }
 
@@ -103,16 +106,18 @@ void paper_command(const Invocation& invocation) {
   const std::filesystem::path folder = output_folder(keys);
   share_machine(keys);
   PaperOptions paper{to_settings(keys)};
-  if (invocation.has("largest_n"))
+  if (invocation.has("largest_n")) {
     read_value("largest_n", invocation.value("largest_n"), paper.largest_n);
+  }
   print(with_progress({.team = team}, [&](const RunOptions& options) {
     return reproduce_paper(folder, paper, options);
   }));
 }
 
 void report_command(const Invocation& invocation) {
-  if (invocation.files.empty())
+  if (invocation.files.empty()) {
     throw InputError("folder", "it is missing", "Give the folder of an experiment");
+  }
   const std::string missing =
       "report: it needs the Python package. Install it with: pip install <the carmats checkout>";
   std::vector<std::string> words{
@@ -121,8 +126,9 @@ void report_command(const Invocation& invocation) {
       "except ImportError: sys.exit('carmats: " +
           missing + "')\nmain()",
       "report"};
-  if (invocation.keys.contains("output"))
+  if (invocation.keys.contains("output")) {
     words.push_back("--output=" + invocation.keys["output"].get<std::string>());
+  }
   words.insert(words.end(), {"--", invocation.files[0]});
   std::vector<char*> arguments(words.size() + 1);
   std::transform(words.begin(), words.end(), arguments.begin(),

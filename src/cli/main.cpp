@@ -27,8 +27,9 @@ int run(int argc, char** argv) {
         {"simulate", simulate_command}, {"levy", simulate_command}, {"describe", describe_command},
         {"law", law_command},           {"run", run_command},       {"merge", merge_command},
         {"paper", paper_command},       {"report", report_command}, {"verify", verify_command}};
-    if (const auto invocation = parse_command_line(argc, argv))
+    if (const auto invocation = parse_command_line(argc, argv)) {
       commands.at(invocation->command)(*invocation);
+    }
     return 0;
   } catch (const InputError& error) {
     return fail(2, error.what());

@@ -101,9 +101,10 @@ void share_machine(Json& keys) {
   read_member("", keys, "devices", devices);
   std::string reason;
   const std::size_t gpus = devices.empty() ? cuda_system().count(reason) : devices.size();
-  if (gpus > 0)
+  if (gpus > 0) {
     keys["devices"] =
         Json::array({devices.empty() ? team->local_rank % gpus : devices[team->local_rank % gpus]});
+  }
 }
 
 void leave_mpi_team(int status) {

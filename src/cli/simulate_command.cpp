@@ -15,8 +15,9 @@ void drop_carma_keys(Json& keys, const Json& flags) {
                           "output_matrix", "initial_state", "kappa"}) {
     if (!flags.contains(key) && keys.erase(key) > 0) dropped.emplace_back(key);
   }
-  if (!dropped.empty())
+  if (!dropped.empty()) {
     warn(fmt::format("levy simulates the driver alone, and ignores {}", fmt::join(dropped, ", ")));
+  }
 }
 
 std::string moment_text(double value) {
@@ -36,35 +37,41 @@ std::string moments_table(const std::vector<SummaryRow>& rows, bool multivariate
   return text;
 }
 
+std::string run_lines(const Simulation& simulation) {
+  const Settings& chosen = simulation.settings();
+  const std::string& reason = simulation.backend_reason();
+  return fmt::format("paths     {} of {} points, seed {}\n", simulation.paths(),
+                     simulation.points(), *chosen.seed) +
+         fmt::format("scheme    n = {}, kappa = {}, small_jumps = {}, accuracy {:.2g}\n", *chosen.n,
+                     chosen.kappa.value_or(0), *chosen.small_jumps, simulation.accuracy()) +
+         fmt::format("back end  {}: {}, {} precision\n", *chosen.backend, simulation.device(),
+                     *chosen.precision) +
+         (reason.empty() ? "" : fmt::format("          {}\n", reason));
+}
+
 void print_summary(Json keys) {
   const Settings settings = to_settings(keys);
   const Model model(settings);
   keys["statistics"] = {{"times", model.grid ? model.grid->last() : 0},
                         {"moments", {"mean", "variance", "skewness", "kurtosis"}}};
   const Spec spec(keys, {});
-  const SweepCell cell(spec, model.settings, false);
-  const Job& job = cell.job();
+  const auto cell = std::make_shared<const SweepCell>(spec, model.settings, false);
+  const Job& job = cell->job();
   const Settings& chosen = job.settings;
   for (const std::string& warning : job.warnings) warn(warning);
 
   std::string text;
   {
     ProgressLine progress;
-    const Tally tally = job.backend->reduce({*chosen.first_path, *chosen.paths}, cell.reduction(),
+    const Tally tally = job.backend->reduce({*chosen.first_path, *chosen.paths}, cell->reduction(),
                                             progress.callback());
     const double seconds = progress.seconds();
     const double rate = static_cast<double>(*chosen.paths) / seconds;
     text =
-        fmt::format("paths     {} of {} points, seed {}\n", *chosen.paths, job.schedule.points,
-                    *chosen.seed) +
-        fmt::format("scheme    n = {}, kappa = {}, small_jumps = {}, accuracy {:.2g}\n", *chosen.n,
-                    job.accuracy.kappa, *chosen.small_jumps, job.accuracy.error()) +
-        fmt::format("back end  {}: {}, {} precision\n", *chosen.backend, job.backend->device(),
-                    *chosen.precision) +
-        (job.backend_reason.empty() ? "" : fmt::format("          {}\n", job.backend_reason)) +
+        run_lines(Simulation(std::shared_ptr<const Job>(cell, &job))) +
         fmt::format("speed     {:.3g} s: {:.3g} paths/s, {:.3g} jumps/s, {:.3g} points/s\n\n",
                     seconds, rate, rate * job.schedule.jumps_per_path, rate * job.schedule.points) +
-        moments_table(cell.rows(tally), job.schedule.outputs > 1);
+        moments_table(cell->rows(tally), job.schedule.outputs > 1);
   }
   print(text);
 }
@@ -87,8 +94,13 @@ void simulate_command(const Invocation& invocation) {
     warn(fmt::format("standard output has no record; to repeat this run, give --seed {}",
                      *simulation.settings().seed));
   }
-  ProgressLine progress;
-  simulation.write(*settings.output, progress.callback());
+  simulation.write(*settings.output, ProgressLine().callback());
+  // Anything else may be standard output under another name.
+  if (settings.output == "-" ||
+      !std::filesystem::is_regular_file(std::filesystem::symlink_status(*settings.output))) {
+    return;
+  }
+  print(fmt::format("wrote     {0} and {0}.json\n", *settings.output) + run_lines(simulation));
 }
 
 }  // namespace carmats::cli

@@ -28,8 +28,9 @@ void law_command(const Invocation& invocation) {
   std::optional<double> time;
   std::uint64_t component = 0;
   if (invocation.has("time")) read_value("time", invocation.value("time"), time);
-  if (invocation.has("component"))
+  if (invocation.has("component")) {
     read_value("component", invocation.value("component"), component);
+  }
   const Law law(to_settings(invocation.model_keys()), time, component);
 
   Json json{{"format_version", 1}};

@@ -28,8 +28,9 @@ class HostReducer {
         wanted.block_paths,    wanted.sum_count, wanted.functionals.data(),
         wanted.fixings.data(), results_.data()};
     std::uint64_t result = 0;
-    for (; result < paths.count * wanted.functionals.size(); ++result)
+    for (; result < paths.count * wanted.functionals.size(); ++result) {
       observer.apply_functional(result);
+    }
     for (const auto& functional : wanted.custom_functionals) {
       for (const Real* path = values_.data(); path != values_.data() + values_.size();
            path += length) {
@@ -39,17 +40,20 @@ class HostReducer {
       }
     }
     for (std::uint64_t block = 0; block < blocks; ++block) {
-      for (const PowerSums& sums : wanted.power_sums)
+      for (const PowerSums& sums : wanted.power_sums) {
         observer.sum_powers(sums, block, sums_.data());
+      }
     }
     tally.add_block_sums(sums_);
     for (const Counts& counts : wanted.counts) {
-      for (std::uint64_t path = 0; path < paths.count; ++path)
+      for (std::uint64_t path = 0; path < paths.count; ++path) {
         ++tally.counts[observer.bin(counts, path)];
+      }
     }
     for (std::uint64_t path = 0; path < paths.count; ++path) {
-      for (const Standardised& sample : wanted.samples)
+      for (const Standardised& sample : wanted.samples) {
         *samples++ = observer.standardised(sample, path);
+      }
     }
   }
 

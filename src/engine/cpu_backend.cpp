@@ -36,8 +36,9 @@ class CpuBackend final : public Backend {
 
   void fill(PathRange paths, void* values, Ticker& ticker) const override {
     Worker worker(*this, 1, ticker);
-    for (std::uint64_t index = 0; index < columns(paths); ++index)
+    for (std::uint64_t index = 0; index < columns(paths); ++index) {
       worker.run_column(column(paths, values, index));
+    }
   }
 
   void generate(PathRange paths, void* values, const Progress& progress) const override {
@@ -174,8 +175,9 @@ class CpuBackend final : public Backend {
     const auto for_each_tile = [&](std::size_t number, const auto& visit) {
       const std::size_t place = number % kLegsAhead;
       const std::uint32_t first = first_tiles[place];
-      for (std::uint32_t i = first; i < std::min(count, first + leg); ++i)
+      for (std::uint32_t i = first; i < std::min(count, first + leg); ++i) {
         visit(worker.tile(relay.column, i, place * leg + i - first));
+      }
     };
     for (std::size_t drawn = 0, advanced = 0; advanced < drawn || relay.next_tile < count;) {
       if (advanced < drawn && relay.advanced_tiles == first_tiles[advanced % kLegsAhead]) {

@@ -46,8 +46,9 @@ void Layout::cut_into_slices(const Schedule& schedule) {
   first_slice_of_kind.push_back(0);
   for (const StepKind& kind : schedule.kinds) {
     double arrivals = 0;
-    for (std::uint32_t cell = 0; cell < kind.cells; ++cell)
+    for (std::uint32_t cell = 0; cell < kind.cells; ++cell) {
       arrivals += 1 + schedule.cells[kind.first_cell + cell].limit;
+    }
     for (std::uint32_t cell = 0; arrivals > kLightStep && cell < kind.cells; ++cell) {
       const auto bands = static_cast<std::uint32_t>(schedule.cells[kind.first_cell + cell].limit /
                                                     stream::kBandLength) +

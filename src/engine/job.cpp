@@ -62,8 +62,9 @@ std::string single_precision_flaw(const ExactProcess& process, double n) {
 bool choose_double_precision(const ExactProcess& process, double n,
                              std::vector<std::string>& warnings) {
   const Settings& settings = process.model().settings;
-  if (settings.precision ? settings.precision == "double" : settings.backend == "reference")
+  if (settings.precision ? settings.precision == "double" : settings.backend == "reference") {
     return true;
+  }
   const bool out_of_range = is_out_of_single_range(process);
   if (out_of_range && settings.precision) {
     throw InputError("precision",

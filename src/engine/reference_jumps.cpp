@@ -49,8 +49,9 @@ double ReferenceJumps::size(const CellLayout& cell, const Arrival& arrival) cons
   const double log_mass = std::log(arrival.bits * std::numbers::ln2) - std::log(cell.width);
   if (series == Series::inverse) return std::exp(log_inverse_tail(driver, ray, log_mass));
   const double log_stable = -(std::log(driver.alpha / source.weight) + log_mass) / driver.alpha;
-  if (ray.table)
+  if (ray.table) {
     return uniform(words.z) <= tempering(driver, ray, log_stable) ? std::exp(log_stable) : 0;
+  }
 
   // (E / V)^(1/p). For a gamma V, P(E / V > y) = (1 + y / rate)^(-shape) is inverted directly.
   const double shape = source.part.shape;
@@ -79,8 +80,9 @@ void ReferenceJumps::for_each_in_step(std::uint32_t step,
     double from = 0;
     if (sparse && cell.rung == 0) {
       for (const Arrival& arrival : shared_[cell.source]) {
-        if (arrival.words.y >> (32 - stream::kSlotBits) != slot || arrival.bits > cell.limit)
+        if (arrival.words.y >> (32 - stream::kSlotBits) != slot || arrival.bits > cell.limit) {
           continue;
+        }
         emit(arrival, arrival.words.y << stream::kSlotBits | stream::kGroupSteps / 2);
       }
       from = stream::kSparseLength;

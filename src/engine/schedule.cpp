@@ -29,8 +29,9 @@ std::vector<JumpSource> list_sources(const Model& model) {
       sources.push_back({index, {}, ray.weight});
       continue;
     }
-    for (const TemperingPart& part : ray.parts)
+    for (const TemperingPart& part : ray.parts) {
       sources.push_back({index, part, ray.weight * part.probability});
+    }
   }
   return sources;
 }
@@ -81,13 +82,15 @@ class KindBuilder {
     for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
       const auto direction = as_vector(driver.rays[ray].direction);
       if (add_missing) missing += truncation.missing_mean(ray) * direction.cast<long double>();
-      if (const double kept = truncation.kept(ray, 1); std::isfinite(kept))
+      if (const double kept = truncation.kept(ray, 1); std::isfinite(kept)) {
         kept_mean_ += kept * direction;
+      }
       dropped_variances.push_back(truncation.dropped(ray, 2));
     }
     steady_input_ = missing.cast<double>() + as_vector(driver.drift);
-    if (model_->small_jumps == SmallJumps::gaussian)
+    if (model_->small_jumps == SmallJumps::gaussian) {
       dropped_covariance_ = along_rays_squared(driver, dropped_variances);
+    }
   }
 
   /// A step of `length`, with jumps drawn over the last `span` of it and the mean of the rest.
@@ -102,8 +105,9 @@ class KindBuilder {
 
     append_rows(flow.change, schedule_->changes);
     append_rows(drift, schedule_->drifts);
-    if (flow.covariance.size() > 0)
+    if (flow.covariance.size() > 0) {
       append_rows(covariance_root(flow.covariance), schedule_->gaussian_roots);
+    }
 
     std::vector<CellLayout>& cells = schedule_->cells;
     const std::size_t first_cell = cells.size();
@@ -130,8 +134,9 @@ class KindBuilder {
     };
     int terms = 1;
     while (terms < polynomials_.terms &&
-           !(suffices(coefficients, terms) && suffices(observed, terms)))
+           !(suffices(coefficients, terms) && suffices(observed, terms))) {
       ++terms;
+    }
     return terms;
   }
 
@@ -196,8 +201,9 @@ Schedule::Schedule(const ExactProcess& process, const Accuracy& accuracy, bool d
       sources(list_sources(process.model())) {
   std::vector<Rung> ladder = drawn_ladder(process, double_precision);
   jumps_per_path = count_jumps_per_path(process, accuracy, ladder);
-  if (const auto refusal = cost_refusal(process.model(), accuracy, jumps_per_path))
+  if (const auto refusal = cost_refusal(process.model(), accuracy, jumps_per_path)) {
     throw InputError(*refusal);
+  }
 
   append_rows(process.dynamics().c(), readout);
   KindBuilder builder(process, std::move(ladder),

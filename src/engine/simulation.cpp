@@ -79,8 +79,9 @@ double Simulation::jumps_per_path() const { return job_->schedule.jumps_per_path
 
 std::vector<double> Simulation::times() const {
   std::vector<double> result(points());
-  for (std::size_t point = 0; point < result.size(); ++point)
+  for (std::size_t point = 0; point < result.size(); ++point) {
     result[point] = job_->model.grid->time(point);
+  }
   return result;
 }
 

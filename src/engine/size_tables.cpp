@@ -21,8 +21,9 @@ Piece<double> join(const Knot& left, const Knot& right) {
   const double rise = right.value - left.value;
   const double first = left.slope * width;
   const double last = right.slope * width;
-  if (!(first <= 3 * rise && last <= 3 * rise))
+  if (!(first <= 3 * rise && last <= 3 * rise)) {
     return {left.key, 1 / width, {left.value, rise, 0, 0}};
+  }
   return {left.key,
           1 / width,
           {left.value, first, 3 * rise - 2 * first - last, first + last - 2 * rise}};

@@ -49,8 +49,9 @@ void run_workers(std::size_t workers, double total_work, const Progress& progres
   const bool watching = progress && total_work > 1e5;
   std::vector<std::thread> threads;
   guarded([&] {
-    for (std::size_t worker = watching ? 0 : 1; worker < workers; ++worker)
+    for (std::size_t worker = watching ? 0 : 1; worker < workers; ++worker) {
       threads.emplace_back(run, worker);
+    }
     if (!watching) run(0);
     while (watching && !wait_briefly()) {
       if (!progress(std::min(1.0, watch.fraction.load()))) throw Interrupted();
@@ -67,8 +68,9 @@ Progress part_of(const Progress& progress, double from, double to) {
 
 std::size_t available_cores() {
 #ifdef CPU_COUNT
-  if (cpu_set_t allowed; sched_getaffinity(0, sizeof allowed, &allowed) == 0)
+  if (cpu_set_t allowed; sched_getaffinity(0, sizeof allowed, &allowed) == 0) {
     return CPU_COUNT(&allowed);
+  }
 #endif
   return std::max(1U, std::thread::hardware_concurrency());
 }

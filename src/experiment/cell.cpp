@@ -13,10 +13,13 @@ namespace {
 std::uint64_t choose_block_paths(const Blueprint& blueprint) {
   std::uint64_t paths = 256;
   while (paths > 16 &&
-         (blueprint.work(paths) > 1e8 || paths * blueprint.path_length() > (1U << 18)))
+         (blueprint.work(paths) > 1e8 || paths * blueprint.path_length() > (1U << 18))) {
     paths /= 2;
-  while (paths > 1 && (blueprint.work(paths) > 2e9 || paths * blueprint.path_length() > (1U << 23)))
+  }
+  while (paths > 1 &&
+         (blueprint.work(paths) > 2e9 || paths * blueprint.path_length() > (1U << 23))) {
     paths /= 2;
+  }
   return paths;
 }
 
@@ -29,8 +32,9 @@ SweepCell::SweepCell(const Spec& spec, const Settings& settings, bool only_check
   reduction_.block_paths = block;
   add_statistics(*this, spec, only_check);
   add_functionals(*this, spec);
-  if (reporters_.empty())
+  if (reporters_.empty()) {
     throw InputError("statistics", "nothing is asked for", "Ask for a statistic or a functional");
+  }
   if (wanted.target_standard_error) {
     if (std::none_of(reporters_.begin(), reporters_.end(),
                      [](const auto& entry) { return entry.second; })) {
@@ -72,9 +76,10 @@ const Law& SweepCell::law(std::size_t component, double time) {
 
 std::size_t SweepCell::point_at(const std::string& key, double time) const {
   const std::optional<std::size_t> point = job_.model.grid->find(time);
-  if (!point)
+  if (!point) {
     throw InputError(key, fmt::format("{} is not a time of the grid", time),
                      "Choose one that is, or change the grid");
+  }
   return *point;
 }
 

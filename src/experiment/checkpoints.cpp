@@ -43,8 +43,9 @@ Checkpoints::Checkpoints(std::vector<fs::path> folders, std::uint64_t identity)
       const std::string name = entry.path().filename().string();
       std::sscanf(name.c_str(), "%" SCNu64 "-%" SCNu64 "-%" SCNu64, &segment.cell, &segment.first,
                   &segment.end);
-      if (segment.first < segment.end && file_of(folder, segment) == entry.path())
+      if (segment.first < segment.end && file_of(folder, segment) == entry.path()) {
         stored_.insert(segment);
+      }
     }
   }
 }

@@ -19,7 +19,7 @@ struct Segment {
   std::uint64_t first;
   std::uint64_t end;
 
-  auto operator<=>(const Segment&) const = default;
+  auto operator<=>(const Segment&) const = default;  // NOLINT(modernize-use-nullptr)
 };
 
 /// One file for the tally of each segment. Segments from any runs of an experiment can be joined,

@@ -10,8 +10,9 @@ namespace carmats {
 SampleMoments::SampleMoments(const Tally& tally, const PowerSums& sums) : count_(tally.paths) {
   central_.fill(kNaN);
   central_[0] = 1;
-  for (std::uint32_t k = 1; k <= sums.powers; ++k)
+  for (std::uint32_t k = 1; k <= sums.powers; ++k) {
     central_.at(k) = tally.sums[sums.first_sum + k - 1].value() / count_;
+  }
   mean_ = central_[1];
   // Each pass multiplies one more factor of z^k by (z - mean).
   for (std::size_t pass = 1; pass <= kMostPowers; ++pass) {
@@ -27,8 +28,9 @@ Estimate SampleMoments::estimate(int order) const {
   };
   const long double variance = count_ < 2 ? kNaN : central_[2] * count_ / (count_ - 1);
   if (order == 1) return result(mean_, variance);
-  if (order == 2)
+  if (order == 2) {
     return result(variance, central_[4] - central_[2] * central_[2] * (count_ - 3) / (count_ - 1));
+  }
 
   // The delta method: the mean square of the influence function, a polynomial in the z-score.
   const auto standard = [&](int k) { return central_.at(k) / std::pow(central_[2], k / 2.0L); };
@@ -75,8 +77,9 @@ double SampleLaw::distance(const std::function<double(double)>& cdf) const {
   double largest = 0;
   for (std::size_t i = 0; i < bins_.size(); ++i) {
     const Bin& bin = bins_[i];
-    if (i == 0 || bins_[i - 1].index + 1 < bin.index)
+    if (i == 0 || bins_[i - 1].index + 1 < bin.index) {
       largest = std::max(largest, std::abs(cdf(sketch::edge(bin.index)) - bin.below));
+    }
     largest = std::max(largest, std::abs(cdf(sketch::edge(bin.index + 1)) - bin.up_to));
   }
   return largest;

@@ -14,8 +14,9 @@ class Pricer {
       : cell_(&cell), functional_(functional), component_(component) {}
 
   double mean(const Fixing& fixing) {
-    if (!functional_.exponential)
+    if (!functional_.exponential) {
       return fixing.level + cell_->marginal(component_, fixing.time).cumulants[0];
+    }
     const ExactProcess& process = cell_->job().process;
     const auto [entry, is_new] = log_moments_.try_emplace(process.span(fixing.time));
     if (is_new) entry->second = log_exponential_moment(process, component_, fixing.time);
@@ -32,8 +33,9 @@ class Pricer {
   /// E (K - S)⁺ = ∫ P(S <= s) ds up to K.
   double put(const Fixing& fixing) {
     const bool exponential = functional_.exponential;
-    if (cell_->marginal(component_, fixing.time).scale == 0)
+    if (cell_->marginal(component_, fixing.time).scale == 0) {
       return std::max(0.0, functional_.strike - mean(fixing));
+    }
     if (exponential && functional_.strike <= 0) return 0;
     const ExactProcess& process = cell_->job().process;
     if (!exponential && tail_index_of(process, component_, fixing.time, -1) < 4) return kNaN;
@@ -47,8 +49,9 @@ class Pricer {
     if (is_new) {
       entry->second = {std::isfinite(law.support().first) ? law.support().first
                                                           : law.quantile(1e-7)};
-      for (const double probability : {1e-3, 0.1, 0.5, 0.9, 0.999, 1 - 1e-6})
+      for (const double probability : {1e-3, 0.1, 0.5, 0.9, 0.999, 1 - 1e-6}) {
         entry->second.push_back(law.quantile(probability));
+      }
       entry->second.push_back(kInfinity);
     }
     double sum = 0;
@@ -72,8 +75,9 @@ double exact_payoff(SweepCell& cell, const PathFunctional& functional,
                     std::span<const Fixing> fixings, std::size_t component) {
   const PathRule rule = functional.rule;
   const bool is_sum = rule == PathRule::sum;
-  if (!is_sum && rule != PathRule::strip && (rule != PathRule::option || fixings.size() > 1))
+  if (!is_sum && rule != PathRule::strip && (rule != PathRule::option || fixings.size() > 1)) {
     return kNaN;
+  }
   const bool stationary = cell.job().model.system.starts_stationary();
   const std::size_t most = is_sum && (stationary || !functional.exponential) ? 100'000
                            : stationary                                      ? 2000
@@ -82,8 +86,9 @@ double exact_payoff(SweepCell& cell, const PathFunctional& functional,
   Pricer pricer(cell, functional, component);
   double sum = 0;
   try {
-    for (const Fixing& fixing : fixings)
+    for (const Fixing& fixing : fixings) {
       sum += fixing.weight * (is_sum ? pricer.mean(fixing) : pricer.option(fixing));
+    }
   } catch (const AccuracyError&) {
     return kNaN;
   }

@@ -20,8 +20,9 @@ void check_shard(const Study& study, const Shard& shard) {
     throw InputError("shard", fmt::format("{}/{} does not exist", shard.index, shard.count),
                      "Give K/N with K from 0 to N - 1, and N at most 1000000");
   }
-  if (!study.cells[0].settings.seed)
+  if (!study.cells[0].settings.seed) {
     throw InputError("seed", "shards must share one, and it is missing", "Give seed");
+  }
 }
 
 /// Each warning once, with the first cell that has it.
@@ -34,13 +35,15 @@ void report_warnings(const Study& study, const RunOptions& options) {
       options.notify(study.cells.size() > 1 ? fmt::format("cell {}: {}", cell, warning) : warning);
     }
   }
-  if (seen.size() > kMostShown)
+  if (seen.size() > kMostShown) {
     options.notify(fmt::format("experiment.json has {} more warnings", seen.size() - kMostShown));
+  }
 }
 
 Json record_of_shards(const std::vector<fs::path>& folders) {
-  if (folders.empty())
+  if (folders.empty()) {
     throw InputError("folders", "there are none", "Give the folders of the shards");
+  }
   std::optional<Json> first;
   for (const fs::path& folder : folders) {
     std::optional<Json> record = read_experiment_record(folder);
@@ -81,8 +84,9 @@ std::string Experiment::dry_run() const { return study_->dry_run(); }
 
 std::vector<SummaryRow> Experiment::run(const fs::path& folder, const RunOptions& options) const {
   if (options.shard) check_shard(*study_, *options.shard);
-  if (options.notify && (options.team == nullptr || options.team->rank() == 0))
+  if (options.notify && (options.team == nullptr || options.team->rank() == 0)) {
     report_warnings(*study_, options);
+  }
   return run_study(*study_, folder, options);
 }
 

@@ -38,8 +38,9 @@ Json make_record(const Study& study, std::uint64_t seed) {
                      {"settings", to_json(settings)}});
   }
   Json custom = Json::array();
-  for (const CustomFunctional& functional : study.spec.custom_functionals)
+  for (const CustomFunctional& functional : study.spec.custom_functionals) {
     custom.push_back(functional.name);
+  }
   return {{"format_version", kExperimentFormatVersion},
           {"program_version", kVersion},
           {"random_stream_version", kRandomStreamVersion},
@@ -75,13 +76,15 @@ std::optional<Json> read_experiment_record(const fs::path& folder) {
 Folder::Folder(const fs::path& path, const Study& study, std::optional<Shard> shard) : path_(path) {
   std::error_code error;
   create_directories(path / "checkpoints", error);
-  if (error)
+  if (error) {
     refuse(path, "cannot be made a folder: " + error.message(),
            "Give a folder that can be written");
+  }
   locks_.push_back(lock("run", (shard ? LOCK_SH : LOCK_EX) | LOCK_NB));
-  if (shard)
+  if (shard) {
     locks_.push_back(
         lock(fmt::format("shard-{}-of-{}", shard->index, shard->count), LOCK_EX | LOCK_NB));
+  }
   const Lock alone = lock("record", LOCK_EX);
   claim(study);
 }
@@ -89,9 +92,10 @@ Folder::Folder(const fs::path& path, const Study& study, std::optional<Shard> sh
 // The system drops a lock when its process dies, however it dies.
 Folder::Lock Folder::lock(const std::string& name, int mode) const {
   Lock file(std::fopen((path_ / "checkpoints" / (name + ".lock")).c_str(), "a+e"));
-  if (!file)
+  if (!file) {
     refuse(path_, std::string("cannot be written: ") + std::strerror(errno),
            "Give a folder that can be written");
+  }
   // Any other failure is a file system with no locks, as on some clusters.
   if (flock(fileno(file.get()), mode) != 0 && errno == EWOULDBLOCK) {
     refuse(path_, "is in use by a live run",

@@ -16,8 +16,9 @@ double level_at(const Underlying& underlying, double time) {
   const Matrix& rows = underlying.level;
   if (rows.size() == 1) return rows[0][1];
   const double first = rows.front()[0];
-  if (underlying.period)
+  if (underlying.period) {
     time -= *underlying.period * std::floor((time - first) / *underlying.period);
+  }
   const double slack = 1e-9 * (rows.back()[0] - first);
   if (!underlying.period && (time < first - slack || time > rows.back()[0] + slack)) {
     throw InputError("underlying.level_file",
@@ -51,15 +52,17 @@ std::vector<std::size_t> fixing_points(const SweepCell& cell, const WantedFuncti
   std::vector<std::size_t> points;
   for (std::size_t point = first; point <= last;) {
     // A strip pays nothing for the day on which it is bought.
-    if (wanted.from || grid.time(point) > 0 || !wanted.kind.starts_with("strip"))
+    if (wanted.from || grid.time(point) > 0 || !wanted.kind.starts_with("strip")) {
       points.push_back(point);
+    }
     const double next = grid.time(point) + wanted.every.value_or(0);
     if (next > grid.time(last) * (1 + 1e-12)) break;
     point = std::max(point + 1, wanted.every ? cell.point_at("functionals.every", next) : 0);
   }
-  if (points.empty())
+  if (points.empty()) {
     throw InputError("functionals.from", "no time of the grid lies between from and to",
                      "Widen the window");
+  }
   return points;
 }
 
@@ -141,8 +144,9 @@ void add_mean(SweepCell& cell, const Spec& spec, std::size_t index, double typic
     row.estimate = typical + unit * estimate.value;
     row.standard_error = unit * estimate.standard_error;
     if (exact && exact_value) row.exact = exact_value();
-    if (row.standard_error == 0)
+    if (row.standard_error == 0) {
       row.note = "every path gave the same value, so the standard error says nothing";
+    }
     note_missing_moments(row, 1, limit);
   };
   cell.add_reporter(report, true);
@@ -204,8 +208,9 @@ void add_functionals(SweepCell& cell, const Spec& spec) {
   for (const WantedFunctional& wanted : spec.functionals) add_built_in(cell, spec, wanted);
   if (spec.custom_functionals.empty()) return;
   const auto times = std::make_shared<std::vector<double>>();
-  for (std::size_t point = 0; point < schedule.points; ++point)
+  for (std::size_t point = 0; point < schedule.points; ++point) {
     times->push_back(cell.job().model.grid->time(point));
+  }
   Reduction& reduction = cell.reduction();
   for (const CustomFunctional& custom : spec.custom_functionals) {
     add_mean(cell, spec, reduction.functionals.size() + reduction.custom_functionals.size(), 0, 1,

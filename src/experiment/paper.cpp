@@ -26,10 +26,12 @@ constexpr std::array<std::string_view, kTables + 1> kFiles{
 Json table_document(int table, const PaperOptions& paper) {
   Json document = parse_toml("table", kFiles.at(table - 1));
   Json& levels = document["sweep"]["n"];
-  while (paper.largest_n && !levels.empty() && !(levels.back().get<double>() <= *paper.largest_n))
+  while (paper.largest_n && !levels.empty() && !(levels.back().get<double>() <= *paper.largest_n)) {
     levels.erase(levels.size() - 1);
-  if (levels.empty())
+  }
+  if (levels.empty()) {
     throw InputError("largest_n", "it is below every level of the tables", "Give at least 10");
+  }
   override_experiment(document, to_json(paper.overrides));
   return document;
 }
@@ -61,8 +63,9 @@ std::string or_blank(double value, const char* format) {
 std::string reproduce_paper(const std::filesystem::path& folder, const PaperOptions& paper,
                             const RunOptions& options) {
   std::vector<Experiment> experiments;
-  for (int table = 1; table <= kTables; ++table)
+  for (int table = 1; table <= kTables; ++table) {
     experiments.push_back(Experiment::from_json(dump(table_document(table, paper))));
+  }
 
   constexpr std::array kShareDone{0.0, 0.33, 0.335, 0.665, 0.67, 1.0};
   constexpr const char* kLine = "{:>5} {:>4} {:>6} {:>9} {:>4} {:>10} {:>10} {:>11} {:>10} {:>6}\n";
@@ -105,6 +108,7 @@ std::string reproduce_paper(const std::filesystem::path& folder, const PaperOpti
   return text +
          fmt::format(
              "z = (our error - exact bias) / standard error. The largest |z| of {} is {:.1f}.\n"
+             "The cells of a table share one seed, so their errors move together.\n"
              "A variance in Table 5 has no standard error, as the fourth moment is infinite.\n",
              compared, largest_score);
 }

@@ -34,9 +34,10 @@ Tally lead_round(Team* team, const Study& study, const SweepCell& cell, const Se
   const std::vector<std::string> parts = team->gather("");
   for (std::size_t rank = 1; rank < parts.size(); ++rank) {
     const std::optional<Tally> part = Tally::from_bytes(cell.reduction(), parts[rank]);
-    if (!part)
+    if (!part) {
       throw std::runtime_error(
           fmt::format("rank {} sent a damaged result. Run again to resume.", rank));
+    }
     total.add(*part);
   }
   return total;

@@ -59,8 +59,9 @@ class Runner {
       std::vector<SummaryRow> rows = cell.rows(tally);
       for (SummaryRow& row : rows) {
         row.cell = index;
-        if (!reached && row.note.empty())
+        if (!reached && row.note.empty()) {
           row.note = "the run stopped short of the target standard error";
+        }
       }
       summary += summary_lines(study_->spec, index, rows);
       all.insert(all.end(), rows.begin(), rows.end());

@@ -32,8 +32,9 @@ void check_statistics(const WantedStatistics& wanted) {
                      "Give [lower, upper] with lower < upper, and the number of bins as histogram");
   }
   for (const double lag : wanted.lags) require_non_negative("statistics.autocovariance", lag);
-  if (wanted.target_standard_error)
+  if (wanted.target_standard_error) {
     require_positive("statistics.target_standard_error", *wanted.target_standard_error);
+  }
   if (wanted.max_paths < 1 || wanted.max_paths > limits::kPaths / 2) {
     throw InputError("statistics.max_paths", "it is out of range",
                      fmt::format("Give from 1 to {}", limits::kPaths / 2));
@@ -80,8 +81,9 @@ Underlying read_underlying(const Json& table) {
   std::string file;
   read_member(prefix, table, "level_file", file);
   const std::string key = prefix + (file.empty() ? "level" : "level_file");
-  if (!file.empty() && table.contains("level"))
+  if (!file.empty() && table.contains("level")) {
     throw InputError(key, "the level is given twice", "Remove level or level_file");
+  }
   if (!file.empty()) {
     underlying.level = read_number_table(key, file, {{"t", "time", "day"}, {"level", "value"}});
   } else if (table.contains("level") && table["level"].is_array()) {
@@ -155,8 +157,9 @@ void read_functional(const Json& table, std::vector<WantedFunctional>& all) {
   const std::string key = option ? "strike" : "barrier";
   std::vector<double> thresholds;
   read_member(prefix, table, key, thresholds);
-  if (thresholds.empty())
+  if (thresholds.empty()) {
     throw InputError(prefix + key, "it is missing", "Give a number, or a list of them");
+  }
   for (const double threshold : thresholds) {
     wanted.threshold = require_finite(prefix + key, threshold);
     all.push_back(wanted);

@@ -63,16 +63,18 @@ void add_moments(const Site& site, const std::vector<int>& orders, bool targeted
     const SampleMoments sample(tally, sums);
     for (const int order : orders) {
       Estimate estimate = sample.estimate(order);
-      if (law.scale == 0)
+      if (law.scale == 0) {
         estimate = {order == 1 ? estimate.value : order == 2 ? 0 : kNaN, order <= 2 ? 0 : kNaN};
+      }
       SummaryRow& row =
           site.add_row(rows, kNames.at(order - 1), estimate, order == 1 ? law.centre() : 0,
                        order <= 2 ? std::pow(law.unit(), order) : 1);
       row.exact =
           law.cumulants.at(order - 1) / (order <= 2 ? 1 : std::pow(law.cumulants[1], order / 2.0));
       if (order == 1) row.bias = law.mean_bias;
-      if (order == 2 && exact && tail_index > 2)
+      if (order == 2 && exact && tail_index > 2) {
         row.bias = site.cell->error().variance_bias(site.component, row.t);
+      }
       note_missing_moments(row, order, tail_index);
     }
   };
@@ -112,8 +114,9 @@ void add_sketch(const Site& site, const WantedStatistics& wanted) {
 
 std::pair<double, double> histogram_range(const Site& site, const WantedStatistics& wanted,
                                           bool only_check) {
-  if (!wanted.histogram_range.empty())
+  if (!wanted.histogram_range.empty()) {
     return {wanted.histogram_range[0], wanted.histogram_range[1]};
+  }
   const Marginal& law = site.marginal();
   const std::pair rough{law.centre() - 5 * law.unit(), law.centre() + 5 * law.unit()};
   try {
@@ -164,8 +167,9 @@ std::vector<Site> chosen_sites(SweepCell& cell, const WantedStatistics& wanted) 
   const std::size_t times = wanted.times.empty() ? schedule.points : wanted.times.size();
   const bool distributions =
       !wanted.quantiles.empty() || wanted.cdf_distance || wanted.histogram_bins > 0;
-  if (!distributions && wanted.orders.empty() && wanted.lags.empty() && !wanted.keep_samples)
+  if (!distributions && wanted.orders.empty() && wanted.lags.empty() && !wanted.keep_samples) {
     return {};
+  }
   const std::size_t most = distributions ? limits::kDistributions : limits::kStatistics;
   if (times * schedule.outputs > most) {
     throw InputError("statistics.times",
@@ -177,8 +181,9 @@ std::vector<Site> chosen_sites(SweepCell& cell, const WantedStatistics& wanted) 
   for (std::size_t i = 0; i < times; ++i) {
     const std::size_t point =
         wanted.times.empty() ? i : cell.point_at("statistics.times", wanted.times[i]);
-    for (std::size_t component = 0; component < schedule.outputs; ++component)
+    for (std::size_t component = 0; component < schedule.outputs; ++component) {
       sites.push_back({&cell, point, component});
+    }
   }
   return sites;
 }

@@ -51,10 +51,12 @@ Study::Study(Json document, std::vector<CustomFunctional> custom)
   }
   content_identity = identity(0);
   // The record must not depend on files that may move.
-  if (spec.document.erase("times_file") > 0 && spec.base.contains("times_file"))
+  if (spec.document.erase("times_file") > 0 && spec.base.contains("times_file")) {
     spec.document["times"] = cells[0].settings.times;
-  if (spec.document.contains("rays") && !spec.sweep.contains("rays"))
+  }
+  if (spec.document.contains("rays") && !spec.sweep.contains("rays")) {
     spec.document["rays"] = to_json(cells[0].settings)["rays"];
+  }
 }
 
 std::uint64_t Study::identity(std::uint64_t seed) const {
@@ -77,8 +79,9 @@ std::uint64_t Study::identity(std::uint64_t seed) const {
 std::string Study::label(std::size_t cell) const {
   std::string text;
   const Json swept = spec.swept(cell);
-  for (const auto& item : swept.items())
+  for (const auto& item : swept.items()) {
     text += (text.empty() ? "" : ", ") + item.key() + " = " + printable(dump(item.value()));
+  }
   return text;
 }
 

@@ -20,6 +20,19 @@ namespace {
   throw InputError(key, fmt::format("{} is not {}", printable(shown), wanted), remedy);
 }
 
+/// Copying and printing recurse, so depth must be limited before parsing.
+int nesting_depth(std::string_view text) {
+  int deepest = 0;
+  int depth = 0;
+  bool quoted = false;
+  for (std::size_t at = 0; at < text.size(); at += text[at] == '\\' ? 2 : 1) {
+    quoted = quoted != (text[at] == '"');
+    if (!quoted && (text[at] == '[' || text[at] == '{')) deepest = std::max(deepest, ++depth);
+    if (!quoted && (text[at] == ']' || text[at] == '}')) --depth;
+  }
+  return deepest;
+}
+
 }  // namespace
 
 Json read_document(const std::filesystem::path& file) {
@@ -29,12 +42,11 @@ Json read_document(const std::filesystem::path& file) {
 }
 
 Json parse_json(const std::string& key, std::string_view text) {
-  const auto limit_depth = [&](int depth, Json::parse_event_t /*event*/, const Json& /*value*/) {
-    if (depth > 32) throw InputError(key, "the JSON is nested too deeply", "Check its brackets");
-    return true;
-  };
+  if (nesting_depth(text) > 32) {
+    throw InputError(key, "the JSON is nested too deeply", "Check its brackets");
+  }
   try {
-    return Json::parse(text, limit_depth);
+    return Json::parse(text);
   } catch (const Json::exception& error) {
     const std::string_view what = error.what();
     throw InputError(key, "it is not valid JSON: " + printable(what.substr(what.find(' ') + 1)),
@@ -46,7 +58,6 @@ std::string dump(const Json& value, int indent) {
   return value.dump(indent, ' ', false, Json::error_handler_t::replace);
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): the parsers limit the depth.
 Json with_named_non_finite(Json value) {
   if (value.is_number_float() && !std::isfinite(value.get<double>())) {
     return std::isnan(value.get<double>()) ? "nan" : value > 0 ? "inf" : "-inf";

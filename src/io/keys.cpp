@@ -89,7 +89,6 @@ Json settings_of_record(const std::filesystem::path& file, const Json& record) {
   return settings;
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): the parsers limit the depth.
 void anchor_files(Json& value, const std::filesystem::path& folder, bool is_file) {
   if (value.is_string() && is_file) value = (folder / value.get<std::string>()).string();
   if (!value.is_structured()) return;

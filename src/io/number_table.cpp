@@ -170,8 +170,9 @@ class TableReader {
     Cells header = cells(line);
     for (std::size_t position = 0; position < header.size(); ++position) {
       std::string& name = header[position];
-      for (char& letter : name)
+      for (char& letter : name) {
         letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
+      }
       if (std::count(columns_[column].begin(), columns_[column].end(), name) > 0) return position;
     }
     return std::nullopt;

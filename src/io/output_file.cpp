@@ -91,8 +91,9 @@ void OutputFile::close() {
   if (descriptor_ < 0) return;
   if (!direct_ && !named_) {
     const std::string self = fmt::format("/proc/self/fd/{}", descriptor_);
-    if (linkat(AT_FDCWD, self.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW) != 0)
+    if (linkat(AT_FDCWD, self.c_str(), AT_FDCWD, temporary_.c_str(), AT_SYMLINK_FOLLOW) != 0) {
       fail();
+    }
     named_ = true;
   }
   if (::close(std::exchange(descriptor_, -1)) != 0) fail();

@@ -50,8 +50,9 @@ void write_rows(std::span<const Real> values, std::uint64_t path, const std::vec
 void write_csv(const Simulation& simulation, OutputFile& file, const Progress& progress) {
   const std::size_t dimension = simulation.dimension();
   std::string header = dimension == 1 ? "path,t,value" : "path,t";
-  for (std::size_t i = 0; dimension > 1 && i < dimension; ++i)
+  for (std::size_t i = 0; dimension > 1 && i < dimension; ++i) {
     header += fmt::format(",value_{}", i);
+  }
   file.write(header + "\n");
   const std::vector<double> times = simulation.times();
   simulation.for_each_batch(

@@ -13,7 +13,6 @@
 namespace carmats {
 namespace {
 
-// NOLINTNEXTLINE(misc-no-recursion): the parser limits the depth.
 Json to_json(const toml::node& node) {
   if (const auto* table = node.as_table()) {
     std::vector<std::pair<const toml::key*, const toml::node*>> members;
@@ -44,12 +43,15 @@ const char* likely_remedy(std::string_view line) {
   if (has("\u00A0")) return "Replace the no-break spaces by plain ones";
   if (has("\u2212") || has("\u2013")) return "Replace the long dash by a plain minus sign";
   if (has("\\")) return "Write a path with forward slashes, or in single quotes";
-  if (has(";"))
+  if (has(";")) {
     return "Separate the values of a list by commas, not semicolons, and use decimal points";
-  if (!has("=") && !has("[") && !has("]"))
+  }
+  if (!has("=") && !has("[") && !has("]")) {
     return "Write key = value, and start a title or a comment with #";
-  if (has(",") && !has("["))
+  }
+  if (has(",") && !has("[")) {
     return "Use a decimal point, not a decimal comma, and put a list in [ ]";
+  }
   return "Write key = value once for each key, with text in quotes, lists in [ ] and numbers like "
          "0.5";
 }

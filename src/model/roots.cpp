@@ -132,7 +132,7 @@ PartialFractions partial_fractions(const std::vector<double>& ar, const std::vec
   result.residues.emplace();
   for (const WideComplex root : roots) {
     WideComplex numerator = 0;
-    for (auto b = ma.rbegin(); b != ma.rend(); ++b) numerator = numerator * root + WideComplex(*b);
+    for (std::size_t k = ma.size(); k-- > 0;) numerator = numerator * root + WideComplex(ma[k]);
     result.residues->emplace_back(numerator / evaluate_monic(ar, root).slope);
   }
   return result;

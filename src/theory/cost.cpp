@@ -37,8 +37,9 @@ std::optional<InputError> cost_refusal(const Model& model, const Accuracy& accur
   const double limit = chosen ? limits::kJumpsPerPathFromTolerance : limits::kJumpsPerPath;
   if (!(jumps_per_path <= limit)) {
     std::string remedy = chosen ? "Raise tolerance, give n" : "Lower n";
-    if (chosen && model.small_jumps != SmallJumps::gaussian)
+    if (chosen && model.small_jumps != SmallJumps::gaussian) {
       remedy += ", use small_jumps = gaussian";
+    }
     const bool slow = model.grid && accuracy.kappa > 10 * model.grid->last();
     remedy += slow ? ", or give initial_state, which needs no burn-in" : ", or shorten the grid";
     return InputError(

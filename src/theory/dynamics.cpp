@@ -89,7 +89,7 @@ WideFlow wide_flow(const WideMatrix& a, const WideMatrix& b, const WideMatrix& s
 /// A lower-triangular T with T Tᵀ close to the Gramian. Any T gives the same process.
 WideMatrix whitening_basis(const WideMatrix& a, const WideMatrix& b, double horizon) {
   const Eigen::Index states = a.rows();
-  const WideMatrix identity = WideMatrix::Identity(states, states);
+  WideMatrix identity = WideMatrix::Identity(states, states);
   // Damping at the rate 1/horizon stands in for stopping there, and is better conditioned.
   const WideMatrix gramian =
       wide_flow(a - identity / horizon, b, b.lazyProduct(b.transpose()),

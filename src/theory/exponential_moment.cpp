@@ -55,8 +55,9 @@ double tail_index_of(const ExactProcess& process, std::size_t output, double tim
   double index = kInfinity;
   for (std::size_t ray = 0; ray < driver.rays.size() && process.span(time) > 0; ++ray) {
     const Kernel& kernel = process.kernel(output, ray);
-    if (sign > 0 ? kernel.has_positive() : kernel.has_negative())
+    if (sign > 0 ? kernel.has_positive() : kernel.has_negative()) {
       index = std::min(index, driver.tail_index(driver.rays[ray]));
+    }
   }
   return index;
 }
@@ -70,8 +71,9 @@ double exponential_moment_limit(const ExactProcess& process, std::size_t output,
     if (!kernel.has_positive()) continue;
     for (const TemperingPart& part : driver.rays[ray].parts) {
       if (part.shape > 0 || driver.p < 1) return 0;
-      if (driver.p == 1)
+      if (driver.p == 1) {
         limit = std::min(limit, std::exp(-part.log_scale) / highest(kernel, process.span(time)));
+      }
     }
   }
   return limit * (1 + 1e-12);

@@ -22,8 +22,9 @@ struct Case {
 
 std::vector<double> uneven_times() {
   std::vector<double> times{0.5};
-  for (int i = 1; i < 150; ++i)
+  for (int i = 1; i < 150; ++i) {
     times.push_back(times.back() + (i == 100 ? 40 : 0.004 * (i % 7) * (i % 7)));
+  }
   return times;
 }
 
@@ -77,8 +78,9 @@ double law_error(const Simulation& candidate, const Law& law) {
   double largest = 0;
   const auto compare = [&](const auto& observe, double expected, double variance) {
     double sum = 0;
-    for (std::size_t i = length - candidate.dimension(); i < all.size(); i += length)
+    for (std::size_t i = length - candidate.dimension(); i < all.size(); i += length) {
       sum += observe(all[i]);
+    }
     const double score = std::abs(sum / paths - expected) / std::sqrt(variance / paths);
     if (std::isfinite(variance)) largest = std::max(largest, std::isnan(score) ? kInfinity : score);
   };

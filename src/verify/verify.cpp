@@ -36,11 +36,13 @@ Verification verify(const Progress& progress) {
                                     candidate_for("cpu", "cpu", {})};
   std::string reason;
   const auto gpus = static_cast<std::uint64_t>(cuda_system().count(reason));
-  for (std::uint64_t gpu = 0; gpu < gpus; ++gpu)
+  for (std::uint64_t gpu = 0; gpu < gpus; ++gpu) {
     candidates.push_back(candidate_for(fmt::format("cuda:{}", gpu), "cuda", {gpu}));
+  }
   Verification result = verify_candidates(candidates, progress);
-  for (const Candidate& candidate : candidates)
+  for (const Candidate& candidate : candidates) {
     result.notes.push_back(candidate.name + ": " + hardware_of(candidate));
+  }
   if (gpus == 0) result.notes.push_back("cuda: not checked, since " + reason);
   return result;
 }

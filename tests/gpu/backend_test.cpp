@@ -40,8 +40,9 @@ TEST_F(CudaBackend, OneLongPathAgreesWithTheReference) {
                       .seed = 2};
   Settings rough = slow;
   rough.times = rough_times(11'000);
-  for (const Settings& settings : {with_grid(slow, 150, 15'037), rough})
+  for (const Settings& settings : {with_grid(slow, 150, 15'037), rough}) {
     EXPECT_LT(path_error(on_gpu(settings), settings), 1e-4);
+  }
   const std::vector<double> values = on_gpu(rough).values();
   for (std::size_t i = 1; i < values.size(); ++i) {
     ASSERT_TRUE(rough.times[i] > rough.times[i - 1] || values[i] == values[i - 1]) << i;

@@ -30,8 +30,9 @@ inline void expect_exact_law(const std::vector<Sample>& samples, const Json& exa
     for (std::size_t i = 0; i < exact["x"].size(); ++i) {
       const double probability = exact["cdf"][i];
       // The normal bound needs some draws on both sides.
-      if (std::min(probability, 1 - probability) * static_cast<double>(sample.values.size()) < 50)
+      if (std::min(probability, 1 - probability) * static_cast<double>(sample.values.size()) < 50) {
         continue;
+      }
       EXPECT_TRUE(sample.has_cdf(exact["x"][i], probability));
     }
   }

@@ -17,8 +17,9 @@ inline std::vector<SummaryRow> summary_of(const std::string& toml,
 }
 
 inline testing::AssertionResult agrees_with(const SummaryRow& row, double exact) {
-  if (std::abs(row.estimate - exact) <= kSigmas * row.standard_error)
+  if (std::abs(row.estimate - exact) <= kSigmas * row.standard_error) {
     return testing::AssertionSuccess();
+  }
   return testing::AssertionFailure()
          << row.statistic << "(" << row.argument << ") is " << row.estimate << " +- "
          << row.standard_error << ", against " << exact;

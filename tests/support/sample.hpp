@@ -85,8 +85,9 @@ struct Sample {
   [[nodiscard]] testing::AssertionResult follows(const Law& law) const {
     for (const double probability : {0.02, 0.2, 0.5, 0.8, 0.98}) {
       if (testing::AssertionResult result = has_cdf(law.quantile(probability), probability);
-          !result)
+          !result) {
         return result;
+      }
     }
     return testing::AssertionSuccess();
   }
@@ -109,8 +110,9 @@ inline Sample last_values(const Settings& settings) {
   const std::size_t length = simulation.points() * simulation.dimension();
   Sample sample;
   simulation.for_each_batch([&](const Batch& batch) {
-    for (std::size_t path = 1; path <= batch.paths; ++path)
+    for (std::size_t path = 1; path <= batch.paths; ++path) {
       sample.values.push_back(batch[path * length - 1]);
+    }
   });
   return sample;
 }

@@ -22,8 +22,9 @@ inline std::vector<double> spread_roots(std::size_t order) {
   std::vector<double> polynomial{1};
   for (std::size_t k = 0; k < order; ++k) {
     polynomial.push_back(0);
-    for (std::size_t i = k + 1; i > 0; --i)
+    for (std::size_t i = k + 1; i > 0; --i) {
       polynomial[i] += (1 + 0.25 * static_cast<double>(k)) * polynomial[i - 1];
+    }
   }
   return {polynomial.begin() + 1, polynomial.end()};
 }
