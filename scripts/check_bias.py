@@ -43,7 +43,7 @@ def scores(keys: dict[str, Any], draws: int, seed: int) -> list[float]:
 
 
 def main() -> None:
-    draws = int(float(sys.argv[1])) if len(sys.argv) > 1 else 200_000_000
+    draws = int(float(sys.argv[1])) if len(sys.argv) > 1 else 100_000_000
     warnings.simplefilter("ignore", carmats.AccuracyWarning)
     levels = [f"{level:g}" if level < 0.999 else f"1 - {1 - level:.0e}" for level in LEVELS]
     print("|", " | ".join(["driver", "mean", "variance", *levels]), "|")

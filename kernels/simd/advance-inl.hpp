@@ -72,21 +72,24 @@ class TileAdvancer {
 
   static HWY_INLINE void move(Value (&state)[kCapacity][kParts], std::size_t states,
                               const double* change, const double* drift, const Real* increments) {
-    Value sums[kCapacity][kParts];
+    Value next[kCapacity][kParts];
     for (std::size_t s = 0; s < states; ++s) {
+      const double* row = change + s * states;
       for (std::size_t part = 0; part < kParts; ++part) {
-        Value sum =
+        // Two sums, since one long path waits on this chain at every step.
+        Value even =
             widened(increments + s * kEntries + part * kPartLanes) + hn::Set(Doubles(), drift[s]);
-        for (std::size_t r = 0; r < states; ++r) {
-          sum = hn::MulAdd(hn::Set(Doubles(), change[s * states + r]), state[r][part], sum);
+        Value odd = state[s][part];
+        for (std::size_t r = 0; r < states; r += 2) {
+          even = hn::MulAdd(hn::Set(Doubles(), row[r]), state[r][part], even);
+          if (r + 1 < states)
+            odd = hn::MulAdd(hn::Set(Doubles(), row[r + 1]), state[r + 1][part], odd);
         }
-        sums[s][part] = sum;
+        next[s][part] = even + odd;
       }
     }
     for (std::size_t s = 0; s < states; ++s) {
-      for (std::size_t part = 0; part < kParts; ++part) {
-        state[s][part] = state[s][part] + sums[s][part];
-      }
+      for (std::size_t part = 0; part < kParts; ++part) state[s][part] = next[s][part];
     }
   }
 

@@ -150,11 +150,11 @@ class CpuBackend final : public Backend {
     return static_cast<std::uint32_t>(1 + (view_.points - 1 + length - 1) / length);
   }
 
-  /// Takes the page faults and cache misses of a tile's values while no other thread waits.
+  /// Takes the page faults of a tile's values while no other thread waits.
   void touch(const Tile<Real>& tile, Real* values) const {
     for (std::size_t path = 0; path < tile.paths; ++path) {
-      std::fill_n(values + (path * view_.points + tile.first_step) * view_.outputs,
-                  tile.steps * view_.outputs, Real{0});
+      Real* row = values + (path * view_.points + tile.first_step) * view_.outputs;
+      for (std::size_t i = 0; i < tile.steps * view_.outputs; i += 4096 / sizeof(Real)) row[i] = 0;
     }
   }
 
