@@ -1,5 +1,6 @@
 // What only an emulated GPU can show: faults, little memory, and the inside of device arrays.
 #include "engine/job.hpp"
+#include "kernels/cuda/scan.hpp"
 #include "tests/gpu/emulated_gpus.hpp"
 #include "tests/support/sample.hpp"
 
@@ -65,6 +66,24 @@ TEST_F(EmulatedGpu, OnePathIsSpreadOverManyThreads) {
   emulation().widest_launch = 0;
   EXPECT_EQ(planned("cuda", {0}, 1, 4096).values().size(), 4097U);
   EXPECT_GE(emulation().widest_launch, 4096U);
+}
+
+TEST_F(EmulatedGpu, NeighbouringThreadsStoreToNeighbouringAddresses) {
+  for (const std::uint64_t paths : {1, 50}) {
+    std::vector<float> memory(paths * 640);
+    gpu::Emit<float> emit{};
+    emit.window.steps = {memory.data(), paths, 640};
+    emit.window.device.plan.points = 641;
+    emit.window.device.plan.outputs = 2;
+    for (std::uint64_t thread = 1; thread < emit.threads(); ++thread) {
+      ASSERT_EQ(emit.target(thread) - emit.target(thread - 1), thread % emit.row() == 0 ? 3U : 1U);
+    }
+    // The other kernels give consecutive threads consecutive groups and paths.
+    for (std::uint32_t thread = 0; thread < emit.window.steps.columns(); ++thread) {
+      ASSERT_EQ(emit.window.steps.at(thread / paths * 64 + 7, thread % paths),
+                emit.window.steps.at(7, 0) + thread);
+    }
+  }
 }
 
 TEST_F(EmulatedGpu, ADeviceThatDoesNotExistIsRefused) {
