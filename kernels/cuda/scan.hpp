@@ -46,29 +46,49 @@ struct Sweep {
          item < level.items && item / stream::kGroupSteps == group; ++item, entry += threads()) {
       const std::uint64_t index =
           changes.index_of_item != nullptr ? changes.index_of_item[item] : item * changes.step;
-      move(state, changes.matrices + index * states * states, entry);
+      const Real* change = changes.matrices + index * states * states;
+      if constexpr (kCapacity <= 8) {
+        move(state, change, entry);
+      } else {
+        move_through_memory(state, change, entry, downward ? entry : above.at(group, path));
+      }
       if (downward) store(state, entry, level.stride());
     }
     if (!downward) store(state, above.at(group, path), above.stride());
   }
 
+  [[nodiscard]] CARMATS_SHARED Real row_sum(const Real (&state)[kCapacity], const Real* change,
+                                            const Real* increment, std::uint32_t s) const {
+    Real sum = increment[s * level.stride()];
+    CARMATS_UNROLL
+    for (std::uint32_t r = 0; r < kCapacity; ++r) {
+      if (r < states) sum += change[s * states + r] * state[r];
+    }
+    return sum;
+  }
+
   CARMATS_SHARED void move(Real (&state)[kCapacity], const Real* change,
                            const Real* increment) const {
     Real sums[kCapacity] = {};
-    const std::uint64_t stride = level.stride();
     CARMATS_UNROLL
     for (std::uint32_t s = 0; s < kCapacity; ++s) {
-      if (s >= states) break;
-      sums[s] = *increment;
-      CARMATS_UNROLL
-      for (std::uint32_t r = 0; r < kCapacity; ++r) {
-        if (r < states) sums[s] += change[r] * state[r];
-      }
-      change += states;
-      if (s + 1 < states) increment += stride;
+      if (s < states) sums[s] = row_sum(state, change, increment, s);
     }
     CARMATS_UNROLL
     for (std::uint32_t s = 0; s < kCapacity; ++s) state[s] += sums[s];
+  }
+
+  /// A large state and its sums do not both fit in registers, so the sums wait where the state
+  /// will be stored.
+  CARMATS_SHARED void move_through_memory(Real (&state)[kCapacity], const Real* change,
+                                          const Real* increment, Real* sums) const {
+    const std::uint64_t stride = downward ? level.stride() : above.stride();
+    for (std::uint32_t s = 0; s < states; ++s)
+      sums[s * stride] = row_sum(state, change, increment, s);
+    CARMATS_UNROLL
+    for (std::uint32_t s = 0; s < kCapacity; ++s) {
+      if (s < states) state[s] += sums[s * stride];
+    }
   }
 
   CARMATS_SHARED void store(const Real (&state)[kCapacity], Real* to, std::uint64_t stride) const {
