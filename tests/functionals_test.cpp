@@ -123,14 +123,20 @@ TEST(Functionals, AnInfiniteExpectationIsRefused) {
   EXPECT_GT(summary_of(make("driver='tss'\nlambda=4.1", "call"))[0].standard_error, 0);
 }
 
-TEST(Functionals, OfOnesOwn) {
-  const auto square = [](std::span<const double> times, std::span<const double> path) {
-    return std::pow(path[1] - kUnitMean * times[1], 2);
+TEST(Functionals, OfOnesOwnAtAnyScale) {
+  const auto scaled = [](double factor, double shift) {
+    return CustomFunctional{"rise",
+                            [=](std::span<const double> times, std::span<const double> path) {
+                              return shift + factor * (path[1] - path[0]) / (times[1] - times[0]);
+                            }};
   };
   const auto rows =
       summary_of("driver='tss'\nalpha=0.5\ntimes=[1,3]\npaths=50000\nseed=1\nstatistics=[]",
-                 {{"square", square}});
-  EXPECT_TRUE(agrees_with(rows.at(0), 3 * kUnitVariance));
+                 {scaled(1, 0), scaled(1e-30, 0), scaled(1, 1e10)});
+  EXPECT_TRUE(agrees_with(rows.at(0), kUnitMean));
+  EXPECT_NEAR(rows[0].standard_error / std::sqrt(kUnitVariance / 2 / 50000), 1, 0.05);
+  EXPECT_NEAR(rows.at(1).standard_error / rows[0].standard_error, 1e-30, 1e-39);
+  EXPECT_NEAR(rows.at(2).standard_error / rows[0].standard_error, 1, 1e-5);
 }
 
 }  // namespace

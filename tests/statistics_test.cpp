@@ -77,6 +77,16 @@ TEST(Statistics, AMissingStandardErrorIsSaid) {
               "statistics.target"));
 }
 
+TEST(Statistics, OnePathGivesAMeanAndNothingElse) {
+  const auto rows = summary_of(
+      "driver='tss'\nalpha=0.5\ntimes=[1]\nstatistics=['mean','variance','skewness','kurtosis']");
+  EXPECT_GT(rows[0].estimate, 0);
+  for (const SummaryRow& row : rows) {
+    EXPECT_TRUE(std::isnan(row.standard_error) &&
+                (row.statistic == "mean" || std::isnan(row.estimate)));
+  }
+}
+
 TEST(Statistics, ARunGoesOnToItsTarget) {
   const std::string keys =
       "driver='tss'\nalpha=0.5\ntimes=[1]\nseed=1\n[statistics]\ntarget_standard_error=0.003\n";

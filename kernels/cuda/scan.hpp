@@ -83,8 +83,9 @@ struct Sweep {
   CARMATS_SHARED void move_through_memory(Real (&state)[kCapacity], const Real* change,
                                           const Real* increment, Real* sums) const {
     const std::uint64_t stride = downward ? level.stride() : above.stride();
-    for (std::uint32_t s = 0; s < states; ++s)
+    for (std::uint32_t s = 0; s < states; ++s) {
       sums[s * stride] = row_sum(state, change, increment, s);
+    }
     CARMATS_UNROLL
     for (std::uint32_t s = 0; s < kCapacity; ++s) {
       if (s < states) state[s] += sums[s * stride];

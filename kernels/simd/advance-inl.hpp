@@ -82,8 +82,9 @@ class TileAdvancer {
         Value odd = state[s][part];
         for (std::size_t r = 0; r < states; r += 2) {
           even = hn::MulAdd(hn::Set(Doubles(), row[r]), state[r][part], even);
-          if (r + 1 < states)
+          if (r + 1 < states) {
             odd = hn::MulAdd(hn::Set(Doubles(), row[r + 1]), state[r + 1][part], odd);
+          }
         }
         next[s][part] = even + odd;
       }

@@ -17,13 +17,13 @@ namespace carmats {
 /// What to keep of many paths.
 struct Reduction {
   std::uint64_t block_paths = 1;
-  std::vector<PathFunctional> functionals;
-  std::vector<Fixing> fixings;
+  std::vector<PathFunctional> functionals{};
+  std::vector<Fixing> fixings{};
   /// Numbered after `functionals`. They need the paths on the host.
-  std::vector<std::function<double(std::span<const double>)>> custom_functionals;
-  std::vector<PowerSums> power_sums;
-  std::vector<Counts> counts;
-  std::vector<Standardised> samples;
+  std::vector<std::function<double(std::span<const double>)>> custom_functionals{};
+  std::vector<PowerSums> power_sums{};
+  std::vector<Counts> counts{};
+  std::vector<Standardised> samples{};
   std::size_t sum_count = 0;
   std::size_t bin_count = 0;
 };

@@ -31,7 +31,7 @@ SweepCell::SweepCell(const Spec& spec, const Settings& settings, bool only_check
   const std::uint64_t block = choose_block_paths(job_.backend->blueprint());
   reduction_.block_paths = block;
   add_statistics(*this, spec, only_check);
-  add_functionals(*this, spec);
+  add_functionals(*this, spec, only_check);
   if (reporters_.empty()) {
     throw InputError("statistics", "nothing is asked for", "Ask for a statistic or a functional");
   }

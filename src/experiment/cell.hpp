@@ -71,7 +71,7 @@ class SweepCell {
 
 /// These follow the [statistics] table and the [[functionals]].
 void add_statistics(SweepCell& cell, const Spec& spec, bool only_check);
-void add_functionals(SweepCell& cell, const Spec& spec);
+void add_functionals(SweepCell& cell, const Spec& spec, bool only_check);
 
 /// Blanks the standard error of a statistic of this order, and says why, if it has none.
 void note_missing_moments(SummaryRow& row, int order, double tail_index);

@@ -32,6 +32,9 @@ Estimate SampleMoments::estimate(int order) const {
     return result(variance, central_[4] - central_[2] * central_[2] * (count_ - 3) / (count_ - 1));
   }
 
+  // A sample that is constant but for rounding has no shape.
+  if (!(central_[2] > 1e-12L * mean_ * mean_ + 1e-20L)) return {kNaN, kNaN};
+
   // The delta method: the mean square of the influence function, a polynomial in the z-score.
   const auto standard = [&](int k) { return central_.at(k) / std::pow(central_[2], k / 2.0L); };
   const long double skewness = standard(3);

@@ -197,27 +197,46 @@ void add_built_in(SweepCell& cell, const Spec& spec, const WantedFunctional& wan
   reduction.fixings.insert(reduction.fixings.end(), fixings.begin(), fixings.end());
 }
 
+/// Sums need a rough centre and unit, which for a user's functional only its values can give.
+void add_custom(SweepCell& cell, const Spec& spec, const CustomFunctional& custom,
+                bool only_check) {
+  constexpr std::uint64_t kPilotPaths = 4;
+  const auto times = std::make_shared<std::vector<double>>();
+  for (std::size_t point = 0; point < cell.job().schedule.points; ++point) {
+    times->push_back(cell.job().model.grid->time(point));
+  }
+  const auto evaluate = [&custom, times](std::span<const double> values) {
+    return custom.evaluate(*times, values);
+  };
+
+  const Reduction pilot{.custom_functionals = {evaluate}, .samples = {{true, 0, 0, 1}}};
+  const std::vector<double> values =
+      only_check ? std::vector<double>{0}
+                 : cell.job().backend->reduce({0, kPilotPaths}, pilot, {}).samples;
+  const auto [lowest, highest] = std::minmax_element(values.begin(), values.end());
+  const double size = std::max(std::abs(*lowest), std::abs(*highest));
+  const double spread = *highest - *lowest;
+  const bool far_from_zero = spread > 0 && spread < 1e-3 * size;
+  const double unit = far_from_zero ? spread : size;
+
+  Reduction& reduction = cell.reduction();
+  add_mean(cell, spec, reduction.functionals.size() + reduction.custom_functionals.size(),
+           far_from_zero ? *lowest : 0, std::isnormal(unit) ? unit : 1,
+           {.statistic = custom.name, .t = times->back()}, kInfinity, {});
+  reduction.custom_functionals.emplace_back(evaluate);
+}
+
 }  // namespace
 
-void add_functionals(SweepCell& cell, const Spec& spec) {
+void add_functionals(SweepCell& cell, const Spec& spec, bool only_check) {
   const Schedule& schedule = cell.job().schedule;
   if (spec.underlying.component >= schedule.outputs) {
     throw InputError("underlying.component", "it does not exist",
                      fmt::format("Give from 0 to {}", schedule.outputs - 1));
   }
   for (const WantedFunctional& wanted : spec.functionals) add_built_in(cell, spec, wanted);
-  if (spec.custom_functionals.empty()) return;
-  const auto times = std::make_shared<std::vector<double>>();
-  for (std::size_t point = 0; point < schedule.points; ++point) {
-    times->push_back(cell.job().model.grid->time(point));
-  }
-  Reduction& reduction = cell.reduction();
   for (const CustomFunctional& custom : spec.custom_functionals) {
-    add_mean(cell, spec, reduction.functionals.size() + reduction.custom_functionals.size(), 0, 1,
-             {.statistic = custom.name, .t = times->back()}, kInfinity, {});
-    reduction.custom_functionals.emplace_back([&custom, times](std::span<const double> values) {
-      return custom.evaluate(*times, values);
-    });
+    add_custom(cell, spec, custom, only_check);
   }
 }
 

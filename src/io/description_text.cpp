@@ -25,7 +25,8 @@ Json each(const std::vector<Item>& items, Read read) {
 
 std::string readable(double value) {
   if (std::isnan(value)) return "undefined";
-  return std::isinf(value) ? "infinite" : fmt::format("{:.9g}", value + 0.0);
+  return std::isinf(value) ? (value > 0 ? "infinite" : "-infinite")
+                           : fmt::format("{:.9g}", value + 0.0);
 }
 
 std::string readable(std::complex<double> value) {
