@@ -20,7 +20,8 @@ carmats_add_tests(carmats_emulated_gpu_tests emulated
   gpu/backend_test.cpp gpu/emulated_gpus.cpp gpu/emulation_test.cpp)
 set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
 target_compile_options(carmats_emulated_gpu_tests PRIVATE ${sanitizers} -O0)
-target_link_options(carmats_emulated_gpu_tests PRIVATE ${sanitizers})
+# On kernels with wide address randomisation, a relocated program can land in the sanitizer's heap.
+target_link_options(carmats_emulated_gpu_tests PRIVATE ${sanitizers} -no-pie)
 # Under a sanitizer Eigen would free the library's matrices in another way than they were made.
 target_compile_definitions(carmats_emulated_gpu_tests PRIVATE EIGEN_MALLOC_ALREADY_ALIGNED=1)
 
