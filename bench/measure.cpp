@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cmath>
 #include <random>
+#include <stdexcept>
 
 #include "carmats/simulation.hpp"
 
@@ -20,6 +21,28 @@ double rate_of(const Work& work) {
 double median(std::vector<double> values) {
   std::sort(values.begin(), values.end());
   return values[values.size() / 2];
+}
+
+constexpr int kBaselineJumps = 500'000;
+
+/// What the jumps of one unit of time add to the paper's CARMA(2,1) process, on average.
+double baseline_mean(double alpha, double p) {
+  constexpr double kLevel = 1e4;
+  std::mt19937_64 generator(1);
+  const auto uniform = [&] {
+    return (static_cast<double>(static_cast<std::int64_t>(generator() >> 11)) + 0.5) * 0x1p-53;
+  };
+  double slow = 0;
+  double fast = 0;
+  for (int jump = 0; jump < kBaselineJumps; ++jump) {
+    const double stable = std::pow(alpha * kLevel * uniform(), -1 / alpha);
+    const double tempered = std::pow(-std::log(uniform()), 1 / p) * std::pow(uniform(), 1 / alpha);
+    const double size = std::min(stable, tempered);
+    const double lag = uniform();
+    slow += size * std::exp(-lag);
+    fast += size * std::exp(-2 * lag);
+  }
+  return (2 * slow - fast) * kLevel / kBaselineJumps;
 }
 
 template <class Real>
@@ -56,29 +79,16 @@ void compare(const std::string& name, double target, std::function<Work()> subje
 }
 
 Work scalar_baseline() {
-  constexpr int kJumps = 500'000;
-  return {kJumps, [] {
-            double alpha = 0.8;
-            double p = 1;
-            benchmark::DoNotOptimize(alpha);
-            benchmark::DoNotOptimize(p);
-            std::mt19937_64 generator(1);
-            const auto uniform = [&] {
-              return (static_cast<double>(static_cast<std::int64_t>(generator() >> 11)) + 0.5) *
-                     0x1p-53;
-            };
-            double slow = 0;
-            double fast = 0;
-            for (int jump = 0; jump < kJumps; ++jump) {
-              const double stable = std::pow(alpha * 1e4 * uniform(), -1 / alpha);
-              const double tempered =
-                  std::pow(-std::log(uniform()), 1 / p) * std::pow(uniform(), 1 / alpha);
-              const double size = std::min(stable, tempered);
-              const double lag = uniform();
-              slow += size * std::exp(-lag);
-              fast += size * std::exp(-2 * lag);
+  return {kBaselineJumps, [] {
+            // Volatile hides them from the optimiser. With g++ 12, DoNotOptimize loses their
+            // values.
+            const volatile double alpha = 0.8;
+            const volatile double p = 1;
+            // (Γ(1 - α) - ε^(1 - α) / (1 - α)) ∫₀¹ g. The sample's standard error is 0.12.
+            constexpr double kExactMean = 3.379;
+            if (!(std::abs(baseline_mean(alpha, p) - kExactMean) < 0.6)) {
+              throw std::logic_error("the scalar baseline computes a wrong mean");
             }
-            benchmark::DoNotOptimize(2 * slow - fast);
           }};
 }
 
