@@ -84,9 +84,11 @@ struct Arrivals {
             Math::exact_excess(parts, Math::uniform(Math::flipped(gap))), parts.mantissa};
   }
 
-  [[nodiscard]] CARMATS_SHARED Arrivals next(typename Ops::Word gap) const {
+  CARMATS_SHARED void advance(typename Ops::Word gap) {
     const auto parts = Math::split(mantissa * Math::uniform(gap));
-    return {depth - parts.exponent, parts.mantissa - Math::constant(1), parts.mantissa};
+    depth = depth - parts.exponent;
+    excess = parts.mantissa - Math::constant(1);
+    mantissa = parts.mantissa;
   }
 };
 
@@ -128,8 +130,8 @@ struct JumpSizes : Variates<Ops> {
           Ops::splat(source.bound_offset - (Math::kBias + 31) * (source.inverse_p + power_of_u));
     }
 
-    [[nodiscard]] CARMATS_SHARED bool may_temper(Value log_x, Word e, Word u) const {
-      return Ops::any(log_x > Ops::fma(raw_log(e), per_e, Ops::fma(raw_log(u), per_u, offset)));
+    [[nodiscard]] CARMATS_SHARED auto may_temper(Value log_x, Word e, Word u) const {
+      return log_x > Ops::fma(raw_log(e), per_e, Ops::fma(raw_log(u), per_u, offset));
     }
   };
 

@@ -24,7 +24,6 @@ struct ScalarOps {
   static CARMATS_SHARED Value sqrt(Value a) { return std::sqrt(a); }
   static CARMATS_SHARED Value select(bool condition, Value a, Value b) { return condition ? a : b; }
   static CARMATS_SHARED Value or_zero(bool condition, Value a) { return condition ? a : 0; }
-  static CARMATS_SHARED bool any(bool condition) { return condition; }
 
   static CARMATS_SHARED Value fma(Value a, Value b, Value c) {
 #ifdef __CUDA_ARCH__

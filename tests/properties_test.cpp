@@ -24,6 +24,7 @@ std::vector<std::pair<double, double>> jump_list(const Settings& settings) {
 
 TEST(Properties, APathDependsOnNeitherThreadsNorBatchNorItsNeighbours) {
   std::vector<Settings> models = varied_models();
+  for (const Settings& model : long_series_models()) models.push_back(model);
   models.push_back(with_grid(unit_model({3, 2}, {}, 1), 500, 50'021));
   models.push_back({.driver = "cts",
                     .alpha = 1.5,

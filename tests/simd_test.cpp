@@ -8,6 +8,10 @@
 #include "tests/support/varied_models.hpp"
 #include "verify/checks.hpp"
 
+#define CARMATS_TARGET gpu
+#include "kernels/simd/expansion-inl.hpp"
+#undef CARMATS_TARGET
+
 namespace carmats::test {
 namespace {
 
@@ -24,8 +28,8 @@ class EveryTarget : public testing::TestWithParam<std::int64_t> {
   void TearDown() override { hwy::SetSupportedTargetsForTest(0); }
 };
 
-TEST_P(EveryTarget, AgreesWithTheReference) {
-  for (Settings settings : varied_models()) {
+void expect_the_reference_paths(const std::vector<Settings>& models) {
+  for (Settings settings : models) {
     settings.backend = "cpu";
     for (const auto& [precision, limit] : {std::pair{"single", 1e-4}, {"double", 1e-9}}) {
       settings.precision = precision;
@@ -34,6 +38,9 @@ TEST_P(EveryTarget, AgreesWithTheReference) {
     }
   }
 }
+
+TEST_P(EveryTarget, AgreesWithTheReference) { expect_the_reference_paths(varied_models()); }
+TEST_P(EveryTarget, AgreesOnLongSeries) { expect_the_reference_paths(long_series_models()); }
 
 template <class Real>
 void expect_scalar_philox() {
@@ -108,6 +115,34 @@ void expect_accurate_arithmetic(double limit) {
   }
   EXPECT_LT(worst, limit);
 }
+
+/// The worst case: the first chunk that is expanded, out to 40 arrivals from its middle.
+template <class Real>
+void expect_accurate_expansion(double limit) {
+  using Expansion = gpu::SizeExpansion<ScalarOps<Real>>;
+  for (const double alpha : {0.01, 0.3, 0.8, 1.99}) {
+    Source<Real> source{};
+    source.inverse_alpha = static_cast<Real>(1 / alpha);
+    const Real middle = std::ceil(Expansion::first_arrival(source));
+    const Real log_unit = source.inverse_alpha * std::log2(middle);
+    const Expansion expansion(source, log_unit, middle - 50, 50);
+    for (int depth = 10; depth <= 90; ++depth) {
+      for (const Real excess : {Real{-0.29}, Real{-0.1}, Real{0.2}, Real{0.41}}) {
+        const long double arrival = middle - 50 + depth - std::log2(1.0L + excess);
+        const long double found = expansion.size(static_cast<Real>(depth), excess);
+        const long double exact = std::pow(arrival / middle, -source.inverse_alpha);
+        EXPECT_NEAR(static_cast<double>(found / expansion.size(50, 0) / exact - 1), 0, limit)
+            << alpha;
+      }
+    }
+  }
+}
+
+// The series' error, that of the short logarithm in single precision, and a few roundings.
+TEST(Arithmetic, LateSizesInSinglePrecision) {
+  expect_accurate_expansion<float>(1e-7 + 1e-6 + 3e-7);
+}
+TEST(Arithmetic, LateSizesInDoublePrecision) { expect_accurate_expansion<double>(1e-14 + 1e-15); }
 
 TEST(Arithmetic, SinglePrecision) { expect_accurate_arithmetic<float>(6e-7); }
 TEST(Arithmetic, DoublePrecision) { expect_accurate_arithmetic<double>(1e-15); }

@@ -27,7 +27,7 @@ CARMATS_SHARED void for_each_arrival(std::uint64_t seed, Block counter, const So
         words);
     ++counter.y;
     words = philox(counter, seed);
-    arrivals = arrivals.next(words.x);
+    arrivals.advance(words.x);
   }
 }
 

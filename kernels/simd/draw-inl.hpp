@@ -60,6 +60,10 @@ class TileDrawer {
   static constexpr std::size_t kEntries = std::size_t{kLanes} * stream::kGroupSteps;
   static constexpr int kTerms = kMostTerms<Real>;
   static constexpr Real kIdle = -2;
+  /// An entry keeps this many moments side by side, so that one short vector adds a jump to them.
+  static constexpr std::uint32_t kPanel = 4;
+
+  [[nodiscard]] std::uint32_t panels() const { return (plan_.sparse_terms + kPanel - 1) / kPanel; }
 
   [[nodiscard]] std::uint32_t first_step(std::uint32_t row) const {
     return tile_.first_step + row * row_steps_;
@@ -77,7 +81,7 @@ class TileDrawer {
 
   /// Calls `visit` for each row with each kind of step that it holds, and the lanes of that kind.
   template <class Visit>
-  HWY_INLINE void for_each_row(const Visit& visit) const {
+  HWY_FLATTEN void for_each_row(const Visit& visit) const {
     const Mask every_lane = hn::FirstN(typename Ops::Reals(), kLanes);
     for (std::uint32_t row = 0; row < rows_; ++row) {
       const std::uint32_t step = first_step(row);
@@ -95,20 +99,25 @@ class TileDrawer {
     }
   }
 
-  /// increments += matrix · inputs, where input k is `stride` numbers after input k - 1.
+  /// increments += matrix · inputs, for the first `columns` inputs. The matrix is stored by rows,
+  /// `stride` numbers apart.
+  template <std::size_t kInputs>
   HWY_INLINE void add_product(std::uint32_t row, Mask lanes, const Real* matrix,
-                              std::uint32_t columns, const Real* inputs, std::size_t stride) const {
+                              std::uint32_t stride, std::uint32_t columns,
+                              const Value (&inputs)[kInputs]) const {
     Real* entries = tile_.increments + row * kLanes;
-    for (std::uint32_t state = 0; state < plan_.states; ++state, entries += kEntries) {
-      Value sum = Math::constant(0);
-      for (std::uint32_t k = 0; k < columns; ++k) {
-        sum = Ops::fma(Ops::splat(*matrix++), Ops::load(inputs + k * stride), sum);
+    for (const Real* end = entries + plan_.states * kEntries; entries < end;
+         entries += kEntries, matrix += stride) {
+      Value sum = Ops::splat(matrix[0]) * inputs[0];
+      CARMATS_UNROLL
+      for (std::uint32_t k = 1; k < kInputs; ++k) {
+        if (k < columns) sum = Ops::fma(Ops::splat(matrix[k]), inputs[k], sum);
       }
       Ops::store(Ops::load(entries) + Ops::or_zero(lanes, sum), entries);
     }
   }
 
-  /// Leaves the moments of each entry in the scratch.
+  /// Leaves the moments in the scratch, by panel, entry and term.
   void draw_sparse(std::uint32_t index) {
     HWY_ALIGN Real limits[kLanes];
     for (std::uint32_t lane = 0; lane < kLanes; ++lane) {
@@ -117,9 +126,7 @@ class TileDrawer {
       const bool busy = offset < tile_.steps && stream::is_sparse(step, plan_.points);
       limits[lane] = busy ? plan_.sparse_limit(step, index) : kIdle;
     }
-    for (std::uint32_t k = 0; k < plan_.sparse_terms; ++k) {
-      std::fill_n(tile_.scratch + k * kEntries, kEntries, Real{0});
-    }
+    std::fill_n(tile_.scratch, panels() * kEntries * kPanel, Real{0});
     const Source<Real>& source = plan_.sources[index];
     const Real log_unit =
         plan_.is_regular() ? plan_.cells[plan_.kinds[1].first_cell + index].log_unit : 0;
@@ -129,7 +136,7 @@ class TileDrawer {
     while (series_.draw(source, log_unit)) {
       if (!plan_.is_regular()) fit_to_steps(index);
       series_.temper(source);
-      with_terms(plan_.sparse_terms, [&](auto terms) { scatter<decltype(terms)::value>(); });
+      scatter();
       tile_.ticker->add(series_.count() * busy_lanes());
     }
   }
@@ -151,33 +158,36 @@ class TileDrawer {
         const bool kept = kind.cells > 0 && log_x >= plan_.sources[source].log_threshold;
         logs[lane] = kept ? log_x : static_cast<Real>(Math::kNoJump);
       }
-      series_.size(j) = Ops::load(logs);
+      series_.set_size(j, Ops::load(logs));
     }
   }
 
-  template <int kCount>
   void scatter() {
-    HWY_ALIGN Real terms[Series<Real>::kChunk][kCount][kLanes];
-    HWY_ALIGN Unsigned entries[Series<Real>::kChunk][kLanes];
+    HWY_ALIGN Real terms[kChunkRows * kLanes * kPanel];
+    Rows<Unsigned> places;
     const Word lanes = hn::Iota(typename Ops::Words(), 0);
     const std::uint32_t count = series_.count();
-    for (std::uint32_t j = 0; j < count; ++j) {
-      const Word slot = Ops::template right<32 - stream::kSlotBits>(series_.time(j));
-      Ops::store(tile_.width == 1 ? Ops::template left<stream::kSlotBits>(lanes) + slot
-                                  : Ops::template left<std::countr_zero(kLanes)>(slot) + lanes,
-                 entries[j]);
-      const Value x = Math::position_in_slot(series_.time(j));
-      Value term = series_.size(j);
+    const bool one_path = tile_.width == 1;
+    for (std::uint32_t panel = 0; panel < panels(); ++panel) {
+      for (std::uint32_t j = 0; j < count; ++j) {
+        const Word slot = Ops::template right<32 - stream::kSlotBits>(series_.time(j));
+        const Word entry = one_path ? Ops::template left<stream::kSlotBits>(lanes) + slot
+                                    : Ops::template left<std::countr_zero(kLanes)>(slot) + lanes;
+        places.set(j, Ops::template left<std::countr_zero(kPanel)>(entry));
+        const Value x = Math::position_in_slot(series_.time(j));
+        const Value term = series_.size(j);
+        hn::StoreInterleaved4(term, term * x, term * x * x, term * x * x * x, typename Ops::Reals(),
+                              terms + j * kLanes * kPanel);
+        series_.set_size(j, term * x * x * x * x);
+      }
+      const hn::CappedTag<Real, kPanel> part;
+      Real* moments = tile_.scratch + panel * kEntries * kPanel;
       CARMATS_UNROLL
-      for (int k = 0; k < kCount; ++k, term = term * x) Ops::store(term, terms[j][k]);
-    }
-    Real* HWY_RESTRICT moments = tile_.scratch;
-    for (std::uint32_t j = 0; j < count; ++j) {
-      CARMATS_UNROLL
-      for (std::uint32_t lane = 0; lane < kLanes; ++lane) {
-        Real* entry = moments + entries[j][lane];
-        CARMATS_UNROLL
-        for (int k = 0; k < kCount; ++k) entry[k * kEntries] += terms[j][k][lane];
+      for (std::size_t i = 0; i < count * kLanes; ++i) {
+        for (std::size_t k = 0; k < kPanel; k += hn::Lanes(part)) {
+          Real* sums = moments + places.entries[i] + k;
+          hn::Store(hn::Load(part, sums) + hn::Load(part, terms + i * kPanel + k), part, sums);
+        }
       }
     }
   }
@@ -186,8 +196,15 @@ class TileDrawer {
     for_each_row([&](std::uint32_t row, std::uint32_t kind, Mask lanes) {
       if (plan_.kinds[kind].cells == 0) return;
       const Cell<Real>& cell = plan_.cells[plan_.kinds[kind].first_cell + source];
-      add_product(row, lanes, plan_.weights + cell.weights,
-                  std::min(cell.terms, plan_.sparse_terms), tile_.scratch + row * kLanes, kEntries);
+      const std::uint32_t terms = std::min(cell.terms, plan_.sparse_terms);
+      for (std::uint32_t first = 0; first < terms; first += kPanel) {
+        Value sums[kPanel];
+        hn::LoadInterleaved4(typename Ops::Reals(),
+                             tile_.scratch + first * kEntries + row * kLanes * kPanel, sums[0],
+                             sums[1], sums[2], sums[3]);
+        add_product(row, lanes, plan_.weights + cell.weights + first, cell.terms, terms - first,
+                    sums);
+      }
     });
   }
 
@@ -209,16 +226,13 @@ class TileDrawer {
       const std::uint32_t first = plan_.first_arrival(step, i);
       if (cell.bands(first) == 0) continue;
       aim(Ops::word(step) + lane_steps_, cell.address);
-      HWY_ALIGN Real moments[kTerms * kLanes];
-      with_terms(cell.terms, [&](auto terms) {
-        draw_cell<decltype(terms)::value>(cell, first, lanes, moments);
-      });
-      add_product(row, lanes, plan_.weights + cell.weights, cell.terms, moments, kLanes);
+      with_terms(cell.terms,
+                 [&](auto terms) { draw_cell<decltype(terms)::value>(cell, first, row, lanes); });
     }
   }
 
   template <int kCount>
-  void draw_cell(const Cell<Real>& cell, std::uint32_t first, Mask lanes, Real* moments) {
+  void draw_cell(const Cell<Real>& cell, std::uint32_t first, std::uint32_t row, Mask lanes) {
     const Source<Real>& source = plan_.sources[cell.source()];
     Value totals[kCount];
     Value sums[kCount];
@@ -241,7 +255,7 @@ class TileDrawer {
       tile_.ticker->add(static_cast<std::uint64_t>((band.whole + band.fraction) *
                                                    std::numbers::ln2_v<Real> * busy_lanes()));
     }
-    for (int k = 0; k < kCount; ++k) Ops::store(totals[k], moments + k * kLanes);
+    add_product(row, lanes, plan_.weights + cell.weights, cell.terms, cell.terms, totals);
   }
 
   /// Calls `visit` with the number of terms as a constant. Above 4, even ones stand in for odd.
@@ -261,11 +275,13 @@ class TileDrawer {
       Word words[4][stream::kGroupSteps];
       for (std::uint32_t row = 0; row < rows_; ++row) {
         aim(Ops::word(first_step(row)) + lane_steps_, stream::address(0, stream::kGaussianRung));
-        const auto block = series_.philox()(first / 4);
-        words[0][row] = block.x;
-        words[1][row] = block.y;
-        words[2][row] = block.z;
-        words[3][row] = block.w;
+        series_.philox().template draw<1>(first / 4,
+                                          [&](std::uint32_t, Word x, Word y, Word z, Word w) {
+                                            words[0][row] = x;
+                                            words[1][row] = y;
+                                            words[2][row] = z;
+                                            words[3][row] = w;
+                                          });
       }
       for (std::uint32_t column = 0; column < columns; column += 2) {
         for (std::uint32_t row = 0; row < rows_; ++row) {
@@ -278,7 +294,13 @@ class TileDrawer {
       }
       for_each_row([&](std::uint32_t row, std::uint32_t kind, Mask lanes) {
         const Real* root = plan_.gaussian_roots + (std::size_t{kind} * states + first) * states;
-        add_product(row, lanes, root, columns, tile_.scratch + row * kLanes, kEntries);
+        Value normals[4];
+        CARMATS_UNROLL
+        for (std::uint32_t k = 0; k < 4; ++k) {
+          normals[k] =
+              Ops::load(tile_.scratch + std::min(k, columns - 1) * kEntries + row * kLanes);
+        }
+        add_product(row, lanes, root, columns, columns, normals);
       });
     }
   }

@@ -6,8 +6,9 @@
 #define CARMATS_SERIES_INL
 #endif
 
-#include "kernels/jump-inl.hpp"
-#include "kernels/simd/vector_ops-inl.hpp"
+#include "kernels/simd/expansion-inl.hpp"
+#include "kernels/simd/philox-inl.hpp"
+#include "kernels/simd/tempering-inl.hpp"
 
 namespace carmats::CARMATS_TARGET {
 
@@ -20,9 +21,6 @@ class Series {
   using Math = JumpSizes<Ops>;
   using Value = typename Ops::Value;
   using Word = typename Ops::Word;
-
-  /// Sums restart with each chunk, so that small jumps are not rounded away against large ones.
-  static constexpr std::uint32_t kChunk = 32;
 
   /// The arrivals (start + a) · scale for a <= whole + fraction; a lane with whole < -1 is idle.
   struct Range {
@@ -38,32 +36,47 @@ class Series {
 
   void begin(const Range& range, std::uint32_t band) {
     range_ = range;
-    next_ = band << stream::kIndexBits;
-    started_ = false;
+    arrivals_ = {Math::constant(0), Math::constant(0), Math::constant(1)};
+    first_index_ = band << stream::kIndexBits;
+    drawn_ = 0;
     finished_ = false;
   }
 
-  /// Draws the next chunk, as far as log x. Returns false at the end.
-  bool draw(const Source<Real>& source, Real log_unit) {
+  /// Draws the next chunk, as far as log x, or x if it is late. Returns false at the end.
+  HWY_NOINLINE bool draw(const Source<Real>& source, Real log_unit) {
     if (finished_) return false;
-    draw_words();
-    find_stable_sizes(source, log_unit);
+    late_ = is_late(source);
+    if (late_) {
+      draw_whole_chunk();
+      expand_sizes(source, log_unit);
+    } else {
+      draw_until_end();
+      find_log_sizes(source, log_unit);
+    }
+    drawn_ += count_;
     return count_ > 0;
   }
 
-  /// Turns log x into the jump's size; zero for an arrival that is not kept.
-  void temper(const Source<Real>& source) {
-    if (source.law == SizeLaw::table || source.law == SizeLaw::inverse) {
-      look_up(source);
-    } else {
-      temper_by_formula(source);
+  /// Gives each jump its size; zero for an arrival that is not kept.
+  HWY_NOINLINE void temper(const Source<Real>& source) {
+    const std::uint32_t count = count_;
+    if (late_) {
+      return ChunkTemperer<Real, false>::temper(
+          source, chunk_, count, [bound = log_bound_](std::uint32_t) { return bound; });
     }
-    for (std::uint32_t j = 0; j < count_; ++j) sizes_[j] = Math::power(sizes_[j]);
+    if (is_tabulated(source)) {
+      temper_by_table(source, pieces_, chunk_, count);
+    } else {
+      ChunkTemperer<Real, true>::temper(source, chunk_, count,
+                                        [this](std::uint32_t j) { return size(j); });
+    }
+    for (std::uint32_t j = 0; j < count; ++j) set_size(j, Math::power(size(j)));
   }
 
   [[nodiscard]] std::uint32_t count() const { return count_; }
-  [[nodiscard]] Word time(std::uint32_t j) const { return times_[j]; }
-  [[nodiscard]] Value& size(std::uint32_t j) { return sizes_[j]; }
+  [[nodiscard]] Word time(std::uint32_t j) const { return chunk_.times[j]; }
+  [[nodiscard]] Value size(std::uint32_t j) const { return chunk_.sizes[j]; }
+  void set_size(std::uint32_t j, Value size) { chunk_.sizes.set(j, size); }
 
   /// sums[k] += Σ size · position^k
   template <int kTerms>
@@ -72,10 +85,10 @@ class Series {
     CARMATS_UNROLL
     for (Value& sum : chunk) sum = Math::constant(0);
     for (std::uint32_t j = 0; j < count_; ++j) {
-      const Value x = Math::position(times_[j]);
+      const Value x = Math::position(time(j));
       const Value square = x * x;
       const Value cube = square * x;
-      Value term = sizes_[j];
+      Value term = size(j);
       CARMATS_UNROLL
       for (int k = 0; k < kTerms; k += 4) {
         chunk[k] = chunk[k] + term;
@@ -90,104 +103,124 @@ class Series {
   }
 
  private:
-  void draw_words() {
-    // An arrival is within ½ of its depth, so beyond this no lane keeps any more.
-    const Value deepest = range_.whole + range_.fraction + Math::constant(0.501);
-    Arrivals<Ops> arrivals = arrivals_;
-    const std::uint32_t first = next_;
-    const bool started = started_;
-    std::uint32_t j = 0;
-    for (; j < kChunk; ++j) {
-      const auto words = philox_(first + j);
-      arrivals =
-          HWY_LIKELY(started || j > 0) ? arrivals.next(words.x) : Arrivals<Ops>::first(words.x);
-      if (HWY_UNLIKELY(!Ops::any(arrivals.depth < deepest))) break;
-      depths_[j] = arrivals.depth;
-      sizes_[j] = arrivals.excess;
-      times_[j] = words.y;
-      e_[j] = words.z;
-      u_[j] = words.w;
-    }
-    arrivals_ = arrivals;
-    count_ = j;
-    next_ = first + j;
-    started_ = true;
-    finished_ = j < kChunk;
+  static constexpr std::uint32_t kBatch = VectorPhilox<Real>::kBatch;
+
+  /// It goes by a jump's number and not by its arrival, so that no lane depends on another.
+  [[nodiscard]] bool is_late(const Source<Real>& source) const {
+    const Real expected = range_.start + static_cast<Real>(drawn_) * std::numbers::log2e_v<Real>;
+    return expected >= SizeExpansion<Ops>::first_arrival(source) && range_.scale == 1 &&
+           !is_tabulated(source);
   }
 
-  void find_stable_sizes(const Source<Real>& given, Real log_unit) {
+  static bool is_tabulated(const Source<Real>& source) {
+    return source.law == SizeLaw::table || source.law == SizeLaw::inverse;
+  }
+
+  /// An arrival is within ½ of its depth, so from this depth on a lane keeps no more.
+  [[nodiscard]] Value end_depth() const {
+    return range_.whole + range_.fraction + Math::constant(0.501);
+  }
+
+  /// Draws a batch of rows from `row` on, and hands each gap's word to `take`.
+  template <class Take>
+  HWY_INLINE void draw_batch(std::uint32_t row, std::uint32_t first_index, const Take& take) {
+    philox_.template draw<kBatch>(first_index + row,
+                                  [&](std::uint32_t i, Word gap, Word time, Word e, Word u) {
+                                    chunk_.times.set(row + i, time);
+                                    chunk_.e.set(row + i, e);
+                                    chunk_.u.set(row + i, u);
+                                    take(row + i, gap);
+                                  });
+  }
+
+  HWY_NOINLINE void draw_until_end() {
+    const Value end = end_depth();
+    const std::uint32_t first_index = first_index_ + drawn_;
+    Arrivals<Ops> arrivals{arrivals_.depth, arrivals_.excess, arrivals_.mantissa};
+    Word first_gap = Ops::word(0);
+    std::uint32_t count = 0;
+    do {
+      draw_batch(count, first_index, [&](std::uint32_t j, Word gap) {
+        if (j == 0) first_gap = gap;
+        arrivals.advance(gap);
+        depths_[j] = arrivals.depth;
+        excesses_[j] = arrivals.excess;
+      });
+      count += kBatch;
+    } while (count < kChunkRows && Ops::any(arrivals.depth < end));
+    if (drawn_ == 0) excesses_[0] = Arrivals<Ops>::first(first_gap).excess;
+    settle(arrivals, count);
+  }
+
+  HWY_NOINLINE void draw_whole_chunk() {
+    Word gaps[kChunkRows];
+    const std::uint32_t first_index = first_index_ + drawn_;
+    for (std::uint32_t row = 0; row < kChunkRows; row += kBatch) {
+      draw_batch(row, first_index, [&](std::uint32_t j, Word gap) { gaps[j] = gap; });
+    }
+    Arrivals<Ops> arrivals{arrivals_.depth, arrivals_.excess, arrivals_.mantissa};
+    for (std::uint32_t j = 0; j < kChunkRows; ++j) {
+      arrivals.advance(gaps[j]);
+      depths_[j] = arrivals.depth;
+      excesses_[j] = arrivals.excess;
+    }
+    settle(arrivals, kChunkRows);
+  }
+
+  HWY_INLINE void settle(const Arrivals<Ops>& arrivals, std::uint32_t count) {
+    arrivals_.depth = arrivals.depth;
+    arrivals_.mantissa = arrivals.mantissa;
+    finished_ = !Ops::any(arrivals.depth < end_depth());
+    count_ = finished_ && !late_ ? count - 1 : count;
+  }
+
+  void find_log_sizes(const Source<Real>& given, Real log_unit) {
     const Source<Real> source = given;
     const Range range = range_;
     const std::uint32_t count = count_;
-    // In most chunks of a long series every lane keeps every arrival.
-    if (count == kChunk && range.scale == 1 && !Ops::any(depths_[kChunk - 1] >= range.whole)) {
-      for (std::uint32_t j = 0; j < kChunk; ++j) sizes_[j] = arrival(j, range.start);
-      for (Value& size : sizes_) size = Math::log_stable(source, size, Ops::splat(log_unit));
-      return;
+    for (std::uint32_t j = 0; j < count; ++j) {
+      const Value log_mantissa = Math::log_near_one(excesses_[j], Math::constant(0));
+      const Value arrival = (depths_[j] + Ops::splat(range.start)) - log_mantissa;
+      chunk_.sizes.set(j, arrival * Ops::splat(range.scale));
+      depths_[j] = (depths_[j] - range.whole) - log_mantissa;
     }
     for (std::uint32_t j = 0; j < count; ++j) {
-      const Value beyond = (depths_[j] - range.whole) - log_mantissa(j);
-      sizes_[j] = arrival(j, range.start) * Ops::splat(range.scale);
-      depths_[j] = beyond;
-    }
-    for (std::uint32_t j = 0; j < count; ++j) {
-      sizes_[j] = Ops::select(depths_[j] > range.fraction, Math::constant(Math::kNoJump),
-                              Math::log_stable(source, sizes_[j], Ops::splat(log_unit)));
+      const Value log_x = Math::log_stable(source, chunk_.sizes[j], Ops::splat(log_unit));
+      chunk_.sizes.set(
+          j, Ops::select(depths_[j] > range.fraction, Math::constant(Math::kNoJump), log_x));
     }
   }
 
-  [[nodiscard]] HWY_INLINE Value log_mantissa(std::uint32_t j) const {
-    return Math::log_near_one(sizes_[j], Math::constant(0));
-  }
-
-  [[nodiscard]] HWY_INLINE Value arrival(std::uint32_t j, Real start) const {
-    return (depths_[j] + Ops::splat(start)) - log_mantissa(j);
-  }
-
-  void temper_by_formula(const Source<Real>& given) {
-    const Source<Real> source = given;
-    const typename Math::Bound bound(source);
-    std::uint32_t doubtful[kChunk];
-    std::uint32_t found = 0;
-    for (std::uint32_t j = 0, count = count_; j < count; ++j) {
-      doubtful[found] = j;
-      found += bound.may_temper(sizes_[j], e_[j], u_[j]) ? 1 : 0;
+  HWY_NOINLINE void expand_sizes(const Source<Real>& source, Real log_unit) {
+    const Range range = range_;
+    const Value last = depths_[kChunkRows - 1];
+    const SizeExpansion<Ops> expansion(source, log_unit, range.start,
+                                       (depths_[0] + last) * Math::constant(0.5));
+    log_bound_ = Math::log_stable(source, depths_[0] + Ops::splat(range.start - Real{0.5}),
+                                  Ops::splat(log_unit));
+    for (std::uint32_t j = 0; j < kChunkRows; ++j) {
+      chunk_.sizes.set(j, expansion.size(depths_[j], excesses_[j]));
     }
-    for (std::uint32_t i = 0; i < found; ++i) {
-      depths_[i] = Math::log_y(source, times_[doubtful[i]], e_[doubtful[i]]);
-    }
-    for (std::uint32_t i = 0; i < found; ++i) {
-      const std::uint32_t j = doubtful[i];
-      sizes_[j] = Math::tempered(source, sizes_[j], depths_[i], u_[j]);
-    }
-  }
-
-  void look_up(const Source<Real>& source) {
-    HWY_ALIGN Real logs[Ops::kLanes];
-    HWY_ALIGN typename Ops::Unsigned words[Ops::kLanes];
-    for (std::uint32_t j = 0; j < count_; ++j) {
-      Ops::store(sizes_[j], logs);
-      Ops::store(e_[j], words);
-      for (std::uint32_t lane = 0; lane < Ops::kLanes; ++lane) {
-        logs[lane] =
-            tabulated(source, pieces_, logs[lane], static_cast<std::uint32_t>(words[lane]));
-      }
-      sizes_[j] = Ops::load(logs);
+    if (!Ops::any(last >= range.whole)) return;
+    for (std::uint32_t j = 0; j < kChunkRows; ++j) {
+      const Value beyond =
+          (depths_[j] - range.whole) - Math::log_near_one(excesses_[j], Math::constant(0));
+      chunk_.sizes.set(j, Ops::or_zero(beyond <= range.fraction, chunk_.sizes[j]));
     }
   }
 
   VectorPhilox<Real> philox_;
   Range range_{};
   Arrivals<Ops> arrivals_{};
-  Value depths_[kChunk];
-  Value sizes_[kChunk];
-  Word times_[kChunk];
-  Word e_[kChunk];
-  Word u_[kChunk];
+  Value log_bound_{};  ///< The largest log x of a late chunk.
+  Value depths_[kChunkRows];
+  Value excesses_[kChunkRows];
+  Chunk<Real> chunk_;
   const Piece<Real>* pieces_;
-  std::uint32_t next_ = 0;
+  std::uint32_t first_index_ = 0;
+  std::uint32_t drawn_ = 0;
   std::uint32_t count_ = 0;
-  bool started_ = false;
+  bool late_ = false;
   bool finished_ = false;
 };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <functional>
 #include <numbers>
 
 #include "kernels/scalar_ops.hpp"
@@ -38,16 +39,19 @@ void fold_philox(std::uint64_t seed, std::uint32_t blocks, Block* folded) {
   using Ops = VectorOps<Real>;
   VectorPhilox<Real> philox(seed);
   philox.aim(hn::Iota(typename Ops::Words(), 0), Ops::word(blocks), Ops::word(blocks));
-  typename VectorPhilox<Real>::Words sum{Ops::word(0), Ops::word(0), Ops::word(0), Ops::word(0)};
-  for (std::uint32_t index = 0; index < blocks; ++index) {
-    const auto words = philox(index);
-    sum = {sum.x ^ words.x, sum.y ^ words.y, sum.z ^ words.z, sum.w ^ words.w};
+  using Word = typename Ops::Word;
+  constexpr std::uint32_t kBatch = VectorPhilox<Real>::kBatch;
+  Word sums[] = {Ops::word(0), Ops::word(0), Ops::word(0), Ops::word(0)};
+  for (std::uint32_t index = 0; index < blocks; index += kBatch) {
+    philox.template draw<kBatch>(index, [&](std::uint32_t, Word x, Word y, Word z, Word w) {
+      sums[0] ^= x;
+      sums[1] ^= y;
+      sums[2] ^= z;
+      sums[3] ^= w;
+    });
   }
   HWY_ALIGN typename Ops::Unsigned lanes[4][Ops::kLanes];
-  Ops::store(sum.x, lanes[0]);
-  Ops::store(sum.y, lanes[1]);
-  Ops::store(sum.z, lanes[2]);
-  Ops::store(sum.w, lanes[3]);
+  for (int index = 0; index < 4; ++index) Ops::store(sums[index], lanes[index]);
   for (std::uint32_t lane = 0; lane < Ops::kLanes; ++lane) {
     const auto word = [&](int index) { return static_cast<std::uint32_t>(lanes[index][lane]); };
     folded[lane] = {word(0), word(1), word(2), word(3)};

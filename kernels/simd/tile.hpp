@@ -42,6 +42,7 @@ struct TileKernels {
   /// Moves `state`, by state and lane, through the tile. `values` begins at the first path.
   void (*advance)(const Tile<Real>& tile, const Recursion& recursion, double* state, Real* values);
   /// Folds `blocks` Philox blocks for each lane, as paths 0, 1, ..., into one block a lane by XOR.
+  /// `blocks` is a multiple of 4.
   void (*fold_philox)(std::uint64_t seed, std::uint32_t blocks, Block* folded);
 };
 

@@ -115,4 +115,22 @@ inline std::vector<Settings> varied_models() {
   return models;
 }
 
+/// Long series, whose late jumps carry much of the path. Few, many or all of those are tempered.
+inline std::vector<Settings> long_series_models() {
+  std::vector<Settings> models{{.driver = "cts", .alpha = 1.9, .p = 2, .delta_minus = 0.2},
+                               {.driver = "cts", .alpha = 1.4, .p = 0.3, .series = "rejection"},
+                               {.driver = "gts", .alpha = 0.9, .p = 0.5, .delta = 100, .beta = 3},
+                               {.driver = "tss", .alpha = 0.1, .delta = 500},
+                               {.driver = "tss", .alpha = 0.5, .delta = 1e5}};
+  for (Settings& model : models) {
+    model.ar = {1};
+    model.n = 7000;
+    model.kappa = 0;
+    model.times = {1, 1.2};
+    model.seed = 1;
+    model.paths = 19;
+  }
+  return models;
+}
+
 }  // namespace carmats::test
