@@ -2,10 +2,10 @@
 
 #include <numeric>
 
+#include "backends/reference_jumps.hpp"
 #include "bench/gpu_yardsticks.hpp"
 #include "bench/measure.hpp"
-#include "engine/job.hpp"
-#include "engine/reference_jumps.hpp"
+#include "simulation/job.hpp"
 
 namespace carmats::bench {
 namespace {

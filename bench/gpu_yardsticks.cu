@@ -1,5 +1,5 @@
+#include "backends/cuda/queue.cuh"
 #include "bench/gpu_yardsticks.hpp"
-#include "kernels/cuda/queue.cuh"
 #include "kernels/philox.hpp"
 
 namespace carmats::bench {

@@ -8,6 +8,8 @@
 /// The plain numbers that kernels read. Logarithms are to base 2.
 namespace carmats {
 
+inline constexpr std::size_t kMostStates = 32;
+
 template <class Real>
 inline constexpr int kMostTerms = sizeof(Real) == 4 ? 8 : 16;
 
@@ -31,6 +33,10 @@ struct Source {
   Real log_threshold;  ///< log ε
   std::uint32_t first_piece;
   std::uint32_t pieces;
+
+  [[nodiscard]] CARMATS_SHARED bool is_tabulated() const {
+    return law == SizeLaw::table || law == SizeLaw::inverse;
+  }
 };
 
 /// A cubic in t = (key - start) · inverse_width, from t = 0 to 1.

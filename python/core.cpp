@@ -14,8 +14,8 @@
 
 #include "carmats/carmats.hpp"
 #include "experiment/spec.hpp"
-#include "io/keys.hpp"
-#include "model/model.hpp"
+#include "settings/keys.hpp"
+#include "settings/request.hpp"
 
 namespace nb = nanobind;
 
@@ -213,7 +213,7 @@ void bind_keys(nb::module_& module) {
   });
   // The keys with their defaults, and with files and tempering functions made into tables.
   module.def("resolve_keys", [](const std::string& json, const TemperingFunctions& functions) {
-    return settings_to_json(Model(make_settings(json, functions)).settings);
+    return settings_to_json(Request(make_settings(json, functions)).settings);
   });
 }
 

@@ -43,7 +43,7 @@ class Tempering {
   [[nodiscard]] CARMATS_SHARED const Source<Real>& source() const { return source_; }
 
   [[nodiscard]] CARMATS_SHARED Real size(Real log_x, const Block& words) const {
-    if (source_.law == SizeLaw::table || source_.law == SizeLaw::inverse) {
+    if (source_.is_tabulated()) {
       log_x = tabulated(source_, pieces_, log_x, words.z);
     } else if (bound_.may_temper(log_x, words.z, words.w)) {
       log_x = Math::tempered(source_, log_x, Math::log_y(source_, words.y, words.z), words.w);

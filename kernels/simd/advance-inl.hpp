@@ -26,7 +26,7 @@ class TileAdvancer {
         state[s][part] = hn::LoadU(Doubles(), saved + s * kWidth + part * kPartLanes);
       }
     }
-    HWY_ALIGN Real results[kWidth > 1 ? (kStates > 0 ? 1 : limits::kStates) * kEntries : 1];
+    HWY_ALIGN Real results[kWidth > 1 ? (kStates > 0 ? 1 : kMostStates) * kEntries : 1];
     Real* first = values + tile.first_step * outputs;
     for (std::size_t step = 0; step < tile.steps; ++step) {
       const std::size_t kind = plan.kind(tile.first_step + static_cast<std::uint32_t>(step));
@@ -58,7 +58,7 @@ class TileAdvancer {
 
   static constexpr std::size_t kPartLanes = hn::MaxLanes(Doubles());
   static constexpr std::size_t kParts = kWidth / kPartLanes;
-  static constexpr std::size_t kCapacity = kStates > 0 ? kStates : limits::kStates;
+  static constexpr std::size_t kCapacity = kStates > 0 ? kStates : kMostStates;
   static constexpr std::size_t kEntries =
       std::size_t{VectorOps<Real>::kLanes} * stream::kGroupSteps;
 

@@ -143,42 +143,41 @@ class TileDrawer {
 
   /// On an irregular grid a shared jump takes the scale and the limit of the step that it falls in.
   void fit_to_steps(std::uint32_t source) {
-    HWY_ALIGN Real logs[kLanes];
-    HWY_ALIGN Unsigned slots[kLanes];
-    for (std::uint32_t j = 0; j < series_.count(); ++j) {
-      Ops::store(series_.size(j), logs);
-      Ops::store(Ops::template right<32 - stream::kSlotBits>(series_.time(j)), slots);
-      for (std::uint32_t lane = 0; lane < kLanes; ++lane) {
-        const auto offset = static_cast<std::uint32_t>(slots[lane]) +
-                            (tile_.width == 1 ? lane * stream::kGroupSteps : 0);
-        const StepKind kind =
-            offset < tile_.steps ? plan_.kinds[plan_.kind(tile_.first_step + offset)] : StepKind{};
-        const Real log_x =
-            logs[lane] + plan_.cells[kind.cells > 0 ? kind.first_cell + source : 0].log_unit;
-        const bool kept = kind.cells > 0 && log_x >= plan_.sources[source].log_threshold;
-        logs[lane] = kept ? log_x : static_cast<Real>(Math::kNoJump);
-      }
-      series_.set_size(j, Ops::load(logs));
+    Chunk<Real>& chunk = series_.chunk();
+    for (std::uint32_t i = 0; i < series_.count() * kLanes; ++i) {
+      const auto offset =
+          static_cast<std::uint32_t>(chunk.times.entries[i] >> (32 - stream::kSlotBits)) +
+          (tile_.width == 1 ? i % kLanes * stream::kGroupSteps : 0);
+      const StepKind kind =
+          offset < tile_.steps ? plan_.kinds[plan_.kind(tile_.first_step + offset)] : StepKind{};
+      Real& log_x = chunk.sizes.entries[i];
+      if (kind.cells > 0) log_x += plan_.cells[kind.first_cell + source].log_unit;
+      if (kind.cells == 0 || log_x < plan_.sources[source].log_threshold)
+        log_x = static_cast<Real>(Math::kNoJump);
     }
   }
 
   void scatter() {
     HWY_ALIGN Real terms[kChunkRows * kLanes * kPanel];
     Rows<Unsigned> places;
+    Value leading[kChunkRows];  // size · position^(the panel's first term)
     const Word lanes = hn::Iota(typename Ops::Words(), 0);
     const std::uint32_t count = series_.count();
-    const bool one_path = tile_.width == 1;
+    for (std::uint32_t j = 0; j < count; ++j) {
+      const Word slot = Ops::template right<32 - stream::kSlotBits>(series_.time(j));
+      const Word entry = tile_.width == 1
+                             ? Ops::template left<stream::kSlotBits>(lanes) + slot
+                             : Ops::template left<std::countr_zero(kLanes)>(slot) + lanes;
+      places.set(j, Ops::template left<std::countr_zero(kPanel)>(entry));
+      leading[j] = series_.size(j);
+    }
     for (std::uint32_t panel = 0; panel < panels(); ++panel) {
       for (std::uint32_t j = 0; j < count; ++j) {
-        const Word slot = Ops::template right<32 - stream::kSlotBits>(series_.time(j));
-        const Word entry = one_path ? Ops::template left<stream::kSlotBits>(lanes) + slot
-                                    : Ops::template left<std::countr_zero(kLanes)>(slot) + lanes;
-        places.set(j, Ops::template left<std::countr_zero(kPanel)>(entry));
         const Value x = Math::position_in_slot(series_.time(j));
-        const Value term = series_.size(j);
+        const Value term = leading[j];
         hn::StoreInterleaved4(term, term * x, term * x * x, term * x * x * x, typename Ops::Reals(),
                               terms + j * kLanes * kPanel);
-        series_.set_size(j, term * x * x * x * x);
+        leading[j] = term * x * x * x * x;
       }
       const hn::CappedTag<Real, kPanel> part;
       Real* moments = tile_.scratch + panel * kEntries * kPanel;

@@ -37,8 +37,7 @@ class Series {
   void begin(const Range& range, std::uint32_t band) {
     range_ = range;
     arrivals_ = {Math::constant(0), Math::constant(0), Math::constant(1)};
-    first_index_ = band << stream::kIndexBits;
-    drawn_ = 0;
+    next_index_ = band << stream::kIndexBits;
     finished_ = false;
   }
 
@@ -53,7 +52,7 @@ class Series {
       draw_until_end();
       find_log_sizes(source, log_unit);
     }
-    drawn_ += count_;
+    next_index_ += count_;
     return count_ > 0;
   }
 
@@ -64,19 +63,19 @@ class Series {
       return ChunkTemperer<Real, false>::temper(
           source, chunk_, count, [bound = log_bound_](std::uint32_t) { return bound; });
     }
-    if (is_tabulated(source)) {
+    if (source.is_tabulated()) {
       temper_by_table(source, pieces_, chunk_, count);
     } else {
       ChunkTemperer<Real, true>::temper(source, chunk_, count,
                                         [this](std::uint32_t j) { return size(j); });
     }
-    for (std::uint32_t j = 0; j < count; ++j) set_size(j, Math::power(size(j)));
+    for (std::uint32_t j = 0; j < count; ++j) chunk_.sizes.set(j, Math::power(size(j)));
   }
 
   [[nodiscard]] std::uint32_t count() const { return count_; }
   [[nodiscard]] Word time(std::uint32_t j) const { return chunk_.times[j]; }
   [[nodiscard]] Value size(std::uint32_t j) const { return chunk_.sizes[j]; }
-  void set_size(std::uint32_t j, Value size) { chunk_.sizes.set(j, size); }
+  Chunk<Real>& chunk() { return chunk_; }
 
   /// sums[k] += Σ size · position^k
   template <int kTerms>
@@ -105,15 +104,13 @@ class Series {
  private:
   static constexpr std::uint32_t kBatch = VectorPhilox<Real>::kBatch;
 
+  [[nodiscard]] std::uint32_t drawn() const { return next_index_ % (1U << stream::kIndexBits); }
+
   /// It goes by a jump's number and not by its arrival, so that no lane depends on another.
   [[nodiscard]] bool is_late(const Source<Real>& source) const {
-    const Real expected = range_.start + static_cast<Real>(drawn_) * std::numbers::log2e_v<Real>;
+    const Real expected = range_.start + static_cast<Real>(drawn()) * std::numbers::log2e_v<Real>;
     return expected >= SizeExpansion<Ops>::first_arrival(source) && range_.scale == 1 &&
-           !is_tabulated(source);
-  }
-
-  static bool is_tabulated(const Source<Real>& source) {
-    return source.law == SizeLaw::table || source.law == SizeLaw::inverse;
+           !source.is_tabulated();
   }
 
   /// An arrival is within ½ of its depth, so from this depth on a lane keeps no more.
@@ -135,7 +132,7 @@ class Series {
 
   HWY_NOINLINE void draw_until_end() {
     const Value end = end_depth();
-    const std::uint32_t first_index = first_index_ + drawn_;
+    const std::uint32_t first_index = next_index_;
     Arrivals<Ops> arrivals{arrivals_.depth, arrivals_.excess, arrivals_.mantissa};
     Word first_gap = Ops::word(0);
     std::uint32_t count = 0;
@@ -148,13 +145,13 @@ class Series {
       });
       count += kBatch;
     } while (count < kChunkRows && Ops::any(arrivals.depth < end));
-    if (drawn_ == 0) excesses_[0] = Arrivals<Ops>::first(first_gap).excess;
+    if (drawn() == 0) excesses_[0] = Arrivals<Ops>::first(first_gap).excess;
     settle(arrivals, count);
   }
 
   HWY_NOINLINE void draw_whole_chunk() {
     Word gaps[kChunkRows];
-    const std::uint32_t first_index = first_index_ + drawn_;
+    const std::uint32_t first_index = next_index_;
     for (std::uint32_t row = 0; row < kChunkRows; row += kBatch) {
       draw_batch(row, first_index, [&](std::uint32_t j, Word gap) { gaps[j] = gap; });
     }
@@ -217,8 +214,7 @@ class Series {
   Value excesses_[kChunkRows];
   Chunk<Real> chunk_;
   const Piece<Real>* pieces_;
-  std::uint32_t first_index_ = 0;
-  std::uint32_t drawn_ = 0;
+  std::uint32_t next_index_ = 0;
   std::uint32_t count_ = 0;
   bool late_ = false;
   bool finished_ = false;

@@ -87,8 +87,9 @@ class ChunkTemperer {
     for (std::uint32_t word = first_word; word < kWords; ++word) {
       jumps += std::popcount(doubts.words[word]);
     }
+    if (jumps == 0) return;
     // The lanes past the last jump need some valid numbers.
-    const std::uint32_t last = std::min((jumps - 1) / kLanes, kChunkRows - 1);
+    const std::uint32_t last = (jumps - 1) / kLanes;
     packed.sizes.set(last, Math::constant(1));
     for (auto* words : {&packed.times, &packed.e, &packed.u}) words->set(last, Ops::word(0));
 

@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <span>
 
-#include "engine/workers.hpp"
 #include "kernels/plan_view.hpp"
+#include "kernels/ticker.hpp"
 
 namespace carmats {
 

@@ -7,7 +7,7 @@
 #include "cli/flag_values.hpp"
 #include "cli/invocation.hpp"
 #include "io/text_file.hpp"
-#include "model/checks.hpp"
+#include "support/checks.hpp"
 
 namespace carmats::cli {
 namespace {

@@ -11,7 +11,7 @@
 #include "cli/terminal.hpp"
 
 #include "io/text_file.hpp"
-#include "model/checks.hpp"
+#include "support/checks.hpp"
 
 namespace carmats::cli {
 namespace {

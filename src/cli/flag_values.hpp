@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "io/keys.hpp"
+#include "settings/keys.hpp"
 
 namespace carmats::cli {
 

@@ -8,7 +8,7 @@
 #include "cli/flag_values.hpp"
 #include "experiment/spec.hpp"
 #include "io/text_file.hpp"
-#include "model/checks.hpp"
+#include "support/checks.hpp"
 
 namespace carmats::cli {
 namespace {

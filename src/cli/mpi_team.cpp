@@ -4,8 +4,8 @@
 #include <cstdlib>
 #include <thread>
 
+#include "backends/backend.hpp"
 #include "carmats/error.hpp"
-#include "engine/backend.hpp"
 
 #ifdef CARMATS_HAS_MPI
 #include <mpi.h>

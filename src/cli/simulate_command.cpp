@@ -3,7 +3,7 @@
 #include "cli/commands.hpp"
 #include "cli/terminal.hpp"
 #include "experiment/cell.hpp"
-#include "io/keys.hpp"
+#include "settings/keys.hpp"
 
 namespace carmats::cli {
 namespace {
@@ -50,12 +50,12 @@ std::string run_lines(const Simulation& simulation) {
 }
 
 void print_summary(Json keys) {
-  const Settings settings = to_settings(keys);
-  const Model model(settings);
+  const Request request(to_settings(keys));
+  const Model& model = request.model;
   keys["statistics"] = {{"times", model.grid ? model.grid->last() : 0},
                         {"moments", {"mean", "variance", "skewness", "kurtosis"}}};
   const Spec spec(keys, {});
-  const auto cell = std::make_shared<const SweepCell>(spec, model.settings, false);
+  const auto cell = std::make_shared<const SweepCell>(spec, request.settings, false);
   const Job& job = cell->job();
   const Settings& chosen = job.settings;
   for (const std::string& warning : job.warnings) warn(warning);

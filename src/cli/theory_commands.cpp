@@ -5,7 +5,7 @@
 #include "carmats/law.hpp"
 #include "cli/commands.hpp"
 #include "cli/terminal.hpp"
-#include "io/keys.hpp"
+#include "settings/keys.hpp"
 
 namespace carmats::cli {
 namespace {

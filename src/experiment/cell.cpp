@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "model/limits.hpp"
+#include "support/limits.hpp"
 #include "theory/exponential_moment.hpp"
 #include "theory/numerics.hpp"
 

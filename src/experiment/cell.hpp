@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "carmats/law.hpp"
-#include "engine/job.hpp"
 #include "experiment/spec.hpp"
+#include "simulation/job.hpp"
 #include "theory/scheme_error.hpp"
 
 namespace carmats {

@@ -7,7 +7,7 @@
 #include <set>
 #include <string_view>
 
-#include "engine/tally.hpp"
+#include "backends/tally.hpp"
 
 namespace carmats {
 

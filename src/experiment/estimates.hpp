@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "engine/tally.hpp"
+#include "backends/tally.hpp"
 
 /// Estimates and their standard errors, from sums and counts. NaN is one that does not exist.
 namespace carmats {

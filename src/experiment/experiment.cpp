@@ -7,8 +7,8 @@
 #include "carmats/error.hpp"
 #include "experiment/folder.hpp"
 #include "experiment/runner.hpp"
-#include "io/keys.hpp"
-#include "model/checks.hpp"
+#include "settings/keys.hpp"
+#include "support/checks.hpp"
 
 namespace carmats {
 namespace {

@@ -7,11 +7,11 @@
 #include <cstring>
 
 #include "carmats/version.hpp"
-#include "engine/job.hpp"
 #include "experiment/checkpoints.hpp"
-#include "io/keys.hpp"
 #include "io/output_file.hpp"
-#include "model/checks.hpp"
+#include "settings/keys.hpp"
+#include "simulation/job.hpp"
+#include "support/checks.hpp"
 
 namespace carmats {
 namespace {

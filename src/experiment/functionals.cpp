@@ -5,7 +5,7 @@
 #include "experiment/cell.hpp"
 #include "experiment/estimates.hpp"
 #include "experiment/exact_payoff.hpp"
-#include "model/checks.hpp"
+#include "support/checks.hpp"
 #include "theory/exponential_moment.hpp"
 #include "theory/numerics.hpp"
 

@@ -8,12 +8,12 @@
 
 #include "carmats/description.hpp"
 #include "carmats/error.hpp"
-#include "engine/workers.hpp"
 #include "experiment/spec.hpp"
-#include "io/keys.hpp"
 #include "io/output_file.hpp"
 #include "io/text_file.hpp"
 #include "io/toml.hpp"
+#include "settings/keys.hpp"
+#include "support/workers.hpp"
 
 namespace carmats {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "io/keys.hpp"
+#include "settings/keys.hpp"
 
 namespace carmats {
 namespace {

@@ -6,10 +6,10 @@
 #include <set>
 
 #include "carmats/error.hpp"
-#include "io/keys.hpp"
 #include "io/number_table.hpp"
-#include "model/checks.hpp"
-#include "model/limits.hpp"
+#include "settings/keys.hpp"
+#include "support/checks.hpp"
+#include "support/limits.hpp"
 
 namespace carmats {
 namespace {

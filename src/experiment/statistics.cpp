@@ -4,7 +4,7 @@
 
 #include "experiment/cell.hpp"
 #include "experiment/estimates.hpp"
-#include "model/limits.hpp"
+#include "support/limits.hpp"
 #include "theory/numerics.hpp"
 
 namespace carmats {

@@ -5,8 +5,8 @@
 #include "carmats/version.hpp"
 #include "experiment/cell.hpp"
 #include "experiment/checkpoints.hpp"
-#include "io/keys.hpp"
-#include "model/checks.hpp"
+#include "settings/keys.hpp"
+#include "support/checks.hpp"
 
 namespace carmats {
 namespace {

@@ -9,7 +9,7 @@
 
 #include "carmats/error.hpp"
 #include "io/text_file.hpp"
-#include "model/checks.hpp"
+#include "support/checks.hpp"
 
 namespace carmats {
 namespace {

@@ -10,7 +10,7 @@
 #include <utility>
 
 #include "carmats/error.hpp"
-#include "model/checks.hpp"
+#include "support/checks.hpp"
 
 namespace carmats {
 namespace {

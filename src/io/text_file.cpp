@@ -10,8 +10,8 @@
 #include <fstream>
 
 #include "carmats/error.hpp"
-#include "model/checks.hpp"
-#include "model/limits.hpp"
+#include "support/checks.hpp"
+#include "support/limits.hpp"
 
 namespace carmats {
 namespace {

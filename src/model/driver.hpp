@@ -40,7 +40,4 @@ struct Driver {
   [[nodiscard]] double tail_index(const DriverRay& ray) const;
 };
 
-/// Checks the driver's keys and fills in their defaults; files and callables become tables.
-Driver resolve_driver(Settings& settings);
-
 }  // namespace carmats

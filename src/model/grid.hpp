@@ -4,8 +4,6 @@
 #include <optional>
 #include <vector>
 
-#include "carmats/settings.hpp"
-
 namespace carmats {
 
 /// The output times. A regular grid stores none of them.
@@ -32,8 +30,5 @@ class Grid {
   std::size_t points_;
   std::vector<double> times_;
 };
-
-/// Checks the grid's keys; a times file becomes `times`. Empty if no grid is given.
-std::optional<Grid> resolve_grid(Settings& settings);
 
 }  // namespace carmats

@@ -2,7 +2,6 @@
 
 #include <optional>
 
-#include "carmats/settings.hpp"
 #include "model/driver.hpp"
 #include "model/grid.hpp"
 #include "model/state_space.hpp"
@@ -12,17 +11,16 @@ namespace carmats {
 enum class Series { rosinski, inverse, rejection };
 enum class SmallJumps { gaussian, mean, drop };
 
-/// Checked settings, and what they mean.
+/// A process, its grid, and how closely it is to be followed.
 struct Model {
-  /// Throws InputError.
-  explicit Model(Settings given);
-
-  Settings settings;  ///< With the defaults of the model and the scheme filled in.
   Driver driver;
   StateSpace system;
   std::optional<Grid> grid;
-  Series series;
-  SmallJumps small_jumps;
+  Series series = Series::rosinski;
+  SmallJumps small_jumps = SmallJumps::gaussian;
+  double tolerance = 1e-3;
+  std::optional<double> n;      ///< Empty for the tolerance to choose.
+  std::optional<double> kappa;  ///< Likewise.
 };
 
 }  // namespace carmats

@@ -23,7 +23,4 @@ struct StateSpace {
   [[nodiscard]] std::size_t outputs() const { return c.size(); }
 };
 
-/// Checks the CARMA keys for a driver of this dimension, and fills in `process` and `ma`.
-StateSpace resolve_state_space(Settings& settings, std::size_t inputs);
-
 }  // namespace carmats

@@ -8,7 +8,7 @@
 #include <limits>
 
 #include "carmats/error.hpp"
-#include "model/limits.hpp"
+#include "support/limits.hpp"
 
 namespace carmats {
 namespace {

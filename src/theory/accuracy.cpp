@@ -141,7 +141,7 @@ double shortest_burn_in(const ErrorModel& errors, const ExactProcess& process, d
 
 /// Infinite if no level will do.
 double lowest_level(const ErrorModel& errors, const Model& model, const ProbeErrors& spent) {
-  const double tolerance = *model.settings.tolerance;
+  const double tolerance = model.tolerance;
   const auto excess = [&](double log_n) {
     const Truncation truncation(model.driver, model.series, std::exp(std::min(log_n, 600.0)));
     const double cumulants = (errors.level_errors(truncation) / (tolerance - spent)).maxCoeff();
@@ -159,17 +159,16 @@ double lowest_level(const ErrorModel& errors, const Model& model, const ProbeErr
 void choose_level_and_burn_in(const ErrorModel& errors, const ExactProcess& process,
                               Accuracy& accuracy) {
   const Model& model = process.model();
-  const Settings& settings = model.settings;
-  const double tolerance = *settings.tolerance;
-  if (settings.n) {
+  const double tolerance = model.tolerance;
+  if (model.n) {
     const double left =
-        tolerance - errors.level_errors({model.driver, model.series, *settings.n}).maxCoeff();
+        tolerance - errors.level_errors({model.driver, model.series, *model.n}).maxCoeff();
     // A fixed share keeps kappa, and so the earlier jumps, in place as n rises.
     const double budget = left > 0 ? std::min(left, tolerance / 10) : tolerance / 10;
-    if (!settings.kappa) accuracy.kappa = shortest_burn_in(errors, process, budget);
+    if (!model.kappa) accuracy.kappa = shortest_burn_in(errors, process, budget);
     return;
   }
-  if (settings.kappa || !model.system.starts_stationary()) {
+  if (model.kappa || !model.system.starts_stationary()) {
     // Where the given kappa has used up the tolerance, n gets one of its own.
     const ProbeErrors spent = errors.burn_in_errors(accuracy.kappa);
     accuracy.n = lowest_level(errors, model, (spent < tolerance).select(spent, 0.0));
@@ -210,7 +209,7 @@ double jumps_beyond(const ExactProcess& process, double size) {
 
 void add_warnings(const ExactProcess& process, double jumps_in_memory, Accuracy& accuracy) {
   const Model& model = process.model();
-  const double tolerance = *model.settings.tolerance;
+  const double tolerance = model.tolerance;
   auto& warnings = accuracy.warnings;
   if (accuracy.error() > tolerance) {
     warnings.push_back(fmt::format(
@@ -249,7 +248,7 @@ void add_warnings(const ExactProcess& process, double jumps_in_memory, Accuracy&
 double Accuracy::error() const { return *std::max_element(errors.begin(), errors.end()); }
 
 ExactProcess exact_process_on_grid(const Model& model) {
-  const double accuracy = std::min(1e-9, 1e-3 * std::sqrt(*model.settings.tolerance));
+  const double accuracy = std::min(1e-9, 1e-3 * std::sqrt(model.tolerance));
   return {model, model.grid ? model.grid->last() : 1, negligible_weight(model.driver, accuracy)};
 }
 
@@ -257,17 +256,17 @@ Accuracy resolve_accuracy(const ExactProcess& process) {
   const Model& model = process.model();
   const ErrorModel errors(process);
   Accuracy accuracy;
-  accuracy.n = model.settings.n.value_or(1);
-  accuracy.n_from_tolerance = !model.settings.n;
-  accuracy.kappa = model.system.starts_stationary() ? model.settings.kappa.value_or(0) : 0;
+  accuracy.n = model.n.value_or(1);
+  accuracy.n_from_tolerance = !model.n;
+  accuracy.kappa = model.system.starts_stationary() ? model.kappa.value_or(0) : 0;
   if (errors.is_deterministic()) return accuracy;
 
   choose_level_and_burn_in(errors, process, accuracy);
   if (std::isinf(accuracy.n)) {
-    throw InputError("tolerance",
-                     fmt::format("{} would cost more than 1e260 jumps a unit of time",
-                                 *model.settings.tolerance),
-                     "Raise tolerance, use small_jumps = gaussian, or give n");
+    throw InputError(
+        "tolerance",
+        fmt::format("{} would cost more than 1e260 jumps a unit of time", model.tolerance),
+        "Raise tolerance, use small_jumps = gaussian, or give n");
   }
   const Truncation truncation(model.driver, model.series, accuracy.n);
   const ProbeErrors total = errors.level_errors(truncation) + errors.burn_in_errors(accuracy.kappa);

@@ -8,7 +8,7 @@
 #include <optional>
 
 #include "carmats/error.hpp"
-#include "model/limits.hpp"
+#include "support/limits.hpp"
 #include "theory/chebyshev.hpp"
 
 namespace carmats {

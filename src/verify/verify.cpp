@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
+#include "backends/backend.hpp"
 #include "carmats/version.hpp"
-#include "engine/backend.hpp"
 #include "verify/checks.hpp"
 
 namespace carmats {

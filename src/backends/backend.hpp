@@ -1,0 +1,95 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "backends/tally.hpp"
+#include "carmats/simulation.hpp"
+#include "plan/schedule.hpp"
+#include "support/workers.hpp"
+
+namespace carmats {
+
+class Dynamics;
+
+/// What a back end is made from. All that it points to must outlive the back end.
+struct Blueprint {
+  const Model* model;
+  const Dynamics* dynamics;
+  const Schedule* schedule;
+  std::uint64_t seed;
+  bool double_precision;
+  std::size_t threads;
+
+  [[nodiscard]] std::size_t path_length() const {
+    return std::size_t{schedule->points} * schedule->outputs;
+  }
+  [[nodiscard]] std::size_t path_bytes() const {
+    return path_length() * (double_precision ? 8 : 4);
+  }
+  /// Jumps and values, which cost about the same.
+  [[nodiscard]] double work(std::uint64_t paths) const {
+    return static_cast<double>(paths) *
+           (schedule->jumps_per_path + static_cast<double>(path_length()));
+  }
+  /// No more than the work can keep busy.
+  [[nodiscard]] std::size_t threads_for(std::uint64_t paths) const {
+    return static_cast<std::size_t>(std::min(static_cast<double>(threads), 1 + work(paths) / 1e5));
+  }
+};
+
+struct PathRange {
+  std::uint64_t first;
+  std::uint64_t count;
+};
+
+/// Turns a range of paths into values of the blueprint's precision, by path, time and component.
+/// Member functions are thread-safe.
+class Backend {
+ public:
+  explicit Backend(const Blueprint& blueprint) : blueprint_(blueprint) {}
+  Backend(const Backend&) = delete;
+  Backend& operator=(const Backend&) = delete;
+  virtual ~Backend() = default;
+
+  [[nodiscard]] const Blueprint& blueprint() const { return blueprint_; }
+  [[nodiscard]] virtual std::string device() const = 0;
+  /// How many paths keep it busy within a bounded amount of memory.
+  [[nodiscard]] virtual std::uint64_t batch_paths() const;
+
+  /// On the calling thread.
+  virtual void fill(PathRange paths, void* values, Ticker& ticker) const = 0;
+  /// With all threads or devices.
+  virtual void generate(PathRange paths, void* values, const Progress& progress) const;
+  [[nodiscard]] virtual DeviceArray generate_on_device(PathRange paths,
+                                                       const Progress& progress) const;
+  /// Blocks count from `paths.first`.
+  [[nodiscard]] virtual Tally reduce(PathRange paths, const Reduction& reduction,
+                                     const Progress& progress) const;
+
+ private:
+  Blueprint blueprint_;
+};
+
+std::unique_ptr<Backend> make_cpu_backend(const Blueprint& blueprint);
+std::unique_ptr<Backend> make_reference_backend(const Blueprint& blueprint);
+
+/// The GPUs of a machine.
+class GpuSystem {
+ public:
+  GpuSystem() = default;
+  GpuSystem(const GpuSystem&) = delete;
+  GpuSystem& operator=(const GpuSystem&) = delete;
+  virtual ~GpuSystem() = default;
+
+  /// If there are none, `reason` says why.
+  virtual int count(std::string& reason) const = 0;
+  [[nodiscard]] virtual std::unique_ptr<Backend> make(const Blueprint& blueprint,
+                                                      const std::vector<int>& devices) const = 0;
+};
+
+const GpuSystem& cuda_system();
+
+}  // namespace carmats

@@ -1,0 +1,235 @@
+#include <fmt/format.h>
+#include <hwy/aligned_allocator.h>
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <thread>
+
+#include "backends/backend.hpp"
+#include "kernels/simd/tile.hpp"
+#include "plan/plan.hpp"
+
+namespace carmats {
+namespace {
+
+template <class Real>
+class CpuBackend final : public Backend {
+ public:
+  explicit CpuBackend(const Blueprint& blueprint)
+      : Backend(blueprint),
+        plan_(*blueprint.model, *blueprint.schedule, blueprint.seed),
+        view_(plan_.view(
+            [](const auto& vector) { return vector.empty() ? nullptr : vector.data(); })),
+        recursion_{
+            blueprint.schedule->changes.data(), blueprint.schedule->drifts.data(),
+            blueprint.schedule->readout.data(),
+            blueprint.schedule->offsets.empty() ? nullptr : blueprint.schedule->offsets.data()},
+        kernels_(tile_kernels<Real>()),
+        entries_(std::size_t{kernels_.lanes} * stream::kGroupSteps) {}
+
+  [[nodiscard]] std::string device() const override {
+    const std::size_t threads = blueprint().threads;
+    return fmt::format("CPU with {}, {} thread{}", kernels_.target, threads,
+                       threads > 1 ? "s" : "");
+  }
+
+  void fill(PathRange paths, void* values, Ticker& ticker) const override {
+    Worker worker(*this, 1, ticker);
+    for (std::uint64_t index = 0; index < columns(paths); ++index) {
+      worker.run_column(column(paths, values, index));
+    }
+  }
+
+  void generate(PathRange paths, void* values, const Progress& progress) const override {
+    const std::size_t threads = blueprint().threads_for(paths.count);
+    const std::uint64_t count = columns(paths);
+    if (threads > 1 && count < 8 * threads && view_.points > 2 * entries_) {
+      return generate_in_relay(paths, values, threads, progress);
+    }
+    const auto share = static_cast<std::uint64_t>(1 + 2e4 / blueprint().work(kernels_.lanes));
+    std::atomic<std::uint64_t> next{0};
+    run_workers(std::min<std::uint64_t>(threads, count), blueprint().work(paths.count), progress,
+                [&](std::size_t /*worker*/, Ticker& ticker) {
+                  Worker worker(*this, 1, ticker);
+                  for (std::uint64_t first = 0; (first = next.fetch_add(share)) < count;) {
+                    for (std::uint64_t index = first; index < std::min(count, first + share);
+                         ++index) {
+                      worker.run_column(column(paths, values, index));
+                    }
+                  }
+                });
+  }
+
+ private:
+  /// The paths that tiles take together: a vector of them, or one.
+  struct Column {
+    std::uint64_t first_path;
+    std::uint32_t width;
+    std::uint32_t paths;
+    Real* values;
+  };
+
+  class Worker {
+   public:
+    Worker(const CpuBackend& backend, std::size_t slots, Ticker& ticker)
+        : backend_(&backend),
+          slot_size_(backend.entries_ * backend.view_.states),
+          increments_(hwy::AllocateAligned<Real>(slots * slot_size_)),
+          scratch_(hwy::AllocateAligned<Real>(backend.entries_ * kMostTerms<Real>)),
+          state_(std::size_t{backend.kernels_.lanes} * backend.view_.states),
+          ticker_(&ticker) {
+      if (!increments_ || !scratch_) throw std::bad_alloc();
+    }
+
+    /// Tile 0 is step 0 alone.
+    [[nodiscard]] Tile<Real> tile(const Column& column, std::uint32_t index,
+                                  std::size_t slot) const {
+      const auto length = static_cast<std::uint32_t>(backend_->entries_ / column.width);
+      const std::uint32_t first = index == 0 ? 0 : 1 + (index - 1) * length;
+      return {&backend_->view_,
+              column.first_path,
+              column.width,
+              column.paths,
+              first,
+              index == 0 ? 1 : std::min(length, backend_->view_.points - first),
+              increments_.get() + slot * slot_size_,
+              scratch_.get(),
+              ticker_};
+    }
+
+    void advance(const Tile<Real>& tile, double* state, Real* values) const {
+      backend_->kernels_.advance(tile, backend_->recursion_, state, values);
+      ticker_->add(std::uint64_t{tile.steps} * tile.paths * backend_->view_.outputs);
+    }
+
+    void run_column(const Column& column) {
+      std::fill(state_.begin(), state_.end(), 0);
+      for (std::uint32_t index = 0, count = backend_->tiles(column); index < count; ++index) {
+        const Tile<Real> current = tile(column, index, 0);
+        backend_->kernels_.draw(current);
+        advance(current, state_.data(), column.values);
+      }
+    }
+
+   private:
+    const CpuBackend* backend_;
+    std::size_t slot_size_;
+    hwy::AlignedFreeUniquePtr<Real[]> increments_;
+    hwy::AlignedFreeUniquePtr<Real[]> scratch_;
+    std::vector<double> state_;
+    Ticker* ticker_;
+  };
+
+  /// A few long paths fill the lanes better one at a time.
+  [[nodiscard]] std::uint64_t single_paths(PathRange paths) const {
+    const std::uint64_t left = paths.count % kernels_.lanes;
+    const bool long_enough = view_.points > entries_ / 2 || (left == 1 && view_.points > 2);
+    return long_enough && 4 * left <= 3 * kernels_.lanes && (view_.is_regular() || left == 1) ? left
+                                                                                              : 0;
+  }
+
+  [[nodiscard]] std::uint64_t columns(PathRange paths) const {
+    const std::uint64_t single = single_paths(paths);
+    return (paths.count - single + kernels_.lanes - 1) / kernels_.lanes + single;
+  }
+
+  [[nodiscard]] Column column(PathRange paths, void* values, std::uint64_t index) const {
+    const std::uint64_t full = paths.count / kernels_.lanes;
+    const bool single = index >= full && single_paths(paths) > 0;
+    const std::uint64_t offset =
+        single ? full * kernels_.lanes + index - full : index * kernels_.lanes;
+    const std::uint32_t width = single ? 1 : kernels_.lanes;
+    return {paths.first + offset, width,
+            static_cast<std::uint32_t>(std::min<std::uint64_t>(width, paths.count - offset)),
+            static_cast<Real*>(values) + offset * blueprint().path_length()};
+  }
+
+  [[nodiscard]] std::uint32_t tiles(const Column& column) const {
+    const std::size_t length = entries_ / column.width;
+    return static_cast<std::uint32_t>(1 + (view_.points - 1 + length - 1) / length);
+  }
+
+  /// Takes the page faults of a tile's values while no other thread waits.
+  void touch(const Tile<Real>& tile, Real* values) const {
+    for (std::size_t path = 0; path < tile.paths; ++path) {
+      Real* row = values + (path * view_.points + tile.first_step) * view_.outputs;
+      for (std::size_t i = 0; i < tile.steps * view_.outputs; i += 4096 / sizeof(Real)) row[i] = 0;
+    }
+  }
+
+  /// One column, shared by threads that draw its legs at once and advance them in turn.
+  struct Relay {
+    Column column;
+    std::atomic<std::uint32_t> next_tile{0};
+    std::atomic<std::uint32_t> advanced_tiles{0};
+    std::vector<double> state;
+  };
+
+  /// A thread draws this many legs ahead of its turn, or all would keep the pace of the slowest.
+  static constexpr std::size_t kLegsAhead = 4;
+
+  void run_legs(Relay& relay, std::uint32_t leg, const Worker& worker, Ticker& ticker) const {
+    const std::uint32_t count = tiles(relay.column);
+    std::array<std::uint32_t, kLegsAhead> first_tiles{};
+    const auto for_each_tile = [&](std::size_t number, const auto& visit) {
+      const std::size_t place = number % kLegsAhead;
+      const std::uint32_t first = first_tiles[place];
+      for (std::uint32_t i = first; i < std::min(count, first + leg); ++i) {
+        visit(worker.tile(relay.column, i, place * leg + i - first));
+      }
+    };
+    for (std::size_t drawn = 0, advanced = 0; advanced < drawn || relay.next_tile < count;) {
+      if (advanced < drawn && relay.advanced_tiles == first_tiles[advanced % kLegsAhead]) {
+        for_each_tile(advanced++, [&](const Tile<Real>& tile) {
+          worker.advance(tile, relay.state.data(), relay.column.values);
+        });
+        relay.advanced_tiles += leg;
+      } else if (drawn - advanced < kLegsAhead && relay.next_tile < count) {
+        first_tiles[drawn % kLegsAhead] = relay.next_tile.fetch_add(leg);
+        for_each_tile(drawn++, [&](const Tile<Real>& tile) {
+          kernels_.draw(tile);
+          touch(tile, relay.column.values);
+        });
+      } else {
+        ticker.check();
+        std::this_thread::yield();
+      }
+    }
+  }
+
+  /// For too few columns to share out.
+  void generate_in_relay(PathRange paths, void* values, std::size_t threads,
+                         const Progress& progress) const {
+    std::vector<Relay> relays(columns(paths));
+    for (std::size_t index = 0; index < relays.size(); ++index) {
+      relays[index].column = column(paths, values, index);
+      relays[index].state.resize(std::size_t{kernels_.lanes} * view_.states);
+    }
+    const double tile_work = blueprint().work(entries_) / view_.points;
+    const auto leg = static_cast<std::uint32_t>(std::clamp(1.6e4 / tile_work, 1.0, 16.0));
+    run_workers(threads, blueprint().work(paths.count), progress,
+                [&](std::size_t number, Ticker& ticker) {
+                  const Worker worker(*this, kLegsAhead * leg, ticker);
+                  for (std::size_t visited = 0; visited < relays.size(); ++visited) {
+                    run_legs(relays[(number * relays.size() / threads + visited) % relays.size()],
+                             leg, worker, ticker);
+                  }
+                });
+  }
+
+  Plan<Real> plan_;
+  PlanView<Real> view_;
+  Recursion recursion_;
+  TileKernels<Real> kernels_;
+  std::size_t entries_;
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> make_cpu_backend(const Blueprint& blueprint) {
+  if (blueprint.double_precision) return std::make_unique<CpuBackend<double>>(blueprint);
+  return std::make_unique<CpuBackend<float>>(blueprint);
+}
+
+}  // namespace carmats

@@ -1,0 +1,107 @@
+#include "plan/plan.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numbers>
+
+#include "plan/size_tables.hpp"
+
+namespace carmats {
+namespace {
+
+template <class Real>
+Real narrowed(double value) {
+  constexpr double kLargest = std::numeric_limits<Real>::max();
+  return static_cast<Real>(std::clamp(value, -kLargest, kLargest));
+}
+
+}  // namespace
+
+template <class Real>
+Plan<Real>::Plan(const Model& model, const Schedule& schedule, std::uint64_t seed)
+    : schedule_(&schedule),
+      seed_(seed),
+      weights_(schedule.weights.begin(), schedule.weights.end()) {
+  for (const JumpSource& source : schedule.sources) add_source(model, source);
+  const double alpha = model.driver.alpha;
+  for (const CellLayout& cell : schedule.cells) {
+    // x = (α Λ / δ)^(-1/α) with Λ = arrival · ln 2 / width.
+    const double log_unit =
+        (std::log2(schedule.sources[cell.source].weight / (alpha * std::numbers::ln2)) +
+         std::log2(cell.width)) /
+        alpha;
+    const double whole = std::floor(cell.limit);
+    cells_.push_back({static_cast<Real>(log_unit), static_cast<Real>(cell.limit - whole),
+                      static_cast<std::uint32_t>(whole), stream::address(cell.source, cell.rung),
+                      cell.terms, cell.weights});
+    const bool after_lead_in = cells_.size() > schedule.kinds[0].cells;
+    if (cell.rung == 0 && after_lead_in) sparse_terms_ = std::max(sparse_terms_, cell.terms);
+  }
+  const std::uint32_t end = schedule.kind_of_step.empty() ? 2 : schedule.points;
+  for (std::uint32_t step = 1; step < end; step += stream::kGroupSteps) {
+    for (std::uint32_t source = 0; source < sources_.size(); ++source) {
+      sparse_limits_.push_back(static_cast<Real>(schedule.sparse_limit(step, source)));
+    }
+  }
+  add_gaussian_roots();
+}
+
+template <class Real>
+void Plan<Real>::add_source(const Model& model, const JumpSource& source) {
+  using std::numbers::ln2;
+  const Driver& driver = model.driver;
+  const DriverRay& ray = driver.rays[source.ray];
+  const SizeLaw law = model.series == Series::rosinski  ? SizeLaw::minimum
+                      : model.series == Series::inverse ? SizeLaw::inverse
+                      : ray.table                       ? SizeLaw::table
+                                                        : SizeLaw::rejection;
+  std::vector<Piece<double>> pieces;
+  if (law == SizeLaw::table) pieces = tempering_pieces(*ray.table);
+  if (law == SizeLaw::inverse) {
+    const double most_mass = schedule_->n * source.weight / driver.total_weight();
+    double widest = 1 / most_mass;
+    for (const CellLayout& cell : schedule_->cells) widest = std::max(widest, cell.width);
+    const double least_arrival = 0x1p-33 / stream::kGroupSteps;
+    pieces = inverse_pieces(driver, ray, least_arrival / widest, 1.001 * most_mass,
+                            sizeof(Real) == 4 ? 2e-7 : 1e-11);
+  }
+
+  const double shape = source.part.shape;
+  const double log_scale = source.part.log_scale / ln2;
+  const double margin = 1e-3 * (1 + 1 / driver.p + 1 / driver.alpha) + 1e-5 * std::abs(log_scale);
+  // E is at least its uniform, and expm1(E / shape) at least E / shape.
+  const double bound = log_scale - (shape > 0 ? std::log2(shape) / driver.p : 0) - margin;
+  sources_.push_back(
+      {law, narrowed<Real>(1 / driver.alpha), narrowed<Real>(1 / driver.p),
+       narrowed<Real>(shape > 0 ? 1 / shape : 0),
+       narrowed<Real>(log_scale + (shape > 0 ? 0 : std::log2(ln2) / driver.p)),
+       narrowed<Real>(bound),
+       narrowed<Real>(-std::log2(driver.alpha * schedule_->n / driver.total_weight()) /
+                      driver.alpha),
+       static_cast<std::uint32_t>(pieces_.size()), static_cast<std::uint32_t>(pieces.size())});
+  for (const Piece<double>& piece : pieces) {
+    pieces_.push_back({narrowed<Real>(piece.start), narrowed<Real>(piece.inverse_width), {}});
+    std::transform(piece.powers, piece.powers + 4, pieces_.back().powers, narrowed<Real>);
+  }
+}
+
+template <class Real>
+void Plan<Real>::add_gaussian_roots() {
+  const std::size_t states = schedule_->states;
+  const std::vector<double>& roots = schedule_->gaussian_roots;
+  for (std::size_t matrix = 0; matrix < roots.size(); matrix += states * states) {
+    for (std::size_t panel = 0; panel < states; panel += 4) {
+      for (std::size_t row = 0; row < states; ++row) {
+        const double* first = &roots[matrix + row * states + panel];
+        gaussian_roots_.insert(gaussian_roots_.end(), first,
+                               first + std::min<std::size_t>(4, states - panel));
+      }
+    }
+  }
+}
+
+template class Plan<float>;
+template class Plan<double>;
+
+}  // namespace carmats

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "kernels/plan_view.hpp"
+#include "plan/schedule.hpp"
+
+namespace carmats {
+
+/// A schedule as the constants that kernels of one precision need. The schedule must outlive it.
+template <class Real>
+class Plan {
+ public:
+  Plan(const Model& model, const Schedule& schedule, std::uint64_t seed);
+
+  /// `place` returns a pointer to a vector's contents where the kernels run; null if it is empty.
+  template <class Place>
+  [[nodiscard]] PlanView<Real> view(Place&& place) const {
+    return {seed_,
+            schedule_->points,
+            schedule_->states,
+            schedule_->outputs,
+            static_cast<std::uint32_t>(sources_.size()),
+            sparse_terms_,
+            place(sources_),
+            place(pieces_),
+            place(schedule_->kinds),
+            place(cells_),
+            place(weights_),
+            place(gaussian_roots_),
+            place(schedule_->kind_of_step),
+            place(sparse_limits_)};
+  }
+
+ private:
+  void add_source(const Model& model, const JumpSource& source);
+  void add_gaussian_roots();
+
+  const Schedule* schedule_;
+  std::uint64_t seed_;
+  std::uint32_t sparse_terms_ = 1;
+  std::vector<Source<Real>> sources_;
+  std::vector<Piece<Real>> pieces_;
+  std::vector<Cell<Real>> cells_;
+  std::vector<Real> weights_;
+  std::vector<Real> gaussian_roots_;
+  std::vector<Real> sparse_limits_;
+};
+
+}  // namespace carmats

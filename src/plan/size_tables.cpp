@@ -1,0 +1,90 @@
+#include "plan/size_tables.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "theory/radial.hpp"
+
+namespace carmats {
+namespace {
+
+struct Knot {
+  double key;
+  double value;
+  double slope;
+};
+
+/// Hermite's cubic, or a line where a slope is too steep for the cubic to be monotone.
+Piece<double> join(const Knot& left, const Knot& right) {
+  const double width = right.key - left.key;
+  const double rise = right.value - left.value;
+  const double first = left.slope * width;
+  const double last = right.slope * width;
+  if (!(first <= 3 * rise && last <= 3 * rise)) {
+    return {left.key, 1 / width, {left.value, rise, 0, 0}};
+  }
+  return {left.key,
+          1 / width,
+          {left.value, first, 3 * rise - 2 * first - last, first + last - 2 * rise}};
+}
+
+}  // namespace
+
+std::vector<Piece<double>> tempering_pieces(const TemperingTable& table) {
+  const std::vector<double>& radii = table.radii();
+  const std::vector<double>& values = table.values();
+  std::vector<Piece<double>> pieces{{-1, 0, {values[0], 0, 0, 0}}};
+  for (std::size_t row = 0; row + 1 < radii.size(); ++row) {
+    if (radii[row + 1] == radii[row]) continue;
+    pieces.push_back({radii[row],
+                      1 / (radii[row + 1] - radii[row]),
+                      {values[row], values[row + 1] - values[row], 0, 0}});
+  }
+  pieces.push_back({radii.back(), 0, {0, 0, 0, 0}});
+  return pieces;
+}
+
+// Knots are placed by radius, where the tail mass and its derivative need no inversion.
+std::vector<Piece<double>> inverse_pieces(const Driver& driver, const DriverRay& ray,
+                                          double least_mass, double most_mass, double tolerance) {
+  using std::numbers::ln2;
+  const double alpha = driver.alpha;
+  const auto knot = [&](double value) {
+    const double log_radius = value * ln2;
+    const double log_mass =
+        std::max(std::log(least_mass) - 1, log_moment_above(driver, ray, 0, log_radius));
+    const double log_stable = (std::log(ray.weight / alpha) - log_mass) / alpha;
+    const double slope =
+        std::exp(alpha * (log_radius - log_stable)) / tempering(driver, ray, log_radius);
+    return Knot{log_stable / ln2, value, slope};
+  };
+  Knot left = knot(log_inverse_tail(driver, ray, std::log(most_mass)) / ln2);
+  std::vector<Knot> ahead{knot(log_inverse_tail(driver, ray, std::log(least_mass)) / ln2)};
+  const double widest = (ahead[0].value - left.value) / 64;
+  std::vector<Piece<double>> pieces;
+  while (!ahead.empty()) {
+    const Knot right = ahead.back();
+    const double rise = right.value - left.value;
+    if (right.key > left.key) {
+      const Piece<double> piece = join(left, right);
+      const Knot inner = knot(left.value + 0.45 * rise);
+      const double t = (inner.key - piece.start) * piece.inverse_width;
+      const double* powers = piece.powers;
+      const double error =
+          ((powers[3] * t + powers[2]) * t + powers[1]) * t + powers[0] - inner.value;
+      const double allowed = tolerance + 1e-13 * (std::abs(inner.value) + 1 / alpha);
+      if (rise > allowed && (rise > widest || !(std::abs(error) <= allowed))) {
+        ahead.push_back(inner);
+        continue;
+      }
+      pieces.push_back(piece);
+    }
+    left = right;
+    ahead.pop_back();
+  }
+  pieces.push_back({left.key, 0, {left.value, 0, 0, 0}});
+  return pieces;
+}
+
+}  // namespace carmats

@@ -1,0 +1,220 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "carmats/error.hpp"
+#include "settings/model_keys.hpp"
+#include "support/checks.hpp"
+#include "support/limits.hpp"
+
+namespace carmats {
+namespace {
+
+Matrix zero_matrix(std::size_t rows, std::size_t columns) {
+  Matrix matrix(rows, std::vector<double>(columns));
+  return matrix;
+}
+
+Matrix identity_matrix(std::size_t rows, std::size_t columns) {
+  Matrix matrix = zero_matrix(rows, columns);
+  for (std::size_t i = 0; i < std::min(rows, columns); ++i) matrix[i][i] = 1;
+  return matrix;
+}
+
+bool is_zero(const Matrix& matrix) {
+  return matrix == zero_matrix(matrix.size(), matrix[0].size());
+}
+
+void require_shape(const std::string& key, const Matrix& matrix, std::size_t rows,
+                   std::size_t columns, const char* meaning) {
+  const auto odd_row = std::find_if(matrix.begin(), matrix.end(),
+                                    [&](const auto& row) { return row.size() != columns; });
+  if (matrix.empty() || matrix.size() != rows || odd_row != matrix.end()) {
+    throw InputError(key,
+                     fmt::format("the dimensions do not match: it is {} by {}", matrix.size(),
+                                 odd_row != matrix.end() ? odd_row->size() : columns),
+                     fmt::format("Give a {} by {} matrix ({})", rows, columns, meaning));
+  }
+  for (const auto& row : matrix) require_finite(key, row);
+}
+
+void require_at_most(const std::string& key, const char* what, std::size_t count,
+                     std::size_t limit) {
+  if (count > limit) {
+    throw InputError(key, fmt::format("the {} is {}, past the limit", what, count),
+                     fmt::format("Keep it at most {}", limit));
+  }
+}
+
+void require_lower_order(const std::string& key, std::size_t ma_count, std::size_t ar_count) {
+  if (ma_count > ar_count) {
+    throw InputError(key,
+                     fmt::format("it has {} coefficients, so its degree is not below the "
+                                 "autoregressive order {}",
+                                 ma_count, ar_count),
+                     fmt::format("Give at most {}, starting from b0", ar_count));
+  }
+}
+
+StateSpace scalar_form(Settings& settings, std::size_t inputs) {
+  if (inputs != 1) {
+    throw InputError("ar", fmt::format("it is scalar, but the driver has dimension {}", inputs),
+                     "Use ar_matrices, or state_matrix, input_matrix and output_matrix");
+  }
+  const std::size_t order = settings.ar.size();
+  require_at_most("ar", "order", order, limits::kOrder);
+  require_finite("ar", settings.ar);
+  if (settings.ma.empty()) settings.ma = {1};
+  require_finite("ma", settings.ma);
+  while (settings.ma.size() > order && settings.ma.back() == 0) settings.ma.pop_back();
+  require_lower_order("ma", settings.ma.size(), order);
+
+  StateSpace system{
+      companion_matrix(settings.ar), zero_matrix(order, 1), {settings.ma}, {}, {}, "ar"};
+  system.b.back()[0] = 1;
+  system.c[0].resize(order);
+  if (is_zero(system.c)) throw InputError("ma", "it is all zero", "Give a non-zero coefficient");
+  system.modes = partial_fractions(settings.ar, settings.ma);
+  return system;
+}
+
+/// P(D) Y = Q(D) DL with P(z) = z^p + A_1 z^(p-1) + ... + A_p and Q(z) = B_0 + B_1 z + ...
+/// Block k of B is the coefficient β_k of z^-k in P(z)⁻¹ Q(z) = B_(p-k) - Σ_i A_i β_(k-i).
+StateSpace matrix_polynomial_form(Settings& settings, std::size_t inputs) {
+  const std::vector<Matrix>& ar = settings.ar_matrices;
+  const std::size_t order = ar.size();
+  const std::size_t size = std::max<std::size_t>(1, ar[0].size());
+  require_at_most("ar_matrices", "order", order, limits::kOrder);
+  require_at_most("ar_matrices", "order times the dimension", order * size, limits::kStates);
+  for (const Matrix& matrix : ar) require_shape("ar_matrices", matrix, size, size, "all square");
+  if (settings.ma_matrices.empty()) settings.ma_matrices = {identity_matrix(size, size)};
+  const std::vector<Matrix>& ma = settings.ma_matrices;
+  for (const Matrix& matrix : ma) {
+    require_shape("ma_matrices", matrix, size, inputs, "components by driver dimension");
+  }
+  require_lower_order("ma_matrices", ma.size(), order);
+
+  const std::size_t states = order * size;
+  StateSpace system{zero_matrix(states, states),
+                    zero_matrix(states, inputs),
+                    identity_matrix(size, states),
+                    {},
+                    {},
+                    "ar_matrices"};
+  for (std::size_t i = 0; i + size < states; ++i) system.a[i][i + size] = 1;
+  for (std::size_t state = 0; state < states; ++state) {
+    const std::size_t block = state / size;
+    const std::size_t i = state % size;
+    for (std::size_t j = 0; j < size; ++j) {
+      system.a[states - size + i][block * size + j] = -ar[order - 1 - block][i][j];
+    }
+    if (order - 1 - block < ma.size()) system.b[state] = ma[order - 1 - block][i];
+    for (std::size_t earlier = 0; earlier < block * size; ++earlier) {
+      const double coefficient = ar[block - 1 - earlier / size][i][earlier % size];
+      for (std::size_t j = 0; j < inputs; ++j) {
+        system.b[state][j] -= coefficient * system.b[earlier][j];
+      }
+    }
+  }
+  if (is_zero(system.b)) {
+    throw InputError("ma_matrices", "it is all zero", "Give a non-zero coefficient");
+  }
+  return system;
+}
+
+StateSpace direct_form(const Settings& settings, std::size_t inputs) {
+  const std::size_t states = settings.state_matrix.size();
+  const std::size_t outputs = std::max<std::size_t>(1, settings.output_matrix.size());
+  require_at_most("state_matrix", "number of states", states, limits::kStates);
+  require_at_most("output_matrix", "number of components", outputs, limits::kStates);
+  require_shape("state_matrix", settings.state_matrix, states, states, "square");
+  require_shape("input_matrix", settings.input_matrix, states, inputs,
+                "states by driver dimension");
+  require_shape("output_matrix", settings.output_matrix, outputs, states, "components by states");
+  if (is_zero(settings.input_matrix) || is_zero(settings.output_matrix)) {
+    throw InputError(is_zero(settings.input_matrix) ? "input_matrix" : "output_matrix",
+                     "it is all zero", "Give a non-zero entry");
+  }
+  return {settings.state_matrix, settings.input_matrix, settings.output_matrix, {}, {},
+          "state_matrix"};
+}
+
+void require_stationary(const StateSpace& system) {
+  double largest = 0;
+  for (const auto root : system.modes.roots) largest = std::max(largest, std::abs(root));
+  for (const auto root : system.modes.roots) {
+    // A polynomial's roots are known relative to themselves, a matrix's relative to the largest.
+    const double rounding = 1e-15 * (system.key == "ar" ? std::abs(root) : largest);
+    if (root.real() < -rounding) continue;
+    const double real = root.real() > rounding ? root.real() : 0;
+    throw InputError(
+        system.key,
+        fmt::format("the process is not stationary: the root {:.6g}{} has no negative real part",
+                    real, root.imag() == 0 ? "" : fmt::format("{:+.6g}i", root.imag())),
+        "Choose coefficients whose roots all lie left of the imaginary axis (the polynomial is "
+        "z^p + a1 z^(p-1) + ... + ap)");
+  }
+}
+
+/// The key of each form and the keys that go with it, or the first that is out of place.
+void reject_mixed_forms(const Settings& settings) {
+  const auto check = [](const char* key, bool given, bool allowed, const char* owner) {
+    if (given && !allowed) {
+      throw InputError(key, fmt::format("it needs {}, which is not given", owner),
+                       fmt::format("Give {}, or remove {}", owner, key));
+    }
+  };
+  const bool scalar = !settings.ar.empty();
+  const bool polynomial = !settings.ar_matrices.empty();
+  const bool direct = !settings.state_matrix.empty();
+  if ((scalar && polynomial) || (direct && (scalar || polynomial))) {
+    throw InputError(direct ? "state_matrix" : "ar_matrices", "the process is given twice",
+                     "Give only one of ar, ar_matrices and state_matrix");
+  }
+  check("ma", !settings.ma.empty(), scalar, "ar");
+  check("ma_matrices", !settings.ma_matrices.empty(), polynomial, "ar_matrices");
+  check("input_matrix", !settings.input_matrix.empty(), direct, "state_matrix");
+  check("output_matrix", !settings.output_matrix.empty(), direct, "state_matrix");
+  check("initial_state", !settings.initial_state.empty(), scalar || polynomial || direct, "ar");
+  check("kappa", settings.kappa.has_value(), scalar || polynomial || direct, "ar");
+}
+
+}  // namespace
+
+StateSpace resolve_state_space(Settings& settings, std::size_t inputs) {
+  require_choice("process", settings.process, {"carma", "levy"});
+  const bool carma =
+      !settings.ar.empty() || !settings.ar_matrices.empty() || !settings.state_matrix.empty();
+  if (!carma && settings.process == "carma") {
+    throw InputError("ar", "it is missing",
+                     "Give the autoregressive coefficients, or use levy for the driver itself");
+  }
+  if (carma && settings.process == "levy") {
+    throw InputError("ar", "the driver itself has no CARMA coefficients",
+                     "Remove them, or use simulate for a CARMA process");
+  }
+  reject_mixed_forms(settings);
+  settings.process = carma ? "carma" : "levy";
+  if (!carma) {
+    const Matrix identity = identity_matrix(inputs, inputs);
+    return {zero_matrix(inputs, inputs), identity, identity, std::vector<double>(inputs), {}, ""};
+  }
+
+  StateSpace system = !settings.ar.empty()            ? scalar_form(settings, inputs)
+                      : !settings.ar_matrices.empty() ? matrix_polynomial_form(settings, inputs)
+                                                      : direct_form(settings, inputs);
+  if (system.modes.roots.empty()) system.modes.roots = eigenvalues(system.a);
+  require_stationary(system);
+  require_finite("initial_state", settings.initial_state);
+  if (!settings.initial_state.empty() && settings.initial_state.size() != system.a.size()) {
+    throw InputError("initial_state",
+                     fmt::format("it has {} numbers, but the state has {}",
+                                 settings.initial_state.size(), system.a.size()),
+                     "Give one number for each state, or none for a stationary start");
+  }
+  system.initial_state = settings.initial_state;
+  return system;
+}
+
+}  // namespace carmats

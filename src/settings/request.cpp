@@ -1,0 +1,87 @@
+#include "settings/request.hpp"
+
+#include <fmt/format.h>
+
+#include "carmats/error.hpp"
+#include "settings/model_keys.hpp"
+#include "support/checks.hpp"
+#include "support/limits.hpp"
+
+namespace carmats {
+namespace {
+
+Series resolve_series(Settings& settings, const Driver& driver) {
+  if (!settings.series) settings.series = driver.is_tabulated() ? "rejection" : "rosinski";
+  const auto series = static_cast<Series>(
+      require_choice("series", settings.series, {"rosinski", "inverse", "rejection"}));
+  if (series == Series::rosinski && driver.is_tabulated()) {
+    throw InputError("series", "'rosinski' needs a law for V, which a tempering table lacks",
+                     "Use inverse or rejection");
+  }
+  return series;
+}
+
+SmallJumps resolve_small_jumps(Settings& settings, const Driver& driver) {
+  if (settings.small_jumps.value_or("auto") == "auto") {
+    settings.small_jumps = driver.is_subordinator() ? "mean" : "gaussian";
+  }
+  return static_cast<SmallJumps>(
+      require_choice("small_jumps", settings.small_jumps, {"gaussian", "mean", "drop", "auto"}));
+}
+
+void resolve_accuracy_keys(Settings& settings, Model& model) {
+  settings.tolerance = require_positive("tolerance", settings.tolerance.value_or(1e-3));
+  if (*settings.tolerance >= 1) {
+    throw InputError("tolerance", fmt::format("{} is not below 1", *settings.tolerance),
+                     "Give a number between 0 and 1, such as 1e-3");
+  }
+  model.tolerance = *settings.tolerance;
+  if (settings.n) model.n = require_positive("n", *settings.n);
+  if (settings.kappa) model.kappa = require_non_negative("kappa", *settings.kappa);
+}
+
+const std::vector<std::string_view> kBackendNames{"auto", "cuda", "cpu", "reference"};
+
+RunChoices resolve_run_keys(const Settings& settings) {
+  const std::uint64_t paths = settings.paths.value_or(1);
+  if (paths < 1 || paths > limits::kPaths) {
+    throw InputError("paths", fmt::format("{} is out of range", paths),
+                     fmt::format("Give from 1 to the limit of {} paths", limits::kPaths));
+  }
+  if (settings.first_path.value_or(0) > limits::kPaths - paths) {
+    throw InputError("first_path", "first_path + paths is past the limit",
+                     fmt::format("Keep the sum at most {}", limits::kPaths));
+  }
+  if (settings.threads && (*settings.threads < 1 || *settings.threads > limits::kThreads)) {
+    throw InputError("threads", fmt::format("{} is out of range", *settings.threads),
+                     fmt::format("Give from 1 to {}, or nothing for all cores", limits::kThreads));
+  }
+  const std::size_t backend = require_choice("backend", settings.backend, kBackendNames);
+  const std::size_t precision =
+      require_choice("precision", settings.precision, {"single", "double"});
+  return {paths,
+          settings.first_path.value_or(0),
+          settings.seed,
+          static_cast<BackendKind>(backend),
+          settings.precision ? static_cast<Precision>(precision + 1) : Precision::automatic,
+          settings.threads,
+          settings.devices};
+}
+
+}  // namespace
+
+Request::Request(Settings given) : settings(std::move(given)) {
+  model.driver = resolve_driver(settings);
+  model.system = resolve_state_space(settings, model.driver.dimension());
+  model.grid = resolve_grid(settings);
+  model.series = resolve_series(settings, model.driver);
+  model.small_jumps = resolve_small_jumps(settings, model.driver);
+  resolve_accuracy_keys(settings, model);
+  run = resolve_run_keys(settings);
+}
+
+const char* name_of(BackendKind backend) {
+  return kBackendNames.at(static_cast<std::size_t>(backend)).data();
+}
+
+}  // namespace carmats

@@ -1,0 +1,150 @@
+#include "carmats/description.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "plan/cost.hpp"
+#include "settings/request.hpp"
+#include "support/checks.hpp"
+#include "theory/accuracy.hpp"
+#include "theory/numerics.hpp"
+#include "theory/radial.hpp"
+#include "theory/scheme_error.hpp"
+
+namespace carmats {
+namespace {
+
+DriverDescription describe_coordinate(const Driver& driver, const Truncation& truncation,
+                                      std::size_t coordinate) {
+  DriverDescription result;
+  for (int order = 1; order <= 4; ++order) {
+    const bool exists = order > driver.alpha;
+    long double full = 0;
+    double kept = 0;
+    double dropped = exists ? 0 : kNaN;
+    for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
+      const double factor = std::pow(driver.rays[ray].direction[coordinate], order);
+      if (factor == 0) continue;
+      kept += factor * truncation.kept(ray, order);
+      if (!exists) continue;
+      full += factor * full_moment(driver, driver.rays[ray], order);
+      dropped += factor * truncation.dropped(ray, order);
+    }
+    result.cumulants.at(order - 1) = static_cast<double>(full);
+    result.kept_moments.at(order - 1) = kept;
+    result.dropped_moments.at(order - 1) = dropped;
+  }
+  result.cumulants[0] += driver.drift[coordinate];
+  return result;
+}
+
+ComponentDescription describe_component(const ExactProcess& process, const SchemeError& error,
+                                        std::size_t output, double time) {
+  const Model& model = process.model();
+  // The sign is that of the response to the driver, not to a jump along a downward ray.
+  bool positive = false;
+  bool negative = false;
+  for (std::size_t ray = 0; ray < model.driver.rays.size(); ++ray) {
+    const Kernel& kernel = process.kernel(output, ray);
+    const bool flipped = model.driver.dimension() == 1 && model.driver.rays[ray].direction[0] < 0;
+    positive = positive || (flipped ? kernel.has_negative() : kernel.has_positive());
+    negative = negative || (flipped ? kernel.has_positive() : kernel.has_negative());
+  }
+  return {process.cumulants(output, time),
+          !negative  ? "non-negative"
+          : positive ? "mixed"
+                     : "non-positive",
+          error.mean_bias(output, time), error.variance_bias(output, time),
+          error.mse(output, time)};
+}
+
+/// Corollary 1: Σ|α_k|² Σ_k (σ_n² + kept variance · e^(2 Re λ_k (κ + t))) / (2 |Re λ_k|).
+double corollary_bound(const Description& description, double lag) {
+  const DriverDescription& driver = description.driver[0];
+  double residues = 0;
+  for (const auto residue : *description.residues) residues += std::norm(residue);
+  double sum = 0;
+  for (const auto root : description.roots) {
+    const double forgotten =
+        std::isinf(lag) ? 0 : driver.kept_moments[1] * std::exp(2 * root.real() * lag);
+    sum += (driver.dropped_moments[1] + forgotten) / (-2 * root.real());
+  }
+  return residues * sum;
+}
+
+/// A standardised sample cumulant of order 2, 3, 4 has variance about (2 + kurtosis, 6, 24) /
+/// paths.
+double paths_until_bias_shows(const Description& description, const Accuracy& accuracy) {
+  double paths = kInfinity;
+  double kurtosis = kInfinity;
+  for (const ComponentDescription& component : description.components) {
+    const Cumulants& cumulants = component.cumulants;
+    if (!(cumulants[1] > 0)) continue;
+    kurtosis = std::min(kurtosis, cumulants[3] / cumulants[1] / cumulants[1]);
+    paths = std::min(paths, cumulants[1] / std::pow(component.mean_bias, 2));
+  }
+  const std::array spreads{2 + (std::isfinite(kurtosis) ? kurtosis : 0), 6.0, 24.0};
+  for (int order = 2; order <= 4; ++order) {
+    paths = std::min(paths, spreads.at(order - 2) / std::pow(accuracy.errors.at(order), 2));
+  }
+  return paths;
+}
+
+Matrix to_rows(const Eigen::MatrixXd& matrix) {
+  Matrix rows;
+  for (const auto& row : matrix.rowwise()) rows.emplace_back(row.begin(), row.end());
+  return rows;
+}
+
+}  // namespace
+
+Description describe(const Settings& settings, const std::vector<double>& lags) {
+  Request request(settings);
+  Model& model = request.model;
+  Description result;
+  if (!model.grid && !model.system.is_driver() && !model.system.starts_stationary()) {
+    model.system.initial_state.clear();
+    result.warnings.emplace_back(
+        "with no grid, initial_state is ignored and the start is stationary");
+  }
+  const bool stationary = model.system.starts_stationary();
+  const ExactProcess process = exact_process_on_grid(model);
+  const Accuracy accuracy = resolve_accuracy(process);
+  const SchemeError error(process, accuracy);
+  // After a stationary start the error is largest at the first time.
+  const double time = !stationary ? process.last_time() : model.grid ? model.grid->first() : 0;
+
+  result.settings = request.settings;
+  result.settings.n = accuracy.n;
+  if (!model.system.is_driver()) result.settings.kappa = accuracy.kappa;
+  result.roots = model.system.modes.roots;
+  result.residues = model.system.modes.residues;
+  for (std::size_t coordinate = 0; coordinate < model.driver.dimension(); ++coordinate) {
+    result.driver.push_back(describe_coordinate(model.driver, error.truncation(), coordinate));
+  }
+  for (std::size_t output = 0; output < model.system.outputs(); ++output) {
+    result.components.push_back(describe_component(process, error, output, time));
+  }
+  result.covariance = to_rows(process.covariance(time, 0));
+  result.lags = lags;
+  for (const double lag : lags) {
+    result.autocovariance.push_back(
+        to_rows(process.covariance(time, require_non_negative("lags", lag))));
+  }
+  if (result.residues) {
+    result.mse_bound = corollary_bound(result, stationary ? accuracy.kappa + time : kInfinity);
+  }
+  result.accuracy = accuracy.error();
+  result.jumps_per_path = count_jumps_per_path(
+      process, accuracy,
+      drawn_ladder(process, request.run.precision == Precision::double_precision));
+  result.paths_until_bias_shows = paths_until_bias_shows(result, accuracy);
+  result.warnings.insert(result.warnings.end(), accuracy.warnings.begin(), accuracy.warnings.end());
+  if (const auto refusal =
+          cost_refusal(model, accuracy, result.jumps_per_path, request.run.paths)) {
+    result.warnings.push_back(std::string("a run would be refused: ") + refusal->what());
+  }
+  return result;
+}
+
+}  // namespace carmats

@@ -1,0 +1,136 @@
+#include "carmats/simulation.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "carmats/version.hpp"
+#include "settings/keys.hpp"
+#include "simulation/job.hpp"
+#include "support/limits.hpp"
+
+namespace carmats {
+namespace {
+
+void check_range(std::uint64_t first_path, std::uint64_t paths) {
+  if (paths > limits::kPaths || first_path > limits::kPaths - paths) {
+    throw InputError("first_path", "first_path + paths is past the limit",
+                     fmt::format("Keep the sum at most {}", limits::kPaths));
+  }
+}
+
+template <class Real>
+void generate_checked(const Job& job, std::uint64_t first_path, std::span<Real> values,
+                      const Progress& progress) {
+  const std::size_t length = job.backend->blueprint().path_length();
+  if (job.double_precision != (sizeof(Real) == 8)) {
+    throw InputError("precision", "the buffer's type is not that of the precision",
+                     "Give floats for single precision and doubles for double precision");
+  }
+  if (values.size() % length != 0) {
+    throw InputError("values", "the buffer does not hold a whole number of paths",
+                     fmt::format("Give a multiple of {} values", length));
+  }
+  check_range(first_path, values.size() / length);
+  if (values.empty()) return;
+  job.backend->generate({first_path, values.size() / length}, values.data(), progress);
+  if (job.model.driver.tail_index() < 1 &&
+      !std::all_of(values.begin(), values.end(), [](Real value) { return std::isfinite(value); })) {
+    throw AccuracyError(
+        "a jump overflowed, as the tail is so heavy. Use precision = double, or raise beta.");
+  }
+}
+
+template <class Real>
+void stream_batches(const Job& job, std::span<const Real> Batch::*member,
+                    const std::function<void(const Batch&)>& consume, const Progress& progress) {
+  const std::uint64_t paths = *job.settings.paths;
+  const std::uint64_t most = std::min(paths, job.backend->batch_paths());
+  const std::size_t length = job.backend->blueprint().path_length();
+  const auto buffer = std::make_unique_for_overwrite<Real[]>(most * length);
+  const auto share = [&](std::uint64_t done) {
+    return static_cast<double>(done) / static_cast<double>(paths);
+  };
+  for (std::uint64_t done = 0; done < paths; done += most) {
+    Batch batch{*job.settings.first_path + done, std::min(most, paths - done), {}, {}};
+    const std::span<Real> values(buffer.get(), batch.paths * length);
+    generate_checked(job, batch.first_path, values,
+                     part_of(progress, share(done), share(done + batch.paths)));
+    batch.*member = values;
+    consume(batch);
+  }
+  if (progress && !progress(1)) throw Interrupted();
+}
+
+}  // namespace
+
+Simulation::Simulation(const Settings& settings) : job_(std::make_shared<Job>(settings)) {}
+
+const Settings& Simulation::settings() const { return job_->settings; }
+std::uint64_t Simulation::paths() const { return *job_->settings.paths; }
+std::size_t Simulation::points() const { return job_->schedule.points; }
+std::size_t Simulation::dimension() const { return job_->schedule.outputs; }
+bool Simulation::double_precision() const { return job_->double_precision; }
+std::string Simulation::device() const { return job_->backend->device(); }
+const std::string& Simulation::backend_reason() const { return job_->backend_reason; }
+const std::vector<std::string>& Simulation::warnings() const { return job_->warnings; }
+double Simulation::accuracy() const { return job_->accuracy.error(); }
+double Simulation::jumps_per_path() const { return job_->schedule.jumps_per_path; }
+
+std::vector<double> Simulation::times() const {
+  std::vector<double> result(points());
+  for (std::size_t point = 0; point < result.size(); ++point) {
+    result[point] = job_->model.grid->time(point);
+  }
+  return result;
+}
+
+std::string Simulation::record() const {
+  return dump({{"format_version", kRecordFormatVersion},
+               {"program_version", kVersion},
+               {"random_stream_version", kRandomStreamVersion},
+               {"backend", *settings().backend},
+               {"backend_reason", backend_reason()},
+               {"device", device()},
+               {"accuracy", accuracy()},
+               {"jumps_per_path", jumps_per_path()},
+               {"warnings", warnings()},
+               {"settings", to_json(settings())}},
+              2);
+}
+
+void Simulation::generate(std::uint64_t first_path, std::span<float> values,
+                          const Progress& progress) const {
+  generate_checked(*job_, first_path, values, progress);
+}
+
+void Simulation::generate(std::uint64_t first_path, std::span<double> values,
+                          const Progress& progress) const {
+  generate_checked(*job_, first_path, values, progress);
+}
+
+DeviceArray Simulation::generate_on_device(std::uint64_t first_path, std::uint64_t paths,
+                                           const Progress& progress) const {
+  check_range(first_path, paths);
+  return job_->backend->generate_on_device({first_path, paths}, progress);
+}
+
+std::vector<double> Simulation::values(const Progress& progress) const {
+  std::vector<double> all;
+  all.reserve(paths() * points() * dimension());
+  for_each_batch(
+      [&](const Batch& batch) {
+        all.insert(all.end(), batch.single_values.begin(), batch.single_values.end());
+        all.insert(all.end(), batch.double_values.begin(), batch.double_values.end());
+      },
+      progress);
+  return all;
+}
+
+void Simulation::for_each_batch(const std::function<void(const Batch&)>& consume,
+                                const Progress& progress) const {
+  if (double_precision()) return stream_batches(*job_, &Batch::double_values, consume, progress);
+  stream_batches(*job_, &Batch::single_values, consume, progress);
+}
+
+}  // namespace carmats

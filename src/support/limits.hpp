@@ -1,0 +1,34 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "kernels/plan_view.hpp"
+
+/// The limits that docs/settings.md states.
+namespace carmats::limits {
+
+inline constexpr std::size_t kOrder = 16;
+inline constexpr std::size_t kStates = kMostStates;
+inline constexpr std::size_t kDimension = 8;
+inline constexpr std::size_t kRays = 64;  // Counting each part of a mixture.
+inline constexpr std::size_t kTableRows = 1'000'000;
+inline constexpr double kSmallestAlpha = 1e-6;
+inline constexpr std::uint64_t kSteps = 200'000'000;
+inline constexpr double kTime = 1e100;
+inline constexpr std::uint64_t kPaths = std::uint64_t{1} << 40;
+inline constexpr std::uint64_t kThreads = 1024;
+inline constexpr double kJumpsPerPath = 1e11;
+inline constexpr double kJumpsPerPathFromTolerance = 1e9;
+inline constexpr double kJumpsPerCell = 1.4e9;  // What the bands of a Philox counter can address.
+inline constexpr double kJobWork = 1e15;        // Jumps plus values.
+inline constexpr std::size_t kCells = 100'000;
+inline constexpr std::size_t kStatistics = 2'000'000;  // Of one cell.
+inline constexpr std::size_t kDistributions = 512;  // Times by components, with quantiles or bins.
+inline constexpr std::size_t kHistogramBins = 10'000;
+inline constexpr double kSampleBytes = 4e9;  // Of one cell.
+inline constexpr std::size_t kRungs = 250'000;
+inline constexpr double kPlanBytes = 2e9;
+inline constexpr std::uintmax_t kInputFileBytes = std::uintmax_t{1} << 29;
+
+}  // namespace carmats::limits
