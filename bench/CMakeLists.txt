@@ -1,4 +1,4 @@
-add_executable(carmats_bench main.cpp measure.cpp cpu_cases.cpp gpu_cases.cpp)
+add_executable(carmats_bench main.cpp measure.cpp cpu_cases.cpp table_cases.cpp gpu_cases.cpp)
 carmats_compile_as_part(carmats_bench -O2)
 target_link_libraries(carmats_bench PRIVATE carmats benchmark::benchmark)
 set_target_properties(carmats_bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

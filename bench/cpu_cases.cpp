@@ -171,9 +171,14 @@ void register_cpu_cases(const std::string& program) {
       scalar_baseline);
   for (const auto& entry : {std::pair{"tss", 0.5}, {"cts", 1.4}}) {
     against_baseline(fmt::format("variates/{}", entry.first), 1.0 / 3,
-                     {.driver = entry.first, .alpha = entry.second, .times = {1}, .paths = 200'000},
+                     {.driver = entry.first,
+                      .alpha = entry.second,
+                      .times = {1},
+                      .paths = 200'000,
+                      .scheme = "series"},
                      Count::points);
   }
+  register_table_cases(philox_ceiling);
   register_scaling_cases();
 }
 

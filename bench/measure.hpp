@@ -32,6 +32,7 @@ Settings paper_model(const std::string& driver, double p, double n, std::uint64_
                      std::uint64_t paths);
 
 void register_cpu_cases(const std::string& program);
+void register_table_cases(const std::function<Work()>& philox_blocks);
 void register_gpu_cases();
 
 }  // namespace carmats::bench

@@ -174,16 +174,7 @@ CARMATS_SHARED Real tabulated(const Source<Real>& source, const Piece<Real>* all
   if (log_x == kNoJump) return kNoJump;
   const Real capped = Ops::min(log_x, Math::kBias);
   const Real key = source.law == SizeLaw::inverse ? log_x : Math::power(capped);
-  const Piece<Real>* piece = all + source.first_piece;
-  for (std::uint32_t count = source.pieces; count > 1;) {
-    const std::uint32_t half = count / 2;
-    piece += piece[half].start <= key ? half : 0;
-    count -= half;
-  }
-  const Real t = Ops::max(0, Ops::min((key - piece->start) * piece->inverse_width, 1));
-  const Real* powers = piece->powers;
-  const Real value =
-      Ops::fma(Ops::fma(Ops::fma(powers[3], t, powers[2]), t, powers[1]), t, powers[0]);
+  const Real value = piece_value(all + source.first_piece, source.pieces, key);
   if (source.law == SizeLaw::inverse) return Ops::min(value, Math::kBias + 1);
   return Math::uniform(e) <= value ? capped : kNoJump;
 }

@@ -19,10 +19,10 @@ struct Fixing {
 };
 
 enum class PathRule : std::uint32_t {
-  sum,           ///< Σ weight · S
+  sum,           ///< discount · Σ weight · S
   option,        ///< discount · (sign · (Σ weight · S - strike))⁺
   strip,         ///< Σ weight · (sign · (S - strike))⁺
-  extreme,       ///< The maximum for sign 1, the minimum for sign -1.
+  extreme,       ///< discount · the maximum for sign 1, or the minimum for sign -1.
   passage,       ///< Whether sign · (S - strike) reaches 0.
   passage_time,  ///< When it first does, or the last time.
 };
@@ -58,7 +58,8 @@ CARMATS_SHARED double evaluate(const PathFunctional& functional, const Fixing* a
     }
   }
   if (rule == PathRule::passage_time) return fixings[functional.fixings - 1].time;
-  if (rule != PathRule::option) return total;
+  if (rule == PathRule::strip) return total;
+  if (rule != PathRule::option) return functional.discount * total;
   const double excess = functional.sign * (total - functional.strike);
   return excess < 0 ? 0 : functional.discount * excess;
 }

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "kernels/scalar_ops.hpp"
 #include "kernels/stream.hpp"
 
 /// The plain numbers that kernels read. Logarithms are to base 2.
@@ -47,6 +48,50 @@ struct Piece {
   Real powers[4];
 };
 
+template <class Real>
+CARMATS_SHARED Real piece_value(const Piece<Real>* piece, std::uint32_t count, Real key) {
+  using Ops = ScalarOps<Real>;
+  while (count > 1) {
+    const std::uint32_t half = count / 2;
+    piece += piece[half].start <= key ? half : 0;
+    count -= half;
+  }
+  const Real t = Ops::max(0, Ops::min((key - piece->start) * piece->inverse_width, 1));
+  const Real* powers = piece->powers;
+  return Ops::fma(Ops::fma(Ops::fma(powers[3], t, powers[2]), t, powers[1]), t, powers[0]);
+}
+
+/// A cubic in the position within a row, from 0 to 1. It is NaN where none will do.
+template <class Real>
+struct alignas(4 * sizeof(Real)) QuantileRow {
+  Real powers[4];
+};
+
+/// The quantile function of the driver over one length of time, less a centre.
+///
+/// A word, read as a signed number s, stands for the tail probability |s| / 2^32: above if s >= 0,
+/// else below. As a floating-point number its sign, five bits of its exponent and `row_bits` of its
+/// fraction pick a row. The pieces serve where that row is NaN; they map the log odds to y, and
+/// the quantile is 2^(log_width + y) - 2^(log_width - y).
+template <class Real>
+struct Quantiles {
+  static constexpr std::uint32_t kOctaves = 32;
+
+  std::uint32_t row_bits;
+  std::uint32_t first_row;
+  std::uint32_t first_piece;
+  std::uint32_t pieces;
+  Real log_width;
+  Real lowest;
+  Real highest;
+};
+
+/// A variate from a table, and the offset of the weights with which it enters the states.
+struct Draw {
+  std::uint32_t table;
+  std::uint32_t weights;
+};
+
 /// The arrivals from `start` to start + whole + fraction.
 template <class Real>
 struct Band {
@@ -82,10 +127,12 @@ struct Cell {
 };
 
 /// Steps of one length. Its cells begin with the nearest rung of each source, in order; a step of
-/// length zero has none.
+/// length zero has none. Under the table scheme it has draws in their place.
 struct StepKind {
   std::uint32_t first_cell;
   std::uint32_t cells;
+  std::uint32_t first_draw;
+  std::uint32_t draws;
 };
 
 template <class Real>
@@ -106,6 +153,10 @@ struct PlanView {
   const Real* gaussian_roots;
   const std::uint32_t* kind_of_step;  ///< Null for a regular grid.
   const Real* sparse_limits;          ///< By group and source; one group if the grid is regular.
+  const Draw* draws;                  ///< Null under the series.
+  const Quantiles<Real>* tables;
+  const QuantileRow<Real>* rows;
+  bool has_lone_draw;  ///< The driver in one dimension, with one draw in the whole path.
 
   [[nodiscard]] CARMATS_SHARED bool is_regular() const { return kind_of_step == nullptr; }
 

@@ -38,6 +38,14 @@ struct ScalarOps {
     return static_cast<Real>(static_cast<std::int32_t>(a));
   }
 
+  /// For 32 bits, read as a signed number.
+  static CARMATS_SHARED Value to_signed_real(Word a) { return to_real(a); }
+  /// The top bit, in every bit.
+  static CARMATS_SHARED Word spread_sign(Word a) {
+    return static_cast<Word>(static_cast<std::make_signed_t<Word>>(a) >> (8 * sizeof(Word) - 1));
+  }
+  static CARMATS_SHARED Word right_by(Word a, int bits) { return a >> bits; }
+
   template <int kBits>
   static CARMATS_SHARED Word left(Word a) {
     return a << kBits;

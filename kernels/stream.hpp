@@ -25,6 +25,7 @@ inline constexpr std::uint32_t kSparseLength = 6;
 inline constexpr int kRungBits = 18;
 inline constexpr std::uint32_t kSparseRung = (1U << kRungBits) - 1;
 inline constexpr std::uint32_t kGaussianRung = kSparseRung - 1;
+inline constexpr std::uint32_t kTableRung = kSparseRung - 2;
 
 /// Step 0 leads up to the first time and stands alone; groups start at step 1.
 CARMATS_SHARED std::uint32_t group_of(std::uint32_t step) { return (step - 1) / kGroupSteps; }
@@ -43,6 +44,38 @@ CARMATS_SHARED Block counter(std::uint64_t path, std::uint32_t step, std::uint32
                              std::uint32_t band) {
   return {static_cast<std::uint32_t>(path), band << kIndexBits, step,
           static_cast<std::uint32_t>(path >> 32) << 24 | address};
+}
+
+/// A variate from a table takes one word. Where it needs a second, that is the same word of the
+/// same counter under source 1.
+struct WordPlace {
+  Block counter;
+  std::uint32_t word;
+
+  [[nodiscard]] CARMATS_SHARED std::uint32_t read(std::uint64_t seed, std::uint32_t source) const {
+    const Block words =
+        philox({counter.x, counter.y, counter.z, counter.w | address(source, 0)}, seed);
+    return word == 0 ? words.x : word == 1 ? words.y : word == 2 ? words.z : words.w;
+  }
+};
+
+/// A block serves one draw of four steps in a row or, in step 0, four draws.
+CARMATS_SHARED WordPlace table_word(std::uint64_t path, std::uint32_t step, std::uint32_t draw) {
+  const std::uint32_t slot = (step - 1) % kGroupSteps;
+  Block block = counter(path, step == 0 ? 0 : step - slot, address(0, kTableRung), 0);
+  block.y = step == 0 ? draw / 4 : draw * (kGroupSteps / 4) + slot / 4;
+  return {block, step == 0 ? draw % 4 : slot % 4};
+}
+
+/// Paths that have only one draw share blocks. A sheet of them runs by y, word and x.
+inline constexpr std::uint32_t kSheetSide = 16;
+inline constexpr std::uint32_t kSheetPaths = kSheetSide * 4 * kSheetSide;
+
+CARMATS_SHARED WordPlace lone_word(std::uint64_t path) {
+  Block block =
+      counter(path / kSheetPaths * kSheetSide + path % kSheetSide, 0, address(0, kTableRung), 0);
+  block.y = static_cast<std::uint32_t>(path / (4 * kSheetSide) % kSheetSide);
+  return {block, static_cast<std::uint32_t>(path / kSheetSide % 4)};
 }
 
 }  // namespace carmats::stream

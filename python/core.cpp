@@ -119,9 +119,9 @@ void bind_simulation(nb::module_& module) {
       });
 }
 
-template <auto kFunction, class Result = double>
-void apply(const Law& law, const HostArray<const double>& arguments,
-           const HostArray<Result>& results) {
+template <auto kFunction, class Number = double>
+void apply(const Law& law, const HostArray<const Number>& arguments,
+           const HostArray<Number>& results) {
   const nb::gil_scoped_release released;
   for (std::size_t i = 0; i < std::min(arguments.size(), results.size()); ++i) {
     results.data()[i] = (law.*kFunction)(arguments.data()[i]);
@@ -139,11 +139,16 @@ void bind_law(nb::module_& module) {
       .def("support", &Law::support)
       .def("cdf", &apply<&Law::cdf>)
       .def("pdf", &apply<&Law::pdf>)
+      .def("sf", &apply<&Law::sf>)
+      .def("logpdf", &apply<&Law::logpdf>)
+      .def("logcdf", &apply<&Law::logcdf>)
+      .def("logsf", &apply<&Law::logsf>)
+      .def("upper_quantile", &apply<&Law::upper_quantile>)
       .def("quantile", &apply<&Law::quantile>)
       .def("autocovariance", &apply<&Law::autocovariance>)
       .def("spectrum", &apply<&Law::spectrum>)
       .def("kernel", &apply<&Law::kernel>)
-      .def("cf", &apply<&Law::characteristic_function, std::complex<double>>);
+      .def("cf", &apply<&Law::complex_characteristic_function, std::complex<double>>);
 }
 
 /// The function gets copies, which it may keep.
@@ -176,15 +181,16 @@ void bind_experiments(nb::module_& module) {
           "run",
           [](const Experiment& self, const Path& folder,
              std::optional<std::pair<std::uint64_t, std::uint64_t>> shard, const Notify& notify,
-             const Report& report) {
+             const Notify& advise, const Report& report) {
             without_gil(report, [&](const Progress& progress) {
               self.run(folder, {.shard = shard ? std::optional(Shard{shard->first, shard->second})
                                                : std::nullopt,
                                 .progress = progress,
-                                .notify = notify});
+                                .notify = notify,
+                                .advise = advise});
             });
           },
-          nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
+          nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg());
   module.def("merge", [](const std::vector<Path>& folders, const Path& output, const Notify& notify,
                          const Report& report) {
     without_gil(report, [&](const Progress& progress) {

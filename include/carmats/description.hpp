@@ -24,14 +24,14 @@ struct DriverDescription {
 struct ComponentDescription {
   Cumulants cumulants{};
   std::string kernel_sign;  ///< "non-negative", "non-positive" or "mixed".
-  double mean_bias = 0;     ///< Zero unless small_jumps = drop.
+  double mean_bias = 0;     ///< Under the series, zero unless small_jumps = drop.
   double variance_bias = 0;
   double mse = 0;  ///< Of the path against the untruncated series.
 };
 
 /// Everything that the host computes for a model.
 struct Description {
-  Settings settings;  ///< With n, kappa and small_jumps filled in.
+  Settings settings;  ///< With the scheme and its choices filled in.
   std::vector<std::complex<double>> roots;
   /// Of a scalar CARMA process with distinct roots.
   std::optional<std::vector<std::complex<double>>> residues;
@@ -41,10 +41,14 @@ struct Description {
   std::vector<double> lags;
   std::vector<Matrix> autocovariance;  ///< Cov(Y(t + lag), Y(t)) for each lag.
   std::optional<double> mse_bound;     ///< Corollary 1; needs residues.
-  double accuracy = 0;                 ///< The largest standardised cumulant error.
+  double accuracy = 0;  ///< The largest error in a probability or a standardised cumulant.
   double jumps_per_path = 0;
   double paths_until_bias_shows = 0;  ///< Where a bias equals one standard error.
   std::vector<std::string> warnings;
+  double cumulant_error = 0;  ///< The part of `accuracy` that the cumulants have.
+  /// The Kolmogorov distance of a step's increment from its exact law; 0 with no step.
+  double increment_error = 0;
+  std::string advice;  ///< Names a way that would be several times faster, if there is one.
 
   [[nodiscard]] std::string to_json() const;
   [[nodiscard]] std::string to_text() const;

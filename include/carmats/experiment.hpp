@@ -33,10 +33,13 @@ struct SummaryRow {
   std::uint64_t paths = 0;
   std::string note{};
   std::size_t cell = 0;
+  /// The note gives a reason not to trust the estimate or its standard error.
+  bool doubtful = false;
 };
 
-/// A number from one path, whose values run by time and component. It is called from several
-/// threads at once, and must depend on its arguments alone.
+/// A number from one path, whose values run by time and component. The underlying's component is S,
+/// and the others are Y. It is called from several threads at once, and must depend on its
+/// arguments alone.
 struct CustomFunctional {
   std::string name;
   std::function<double(std::span<const double> times, std::span<const double> values)> evaluate;
@@ -69,9 +72,11 @@ struct RunOptions {
   std::optional<Shard> shard{};
   Team* team = nullptr;
   Progress progress{};
-  /// Told of warnings, and of checkpoints that are damaged.
+  /// Told of warnings, of doubtful rows, and of checkpoints that are damaged.
   std::function<void(const std::string&)> notify{};
   double checkpoint_seconds = 5;
+  /// Told if another scheme or series would be several times faster.
+  std::function<void(const std::string&)> advise{};
 };
 
 struct Study;

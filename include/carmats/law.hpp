@@ -24,11 +24,21 @@ class Law {
   [[nodiscard]] Cumulants cumulants() const;
   [[nodiscard]] std::pair<double, double> support() const;
   [[nodiscard]] std::complex<double> characteristic_function(double u) const;
+  /// E e^(iuY) for a complex u, so that u = -i gives E e^Y. Throws an InputError where it diverges.
+  [[nodiscard]] std::complex<double> complex_characteristic_function(std::complex<double> u) const;
+
+  /// These are good to 1e-4 of themselves wherever both tails are at least 1e-12, and often far
+  /// beyond. They are rounded to the digits that are known, which may leave 0.
   [[nodiscard]] double pdf(double x) const;
-  /// Good to 1e-6, absolute.
   [[nodiscard]] double cdf(double x) const;
-  /// For 0, 1, and probabilities from 1e-7 to 1 - 1e-7.
+  [[nodiscard]] double sf(double x) const;  ///< P(Y > x)
+  /// Their logarithms, good to 1e-4 or an AccuracyError.
+  [[nodiscard]] double logpdf(double x) const;
+  [[nodiscard]] double logcdf(double x) const;
+  [[nodiscard]] double logsf(double x) const;
+  /// The points with this probability below them, and above them.
   [[nodiscard]] double quantile(double probability) const;
+  [[nodiscard]] double upper_quantile(double probability) const;
   /// Cov(Y(time + lag), Y(time)).
   [[nodiscard]] double autocovariance(double lag) const;
   /// The stationary spectral density at an angular frequency.

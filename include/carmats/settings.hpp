@@ -89,6 +89,10 @@ struct Settings {
   std::optional<std::uint64_t> threads{};
   std::vector<std::uint64_t> devices{};
   std::optional<std::string> output{};
+
+  // Later keys come last, so that initialisers in order stay valid.
+  std::optional<std::string> scheme{};
+  std::vector<std::uint64_t> nodes{};
 };
 
 /// Reads a TOML file of settings, or the OUTPUT.json record of an earlier run.

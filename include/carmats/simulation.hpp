@@ -58,9 +58,11 @@ class Simulation {
   [[nodiscard]] std::string device() const;
   [[nodiscard]] const std::string& backend_reason() const;
   [[nodiscard]] const std::vector<std::string>& warnings() const;
-  /// The largest standardised cumulant error; compare with `tolerance`.
+  /// Names a scheme or series that would be several times faster; else empty.
+  [[nodiscard]] const std::string& advice() const;
+  /// The largest error in a probability or a standardised cumulant; compare with `tolerance`.
   [[nodiscard]] double accuracy() const;
-  /// The mean number of jumps drawn for one path.
+  /// The mean number of jumps, or variates from tables, drawn for one path.
   [[nodiscard]] double jumps_per_path() const;
   /// The text of OUTPUT.json.
   [[nodiscard]] std::string record() const;

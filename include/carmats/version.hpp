@@ -6,7 +6,8 @@ namespace carmats {
 
 inline constexpr std::string_view kVersion = "0.1.0";
 
-/// A seed gives the same paths for as long as this number stays the same.
-inline constexpr int kRandomStreamVersion = 1;
+/// A seed gives the same paths for as long as this number stays the same. Records and folders of
+/// earlier versions keep their own.
+inline constexpr int kRandomStreamVersion = 2;
 
 }  // namespace carmats

@@ -74,6 +74,16 @@ struct DrawSteps {
                    1);
       moments.apply(plan, cell, state, threads());
     }
+    for (std::uint32_t index = 0; index < plan.kinds[kind].draws; ++index) {
+      const Draw draw = plan.draws[plan.kinds[kind].first_draw + index];
+      const stream::WordPlace place =
+          plan.has_lone_draw ? stream::lone_word(window.first_path + path)
+                             : stream::table_word(window.first_path + path, step, index);
+      const Real x = table_variate(plan, plan.tables[draw.table], place.read(plan.seed, 0),
+                                   [&] { return place.read(plan.seed, 1); });
+      for (std::uint32_t s = 0; s < plan.states; ++s)
+        state[s * threads()] += plan.weights[draw.weights + s] * x;
+    }
     if (plan.gaussian_roots != nullptr) add_gaussian_noise(window.first_path + path, step, state);
   }
 

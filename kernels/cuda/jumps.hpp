@@ -6,7 +6,7 @@
 #include "kernels/scalar_ops.hpp"
 
 #define CARMATS_TARGET gpu
-#include "kernels/jump-inl.hpp"
+#include "kernels/quantile-inl.hpp"
 #undef CARMATS_TARGET
 
 /// One series of jumps in one GPU thread.

@@ -7,7 +7,7 @@
 #define CARMATS_ADVANCE_INL
 #endif
 
-#include "kernels/simd/vector_ops-inl.hpp"
+#include "kernels/simd/transpose-inl.hpp"
 
 namespace carmats::CARMATS_TARGET {
 
@@ -45,10 +45,8 @@ class TileAdvancer {
         hn::StoreU(state[s][part], Doubles(), saved + s * kWidth + part * kPartLanes);
       }
     }
-    for (std::size_t path = 0; kWidth > 1 && path < tile.paths; ++path) {
-      Real* HWY_RESTRICT row = first + path * plan.points * outputs;
-      for (std::size_t i = 0; i < tile.steps * outputs; ++i) row[i] = results[i * kWidth + path];
-    }
+    if constexpr (kWidth > 1)
+      store_by_path(results, tile.steps * outputs, tile.paths, first, plan.points * outputs);
   }
 
  private:
@@ -61,6 +59,19 @@ class TileAdvancer {
   static constexpr std::size_t kCapacity = kStates > 0 ? kStates : kMostStates;
   static constexpr std::size_t kEntries =
       std::size_t{VectorOps<Real>::kLanes} * stream::kGroupSteps;
+
+  static HWY_INLINE void store_by_path(const Real* results, std::size_t count, std::size_t paths,
+                                       Real* first, std::size_t stride) {
+    const std::size_t in_runs = paths == kWidth ? count - count % 4 : 0;
+    for (std::size_t i = 0; i < in_runs; i += 4) {
+      Runs<Real>::store(results + i * kWidth,
+                        [&](std::size_t path) { return first + path * stride + i; });
+    }
+    for (std::size_t path = 0; path < paths; ++path) {
+      for (std::size_t i = in_runs; i < count; ++i)
+        first[path * stride + i] = results[i * kWidth + path];
+    }
+  }
 
   static HWY_INLINE Value widened(const Real* from) {
     if constexpr (sizeof(Real) == 4) {

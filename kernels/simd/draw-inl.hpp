@@ -16,21 +16,11 @@ class TileDrawer {
  public:
   explicit TileDrawer(const Tile<Real>& tile)
       : series_(*tile.plan),
+        lanes_(tile.first_path, tile.width),
         tile_(tile),
         plan_(*tile.plan),
         row_steps_(kLanes / tile.width),
-        rows_((tile.steps + row_steps_ - 1) / row_steps_) {
-    HWY_ALIGN Unsigned low[kLanes];
-    HWY_ALIGN Unsigned high[kLanes];
-    for (std::uint32_t lane = 0; lane < kLanes; ++lane) {
-      const Block counter = stream::counter(tile.first_path + lane % tile.width, 0, 0, 0);
-      low[lane] = counter.x;
-      high[lane] = counter.w;
-    }
-    path_low_ = Ops::load(low);
-    path_high_ = Ops::load(high);
-    lane_steps_ = tile.width == 1 ? hn::Iota(typename Ops::Words(), 0) : Ops::word(0);
-  }
+        rows_((tile.steps + row_steps_ - 1) / row_steps_) {}
 
   void draw() {
     for (std::uint32_t state = 0; state < plan_.states; ++state) {
@@ -76,7 +66,7 @@ class TileDrawer {
   void clear(Real* entries) const { std::fill_n(entries, rows_ * kLanes, Real{0}); }
 
   void aim(Word steps, std::uint32_t address) {
-    series_.philox().aim(path_low_, steps, path_high_ | Ops::word(address));
+    series_.philox().aim(lanes_.low, steps, lanes_.high | Ops::word(address));
   }
 
   /// Calls `visit` for each row with each kind of step that it holds, and the lanes of that kind.
@@ -130,7 +120,7 @@ class TileDrawer {
     const Source<Real>& source = plan_.sources[index];
     const Real log_unit =
         plan_.is_regular() ? plan_.cells[plan_.kinds[1].first_cell + index].log_unit : 0;
-    aim(Ops::word(tile_.first_step) + Ops::template left<stream::kSlotBits>(lane_steps_),
+    aim(Ops::word(tile_.first_step) + Ops::template left<stream::kSlotBits>(lanes_.steps),
         stream::address(index, stream::kSparseRung));
     series_.begin({Ops::load(limits), Math::constant(0), 0, Real{1} / stream::kGroupSteps}, 0);
     while (series_.draw(source, log_unit)) {
@@ -224,7 +214,7 @@ class TileDrawer {
       const Cell<Real>& cell = plan_.cells[plan_.kinds[kind].first_cell + i];
       const std::uint32_t first = plan_.first_arrival(step, i);
       if (cell.bands(first) == 0) continue;
-      aim(Ops::word(step) + lane_steps_, cell.address);
+      aim(Ops::word(step) + lanes_.steps, cell.address);
       with_terms(cell.terms,
                  [&](auto terms) { draw_cell<decltype(terms)::value>(cell, first, row, lanes); });
     }
@@ -273,7 +263,7 @@ class TileDrawer {
       const std::uint32_t columns = std::min(4U, states - first);
       Word words[4][stream::kGroupSteps];
       for (std::uint32_t row = 0; row < rows_; ++row) {
-        aim(Ops::word(first_step(row)) + lane_steps_, stream::address(0, stream::kGaussianRung));
+        aim(Ops::word(first_step(row)) + lanes_.steps, stream::address(0, stream::kGaussianRung));
         series_.philox().template draw<1>(first / 4,
                                           [&](std::uint32_t, Word x, Word y, Word z, Word w) {
                                             words[0][row] = x;
@@ -305,9 +295,7 @@ class TileDrawer {
   }
 
   Series<Real> series_;
-  Word path_low_;
-  Word path_high_;
-  Word lane_steps_;
+  LanePaths<Real> lanes_;
   Tile<Real> tile_;
   PlanView<Real> plan_;
   std::uint32_t row_steps_;

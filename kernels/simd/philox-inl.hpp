@@ -10,6 +10,29 @@
 
 namespace carmats::CARMATS_TARGET {
 
+/// The words of a counter that name each lane's path. With a width of 1 all lanes have one path,
+/// and count its steps.
+template <class Real>
+struct LanePaths {
+  using Ops = VectorOps<Real>;
+
+  LanePaths(std::uint64_t first_path, std::uint32_t width) {
+    HWY_ALIGN typename Ops::Unsigned words[2][Ops::kLanes];
+    for (std::uint32_t lane = 0; lane < Ops::kLanes; ++lane) {
+      const Block counter = stream::counter(first_path + (width == 1 ? 0 : lane), 0, 0, 0);
+      words[0][lane] = counter.x;
+      words[1][lane] = counter.w;
+    }
+    low = Ops::load(words[0]);
+    high = Ops::load(words[1]);
+    steps = width == 1 ? hn::Iota(typename Ops::Words(), 0) : Ops::word(0);
+  }
+
+  typename Ops::Word low;
+  typename Ops::Word high;
+  typename Ops::Word steps;
+};
+
 /// Philox for one series in each lane: counters that differ in x, z and w, and share y.
 ///
 /// Words live in the low halves of 64-bit lanes, where the widening multiply wants them, so single

@@ -19,11 +19,13 @@
 HWY_BEFORE_NAMESPACE();
 #include "kernels/simd/advance-inl.hpp"
 #include "kernels/simd/draw-inl.hpp"
+#include "kernels/simd/table-inl.hpp"
 
 namespace carmats::CARMATS_TARGET {
 
 template <class Real>
 void draw_tile(const Tile<Real>& tile) {
+  if (tile.plan->draws != nullptr) return TableDrawer<Real>(tile).draw();
   TileDrawer<Real>(tile).draw();
 }
 
@@ -60,7 +62,7 @@ void fold_philox(std::uint64_t seed, std::uint32_t blocks, Block* folded) {
 template <class Real>
 TileKernels<Real> kernels() {
   return {hwy::TargetName(HWY_TARGET), VectorOps<Real>::kLanes, &draw_tile<Real>,
-          &advance_tile<Real>, &fold_philox<Real>};
+          &advance_tile<Real>,         &draw_sheets<Real>,      &fold_philox<Real>};
 }
 
 TileKernels<float> single_kernels() { return kernels<float>(); }

@@ -41,6 +41,9 @@ struct TileKernels {
   void (*draw)(const Tile<Real>& tile);
   /// Moves `state`, by state and lane, through the tile. `values` begins at the first path.
   void (*advance)(const Tile<Real>& tile, const Recursion& recursion, double* state, Real* values);
+  /// For a plan with a lone draw: offset + scale · variate, for each path of whole sheets.
+  void (*draw_sheets)(const PlanView<Real>& plan, std::uint64_t first_path, std::uint32_t sheets,
+                      Real offset, Real scale, Real* values);
   /// Folds `blocks` Philox blocks for each lane, as paths 0, 1, ..., into one block a lane by XOR.
   /// `blocks` is a multiple of 4.
   void (*fold_philox)(std::uint64_t seed, std::uint32_t blocks, Block* folded);

@@ -51,6 +51,20 @@ struct VectorOps {
     }
   }
 
+  static HWY_INLINE Word right_by(Word a, int bits) { return hn::ShiftRightSame(a, bits); }
+
+  static HWY_INLINE Word spread_sign(Word a) {
+    return hn::BitCast(Words(), hn::BroadcastSignBit(hn::BitCast(hn::RebindToSigned<Reals>(), a)));
+  }
+
+  static HWY_INLINE Value to_signed_real(Word a) {
+    if constexpr (sizeof(Real) == 4) {
+      return to_real(a);
+    } else {
+      return to_real(a ^ word(0x80000000)) - splat(0x1p31);
+    }
+  }
+
   static HWY_INLINE Value to_real(Word a) {
     if constexpr (sizeof(Real) == 4) {
       return hn::ConvertTo(Reals(), hn::BitCast(hn::RebindToSigned<Reals>(), a));

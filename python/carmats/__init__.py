@@ -16,7 +16,7 @@ from types import ModuleType
 from ._core import AccuracyError, InputError
 from ._core import random_stream_version as random_stream_version
 from ._core import version as _version
-from ._feedback import AccuracyWarning
+from ._feedback import AccuracyWarning, SpeedWarning
 from ._keys import PathLike
 from .exact_law import Law
 from .experiment import Experiment, load_results, load_samples, merge, paper, run
@@ -35,6 +35,7 @@ __all__ = [
     "Law",
     "Model",
     "Simulation",
+    "SpeedWarning",
     "Verification",
     "describe",
     "law",

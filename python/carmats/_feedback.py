@@ -14,12 +14,20 @@ class AccuracyWarning(UserWarning):
     """The result is not as accurate as usual, or the accuracy promises less."""
 
 
-def warn(message: str) -> None:
+class SpeedWarning(UserWarning):
+    """Another scheme or series would make a long job several times faster."""
+
+
+def advise(message: str) -> None:
+    warn(message, SpeedWarning)
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the line of the user's own code."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_globals.get("__package__") == __package__:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ Keys: TypeAlias = dict[str, Any]
 PathLike: TypeAlias = str | os.PathLike[str]
 
 GRID_KEYS = ("horizon", "steps", "times", "times_file")
-SCHEME_KEYS = ("tolerance", "n", "kappa", "small_jumps")
+SCHEME_KEYS = ("scheme", "nodes", "series", "tolerance", "n", "kappa", "small_jumps")
 PROCESS_KEYS = (
     "ar",
     "ma",
@@ -26,6 +26,7 @@ PROCESS_KEYS = (
     "output_matrix",
     "initial_state",
     "kappa",
+    "nodes",
     "process",
 )
 

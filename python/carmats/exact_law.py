@@ -14,7 +14,9 @@ _CHUNK = 2000  # Small enough for Ctrl-C to be prompt.
 
 
 def _apply(function: Callable[[Any, Any], None], arguments: ArrayLike, dtype: type = float) -> Any:
-    given = np.asarray(arguments, dtype=np.float64)
+    if dtype is float and np.iscomplexobj(arguments):
+        raise _core.InputError("x: it is complex. Give real numbers.")
+    given: np.ndarray[Any, Any] = np.asarray(arguments, dtype)
     flat = np.ascontiguousarray(given).reshape(-1)
     results: np.ndarray[Any, Any] = np.empty(flat.shape, dtype)
     for start in range(0, flat.size, _CHUNK):
@@ -50,13 +52,22 @@ class Law:
         return _apply(self._native.cdf, x)
 
     def sf(self, x: ArrayLike) -> Any:
-        return 1 - self.cdf(x)
+        return _apply(self._native.sf, x)
+
+    def logpdf(self, x: ArrayLike) -> Any:
+        return _apply(self._native.logpdf, x)
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        return _apply(self._native.logcdf, x)
+
+    def logsf(self, x: ArrayLike) -> Any:
+        return _apply(self._native.logsf, x)
 
     def ppf(self, q: ArrayLike) -> Any:
         return _apply(self._native.quantile, q)
 
     def isf(self, q: ArrayLike) -> Any:
-        return self.ppf(1 - np.asarray(q, dtype=np.float64))
+        return _apply(self._native.upper_quantile, q)
 
     def cf(self, u: ArrayLike) -> Any:
         """The characteristic function."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core, _keys
-from ._feedback import progress_bar, warn
+from ._feedback import advise, progress_bar, warn
 
 if TYPE_CHECKING:
     import pandas
@@ -68,7 +68,7 @@ class Experiment:
         self, folder: _keys.PathLike, shard: tuple[int, int] | None, progress: bool | None
     ) -> None:
         with progress_bar(progress) as report:
-            self._native.run(folder, shard, warn, report)
+            self._native.run(folder, shard, warn, advise, report)
 
     def __getstate__(self) -> _keys.Keys:
         return {**self._keys, "custom": self._custom}

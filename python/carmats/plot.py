@@ -160,7 +160,7 @@ def error_against_n(model: Model, n: ArrayLike | None = None, *, ax: Axes | None
     curves = {
         "mse": "mean-squared error of the path",
         "mse_bound": "Corollary 1's bound",
-        "accuracy": "standardised cumulant error",
+        "accuracy": "error of the law",
     }
     for key, label in curves.items():
         errors = [np.max(np.array(description[key], dtype=float)) for description in found]

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core, _keys
-from ._feedback import progress_bar, warn
+from ._feedback import advise, progress_bar, warn
 
 Paths: TypeAlias = NDArray[np.floating[Any]]
 
 _BATCH_BYTES = 1 << 26
+_JUMPS_WORTH_ADVICE = 1e8
 
 
 class DeviceArray:
@@ -55,6 +56,9 @@ class Simulation:
         """What OUTPUT.json holds: versions, device, accuracy, warnings and settings."""
         for message in self.record["warnings"]:
             warn(message)
+        jumps = self.record["jumps_per_path"] * self.settings["paths"]
+        if self.record["advice"] and jumps > _JUMPS_WORTH_ADVICE:
+            advise(self.record["advice"])
 
     @property
     def settings(self) -> _keys.Keys:

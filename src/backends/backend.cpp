@@ -105,11 +105,17 @@ std::uint64_t Backend::batch_paths() const {
 }
 
 void Backend::generate(PathRange paths, void* values, const Progress& progress) const {
+  generate_by_shares(paths, values, 1, progress);
+}
+
+void Backend::generate_by_shares(PathRange paths, void* values, std::uint64_t share,
+                                 const Progress& progress) const {
   std::atomic<std::uint64_t> next{0};
-  run_workers(std::min<std::uint64_t>(blueprint_.threads_for(paths.count), paths.count),
+  run_workers(std::min<std::uint64_t>(blueprint_.threads_for(paths.count),
+                                      (paths.count + share - 1) / share),
               blueprint_.work(paths.count), progress, [&](std::size_t /*worker*/, Ticker& ticker) {
-                for (std::uint64_t path = 0; (path = next++) < paths.count;) {
-                  fill({paths.first + path, 1},
+                for (std::uint64_t path = 0; (path = next.fetch_add(share)) < paths.count;) {
+                  fill({paths.first + path, std::min(share, paths.count - path)},
                        static_cast<std::byte*>(values) + path * blueprint_.path_bytes(), ticker);
                 }
               });

@@ -69,6 +69,11 @@ class Backend {
   [[nodiscard]] virtual Tally reduce(PathRange paths, const Reduction& reduction,
                                      const Progress& progress) const;
 
+ protected:
+  /// Threads take `share` paths at a time, and fill them.
+  void generate_by_shares(PathRange paths, void* values, std::uint64_t share,
+                          const Progress& progress) const;
+
  private:
   Blueprint blueprint_;
 };

@@ -35,6 +35,7 @@ class CpuBackend final : public Backend {
   }
 
   void fill(PathRange paths, void* values, Ticker& ticker) const override {
+    if (view_.has_lone_draw) return fill_from_sheets(paths, static_cast<Real*>(values), ticker);
     Worker worker(*this, 1, ticker);
     for (std::uint64_t index = 0; index < columns(paths); ++index) {
       worker.run_column(column(paths, values, index));
@@ -42,6 +43,8 @@ class CpuBackend final : public Backend {
   }
 
   void generate(PathRange paths, void* values, const Progress& progress) const override {
+    if (view_.has_lone_draw)
+      return generate_by_shares(paths, values, 64 * stream::kSheetPaths, progress);
     const std::size_t threads = blueprint().threads_for(paths.count);
     const std::uint64_t count = columns(paths);
     if (threads > 1 && count < 8 * threads && view_.points > 2 * entries_) {
@@ -121,8 +124,37 @@ class CpuBackend final : public Backend {
     Ticker* ticker_;
   };
 
+  /// Every time but 0 has the same value.
+  void fill_from_sheets(PathRange paths, Real* values, Ticker& ticker) const {
+    constexpr std::uint64_t kSheet = stream::kSheetPaths;
+    std::uint32_t zeros = 0;
+    while (view_.kinds[view_.kind(zeros)].draws == 0) ++zeros;
+    const auto offset =
+        static_cast<Real>(recursion_.readout[0] * recursion_.drifts[view_.kind(zeros)]);
+    const auto scale = static_cast<Real>(recursion_.readout[0] * blueprint().schedule->weights[0]);
+    std::array<Real, kSheet> sheet;
+    for (std::uint64_t path = paths.first, end = path + paths.count; path < end;) {
+      std::uint64_t count = std::min(end - path, kSheet - path % kSheet);
+      if (count == kSheet && view_.points == 1) {
+        count *= std::min<std::uint64_t>((end - path) / kSheet, 64);
+        kernels_.draw_sheets(view_, path, static_cast<std::uint32_t>(count / kSheet), offset, scale,
+                             values);
+      } else {
+        kernels_.draw_sheets(view_, path - path % kSheet, 1, offset, scale, sheet.data());
+        for (std::size_t point = 0; point < view_.points; ++point) {
+          for (std::size_t i = 0; i < count; ++i)
+            values[i * view_.points + point] = point < zeros ? 0 : sheet[path % kSheet + i];
+        }
+      }
+      path += count;
+      values += count * view_.points;
+      ticker.add(count * (1 + view_.points));
+    }
+  }
+
   /// A few long paths fill the lanes better one at a time.
   [[nodiscard]] std::uint64_t single_paths(PathRange paths) const {
+    if (view_.draws != nullptr && !view_.is_regular()) return 0;
     const std::uint64_t left = paths.count % kernels_.lanes;
     const bool long_enough = view_.points > entries_ / 2 || (left == 1 && view_.points > 2);
     return long_enough && 4 * left <= 3 * kernels_.lanes && (view_.is_regular() || left == 1) ? left

@@ -85,6 +85,12 @@ class ReferenceBackend final : public Backend {
       increment =
           Rows(&schedule.changes[kind * states * states], states, states).lazyProduct(state);
       increment += Rows(&schedule.drifts[kind * states], states, 1);
+      for (std::uint32_t index = 0; index < schedule.kinds[kind].draws; ++index) {
+        const Draw draw = schedule.draws[schedule.kinds[kind].first_draw + index];
+        increment += Rows(&schedule.weights[draw.weights], states, 1) *
+                     jumps.variate(step, index, draw.table);
+      }
+      ticker.add(schedule.kinds[kind].draws);
       jumps.for_each_in_step(step, [&](const Jump& jump) {
         response_.add(jump, increment);
         ticker.add(1);

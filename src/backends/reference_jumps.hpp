@@ -24,6 +24,9 @@ class ReferenceJumps {
   /// Steps must be asked for in order.
   void for_each_in_step(std::uint32_t step, const std::function<void(const Jump&)>& visit);
 
+  /// A draw of the table scheme, from the tail probability that its words stand for.
+  [[nodiscard]] double variate(std::uint32_t step, std::uint32_t draw, std::uint32_t table) const;
+
   /// The standard normal that drives one state in a step.
   [[nodiscard]] double normal(std::uint32_t step, std::uint32_t state) const;
 

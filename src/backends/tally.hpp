@@ -19,8 +19,8 @@ struct Reduction {
   std::uint64_t block_paths = 1;
   std::vector<PathFunctional> functionals{};
   std::vector<Fixing> fixings{};
-  /// Numbered after `functionals`. They need the paths on the host.
-  std::vector<std::function<double(std::span<const double>)>> custom_functionals{};
+  /// Numbered after `functionals`. They need the paths on the host, and get a copy to work in.
+  std::vector<std::function<double(std::span<double>)>> custom_functionals{};
   std::vector<PowerSums> power_sums{};
   std::vector<Counts> counts{};
   std::vector<Standardised> samples{};

@@ -40,19 +40,25 @@ std::optional<Shard> shard_of(const Invocation& invocation) {
 
 void print_result(const std::vector<SummaryRow>& rows, const std::filesystem::path& folder) {
   constexpr std::size_t kMostShown = 40;
-  constexpr const char* kLine = "{:>4}  {:<18} {:>9} {:>9} {:>12} {:>12} {:>12}\n";
+  constexpr const char* kLine = "{:>4}  {:<{}} {:>9} {:>9} {:>12} {:>12} {:>12}{}\n";
   const auto shown = [](double value) {
     return std::isnan(value) ? "-" : fmt::format("{:.6g}", value);
   };
-  std::string text;
-  if (rows.size() <= kMostShown) {
-    text =
-        fmt::format(kLine, "cell", "statistic", "t", "argument", "estimate", "std error", "exact");
-    for (const SummaryRow& row : rows) {
-      text +=
-          fmt::format(kLine, row.cell, printable(row.statistic), shown(row.t), shown(row.argument),
-                      shown(row.estimate), shown(row.standard_error), shown(row.exact));
-    }
+  // Of a long summary, the rows that must not be missed.
+  std::vector<const SummaryRow*> listed;
+  std::size_t width = 18;
+  for (const SummaryRow& row : rows) {
+    if (listed.size() == kMostShown || (rows.size() > kMostShown && !row.doubtful)) continue;
+    listed.push_back(&row);
+    width = std::max(width, printable(row.statistic).size());
+  }
+  std::string text = listed.empty() ? ""
+                                    : fmt::format(kLine, "cell", "statistic", width, "t",
+                                                  "argument", "estimate", "std error", "exact", "");
+  for (const SummaryRow* row : listed) {
+    text += fmt::format(kLine, row->cell, printable(row->statistic), width, shown(row->t),
+                        shown(row->argument), shown(row->estimate), shown(row->standard_error),
+                        shown(row->exact), row->note.empty() ? "" : "  " + row->note);
   }
   print(text + fmt::format("{} has {} rows.\n", (folder / "summary.csv").string(), rows.size()));
 }
@@ -63,6 +69,7 @@ auto with_progress(RunOptions options, const Work& work) {
   ProgressLine progress;
   if (options.team == nullptr || options.team->rank() == 0) options.progress = progress.callback();
   options.notify = warn;
+  options.advise = advise;
   return work(options);
 }
 

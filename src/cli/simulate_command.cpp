@@ -12,7 +12,7 @@ namespace {
 void drop_carma_keys(Json& keys, const Json& flags) {
   std::vector<std::string> dropped;
   for (const char* key : {"ar", "ma", "ar_matrices", "ma_matrices", "state_matrix", "input_matrix",
-                          "output_matrix", "initial_state", "kappa"}) {
+                          "output_matrix", "initial_state", "kappa", "nodes"}) {
     if (!flags.contains(key) && keys.erase(key) > 0) dropped.emplace_back(key);
   }
   if (!dropped.empty()) {
@@ -37,13 +37,23 @@ std::string moments_table(const std::vector<SummaryRow>& rows, bool multivariate
   return text;
 }
 
+std::string scheme_text(const Settings& chosen) {
+  if (chosen.scheme == "series") {
+    return fmt::format("series: n = {}, kappa = {}, small_jumps = {}", *chosen.n,
+                       chosen.kappa.value_or(0), *chosen.small_jumps);
+  }
+  return chosen.nodes.empty() ? "table"
+                              : fmt::format("table: nodes = [{}], kappa = {}",
+                                            fmt::join(chosen.nodes, ", "), *chosen.kappa);
+}
+
 std::string run_lines(const Simulation& simulation) {
   const Settings& chosen = simulation.settings();
   const std::string& reason = simulation.backend_reason();
   return fmt::format("paths     {} of {} points, seed {}\n", simulation.paths(),
                      simulation.points(), *chosen.seed) +
-         fmt::format("scheme    n = {}, kappa = {}, small_jumps = {}, accuracy {:.2g}\n", *chosen.n,
-                     chosen.kappa.value_or(0), *chosen.small_jumps, simulation.accuracy()) +
+         fmt::format("scheme    {}, accuracy {:.2g}\n", scheme_text(chosen),
+                     simulation.accuracy()) +
          fmt::format("back end  {}: {}, {} precision\n", *chosen.backend, simulation.device(),
                      *chosen.precision) +
          (reason.empty() ? "" : fmt::format("          {}\n", reason));
@@ -55,10 +65,12 @@ void print_summary(Json keys) {
   keys["statistics"] = {{"times", model.grid ? model.grid->last() : 0},
                         {"moments", {"mean", "variance", "skewness", "kurtosis"}}};
   const Spec spec(keys, {});
-  const auto cell = std::make_shared<const SweepCell>(spec, request.settings, false);
+  const auto cell =
+      std::make_shared<const SweepCell>(spec, request.settings, SweepCell::Use::paths);
   const Job& job = cell->job();
   const Settings& chosen = job.settings;
   for (const std::string& warning : job.warnings) warn(warning);
+  advise(job.method.advice);
 
   std::string text;
   {
@@ -67,11 +79,12 @@ void print_summary(Json keys) {
                                             progress.callback());
     const double seconds = progress.seconds();
     const double rate = static_cast<double>(*chosen.paths) / seconds;
-    text =
-        run_lines(Simulation(std::shared_ptr<const Job>(cell, &job))) +
-        fmt::format("speed     {:.3g} s: {:.3g} paths/s, {:.3g} jumps/s, {:.3g} points/s\n\n",
-                    seconds, rate, rate * job.schedule.jumps_per_path, rate * job.schedule.points) +
-        moments_table(cell->rows(tally), job.schedule.outputs > 1);
+    text = run_lines(Simulation(std::shared_ptr<const Job>(cell, &job))) +
+           fmt::format("speed     {:.3g} s: {:.3g} paths/s, {:.3g} {}/s, {:.3g} points/s\n\n",
+                       seconds, rate, rate * job.schedule.jumps_per_path,
+                       job.method.scheme == Scheme::table ? "draws" : "jumps",
+                       rate * job.schedule.points) +
+           moments_table(cell->rows(tally), job.schedule.outputs > 1);
   }
   print(text);
 }
@@ -90,6 +103,7 @@ void simulate_command(const Invocation& invocation) {
 
   const Simulation simulation(settings);
   for (const std::string& warning : simulation.warnings()) warn(warning);
+  advise(simulation.advice());
   if (settings.output == "-" && !settings.seed) {
     warn(fmt::format("standard output has no record; to repeat this run, give --seed {}",
                      *simulation.settings().seed));

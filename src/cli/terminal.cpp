@@ -38,6 +38,12 @@ void warn(const std::string& message) {
             << '\n';
 }
 
+void advise(const std::string& message) {
+  if (message.empty()) return;
+  std::cerr << (isatty(STDERR_FILENO) != 0 ? kClearLine : "") << "carmats: note: " << message
+            << '\n';
+}
+
 ProgressLine::ProgressLine() {
   handle_stops([](int /*signal*/) { stop_requested = 1; });
 }

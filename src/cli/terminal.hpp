@@ -11,6 +11,8 @@ namespace carmats::cli {
 void print(const std::string& text);
 /// To standard error.
 void warn(const std::string& message);
+/// Likewise, unless it is empty.
+void advise(const std::string& message);
 
 /// While it lives, Ctrl-C and SIGTERM stop work cleanly, and a terminal shows the time left.
 class ProgressLine {

@@ -36,7 +36,11 @@ void law_command(const Invocation& invocation) {
   Json json{{"format_version", 1}};
   std::string text;
   for (const auto& [name, function] : {std::pair{"cdf", &Law::cdf},
+                                       {"sf", &Law::sf},
                                        {"pdf", &Law::pdf},
+                                       {"logcdf", &Law::logcdf},
+                                       {"logsf", &Law::logsf},
+                                       {"logpdf", &Law::logpdf},
                                        {"quantile", &Law::quantile},
                                        {"autocovariance", &Law::autocovariance},
                                        {"spectrum", &Law::spectrum},
@@ -55,7 +59,7 @@ void law_command(const Invocation& invocation) {
   if (text.empty()) {
     throw InputError(
         "law", "nothing is asked for",
-        "Give --cdf, --pdf, --quantile, --autocovariance, --spectrum, --cf or --kernel");
+        "Give --cdf, --sf, --pdf, --quantile, --autocovariance, --spectrum, --cf or --kernel");
   }
   print(invocation.has("json") ? dump(json, 2) + "\n" : text);
 }

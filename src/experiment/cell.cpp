@@ -2,9 +2,11 @@
 
 #include <fmt/format.h>
 
+#include "experiment/asked.hpp"
 #include "support/limits.hpp"
 #include "theory/exponential_moment.hpp"
 #include "theory/numerics.hpp"
+#include "theory/sample_skewness.hpp"
 
 namespace carmats {
 namespace {
@@ -25,19 +27,22 @@ std::uint64_t choose_block_paths(const Blueprint& blueprint) {
 
 }  // namespace
 
-SweepCell::SweepCell(const Spec& spec, const Settings& settings, bool only_check)
-    : job_(settings), error_(job_.process, job_.accuracy), paths_(*job_.settings.paths) {
+SweepCell::SweepCell(const Spec& spec, const Settings& settings, Use use)
+    : use_(use),
+      job_(settings, cuda_system(), use == Use::paths ? Demand{} : demand_of(spec)),
+      warnings_(job_.warnings),
+      error_(job_.process, {job_.method.n, job_.method.kappa}),
+      paths_(job_.run.paths) {
   const WantedStatistics& wanted = spec.statistics;
   const std::uint64_t block = choose_block_paths(job_.backend->blueprint());
   reduction_.block_paths = block;
-  add_statistics(*this, spec, only_check);
-  add_functionals(*this, spec, only_check);
+  add_statistics(*this, spec);
+  add_functionals(*this, spec);
   if (reporters_.empty()) {
     throw InputError("statistics", "nothing is asked for", "Ask for a statistic or a functional");
   }
   if (wanted.target_standard_error) {
-    if (std::none_of(reporters_.begin(), reporters_.end(),
-                     [](const auto& entry) { return entry.second; })) {
+    if (targets_.empty()) {
       throw InputError("statistics.target_standard_error",
                        "there is no mean or functional to apply it to", "Ask for one");
     }
@@ -61,7 +66,8 @@ const Marginal& SweepCell::marginal(std::size_t component, double time) {
   const auto [entry, is_new] = marginals_.try_emplace({component, process.span(time)});
   if (is_new) {
     entry->second = {process.cumulants(component, time), process.scale(component, time),
-                     process.deterministic_part(component, time), error_.mean_bias(component, time),
+                     process.deterministic_part(component, time),
+                     job_.method.scheme == Scheme::series ? error_.mean_bias(component, time) : 0,
                      std::min(tail_index_of(process, component, time, 1),
                               tail_index_of(process, component, time, -1))};
   }
@@ -72,15 +78,6 @@ const Law& SweepCell::law(std::size_t component, double time) {
   if (marginal(component, time).scale == 0) throw AccuracyError("the value is a constant");
   return laws_.try_emplace({component, job_.process.span(time)}, job_.settings, time, component)
       .first->second;
-}
-
-std::size_t SweepCell::point_at(const std::string& key, double time) const {
-  const std::optional<std::size_t> point = job_.model.grid->find(time);
-  if (!point) {
-    throw InputError(key, fmt::format("{} is not a time of the grid", time),
-                     "Choose one that is, or change the grid");
-  }
-  return *point;
 }
 
 PowerSums SweepCell::add_sums(Standardised first, std::optional<Standardised> second,
@@ -102,13 +99,29 @@ Counts SweepCell::add_counts(Standardised value, bool is_sketch, std::uint32_t b
   return reduction_.counts.back();
 }
 
-void SweepCell::add_reporter(Reporter reporter, bool targeted) {
-  reporters_.emplace_back(std::move(reporter), targeted);
+const std::array<double, 4>& SweepCell::squared_skewness(std::size_t component, double time,
+                                                         double paths) {
+  // It changes slowly with the time, and a grid may have millions.
+  const double earlier = std::min(time, std::exp2(std::floor(8 * std::log2(time)) / 8));
+  const auto [entry, is_new] =
+      squared_skewness_.try_emplace({component, job_.process.span(earlier)});
+  if (is_new) entry->second = squared_skewness_of_moments(job_.process, component, earlier, paths);
+  return entry->second;
+}
+
+Miss SweepCell::miss(const std::vector<Question>& questions) const {
+  Miss worst;
+  for (const Question& question : questions) {
+    const Miss found = job_.method.miss(question);
+    if (std::isnan(found.error)) return found;
+    worst.take_worse(found);
+  }
+  return worst;
 }
 
 std::vector<SummaryRow> SweepCell::rows(const Tally& tally) const {
   std::vector<SummaryRow> all;
-  for (const auto& [reporter, targeted] : reporters_) reporter(tally, true, all);
+  for (const Reporter& reporter : reporters_) reporter(tally, all);
   for (SummaryRow& row : all) {
     row.paths = tally.paths;
     if (!row.note.empty()) continue;
@@ -121,22 +134,20 @@ std::vector<SummaryRow> SweepCell::rows(const Tally& tally) const {
   return all;
 }
 
-double SweepCell::targeted_error(const Tally& tally) const {
-  double largest = 0;
-  for (const auto& [reporter, targeted] : reporters_) {
-    std::vector<SummaryRow> some;
-    if (targeted) reporter(tally, false, some);
-    if (targeted && !(some[0].standard_error <= largest)) largest = some[0].standard_error;
-    if (std::isnan(largest)) break;
+SweepCell::Standing SweepCell::standing(const Tally& tally) const {
+  Standing worst{0, kInfinity};
+  for (const Target& target : targets_) {
+    const Standing found = target(tally);
+    if (std::isnan(found.standard_error)) return found;
+    worst = {std::max(worst.standard_error, found.standard_error),
+             std::min(worst.effective_paths, found.effective_paths)};
   }
-  return largest;
+  return worst;
 }
 
-void note_missing_moments(SummaryRow& row, int order, double tail_index) {
-  if (tail_index > 2 * order) return;
-  row.standard_error = kNaN;
-  row.note = fmt::format("no standard error exists: the moment of order {} is infinite",
-                         tail_index > order ? 2 * order : order);
+Demand demand_of(const Spec& spec) {
+  return {[&spec](const ExactProcess& process) { return experiment_questions(process, spec); },
+          spec.stream_version};
 }
 
 }  // namespace carmats

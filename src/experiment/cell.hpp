@@ -29,12 +29,26 @@ struct Marginal {
 /// One point of a sweep: its job, what to keep of its paths, and how that becomes summary rows.
 class SweepCell {
  public:
-  /// `exact` is false while only the standard errors matter.
-  using Reporter = std::function<void(const Tally&, bool exact, std::vector<SummaryRow>&)>;
+  using Reporter = std::function<void(const Tally&, std::vector<SummaryRow>&)>;
 
-  /// Throws InputError. A cell that is only checked skips what is slow, and cannot be run.
-  SweepCell(const Spec& spec, const Settings& settings, bool only_check);
+  /// How an estimate stands against a target standard error.
+  struct Standing {
+    double standard_error;
+    double effective_paths;  ///< That its standard error rests on.
+  };
+  using Target = std::function<Standing(const Tally&)>;
 
+  enum class Use {
+    run,
+    check,  ///< It skips what is slow, and cannot be run.
+    paths,  ///< The tolerance governs the paths, as if they were written out.
+  };
+
+  /// Throws InputError. The spec must outlive it.
+  SweepCell(const Spec& spec, const Settings& settings, Use use);
+
+  [[nodiscard]] bool is_only_checked() const { return use_ == Use::check; }
+  [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
   [[nodiscard]] const Job& job() const { return job_; }
   [[nodiscard]] const SchemeError& error() const { return error_; }
   [[nodiscard]] const Reduction& reduction() const { return reduction_; }
@@ -43,37 +57,51 @@ class SweepCell {
   /// Where a run stops short of its target: at max_paths, or with as many samples as may be kept.
   [[nodiscard]] std::uint64_t most_paths() const { return most_paths_; }
   [[nodiscard]] std::vector<SummaryRow> rows(const Tally& tally) const;
-  /// The largest standard error of the functionals or, with none, of the means.
-  [[nodiscard]] double targeted_error(const Tally& tally) const;
+  /// The worst of the functionals or, with none, of the means.
+  [[nodiscard]] Standing standing(const Tally& tally) const;
 
   // For the functions that add statistics.
   const Marginal& marginal(std::size_t component, double time);
   /// Throws AccuracyError where there is none.
   const Law& law(std::size_t component, double time);
-  [[nodiscard]] std::size_t point_at(const std::string& key, double time) const;
+  /// For the sample moments of order 1 to 4; see squared_skewness_of_moments.
+  const std::array<double, 4>& squared_skewness(std::size_t component, double time, double paths);
+  /// The worst that the scheme does on these.
+  [[nodiscard]] Miss miss(const std::vector<Question>& questions) const;
+  /// About how many rows the summary has.
+  [[nodiscard]] double row_count() const {
+    return static_cast<double>(reporters_.size() + reduction_.sum_count +
+                               std::min<std::size_t>(reduction_.bin_count, 1000));
+  }
+  void warn(std::string warning) { warnings_.push_back(std::move(warning)); }
   Reduction& reduction() { return reduction_; }
   PowerSums add_sums(Standardised first, std::optional<Standardised> second, std::uint32_t powers);
   Counts add_counts(Standardised value, bool is_sketch, std::uint32_t bins);
-  void add_reporter(Reporter reporter, bool targeted);
+  void add_reporter(Reporter reporter) { reporters_.push_back(std::move(reporter)); }
+  void add_target(Target target) { targets_.push_back(std::move(target)); }
 
  private:
   using Key = std::pair<std::size_t, double>;
 
+  Use use_;
   Job job_;
+  std::vector<std::string> warnings_;
   SchemeError error_;
   Reduction reduction_;
   std::uint64_t paths_;
   std::uint64_t most_paths_ = 0;
-  std::vector<std::pair<Reporter, bool>> reporters_;
+  std::vector<Reporter> reporters_;
+  std::vector<Target> targets_;
+  std::map<Key, std::array<double, 4>> squared_skewness_;
   std::map<Key, Marginal> marginals_;
   std::map<Key, Law> laws_;
 };
 
-/// These follow the [statistics] table and the [[functionals]].
-void add_statistics(SweepCell& cell, const Spec& spec, bool only_check);
-void add_functionals(SweepCell& cell, const Spec& spec, bool only_check);
+/// The spec must outlive it.
+Demand demand_of(const Spec& spec);
 
-/// Blanks the standard error of a statistic of this order, and says why, if it has none.
-void note_missing_moments(SummaryRow& row, int order, double tail_index);
+/// These follow the [statistics] table and the [[functionals]].
+void add_statistics(SweepCell& cell, const Spec& spec);
+void add_functionals(SweepCell& cell, const Spec& spec);
 
 }  // namespace carmats

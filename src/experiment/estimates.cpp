@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "theory/numerics.hpp"
+#include "theory/sample_skewness.hpp"
 
 namespace carmats {
 
@@ -37,16 +38,18 @@ Estimate SampleMoments::estimate(int order) const {
 
   // The delta method: the mean square of the influence function, a polynomial in the z-score.
   const auto standard = [&](int k) { return central_.at(k) / std::pow(central_[2], k / 2.0L); };
-  const long double skewness = standard(3);
   const long double value = standard(order);
-  const std::vector<long double> influence =
-      order == 3 ? std::vector<long double>{value / 2, -3, -1.5L * value, 1}
-                 : std::vector<long double>{value, -4 * skewness, -2 * value, 0, 1};
+  const std::vector<Wide> influence = moment_influence(order, standard(3), standard(4));
   long double spread = 0;
   for (int i = 0; i <= order; ++i) {
     for (int j = 0; j <= order; ++j) spread += influence[i] * influence[j] * standard(i + j);
   }
   return result(order == 3 ? value : value - 3, spread);
+}
+
+double SampleMoments::effective_paths() const {
+  return central_[2] > 0 ? static_cast<double>(count_ * central_[2] * central_[2] / central_[4])
+                         : 0;
 }
 
 SampleLaw::SampleLaw(const Tally& tally, const Counts& counts)

@@ -22,6 +22,8 @@ class SampleMoments {
 
   /// Mean, unbiased variance, skewness or excess kurtosis. The error needs twice as many powers.
   [[nodiscard]] Estimate estimate(int order) const;
+  /// About how many paths the variance rests on: (Σ d²)² / Σ d⁴. NaN with too few powers.
+  [[nodiscard]] double effective_paths() const;
 
  private:
   long double count_;

@@ -6,6 +6,7 @@
 
 #include "carmats/error.hpp"
 #include "experiment/folder.hpp"
+#include "experiment/rounds.hpp"
 #include "experiment/runner.hpp"
 #include "settings/keys.hpp"
 #include "support/checks.hpp"
@@ -84,10 +85,19 @@ std::string Experiment::dry_run() const { return study_->dry_run(); }
 
 std::vector<SummaryRow> Experiment::run(const fs::path& folder, const RunOptions& options) const {
   if (options.shard) check_shard(*study_, *options.shard);
-  if (options.notify && (options.team == nullptr || options.team->rank() == 0)) {
-    report_warnings(*study_, options);
+  if (options.team != nullptr && options.team->rank() > 0) {
+    follow_rounds(*options.team, study_);
+    return {};
   }
-  return run_study(*study_, folder, options);
+  const std::shared_ptr<const Study> study = in_stream_version(study_, stream_version_of(folder));
+  if (options.notify) report_warnings(*study, options);
+  const auto advised =
+      std::ranges::find_if(study->cells, [](const auto& cell) { return !cell.advice.empty(); });
+  if (options.advise && advised != study->cells.end()) {
+    options.advise((cells() > 1 ? fmt::format("cell {}: ", advised - study->cells.begin()) : "") +
+                   advised->advice);
+  }
+  return run_study(*study, folder, options);
 }
 
 std::vector<SummaryRow> merge_experiment(const std::vector<fs::path>& folders,
@@ -104,7 +114,7 @@ std::vector<SummaryRow> merge_experiment(const std::vector<fs::path>& folders,
   // A login node can merge what GPUs drew.
   if (document.value("backend", Json()) == "cuda") document["backend"] = "auto";
   if (!document.value("sweep", Json::object()).contains("seed")) document["seed"] = record["seed"];
-  const Study study(document, {});
+  const Study study(document, {}, stream_version_of(folders[0]));
   if (!read_experiment_record(output) && !exists(output / "summary.csv")) {
     std::error_code ignored;  // Folder reports a place that cannot be written.
     create_directories(output, ignored);

@@ -35,6 +35,7 @@ Json make_record(const Study& study, std::uint64_t seed) {
                      {"device", cell.device},
                      {"accuracy", cell.accuracy},
                      {"warnings", cell.warnings},
+                     {"advice", cell.advice},
                      {"settings", to_json(settings)}});
   }
   Json custom = Json::array();
@@ -43,7 +44,7 @@ Json make_record(const Study& study, std::uint64_t seed) {
   }
   return {{"format_version", kExperimentFormatVersion},
           {"program_version", kVersion},
-          {"random_stream_version", kRandomStreamVersion},
+          {"random_stream_version", study.spec.stream_version},
           {"identity", identity_text(study, seed)},
           {"seed", seed},
           {"experiment", study.spec.document},
@@ -71,6 +72,16 @@ std::optional<Json> read_experiment_record(const fs::path& folder) {
   const bool whole = record.contains("identity") && record["seed"].is_number_unsigned() &&
                      record["experiment"].is_object() && record["cells"].is_array();
   return whole ? std::optional(record) : std::nullopt;
+}
+
+int stream_version_of(const fs::path& folder) {
+  const Json version = read_experiment_record(folder)
+                           .value_or(Json::object())
+                           .value("random_stream_version", Json());
+  if (!version.is_number_unsigned() || version < 1) return kRandomStreamVersion;
+  if (version > kRandomStreamVersion)
+    refuse(folder, "has a later random stream", "Upgrade carmats, or choose another folder");
+  return version;
 }
 
 Folder::Folder(const fs::path& path, const Study& study, std::optional<Shard> shard) : path_(path) {

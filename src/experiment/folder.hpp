@@ -38,5 +38,7 @@ class Folder {
 
 /// The contents of a folder's experiment.json; nothing if it is missing or damaged.
 std::optional<Json> read_experiment_record(const std::filesystem::path& folder);
+/// That of its experiment; with none, the latest.
+int stream_version_of(const std::filesystem::path& folder);
 
 }  // namespace carmats

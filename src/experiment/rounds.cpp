@@ -29,7 +29,7 @@ Tally lead_round(Team* team, const Study& study, const SweepCell& cell, const Se
                  std::uint64_t paths, const Progress& progress) {
   if (team == nullptr) return draw_share(cell, segment, paths, {}, progress);
   team->broadcast(dump({segment.cell, segment.first, segment.end, paths, *cell.job().settings.seed,
-                        signature(study, cell)}));
+                        signature(study, cell), study.spec.stream_version}));
   Tally total = draw_share(cell, segment, paths, {0, team->size()}, progress);
   const std::vector<std::string> parts = team->gather("");
   for (std::size_t rank = 1; rank < parts.size(); ++rank) {
@@ -47,14 +47,16 @@ void dismiss(Team* team) {
   if (team != nullptr) team->broadcast("");
 }
 
-void follow_rounds(Team& team, const Study& study) {
+void follow_rounds(Team& team, std::shared_ptr<const Study> given) {
   std::optional<SweepCell> cell;
   std::uint64_t current = 0;
   for (std::string text; !(text = team.broadcast("")).empty();) {
     const Json order = Json::parse(text);
+    given = in_stream_version(given, order[6]);
+    const Study& study = *given;
     const Segment segment{order[0], order[1], order[2]};
     if (segment.cell < study.cells.size() && (!cell || segment.cell != current)) {
-      cell.emplace(study.spec, study.spec.settings(segment.cell, order[4]), false);
+      cell.emplace(study.spec, study.spec.settings(segment.cell, order[4]), SweepCell::Use::run);
       current = segment.cell;
     }
     if (!cell || order[5] != signature(study, *cell)) {

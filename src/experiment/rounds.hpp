@@ -13,6 +13,6 @@ Tally lead_round(Team* team, const Study& study, const SweepCell& cell, const Se
 void dismiss(Team* team);
 
 /// On the other ranks, until they are dismissed.
-void follow_rounds(Team& team, const Study& study);
+void follow_rounds(Team& team, std::shared_ptr<const Study> given);
 
 }  // namespace carmats

@@ -4,6 +4,7 @@
 
 #include <chrono>
 
+#include "experiment/doubts.hpp"
 #include "experiment/folder.hpp"
 #include "experiment/rounds.hpp"
 #include "experiment/summary.hpp"
@@ -44,9 +45,12 @@ class Runner {
 
   std::vector<SummaryRow> run() {
     std::vector<SummaryRow> all;
+    constexpr std::size_t kMostRowWarnings = 5;
+    std::size_t doubtful_rows = 0;
     std::string summary = summary_header(study_->spec);
     for (std::size_t index = 0; index < study_->cells.size(); ++index) {
-      const SweepCell cell(study_->spec, study_->spec.settings(index, folder_.seed()), false);
+      const SweepCell cell(study_->spec, study_->spec.settings(index, folder_.seed()),
+                           SweepCell::Use::run);
       const std::uint64_t blocks =
           (cell.paths() + cell.reduction().block_paths - 1) / cell.reduction().block_paths;
       const Shard shard = options_->shard.value_or(Shard{});
@@ -59,13 +63,19 @@ class Runner {
       std::vector<SummaryRow> rows = cell.rows(tally);
       for (SummaryRow& row : rows) {
         row.cell = index;
-        if (!reached && row.note.empty()) {
-          row.note = "the run stopped short of the target standard error";
+        if (row.doubtful && ++doubtful_rows <= kMostRowWarnings) {
+          notify((study_->cells.size() > 1 ? fmt::format("cell {}: ", index) : "") +
+                 row_warning(row));
         }
+        if (!reached) doubt(row, "the run stopped short of the target standard error");
       }
       summary += summary_lines(study_->spec, index, rows);
       all.insert(all.end(), rows.begin(), rows.end());
       if (!tally.samples.empty()) write_samples(index, tally);
+    }
+    if (doubtful_rows > kMostRowWarnings) {
+      notify(fmt::format("{} more rows are in doubt; see their notes in summary.csv",
+                         doubtful_rows - kMostRowWarnings));
     }
     if (!options_->shard) write_file(output_ / "summary.csv", summary);
     return all;
@@ -78,19 +88,31 @@ class Runner {
 
   /// Stages depend on the estimates alone, so every way of running stops at the same path.
   bool reach_target(const SweepCell& cell, std::size_t index, Tally& tally) {
+    // The standard error is then itself good to 10%, and stopping on it biases the estimate little.
+    constexpr double kLeastEffectivePaths = 25;
+    constexpr std::uint64_t kPathsToFindHits = 4'000'000;
     const WantedStatistics& wanted = study_->spec.statistics;
     const std::uint64_t block = cell.reduction().block_paths;
     while (wanted.target_standard_error) {
-      const double ratio = cell.targeted_error(tally) / *wanted.target_standard_error;
-      if (ratio <= 1) break;
+      const SweepCell::Standing standing = cell.standing(tally);
+      const double ratio = standing.standard_error / *wanted.target_standard_error;
+      const double scarcity =
+          study_->spec.stream_version == 1 ? 0 : kLeastEffectivePaths / standing.effective_paths;
+      if (ratio <= 1 && scarcity <= 1) break;
       const std::uint64_t done = tally.paths / block;
-      if (std::isnan(ratio) || done >= cell.most_paths() / block) {
-        notify(fmt::format(
-            "cell {} stopped at {} paths, short of the target standard error; see max_paths", index,
-            tally.paths));
+      // Hits may never come, or be so rare that the target hardly needs them.
+      const bool hopeless = ratio < 0.1 && tally.paths >= kPathsToFindHits;
+      if (std::isnan(ratio) || hopeless || done >= cell.most_paths() / block) {
+        notify(fmt::format("cell {} stopped at {} paths, short of the target standard error{}",
+                           index, tally.paths,
+                           hopeless ? ", as too few of them differ from the rest for an error to "
+                                      "be trusted; give more paths if that matters"
+                                    : "; see max_paths"));
         return false;
       }
-      const double growth = std::clamp(1.02 * ratio * ratio, 1.1, 16.0);
+      const double growth = std::clamp(
+          std::max(1.02 * ratio * ratio, scarcity > 1 ? std::clamp(scarcity, 1.5, 4.0) : 0), 1.1,
+          16.0);
       const std::uint64_t end =
           std::min(cell.most_paths() / block,
                    static_cast<std::uint64_t>(growth * static_cast<double>(done)) + 1);
@@ -201,10 +223,6 @@ class Runner {
 
 std::vector<SummaryRow> run_study(const Study& study, const fs::path& output,
                                   const RunOptions& options, const std::vector<fs::path>& merged) {
-  if (options.team != nullptr && options.team->rank() > 0) {
-    follow_rounds(*options.team, study);
-    return {};
-  }
   std::vector<SummaryRow> rows = Runner(study, output, options, merged).run();
   dismiss(options.team);
   return rows;

@@ -6,6 +6,7 @@
 #include <set>
 
 #include "carmats/error.hpp"
+#include "experiment/functional_keys.hpp"
 #include "io/number_table.hpp"
 #include "settings/keys.hpp"
 #include "support/checks.hpp"
@@ -112,60 +113,6 @@ Underlying read_underlying(const Json& table) {
   return underlying;
 }
 
-void read_functional(const Json& table, std::vector<WantedFunctional>& all) {
-  const std::string prefix = "functionals.";
-  require_table(
-      "functionals", table,
-      {"kind", "name", "strike", "barrier", "direction", "from", "to", "every", "averaging"});
-  WantedFunctional wanted;
-  read_member(prefix, table, "kind", wanted.kind);
-  require_choice(prefix + "kind", wanted.kind,
-                 {"value", "average", "minimum", "maximum", "first_passage", "passage_time", "call",
-                  "put", "asian_call", "asian_put", "strip_call", "strip_put"});
-  const bool option = wanted.kind.ends_with("call") || wanted.kind.ends_with("put");
-  const bool passage = wanted.kind.find("passage") != std::string::npos;
-  const bool one_time = wanted.kind == "value" || wanted.kind == "call" || wanted.kind == "put";
-  const bool averaged = wanted.kind == "average" || wanted.kind.starts_with("asian");
-  for (const auto& [key, allowed] : {std::pair{"strike", option},
-                                     {"barrier", passage},
-                                     {"direction", passage},
-                                     {"from", !one_time},
-                                     {"every", !one_time},
-                                     {"averaging", averaged}}) {
-    if (table.contains(key) && !allowed) {
-      throw InputError(prefix + key, fmt::format("it is not a key of kind '{}'", wanted.kind),
-                       "Remove it");
-    }
-  }
-  wanted.name = wanted.kind;
-  read_member(prefix, table, "name", wanted.name);
-  for (const auto& [key, time] : {std::pair{"from", &wanted.from}, {"to", &wanted.to}}) {
-    read_member(prefix, table, key, *time);
-    require_non_negative(prefix + key, time->value_or(0));
-  }
-  read_member(prefix, table, "every", wanted.every);
-  require_positive(prefix + "every", wanted.every.value_or(1));
-  std::optional<std::string> direction;
-  std::optional<std::string> averaging;
-  read_member(prefix, table, "direction", direction);
-  read_member(prefix, table, "averaging", averaging);
-  wanted.downward = require_choice(prefix + "direction", direction, {"up", "down"}) == 1 ||
-                    wanted.kind.ends_with("put") || wanted.kind == "minimum";
-  wanted.equal_weights = require_choice(prefix + "averaging", averaging, {"time", "fixings"}) == 1;
-  if (!option && !passage) return all.push_back(wanted);
-
-  const std::string key = option ? "strike" : "barrier";
-  std::vector<double> thresholds;
-  read_member(prefix, table, key, thresholds);
-  if (thresholds.empty()) {
-    throw InputError(prefix + key, "it is missing", "Give a number, or a list of them");
-  }
-  for (const double threshold : thresholds) {
-    wanted.threshold = require_finite(prefix + key, threshold);
-    all.push_back(wanted);
-  }
-}
-
 void check_sweep(const Json& sweep) {
   std::vector<std::string_view> keys = settings_key_names();
   std::erase(keys, "output");
@@ -199,8 +146,8 @@ void override_experiment(Json& document, const Json& overrides) {
   for (const auto& item : overrides.items()) document["sweep"].erase(item.key());
 }
 
-Spec::Spec(Json given, std::vector<CustomFunctional> custom)
-    : document(std::move(given)), custom_functionals(std::move(custom)) {
+Spec::Spec(Json given, std::vector<CustomFunctional> custom, int version)
+    : stream_version(version), document(std::move(given)), custom_functionals(std::move(custom)) {
   std::vector<std::string_view> keys = settings_key_names();
   keys.insert(keys.end(), experiment_keys().begin(), experiment_keys().end());
   require_table("experiment", document, keys);
@@ -214,12 +161,8 @@ Spec::Spec(Json given, std::vector<CustomFunctional> custom)
   check_sweep(sweep);
   underlying = read_underlying(document.value("underlying", Json::object()));
   if (document.contains("functionals")) {
-    for (const Json& table : document["functionals"].is_array()
-                                 ? document["functionals"]
-                                 : Json::array({document["functionals"]})) {
-      read_functional(table, functionals);
-    }
-  } else if (document.contains("underlying")) {
+    functionals = read_functionals(document["functionals"]);
+  } else if (document.contains("underlying") && custom_functionals.empty()) {
     throw InputError("underlying", "only functionals use it, and there are none",
                      "Add a [[functionals]] table, or remove it");
   }

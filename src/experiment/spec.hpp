@@ -6,7 +6,9 @@
 #include <vector>
 
 #include "carmats/experiment.hpp"
+#include "carmats/version.hpp"
 #include "io/json.hpp"
+#include "kernels/observe.hpp"
 
 namespace carmats {
 
@@ -35,8 +37,10 @@ struct Underlying {
 
 /// One [[functionals]] table, for one strike or barrier.
 struct WantedFunctional {
-  std::string kind;
   std::string name;
+  PathRule rule = PathRule::sum;
+  bool at_one_time = false;
+  std::optional<bool> discounted;  ///< Of a value, an average or an extreme.
   std::optional<double> threshold;
   std::optional<double> from;
   std::optional<double> to;
@@ -47,7 +51,7 @@ struct WantedFunctional {
 
 /// An experiment file, with every key checked that does not depend on the cell.
 struct Spec {
-  Spec(Json given, std::vector<CustomFunctional> custom);
+  Spec(Json given, std::vector<CustomFunctional> custom, int version = kRandomStreamVersion);
 
   [[nodiscard]] std::size_t cells() const;
   /// The last key of the sweep varies fastest.
@@ -55,6 +59,8 @@ struct Spec {
   /// `seed` serves where the file gives none.
   [[nodiscard]] Settings settings(std::size_t cell, std::uint64_t seed) const;
 
+  /// That of the folder. An earlier one keeps its paths, and the layout of its checkpoints.
+  int stream_version;
   Json document;
   Json base;
   Json sweep = Json::object();

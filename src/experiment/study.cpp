@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include "carmats/version.hpp"
 #include "experiment/cell.hpp"
 #include "experiment/checkpoints.hpp"
 #include "settings/keys.hpp"
@@ -12,7 +11,7 @@ namespace carmats {
 namespace {
 
 Study::CheckedCell check_cell(const Spec& spec, std::size_t index) {
-  const SweepCell cell(spec, spec.settings(index, 0), true);
+  const SweepCell cell(spec, spec.settings(index, 0), SweepCell::Use::check);
   const Job& job = cell.job();
   const Reduction& reduction = cell.reduction();
   const Blueprint& blueprint = job.backend->blueprint();
@@ -25,8 +24,9 @@ Study::CheckedCell check_cell(const Spec& spec, std::size_t index) {
   if (!spec.base.contains("seed") && !spec.sweep.contains("seed")) settings.seed.reset();
   return {settings,
           job.backend->device(),
-          job.warnings,
-          job.accuracy.error(),
+          cell.warnings(),
+          job.method.advice,
+          job.method.worst.error,
           paths,
           paths * job.schedule.jumps_per_path,
           paths * static_cast<double>(blueprint.path_length()),
@@ -36,8 +36,8 @@ Study::CheckedCell check_cell(const Spec& spec, std::size_t index) {
 
 }  // namespace
 
-Study::Study(Json document, std::vector<CustomFunctional> custom)
-    : spec(std::move(document), std::move(custom)) {
+Study::Study(Json document, std::vector<CustomFunctional> custom, int stream_version)
+    : spec(std::move(document), std::move(custom), stream_version) {
   for (std::size_t cell = 0; cell < spec.cells(); ++cell) {
     try {
       cells.push_back(check_cell(spec, cell));
@@ -59,9 +59,17 @@ Study::Study(Json document, std::vector<CustomFunctional> custom)
   }
 }
 
+std::shared_ptr<const Study> in_stream_version(std::shared_ptr<const Study> study, int version) {
+  const Spec& spec = study->spec;
+  const bool needs_tables =
+      spec.base.value("scheme", Json()) == "table" || spec.sweep.contains("scheme");
+  if (version == spec.stream_version || needs_tables) return study;
+  return std::make_shared<Study>(spec.document, spec.custom_functionals, version);
+}
+
 std::uint64_t Study::identity(std::uint64_t seed) const {
   // Sorted keys, so that the order within a table does not matter.
-  std::string text = fmt::format("{}", kRandomStreamVersion);
+  std::string text = fmt::format("{}", spec.stream_version);
   for (const char* key : {"statistics", "underlying", "functionals"}) {
     text += nlohmann::json(spec.document.value(key, Json()))
                 .dump(-1, ' ', false, Json::error_handler_t::replace);
@@ -71,6 +79,7 @@ std::uint64_t Study::identity(std::uint64_t seed) const {
   for (const CheckedCell& cell : cells) {
     Json settings = to_json(cell.settings);
     for (const char* key : {"threads", "devices", "backend", "seed"}) settings.erase(key);
+    if (spec.stream_version == 1) settings.erase("scheme");
     text += fmt::format(" {:x} {}", checksum(dump(settings)), cell.settings.seed.value_or(seed));
   }
   return checksum(text);
@@ -86,17 +95,19 @@ std::string Study::label(std::size_t cell) const {
 }
 
 std::string Study::dry_run() const {
-  std::string text = fmt::format("{:>5} {:>10} {:>8} {:>9} {:>10} {:>10} {:>10}  {}\n", "cell", "n",
-                                 "kappa", "accuracy", "paths", "jumps", "memory MB", "swept");
+  std::string text =
+      fmt::format("{:>5} {:>10} {:>8} {:>9} {:>10} {:>10} {:>10} {:>7}  {}\n", "cell", "n", "kappa",
+                  "accuracy", "paths", "jumps", "memory MB", "scheme", "swept");
   double jumps = 0;
   double values = 0;
   double memory = 0;
   double samples = 0;
   for (std::size_t index = 0; index < cells.size(); ++index) {
     const CheckedCell& cell = cells[index];
-    text += fmt::format("{:>5} {:>10.6g} {:>8.4g} {:>9.2g} {:>10.0f} {:>10.3g} {:>10.1f}  {}\n",
-                        index, *cell.settings.n, cell.settings.kappa.value_or(0), cell.accuracy,
-                        cell.paths, cell.jumps, cell.memory_bytes / 1e6, label(index));
+    text += fmt::format(
+        "{:>5} {:>10.6g} {:>8.4g} {:>9.2g} {:>10.0f} {:>10.3g} {:>10.1f} {:>7}  {}\n", index,
+        *cell.settings.n, cell.settings.kappa.value_or(0), cell.accuracy, cell.paths, cell.jumps,
+        cell.memory_bytes / 1e6, *cell.settings.scheme, label(index));
     jumps += cell.jumps;
     values += cell.values;
     memory = std::max(memory, cell.memory_bytes);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -14,6 +15,7 @@ struct Study {
     Settings settings;  ///< With a seed only if the file gives one.
     std::string device;
     std::vector<std::string> warnings;
+    std::string advice;
     double accuracy;
     double paths;
     double jumps;
@@ -22,7 +24,8 @@ struct Study {
     double sample_bytes;
   };
 
-  Study(Json document, std::vector<CustomFunctional> custom);
+  Study(Json document, std::vector<CustomFunctional> custom,
+        int stream_version = kRandomStreamVersion);
 
   /// The same for two runs exactly when their tallies may be joined.
   [[nodiscard]] std::uint64_t identity(std::uint64_t seed) const;
@@ -33,5 +36,8 @@ struct Study {
   std::vector<CheckedCell> cells;
   std::uint64_t content_identity = 0;  ///< identity(0)
 };
+
+/// The same experiment as an earlier release would have run it, if it could.
+std::shared_ptr<const Study> in_stream_version(std::shared_ptr<const Study> study, int version);
 
 }  // namespace carmats

@@ -35,6 +35,8 @@ struct Driver {
   [[nodiscard]] double total_weight() const;  ///< ‖σ‖
   [[nodiscard]] bool is_subordinator() const;
   [[nodiscard]] bool is_tabulated() const;
+  /// Whether its density and CDF can be computed.
+  [[nodiscard]] bool has_law() const { return !is_tabulated() && p >= 0.02 && p <= 100; }
   /// Moments of this order and above are infinite.
   [[nodiscard]] double tail_index() const;
   [[nodiscard]] double tail_index(const DriverRay& ray) const;

@@ -8,6 +8,14 @@
 
 namespace carmats {
 
+enum class Scheme { series, table, fastest };
+
+/// How many Gauss nodes the widest piece has: before the first time, and in a step.
+struct NodeCounts {
+  int lead_in = 1;
+  int step = 1;
+};
+
 enum class Series { rosinski, inverse, rejection };
 enum class SmallJumps { gaussian, mean, drop };
 
@@ -16,11 +24,13 @@ struct Model {
   Driver driver;
   StateSpace system;
   std::optional<Grid> grid;
+  Scheme scheme = Scheme::series;
   Series series = Series::rosinski;
   SmallJumps small_jumps = SmallJumps::gaussian;
   double tolerance = 1e-3;
-  std::optional<double> n;      ///< Empty for the tolerance to choose.
-  std::optional<double> kappa;  ///< Likewise.
+  std::optional<double> n;          ///< Empty for the tolerance to choose.
+  std::optional<double> kappa;      ///< Likewise.
+  std::optional<NodeCounts> nodes;  ///< Likewise.
 };
 
 }  // namespace carmats

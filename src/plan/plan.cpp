@@ -24,6 +24,7 @@ Plan<Real>::Plan(const Model& model, const Schedule& schedule, std::uint64_t see
       seed_(seed),
       weights_(schedule.weights.begin(), schedule.weights.end()) {
   for (const JumpSource& source : schedule.sources) add_source(model, source);
+  for (const auto& table : schedule.tables) add_table(*table);
   const double alpha = model.driver.alpha;
   for (const CellLayout& cell : schedule.cells) {
     // x = (α Λ / δ)^(-1/α) with Λ = arrival · ln 2 / width.
@@ -80,6 +81,28 @@ void Plan<Real>::add_source(const Model& model, const JumpSource& source) {
        narrowed<Real>(-std::log2(driver.alpha * schedule_->n / driver.total_weight()) /
                       driver.alpha),
        static_cast<std::uint32_t>(pieces_.size()), static_cast<std::uint32_t>(pieces.size())});
+  add_pieces(pieces);
+}
+
+template <class Real>
+void Plan<Real>::add_table(const QuantileTable& table) {
+  tables_.push_back(
+      {static_cast<std::uint32_t>(table.row_bits), static_cast<std::uint32_t>(rows_.size()),
+       static_cast<std::uint32_t>(pieces_.size()), static_cast<std::uint32_t>(table.pieces.size()),
+       narrowed<Real>(table.log_width), narrowed<Real>(table.lowest),
+       narrowed<Real>(table.highest)});
+  add_pieces(table.pieces);
+  // Subnormal numbers are slow.
+  const auto normal = [](double power) {
+    return std::abs(power) < 1e4 * std::numeric_limits<Real>::min() ? 0 : narrowed<Real>(power);
+  };
+  for (const QuantileRow<double>& row : table.rows) {
+    std::transform(row.powers, row.powers + 4, rows_.emplace_back().powers, normal);
+  }
+}
+
+template <class Real>
+void Plan<Real>::add_pieces(const std::vector<Piece<double>>& pieces) {
   for (const Piece<double>& piece : pieces) {
     pieces_.push_back({narrowed<Real>(piece.start), narrowed<Real>(piece.inverse_width), {}});
     std::transform(piece.powers, piece.powers + 4, pieces_.back().powers, narrowed<Real>);

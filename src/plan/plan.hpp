@@ -30,11 +30,17 @@ class Plan {
             place(weights_),
             place(gaussian_roots_),
             place(schedule_->kind_of_step),
-            place(sparse_limits_)};
+            place(sparse_limits_),
+            place(schedule_->draws),
+            place(tables_),
+            place(rows_),
+            schedule_->has_lone_draw};
   }
 
  private:
   void add_source(const Model& model, const JumpSource& source);
+  void add_table(const QuantileTable& table);
+  void add_pieces(const std::vector<Piece<double>>& pieces);
   void add_gaussian_roots();
 
   const Schedule* schedule_;
@@ -46,6 +52,8 @@ class Plan {
   std::vector<Real> weights_;
   std::vector<Real> gaussian_roots_;
   std::vector<Real> sparse_limits_;
+  std::vector<Quantiles<Real>> tables_;
+  std::vector<QuantileRow<Real>> rows_;
 };
 
 }  // namespace carmats

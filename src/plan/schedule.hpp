@@ -2,15 +2,17 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "kernels/plan_view.hpp"
 #include "model/model.hpp"
+#include "plan/quantile_table.hpp"
 
 namespace carmats {
 
 class ExactProcess;
-struct Accuracy;
+struct Method;
 
 /// A ray, or under Rosiński's and the rejection series one part of its mixture.
 struct JumpSource {
@@ -31,11 +33,11 @@ struct CellLayout {
 };
 
 /// The grid cut into cells, and the exact matrices of each kind of step, stored by rows:
-///   X += change · X + drift + (the step's jumps) + root · normals,   Y = readout · X + offset.
+///   X += change · X + drift + (its jumps or draws) + root · normals,   Y = readout · X + offset.
 /// X starts at zero, and step 0 leads up to the first time.
 struct Schedule {
-  Schedule(const ExactProcess& process, const Accuracy& accuracy, bool double_precision,
-           std::uint64_t paths);
+  Schedule(const ExactProcess& process, const Method& method, bool double_precision,
+           std::uint64_t paths, std::size_t threads);
 
   [[nodiscard]] std::uint32_t kind(std::uint32_t step) const {
     return kind_of_step.empty() ? std::min(step, 1U) : kind_of_step[step];
@@ -52,6 +54,9 @@ struct Schedule {
   std::vector<std::uint32_t> kind_of_step;  ///< Empty for a regular grid.
   std::vector<StepKind> kinds;
   std::vector<CellLayout> cells;
+  std::vector<std::shared_ptr<const QuantileTable>> tables;
+  std::vector<Draw> draws;
+  bool has_lone_draw = false;
   std::vector<double> weights;
   std::vector<double> changes;
   std::vector<double> drifts;

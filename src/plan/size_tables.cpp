@@ -4,33 +4,10 @@
 #include <cmath>
 #include <numbers>
 
+#include "plan/hermite.hpp"
 #include "theory/radial.hpp"
 
 namespace carmats {
-namespace {
-
-struct Knot {
-  double key;
-  double value;
-  double slope;
-};
-
-/// Hermite's cubic, or a line where a slope is too steep for the cubic to be monotone.
-Piece<double> join(const Knot& left, const Knot& right) {
-  const double width = right.key - left.key;
-  const double rise = right.value - left.value;
-  const double first = left.slope * width;
-  const double last = right.slope * width;
-  if (!(first <= 3 * rise && last <= 3 * rise)) {
-    return {left.key, 1 / width, {left.value, rise, 0, 0}};
-  }
-  return {left.key,
-          1 / width,
-          {left.value, first, 3 * rise - 2 * first - last, first + last - 2 * rise}};
-}
-
-}  // namespace
-
 std::vector<Piece<double>> tempering_pieces(const TemperingTable& table) {
   const std::vector<double>& radii = table.radii();
   const std::vector<double>& values = table.values();
@@ -69,10 +46,7 @@ std::vector<Piece<double>> inverse_pieces(const Driver& driver, const DriverRay&
     if (right.key > left.key) {
       const Piece<double> piece = join(left, right);
       const Knot inner = knot(left.value + 0.45 * rise);
-      const double t = (inner.key - piece.start) * piece.inverse_width;
-      const double* powers = piece.powers;
-      const double error =
-          ((powers[3] * t + powers[2]) * t + powers[1]) * t + powers[0] - inner.value;
+      const double error = piece_value(&piece, 1, inner.key) - inner.value;
       const double allowed = tolerance + 1e-13 * (std::abs(inner.value) + 1 / alpha);
       if (rise > allowed && (rise > widest || !(std::abs(error) <= allowed))) {
         ahead.push_back(inner);

@@ -58,11 +58,14 @@ const std::vector<Binding>& bindings() {
       bind("input_matrix", &S::input_matrix, nested, "B in dX = A X dt + B dL"),
       bind("output_matrix", &S::output_matrix, nested, "C in Y = C X"),
       bind("initial_state", &S::initial_state, list, "X at time 0 (a stationary start)"),
-      bind("tolerance", &S::tolerance, number, "Picks n and kappa (1e-3)"),
+      bind("scheme", &S::scheme, text,
+           "series, table or fastest (series; for the driver, fastest)"),
+      bind("tolerance", &S::tolerance, number, "Picks n, kappa and nodes (1e-3)"),
       bind("n", &S::n, number, "Jumps per unit time"),
       bind("kappa", &S::kappa, number, "Burn-in before time 0"),
       bind("small_jumps", &S::small_jumps, text, "auto, gaussian, mean or drop"),
       bind("series", &S::series, text, "rosinski, inverse or rejection"),
+      bind("nodes", &S::nodes, list, "table: Gauss nodes before the first time, and in a step"),
       bind("horizon", &S::horizon, number, "Last time of a regular grid"),
       bind("steps", &S::steps, number, "Steps of a regular grid"),
       bind("times", &S::times, list, "Non-decreasing times"),
@@ -79,9 +82,11 @@ const std::vector<Binding>& bindings() {
 }
 
 Json settings_of_record(const std::filesystem::path& file, const Json& record) {
-  if (record["format_version"] != kRecordFormatVersion ||
-      record.value("random_stream_version", Json()) != kRandomStreamVersion) {
-    throw InputError(file.string(), "the record has another format or random-stream version",
+  // Every version of the stream gives the same paths once n and kappa are given, as a record does.
+  const Json stream = record.value("random_stream_version", Json());
+  if (record["format_version"] != kRecordFormatVersion || !stream.is_number_unsigned() ||
+      stream < 1 || stream > kRandomStreamVersion) {
+    throw InputError(file.string(), "the record has a later format or random-stream version",
                      "Repeat the run with the release that the record names");
   }
   Json settings = record["settings"];

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "carmats/error.hpp"
 #include "settings/model_keys.hpp"
 #include "support/checks.hpp"
@@ -9,6 +11,35 @@
 
 namespace carmats {
 namespace {
+
+const std::vector<std::string_view> kSchemeNames{"series", "table", "fastest"};
+const std::vector<std::string_view> kBackendNames{"auto", "cuda", "cpu", "reference"};
+
+/// Before the series' own keys get their defaults.
+Scheme resolve_scheme(Settings& settings, const Model& model) {
+  if (!settings.scheme) {
+    const bool names_series = settings.n || settings.series || settings.small_jumps;
+    settings.scheme = model.system.is_driver() && !names_series ? "fastest" : "series";
+  }
+  const auto scheme = static_cast<Scheme>(require_choice("scheme", settings.scheme, kSchemeNames));
+  if (scheme == Scheme::table && !model.driver.has_law()) {
+    throw InputError("scheme",
+                     "'table' needs the driver's CDF, and there is none for a tempering table or "
+                     "for p outside [0.02, 100]",
+                     "Use series or fastest");
+  }
+  return scheme;
+}
+
+std::optional<NodeCounts> resolve_nodes(const std::vector<std::uint64_t>& nodes) {
+  if (nodes.empty()) return std::nullopt;
+  if (nodes.size() > 2 || std::ranges::min(nodes) < 1 || std::ranges::max(nodes) > limits::kNodes) {
+    throw InputError(
+        "nodes", "it is not one or two counts in range",
+        fmt::format("Give from 1 to {}: before the first time, and in a step", limits::kNodes));
+  }
+  return NodeCounts{static_cast<int>(nodes.front()), static_cast<int>(nodes.back())};
+}
 
 Series resolve_series(Settings& settings, const Driver& driver) {
   if (!settings.series) settings.series = driver.is_tabulated() ? "rejection" : "rosinski";
@@ -39,8 +70,6 @@ void resolve_accuracy_keys(Settings& settings, Model& model) {
   if (settings.n) model.n = require_positive("n", *settings.n);
   if (settings.kappa) model.kappa = require_non_negative("kappa", *settings.kappa);
 }
-
-const std::vector<std::string_view> kBackendNames{"auto", "cuda", "cpu", "reference"};
 
 RunChoices resolve_run_keys(const Settings& settings) {
   const std::uint64_t paths = settings.paths.value_or(1);
@@ -74,10 +103,16 @@ Request::Request(Settings given) : settings(std::move(given)) {
   model.driver = resolve_driver(settings);
   model.system = resolve_state_space(settings, model.driver.dimension());
   model.grid = resolve_grid(settings);
+  model.scheme = resolve_scheme(settings, model);
+  model.nodes = resolve_nodes(settings.nodes);
   model.series = resolve_series(settings, model.driver);
   model.small_jumps = resolve_small_jumps(settings, model.driver);
   resolve_accuracy_keys(settings, model);
   run = resolve_run_keys(settings);
+}
+
+const char* name_of(Scheme scheme) {
+  return kSchemeNames.at(static_cast<std::size_t>(scheme)).data();
 }
 
 const char* name_of(BackendKind backend) {

@@ -34,6 +34,7 @@ struct Request {
 };
 
 /// The value of the key that means this choice.
+const char* name_of(Scheme scheme);
 const char* name_of(BackendKind backend);
 
 }  // namespace carmats

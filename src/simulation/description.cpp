@@ -4,9 +4,11 @@
 #include <cmath>
 
 #include "plan/cost.hpp"
+#include "plan/search.hpp"
 #include "settings/request.hpp"
+#include "simulation/job.hpp"
 #include "support/checks.hpp"
-#include "theory/accuracy.hpp"
+#include "support/limits.hpp"
 #include "theory/numerics.hpp"
 #include "theory/radial.hpp"
 #include "theory/scheme_error.hpp"
@@ -72,22 +74,20 @@ double corollary_bound(const Description& description, double lag) {
   return residues * sum;
 }
 
-/// A standardised sample cumulant of order 2, 3, 4 has variance about (2 + kurtosis, 6, 24) /
-/// paths.
-double paths_until_bias_shows(const Description& description, const Accuracy& accuracy) {
-  double paths = kInfinity;
-  double kurtosis = kInfinity;
-  for (const ComponentDescription& component : description.components) {
-    const Cumulants& cumulants = component.cumulants;
-    if (!(cumulants[1] > 0)) continue;
-    kurtosis = std::min(kurtosis, cumulants[3] / cumulants[1] / cumulants[1]);
-    paths = std::min(paths, cumulants[1] / std::pow(component.mean_bias, 2));
+double increment_error(const ExactProcess& process, const Method& method) {
+  const Model& model = process.model();
+  std::vector<Question> questions;
+  for (std::size_t component = 0; component < model.system.outputs(); ++component) {
+    for (const Observable& step : telling_steps(model, component))
+      questions.push_back({step, Ask::steps});
   }
-  const std::array spreads{2 + (std::isfinite(kurtosis) ? kurtosis : 0), 6.0, 24.0};
-  for (int order = 2; order <= 4; ++order) {
-    paths = std::min(paths, spreads.at(order - 2) / std::pow(accuracy.errors.at(order), 2));
+  const double tables = method.lengths && !questions.empty() ? method.lengths->error() : 0;
+  if (method.lengths && model.system.is_driver()) return tables;
+  double largest = 0;
+  for (const auto& [question, miss] : Search(process, method.memory, questions).misses(method)) {
+    if (!(miss.error <= largest) && !std::isnan(largest)) largest = miss.error;
   }
-  return paths;
+  return largest + tables;
 }
 
 Matrix to_rows(const Eigen::MatrixXd& matrix) {
@@ -99,6 +99,11 @@ Matrix to_rows(const Eigen::MatrixXd& matrix) {
 }  // namespace
 
 Description describe(const Settings& settings, const std::vector<double>& lags) {
+  return describe(settings, lags, {});
+}
+
+Description describe(const Settings& settings, const std::vector<double>& lags,
+                     const Demand& demand) {
   Request request(settings);
   Model& model = request.model;
   Description result;
@@ -108,15 +113,16 @@ Description describe(const Settings& settings, const std::vector<double>& lags) 
         "with no grid, initial_state is ignored and the start is stationary");
   }
   const bool stationary = model.system.starts_stationary();
+  if (!model.grid) model.grid.emplace(std::vector<double>{stationary ? 0.0 : 1.0});
   const ExactProcess process = exact_process_on_grid(model);
-  const Accuracy accuracy = resolve_accuracy(process);
-  const SchemeError error(process, accuracy);
+  const Method method = choose_method(process, demand, limits::kPaths);
+  const SchemeError error(process, {method.n, method.kappa});
   // After a stationary start the error is largest at the first time.
-  const double time = !stationary ? process.last_time() : model.grid ? model.grid->first() : 0;
+  const std::size_t point = stationary ? 0 : model.grid->points() - 1;
+  const double time = model.grid->time(point);
 
   result.settings = request.settings;
-  result.settings.n = accuracy.n;
-  if (!model.system.is_driver()) result.settings.kappa = accuracy.kappa;
+  write_method(model, method, result.settings);
   result.roots = model.system.modes.roots;
   result.residues = model.system.modes.residues;
   for (std::size_t coordinate = 0; coordinate < model.driver.dimension(); ++coordinate) {
@@ -124,6 +130,12 @@ Description describe(const Settings& settings, const std::vector<double>& lags) 
   }
   for (std::size_t output = 0; output < model.system.outputs(); ++output) {
     result.components.push_back(describe_component(process, error, output, time));
+    if (method.scheme == Scheme::table) {
+      LawGap gap(process, method.memory, value_at(output, point));
+      gap.try_out(method);
+      result.components.back().mean_bias = model.system.is_driver() ? 0 : gap.cumulant_bias(1);
+      result.components.back().variance_bias = model.system.is_driver() ? 0 : gap.cumulant_bias(2);
+    }
   }
   result.covariance = to_rows(process.covariance(time, 0));
   result.lags = lags;
@@ -132,16 +144,17 @@ Description describe(const Settings& settings, const std::vector<double>& lags) 
         to_rows(process.covariance(time, require_non_negative("lags", lag))));
   }
   if (result.residues) {
-    result.mse_bound = corollary_bound(result, stationary ? accuracy.kappa + time : kInfinity);
+    result.mse_bound = corollary_bound(result, stationary ? method.kappa + time : kInfinity);
   }
-  result.accuracy = accuracy.error();
-  result.jumps_per_path = count_jumps_per_path(
-      process, accuracy,
-      drawn_ladder(process, request.run.precision == Precision::double_precision));
-  result.paths_until_bias_shows = paths_until_bias_shows(result, accuracy);
-  result.warnings.insert(result.warnings.end(), accuracy.warnings.begin(), accuracy.warnings.end());
-  if (const auto refusal =
-          cost_refusal(model, accuracy, result.jumps_per_path, request.run.paths)) {
+  result.accuracy = method.worst.error;
+  result.cumulant_error = method.cumulant_error;
+  result.increment_error = increment_error(process, method);
+  result.jumps_per_path =
+      count_jumps_per_path(process, method, request.run.precision == Precision::double_precision);
+  result.paths_until_bias_shows = method.paths_until_bias_shows();
+  result.advice = method.advice;
+  result.warnings.insert(result.warnings.end(), method.warnings.begin(), method.warnings.end());
+  if (const auto refusal = cost_refusal(model, method, result.jumps_per_path, request.run.paths)) {
     result.warnings.push_back(std::string("a run would be refused: ") + refusal->what());
   }
   return result;

@@ -62,6 +62,7 @@ std::string Description::to_json() const {
        {"covariance", covariance},
        {"lags", lags},
        {"autocovariance", autocovariance},
+       {"scheme", settings.scheme.value_or("")},
        {"n", settings.n.value_or(0)},
        {"kappa", settings.kappa.value_or(0)},
        {"kept_moments", each(driver, first_two)},
@@ -72,9 +73,12 @@ std::string Description::to_json() const {
        {"mse", each(components, &Component::mse)},
        {"mse_bound", mse_bound ? Json(*mse_bound) : Json()},
        {"accuracy", accuracy},
+       {"cumulant_error", cumulant_error},
+       {"increment_error", increment_error},
        {"jumps_per_path", jumps_per_path},
        {"paths_until_bias_shows", paths_until_bias_shows},
        {"warnings", warnings},
+       {"advice", advice},
        {"settings", carmats::to_json(settings)}},
       2);
 }
@@ -112,12 +116,22 @@ std::string Description::to_text() const {
   }
   if (mse_bound) line("Corollary 1's bound", readable(*mse_bound));
   text += "Scheme\n";
+  line("scheme",
+       settings.scheme.value_or("") +
+           (settings.scheme == "table"
+                ? " (n, the kept and dropped moments and the mean-squared error are the series')"
+                : ""));
+  if (!settings.nodes.empty()) line("nodes", fmt::format("{}", fmt::join(settings.nodes, ", ")));
   line("series, small jumps",
        settings.series.value_or("") + ", " + settings.small_jumps.value_or(""));
   line("n, kappa", joined(std::array{settings.n.value_or(0), settings.kappa.value_or(0)}));
   line("accuracy", fmt::format("{:.3g} (tolerance {})", accuracy, settings.tolerance.value_or(0)));
-  line("jumps a path", fmt::format("{:.4g}", jumps_per_path));
+  if (increment_error != 0)
+    line("increments are off by", fmt::format("{:.2g} in probability", increment_error));
+  line(settings.scheme == "table" ? "draws a path" : "jumps a path",
+       fmt::format("{:.4g}", jumps_per_path));
   line("bias starts to show at", fmt::format("{:.2g} paths", paths_until_bias_shows));
+  if (!advice.empty()) text += "note: " + advice + "\n";
   for (const std::string& warning : warnings) text += "warning: " + warning + "\n";
   return text;
 }

@@ -10,9 +10,9 @@
 #include "carmats/error.hpp"
 #include "settings/request.hpp"
 #include "support/checks.hpp"
-#include "theory/inversion.hpp"
+#include "theory/distribution.hpp"
+#include "theory/kernel_sizes.hpp"
 #include "theory/numerics.hpp"
-#include "theory/process_exponent.hpp"
 
 namespace carmats {
 namespace {
@@ -28,8 +28,23 @@ double time_of_law(const Model& model, std::optional<double> time) {
   return require_positive("time", time.value_or(1));
 }
 
-void require_number(const char* key, double value) {
+void require_number(const std::string& key, double value) {
   if (std::isnan(value)) throw InputError(key, "nan is not a number", "Give a number");
+}
+
+double known_digits(Wide value, Wide error) {
+  if (!(value > error)) return 0;
+  const Wide unit = std::pow(10.0L, std::ceil(std::log10(error)));
+  return static_cast<double>(unit > 1e-17L * value ? std::round(value / unit) * unit : value);
+}
+
+double known_logarithm(const char* name, double x, Wide value, Wide error) {
+  if (!(error <= 1e-4 * value)) {
+    throw AccuracyError(fmt::format(
+        "{}({}) cannot be computed: the value is below its error of {:.1g}, or too near it", name,
+        x, error));
+  }
+  return static_cast<double>(std::log(value));
 }
 
 /// The real and imaginary rows of c (iω - A)⁻¹ B. It stays in the user's basis, where a companion
@@ -58,7 +73,7 @@ struct Law::State {
       : model(Request(settings).model),
         time(time_of_law(model, given_time)),
         component(given_component),
-        process(model, time, ProcessExponent::needed_reach(model.driver)) {
+        process(model, time, needed_reach(model.driver)) {
     if (component >= model.system.outputs()) {
       throw InputError("component", fmt::format("{} does not exist", component),
                        fmt::format("Give from 0 to {}", model.system.outputs() - 1));
@@ -84,26 +99,65 @@ struct Law::State {
   }
 
   /// The caller holds the mutex.
-  ProcessExponent& locked_exponent() {
-    if (!exponent) exponent.emplace(process, component, time);
+  LevyExponent& locked_exponent() {
+    if (!exponent) {
+      const std::vector<Exposure> exposures = kernel_sizes(process, component, time);
+      const bool compensated = needs_compensation(model.driver, exposures);
+      centre = compensated ? process.cumulants(component, time)[0]
+                           : process.deterministic_part(component, time);
+      exponent.emplace(model.driver, exposures, compensated);
+    }
     return *exponent;
   }
 
-  const FourierInversion& inverted() {
-    const std::lock_guard lock(mutex);
-    if (!inversion) inversion.emplace(std::ref(locked_exponent()), scale);
-    const double centre_rounding = 4e-16 * std::abs(exponent->centre()) * inversion->pdf_bound();
+  /// Likewise.
+  Distribution& locked_distribution() {
+    if (distribution) return *distribution;
+    Distribution law(locked_exponent(), scale, 1e-280);
     // A law that piles up at its centre is as exact there as x itself is.
-    const bool at_edge =
-        exponent->centre() == support.first || exponent->centre() == support.second;
-    if (const double error = inversion->cdf_error() + (at_edge ? 0 : centre_rounding);
-        error > 3e-7) {
+    const bool piled =
+        centre == process.deterministic_part(component, time) && law.width() < 1e-3 * scale;
+    if (const double error = 4e-16 * std::abs(centre) / law.width(); error > 3e-7 && !piled) {
       throw AccuracyError(fmt::format(
           "the CDF cannot be computed to 1e-6: its error may be {:.1g}, as the law is too narrow "
           "for its distance from 0",
           error));
     }
-    return *inversion;
+    return distribution.emplace(std::move(law));
+  }
+
+  LawPoint at(const std::string& key, double x) {
+    require_number(key, x);
+    const std::lock_guard lock(mutex);
+    Distribution& law = locked_distribution();
+    if (x <= support.first) return {.upper = 1};
+    if (x >= support.second) return {.lower = 1};
+    LawPoint point = law.at(x - centre, key.ends_with("pdf"));
+    // An error of 0 would claim that a tail which has only underflowed is exactly 0.
+    point.tail_error += std::numeric_limits<Wide>::min();
+    point.density_error += std::numeric_limits<Wide>::min();
+    return point;
+  }
+
+  double quantile(double probability, int sign) {
+    if (!(probability >= 0 && probability <= 1)) {
+      throw InputError("quantile", fmt::format("{} is not a probability", probability),
+                       "Give a number from 0 to 1");
+    }
+    const double tail = std::min(probability, 1 - probability);
+    if (probability > 0.5) sign = -sign;
+    if (tail == 0) return sign > 0 ? support.second : support.first;
+    const std::lock_guard lock(mutex);
+    Distribution& law = locked_distribution();
+    const double offset = law.quantile(tail, sign);
+    if (std::abs(offset) < 100 * law.resolution()) return centre;
+    const LawPoint found = std::isfinite(offset) ? law.at(offset, false) : LawPoint{};
+    if (std::abs((sign > 0 ? found.upper : found.lower) - tail) + found.tail_error > 1e-4 * tail) {
+      throw AccuracyError(fmt::format(
+          "the quantile at {} cannot be computed: the tail is smaller than the CDF's accuracy",
+          probability));
+    }
+    return std::clamp(centre + offset, support.first, support.second);
   }
 
   Model model;
@@ -113,8 +167,9 @@ struct Law::State {
   double scale = 0;
   std::pair<double, double> support{-kInfinity, kInfinity};
   std::mutex mutex;
-  std::optional<ProcessExponent> exponent;
-  std::optional<FourierInversion> inversion;
+  double centre = 0;
+  std::optional<LevyExponent> exponent;
+  std::optional<Distribution> distribution;
 };
 
 Law::Law(const Settings& settings, std::optional<double> time, std::size_t component)
@@ -127,56 +182,66 @@ Cumulants Law::cumulants() const {
 std::pair<double, double> Law::support() const { return state_->support; }
 
 std::complex<double> Law::characteristic_function(double u) const {
-  if (require_finite("cf", u) == 0) return 1;
+  return complex_characteristic_function(u);
+}
+
+std::complex<double> Law::complex_characteristic_function(std::complex<double> u) const {
+  const WideComplex z(-require_finite("cf", u.imag()), std::abs(require_finite("cf", u.real())));
   const std::lock_guard lock(state_->mutex);
-  ProcessExponent& exponent = state_->locked_exponent();
-  // Further out φ has long been 0, and the exponent may overflow.
-  const double frequency = std::min(std::abs(u), std::pow(1e100, 1 / state_->model.driver.alpha));
-  const std::complex<double> value =
-      std::exp(exponent(frequency) + std::complex<double>(0, frequency * exponent.centre()));
-  return u > 0 ? value : std::conj(value);
+  LevyExponent& exponent = state_->locked_exponent();
+  if (const double reach = exponent.reach(z.real() > 0 ? 1 : -1); std::abs(z.real()) > reach) {
+    throw InputError(
+        "cf", fmt::format("E exp({}Y) is infinite, or too near to where it becomes so", z.real()),
+        fmt::format("Keep the imaginary part within {:.4g} on that side", reach));
+  }
+  const ExponentValue log = exponent(z);
+  const WideComplex value = std::exp(log.value + z * Wide(state_->centre));
+  if (!(log.noise < 1e-9 || log.value.real() < -800 - 10 * log.noise)) {
+    throw AccuracyError("the characteristic function cannot be computed so far from the real axis");
+  }
+  return std::complex<double>(u.real() < 0 ? std::conj(value) : value);
 }
 
 double Law::cdf(double x) const {
-  require_number("cdf", x);
-  const FourierInversion& inversion = state_->inverted();
-  if (x <= state_->support.first) return 0;
-  if (x >= state_->support.second) return 1;
-  return inversion.cdf(x - state_->exponent->centre());
+  const LawPoint point = state_->at("cdf", x);
+  return point.lower < 0.5 ? known_digits(point.lower, point.tail_error)
+                           : 1 - known_digits(point.upper, point.tail_error);
+}
+
+double Law::sf(double x) const {
+  const LawPoint point = state_->at("sf", x);
+  return point.upper < 0.5 ? known_digits(point.upper, point.tail_error)
+                           : 1 - known_digits(point.lower, point.tail_error);
 }
 
 double Law::pdf(double x) const {
-  require_number("pdf", x);
-  const FourierInversion& inversion = state_->inverted();
-  if (x <= state_->support.first || x >= state_->support.second) return 0;
-  const double density = inversion.pdf(x - state_->exponent->centre());
-  if (inversion.pdf_error() > 1e-6 * std::max(density, 1 / state_->scale)) {
+  const LawPoint point = state_->at("pdf", x);
+  if (point.density_error > 1e-6 * std::max<Wide>(point.density, 1 / state_->scale)) {
     throw AccuracyError(fmt::format(
         "the density at {} cannot be computed to 1e-6: the law is too sharply peaked", x));
   }
-  return density;
+  return known_digits(point.density, point.density_error);
 }
 
-double Law::quantile(double probability) const {
-  if (!(probability >= 0 && probability <= 1)) {
-    throw InputError("quantile", fmt::format("{} is not a probability", probability),
-                     "Give a number from 0 to 1");
-  }
-  const auto [lower, upper] = state_->support;
-  if (probability == 0 || probability == 1) return probability == 0 ? lower : upper;
-  const FourierInversion& inversion = state_->inverted();
-  const double tail = std::min(probability, 1 - probability);
-  if (tail < 0.999e-7 || tail < 30 * inversion.cdf_error()) {
-    throw AccuracyError(fmt::format(
-        "the quantile at {} cannot be computed: the tail is smaller than the CDF's accuracy",
-        probability));
-  }
-  // Search in asinh(x / width), which resolves both the sharpest peak and the longest tail.
-  const double width = 1 / inversion.pdf_bound();
-  const double root = solve_decreasing(
-      [&](double y) { return probability - inversion.cdf(width * std::sinh(y)); }, 0, 1, 1e-12);
-  return std::clamp(state_->exponent->centre() + width * std::sinh(root), lower, upper);
+double Law::logpdf(double x) const {
+  const LawPoint point = state_->at("logpdf", x);
+  return known_logarithm("logpdf", x, point.density, point.density_error);
 }
+
+double Law::logcdf(double x) const {
+  const LawPoint point = state_->at("logcdf", x);
+  if (point.upper < 0.5) return std::log1p(-known_digits(point.upper, point.tail_error));
+  return known_logarithm("logcdf", x, point.lower, point.tail_error);
+}
+
+double Law::logsf(double x) const {
+  const LawPoint point = state_->at("logsf", x);
+  if (point.lower < 0.5) return std::log1p(-known_digits(point.lower, point.tail_error));
+  return known_logarithm("logsf", x, point.upper, point.tail_error);
+}
+
+double Law::quantile(double probability) const { return state_->quantile(probability, -1); }
+double Law::upper_quantile(double probability) const { return state_->quantile(probability, 1); }
 
 double Law::autocovariance(double lag) const {
   const double earlier = state_->time + std::min(0.0, require_finite("autocovariance", lag));

@@ -74,7 +74,8 @@ bool Simulation::double_precision() const { return job_->double_precision; }
 std::string Simulation::device() const { return job_->backend->device(); }
 const std::string& Simulation::backend_reason() const { return job_->backend_reason; }
 const std::vector<std::string>& Simulation::warnings() const { return job_->warnings; }
-double Simulation::accuracy() const { return job_->accuracy.error(); }
+double Simulation::accuracy() const { return job_->method.worst.error; }
+const std::string& Simulation::advice() const { return job_->method.advice; }
 double Simulation::jumps_per_path() const { return job_->schedule.jumps_per_path; }
 
 std::vector<double> Simulation::times() const {
@@ -95,6 +96,7 @@ std::string Simulation::record() const {
                {"accuracy", accuracy()},
                {"jumps_per_path", jumps_per_path()},
                {"warnings", warnings()},
+               {"advice", advice()},
                {"settings", to_json(settings())}},
               2);
 }

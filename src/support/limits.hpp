@@ -28,6 +28,7 @@ inline constexpr std::size_t kDistributions = 512;  // Times by components, with
 inline constexpr std::size_t kHistogramBins = 10'000;
 inline constexpr double kSampleBytes = 4e9;  // Of one cell.
 inline constexpr std::size_t kRungs = 250'000;
+inline constexpr int kNodes = 32;
 inline constexpr double kPlanBytes = 2e9;
 inline constexpr std::uintmax_t kInputFileBytes = std::uintmax_t{1} << 29;
 

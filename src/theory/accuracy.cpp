@@ -1,13 +1,9 @@
 #include "theory/accuracy.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <cmath>
 
-#include "carmats/error.hpp"
 #include "theory/numerics.hpp"
-#include "theory/radial.hpp"
 #include "theory/truncation.hpp"
 
 namespace carmats {
@@ -123,13 +119,6 @@ class ErrorModel {
   std::vector<Probe> probes_;
 };
 
-double round_up_to_three_digits(double value) {
-  if (!std::isnormal(value)) return value;
-  const int exponent = static_cast<int>(std::floor(std::log10(value))) - 2;
-  const double digits = std::ceil(value / std::pow(10.0, exponent));
-  return std::strtod(fmt::format("{}e{}", digits, exponent).c_str(), nullptr);
-}
-
 double shortest_burn_in(const ErrorModel& errors, const ExactProcess& process, double budget) {
   const auto excess = [&](double kappa) {
     return std::log(std::max(1e-300, errors.burn_in_errors(std::max(0.0, kappa)).maxCoeff()) /
@@ -140,10 +129,11 @@ double shortest_burn_in(const ErrorModel& errors, const ExactProcess& process, d
 }
 
 /// Infinite if no level will do.
-double lowest_level(const ErrorModel& errors, const Model& model, const ProbeErrors& spent) {
+double lowest_level(const ErrorModel& errors, const Model& model, Series series,
+                    const ProbeErrors& spent) {
   const double tolerance = model.tolerance;
   const auto excess = [&](double log_n) {
-    const Truncation truncation(model.driver, model.series, std::exp(std::min(log_n, 600.0)));
+    const Truncation truncation(model.driver, series, std::exp(std::min(log_n, 600.0)));
     const double cumulants = (errors.level_errors(truncation) / (tolerance - spent)).maxCoeff();
     const double emptiness = -std::log(tolerance) / errors.jumps_in_memory(truncation);
     if (log_n > 600) return -1.0;
@@ -156,13 +146,13 @@ double lowest_level(const ErrorModel& errors, const Model& model, const ProbeErr
   return log_n >= 599 ? kInfinity : round_up_to_three_digits(std::exp(log_n));
 }
 
-void choose_level_and_burn_in(const ErrorModel& errors, const ExactProcess& process,
+void choose_level_and_burn_in(const ErrorModel& errors, const ExactProcess& process, Series series,
                               Accuracy& accuracy) {
   const Model& model = process.model();
   const double tolerance = model.tolerance;
   if (model.n) {
     const double left =
-        tolerance - errors.level_errors({model.driver, model.series, *model.n}).maxCoeff();
+        tolerance - errors.level_errors({model.driver, series, *model.n}).maxCoeff();
     // A fixed share keeps kappa, and so the earlier jumps, in place as n rises.
     const double budget = left > 0 ? std::min(left, tolerance / 10) : tolerance / 10;
     if (!model.kappa) accuracy.kappa = shortest_burn_in(errors, process, budget);
@@ -171,14 +161,14 @@ void choose_level_and_burn_in(const ErrorModel& errors, const ExactProcess& proc
   if (model.kappa || !model.system.starts_stationary()) {
     // Where the given kappa has used up the tolerance, n gets one of its own.
     const ProbeErrors spent = errors.burn_in_errors(accuracy.kappa);
-    accuracy.n = lowest_level(errors, model, (spent < tolerance).select(spent, 0.0));
+    accuracy.n = lowest_level(errors, model, series, (spent < tolerance).select(spent, 0.0));
     return;
   }
   const double duration = model.grid ? model.grid->last() : 0;
   accuracy.n = kInfinity;
   for (const double share : {0.9, 0.4, 0.15, 0.04, 0.005}) {
     const double kappa = shortest_burn_in(errors, process, share * tolerance);
-    const double n = lowest_level(errors, model, errors.burn_in_errors(kappa));
+    const double n = lowest_level(errors, model, series, errors.burn_in_errors(kappa));
     if (n * (duration + kappa) < accuracy.n * (duration + accuracy.kappa) ||
         std::isinf(accuracy.n)) {
       accuracy.n = n;
@@ -187,94 +177,31 @@ void choose_level_and_burn_in(const ErrorModel& errors, const ExactProcess& proc
   }
 }
 
-/// How many jumps within the kernel's memory move Y by more than `size` standard deviations.
-double jumps_beyond(const ExactProcess& process, double size) {
-  const Driver& driver = process.model().driver;
-  double fewest = kInfinity;
-  for (std::size_t output = 0; output < process.model().system.outputs(); ++output) {
-    const double effect = size * process.scale(output, process.last_time());
-    double count = 0;
-    for (std::size_t ray = 0; ray < driver.rays.size() && effect > 0; ++ray) {
-      const Kernel& kernel = process.kernel(output, ray);
-      if (kernel.largest() == 0) continue;
-      const double memory =
-          kernel.within(process.span(process.last_time()))[kAbsoluteFirst] / kernel.largest();
-      count += memory * std::exp(log_moment_above(driver, driver.rays[ray], 0,
-                                                  std::log(effect / kernel.largest())));
-    }
-    if (effect > 0) fewest = std::min(fewest, count);
-  }
-  return fewest;
-}
-
-void add_warnings(const ExactProcess& process, double jumps_in_memory, Accuracy& accuracy) {
-  const Model& model = process.model();
-  const double tolerance = model.tolerance;
-  auto& warnings = accuracy.warnings;
-  if (accuracy.error() > tolerance) {
-    warnings.push_back(fmt::format(
-        "n = {}{} reaches an accuracy of {:.2g}, short of the tolerance {}; leave out what you "
-        "gave to have it chosen",
-        accuracy.n,
-        model.system.starts_stationary() ? fmt::format(" with kappa = {}", accuracy.kappa) : "",
-        accuracy.error(), tolerance));
-  } else if (std::exp(-jumps_in_memory) > tolerance) {
-    warnings.push_back(fmt::format(
-        "at n = {} the chance of no kept jump within the kernel's memory is {:.2g}; raise n",
-        accuracy.n, std::exp(-jumps_in_memory)));
-  } else if (jumps_beyond(process, std::sqrt(accuracy.errors[2])) < 2) {
-    warnings.emplace_back(
-        "the law is made of rare spikes: its moments meet the tolerance, but the small values "
-        "between the spikes may be off; for quantiles there, lower tolerance");
-  }
-  if (const double index = model.driver.tail_index(); index <= 4) {
-    warnings.push_back(fmt::format(
-        "moments of order {:.6g} and above are infinite; the tolerance covers the dropped jumps "
-        "and the finite cumulants{}",
-        index, index <= 2 ? ", against the spread of jumps capped at the tempering scale" : ""));
-  }
-  if (model.small_jumps == SmallJumps::drop && model.driver.alpha < 1) {
-    warnings.emplace_back("small_jumps = drop biases the mean, which the tolerance does not cover");
-  }
-  if (model.driver.alpha < 1 && model.driver.alpha > 0.999) {
-    warnings.emplace_back(
-        "just below alpha = 1 the driver is not centred, and its mean grows like 1 / (1 - alpha); "
-        "from alpha = 1 on it has mean zero");
-  }
-}
-
 }  // namespace
-
-double Accuracy::error() const { return *std::max_element(errors.begin(), errors.end()); }
 
 ExactProcess exact_process_on_grid(const Model& model) {
   const double accuracy = std::min(1e-9, 1e-3 * std::sqrt(model.tolerance));
   return {model, model.grid ? model.grid->last() : 1, negligible_weight(model.driver, accuracy)};
 }
 
-Accuracy resolve_accuracy(const ExactProcess& process) {
+Accuracy meet_cumulants(const ExactProcess& process, Series series) {
   const Model& model = process.model();
   const ErrorModel errors(process);
   Accuracy accuracy;
   accuracy.n = model.n.value_or(1);
-  accuracy.n_from_tolerance = !model.n;
   accuracy.kappa = model.system.starts_stationary() ? model.kappa.value_or(0) : 0;
-  if (errors.is_deterministic()) return accuracy;
+  if (!errors.is_deterministic()) choose_level_and_burn_in(errors, process, series, accuracy);
+  return accuracy;
+}
 
-  choose_level_and_burn_in(errors, process, accuracy);
-  if (std::isinf(accuracy.n)) {
-    throw InputError(
-        "tolerance",
-        fmt::format("{} would cost more than 1e260 jumps a unit of time", model.tolerance),
-        "Raise tolerance, use small_jumps = gaussian, or give n");
-  }
-  const Truncation truncation(model.driver, model.series, accuracy.n);
+void measure_cumulants(const ExactProcess& process, Accuracy& accuracy) {
+  const ErrorModel errors(process);
+  if (errors.is_deterministic()) return;
+  const Truncation truncation(process.model().driver, process.model().series, accuracy.n);
   const ProbeErrors total = errors.level_errors(truncation) + errors.burn_in_errors(accuracy.kappa);
   for (int order = 2; order <= 4; ++order) {
     accuracy.errors.at(order) = total.col(order - 2).maxCoeff();
   }
-  add_warnings(process, errors.jumps_in_memory(truncation), accuracy);
-  return accuracy;
 }
 
 }  // namespace carmats

@@ -24,7 +24,10 @@ double checked_ray_moment(const Driver& driver, const DriverRay& ray, int order)
   return moment;
 }
 
-double capped_variance(const Driver& driver, const DriverRay& ray) {
+}  // namespace
+
+double finite_variance(const Driver& driver, const DriverRay& ray) {
+  if (driver.tail_index(ray) > 2) return static_cast<double>(full_moment(driver, ray, 2));
   double log_scale = -kInfinity;
   for (const TemperingPart& part : ray.parts) {
     // A gamma q halves at y = 1 / shape or later.
@@ -34,8 +37,6 @@ double capped_variance(const Driver& driver, const DriverRay& ray) {
   return std::exp(log_moment_below(driver, ray, 2, log_scale)) +
          std::exp(2 * log_scale + log_moment_above(driver, ray, 0, log_scale));
 }
-
-}  // namespace
 
 double negligible_weight(const Driver& driver, double accuracy) {
   return std::max(1e-280, std::pow(accuracy, 1 / std::min(1.0, driver.tail_index())));
@@ -67,8 +68,7 @@ ExactProcess::ExactProcess(const Model& model, double last_time, double negligib
       ray_moments_.at(order - 2).push_back(checked_ray_moment(driver, ray, order));
     }
     ray_means_.push_back(driver.alpha < 1 ? full_moment(driver, ray, 1) : 0);
-    const double variance = ray_moments_[0].back();
-    finite_variances_.push_back(std::isfinite(variance) ? variance : capped_variance(driver, ray));
+    finite_variances_.push_back(finite_variance(driver, ray));
   }
   for (Eigen::Index output = 0; output < dynamics_.c().rows(); ++output) {
     for (const DriverRay& ray : driver.rays) {

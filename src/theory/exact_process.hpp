@@ -15,6 +15,10 @@ namespace carmats {
 /// than 1/r needs a smaller weight.
 double negligible_weight(const Driver& driver, double accuracy);
 
+/// ∫ r² M(dr) on a ray or, where that is infinite, the same for jumps capped at the tempering
+/// scale.
+double finite_variance(const Driver& driver, const DriverRay& ray);
+
 /// Σ_i moment(i) u_i u_iᵀ over the rays.
 Eigen::MatrixXd along_rays_squared(const Driver& driver, const std::vector<double>& moments);
 
@@ -40,7 +44,6 @@ class ExactProcess {
   [[nodiscard]] double ray_moment(std::size_t ray, int order) const {
     return ray_moments_[order - 2][ray];
   }
-  /// The same for order 2 or, where that is infinite, for jumps capped at the tempering scale.
   [[nodiscard]] double finite_ray_variance(std::size_t ray) const { return finite_variances_[ray]; }
   /// The standard deviation, or its finite stand-in.
   [[nodiscard]] double scale(std::size_t output, double time) const;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <numbers>
 
 #include "carmats/error.hpp"
@@ -9,113 +10,142 @@
 namespace carmats {
 namespace {
 
-constexpr double kPanelWidth = 2;
+// The integrand is analytic within this angle of the ray, so the rule's error is e^(-2π angle /
+// step).
+Wide ray_angle(double p) { return std::numbers::pi_v<Wide> / 4 / std::max(1.0, p); }
 
-/// e^z - 1 - z·[compensated], with no cancellation at small z.
-std::complex<long double> exponential_remainder(std::complex<long double> z, bool compensated) {
-  const std::complex<long double> linear = compensated ? 0 : z;
-  if (z.real() < -45) return (compensated ? -z : 0) - 1.0L;
-  const long double size = std::norm(z);
-  if (size > 0.25) return std::exp(z) - 1.0L - (z - linear);
-  std::complex<long double> series = 1;
-  for (int k = size < 1e-17 ? 3 : size < 1e-6 ? 7 : 17; k > 2; --k) {
-    series = 1.0L + series * z / static_cast<long double>(k);
+int points_per_octave(double p) {
+  if (p < 0.02 || p > 100) {
+    throw AccuracyError("the exact law cannot be computed for p outside [0.02, 100]");
   }
-  return linear + z * z * series / 2.0L;
+  return static_cast<int>(std::ceil(7.5 * std::numbers::ln2 / ray_angle(p)));
 }
+
+WideComplex part_value(double shape, WideComplex y) {
+  const bool small = size_of(y) * std::max(1.0, shape) < 1e-4;
+  WideComplex log_q = -y;
+  if (shape > 0) {
+    log_q = size_of(y) < 1e-4 ? y * (1.0L - y * (0.5L - y * (1 / 3.0L - y * (0.25L - y / 5.0L))))
+                              : std::log(1.0L + y);
+    log_q *= -shape;
+  }
+  if (!small) return std::exp(log_q);
+  return 1.0L + log_q * (1.0L + log_q * (0.5L + log_q * (1 / 6.0L + log_q / 24.0L)));
+}
+
+/// Σ factor · q(r_l / scale) for the parts of one shape. Before the range that it holds, each q is
+/// 1 to the last bit, and after it 0 or a pure power.
+class TemperingSum {
+ public:
+  TemperingSum(const Radii& radii, double p, double shape) : radii_(&radii), p_(p), shape_(shape) {
+    const double bend = 46 + std::log(std::max(1.0, shape));
+    const auto step = static_cast<double>(p * radii.spacing());
+    from_ = static_cast<int>(std::floor(-bend / step));
+    // A point's q goes on to the end of the range of Wide, since e^(zr) may lift it again.
+    count_ = static_cast<int>(std::ceil((shape > 0 ? bend : std::log(11000.0)) / step)) - from_;
+  }
+
+  void add(double log_scale, Wide factor) {
+    const Wide position = log_scale / radii_->spacing();
+    const Wide fraction = position - std::floor(position);
+    const auto [entry, is_new] = profiles_.try_emplace(std::llround(fraction * 1e10L));
+    const WideComplex turn = std::polar(Wide{1}, p_ * radii_->angle());
+    for (int i = 0; is_new && i < count_; ++i) {
+      entry->second.push_back(
+          part_value(shape_, turn * std::exp(p_ * (from_ + i - fraction) * radii_->spacing())));
+    }
+    terms_.push_back({static_cast<int>(std::floor(position)) + from_, factor, &entry->second});
+  }
+
+  /// With the factor r^-α of the Lévy measure and the step of the rule.
+  [[nodiscard]] Lattice lattice(double alpha) const {
+    const auto [lowest, highest] = std::ranges::minmax(terms_, {}, &Term::first);
+    const int first = lowest.first - 1;
+    const std::size_t size = highest.first + count_ - first + 1;
+    const Wide step = radii_->spacing();
+    const Wide decay = shape_ > 0 ? std::exp(-shape_ * Wide(p_) * step) : 0;
+    std::vector<WideComplex> sums(size);
+    std::vector<WideComplex> tails(size);
+    std::vector<Wide> ones(size);
+    for (const Term& term : terms_) {
+      const std::size_t start = term.first - first;
+      for (int i = 0; i < count_; ++i) sums[start + i] += term.factor * (*term.profile)[i];
+      ones[start - 1] += term.factor;
+      tails[start + count_] += term.factor * decay * term.profile->back();
+    }
+    for (std::size_t i = 1; i < size; ++i) {
+      ones[size - 1 - i] += ones[size - i];
+      tails[i] += decay * tails[i - 1];
+    }
+    const WideComplex turn = std::polar(step, -alpha * radii_->angle());
+    for (std::size_t i = 0; i < size; ++i) {
+      sums[i] = (sums[i] + ones[i] + tails[i]) * turn * std::exp(-alpha * step * (first + Wide(i)));
+    }
+    return {*radii_, first, sums, std::exp(alpha * step), decay * std::exp(-alpha * step)};
+  }
+
+ private:
+  struct Term {
+    int first;
+    Wide factor;
+    const std::vector<WideComplex>* profile;
+  };
+
+  const Radii* radii_;
+  double p_;
+  double shape_;
+  int from_;
+  int count_;
+  std::map<long long, std::vector<WideComplex>> profiles_;
+  std::vector<Term> terms_;
+};
 
 }  // namespace
 
-// On the ray r = e^(t + i·angle) nothing oscillates for long, and the integrand is analytic in a
-// strip of half-width `angle`. The trapezoid rule in t then has the error e^(-2π angle / spacing).
-UnitExponent::UnitExponent(double alpha, double p, double shape, bool compensated)
-    : alpha_(alpha),
-      p_(p),
-      shape_(shape),
+double LevyExponent::spacing(const Driver& driver) {
+  return std::numbers::ln2 / points_per_octave(driver.p);
+}
+
+LevyExponent::LevyExponent(const Driver& driver, const std::vector<Exposure>& exposures,
+                           bool compensated)
+    : radii_(points_per_octave(driver.p), ray_angle(driver.p), 0),
       compensated_(compensated),
-      angle_(std::numbers::pi / 4 / std::max(1.0, p)),
-      spacing_(angle_ / 5.5) {
-  if (p < 0.02 || p > 100) {
-    throw AccuracyError("the exact law cannot be computed to 1e-6 for p outside [0.02, 100]");
+      finite_variation_(driver.alpha < 1) {
+  if (driver.is_tabulated()) {
+    throw AccuracyError(
+        "the density, CDF and quantiles are not available for a tempering table, only the "
+        "cumulants, autocovariance and spectrum");
   }
+  std::map<std::pair<bool, double>, TemperingSum> sums;
+  for (const Exposure& exposure : exposures) {
+    const DriverRay& ray = driver.rays[exposure.ray];
+    for (const TemperingPart& part : ray.parts) {
+      const double log_scale = exposure.log_size + part.log_scale;
+      sums.try_emplace({exposure.negative, part.shape}, radii_, driver.p, part.shape)
+          .first->second.add(log_scale, Wide(ray.weight) * part.probability * exposure.time *
+                                            std::exp(Wide(driver.alpha) * exposure.log_size));
+      double& reach = reaches_.at(exposure.negative ? 1 : 0);
+      if (part.shape > 0 || driver.p < 1) reach = 0;
+      if (driver.p == 1) reach = std::min(reach, 0.99 * std::exp(-log_scale));
+    }
+  }
+  for (const auto& [key, sum] : sums) sides_.push_back({key.first, sum.lattice(driver.alpha)});
 }
 
-void UnitExponent::extend_weights(int first, int last) {
-  const auto weight = [&](int index) {
-    const Wide log_r(index * static_cast<long double>(spacing_), angle_);
-    const Wide y = std::exp(log_r * Wide(p_));
-    const Wide log_one_plus_y = std::norm(y) < 1e-12 ? y - y * y / 2.0L : std::log(1.0L + y);
-    const Wide log_q = shape_ == 0 ? -y : -log_one_plus_y * Wide(shape_);
-    return std::exp(log_q - log_r * Wide(alpha_)) * Wide(spacing_);
-  };
-  while (first_weight_ > first) weights_.push_front(weight(--first_weight_));
-  for (int next = first_weight_ + static_cast<int>(weights_.size()); next <= last; ++next) {
-    weights_.push_back(weight(next));
-  }
-}
-
-UnitExponent::Wide UnitExponent::integrate(double log_v) {
-  // Outside [low, high] each term is a pure power of r, and its sum a geometric series.
-  const double bend = (38 + std::log(std::max(1.0, shape_))) / p_;
-  const double low = std::min(-bend, -log_v - 20);
-  const double high = shape_ == 0 ? std::log(70 + 16 / p_) / p_
-                                  : std::max(bend, std::log(50 / std::sin(angle_)) - log_v);
-  const int first = static_cast<int>(std::floor(low / spacing_));
-  const int last = static_cast<int>(std::ceil(high / spacing_));
-  extend_weights(first, last);
-  const auto geometric = [&](double decay) { return Wide(1 / std::expm1(decay * spacing_)); };
-
-  const long double growth = std::exp(static_cast<long double>(spacing_));
-  Wide z = std::exp(Wide(log_v + first * static_cast<long double>(spacing_),
-                         angle_ + std::numbers::pi_v<long double> / 2));
-  auto weight = weights_.begin() + (first - first_weight_);
-  Wide sum = z * z / 2.0L * geometric(2 - alpha_);
-  if (!compensated_) sum += z * geometric(1 - alpha_);
-  sum *= *weight;
-  for (int index = first; index < last; ++index, ++weight, z *= growth) {
-    sum += *weight * exponential_remainder(z, compensated_);
-  }
-  sum += *weight * exponential_remainder(z, compensated_);
-  if (shape_ > 0) {
-    const double tail_index = alpha_ + shape_ * p_;
-    sum -= *weight * (geometric(tail_index) + (compensated_ ? z * geometric(tail_index - 1) : 0));
+ExponentValue LevyExponent::operator()(WideComplex z) {
+  ExponentValue sum;
+  if (z == WideComplex(0)) return sum;
+  for (Side& side : sides_) {
+    sum.add(side.lattice.transform(radii_, side.negative ? -std::conj(z) : z, compensated_),
+            side.negative);
   }
   return sum;
 }
 
-void UnitExponent::tabulate(double from, double width, std::vector<Panel>& panels) {
-  Eigen::Matrix<double, 2, chebyshev::kNodes> values;
-  for (int j = 0; j < chebyshev::kNodes; ++j) {
-    const Wide value = integrate(from + width * (1 + chebyshev::node(j)) / 2);
-    values(0, j) = static_cast<double>(value.real());
-    values(1, j) = static_cast<double>(value.imag());
-  }
-  const Panel panel{from, width, values.lazyProduct(chebyshev::fit())};
-  if (chebyshev::tail(panel.coefficients, chebyshev::kNodes - 2) <=
-      1e-12 * chebyshev::tail(panel.coefficients, 0) + 1e-290) {
-    panels.push_back(panel);
-    return;
-  }
-  if (width < 1e-3 || !values.allFinite()) {
-    throw AccuracyError("the driver's characteristic function cannot be computed accurately here");
-  }
-  tabulate(from, width / 2, panels);
-  tabulate(from + width / 2, width / 2, panels);
-}
-
-std::complex<double> UnitExponent::operator()(double log_v) {
-  const int index = static_cast<int>(std::floor(log_v / kPanelWidth));
-  auto found = panels_.find(index);
-  if (found == panels_.end()) {
-    std::vector<Panel> panels;
-    tabulate(index * kPanelWidth, kPanelWidth, panels);
-    found = panels_.emplace(index, std::move(panels)).first;
-  }
-  const auto panel = std::partition_point(found->second.begin() + 1, found->second.end(),
-                                          [&](const Panel& next) { return next.from <= log_v; }) -
-                     1;
-  const chebyshev::Row basis = chebyshev::basis(2 * (log_v - panel->from) / panel->width - 1);
-  return {panel->coefficients.row(0).dot(basis), panel->coefficients.row(1).dot(basis)};
+bool LevyExponent::is_bounded(int sign) const {
+  return finite_variation_ && std::ranges::none_of(sides_, [&](const Side& side) {
+           return side.negative == (sign < 0);
+         });
 }
 
 }  // namespace carmats

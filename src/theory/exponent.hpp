@@ -1,46 +1,52 @@
 #pragma once
 
-#include <Eigen/Core>
-#include <complex>
-#include <deque>
-#include <map>
+#include <array>
+#include <cstddef>
 #include <vector>
 
-#include "theory/chebyshev.hpp"
+#include "model/driver.hpp"
+#include "theory/lattice.hpp"
 
 namespace carmats {
 
-/// χ(v) = ∫₀^∞ (e^(ivr) - 1 - ivr·[compensated]) q(r) r^(-1-α) dr for a tempering part of unit
-/// scale, good to about 1e-12 relative. It is tabulated in log v as it is asked for, so it is not
-/// thread-safe.
-class UnitExponent {
- public:
-  UnitExponent(double alpha, double p, double shape, bool compensated);
+/// For `time`, a ray's jumps count with the factor ±e^log_size.
+struct Exposure {
+  std::size_t ray;
+  double log_size;
+  bool negative;
+  double time;
+};
 
-  std::complex<double> operator()(double log_v);
+/// K(z) = log E e^(zY), for Y the sum of the exposed jumps, less their mean if compensated.
+///
+/// On a ray turned into the complex plane nothing oscillates for long, and the trapezoid rule in
+/// log r is exact to rounding. All exposures add into one such rule. Not thread-safe.
+class LevyExponent {
+ public:
+  /// The step in log r. Exposures whose log sizes differ by multiples of it share their work.
+  static double spacing(const Driver& driver);
+
+  /// Throws AccuracyError for a driver that has no such form.
+  LevyExponent(const Driver& driver, const std::vector<Exposure>& exposures, bool compensated);
+
+  /// For Im z >= 0, and Re z within the reach.
+  ExponentValue operator()(WideComplex z);
+  /// How far Re z may go upwards (sign 1) or downwards (sign -1); may be 0 or infinite.
+  [[nodiscard]] double reach(int sign) const { return reaches_.at(sign > 0 ? 0 : 1); }
+  /// Whether Y has an end on that side, which is then at 0 unless it is compensated.
+  [[nodiscard]] bool is_bounded(int sign) const;
 
  private:
-  using Wide = std::complex<long double>;
-
-  struct Panel {
-    double from;
-    double width;
-    Eigen::Matrix<double, 2, chebyshev::kNodes, Eigen::RowMajor> coefficients;
+  struct Side {
+    bool negative;
+    Lattice lattice;
   };
 
-  void tabulate(double from, double width, std::vector<Panel>& panels);
-  Wide integrate(double log_v);
-  void extend_weights(int first, int last);
-
-  double alpha_;
-  double p_;
-  double shape_;
+  Radii radii_;
   bool compensated_;
-  double angle_;
-  double spacing_;
-  int first_weight_ = 0;
-  std::deque<Wide> weights_;
-  std::map<int, std::vector<Panel>> panels_;
+  bool finite_variation_;
+  std::array<double, 2> reaches_{kInfinity, kInfinity};
+  std::vector<Side> sides_;
 };
 
 }  // namespace carmats

@@ -1,7 +1,6 @@
 #include "theory/exponential_moment.hpp"
 
 #include <algorithm>
-#include <boost/math/tools/minima.hpp>
 #include <cmath>
 
 #include "theory/gauss_rule.hpp"
@@ -9,21 +8,6 @@
 
 namespace carmats {
 namespace {
-
-/// The largest g(s) for s up to `span`.
-double highest(const Kernel& kernel, double span) {
-  constexpr int kParts = 4;
-  double best = 0;
-  for (const Kernel::Piece& piece : kernel.pieces()) {
-    const double width = std::min(piece.width, span - piece.start) / kParts;
-    for (int part = 0; width > 0 && part < kParts; ++part) {
-      const auto depth = [&](double x) { return -piece(piece.start + width * (part + x)); };
-      best = std::max({best, -depth(0), -depth(1),
-                       -boost::math::tools::brent_find_minima(depth, 0.0, 1.0, 26).second});
-    }
-  }
-  return best;
-}
 
 /// ∫ (e^(θr) - 1 - θr - (θr)²/2) q(r) r^(-1-α) dr for a part of unit scale, by the trapezoid rule
 /// in log r. NaN if halving the number of points moves it.
@@ -72,7 +56,7 @@ double exponential_moment_limit(const ExactProcess& process, std::size_t output,
     for (const TemperingPart& part : driver.rays[ray].parts) {
       if (part.shape > 0 || driver.p < 1) return 0;
       if (driver.p == 1) {
-        limit = std::min(limit, std::exp(-part.log_scale) / highest(kernel, process.span(time)));
+        limit = std::min(limit, std::exp(-part.log_scale) / kernel.highest(1, process.span(time)));
       }
     }
   }

@@ -5,18 +5,21 @@
 
 namespace carmats {
 
-struct GaussNode {
-  double position;
-  double weight;
+template <class Real>
+struct BasicGaussNode {
+  Real position;
+  Real weight;
 };
+using GaussNode = BasicGaussNode<double>;
 
 inline constexpr int kGaussNodes = 20;
 
 /// Gauss-Legendre on [-1, 1], by rising position, for callers that need the nodes themselves.
-inline const std::array<GaussNode, kGaussNodes>& gauss_rule() {
+template <class Real = double>
+const std::array<BasicGaussNode<Real>, kGaussNodes>& gauss_rule() {
   static const auto rule = [] {
-    using Half = boost::math::quadrature::gauss<double, kGaussNodes>;
-    std::array<GaussNode, kGaussNodes> nodes{};
+    using Half = boost::math::quadrature::gauss<Real, kGaussNodes>;
+    std::array<BasicGaussNode<Real>, kGaussNodes> nodes{};
     for (int i = 0; i < kGaussNodes / 2; ++i) {
       nodes.at(kGaussNodes / 2 + i) = {Half::abscissa()[i], Half::weights()[i]};
       nodes.at(kGaussNodes / 2 - 1 - i) = {-Half::abscissa()[i], Half::weights()[i]};

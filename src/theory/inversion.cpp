@@ -10,127 +10,231 @@
 namespace carmats {
 namespace {
 
-using std::numbers::pi;
+constexpr Wide kPi = std::numbers::pi_v<Wide>;
+/// From this multiple of its frequency on, the Cauchy term is below rounding.
+constexpr Wide kCauchyReach = 64;
 
-/// j_0 ... j_19 at one point; Boost gives one order a call, at twenty times the cost.
-std::array<double, kGaussNodes> spherical_bessels(double x) {
-  std::array<double, kGaussNodes> values{};
-  const double zeroth = x == 0 ? 1 : std::sin(x) / x;
-  const double first = x == 0 ? 0 : (zeroth - std::cos(x)) / x;
+/// j_0 ... j_19 at one point; Boost gives one order a call, at twenty times the cost. Returns how
+/// many of them are not negligible.
+template <class Real>
+int spherical_bessels(Real x, std::array<Real, kGaussNodes>& values) {
+  const Real size = std::abs(x);
+  if (size < 1e-10) {
+    values[0] = 1;
+    values[1] = x / 3;
+    return 2;
+  }
+  const Real inverse = 1 / x;
+  const Real zeroth = std::sin(x) * inverse;
+  const Real first = (zeroth - std::cos(x)) * inverse;
   values[0] = zeroth;
-  if (std::abs(x) >= kGaussNodes) {
+  if (size >= kGaussNodes) {
     values[1] = first;
     for (int k = 1; k + 1 < kGaussNodes; ++k) {
-      values[k + 1] = (2 * k + 1) / x * values[k] - values[k - 1];
+      values[k + 1] = (2 * k + 1) * inverse * values[k] - values[k - 1];
     }
-    return values;
+    return kGaussNodes;
   }
   // Below the order the upward recurrence is unstable; the ratios j_k / j_(k-1) are not.
-  double ratio = 0;
-  for (int k = std::abs(x) < 1e-3 ? 6 : 22 + 2 * static_cast<int>(std::abs(x)); k >= 1; --k) {
+  const int start = size < 1e-3 ? 6 : size < 0.1 ? 11 : 24 + 3 * static_cast<int>(size) / 2;
+  Real ratio = 0;
+  for (int k = start; k >= 1; --k) {
     ratio = x / (2 * k + 1 - x * ratio);
     if (k < kGaussNodes) values[k] = ratio;
   }
+  const int count = std::min(start + 1, kGaussNodes);
   values[1] = std::abs(values[1]) > 1 ? first : values[1] * zeroth;
-  for (int k = 2; k < kGaussNodes; ++k) values[k] *= values[k - 1];
-  return values;
+  for (int k = 2; k < count; ++k) values[k] *= values[k - 1];
+  return count;
 }
 
-[[noreturn]] void give_up_inversion() {
-  throw AccuracyError(
-      "the CDF cannot be computed to 1e-6: the characteristic function decays too slowly, as it "
-      "does for a small alpha at a short time");
+/// (2k + 1) P_k at each node, times the node's weight.
+const auto& legendre_weights() {
+  static const auto table = [] {
+    std::array<std::array<Wide, kGaussNodes>, kGaussNodes> weights{};
+    for (int j = 0; j < kGaussNodes; ++j) {
+      const auto [x, weight] = gauss_rule<Wide>()[j];
+      Wide previous = 0;
+      Wide legendre = 1;
+      for (int k = 0; k < kGaussNodes; ++k) {
+        weights[k][j] = (2 * k + 1) * legendre * weight;
+        previous = std::exchange(legendre, ((2 * k + 1) * x * legendre - k * previous) / (k + 1));
+      }
+    }
+    return weights;
+  }();
+  return table;
+}
+
+WideComplex exp_less_one(WideComplex z) {
+  const Wide half_sine = std::sin(z.imag() / 2);
+  const Wide half_cosine = std::cos(z.imag() / 2);
+  const Wide growth = std::expm1(z.real());
+  return {growth - 2 * half_sine * half_sine * (1 + growth),
+          2 * half_sine * half_cosine * (1 + growth)};
 }
 
 }  // namespace
 
-FourierInversion::FourierInversion(const Exponent& exponent, double scale)
-    : lowest_frequency_(1 / scale) {
-  while (std::abs(exponent(lowest_frequency_)) > 1e-11) {
-    lowest_frequency_ /= 16;
-    if (lowest_frequency_ < 1e-280) give_up_inversion();
+FourierInversion::FourierInversion(const Exponent& exponent, const Aim& aim) : aim_(aim) {
+  const Exponent blurred = [&](Wide u) {
+    ExponentValue result = exponent(u);
+    result.value -= u * aim.resolution * u * aim.resolution / 2;
+    if (!std::isfinite(size_of(result.value))) {
+      throw AccuracyError("the characteristic function overflows");
+    }
+    return result;
+  };
+  const auto size_at = [&](Wide u) {
+    const WideComplex value = blurred(u).value;
+    return aim.tilt == 0 ? size_of(value) : -value.real();
+  };
+  Wide middle = std::ldexp(Wide{1}, -std::ilogb(aim.scale));
+  while (size_at(middle) < 0.5) middle *= 2;
+  while (size_at(middle) > 1 && middle > 1e-290L) middle /= 2;
+  if (aim.tilt == 0) cauchy_frequency_ = middle;
+
+  Wide to = middle;
+  for (; !try_panel(blurred, 0, to, to < 1e-290L); to /= 8) {
+    for (const Wide end : {to, to / 2, to / 4}) add_panels(blurred, end / 2, end, 0);
   }
-  for (double from = lowest_frequency_;; from *= 2) {
-    if (from > 1e280 || panels_.size() > 5000) give_up_inversion();
-    const double modulus = add_panel(exponent, from, 2 * from, 0);
-    if (modulus < 1e-13 && modulus * from < 1e-13 * pdf_bound_) break;
+  for (to = 2 * middle;; to *= 2) {
+    add_panels(blurred, to / 2, to, 0);
+    const bool faded = last_modulus_ < aim.accuracy / 100 &&
+                       last_modulus_ * to < std::max(1e-13, aim.accuracy) * density_bound_;
+    if (last_modulus_ >= aim.accuracy || highest_frequency_ == 0) {
+      highest_frequency_ = static_cast<double>(to);
+    }
+    if (faded && to >= kCauchyReach * cauchy_frequency_) break;
   }
-  pdf_error_ += 1e-13 * pdf_bound_;
 }
 
-double FourierInversion::add_panel(const Exponent& exponent, double from, double to, int depth) {
-  const auto& rule = gauss_rule();
-  Panel panel{(from + to) / 2, (to - from) / 2, 0, {}, {}};
-  Series logs;
+void FourierInversion::add_panels(const Exponent& exponent, Wide from, Wide to, int depth) {
+  if (try_panel(exponent, from, to, depth == 8)) return;
+  add_panels(exponent, from, (from + to) / 2, depth + 1);
+  add_panels(exponent, (from + to) / 2, to, depth + 1);
+}
+
+bool FourierInversion::try_panel(const Exponent& exponent, Wide from, Wide to, bool forced) {
+  if (std::get<0>(panels_).size() > (aim_.tilt == 0 ? 8000 : 1000)) {
+    throw AccuracyError("the CDF cannot be computed: the characteristic function is too rough");
+  }
+  const auto& rule = gauss_rule<Wide>();
+  Panel<Wide> panel{(from + to) / 2, (to - from) / 2, 0, 0, 0, {}, {}};
+  std::array<ExponentValue, kGaussNodes> logs;
   for (int j = 0; j < kGaussNodes; ++j) {
     logs[j] = exponent(panel.middle + panel.half_width * rule[j].position);
   }
-  const double turn = (logs.back() - logs.front()).imag() / (2 * rule.back().position);
+  const bool with_cauchy = from < kCauchyReach * cauchy_frequency_;
+  const Wide turn =
+      with_cauchy ? 0
+                  : (logs.back().value - logs.front().value).imag() / (2 * rule.back().position);
   panel.phase_slope = turn / panel.half_width;
+
+  Panel<Wide>::Series values;
+  Panel<Wide>::Series tails;
+  Wide rounding = 0;
+  Wide mass = 0;
+  Wide modulus = 0;
   for (int j = 0; j < kGaussNodes; ++j) {
-    const double x = rule[j].position;
-    const std::complex<double> value =
-        std::exp(logs[j] - std::complex<double>(0, turn * x)) * rule[j].weight * panel.half_width;
-    const double frequency = panel.middle + panel.half_width * x;
-    double previous = 0;
-    double legendre = 1;
-    for (int k = 0; k < kGaussNodes; ++k) {
-      panel.for_pdf[k] += (2 * k + 1) * legendre * value;
-      panel.for_cdf[k] += (2 * k + 1) * legendre / frequency * value;
-      previous = std::exchange(legendre, ((2 * k + 1) * x * legendre - k * previous) / (k + 1));
-    }
+    const Wide u = panel.middle + panel.half_width * rule[j].position;
+    const Wide decay = with_cauchy ? u / cauchy_frequency_ : 0;
+    const WideComplex log = logs[j].value - WideComplex(0, turn * rule[j].position);
+    modulus = std::exp(log.real());
+    const Wide cauchy = with_cauchy ? std::exp(-decay) : 0;
+    values[j] = with_cauchy && decay < 1 ? exp_less_one(log) - std::expm1(-decay)
+                                         : std::polar(modulus, log.imag()) - cauchy;
+    const WideComplex weight =
+        WideComplex(u, aim_.tilt) * panel.half_width / (u * u + Wide(aim_.tilt) * aim_.tilt);
+    tails[j] = values[j] * weight;
+    const Wide share = rule[j].weight * size_of(weight);
+    panel.size += share * size_of(values[j]);
+    rounding += share * (logs[j].noise * modulus + std::numeric_limits<Wide>::epsilon() *
+                                                       (size_of(values[j]) + decay * cauchy));
+    mass += rule[j].weight * panel.half_width * modulus;
   }
-  const auto truncation = [](const Series& series) {
-    return std::abs(series[kGaussNodes - 1]) + std::abs(series[kGaussNodes - 2]);
+  const auto project = [](const Panel<Wide>::Series& at_nodes, int k) {
+    WideComplex sum = 0;
+    for (int j = 0; j < kGaussNodes; ++j) sum += legendre_weights()[k][j] * at_nodes[j];
+    return sum;
   };
-  // The exponent's own rounding, which no split removes.
-  const double rounding = 1e-13 * std::abs(logs.back()) * std::exp(logs.front().real());
-  if (truncation(panel.for_cdf) > 1e-11 + 10 * rounding && depth < 8) {
-    add_panel(exponent, from, panel.middle, depth + 1);
-    return add_panel(exponent, panel.middle, to, depth + 1);
-  }
-  cdf_error_ += truncation(panel.for_cdf) + rounding;
-  pdf_error_ += truncation(panel.for_pdf) + rounding * panel.half_width;
-  pdf_bound_ += 2 * panel.half_width * std::exp(logs.front().real()) / pi;
+  const Wide truncation =
+      size_of(project(tails, kGaussNodes - 1)) + size_of(project(tails, kGaussNodes - 2));
+  // At 0 a power of u may be left, whose series ends slowly.
+  if (!forced && truncation > (from == 0 ? 0.1 : 10) * aim_.accuracy + 300 * rounding) return false;
+
+  panel.error = truncation / 100 + rounding;
+  density_bound_ += mass / kPi;
+  last_modulus_ = modulus;
+  Panel<double> narrow{static_cast<double>(panel.middle),
+                       static_cast<double>(panel.half_width),
+                       static_cast<double>(panel.phase_slope),
+                       static_cast<double>(panel.size),
+                       static_cast<double>(panel.error),
+                       {},
+                       {}};
   // ∫ P_k(x) e^(-iωx) dx = 2 (-i)^k j_k(ω)
-  std::complex<double> rotation = 1;
-  for (int k = 0; k < kGaussNodes; ++k, rotation *= std::complex<double>(0, -1)) {
-    panel.for_pdf[k] *= rotation;
-    panel.for_cdf[k] *= rotation;
+  WideComplex rotation = 1;
+  for (int k = 0; k < kGaussNodes; ++k, rotation *= WideComplex(0, -1)) {
+    narrow.for_tail[k] = panel.for_tail[k] = project(tails, k) * rotation;
+    narrow.for_density[k] = panel.for_density[k] = project(values, k) * panel.half_width * rotation;
   }
-  panels_.push_back(panel);
-  return std::exp(logs.back().real());
+  std::get<0>(panels_).push_back(narrow);
+  std::get<1>(panels_).push_back(panel);
+  return true;
 }
 
-std::complex<double> FourierInversion::transform(Series Panel::*series, double x) const {
-  std::complex<double> total = 0;
-  for (const Panel& panel : panels_) {
-    const double phase = panel.middle * x;
-    if (!std::isfinite(phase)) break;
-    const auto bessels = spherical_bessels((x - panel.phase_slope) * panel.half_width);
-    std::complex<double> sum = 0;
-    for (int k = 0; k < kGaussNodes; ++k) sum += bessels[k] * (panel.*series)[k];
-    total += sum * std::polar(1.0, -phase);
+// Gil-Pelaez: P(X > x) = 1/2 + (1/π) ∫₀^∞ Im[e^(-iux) φ(u)] / u du.
+template <class Real>
+LawPoint FourierInversion::at(double x) const {
+  constexpr Real kEpsilon = std::numeric_limits<Real>::epsilon();
+  Real tail = 0;
+  Real density = 0;
+  Wide tail_variance = 0;
+  Wide density_variance = 0;
+  std::array<Real, kGaussNodes> bessels{};
+  for (const Panel<Real>& panel : std::get<std::vector<Panel<Real>>>(panels_)) {
+    const Real omega = (x - panel.phase_slope) * panel.half_width;
+    const Wide frequency = panel.middle + std::abs(aim_.tilt);
+    const auto add_error = [&](Wide error) {
+      tail_variance += error * error;
+      density_variance += error * error * frequency * frequency;
+    };
+    if (!(std::abs(omega) < 10 / kEpsilon)) {
+      add_error(panel.size / (1 + std::abs(omega)));
+      continue;
+    }
+    const int count = spherical_bessels(omega, bessels);
+    std::complex<Real> tail_sum = 0;
+    std::complex<Real> density_sum = 0;
+    for (int k = 0; k < count; ++k) {
+      tail_sum += bessels[k] * panel.for_tail[k];
+      density_sum += bessels[k] * panel.for_density[k];
+    }
+    const Real phase = panel.middle * x;
+    const std::complex<Real> turn =
+        std::abs(phase) < 1e-10 ? std::complex<Real>(1, -phase) : std::polar(Real{1}, -phase);
+    tail += (tail_sum * turn).imag();
+    density += (density_sum * turn).real();
+
+    // A wide phase is exact where no slope is taken out, as the panels' ends have few bits.
+    const bool exact_phase = sizeof(Real) > sizeof(double) && panel.phase_slope == 0;
+    add_error(panel.error / std::max<Real>(1, std::abs(omega) / kGaussNodes) +
+              kEpsilon * panel.size * (1 + (exact_phase ? 0 : std::abs(phase))) /
+                  (1 + std::abs(omega)));
   }
-  return total;
+  LawPoint point{-tail / kPi, tail / kPi, density / kPi, std::sqrt(tail_variance),
+                 std::sqrt(density_variance)};
+  if (aim_.tilt == 0) {
+    const Wide z = cauchy_frequency_ * x;
+    point.lower += std::atan2(Wide{1}, -z) / kPi;
+    point.upper += std::atan2(Wide{1}, z) / kPi;
+    point.density += cauchy_frequency_ / (kPi * (1 + z * z));
+  }
+  return point;
 }
 
-// Gil-Pelaez: F(x) = 1/2 - (1/π) ∫₀^∞ Im[e^(-iux) φ(u)] / u du. Below the lowest frequency φ is 1,
-// and beyond its reciprocal lies no more than |1 - φ| of the mass.
-double FourierInversion::cdf(double x) const {
-  const double angle = lowest_frequency_ * x;
-  if (std::abs(angle) > 1) return x > 0 ? 1 : 0;
-  double sine_integral = 0;
-  for (const GaussNode& node : gauss_rule()) {
-    sine_integral += node.weight * std::sin(angle * (1 + node.position) / 2) / (1 + node.position);
-  }
-  return std::clamp(0.5 + (sine_integral - transform(&Panel::for_cdf, x).imag()) / pi, 0.0, 1.0);
-}
-
-double FourierInversion::pdf(double x) const {
-  if (std::abs(lowest_frequency_ * x) > 1) return 0;
-  const double lowest = x == 0 ? lowest_frequency_ : std::sin(lowest_frequency_ * x) / x;
-  return std::max(0.0, (lowest + transform(&Panel::for_pdf, x).real()) / pi);
-}
+template LawPoint FourierInversion::at<double>(double x) const;
+template LawPoint FourierInversion::at<Wide>(double x) const;
 
 }  // namespace carmats

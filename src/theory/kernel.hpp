@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <functional>
 #include <vector>
 
 #include "theory/chebyshev.hpp"
@@ -25,13 +26,23 @@ class Kernel {
     [[nodiscard]] double operator()(double lag) const {
       return coefficients.dot(chebyshev::basis(2 * (lag - start) / width - 1));
     }
+    /// Gauss nodes from `from` to `to`, closer together around the zeros of g, until ∫ |g|^power is
+    /// within `allowed`.
+    void for_each_node(double from, double to, double power, double allowed,
+                       const std::function<void(double g, double weight)>& visit) const;
+    [[nodiscard]] double absolute_integral(double from, double to, double power) const;
   };
+
+  static Piece piece_of(const Rung& rung, const Eigen::RowVectorXd& output,
+                        const std::vector<double>& direction);
 
   Kernel(const std::vector<Rung>& ladder, const Eigen::RowVectorXd& output,
          const std::vector<double>& direction, double tail_index);
 
   [[nodiscard]] const std::vector<Piece>& pieces() const { return pieces_; }
   [[nodiscard]] double largest() const { return largest_; }  ///< max |g|
+  /// The largest sign · g(s) for s up to `span`; at least 0.
+  [[nodiscard]] double highest(int sign, double span) const;
   [[nodiscard]] bool has_positive() const { return has_positive_; }
   [[nodiscard]] bool has_negative() const { return has_negative_; }
 

@@ -1,5 +1,7 @@
 #include "theory/numerics.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <boost/math/tools/toms748_solve.hpp>
 #include <cmath>
@@ -33,6 +35,13 @@ double solve_decreasing(const std::function<double(double)>& function, double gu
   return boost::math::tools::toms748_solve(function, near, far, at_near, at_far, close_enough,
                                            iterations)
       .second;
+}
+
+double round_up_to_three_digits(double value) {
+  if (!std::isnormal(value)) return value;
+  const int exponent = static_cast<int>(std::floor(std::log10(value))) - 2;
+  const double digits = std::ceil(value / std::pow(10.0, exponent));
+  return std::strtod(fmt::format("{}e{}", digits, exponent).c_str(), nullptr);
 }
 
 }  // namespace carmats

@@ -1,9 +1,28 @@
 #pragma once
 
+#include <complex>
 #include <functional>
 #include <limits>
 
 namespace carmats {
+
+/// A tail of 1e-12 is a difference of numbers near 1, so the exact law needs more than a double.
+using Wide = long double;
+using WideComplex = std::complex<Wide>;
+
+/// Within √2 of the modulus, at a fraction of its cost.
+inline Wide size_of(WideComplex z) { return std::abs(z.real()) + std::abs(z.imag()); }
+
+/// A value of log E e^(zY), and about how far rounding has moved it.
+struct ExponentValue {
+  WideComplex value = 0;
+  Wide noise = 0;
+
+  void add(const ExponentValue& term, bool conjugate) {
+    value += conjugate ? std::conj(term.value) : term.value;
+    noise += term.noise;
+  }
+};
 
 inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 inline constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
@@ -13,5 +32,8 @@ inline constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 /// Returns ±infinity if there is no root.
 double solve_decreasing(const std::function<double(double)>& function, double guess, double step,
                         double tolerance);
+
+/// So that a chosen value reads well, and is the same on every machine.
+double round_up_to_three_digits(double value);
 
 }  // namespace carmats

@@ -86,7 +86,7 @@ TEST_F(CudaBackend, ReducesOnTheDeviceAsTheHostWould) {
     autocovariance = [0.25]
     keep_samples = true)"),
                   {});
-  const SweepCell cell(spec, spec.settings(0, 0), false);
+  const SweepCell cell(spec, spec.settings(0, 0), SweepCell::Use::run);
   Settings settings = cell.job().settings;
   settings.backend = "cuda";
   const Job job(settings, gpus_under_test());

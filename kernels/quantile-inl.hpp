@@ -1,0 +1,88 @@
+// A variate from a quantile table, written once for the GPU and every CPU instruction set.
+#if defined(CARMATS_QUANTILE_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef CARMATS_QUANTILE_INL
+#undef CARMATS_QUANTILE_INL
+#else
+#define CARMATS_QUANTILE_INL
+#endif
+
+#include "kernels/jump-inl.hpp"
+
+namespace carmats::CARMATS_TARGET {
+
+/// Splits a word into a row of a table, and a position within it.
+template <class Ops>
+class RowFinder {
+ public:
+  using Math = Elementary<Ops>;
+  using Real = typename Ops::Real;
+  using Value = typename Ops::Value;
+  using Word = typename Ops::Word;
+
+  CARMATS_SHARED explicit RowFinder(std::uint32_t row_bits)
+      : rows_(Ops::word((kOctaves << row_bits) - 1)),
+        side_(Ops::word(kOctaves << row_bits)),
+        within_(Ops::word((1U << (kFractionBits - row_bits)) - 1)),
+        unit_(
+            Ops::splat(static_cast<Real>(1U << row_bits) / static_cast<Real>(1U << kFractionBits))),
+        shift_(Math::kFractionBits - static_cast<int>(row_bits)) {}
+
+  static CARMATS_SHARED Word bits_of(Word word) { return Ops::bits(Ops::to_signed_real(word)); }
+
+  [[nodiscard]] CARMATS_SHARED Word row(Word bits) const {
+    return (Ops::right_by(bits, shift_) & rows_) | (Ops::spread_sign(bits) & side_);
+  }
+
+  [[nodiscard]] CARMATS_SHARED Value position(Word bits) const {
+    return Ops::to_real(Ops::template right<Math::kFractionBits - kFractionBits>(bits) & within_) *
+           unit_;
+  }
+
+  static CARMATS_SHARED Value cubic(Value t, Value c0, Value c1, Value c2, Value c3) {
+    return Ops::fma(Ops::fma(Ops::fma(c3, t, c2), t, c1), t, c0);
+  }
+
+ private:
+  static constexpr std::uint32_t kOctaves = Quantiles<Real>::kOctaves;
+  static constexpr int kFractionBits = Math::kSingle ? 23 : 30;  ///< Those that a word can fill.
+
+  Word rows_;
+  Word side_;
+  Word within_;
+  Value unit_;
+  int shift_;
+};
+
+/// For a word whose row is NaN. The second word takes the tail probability down to 2^-64.
+template <class Real>
+CARMATS_SHARED Real rare_variate(const Quantiles<Real>& table, const Piece<Real>* pieces,
+                                 std::uint32_t word, std::uint32_t second) {
+  using Ops = ScalarOps<Real>;
+  using Math = Variates<Ops>;
+  const bool below = word >> 31 != 0;
+  const Real tail = (Ops::to_real(below ? ~word : word) + Math::uniform(second)) * Real{0x1p-32};
+  const Real log_odds = Math::log(tail) - Math::log(1 - tail);
+  const Real y =
+      piece_value(pieces + table.first_piece, table.pieces, below ? log_odds : -log_odds);
+  const Real x = Math::power(Ops::min(table.log_width + y, Math::kBias + 1)) -
+                 Math::power(Ops::min(table.log_width - y, Math::kBias + 1));
+  return Ops::max(table.lowest, Ops::min(x, table.highest));
+}
+
+/// One lane. `second_word` is called only if it is needed.
+template <class Real, class SecondWord>
+CARMATS_SHARED Real table_variate(const PlanView<Real>& plan, const Quantiles<Real>& table,
+                                  std::uint32_t word, const SecondWord& second_word) {
+  using Finder = RowFinder<ScalarOps<Real>>;
+  const Finder finder(table.row_bits);
+  const auto bits = Finder::bits_of(word);
+  const QuantileRow<Real> row =
+      plan.rows[table.first_row + static_cast<std::uint32_t>(finder.row(bits))];
+  const Real x = Finder::cubic(finder.position(bits), row.powers[0], row.powers[1], row.powers[2],
+                               row.powers[3]);
+  return std::isnan(x) ? rare_variate(table, plan.pieces, word, second_word()) : x;
+}
+
+}  // namespace carmats::CARMATS_TARGET
+
+#endif

@@ -1,0 +1,110 @@
+"""Shows that error bars are honest: how often a 95% interval covers the exact value.
+
+It draws seeded models, grids and statistics, and runs each at default settings.
+
+Usage: check_coverage.py [MODELS] [SCHEME]
+"""
+
+import math
+import sys
+import tempfile
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas
+
+import carmats
+
+PATHS = 20_000
+
+
+def spread(random: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(random.uniform(math.log(low), math.log(high))))
+
+
+def draw_driver(random: np.random.Generator) -> dict[str, Any]:
+    name = random.choice(["tss", "cts", "cts", "gts"])
+    keys: dict[str, Any] = {
+        "driver": str(name),
+        "alpha": random.uniform(0.05, 1.95 if name == "cts" else 0.95),
+        "p": random.choice([1, 1, 1, 0.7, 2]),
+        "lambda_": spread(random, 1, 20),
+        # One model in five is made of rare spikes.
+        "delta": spread(random, *((0.01, 0.1) if random.random() < 0.2 else (0.1, 10))),
+    }
+    if name == "cts":
+        keys["lambda_minus"] = spread(random, 1, 20)
+        keys["delta_minus"] = keys["delta"] * spread(random, 0.3, 3)
+    if name == "gts":
+        keys["beta"] = random.uniform(5, 20)
+    return keys
+
+
+def draw_model(random: np.random.Generator) -> dict[str, Any]:
+    keys = draw_driver(random)
+    step, steps = spread(random, 1e-4, 10), int(spread(random, 1, 100))
+    if random.random() < 0.3:
+        keys["times"] = np.cumsum(step * random.uniform(0.2, 1.8, min(steps, 6))).tolist()
+    else:
+        keys |= {"horizon": step * steps, "steps": steps}
+    if order := random.integers(3):
+        rate = spread(random, 0.1, 10)
+        damping = spread(random, 0.5, 5)
+        keys["ar"] = [rate] if order == 1 else [damping * rate, rate**2]
+        keys["ma"] = [1] if order == 1 else [rate * spread(random, 0.3, 3), random.integers(2)]
+        if random.random() < 0.3:
+            keys["initial_state"] = [0] * order
+    return keys
+
+
+def draw_experiment(seed: int) -> dict[str, Any]:
+    """Statistics at one time, and options struck at quantiles of its law."""
+    random = np.random.default_rng(seed)
+    keys = draw_model(random)
+    times = keys.get("times") or np.linspace(0, keys["horizon"], keys["steps"] + 1)[1:].tolist()
+    time = times[random.integers(len(times))]
+    law = carmats.law(**keys, time=time)
+    strikes = law.ppf(random.uniform(0.1, 0.9, 2))
+    # An exponential needs a spread such as prices have, and a call on it a variance.
+    exponential = random.random() < 0.5 and 1e-3 < law.std() < 1 and abs(law.mean()) < 5
+    if exponential:
+        strikes = np.exp(strikes)
+    functionals = [{"kind": "put", "strike": strikes[0], "to": time}]
+    if not exponential or (keys["driver"] != "gts" and keys["p"] > 1):
+        functionals.append({"kind": "call", "strike": strikes[1], "to": time})
+    levels = [random.uniform(0.01, 0.2), random.uniform(0.2, 0.8), random.uniform(0.8, 0.99)]
+    return keys | {
+        "paths": PATHS,
+        "seed": seed,
+        "statistics": {"times": [time], "moments": ["mean", "variance"], "quantiles": levels},
+        "underlying": {"exponential": exponential},
+        "functionals": functionals,
+    }
+
+
+def run_models(count: int, scheme: str | None = None) -> Any:
+    """The rows that have an exact value. `warned` marks those with a note of any kind."""
+    tables = []
+    for seed in range(count):
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            table = carmats.run(output=folder, scheme=scheme, **draw_experiment(seed))
+        tables.append(table.assign(seed=seed))
+    rows = pandas.concat(tables).dropna(subset="exact")
+    rows["warned"] = rows["note"].notna()
+    rows["covered"] = (rows["estimate"] - rows["exact"]).abs() <= 1.96 * rows["standard_error"]
+    return rows
+
+
+def main() -> None:
+    rows = run_models(int(sys.argv[1]) if len(sys.argv) > 1 else 200, *sys.argv[2:3])
+    print("| statistic | rows | warn | of the others, cover |\n|---|---|---|---|")
+    for name, group in [*rows.groupby("statistic", sort=False), ("all", rows)]:
+        warned, covered = group["warned"].mean(), group["covered"][~group["warned"]].mean()
+        print(f"| {name} | {len(group)} | {warned:.1%} | {covered:.1%} |")
+    sys.exit(not (warned < 0.1 and 0.93 <= covered <= 0.97))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+#include "experiment/payoff_checks.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "experiment/asked.hpp"
+#include "experiment/doubts.hpp"
+#include "theory/exponential_moment.hpp"
+
+namespace carmats {
+
+// Beyond the point x with a tail of 1 / (values drawn), and with the hazard h there, the expected
+// excess of Y is tail / h, and that of e^Y is tail · e^x / (h - 1).
+void check_unseen_tail(SummaryRow& row, SweepCell& cell, const PathFunctional& functional,
+                       std::span<const Fixing> fixings, std::size_t component, double paths) {
+  // At this many standard errors a 95% interval covers about 93%.
+  constexpr double kMostUnseen = 0.3;
+  const PathRule rule = functional.rule;
+  if (rule == PathRule::passage || rule == PathRule::passage_time || !(row.standard_error > 0) ||
+      paths < 100)
+    return;
+  const double blocks = independent_fixings(cell.job().process, component, fixings);
+  const double tail = std::max(1e-12, 1 / (paths * blocks));
+  double weight = 0;
+  double level = -kInfinity;
+  for (const Fixing& fixing : fixings) {
+    weight += fixing.weight;
+    level = std::max(level, fixing.level);
+  }
+  if (rule == PathRule::extreme) weight = blocks;
+  // A jump after a known start lifts only the fixings that follow it.
+  if (rule != PathRule::extreme && fixings.size() > 1 &&
+      !cell.job().model.system.starts_stationary())
+    weight /= 2;
+  double unseen = 0;
+  try {
+    const Law& law = cell.law(component, fixings.back().time);
+    for (const int sign : {-1, 1}) {
+      if ((rule != PathRule::sum && functional.sign != sign) ||
+          (functional.exponential && sign < 0))
+        continue;
+      const double x = sign > 0 ? law.upper_quantile(tail) : law.quantile(tail);
+      const double hazard = law.pdf(x) / tail;
+      if (!(hazard > 0)) continue;
+      unseen = std::max(unseen, !functional.exponential ? 1 / hazard
+                                : hazard > 1            ? std::exp(level + x) / (hazard - 1)
+                                                        : kInfinity);
+    }
+  } catch (const AccuracyError&) {
+    return;  // The sample's own kurtosis must tell.
+  }
+  if (unseen * tail * weight * (rule == PathRule::strip ? 1 : functional.discount) <
+      kMostUnseen * row.standard_error)
+    return;
+  doubt(row, fmt::format("the payoff is too heavy for {:g} paths: much of it lies beyond them all, "
+                         "so the estimate and its "
+                         "standard error are likely too small (use more paths{})",
+                         paths, functional.exponential ? ", or price a put and use parity" : ""));
+}
+
+// The usual exponent, Σ δ Γ(-α) ((λ ∓ z)^α - λ^α), has the mean Σ ±δ Γ(1 - α) λ^(α-1). Ours has
+// none.
+void check_drift_convention(SweepCell& cell, const Underlying& underlying) {
+  const ExactProcess& process = cell.job().process;
+  const Driver& driver = process.model().driver;
+  if (!underlying.exponential || !process.model().system.is_driver() || driver.dimension() > 1 ||
+      driver.alpha < 1 || driver.p != 1 || driver.is_tabulated() || driver.drift[0] == 0 ||
+      process.last_time() == 0) {
+    return;
+  }
+  double mean = 0;
+  for (const DriverRay& ray : driver.rays) {
+    for (const TemperingPart& part : ray.parts) {
+      mean += ray.direction[0] * ray.weight * part.probability *
+              (driver.alpha == 1
+                   ? part.log_scale
+                   : std::tgamma(1 - driver.alpha) * std::exp((1 - driver.alpha) * part.log_scale));
+    }
+  }
+  const double growth =
+      log_exponential_moment(process, 0, process.last_time()) / process.last_time();
+  const double dividend = underlying.rate - growth;
+  const auto is_round = [](double rate) {
+    return std::abs(rate) < 0.2 && std::abs(std::remainder(rate, 5e-4)) < 1e-6;
+  };
+  if (std::abs(mean) < 1e-6 || is_round(dividend) ||
+      !(is_round(dividend - mean) || std::abs(dividend - mean) < std::abs(dividend) / 5))
+    return;
+  cell.warn(
+      fmt::format("E S grows at the rate {:.6g}, and the drift looks like the usual CGMY "
+                  "martingale drift. From alpha = 1 on this driver is "
+                  "centred, and that one is not; for the same process use drift = {:.10g}",
+                  growth, driver.drift[0] + mean));
+}
+
+}  // namespace carmats

@@ -1,0 +1,280 @@
+#include "plan/method.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "plan/cost.hpp"
+#include "plan/search.hpp"
+#include "support/limits.hpp"
+
+namespace carmats {
+namespace {
+
+constexpr double kSeveralTimes = 3;
+
+std::string question_text(const Model& model, const Question& question) {
+  const std::vector<Observable::Term>& terms = question.of.terms;
+  const double time = model.grid->time(terms.back().point);
+  const std::string where = terms.size() == 1 ? fmt::format("at t = {:.6g}", time)
+                            : terms[0].weight < 0
+                                ? fmt::format("in the step to t = {:.6g}", time)
+                                : fmt::format("in the average up to t = {:.6g}", time);
+  const bool price = question.ask == Ask::call || question.ask == Ask::put;
+  return (question.ask == Ask::cumulants ? "a cumulant "
+          : price                        ? "a price "
+                                         : "a probability ") +
+         where;
+}
+
+class Chooser {
+ public:
+  Chooser(const ExactProcess& process, const Demand& demand)
+      : process_(&process),
+        model_(&process.model()),
+        demand_(&demand),
+        memory_(drawn_ladder(process, false).back().end()),
+        questions_(demand.questions ? demand.questions(process) : questions_of_paths(*model_)),
+        search_(process, memory_, questions_) {}
+
+  /// The level alone, which a record has under either scheme.
+  Method series_level(Series series) {
+    const Accuracy accuracy = meet_cumulants(*process_, series);
+    Method method = with_trial({Scheme::series, series, accuracy.n, accuracy.kappa});
+    if (std::isfinite(method.n) && demand_->stream_version > 1) {
+      search_.raise_burn_in(method);
+      const double most_jumps = std::clamp(1e3 * static_cast<double>(model_->grid->points()), 1e6,
+                                           0.9 * limits::kJumpsPerPathFromTolerance);
+      search_.raise_level(method, most_jumps / drawn_time(*model_, memory_, method.kappa));
+    }
+    method.jumps_per_path = method.n * drawn_time(*model_, memory_, method.kappa);
+    return method;
+  }
+
+  void judge_series(Method& method) {
+    if (std::isinf(method.n)) {
+      throw InputError(
+          "tolerance",
+          fmt::format("{} would cost more than 1e260 jumps a unit of time", model_->tolerance),
+          "Raise tolerance, use small_jumps = gaussian, or give n");
+    }
+    Accuracy accuracy{method.n, method.kappa};
+    measure_cumulants(*process_, accuracy);
+    method.cumulant_error = std::ranges::max(accuracy.errors);
+    // A standardised sample cumulant of order 2, 3, 4 has a variance of at least these / paths.
+    const std::array spreads{2.0, 6.0, 24.0};
+    for (int order = 2; order <= 4; ++order) {
+      method.worst.take_worse({accuracy.errors.at(order),
+                               accuracy.errors.at(order) / std::sqrt(spreads.at(order - 2))});
+    }
+    record(search_.misses(method), {}, method);
+  }
+
+  /// It starts from the series' burn-in.
+  Method table(const Method& series) {
+    Method method =
+        with_trial({Scheme::table, series.series, std::min(series.n, 1e260), series.kappa, {}});
+    std::map<Question, Miss> misses;
+    if (!model_->system.is_driver()) {
+      std::vector<Question> questions = questions_;
+      for (std::size_t component = 0; component < model_->system.outputs(); ++component) {
+        for (const std::size_t point : {std::size_t{0}, model_->grid->points() - 1}) {
+          questions.push_back({value_at(component, point), Ask::cumulants, 4});
+        }
+        const std::vector<Observable> steps = telling_steps(*model_, component);
+        if (!steps.empty()) questions.push_back({steps.back(), Ask::cumulants, 4});
+      }
+      Search search(*process_, memory_, questions);
+      search.raise_burn_in(method);
+      search.raise_nodes(method);
+      misses = search.misses(method);
+    }
+    const DrawLengths& lengths =
+        method.lengths.emplace(*model_, NodeLayout(*process_, memory_, method.kappa, method.nodes));
+    method.jumps_per_path =
+        lengths.draws_per_path() * static_cast<double>(lines_of(model_->driver).size());
+    record(std::move(misses), {lengths.error(), lengths.error()}, method);
+    method.cumulant_error = lengths.error();
+    for (const auto& [question, miss] : method.misses) {
+      if (question.ask == Ask::cumulants)
+        method.cumulant_error = std::max(method.cumulant_error, miss.error);
+    }
+    return method;
+  }
+
+  /// In about the time of one draw from a table, as measured on a CPU.
+  [[nodiscard]] double cost(const Method& method) const {
+    const auto states = static_cast<double>(process_->dynamics().a().rows());
+    const double steps = static_cast<double>(model_->grid->points()) * states / 2;
+    if (method.scheme == Scheme::table) return steps + method.jumps_per_path;
+    const bool searched = method.series == Series::inverse || model_->driver.is_tabulated();
+    return steps * (model_->small_jumps == SmallJumps::gaussian ? 4 : 1.5) +
+           method.jumps_per_path * (searched ? 25 : 3);
+  }
+
+  /// No table costs less than one draw a step.
+  [[nodiscard]] double least_table_cost(const Method& series) const {
+    Method least = series;
+    least.scheme = Scheme::table;
+    least.jumps_per_path = static_cast<double>(model_->grid->points()) + (series.kappa > 0 ? 8 : 0);
+    return cost(least);
+  }
+
+ private:
+  [[nodiscard]] Method with_trial(const Trial& trial) const {
+    Method method;
+    static_cast<Trial&>(method) = trial;
+    method.memory = memory_;
+    return method;
+  }
+
+  void record(std::map<Question, Miss> misses, Miss added, Method& method) const {
+    method.misses = std::move(misses);
+    method.worst.take_worse(added);
+    std::string worst = method.scheme == Scheme::table ? "the tables" : "a cumulant";
+    bool unshown = false;
+    for (auto& [question, miss] : method.misses) {
+      miss = {miss.error + added.error, miss.bias + added.bias};
+      if (std::isnan(miss.error) && !std::exchange(unshown, true)) {
+        method.warnings.push_back(fmt::format(
+            "the error of {} cannot be computed, so the tolerance is not shown to hold; "
+            "compare the result with that of a lower tolerance",
+            question_text(*model_, question)));
+      }
+      if (miss.error > method.worst.error) worst = question_text(*model_, question);
+      method.worst.take_worse(miss);
+    }
+    if (method.worst.error <= model_->tolerance) return;
+    const std::string choice =
+        method.scheme == Scheme::table
+            ? fmt::format("nodes = [{}, {}]", method.nodes.lead_in, method.nodes.step)
+            : fmt::format("n = {}", method.n);
+    method.warnings.push_back(fmt::format(
+        "{}{} reaches an accuracy of {:.2g} for {}, short of the tolerance {}; {}", choice,
+        model_->system.starts_stationary() ? fmt::format(" with kappa = {}", method.kappa) : "",
+        method.worst.error, worst, model_->tolerance, shortfall_remedy(method)));
+  }
+
+  [[nodiscard]] const char* shortfall_remedy(const Method& method) const {
+    const bool series = method.scheme == Scheme::series;
+    if (demand_->stream_version == 1)
+      return "it is the choice of an earlier release, so start again in a new folder";
+    if (model_->kappa || (series ? model_->n.has_value() : model_->nodes.has_value()))
+      return "leave out what you gave to have it chosen";
+    if (model_->system.starts_stationary() &&
+        method.kappa >= 0.8 * memory_ - model_->grid->first()) {
+      return "so much of the law lies within 1e-7 standard deviations of its floor or centre, "
+             "where it is not resolved; rely "
+             "only on larger values";
+    }
+    if (!series) return "use scheme = series, shorter steps, or a higher tolerance";
+    return model_->driver.has_law()
+               ? "the series would cost too much, so use scheme = table, or give n"
+               : "the series would cost too much, so leave out the shortest steps, or give n";
+  }
+
+  const ExactProcess* process_;
+  const Model* model_;
+  const Demand* demand_;
+  double memory_;
+  std::vector<Question> questions_;
+  Search search_;
+};
+
+void add_model_warnings(const Model& model, Method& method) {
+  std::vector<std::string>& warnings = method.warnings;
+  if (const double index = model.driver.tail_index(); index <= 4) {
+    warnings.push_back(fmt::format(
+        "moments of order {:.6g} and above are infinite; the tolerance covers probabilities "
+        "and the finite cumulants{}",
+        index, index <= 2 ? ", against the spread of jumps capped at the tempering scale" : ""));
+  }
+  if (method.scheme == Scheme::series && model.small_jumps == SmallJumps::drop &&
+      model.driver.alpha < 1) {
+    warnings.emplace_back("small_jumps = drop biases the mean; use mean to keep it exact");
+  }
+  if (model.driver.alpha < 1 && model.driver.alpha > 0.999) {
+    warnings.emplace_back(
+        "just below alpha = 1 the driver is not centred, and its mean grows like 1 / (1 - alpha); "
+        "from alpha = 1 on it has mean zero");
+  }
+}
+
+void advise(const char* way, double ratio, Method& method) {
+  if (ratio < kSeveralTimes) return;
+  const double unit = std::pow(10.0, std::floor(std::log10(ratio)));
+  method.advice +=
+      fmt::format("{}{} would be about {:.0f} times as fast", method.advice.empty() ? "" : ", and ",
+                  way, unit * std::round(ratio / unit));
+}
+
+}  // namespace
+
+Miss Method::miss(const Question& question) const {
+  const auto found = misses.find(question);
+  // The driver's tables serve every question alike.
+  return found != misses.end() ? found->second : worst;
+}
+
+std::string Method::remedy(const Model& model, double bias, double paths) const {
+  if (scheme == Scheme::series && model.n) return "raise n, or leave it out";
+  const double lower = std::min(model.tolerance, worst.error) / (2 * bias * std::sqrt(paths));
+  return fmt::format("use tolerance = {:.0e}{}", std::pow(10.0, std::floor(std::log10(lower))),
+                     scheme == Scheme::series && model.driver.has_law()
+                         ? ", which costs least with scheme = table"
+                         : "");
+}
+
+Method choose_method(const ExactProcess& process, const Demand& demand, std::uint64_t paths) {
+  const Model& model = process.model();
+  const double tolerance = model.tolerance;
+  Chooser chooser(process, demand);
+  Method series = chooser.series_level(model.series);
+  const double series_cost = chooser.cost(series);
+  const bool open_to_advice =
+      demand.stream_version > 1 && std::isfinite(series_cost) &&
+      (model.system.is_driver() || series_cost * static_cast<double>(paths) > 1e6);
+  const bool tries_table =
+      model.driver.has_law() && demand.stream_version > 1 &&
+      (model.scheme != Scheme::series ||
+       (open_to_advice && series_cost > kSeveralTimes * chooser.least_table_cost(series)));
+  std::optional<Method> table = tries_table ? std::optional(chooser.table(series)) : std::nullopt;
+  const double table_cost = table ? chooser.cost(*table) : kInfinity;
+  const bool table_meets = table && table->worst.error <= tolerance;
+
+  bool takes_table =
+      table && (model.scheme == Scheme::table ||
+                (model.scheme == Scheme::fastest &&
+                 (std::isinf(series.n) || (table_meets && table_cost <= series_cost))));
+  if (!takes_table || (std::isfinite(series.n) && table_cost > kSeveralTimes * series_cost))
+    chooser.judge_series(series);
+  if (table && !takes_table && model.scheme == Scheme::fastest && series.worst.error > tolerance) {
+    // Where neither meets it and they miss alike, the cost decides.
+    takes_table = table_meets ||
+                  table->worst.error < (table_cost < series_cost ? 1.5 : 0.67) * series.worst.error;
+  }
+
+  Method method = takes_table ? *table : series;
+  if (takes_table && series.worst.error <= tolerance)
+    advise("scheme = series", table_cost / series_cost, method);
+  if (!takes_table && table_meets && open_to_advice)
+    advise("scheme = table", series_cost / table_cost, method);
+  if (!takes_table && open_to_advice && !model.n && series.jumps_per_path > 100) {
+    const Series other = model.series != Series::inverse ? Series::inverse
+                         : model.driver.is_tabulated()   ? Series::rejection
+                                                         : Series::rosinski;
+    const double least_n = meet_cumulants(process, other).n;
+    if (other != Series::inverse || series.n > 8 * kSeveralTimes * least_n) {
+      const double ratio = series_cost / chooser.cost(chooser.series_level(other));
+      advise(other == Series::inverse     ? "series = inverse"
+             : other == Series::rejection ? "series = rejection"
+                                          : "series = rosinski",
+             ratio, method);
+    }
+  }
+  add_model_warnings(model, method);
+  return method;
+}
+
+}  // namespace carmats

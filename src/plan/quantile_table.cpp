@@ -1,0 +1,224 @@
+#include "plan/quantile_table.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <mutex>
+#include <numbers>
+
+#include "carmats/error.hpp"
+#include "plan/hermite.hpp"
+#include "theory/distribution.hpp"
+#include "theory/exact_process.hpp"
+#include "theory/kernel_sizes.hpp"
+#include "theory/radial.hpp"
+
+namespace carmats {
+namespace {
+
+constexpr double kLastTail = 2e-13;
+/// Below this octave a word is too coarse for a tail of its size, and takes a second one.
+constexpr int kFirstOctave = 15;
+
+/// For the pieces, and again for the rows.
+double allowed_error(double tail, double accuracy) {
+  return std::min(2e-5 * tail, accuracy * std::sqrt(tail) / 2);
+}
+
+/// Knots are placed by value, where the CDF and its derivative need no search.
+class CurveBuilder {
+ public:
+  CurveBuilder(Distribution& law, double accuracy) : law_(&law), accuracy_(accuracy) {}
+
+  std::vector<Piece<double>> build() {
+    const auto end = [&](int sign) {
+      return knot(
+          static_cast<double>(std::asinh(Wide(law_->quantile(kLastTail, sign)) / law_->width())) /
+          std::numbers::ln2);
+    };
+    const Point first = end(-1);
+    const Point last = end(1);
+    // Beyond the last tail that is known, the curve goes straight on to the end of the words.
+    const auto beyond = [](const Point& from, double key) {
+      return Knot{key, from.value + from.slope * (key - from.key), from.slope};
+    };
+    pieces_.push_back(join(beyond(first, -70), first));
+    refine(first, last);
+    pieces_.push_back(join(last, beyond(last, 70)));
+    return std::move(pieces_);
+  }
+
+ private:
+  struct Point : Knot {
+    double x;
+    double tail;
+    double error;
+  };
+
+  Point knot(double y) {
+    const Wide angle = y * std::numbers::ln2_v<Wide>;
+    const auto x = static_cast<double>(law_->width() * std::sinh(angle));
+    LawPoint point = law_->plain(x);
+    if (!(point.tail_error < 2e-5 * std::min(point.lower, point.upper))) point = law_->at(x, true);
+    const Wide tail = std::min(point.lower, point.upper);
+    if (!(point.tail_error < 4e-5 * std::max(tail, 1e-12L) && point.density > 0 &&
+          ++knots_ < 50'000)) {
+      throw AccuracyError("the tails of the driver's law cannot be computed to 1e-4");
+    }
+    const Wide slope =
+        point.lower * point.upper / (point.density * law_->width() * std::cosh(angle));
+    return {
+        {static_cast<double>(std::log2(point.lower / point.upper)), y, static_cast<double>(slope)},
+        x,
+        static_cast<double>(tail),
+        static_cast<double>(point.tail_error)};
+  }
+
+  void refine(const Point& left, const Point& right) {
+    const double rise = right.key - left.key;
+    if (!(rise > 0)) return;
+    const double tail = std::min(left.tail, right.tail);
+    const bool blurred = std::max(-left.x, right.x) < 100 * law_->resolution();
+    if (blurred || rise * tail < allowed_error(tail, accuracy_))
+      return pieces_.push_back(join(left, right));
+    const Point middle = knot((left.value + right.value) / 2);
+    const Piece<double> whole = join(left, right);
+    const double slope = std::min(middle.slope, (right.value - left.value) / rise);
+    const double error =
+        std::abs(piece_value(&whole, 1, middle.key) - middle.value) / slope * middle.tail;
+    // The middle is used too, which cuts the error sixteenfold. It alone could hide an odd one.
+    const bool smooth = rise < 1 && std::max(left.slope, right.slope) <
+                                        1.5 * std::min({left.slope, middle.slope, right.slope});
+    const bool inside = left.key < middle.key && middle.key < right.key;
+    if (smooth && inside && error < 4 * allowed_error(middle.tail, accuracy_) + 4 * middle.error) {
+      pieces_.insert(pieces_.end(), {join(left, middle), join(middle, right)});
+      return;
+    }
+    refine(left, middle);
+    refine(middle, right);
+  }
+
+  Distribution* law_;
+  double accuracy_;
+  int knots_ = 0;
+  std::vector<Piece<double>> pieces_;
+};
+
+/// The cubic through four Gauss nodes, whose error has no mean. NaN if it strays too far.
+QuantileRow<double> fit_row(const QuantileTable& table, bool below, double first_word, double words,
+                            double accuracy, double resolution) {
+  constexpr std::array kNodes{0.0694318442029737, 0.3300094782075719, 0.6699905217924281,
+                              0.9305681557970263};
+  const auto tail_at = [&](double t) {
+    return (first_word + words * t + (below ? -0.5 : 0.5)) * 0x1p-32;
+  };
+  std::array<double, 4> differences{};
+  for (std::size_t i = 0; i < 4; ++i) differences[i] = table.quantile(tail_at(kNodes[i]), below);
+  if (std::max(std::abs(differences[0]), std::abs(differences[3])) < 100 * resolution)
+    return {{0, 0, 0, 0}};
+  for (std::size_t order = 1; order < 4; ++order) {
+    for (std::size_t i = 3; i >= order; --i)
+      differences[i] = (differences[i] - differences[i - 1]) / (kNodes[i] - kNodes[i - order]);
+  }
+  QuantileRow<double> row{};
+  for (std::size_t i = 4; i-- > 0;) {
+    for (std::size_t k = 3; k > 0; --k)
+      row.powers[k] = row.powers[k - 1] - kNodes[i] * row.powers[k];
+    row.powers[0] = differences[i] - kNodes[i] * row.powers[0];
+  }
+  for (const double t : {0.0, 0.5, 1.0}) {
+    const double x = row.powers[0] + t * (row.powers[1] + t * (row.powers[2] + t * row.powers[3]));
+    const double allowed = allowed_error(tail_at(t), accuracy);
+    const double one = table.quantile(tail_at(t) - allowed, below);
+    const double other = table.quantile(tail_at(t) + allowed, below);
+    const double slack = 1e-14 * std::abs(x);
+    if (x < std::min(one, other) - slack || x > std::max(one, other) + slack)
+      return {{kNaN, 0, 0, 0}};
+  }
+  return row;
+}
+
+/// With as few rows as leave the slow pieces no more than one word in two thousand.
+void fit_rows(QuantileTable& table, double accuracy, double resolution) {
+  for (table.row_bits = 4;; ++table.row_bits) {
+    table.rows.assign(2 * Quantiles<double>::kOctaves << table.row_bits, {{kNaN, 0, 0, 0}});
+    double missed = 0;
+    for (const bool below : {false, true}) {
+      for (int octave = kFirstOctave; octave <= 31; ++octave) {
+        const double words = std::ldexp(1.0, octave - table.row_bits);
+        for (int part = 0; part < (octave == 31 ? 1 : 1 << table.row_bits); ++part) {
+          QuantileRow<double>& row = table.rows[table.row_index(below, octave, part)];
+          row = fit_row(table, below, std::ldexp(1.0, octave) + part * words, words, accuracy,
+                        resolution);
+          if (std::isnan(row.powers[0]) && octave < 31) missed += words * 0x1p-32;
+        }
+      }
+    }
+    if (missed < (table.row_bits < 7 ? 5e-4 : 2e-3) || table.row_bits == 9) return;
+  }
+}
+
+QuantileTable build_table(const Driver& driver, const std::vector<Exposure>& exposures,
+                          double accuracy, double resolution) {
+  const bool compensated = needs_compensation(driver, exposures);
+  Wide mean = 0;
+  double variance = 0;
+  for (const Exposure& exposure : exposures) {
+    const DriverRay& ray = driver.rays[exposure.ray];
+    if (compensated && driver.alpha < 1)
+      mean += (exposure.negative ? -1 : 1) * exposure.time * full_moment(driver, ray, 1);
+    variance += exposure.time * finite_variance(driver, ray);
+  }
+  const LevyExponent exponent(driver, exposures, compensated);
+  Distribution law(exponent, std::sqrt(variance), resolution);
+  QuantileTable table;
+  table.centre = static_cast<double>(mean);
+  table.log_width = std::log2(law.width() / 2);
+  table.lowest = exponent.is_bounded(-1) ? -table.centre : -kInfinity;
+  table.highest = exponent.is_bounded(1) ? -table.centre : kInfinity;
+  table.pieces = CurveBuilder(law, accuracy).build();
+  fit_rows(table, accuracy, resolution);
+  return table;
+}
+
+}  // namespace
+
+double QuantileTable::quantile(double tail, bool below) const {
+  const double log_odds = std::log2(tail / (1 - tail));
+  const double y = piece_value(pieces.data(), static_cast<std::uint32_t>(pieces.size()),
+                               below ? log_odds : -log_odds);
+  return std::clamp(std::exp2(log_width + y) - std::exp2(log_width - y), lowest, highest);
+}
+
+// The low five bits of either precision's exponent are those of octave - 1.
+std::size_t QuantileTable::row_index(bool below, int octave, int part) const {
+  constexpr std::size_t kOctaves = Quantiles<double>::kOctaves;
+  return (((below ? kOctaves : 0) + (octave + kOctaves - 1) % kOctaves) << row_bits) + part;
+}
+
+std::shared_ptr<const QuantileTable> quantile_table(const Driver& driver,
+                                                    const std::vector<Exposure>& exposures,
+                                                    double accuracy, bool double_precision) {
+  constexpr std::size_t kMostRemembered = 64;
+  static std::mutex mutex;
+  static std::map<std::vector<double>, std::shared_ptr<const QuantileTable>> remembered;
+  const double resolution = double_precision ? 1e-250 : 1e-31;
+  std::vector<double> key{driver.alpha, driver.p, driver.tail_index(), accuracy, resolution};
+  for (const Exposure& exposure : exposures) {
+    for (const TemperingPart& part : driver.rays[exposure.ray].parts) {
+      key.insert(key.end(),
+                 {exposure.negative ? -exposure.time : exposure.time,
+                  driver.rays[exposure.ray].weight, part.probability, part.log_scale, part.shape});
+    }
+  }
+  std::unique_lock lock(mutex);
+  if (const auto found = remembered.find(key); found != remembered.end()) return found->second;
+  lock.unlock();
+  auto table =
+      std::make_shared<const QuantileTable>(build_table(driver, exposures, accuracy, resolution));
+  lock.lock();
+  if (remembered.size() == kMostRemembered) remembered.clear();
+  return remembered[key] = table;
+}
+
+}  // namespace carmats

@@ -1,0 +1,125 @@
+#include "plan/search.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "carmats/error.hpp"
+#include "support/limits.hpp"
+
+namespace carmats {
+namespace {
+
+double log_excess(const Eigen::ArrayXd& errors, const Eigen::ArrayXd& targets) {
+  return std::log(std::clamp((errors / targets).maxCoeff(), 1e-3, 1e6));
+}
+
+}  // namespace
+
+Search::Search(const ExactProcess& process, double memory, const std::vector<Question>& questions)
+    : model_(&process.model()), memory_(memory) {
+  std::map<Observable, std::vector<Question>> by_observable;
+  for (const Question& question : questions) by_observable[question.of].push_back(question);
+  for (auto& [observable, asked] : by_observable) {
+    std::sort(asked.begin(), asked.end());
+    asked.erase(std::unique(asked.begin(), asked.end()), asked.end());
+    groups_.push_back({std::make_unique<LawGap>(process, memory, observable), std::move(asked)});
+  }
+}
+
+std::vector<Miss> Search::misses(Group& group, const Trial& trial) {
+  group.gap->try_out(trial);
+  std::vector<Miss> found;
+  try {
+    for (const Question& question : group.questions) found.push_back(group.gap->miss(question));
+  } catch (const AccuracyError&) {
+    found.resize(group.questions.size(), {kNaN, kNaN});
+  }
+  return found;
+}
+
+Search::Errors Search::errors(Group& group, const Trial& trial) {
+  const std::vector<Miss> found = misses(group, trial);
+  return Errors::NullaryExpr(static_cast<Eigen::Index>(found.size()), [&](Eigen::Index i) {
+    return std::isnan(found[i].error) ? 0 : found[i].error;
+  });
+}
+
+std::map<Question, Miss> Search::misses(const Trial& trial) {
+  std::map<Question, Miss> all;
+  for (Group& group : groups_) {
+    const std::vector<Miss> found = misses(group, trial);
+    for (std::size_t i = 0; i < found.size(); ++i) all[group.questions[i]] = found[i];
+  }
+  return all;
+}
+
+void Search::raise_burn_in(Trial& trial) {
+  const double longest = memory_ - model_->grid->first();
+  if (model_->kappa || !model_->system.starts_stationary()) return;
+  const double tolerance = model_->tolerance;
+  for (Group& group : groups_) {
+    const auto errors_at = [&](double kappa) {
+      return errors(group, {.kappa = std::min(kappa, longest)});
+    };
+    if (trial.kappa >= longest) return;
+    // A given n has no say, so that kappa, and with it the earlier jumps, stay as n rises.
+    const bool series_decides = trial.scheme == Scheme::series && !model_->n;
+    const double allowed = trial.scheme == Scheme::table ? tolerance / 4 : tolerance;
+    if ((series_decides ? errors(group, trial) : errors_at(trial.kappa)).maxCoeff() <= allowed)
+      continue;
+    const Errors targets = (1.25 * errors_at(longest)).max(tolerance / 4);
+    const auto excess = [&](double kappa) { return log_excess(errors_at(kappa), targets); };
+    if (excess(trial.kappa) <= 0) continue;
+    trial.kappa = round_up_to_three_digits(
+        std::min(longest, solve_decreasing(excess, trial.kappa, longest / 8, 0.03)));
+  }
+}
+
+void Search::raise_level(Trial& trial, double highest_n) {
+  const double tolerance = model_->tolerance;
+  for (Group& group : groups_) {
+    const auto errors_at = [&](double n) {
+      return errors(group, {Scheme::series, trial.series, n, trial.kappa});
+    };
+    if (model_->n || trial.n >= highest_n) return;
+    const Errors now = errors_at(trial.n);
+    if (now.maxCoeff() <= tolerance) continue;
+    // What the burn-in leaves, no level removes.
+    Errors targets = (1.25 * errors_at(kInfinity)).max(tolerance);
+    targets = (errors_at(highest_n) > targets).select(kInfinity, targets);
+    if (log_excess(now, targets) <= 0) continue;
+    const auto excess = [&](double rise) {
+      return log_excess(rise == 0 ? now : errors_at(std::min(highest_n, trial.n * std::exp(rise))),
+                        targets);
+    };
+    trial.n = round_up_to_three_digits(
+        std::min(highest_n, trial.n * std::exp(solve_decreasing(excess, 0, 1, 0.02))));
+  }
+}
+
+// First the steps, with an exact lead-in and part of the tolerance; then the lead-in.
+void Search::raise_nodes(Trial& trial) {
+  trial.nodes = model_->nodes.value_or(NodeCounts{});
+  if (model_->nodes) return;
+  for (const bool lead_in : {false, true}) {
+    int& count = lead_in ? trial.nodes.lead_in : trial.nodes.step;
+    for (Group& group : groups_) {
+      const auto errors_with = [&](int nodes) {
+        return errors(
+            group, {.scheme = Scheme::table,
+                    .kappa = trial.kappa,
+                    .nodes = lead_in ? NodeCounts{nodes, trial.nodes.step} : NodeCounts{0, nodes}});
+      };
+      const double allowed = (lead_in ? 0.85 : 0.6) * model_->tolerance;
+      Errors now = errors_with(count);
+      if (now.maxCoeff() <= allowed) continue;
+      const Errors targets = (1.25 * errors_with(0)).max(allowed);
+      while ((now > targets).any() && count < limits::kNodes) {
+        count = std::min(limits::kNodes, count + 1 + count / 6);
+        now = errors_with(count);
+      }
+    }
+  }
+}
+
+}  // namespace carmats

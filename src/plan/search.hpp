@@ -1,0 +1,41 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <vector>
+
+#include "theory/law_gap.hpp"
+
+namespace carmats {
+
+/// Raises a scheme's choices until it answers a job's questions within the tolerance, where it can.
+class Search {
+ public:
+  Search(const ExactProcess& process, double memory, const std::vector<Question>& questions);
+
+  /// Each changes only what the model leaves open, and only if a question is missed.
+  void raise_burn_in(Trial& trial);
+  /// A question that `highest_n` would still miss is left as it is.
+  void raise_level(Trial& trial, double highest_n);
+  void raise_nodes(Trial& trial);
+
+  /// NaN for a question that cannot be answered.
+  std::map<Question, Miss> misses(const Trial& trial);
+
+ private:
+  struct Group {
+    std::unique_ptr<LawGap> gap;
+    std::vector<Question> questions;
+  };
+  using Errors = Eigen::ArrayXd;
+
+  static std::vector<Miss> misses(Group& group, const Trial& trial);
+  /// 0 for a question that cannot be answered.
+  static Errors errors(Group& group, const Trial& trial);
+
+  const Model* model_;
+  double memory_;
+  std::vector<Group> groups_;
+};
+
+}  // namespace carmats

@@ -1,0 +1,129 @@
+#include "simulation/precision.hpp"
+
+#include <fmt/format.h>
+
+#include "carmats/error.hpp"
+#include "theory/truncation.hpp"
+
+namespace carmats {
+namespace {
+
+bool is_out_of_single_range(const ExactProcess& process) {
+  const auto extreme = [](double size) { return size > 1e15 || (size > 0 && size < 1e-15); };
+  bool found = extreme(process.dynamics().b().cwiseAbs().maxCoeff());
+  for (std::size_t ray = 0; ray < process.model().driver.rays.size(); ++ray) {
+    const double variance = process.finite_ray_variance(ray);
+    const double fourth = process.ray_moment(ray, 4);
+    found = found || extreme(std::sqrt(variance)) ||
+            (std::isfinite(fourth) && extreme(std::sqrt(fourth / variance)));
+  }
+  for (std::size_t output = 0; output < process.model().system.outputs(); ++output) {
+    found = found || extreme(process.scale(output, process.last_time())) ||
+            std::abs(process.deterministic_part(output, process.model().grid->first())) > 1e30;
+  }
+  return found;
+}
+
+/// Why single precision would blur the values, or nothing.
+std::string single_precision_flaw(const ExactProcess& process, const Method& method) {
+  const Model& model = process.model();
+  const Driver& driver = model.driver;
+  const bool series = method.scheme == Scheme::series;
+  if (series && std::min(driver.alpha, driver.p) < 1e-3) return "alpha or p is below 0.001";
+  if (driver.tail_index() < 0.5) return "the tail is so heavy that jumps may overflow";
+  const Truncation truncation(driver, model.series, method.n);
+  const double time = process.last_time();
+  for (std::size_t output = 0; output < model.system.outputs(); ++output) {
+    const double mean = process.cumulants(output, time)[0];
+    double sums = 0;
+    for (std::size_t ray = 0; series && ray < driver.rays.size() && driver.tail_index() > 2;
+         ++ray) {
+      sums += truncation.kept(ray, 1) *
+              process.kernel(output, ray).within(process.span(time))[kAbsoluteFirst];
+    }
+    const double ratio =
+        std::max(sums, std::isfinite(mean) ? std::abs(mean) : 0) / process.scale(output, time);
+    // Rounding is about 1e-7 of the largest sum.
+    if (ratio > 2000 && std::isfinite(ratio)) {
+      return fmt::format("the mean or the sum of the jumps is {:.2g} standard deviations", ratio);
+    }
+  }
+  return "";
+}
+
+/// A stable size has the rounding of its logarithm. Under rejection the sizes that matter are such
+/// sizes, and that rounding also decides which of them are kept.
+bool rounding_decides_rejection(const ExactProcess& process, const Method& method) {
+  const Model& model = process.model();
+  if (method.scheme != Scheme::series || model.series != Series::rejection) return false;
+  const double rounding =
+      1e-7 *
+      (1 + std::log2(2 + method.n * std::min(method.memory, process.span(process.last_time()))) /
+               model.driver.alpha);
+  for (std::size_t output = 0; output < model.system.outputs(); ++output) {
+    const Cumulants cumulants = process.cumulants(output, process.last_time());
+    double jumps_that_matter = cumulants[1] / cumulants[3] * cumulants[1];
+    if (!(jumps_that_matter > 0)) jumps_that_matter = method.jumps_per_path / 100;
+    if (rounding * jumps_that_matter > 1e-4) return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+bool choose_double_precision(const ExactProcess& process, const Method& method,
+                             const RunChoices& run, int stream_version,
+                             std::vector<std::string>& warnings) {
+  const bool given = run.precision != Precision::automatic;
+  if (given ? run.precision == Precision::double_precision
+            : run.backend == BackendKind::reference) {
+    return true;
+  }
+  const bool out_of_range = is_out_of_single_range(process);
+  if (out_of_range && given) {
+    throw InputError("precision",
+                     "the model's scales lie beyond 1e-15 to 1e15, the range of single precision",
+                     "Use precision = double, or other units");
+  }
+  std::string flaw = out_of_range ? "the model's scales lie beyond 1e-15 to 1e15"
+                                  : single_precision_flaw(process, method);
+  if (flaw.empty() && stream_version > 1 && rounding_decides_rejection(process, method)) {
+    flaw = "rounding would decide which jumps series = rejection keeps";
+  }
+  if (flaw.empty()) return false;
+  warnings.push_back(given ? "single precision is too coarse here, since " + flaw +
+                                 "; use precision = double"
+                           : "double precision is used, since " + flaw);
+  return !given;
+}
+
+void check_increments_show(const ExactProcess& process, const Method& method, bool double_precision,
+                           std::vector<std::string>& warnings) {
+  const Model& model = process.model();
+  const double last = model.grid->last();
+  for (std::size_t component = 0; component < model.system.outputs() && last > 0; ++component) {
+    const std::vector<Observable> steps = telling_steps(model, component);
+    const bool adds_up = !steps.empty() && model.grid->time(steps[0].terms[1].point) -
+                                                   model.grid->time(steps[0].terms[0].point) <
+                                               last;
+    const double size = std::abs(process.deterministic_part(component, last)) +
+                        (adds_up ? process.scale(component, last) : 0);
+    const double rounding = double_precision ? 0x1p-53 * size + 1e-248 : 0x1p-24 * size + 1e-29;
+    try {
+      const double share =
+          LawGap(process, method.memory,
+                 adds_up ? steps[0] : value_at(component, model.grid->points() - 1))
+              .mass_within(rounding);
+      if (share < std::max(0.01, model.tolerance)) continue;
+      return warnings.push_back(fmt::format(
+          "up to {:.2g}% of the increments are below {:.1g}, the rounding of the values, and are "
+          "lost in it; {}",
+          100 * share, rounding,
+          double_precision ? "rely only on larger ones" : "use precision = double if they matter"));
+    } catch (const AccuracyError&) {
+      return;  // The method has warned that it cannot compute this law.
+    }
+  }
+}
+
+}  // namespace carmats

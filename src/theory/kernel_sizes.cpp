@@ -1,0 +1,116 @@
+#include "theory/kernel_sizes.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "carmats/error.hpp"
+#include "theory/radial.hpp"
+
+namespace carmats {
+namespace {
+
+constexpr double kKernelAccuracy = 1e-11;
+
+/// The time that a kernel spends at each depth of log |g| below its top, on one side of zero.
+///
+/// ψ is smooth in log |g|, so within a bin a few Chebyshev moments carry any number of quadrature
+/// nodes. The far tails come from the very top, so the bins narrow towards it.
+class SizeBins {
+ public:
+  SizeBins(double top, double width) : log_top_(std::log(top)), width_(width) {}
+
+  void add(double size, double time) {
+    const double depth = std::max(0.0, log_top_ - std::log(size)) / width_;
+    int bin = static_cast<int>(depth);
+    while (bin > kFirstBin && depth < edge(bin)) --bin;
+    moments_.try_emplace(bin, chebyshev::Row::Zero()).first->second +=
+        time * chebyshev::basis(2 * (depth - edge(bin)) / (edge(bin + 1) - edge(bin)) - 1);
+  }
+
+  void append(std::size_t ray, bool negative, std::vector<Exposure>& exposures) const {
+    for (const auto& [bin, moments] : moments_) {
+      for (int j = 0; j < chebyshev::kNodes; ++j) {
+        const double depth = std::lerp(edge(bin), edge(bin + 1), (1 + chebyshev::node(j)) / 2);
+        exposures.push_back(
+            {ray, log_top_ - depth * width_, negative, chebyshev::fit().row(j).dot(moments)});
+      }
+    }
+  }
+
+ private:
+  static constexpr int kFirstBin = -3;
+
+  /// 0, 1/64, 1/16, 1/4, 1, 2, 3, ...
+  static double edge(int bin) {
+    return bin > 0 ? bin : bin == kFirstBin ? 0 : std::ldexp(0.25, 2 * bin);
+  }
+
+  double log_top_;
+  double width_;
+  std::map<int, chebyshev::Row> moments_;
+};
+
+}  // namespace
+
+double needed_reach(const Driver& driver) {
+  return std::max(1e-280, std::pow(kKernelAccuracy, 1 / roughest_power(driver)));
+}
+
+std::vector<Exposure> kernel_sizes(const ExactProcess& process, std::size_t output, double time) {
+  const Driver& driver = process.model().driver;
+  const bool is_driver = process.model().system.is_driver();
+  if (driver.alpha < 0.04 && !is_driver) {
+    throw AccuracyError("the law of a CARMA process cannot be computed for alpha < 0.04");
+  }
+  const double spacing = LevyExponent::spacing(driver);
+  const double bin_width = spacing * std::floor(std::min(1.0, 2 / driver.p) / spacing);
+  const double span = process.span(time);
+  const double power = roughest_power(driver);
+  std::vector<Exposure> exposures;
+  for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
+    if (is_driver) {
+      const double size = driver.rays[ray].direction[output];
+      if (size != 0) exposures.push_back({ray, std::log(std::abs(size)), size < 0, time});
+      continue;
+    }
+    const Kernel& kernel = process.kernel(output, ray);
+    SizeBins positive(kernel.highest(1, span), bin_width);
+    SizeBins negative(kernel.highest(-1, span), bin_width);
+    double total = 0;
+    for (const Kernel::Piece& piece : kernel.pieces()) {
+      if (piece.start >= span) break;
+      const double end = std::min(span, piece.start + piece.width);
+      total += piece.absolute_integral(piece.start, end, power);
+      piece.for_each_node(piece.start, end, power, kKernelAccuracy * total,
+                          [&](double g, double weight) {
+                            // The other sign may appear as rounding.
+                            if (g > 0 && kernel.has_positive()) positive.add(g, weight);
+                            if (g < 0 && kernel.has_negative()) negative.add(-g, weight);
+                          });
+    }
+    positive.append(ray, false, exposures);
+    negative.append(ray, true, exposures);
+  }
+  return exposures;
+}
+
+bool needs_compensation(const Driver& driver, const std::vector<Exposure>& exposures) {
+  if (driver.alpha >= 1 || (driver.alpha > 0.9 && driver.tail_index() > 1.01)) return true;
+  if (driver.tail_index() <= 2) return false;
+  std::vector<std::array<Wide, 2>> powers(driver.rays.size());
+  for (const Exposure& exposure : exposures) {
+    const Wide size = std::exp(exposure.log_size);
+    powers[exposure.ray][0] += exposure.time * size;
+    powers[exposure.ray][1] += exposure.time * size * size;
+  }
+  Wide travel = 0;
+  Wide variance = 0;
+  for (std::size_t ray = 0; ray < powers.size(); ++ray) {
+    travel += powers[ray][0] * full_moment(driver, driver.rays[ray], 1);
+    variance += powers[ray][1] * full_moment(driver, driver.rays[ray], 2);
+  }
+  return travel * travel > 100 * variance;
+}
+
+}  // namespace carmats

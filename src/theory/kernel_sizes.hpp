@@ -1,0 +1,25 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "theory/exact_process.hpp"
+#include "theory/exponent.hpp"
+
+namespace carmats {
+
+/// |g|^this is as rough at a zero of g as ψ(u g) gets for any u.
+inline double roughest_power(const Driver& driver) { return std::min(driver.alpha, 0.9); }
+
+/// The kernel weight that a process must reach for its exact law.
+double needed_reach(const Driver& driver);
+
+/// How long one component is exposed to each ray at each size of its kernel, so that
+/// log E e^(iuY) = Σ_rays ∫ ψ(u g(s)) ds is a sum over them. Throws AccuracyError.
+std::vector<Exposure> kernel_sizes(const ExactProcess& process, std::size_t output, double time);
+
+/// Whether to take the jumps' mean out of an exponent. Near alpha = 1, or far from the floor, the
+/// mean would swamp it; at small alpha, taking it out would.
+bool needs_compensation(const Driver& driver, const std::vector<Exposure>& exposures);
+
+}  // namespace carmats
