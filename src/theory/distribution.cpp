@@ -132,13 +132,19 @@ double Distribution::quantile(double tail, int sign) {
   const auto point_of = [&](double y) {
     return static_cast<double>(sign * width() * std::sinh(Wide(y)));
   };
+  bool tilting = false;
   const auto excess = [&](double y) {
     const double x = point_of(y);
     if (std::isinf(x)) return y > 0 ? -1.0 : 1.0;
-    const LawPoint point = tail >= 1e-11 ? plain(x) : at(x, false);
+    const LawPoint point = tilting ? at(x, false) : plain(x);
     return static_cast<double>(
         std::log(std::max<Wide>(sign > 0 ? point.upper : point.lower, tail * 1e-3L) / tail));
   };
+  if (tail > 1e-15) {
+    const double x = point_of(solve_decreasing(excess, 0, 1, 1e-13));
+    if (std::isinf(x) || plain(x).tail_error < 1e-5 * tail) return x;
+  }
+  tilting = true;
   return point_of(solve_decreasing(excess, 0, 1, 1e-13));
 }
 

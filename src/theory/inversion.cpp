@@ -48,6 +48,17 @@ int spherical_bessels(Real x, std::array<Real, kGaussNodes>& values) {
   return count;
 }
 
+/// j_k + i y_k for a large x: twice the part of j_k that a panel's lower end gives.
+template <class Real>
+void spherical_hankels(Real x, std::array<std::complex<Real>, kGaussNodes>& values) {
+  const Real inverse = 1 / x;
+  const std::complex<Real> wave = std::polar(Real{1}, x) * inverse;
+  values[0] = wave * std::complex<Real>(0, -1);
+  values[1] = wave * std::complex<Real>(-1, -inverse);
+  for (int k = 1; k + 1 < kGaussNodes; ++k)
+    values[k + 1] = (2 * k + 1) * inverse * values[k] - values[k - 1];
+}
+
 /// (2k + 1) P_k at each node, times the node's weight.
 const auto& legendre_weights() {
   static const auto table = [] {
@@ -107,6 +118,8 @@ FourierInversion::FourierInversion(const Exponent& exponent, const Aim& aim) : a
     }
     if (faded && to >= kCauchyReach * cauchy_frequency_) break;
   }
+  std::ranges::sort(std::get<0>(panels_), {}, &Panel<double>::middle);
+  std::ranges::sort(std::get<1>(panels_), {}, &Panel<Wide>::middle);
 }
 
 void FourierInversion::add_panels(const Exponent& exponent, Wide from, Wide to, int depth) {
@@ -193,23 +206,35 @@ LawPoint FourierInversion::at(double x) const {
   Wide tail_variance = 0;
   Wide density_variance = 0;
   std::array<Real, kGaussNodes> bessels{};
-  for (const Panel<Real>& panel : std::get<std::vector<Panel<Real>>>(panels_)) {
-    const Real omega = (x - panel.phase_slope) * panel.half_width;
-    const Wide frequency = panel.middle + std::abs(aim_.tilt);
-    const auto add_error = [&](Wide error) {
-      tail_variance += error * error;
-      density_variance += error * error * frequency * frequency;
-    };
-    if (!(std::abs(omega) < 10 / kEpsilon)) {
-      add_error(panel.size / (1 + std::abs(omega)));
-      continue;
-    }
-    const int count = spherical_bessels(omega, bessels);
+  std::array<std::complex<Real>, kGaussNodes> hankels{};
+  const auto& panels = std::get<std::vector<Panel<Real>>>(panels_);
+  x = std::clamp(x, -1e300, 1e300);
+  const auto omega_of = [&](std::size_t i) {
+    return (x - panels[i].phase_slope) * panels[i].half_width;
+  };
+  // A panel of many waves gives a term at each end. Where two such meet, the terms cancel.
+  const auto is_wavy = [&](std::size_t i) {
+    return i == panels.size() || std::abs(omega_of(i)) > 100;
+  };
+  for (std::size_t i = 0; i < panels.size(); ++i) {
+    const bool lacks_lower = i > 0 && is_wavy(i) && is_wavy(i - 1);
+    const bool lacks_upper = is_wavy(i) && is_wavy(i + 1);
+    if (lacks_lower && lacks_upper) continue;
+    const Panel<Real>& panel = panels[i];
+    const Real omega = omega_of(i);
+    if (std::isinf(static_cast<double>(panel.middle) * x * 2)) continue;
     std::complex<Real> tail_sum = 0;
     std::complex<Real> density_sum = 0;
-    for (int k = 0; k < count; ++k) {
-      tail_sum += bessels[k] * panel.for_tail[k];
-      density_sum += bessels[k] * panel.for_density[k];
+    const auto add = [&](int k, auto factor) {
+      tail_sum += factor * panel.for_tail[k];
+      density_sum += factor * panel.for_density[k];
+    };
+    if (lacks_lower || lacks_upper) {
+      spherical_hankels(omega, hankels);
+      for (int k = 0; k < kGaussNodes; ++k)
+        add(k, (lacks_upper ? hankels[k] : std::conj(hankels[k])) / Real{2});
+    } else {
+      for (int k = 0, count = spherical_bessels(omega, bessels); k < count; ++k) add(k, bessels[k]);
     }
     const Real phase = panel.middle * x;
     const std::complex<Real> turn =
@@ -219,9 +244,13 @@ LawPoint FourierInversion::at(double x) const {
 
     // A wide phase is exact where no slope is taken out, as the panels' ends have few bits.
     const bool exact_phase = sizeof(Real) > sizeof(double) && panel.phase_slope == 0;
-    add_error(panel.error / std::max<Real>(1, std::abs(omega) / kGaussNodes) +
-              kEpsilon * panel.size * (1 + (exact_phase ? 0 : std::abs(phase))) /
-                  (1 + std::abs(omega)));
+    const Wide error =
+        (panel.error / std::max<Real>(1, std::abs(omega) / kGaussNodes) +
+         kEpsilon * panel.size * (1 + (exact_phase ? 0 : std::abs(phase))) / (1 + std::abs(omega)));
+    const Wide frequency =
+        std::min<Wide>(panel.middle, i == 0 ? 20 / std::abs(x) : kInfinity) + std::abs(aim_.tilt);
+    tail_variance += error * error;
+    density_variance += error * error * frequency * frequency;
   }
   LawPoint point{-tail / kPi, tail / kPi, density / kPi, std::sqrt(tail_variance),
                  std::sqrt(density_variance)};

@@ -9,8 +9,8 @@
 namespace carmats {
 namespace {
 
-/// The rough measures and the spacing of the points leave a gap uncertain by a few percent.
-constexpr double kMargin = 1.05;
+/// The rough measures and the spacing of the points leave a gap uncertain by about a tenth.
+constexpr double kMargin = 1.15;
 
 double binomial_deviation(double probability) {
   return std::sqrt(std::max(1e-12, probability * (1 - probability)));
@@ -235,9 +235,7 @@ Miss LawGap::price_miss(const Question& question) const {
       std::max(squares[0] - means[0] * means[0], squares[1] - means[1] * means[1]);
   // Where the parts cancel, their own uncertainty is left.
   const double error =
-      variance > 0
-          ? static_cast<double>((std::abs(bias) + (kMargin - 1) * parts) / std::sqrt(variance))
-          : 0;
+      variance > 0 ? static_cast<double>((std::abs(bias) + parts / 20) / std::sqrt(variance)) : 0;
   return {error, error};
 }
 
