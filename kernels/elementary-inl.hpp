@@ -112,11 +112,14 @@ struct Elementary {
                         Ops::fma(parts.f, parts.slope, constant(1)) * parts.scale);
   }
 
-  /// log(2^z - 1) for z > 0, without cancellation or overflow.
-  static CARMATS_SHARED Value log_power_less_one(Value z) {
+  /// 1 - 2^-z for z >= 0, without cancellation.
+  static CARMATS_SHARED Value one_less_power(Value z) {
     const Power parts = power_parts(constant(0) - Ops::min(z, constant(80)));
-    return z + log((constant(1) - parts.scale) - parts.scale * parts.f * parts.slope);
+    return (constant(1) - parts.scale) - parts.scale * parts.f * parts.slope;
   }
+
+  /// log(2^z - 1) for z > 0, without overflow.
+  static CARMATS_SHARED Value log_power_less_one(Value z) { return z + log(one_less_power(z)); }
 
   /// Σ_k (-square)^k / ((kFrom + 1) (kFrom + 2) ... (kFrom + 2k)): cos for 0, sin(θ) / θ for 1.
   template <int kFrom>

@@ -72,7 +72,7 @@ struct alignas(4 * sizeof(Real)) QuantileRow {
 /// A word, read as a signed number s, stands for the tail probability |s| / 2^32: above if s >= 0,
 /// else below. As a floating-point number its sign, five bits of its exponent and `row_bits` of its
 /// fraction pick a row. The pieces serve where that row is NaN; they map the log odds to y, and
-/// the quantile is 2^(log_width + y) - 2^(log_width - y).
+/// the quantile is width · sinh(y ln 2).
 template <class Real>
 struct Quantiles {
   static constexpr std::uint32_t kOctaves = 32;
@@ -81,7 +81,7 @@ struct Quantiles {
   std::uint32_t first_row;
   std::uint32_t first_piece;
   std::uint32_t pieces;
-  Real log_width;
+  Real width;
   Real lowest;
   Real highest;
 };

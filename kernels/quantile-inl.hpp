@@ -64,8 +64,11 @@ CARMATS_SHARED Real rare_variate(const Quantiles<Real>& table, const Piece<Real>
   const Real log_odds = Math::log(tail) - Math::log(1 - tail);
   const Real y =
       piece_value(pieces + table.first_piece, table.pieces, below ? log_odds : -log_odds);
-  const Real x = Math::power(Ops::min(table.log_width + y, Math::kBias + 1)) -
-                 Math::power(Ops::min(table.log_width - y, Math::kBias + 1));
+  // width/2 · 2^|y| · (1 - 2^-2|y|), in an order that neither overflows nor cancels.
+  const Real size = Ops::min(Ops::max(y, -y), 2 * Math::kBias);
+  const Real root = Math::power(size / 2);
+  const Real x =
+      (y < 0 ? -table.width : table.width) / 2 * root * Math::one_less_power(2 * size) * root;
   return Ops::max(table.lowest, Ops::min(x, table.highest));
 }
 

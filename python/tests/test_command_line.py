@@ -31,7 +31,7 @@ def test_every_format_holds_the_same_paths(command):
         record["format_version"],
         record["random_stream_version"],
         record["settings"]["seed"],
-    ) == (1, 1, 1)
+    ) == (1, 2, 1)
 
 
 def test_flags_override_the_file_and_take_negative_numbers(command, checkout):
@@ -67,7 +67,7 @@ def test_describe_and_law(command):
     law = json.loads(command(f"law {MODEL} --cdf -1,1e3 --autocovariance 0 --json").stdout)
     assert law["cdf"] == pytest.approx([0, 1], abs=1e-6)
     assert law["autocovariance"] == pytest.approx([math.sqrt(math.pi) / 2 * 11 / 12])
-    assert "cannot be computed" in command(f"law {MODEL} --quantile 1e-12", status=1).stderr
+    assert "cannot be computed" in command(f"law {MODEL} --p 0.5 --logsf 1e6", status=1).stderr
 
 
 def test_verify_passes(command):

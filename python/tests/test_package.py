@@ -108,6 +108,11 @@ def test_the_law_reads_like_scipy():
     x = np.linspace(0.1, 9, 12).reshape(3, 4).T
     for name in ("pdf", "cdf", "sf"):
         assert np.allclose(getattr(law, name)(x), getattr(known, name)(x), rtol=0, atol=1e-6)
+    for name in ("logpdf", "logcdf", "logsf"):
+        assert np.allclose(
+            getattr(law, name)([0.05, 40]), getattr(known, name)([0.05, 40]), rtol=1e-6
+        )
+    assert law.cf(-0.5j) == pytest.approx(math.exp(2 * math.sqrt(math.pi) * (1 - math.sqrt(0.5))))
     assert np.allclose(law.stats("mvsk"), known.stats("mvsk"), rtol=1e-8)
     assert np.allclose(law.interval(0.9), known.interval(0.9), rtol=1e-5)
     assert scipy.stats.kstest(law.rvs(20_000, random_state=1), known.cdf).pvalue > 1e-4

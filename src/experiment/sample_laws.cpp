@@ -86,7 +86,7 @@ void report_quantile(const Site& site, const std::vector<Sketch>& sketches, cons
     doubt(row,
           fmt::format("it rests on about {:.2g} paths beyond it, too few to trust (use more paths)",
                       beyond));
-  } else if (!(row.standard_error > site.rounding(row.estimate))) {
+  } else if (!(row.standard_error > 2 * site.rounding(row.estimate))) {
     doubt(row, site.cell->job().double_precision
                    ? "the values here are too close together to be told apart"
                    : "the values here are within their rounding (use precision = double)");

@@ -2,6 +2,7 @@
 
 #include "experiment/cell.hpp"
 #include "experiment/estimates.hpp"
+#include "simulation/precision.hpp"
 
 namespace carmats {
 
@@ -31,7 +32,7 @@ struct Site {
   }
   /// Of a value of this size.
   [[nodiscard]] double rounding(double size) const {
-    return std::abs(size) * (cell->job().double_precision ? 0x1p-52 : 0x1p-23);
+    return rounding_of(size, cell->job().double_precision);
   }
 
   SummaryRow& add_row(Rows& rows, const char* name, Estimate estimate, double centre,

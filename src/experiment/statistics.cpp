@@ -29,7 +29,7 @@ void check_moment(SummaryRow& row, const Site& site, int order, double unit, dou
       row, site.cell->job(),
       {std::isnan(row.bias) ? error : bias / unit, bias / (row.standard_error * std::sqrt(paths))},
       paths);
-  check_against_exact(row, row.standard_error, 4 * site.rounding(std::abs(row.exact) + unit),
+  check_against_exact(row, row.standard_error, 8 * site.rounding(std::abs(row.exact) + unit),
                       site.cell->row_count());
 }
 

@@ -79,11 +79,11 @@ class Chooser {
     if (!model_->system.is_driver()) {
       std::vector<Question> questions = questions_;
       for (std::size_t component = 0; component < model_->system.outputs(); ++component) {
-        for (const std::size_t point : {std::size_t{0}, model_->grid->points() - 1}) {
-          questions.push_back({value_at(component, point), Ask::cumulants, 4});
-        }
+        questions.push_back({value_at(component, model_->grid->points() - 1), Ask::cumulants, 4});
+        if (model_->system.starts_stationary())
+          questions.push_back({value_at(component, 0), Ask::cumulants, 4});
         const std::vector<Observable> steps = telling_steps(*model_, component);
-        if (!steps.empty()) questions.push_back({steps.back(), Ask::cumulants, 4});
+        if (!steps.empty()) questions.push_back({steps.back(), Ask::cumulants, 2});
       }
       Search search(*process_, memory_, questions);
       search.raise_burn_in(method);

@@ -89,8 +89,7 @@ void Plan<Real>::add_table(const QuantileTable& table) {
   tables_.push_back(
       {static_cast<std::uint32_t>(table.row_bits), static_cast<std::uint32_t>(rows_.size()),
        static_cast<std::uint32_t>(pieces_.size()), static_cast<std::uint32_t>(table.pieces.size()),
-       narrowed<Real>(table.log_width), narrowed<Real>(table.lowest),
-       narrowed<Real>(table.highest)});
+       narrowed<Real>(table.width), narrowed<Real>(table.lowest), narrowed<Real>(table.highest)});
   add_pieces(table.pieces);
   // Subnormal numbers are slow.
   const auto normal = [](double power) {

@@ -173,7 +173,7 @@ QuantileTable build_table(const Driver& driver, const std::vector<Exposure>& exp
   Distribution law(exponent, std::sqrt(variance), resolution);
   QuantileTable table;
   table.centre = static_cast<double>(mean);
-  table.log_width = std::log2(law.width() / 2);
+  table.width = law.width();
   table.lowest = exponent.is_bounded(-1) ? -table.centre : -kInfinity;
   table.highest = exponent.is_bounded(1) ? -table.centre : kInfinity;
   table.pieces = CurveBuilder(law, accuracy).build();
@@ -187,7 +187,8 @@ double QuantileTable::quantile(double tail, bool below) const {
   const double log_odds = std::log2(tail / (1 - tail));
   const double y = piece_value(pieces.data(), static_cast<std::uint32_t>(pieces.size()),
                                below ? log_odds : -log_odds);
-  return std::clamp(std::exp2(log_width + y) - std::exp2(log_width - y), lowest, highest);
+  const double half = y * std::numbers::ln2 / 2;
+  return std::clamp(2 * width * std::sinh(half) * std::cosh(half), lowest, highest);
 }
 
 // The low five bits of either precision's exponent are those of octave - 1.

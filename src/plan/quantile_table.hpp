@@ -16,7 +16,7 @@ struct QuantileTable {
   [[nodiscard]] std::size_t row_index(bool below, int octave, int part) const;
 
   double centre = 0;
-  double log_width = 0;
+  double width = 0;
   double lowest = 0;
   double highest = 0;
   int row_bits = 0;

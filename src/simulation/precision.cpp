@@ -108,7 +108,7 @@ void check_increments_show(const ExactProcess& process, const Method& method, bo
                                                last;
     const double size = std::abs(process.deterministic_part(component, last)) +
                         (adds_up ? process.scale(component, last) : 0);
-    const double rounding = double_precision ? 0x1p-53 * size + 1e-248 : 0x1p-24 * size + 1e-29;
+    const double rounding = rounding_of(size, double_precision);
     try {
       const double share =
           LawGap(process, method.memory,

@@ -12,7 +12,7 @@
 namespace carmats {
 namespace {
 
-// About 500 comparisons a back end: a correct one passes 5 standard errors 999 times in 1000.
+// About 700 comparisons a back end: a correct one passes 5 standard errors 999 times in 1000.
 constexpr double kLawLimit = 5;
 
 struct Case {
@@ -67,7 +67,26 @@ std::vector<Case> cases() {
         .rays = rays,
         .ar_matrices = {{{2, 0.5}, {0, 3}}},
         .horizon = 4,
-        .steps = 100}}};
+        .steps = 100}},
+      {"table: i.i.d. cts",
+       {.driver = "cts",
+        .alpha = 0.7,
+        .p = 2,
+        .lambda = 1.5,
+        .delta_minus = 2,
+        .times = {0.1},
+        .scheme = "table"}},
+      {"table: gts, CARMA(2,1)",
+       {.driver = "gts",
+        .alpha = 0.8,
+        .beta = 6,
+        .ar = {3, 2},
+        .ma = {3, 1},
+        .horizon = 3,
+        .steps = 150,
+        .scheme = "table"}},
+      {"table: two dimensions",
+       {.alpha = 1.2, .rays = rays, .times = {0.5, 0.5, 0.6, 2}, .scheme = "table"}}};
 }
 
 /// The largest z-score of the CDF at seven points, the mean and the variance, where they have one.
@@ -98,7 +117,7 @@ double law_error(const Simulation& candidate, const Law& law) {
 /// Two times are enough for the law at the last, and the first step is a long one.
 Settings law_settings(Settings settings, const Candidate& candidate) {
   const double last = settings.horizon ? *settings.horizon : settings.times.back();
-  settings.times = {last * 0.99, last};
+  if (settings.times.size() != 1) settings.times = {last * 0.99, last};
   settings.horizon.reset();
   settings.steps.reset();
   if (!settings.ar.empty() && settings.initial_state.empty()) settings.times = {0, 0.05};

@@ -106,7 +106,27 @@ inline std::vector<Settings> varied_models() {
        .kappa = 4,
        .horizon = 6,
        .steps = 66},
-      {.driver = "tss", .alpha = 0.02, .ar = {301, 300}, .n = 40, .horizon = 9, .steps = 90}};
+      {.driver = "tss", .alpha = 0.02, .ar = {301, 300}, .n = 40, .horizon = 9, .steps = 90},
+      {.driver = "cts",
+       .alpha = 0.1,
+       .lambda_minus = 2,
+       .drift = 1,
+       .horizon = 0.5,
+       .steps = 1,
+       .scheme = "table"},
+      {.driver = "tss",
+       .alpha = 0.95,
+       .ar = {3, 2},
+       .ma = {3, 1},
+       .horizon = 7,
+       .steps = 701,
+       .scheme = "table"},
+      {.alpha = 0.4,
+       .rays = plane,
+       .ar_matrices = {{{3, 0.5}, {0, 4}}},
+       .times = {0.3, 0.3, 0.4, 50, 50.01},
+       .scheme = "table"},
+      {.driver = "cts", .alpha = 1.5, .times = rough_times(130), .scheme = "table"}};
   for (Settings& model : models) {
     model.seed = 0x123456789ABCDEF;
     model.paths = 9;

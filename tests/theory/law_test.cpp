@@ -1,6 +1,8 @@
 #include <boost/math/distributions/inverse_gaussian.hpp>
 #include <boost/math/quadrature/exp_sinh.hpp>
+#include <boost/math/special_functions/expint.hpp>
 
+#include "tests/helpers/inverse_gaussian.hpp"
 #include "tests/helpers/sample.hpp"
 
 namespace carmats::test {
@@ -24,6 +26,60 @@ TEST(ExactLaw, HalfStableSubordinatorIsInverseGaussian) {
     EXPECT_EQ(law.cdf(0), 0);
     EXPECT_EQ(law.support().first, 0);
   }
+}
+
+TEST(ExactLaw, TailsAreRightRelativeToThemselves) {
+  for (const double time : {1e-4, 1.0, 30.0}) {
+    const Law law({.driver = "tss", .alpha = 0.5, .delta = 2, .lambda = 3}, time);
+    const InverseGaussian exact{2, 3, time};
+    for (const double tail : {1e-3, 1e-9, 1e-12, 1e-40}) {
+      const double low = law.quantile(tail);
+      const double high = law.upper_quantile(tail);
+      for (const long double ratio :
+           {exact.cdf(low) / tail, exact.sf(high) / tail, law.cdf(low) / exact.cdf(low),
+            law.sf(high) / exact.sf(high), std::exp(law.logsf(high) - std::log(exact.sf(high))),
+            std::exp(law.logpdf(low) - exact.logpdf(low)),
+            std::exp(law.logpdf(high) - exact.logpdf(high))}) {
+        EXPECT_NEAR(static_cast<double>(ratio), 1, 1e-4) << time << " " << tail;
+      }
+    }
+  }
+  const Law unit({.driver = "tss", .alpha = 0.5, .delta = 0.3989422804014327, .lambda = 0.5});
+  EXPECT_NEAR(unit.cdf(0.002) / 2.6e-110, 1, 0.02);
+  EXPECT_NEAR(unit.sf(50) / 8.0e-14, 1, 0.01);
+}
+
+// Far out, or after a short time, a tail is the chance of one jump so large.
+TEST(ExactLaw, AHeavyTailIsThatOfOneJump) {
+  // q = (1 + r)^(-3/2) and α = 1/2 give the tail 2 (2r + 1) / √(r (r + 1)) - 4, which tends to 1 /
+  // 2r².
+  const Law power({.driver = "gts", .alpha = 0.5, .beta = 1.5});
+  EXPECT_NEAR(power.sf(5e5) / 2e-12, 1, 1e-4);
+  EXPECT_NEAR(power.logpdf(5e5), std::log(8e-18), 1e-4);
+  // q = exp(-√r) gives 2 Γ(-1, √r) = 2 E₂(√r) / √r.
+  const Law stretched({.driver = "tss", .alpha = 0.5, .p = 0.5}, 1e-5);
+  EXPECT_NEAR(stretched.sf(144) / (1e-5 * boost::math::expint(2, 12.0) / 6), 1, 1e-4);
+}
+
+TEST(ExactLaw, ComplexArgumentsGiveExponentialMoments) {
+  const Law law(
+      {.driver = "cts", .alpha = 1.2, .delta = 0.02, .lambda_plus = 15, .lambda_minus = 5});
+  const auto side = [](double lambda, std::complex<double> z) {
+    return 0.02 * std::tgamma(-1.2) *
+           (std::pow(lambda - z, 1.2) - std::pow(lambda, 1.2) + 1.2 * z * std::pow(lambda, 0.2));
+  };
+  for (const std::complex<double> u : {std::complex(0.0, -1.0), {3, -14}, {-7, 4}}) {
+    const std::complex<double> z = u * std::complex(0.0, 1.0);
+    EXPECT_LT(
+        std::abs(law.complex_characteristic_function(u) / std::exp(side(15, z) + side(5, -z)) -
+                 1.0),
+        1e-10);
+  }
+  EXPECT_TRUE(refuses(
+      [&] {
+        static_cast<void>(law.complex_characteristic_function({0, 6}));
+      },
+      "cf", "infinite"));
 }
 
 TEST(ExactLaw, CharacteristicFunctionOfCgmy) {
@@ -63,8 +119,10 @@ TEST(ExactLaw, FromAKnownState) {
 }
 
 TEST(ExactLaw, SaysSoWhereItCannotReachItsAccuracy) {
-  const Law law({.driver = "tss", .alpha = 0.5, .ar = {1}});
-  EXPECT_THROW(static_cast<void>(law.quantile(1e-12)), AccuracyError);
+  const Law law({.driver = "tss", .alpha = 0.5, .p = 0.5, .ar = {1}});
+  EXPECT_THROW(static_cast<void>(law.upper_quantile(1e-30)), AccuracyError);
+  EXPECT_THROW(static_cast<void>(law.logsf(1e4)), AccuracyError);
+  EXPECT_EQ(law.sf(1e4), 0);
   const Law far({.driver = "cts", .alpha = 1.5, .drift = 1e13});
   EXPECT_THROW(static_cast<void>(far.cdf(1e13)), AccuracyError);
 }

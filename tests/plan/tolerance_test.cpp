@@ -35,11 +35,9 @@ TEST(Tolerance, TheReportedAccuracyIsTheErrorOfTheVariance) {
   EXPECT_TRUE(last_values(settings).has_moments(0, variance));
 }
 
-TEST(Tolerance, WarnsThatItDoesNotCoverTheValuesBetweenRareSpikes) {
-  Settings settings = unit_model({1}, {0}, 20'000);
+TEST(Tolerance, CoversTheValuesBetweenRareSpikes) {
+  Settings settings = unit_model({1}, {0}, 5000);
   settings.delta = 0.01;
-  EXPECT_NE(Simulation(settings).warnings().at(0).find("rare spikes"), std::string::npos);
-  settings.tolerance = 1e-12;
   EXPECT_TRUE(Simulation(settings).warnings().empty());
   EXPECT_TRUE(last_values(settings).follows(Law(settings)));
 }
