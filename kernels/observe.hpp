@@ -16,6 +16,8 @@ struct Fixing {
   double time;
   double level;
   double weight;
+
+  bool operator==(const Fixing&) const = default;
 };
 
 enum class PathRule : std::uint32_t {

@@ -16,6 +16,7 @@
 #include "experiment/spec.hpp"
 #include "settings/keys.hpp"
 #include "settings/request.hpp"
+#include "support/phase.hpp"
 
 namespace nb = nanobind;
 
@@ -47,6 +48,7 @@ auto without_gil(const Report& report, const Work& work) {
   };
   try {
     const nb::gil_scoped_release released;
+    const PulseListener listener(progress);
     return work(progress);
   } catch (const Interrupted&) {
     if (raised) std::rethrow_exception(raised);
@@ -95,12 +97,11 @@ nb::ndarray<nb::array_api> generate_in_place(const Simulation& simulation, std::
 
 void bind_simulation(nb::module_& module) {
   nb::class_<Simulation>(module, "Simulation")
-      .def(
-          "__init__",
-          [](Simulation* self, const std::string& json) {
-            new (self) Simulation(settings_from_json(json));
-          },
-          nb::call_guard<nb::gil_scoped_release>())
+      .def("__init__",
+           [](Simulation* self, const std::string& json, const Report& report) {
+             without_gil(report,
+                         [&](const Progress&) { new (self) Simulation(settings_from_json(json)); });
+           })
       .def("record", &Simulation::record)
       .def("times", &Simulation::times)
       .def("points", &Simulation::points)
@@ -121,20 +122,28 @@ void bind_simulation(nb::module_& module) {
 
 template <auto kFunction, class Number = double>
 void apply(const Law& law, const HostArray<const Number>& arguments,
-           const HostArray<Number>& results) {
-  const nb::gil_scoped_release released;
-  for (std::size_t i = 0; i < std::min(arguments.size(), results.size()); ++i) {
-    results.data()[i] = (law.*kFunction)(arguments.data()[i]);
-  }
+           const HostArray<Number>& results, const Report& report) {
+  without_gil(report, [&](const Progress&) {
+    Phase phase("computing exact values");
+    const std::size_t count = std::min(arguments.size(), results.size());
+    for (std::size_t i = 0; i < count; ++i) {
+      phase.reach(i, count);
+      results.data()[i] = (law.*kFunction)(arguments.data()[i]);
+    }
+  });
 }
 
 void bind_law(nb::module_& module) {
   nb::class_<Law>(module, "Law")
       .def(
           "__init__",
-          [](Law* self, const std::string& json, std::optional<double> time,
-             std::size_t component) { new (self) Law(settings_from_json(json), time, component); },
-          nb::arg(), nb::arg().none(), nb::arg(), nb::call_guard<nb::gil_scoped_release>())
+          [](Law* self, const std::string& json, std::optional<double> time, std::size_t component,
+             const Report& report) {
+            without_gil(report, [&](const Progress&) {
+              new (self) Law(settings_from_json(json), time, component);
+            });
+          },
+          nb::arg(), nb::arg().none(), nb::arg(), nb::arg())
       .def("cumulants", &Law::cumulants)
       .def("support", &Law::support)
       .def("cdf", &apply<&Law::cdf>)
@@ -167,16 +176,21 @@ void bind_experiments(nb::module_& module) {
       std::vector<std::pair<std::string, std::function<double(nb::object, nb::object)>>>;
   nb::class_<Experiment>(module, "Experiment")
       .def("__init__",
-           [](Experiment* self, const std::string& json, const Functions& functions) {
+           [](Experiment* self, const std::string& json, const Functions& functions,
+              const Report& report) {
              std::vector<CustomFunctional> functionals;
              for (const auto& [name, function] : functions) {
                functionals.push_back(wrap_functional(name, function));
              }
-             const nb::gil_scoped_release released;
-             new (self) Experiment(Experiment::from_json(json, functionals));
+             without_gil(report, [&](const Progress& progress) {
+               new (self) Experiment(Experiment::from_json(json, functionals, progress));
+             });
            })
       .def("cells", &Experiment::cells)
-      .def("dry_run", &Experiment::dry_run)
+      .def("dry_run",
+           [](const Experiment& self, const Report& report) {
+             return without_gil(report, [&](const Progress&) { return self.dry_run(); });
+           })
       .def(
           "run",
           [](const Experiment& self, const Path& folder,
@@ -210,6 +224,16 @@ void bind_experiments(nb::module_& module) {
 }
 
 void bind_keys(nb::module_& module) {
+  module.def("settings_keys", [] {
+    std::vector<std::array<std::string, 3>> rows;
+    for (const Key& key : settings_keys()) {
+      rows.push_back({std::string(key.name), std::string(key.kind), std::string(key.help)});
+    }
+    return rows;
+  });
+  module.def("experiment_keys", [] {
+    return std::vector<std::string>(experiment_keys().begin(), experiment_keys().end());
+  });
   module.def("read_keys",
              [](const Path& file) { return dump(with_named_non_finite(read_keys(file))); });
   module.def("override_keys", [](const std::string& json, const std::string& overrides) {
@@ -236,13 +260,14 @@ NB_MODULE(_core, module) {
   bind_simulation(module);
   bind_law(module);
   bind_experiments(module);
-  module.def(
-      "describe",
-      [](const std::string& json, const std::vector<double>& lags) {
-        const Description description = describe(settings_from_json(json), lags);
-        return std::pair(description.to_json(), description.to_text());
-      },
-      nb::call_guard<nb::gil_scoped_release>());
+  module.def("describe",
+             [](const std::string& json, const std::vector<double>& lags, const Report& report) {
+               const Description description = without_gil(report, [&](const Progress&) {
+                 return describe(settings_from_json(json), lags);
+               });
+               return std::pair(description.to_json(), description.to_text());
+             });
+  module.def("phase", &Phase::status);
   module.def("verify", [](const Report& report) {
     const Verification verification =
         without_gil(report, [](const Progress& progress) { return verify(progress); });

@@ -88,11 +88,12 @@ struct Study;
 class Experiment {
  public:
   /// These check every cell, and throw InputError. The keys given in `overrides` replace the
-  /// file's.
+  /// file's. `progress` can stop the checks, and is told a fraction of 0.
   static Experiment load(const std::filesystem::path& file, const Settings& overrides = {},
-                         std::vector<CustomFunctional> functionals = {});
-  static Experiment from_json(std::string_view text,
-                              std::vector<CustomFunctional> functionals = {});
+                         std::vector<CustomFunctional> functionals = {},
+                         const Progress& progress = {});
+  static Experiment from_json(std::string_view text, std::vector<CustomFunctional> functionals = {},
+                              const Progress& progress = {});
 
   [[nodiscard]] std::size_t cells() const;
   /// A cell's settings, with the choices filled in.

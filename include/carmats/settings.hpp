@@ -42,6 +42,9 @@ struct Ray {
   Matrix table{};  ///< Rows (r, q(r)), joined by straight lines.
   std::string table_file{};
   std::function<double(double)> function{};  ///< q(r); tabulated once, on the calling thread.
+  /// Of `table_file`: each a name, or a number from 1.
+  std::optional<std::string> radius_column{};
+  std::optional<std::string> value_column{};
 };
 
 /// Every key of docs/settings.md under its own name. An empty member is a key not given.
@@ -93,6 +96,8 @@ struct Settings {
   // Later keys come last, so that initialisers in order stay valid.
   std::optional<std::string> scheme{};
   std::vector<std::uint64_t> nodes{};
+  std::optional<double> dt{};
+  std::optional<std::string> time_column{};  ///< A name, or a number from 1.
 };
 
 /// Reads a TOML file of settings, or the OUTPUT.json record of an earlier run.

@@ -43,6 +43,8 @@ class Simulation {
  public:
   /// Throws InputError.
   explicit Simulation(const Settings& settings);
+  /// Planning may take seconds. `progress` can stop it, and is told a fraction of 0.
+  Simulation(const Settings& settings, const Progress& progress);
   /// For the library's own use.
   explicit Simulation(std::shared_ptr<const Job> job) : job_(std::move(job)) {}
 

@@ -17,7 +17,8 @@ from ._core import AccuracyError, InputError
 from ._core import random_stream_version as random_stream_version
 from ._core import version as _version
 from ._feedback import AccuracyWarning, SpeedWarning
-from ._keys import PathLike
+from ._values import PathLike
+from ._values import path as _path
 from .exact_law import Law
 from .experiment import Experiment, load_results, load_samples, merge, paper, run
 from .model import Model, describe, law, levy, simulate
@@ -55,10 +56,23 @@ def report(folder: PathLike, output: PathLike | None = None) -> Path:
     """Write the folder of an experiment, or of ``paper``, as one self-contained HTML page.
 
     Returns the page's path: by default, report.html in the folder.
+
+    Parameters
+    ----------
+    folder : path
+        That of a finished experiment.
+    output : path
+        Where the result is written.
+
+    Returns
+    -------
+    Path
+        That of the page.
     """
     from ._report import write_report  # Matplotlib takes a while to import.
 
-    return write_report(Path(folder), Path(output or Path(folder) / "report.html"))
+    source = _path("folder", folder)
+    return write_report(source, _path("output", output or source / "report.html"))
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from . import _core
+
 _QUIET_SECONDS = 1.0
 
 
@@ -46,9 +48,9 @@ def progress_bar(wanted: bool | None) -> Iterator[Callable[[float], None]]:
         if bar is None and wanted and time.monotonic() - start > _QUIET_SECONDS:
             from tqdm import tqdm
 
-            layout = "{percentage:3.0f}%|{bar}| {remaining} left"
-            bar = tqdm(total=1.0, initial=fraction, leave=False, bar_format=layout)
+            bar = tqdm(total=1.0, initial=fraction, leave=False, bar_format="", miniters=0)
         if bar is not None:
+            bar.bar_format = _core.phase() or "{percentage:3.0f}%|{bar}| {remaining} left"
             bar.update(max(0.0, min(fraction, 0.999) - bar.n))
 
     try:

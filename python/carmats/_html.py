@@ -19,7 +19,7 @@ h2 { margin-top: 2.5rem; border-bottom: 1px solid #d0d7de }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
 th { position: sticky; top: 0; background: #eef1f4 }
 th, td { padding: 0.15rem 0.7rem; text-align: right; white-space: nowrap }
-td.text { text-align: left; white-space: normal }
+th.text, td.text { text-align: left; white-space: normal }
 tbody tr:nth-child(even) { background: #f6f8fa }
 figure { margin: 1.5rem 0 }
 figcaption { color: #57606a }
@@ -41,8 +41,14 @@ def _cell(value: object) -> str:
 
 
 def table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
-    head = "".join(element("th", name) for name in header)
-    body = "\n".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
+    cells = [list(row) for row in rows]
+    head = "".join(
+        f'<th class="text">{html.escape(name)}</th>'
+        if any(isinstance(row[column], str) for row in cells)
+        else element("th", name)
+        for column, name in enumerate(header)
+    )
+    body = "\n".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in cells)
     content = f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody>"
     return f'<div class="scroll"><table>{content}</table></div>'
 

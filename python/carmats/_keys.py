@@ -1,20 +1,20 @@
 """Python arguments as the JSON that the library reads."""
 
 import json
-import math
-import os
 from collections.abc import Iterable, Mapping
-from numbers import Real
-from typing import Any, TypeAlias
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from . import _core
+from ._feedback import warn
+from ._values import PathLike, path, plain
+
+if TYPE_CHECKING:
+    from .model import Model
 
 Keys: TypeAlias = dict[str, Any]
-PathLike: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = "PathLike | Model | None"
 
-GRID_KEYS = ("horizon", "steps", "times", "times_file")
+GRID_KEYS = ("horizon", "steps", "dt", "times", "times_file", "time_column")
 SCHEME_KEYS = ("scheme", "nodes", "series", "tolerance", "n", "kappa", "small_jumps")
 PROCESS_KEYS = (
     "ar",
@@ -31,27 +31,8 @@ PROCESS_KEYS = (
 )
 
 
-def _plain(key: str, value: object) -> Any:
-    if isinstance(value, np.generic | np.ndarray) and value.dtype != np.longdouble:
-        value = value.tolist()
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, Real):
-        return float(value) if math.isfinite(value) else str(float(value))
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, Mapping):
-        named = {"lambda" if name == "lambda_" else str(name): item for name, item in value.items()}
-        return {name: _plain(name, item) for name, item in named.items() if item is not None}
-    if isinstance(value, Iterable) and not isinstance(value, bytes | set | frozenset):
-        return [_plain(key, item) for item in value]
-    raise _core.InputError(
-        f"{key}: a {type(value).__name__} cannot be used. Give a real number, text or a list."
-    )
-
-
 def to_json(keys: Mapping[str, Any]) -> str:
-    return json.dumps(_plain("keys", keys))
+    return json.dumps(plain("", keys))
 
 
 def without(keys: Mapping[str, Any], names: Iterable[str]) -> Keys:
@@ -68,8 +49,26 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
     return result
 
 
-def from_file(file: PathLike | None) -> Keys:
-    return {} if file is None else json.loads(_core.read_keys(file))
+def from_file(file: Source) -> Keys:
+    """The keys of a file, or of a Model."""
+    keys = getattr(file, "_keys", None)
+    if isinstance(keys, dict):
+        return dict(keys)
+    return {} if file is None else json.loads(_core.read_keys(path("file", file)))
+
+
+def of_model(file: Source, changes: Mapping[str, Any]) -> Keys:
+    """``changes`` over a file, of which an experiment gives its model and its first cell."""
+    keys = with_tables(from_file(file), changes)
+    unused = [key for key in _core.experiment_keys() if key not in changes or key == "title"]
+    sweep = keys.get("sweep")
+    if sweep and "sweep" in unused and isinstance(sweep, dict):
+        first = {name: item[0] for name, item in sweep.items() if item and isinstance(item, list)}
+        warn(f"the file has a sweep, of which only the first cell is used: {as_arguments(first)}")
+        keys = merged(without(keys, ["sweep"]), first)
+    if "output" not in changes and any(key in keys for key in unused if key != "title"):
+        unused.append("output")  # It is the experiment's folder.
+    return without(keys, unused)
 
 
 def resolved(keys: Mapping[str, Any]) -> Keys:

@@ -13,6 +13,29 @@ from ._core import InputError
 from .experiment import load_results, read_record
 
 _MOST_ROWS = 1000
+_MOST_ITEMS = 40
+
+
+def _readable(value: Any) -> str:
+    if not isinstance(value, list):
+        return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    if len(value) > _MOST_ITEMS:
+        return f"{_readable(value[:3])}, …, {_readable(value[-1:])} ({len(value):,} in all)"
+    return ", ".join(
+        f"({_readable(item)})" if isinstance(item, list) else _readable(item) for item in value
+    )
+
+
+def _settings(key: str, value: Any) -> Iterator[tuple[str, str]]:
+    """A row for each key, with tables opened."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _settings(f"{key}.{name}" if key else name, item)
+    elif isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        for number, item in enumerate(value):
+            yield from _settings(f"{key}[{number}]", item)
+    else:
+        yield key, _readable(value)
 
 
 def _experiment_parts(folder: Path, record: dict[str, Any]) -> Iterator[str]:
@@ -32,7 +55,7 @@ def _experiment_parts(folder: Path, record: dict[str, Any]) -> Iterator[str]:
         yield from pictures
 
     yield _html.element("h2", "Results")
-    shown = results[results["statistic"] != "histogram"]
+    shown = results[~_summary_figures.is_bin(results)]
     if len(shown) > _MOST_ROWS:
         yield _html.element("p", f"The first {_MOST_ROWS} of {len(shown)} rows of summary.csv.")
     unused = ["cell"] if results["component"].any() else ["cell", "component"]
@@ -41,16 +64,16 @@ def _experiment_parts(folder: Path, record: dict[str, Any]) -> Iterator[str]:
         .dropna(axis="columns", how="all")
         .drop(columns=unused, errors="ignore")
     )
+    if "argument" in shown:
+        names = shown.loc[shown["argument"].notna(), "statistic"].map(
+            _summary_figures.argument_name
+        )
+        heading = ", ".join(dict.fromkeys(names))
+        shown.insert(shown.columns.get_loc("statistic") + 1, heading, shown.pop("argument"))
     yield _html.table(shown.columns, shown.itertuples(index=False))
 
     yield _html.element("h2", "Settings")
-    texts = {
-        key: json.dumps(value, ensure_ascii=False) for key, value in record["experiment"].items()
-    }
-    yield _html.table(
-        ["key", "value"],
-        ((key, text[:400] + " …" * (len(text) > 400)) for key, text in texts.items()),
-    )
+    yield _html.table(["key", "value"], _settings("", record["experiment"]))
 
 
 def write_report(folder: Path, output: Path) -> Path:

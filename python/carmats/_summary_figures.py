@@ -64,17 +64,24 @@ def _horizontal(rows: Any, cells: list[dict[str, Any]]) -> str:
     return best if best and (rows[best].nunique() > 2 or not swept) else swept[-1] if swept else "t"
 
 
+def is_bin(results: Any) -> Any:
+    """A functional may be named "histogram" too, but only a bin has an upper edge."""
+    return (results["statistic"] == "histogram") & results["upper"].notna()
+
+
+def argument_name(statistic: str) -> str:
+    return {"quantile": "probability", "autocovariance": "lag"}.get(statistic, "strike or barrier")
+
+
 def _estimates(results: Any, cells: list[dict[str, Any]]) -> Iterator[str]:
-    kept = results[(results["statistic"] != "histogram") & results["estimate"].notna()]
+    kept = results[~is_bin(results) & results["estimate"].notna()]
     groups = list(kept.groupby(["statistic", "component"], sort=False))[:_MOST_PANELS]
     if not groups or (len(groups) == len(kept) and len(cells) == 1):
         return
     drawing, axes = _html.panels(len(groups))
     for ax, ((name, component), rows) in zip(axes, groups, strict=True):
         column = _horizontal(rows, cells)
-        argument = {"quantile": "probability", "autocovariance": "lag"}.get(
-            name, "strike or barrier"
-        )
+        argument = argument_name(name)
         others = [
             key
             for key in (*cells[0]["swept"], "t", "argument")
@@ -109,9 +116,7 @@ def _estimates(results: Any, cells: list[dict[str, Any]]) -> Iterator[str]:
 
 
 def _histograms(results: Any, cells: list[dict[str, Any]]) -> Iterator[str]:
-    inner = results[
-        (results["statistic"] == "histogram") & np.isfinite(results["upper"] - results["argument"])
-    ]
+    inner = results[is_bin(results) & np.isfinite(results["upper"] - results["argument"])]
     groups = list(inner.groupby(["cell", "t", "component"]))[:_MOST_PANELS]
     if not groups:
         return

@@ -8,27 +8,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core, _keys
+from ._feedback import progress_bar
 from .simulation import Simulation
 
-_CHUNK = 2000  # Small enough for Ctrl-C to be prompt.
 
-
-def _apply(function: Callable[[Any, Any], None], arguments: ArrayLike, dtype: type = float) -> Any:
+def _apply(function: Callable[..., None], arguments: ArrayLike, dtype: type = float) -> Any:
     if dtype is float and np.iscomplexobj(arguments):
         raise _core.InputError("x: it is complex. Give real numbers.")
     given: np.ndarray[Any, Any] = np.asarray(arguments, dtype)
     flat = np.ascontiguousarray(given).reshape(-1)
     results: np.ndarray[Any, Any] = np.empty(flat.shape, dtype)
-    for start in range(0, flat.size, _CHUNK):
-        function(flat[start : start + _CHUNK], results[start : start + _CHUNK])
+    with progress_bar(None) as report:
+        function(flat, results, report)
     return results.reshape(given.shape)[()]
 
 
 class Law:
     """The law of one component with no truncation: stationary, or at ``time`` after a known start.
 
-    Where a value cannot be given to its accuracy (1e-6 for the CDF), AccuracyError is raised.
+    Tails keep their relative accuracy. A value that cannot be given so raises AccuracyError.
 
+    Examples
+    --------
     >>> import carmats
     >>> law = carmats.law(driver="tss", alpha=0.5, ar=[3, 2], ma=[3, 1])
     >>> round(law.mean(), 4), round(float(law.cdf(law.ppf(0.9))), 6)
@@ -38,50 +39,143 @@ class Law:
     def __init__(
         self, keys: Mapping[str, Any], time: float | None = None, component: int = 0
     ) -> None:
+        """Prepare the law.
+
+        Parameters
+        ----------
+        keys : mapping
+            The model's keys.
+        time : float, optional
+            For the driver, and after a known start. By default the last time of the grid.
+        component : int
+            Of a multivariate process, from 0.
+        """
         if component < 0:
             raise _core.InputError(f"component: {component} does not exist. Count from 0.")
         self._keys = _keys.merged({}, keys)
         self._time = None if time is None else float(time)
         self._component = int(component)
-        self._native = _core.Law(_keys.to_json(self._keys), self._time, self._component)
+        with progress_bar(None) as report:
+            self._native = _core.Law(_keys.to_json(self._keys), self._time, self._component, report)
 
     def pdf(self, x: ArrayLike) -> Any:
+        """The density.
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+        """
         return _apply(self._native.pdf, x)
 
     def cdf(self, x: ArrayLike) -> Any:
+        """P(Y <= x).
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+        """
         return _apply(self._native.cdf, x)
 
     def sf(self, x: ArrayLike) -> Any:
+        """P(Y > x), accurate far into the tail.
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+        """
         return _apply(self._native.sf, x)
 
     def logpdf(self, x: ArrayLike) -> Any:
+        """The logarithm of the density.
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+        """
         return _apply(self._native.logpdf, x)
 
     def logcdf(self, x: ArrayLike) -> Any:
+        """The logarithm of P(Y <= x).
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+        """
         return _apply(self._native.logcdf, x)
 
     def logsf(self, x: ArrayLike) -> Any:
+        """The logarithm of P(Y > x).
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+        """
         return _apply(self._native.logsf, x)
 
     def ppf(self, q: ArrayLike) -> Any:
+        """The quantile.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities.
+        """
         return _apply(self._native.quantile, q)
 
     def isf(self, q: ArrayLike) -> Any:
+        """The value that is passed with probability q.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities.
+        """
         return _apply(self._native.upper_quantile, q)
 
     def cf(self, u: ArrayLike) -> Any:
-        """The characteristic function."""
+        """The characteristic function.
+
+        Parameters
+        ----------
+        u : array_like
+            Real or complex arguments.
+        """
         return _apply(self._native.cf, u, complex)
 
     def autocovariance(self, lag: ArrayLike) -> Any:
+        """The stationary autocovariance.
+
+        Parameters
+        ----------
+        lag : array_like
+            Lags, in units of time.
+        """
         return _apply(self._native.autocovariance, lag)
 
     def spectrum(self, frequency: ArrayLike) -> Any:
-        """The spectral density at angular frequencies."""
+        """The spectral density: two-sided, with the variance as its integral over all frequencies.
+
+        Parameters
+        ----------
+        frequency : array_like
+            Radians per unit time.
+        """
         return _apply(self._native.spectrum, frequency)
 
     def kernel(self, lag: ArrayLike) -> Any:
-        """The response to a unit jump."""
+        """The response to a unit jump.
+
+        Parameters
+        ----------
+        lag : array_like
+            Lags, in units of time.
+        """
         return _apply(self._native.kernel, lag)
 
     def cumulants(self) -> list[float]:
@@ -89,7 +183,13 @@ class Law:
         return self._native.cumulants()
 
     def stats(self, moments: str = "mv") -> Any:
-        """Mean (m), variance (v), skewness (s) and excess kurtosis (k), in that order."""
+        """Mean (m), variance (v), skewness (s) and excess kurtosis (k), in that order.
+
+        Parameters
+        ----------
+        moments : str
+            Any of the letters m, v, s and k.
+        """
         if not moments or set(moments) - set("mvsk"):
             raise _core.InputError(
                 f"moments: {moments!r} is not known. Use the letters m, v, s, k."
@@ -100,31 +200,50 @@ class Law:
         return values if len(values) > 1 else values[0]
 
     def mean(self) -> float:
+        """The mean."""
         return self.cumulants()[0]
 
     def var(self) -> float:
+        """The variance."""
         return self.cumulants()[1]
 
     def std(self) -> float:
+        """The standard deviation."""
         return math.sqrt(self.var())
 
     def median(self) -> float:
+        """The median."""
         return float(self.ppf(0.5))
 
-    def interval(self, confidence: float) -> tuple[float, float]:
-        return float(self.ppf((1 - confidence) / 2)), float(self.ppf((1 + confidence) / 2))
+    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
+        """The ends of the central interval.
+
+        Parameters
+        ----------
+        confidence : array_like
+            The probability between the two ends.
+        """
+        level = np.asarray(confidence, dtype=float)
+        if np.any((level < 0) | (level > 1)):
+            raise _core.InputError("confidence: it is out of range. Give values from 0 to 1.")
+        lower, upper = self.ppf((1 - level) / 2), self.isf((1 - level) / 2)
+        return (lower, upper) if level.ndim else (float(lower), float(upper))
 
     def support(self) -> tuple[float, float]:
+        """The least and the greatest value."""
         return self._native.support()
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
         """Independent draws, simulated at a tolerance of 1e-4 or the model's, if that is smaller.
 
-        ``random_state`` is a seed, or a NumPy generator from which one is drawn.
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result; by default one number.
+        random_state : int, Generator or SeedSequence, optional
+            The seed, or where it is drawn from.
         """
         shape = () if size is None else tuple(np.atleast_1d(size))
-        if isinstance(random_state, np.random.Generator | np.random.RandomState):
-            random_state = int.from_bytes(random_state.bytes(6), "little")
         ignored = (*_keys.GRID_KEYS, *_keys.SCHEME_KEYS, "seed", "first_path", "paths", "precision")
         simulation = Simulation(
             **_keys.without(self._keys, ignored),

@@ -1,20 +1,45 @@
 """Experiments, and their results as pandas tables."""
 
+from __future__ import annotations
+
 import json
-from collections.abc import Callable, Mapping, Sequence
+import os
+import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _core, _keys
 from ._feedback import advise, progress_bar, warn
+from ._key_types import ExperimentKeys, SettingKeys, StudyKeys
+from ._signatures import takes_keys
+from ._values import Functional, PathLike, path
 
 if TYPE_CHECKING:
     import pandas
+    from typing_extensions import Unpack
 
-Functional: TypeAlias = Callable[[NDArray[np.float64], NDArray[np.float64]], float]
+# What keeps a spreadsheet from taking a cell for a formula.
+_GUARD = re.compile(r"^'(?='*(?:\s*[=+\-@]|\t))")
+
+
+def _giving_a_number(name: str, function: Functional) -> Functional:
+    if not callable(function):
+        raise _core.InputError(f"custom: {name!r} is no function. Give one of (times, values).")
+
+    def checked(times: NDArray[np.float64], values: NDArray[np.float64]) -> float:
+        result = np.asarray(function(times, values))
+        if result.size != 1 or result.dtype.kind not in "biuf":
+            raise _core.InputError(
+                f"custom: {name!r} returned {result.dtype} of shape {result.shape}. "
+                "Return one real number for a path, and give each quantity its own function."
+            )
+        return float(result.item())
+
+    return checked
 
 
 class Experiment:
@@ -23,52 +48,90 @@ class Experiment:
     ``custom`` names functions of (times, values) whose means are wanted. The values of a
     multivariate path run by time and component.
 
+    Examples
+    --------
     >>> Experiment(driver="tss", ar=[1], times=[1], paths=100, sweep={"alpha": [0.5, 0.8]})
     <carmats.Experiment of 2 cells>
     """
 
+    @takes_keys
     def __init__(
         self,
-        file: _keys.PathLike | None = None,
+        file: _keys.Source = None,
         /,
         *,
-        custom: Mapping[str, Functional] | None = None,
-        **keys: Any,
+        progress: bool | None = None,
+        **keys: Unpack[ExperimentKeys],
     ) -> None:
+        """Check every cell.
+
+        Parameters
+        ----------
+        file : path or Model, optional
+            A model file, a record, an experiment file or a model. Keys override it.
+        progress : bool, optional
+            Whether long work shows a bar. By default it does in a terminal or a notebook.
+        """
+        self._custom = dict(keys.pop("custom", None) or {})
         self._keys = _keys.with_tables(_keys.from_file(file), keys)
-        self._custom = dict(custom or {})
-        self._native = _core.Experiment(_keys.to_json(self._keys), list(self._custom.items()))
+        functions = [(name, _giving_a_number(name, item)) for name, item in self._custom.items()]
+        with progress_bar(progress) as report:
+            self._native = _core.Experiment(_keys.to_json(self._keys), functions, report)
 
     def dry_run(self) -> str:
         """The cells, their cost and their memory."""
-        return self._native.dry_run()
+        with progress_bar(None) as report:
+            return self._native.dry_run(report)
 
     def run(
-        self, output: _keys.PathLike | None = None, *, progress: bool | None = None
-    ) -> "pandas.DataFrame":
-        """Start or resume in a folder, and return its summary."""
+        self, output: PathLike | None = None, *, progress: bool | None = None
+    ) -> pandas.DataFrame:
+        """Start or resume in a folder, and return its summary.
+
+        Parameters
+        ----------
+        output : path
+            Where the result is written.
+        progress : bool, optional
+            Whether long work shows a bar. By default it does in a terminal or a notebook.
+
+        Returns
+        -------
+        DataFrame
+            A row for each estimate.
+        """
         self._run(self._folder(output), None, progress)
         return load_results(self._folder(output))
 
     def run_shard(
-        self, output: _keys.PathLike, index: int, count: int, *, progress: bool | None = None
+        self, output: PathLike, index: int, count: int, *, progress: bool | None = None
     ) -> None:
-        """Draw share ``index`` of ``count``, from 0. ``merge`` joins the shards."""
+        """Draw share ``index`` of ``count``, from 0. ``merge`` joins the shards.
+
+        Parameters
+        ----------
+        output : path
+            Where the result is written.
+        index : int
+            This shard, from 0.
+        count : int
+            The number of shards.
+        progress : bool, optional
+            Whether long work shows a bar. By default it does in a terminal or a notebook.
+        """
         if not 0 <= index < count:
             raise _core.InputError(f"shard: {index}/{count} does not exist. Count from 0.")
         self._run(output, (index, count), progress)
 
-    def _folder(self, output: _keys.PathLike | None) -> _keys.PathLike:
-        folder: _keys.PathLike | None = output or self._keys.get("output")
+    def _folder(self, output: PathLike | None) -> PathLike:
+        folder: PathLike | None = output or self._keys.get("output")
         if not folder:
             raise _core.InputError("output: a folder is needed. Give output.")
         return folder
 
-    def _run(
-        self, folder: _keys.PathLike, shard: tuple[int, int] | None, progress: bool | None
-    ) -> None:
+    def _run(self, folder: PathLike, shard: tuple[int, int] | None, progress: bool | None) -> None:
         with progress_bar(progress) as report:
-            self._native.run(folder, shard, warn, advise, report)
+            self._native.run(path("output", folder), shard, warn, advise, report)
 
     def __getstate__(self) -> _keys.Keys:
         return {**self._keys, "custom": self._custom}
@@ -80,87 +143,164 @@ class Experiment:
         return f"<carmats.Experiment of {self._native.cells()} cells>"
 
 
+@takes_keys
 def run(
-    file: _keys.PathLike | None = None,
+    file: _keys.Source = None,
     /,
-    output: _keys.PathLike | None = None,
+    output: PathLike | None = None,
     *,
     progress: bool | None = None,
-    **keys: Any,
-) -> "pandas.DataFrame":
-    """What ``carmats run`` does; returns the summary."""
-    return Experiment(file, **keys).run(output, progress=progress)
+    **keys: Unpack[StudyKeys],
+) -> pandas.DataFrame:
+    """What ``carmats run`` does; returns the summary.
+
+    Parameters
+    ----------
+    file : path or Model, optional
+        A model file, a record, an experiment file or a model. Keys override it.
+    output : path
+        Where the result is written.
+    progress : bool, optional
+        Whether long work shows a bar. By default it does in a terminal or a notebook.
+
+    Returns
+    -------
+    DataFrame
+        A row for each estimate.
+    """
+    return Experiment(file, progress=progress, **keys).run(output, progress=progress)
 
 
 def merge(
-    folders: _keys.PathLike | Sequence[_keys.PathLike],
-    output: _keys.PathLike | None = None,
+    folders: PathLike | Iterable[PathLike],
+    output: PathLike | None = None,
     *,
     progress: bool | None = None,
-) -> "pandas.DataFrame":
-    """Join the shards in one folder or several, by default into the first."""
-    paths = (
-        [folders]
-        if isinstance(folders, str) or not isinstance(folders, Sequence)
-        else list(folders)
-    )
-    target = output or (paths[0] if paths else "")
+) -> pandas.DataFrame:
+    """Join the shards in one folder or several, by default into the first.
+
+    Parameters
+    ----------
+    folders : path or iterable of paths
+        Where the shards are.
+    output : path
+        Where the result is written.
+    progress : bool, optional
+        Whether long work shows a bar. By default it does in a terminal or a notebook.
+
+    Returns
+    -------
+    DataFrame
+        A row for each estimate.
+    """
+    if isinstance(folders, str | os.PathLike) or not isinstance(folders, Iterable):
+        folders = [folders]
+    paths = [path("folders", folder) for folder in folders]
+    target = path("output", output or (paths[0] if paths else ""))
     with progress_bar(progress) as report:
         _core.merge(paths, target, warn, report)
     return load_results(target)
 
 
+@takes_keys
 def paper(
-    output: _keys.PathLike,
+    output: PathLike,
     *,
     largest_n: float | None = None,
     progress: bool | None = None,
-    **keys: Any,
-) -> "pandas.DataFrame":
-    """Run the paper's Tables 1 to 5, and return our errors beside the published ones."""
+    **keys: Unpack[SettingKeys],
+) -> pandas.DataFrame:
+    """Run the paper's Tables 1 to 5, and return our errors beside the published ones.
+
+    Parameters
+    ----------
+    output : path
+        Where the result is written.
+    largest_n : float, optional
+        Cells with a larger n are left out.
+    progress : bool, optional
+        Whether long work shows a bar. By default it does in a terminal or a notebook.
+
+    Returns
+    -------
+    DataFrame
+        A row for each estimate.
+    """
     with progress_bar(progress) as report:
-        _core.paper(output, _keys.to_json(keys), largest_n, report)
-    return read_table(Path(output) / "tables.csv")
+        _core.paper(path("output", output), _keys.to_json(keys), largest_n, report)
+    return read_table(path("output", output) / "tables.csv")
 
 
-def read_table(file: Path) -> "pandas.DataFrame":
+def read_table(file: Path) -> pandas.DataFrame:
     import pandas  # It takes a while, and most programs never need it.
 
     # Python's own parser reads every digit back, in any release of pandas.
     numbers = ("t", "estimate", "standard_error", "exact", "bias", "argument", "upper")
     exactly = dict.fromkeys(numbers, lambda text: float(text or "nan"))
     texts = {"statistic": str, "note": str}
-    return pandas.read_csv(
+    table = pandas.read_csv(
         file, converters=exactly, dtype=texts, keep_default_na=False, na_values=[""]
     )
+    for name in table.columns:
+        if table[name].dtype.kind == "O":
+            guarded = table[name].map(lambda cell: isinstance(cell, str) and cell[:1] == "'")
+            if guarded.any():
+                table.loc[guarded, name] = table.loc[guarded, name].str.replace(
+                    _GUARD, "", regex=True
+                )
+    return table
 
 
-def read_record(folder: _keys.PathLike) -> dict[str, Any]:
+def read_record(folder: PathLike) -> dict[str, Any]:
     """The experiment.json of a finished experiment."""
     try:
-        record: dict[str, Any] = json.loads((Path(folder) / "experiment.json").read_bytes())
-        (Path(folder) / "summary.csv").stat()
+        record: dict[str, Any] = json.loads(
+            (path("folder", folder) / "experiment.json").read_bytes()
+        )
+        (path("folder", folder) / "summary.csv").stat()
     except (OSError, ValueError) as error:
         raise _core.InputError(
             f"folder: '{folder}' holds no finished experiment ({error}). "
             "Run, resume or merge it first."
         ) from None
-    if record.get("format_version") != 1:
+    if record.get("format_version") not in (1, 2):
         raise _core.InputError(
             f"folder: '{folder}' was written in a later format. Upgrade carmats."
         )
+    for cell in record["cells"]:
+        for key, other in cell.pop("same_as", {}).items():
+            cell["settings"][key] = record["cells"][other]["settings"][key]
     return record
 
 
-def load_results(folder: _keys.PathLike) -> "pandas.DataFrame":
-    """The summary.csv of an experiment's folder."""
+def load_results(folder: PathLike) -> pandas.DataFrame:
+    """The summary.csv of an experiment's folder.
+
+    Parameters
+    ----------
+    folder : path
+        That of a finished experiment.
+
+    Returns
+    -------
+    DataFrame
+        A row for each estimate.
+    """
     read_record(folder)
-    return read_table(Path(folder) / "summary.csv")
+    return read_table(path("folder", folder) / "summary.csv")
 
 
-def load_samples(folder: _keys.PathLike, cell: int = 0) -> NDArray[np.float64]:
-    """A row for each path: the values by chosen time and component, and then the functionals."""
-    file = Path(folder) / f"samples-{cell}.npy"
+def load_samples(folder: PathLike, cell: int = 0) -> NDArray[np.float64]:
+    """A row for each path: the values by chosen time and component, and then the functionals.
+
+    Parameters
+    ----------
+    folder : path
+        That of a finished experiment.
+    cell : int
+        Its number in the sweep, from 0.
+    """
+    file = path("folder", folder) / f"samples-{cell}.npy"
     if not file.is_file():
         raise _core.InputError(
             f"folder: '{folder}' holds no samples of cell {cell}. Run with statistics.keep_samples."

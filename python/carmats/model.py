@@ -1,16 +1,25 @@
 """Reusable models, and the one-line functions built on them."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core, _keys
+from ._feedback import progress_bar
+from ._key_types import ModelKeys
+from ._signatures import settings_keys, takes_keys
+from ._values import path
 from .exact_law import Law
 from .simulation import Paths, Simulation
 from .summaries import Description
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 class Model:
@@ -18,6 +27,8 @@ class Model:
 
     With no ``ar`` it is the driver itself.
 
+    Examples
+    --------
     >>> model = Model(driver="cts", alpha=1.4, ar=[3, 2], ma=[3, 1])
     >>> model.simulate(times=[0, 1, 2], paths=4, seed=1).shape
     (4, 3)
@@ -25,78 +36,172 @@ class Model:
     Model(driver='cts', alpha=1.4, ar=[3, 2], ma=[3, 1], lambda_=2)
     """
 
-    def __init__(self, file: _keys.PathLike | None = None, /, **keys: Any) -> None:
-        self._keys = _keys.without(_keys.with_tables(_keys.from_file(file), keys), ["title"])
+    @takes_keys
+    def __init__(self, file: _keys.Source = None, /, **keys: Unpack[ModelKeys]) -> None:
+        """Check the keys.
+
+        Parameters
+        ----------
+        file : path or Model, optional
+            A model file, a record, an experiment file or a model. Keys override it.
+        """
+        self._keys = _keys.of_model(file, keys)
         _keys.resolved(self._keys)
 
     @classmethod
+    @takes_keys
     def from_roots(
-        cls, roots: ArrayLike, ma_roots: ArrayLike | None = None, *, scale: float = 1, **keys: Any
-    ) -> "Model":
+        cls,
+        roots: ArrayLike,
+        ma_roots: ArrayLike | None = None,
+        *,
+        scale: float = 1,
+        **keys: Unpack[ModelKeys],
+    ) -> Model:
         """From the roots of a(z) and, if given, of b(z), whose leading coefficient is ``scale``.
 
+        Parameters
+        ----------
+        roots : array_like
+            Of a(z), with negative real parts.
+        ma_roots : array_like, optional
+            Of b(z).
+        scale : float
+            The leading coefficient of b(z).
+
+        Examples
+        --------
         >>> Model.from_roots([-1, -2], [-3], driver="tss", alpha=0.5)
         Model(driver='tss', alpha=0.5, ar=[3.0, 2.0], ma=[3.0, 1.0])
         """
-        ma = keys.pop("ma", [1])
+        given: _keys.Keys = dict(keys)
+        ma = given.pop("ma", [1])
         if ma_roots is not None:
             ma = _polynomial("ma_roots", ma_roots)[::-1]
-        return cls(**keys, ar=_polynomial("roots", roots)[1:], ma=scale * np.atleast_1d(ma))
+        return cls(**given, ar=_polynomial("roots", roots)[1:], ma=scale * np.atleast_1d(ma))
 
     @classmethod
-    def from_cgmy(cls, C: float, G: float, M: float, Y: float, **keys: Any) -> "Model":
+    @takes_keys
+    def from_cgmy(cls, C: float, G: float, M: float, Y: float, **keys: Unpack[ModelKeys]) -> Model:
         """With the CGMY driver, for 0 < Y < 2. From Y = 1 on it has mean ``drift``.
 
+        Parameters
+        ----------
+        C : float
+            The weight of the jumps.
+        G : float
+            The tempering rate of downward jumps.
+        M : float
+            The tempering rate of upward jumps.
+        Y : float
+            The index of stability.
+
+        Examples
+        --------
         >>> Model.from_cgmy(C=1, G=5, M=10, Y=0.5)
         Model(driver='cts', alpha=0.5, delta=1, lambda_minus=5, lambda_plus=10)
         """
-        return cls(driver="cts", alpha=Y, delta=C, lambda_minus=G, lambda_plus=M, **keys)
+        given: _keys.Keys = dict(keys)
+        return cls(driver="cts", alpha=Y, delta=C, lambda_minus=G, lambda_plus=M, **given)
 
     @property
     def keys(self) -> _keys.Keys:
+        """A copy of the keys that were given."""
         return copy.deepcopy(self._keys)
 
-    def replace(self, **keys: Any) -> "Model":
+    @takes_keys
+    def replace(self, **keys: Unpack[ModelKeys]) -> Model:
         """A model with some keys changed; None removes one."""
         return Model(**_keys.with_tables(self._keys, keys))
 
-    def driver(self) -> "Model":
+    def driver(self) -> Model:
         """The Lévy process that drives this model."""
         return Model(**_keys.without(self._keys, _keys.PROCESS_KEYS))
 
-    def simulation(self, **keys: Any) -> Simulation:
-        return Simulation(**_keys.with_tables(self._keys, keys))
+    @takes_keys
+    def simulation(self, **keys: Unpack[ModelKeys]) -> Simulation:
+        """Plan a simulation of this model."""
+        return Simulation(self, **keys)
 
-    def simulate(self, *, progress: bool | None = None, **keys: Any) -> Paths:
+    @takes_keys
+    def simulate(self, *, progress: bool | None = None, **keys: Unpack[ModelKeys]) -> Paths:
         """An array of shape (paths, times), or (paths, times, components).
 
         With ``output``, the paths go to that file too, and a .npy file is mapped, not read.
+
+        Parameters
+        ----------
+        progress : bool, optional
+            Whether long work shows a bar. By default it does in a terminal or a notebook.
+
+        Returns
+        -------
+        ndarray
+            Of shape (paths, times), or (paths, times, components).
         """
-        simulation = self.simulation(**keys)
+        simulation = Simulation(self, progress=progress, **keys)
         output = simulation.settings.get("output")
         if output is not None:
             simulation.write(output, progress=progress)
             if output.endswith(".npy"):
-                mapped: Paths = np.load(output, mmap_mode="r")
+                mapped: Paths = np.load(path("output", output), mmap_mode="r")
                 return mapped
         return simulation.generate(progress=progress)
 
+    @takes_keys
     def batches(
-        self, batch_size: int | None = None, *, progress: bool | None = None, **keys: Any
+        self,
+        batch_size: int | None = None,
+        *,
+        progress: bool | None = None,
+        **keys: Unpack[ModelKeys],
     ) -> Iterator[Paths]:
-        """The paths of ``simulate``, a few at a time, for jobs larger than memory."""
-        return self.simulation(**keys).batches(batch_size, progress=progress)
+        """The paths of ``simulate``, a few at a time, for jobs larger than memory.
 
-    def describe(self, lags: ArrayLike = (), **keys: Any) -> Description:
-        """Roots, moments, the chosen n and kappa, and the errors that remain."""
+        Parameters
+        ----------
+        batch_size : int, optional
+            Paths in a batch; by default about 64 MB of them.
+        progress : bool, optional
+            Whether long work shows a bar. By default it does in a terminal or a notebook.
+        """
+        return Simulation(self, progress=progress, **keys).batches(batch_size, progress=progress)
+
+    @takes_keys
+    def describe(self, lags: ArrayLike = (), **keys: Unpack[ModelKeys]) -> Description:
+        """Roots, moments, the chosen n and kappa, and the errors that remain.
+
+        Parameters
+        ----------
+        lags : array_like
+            Where the autocovariance is wanted.
+        """
         json_text = _keys.to_json(_keys.with_tables(self._keys, keys))
-        return Description(
-            *_core.describe(json_text, np.asarray(lags, dtype=float).ravel().tolist())
-        )
+        with progress_bar(None) as report:
+            listed = np.asarray(lags, dtype=float).ravel().tolist()
+            return Description(*_core.describe(json_text, listed, report))
 
-    def law(self, time: float | None = None, component: int = 0, **keys: Any) -> Law:
-        """The exact law: stationary or, for the driver and after a known start, at ``time``."""
+    @takes_keys
+    def law(self, time: float | None = None, component: int = 0, **keys: Unpack[ModelKeys]) -> Law:
+        """The exact law: stationary or, for the driver and after a known start, at ``time``.
+
+        Parameters
+        ----------
+        time : float, optional
+            For the driver, and after a known start. By default the last time of the grid.
+        component : int
+            Of a multivariate process, from 0.
+        """
         return Law(_keys.with_tables(self._keys, keys), time, component)
+
+    def __getattr__(self, name: str) -> Any:
+        """The value of a key, or its default; None for a key that has neither."""
+        if name not in (key[0] for key in settings_keys()):
+            raise AttributeError(f"a Model has no attribute or key {name!r}")
+        key = name.removesuffix("_")
+        if key in self._keys or key == "seed":
+            return copy.deepcopy(self._keys.get(key))
+        return _keys.resolved(self._keys).get(key)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._keys == other._keys
@@ -117,44 +222,94 @@ def _polynomial(key: str, roots: ArrayLike) -> Paths:
     return np.asarray(coefficients.real, dtype=np.float64)
 
 
+@takes_keys
 def simulate(
-    file: _keys.PathLike | None = None, /, *, progress: bool | None = None, **keys: Any
+    file: _keys.Source = None, /, *, progress: bool | None = None, **keys: Unpack[ModelKeys]
 ) -> Paths:
-    """CARMA paths: the same as ``carmats simulate`` gives for the same keys."""
-    given = _keys.with_tables(_keys.from_file(file), keys)
+    """CARMA paths: the same as ``carmats simulate`` gives for the same keys.
+
+    Parameters
+    ----------
+    file : path or Model, optional
+        A model file, a record, an experiment file or a model. Keys override it.
+    progress : bool, optional
+        Whether long work shows a bar. By default it does in a terminal or a notebook.
+
+    Returns
+    -------
+    ndarray
+        Of shape (paths, times), or (paths, times, components).
+    """
+    given = _keys.of_model(file, keys)
     return Model(**{"process": "carma", **given}).simulate(progress=progress)
 
 
+@takes_keys
 def levy(
-    file: _keys.PathLike | None = None, /, *, progress: bool | None = None, **keys: Any
+    file: _keys.Source = None, /, *, progress: bool | None = None, **keys: Unpack[ModelKeys]
 ) -> Paths:
     """Paths of the driver itself.
 
+    Parameters
+    ----------
+    file : path or Model, optional
+        A model file, a record, an experiment file or a model. Keys override it.
+    progress : bool, optional
+        Whether long work shows a bar. By default it does in a terminal or a notebook.
+
+    Returns
+    -------
+    ndarray
+        Of shape (paths, times), or (paths, times, components).
+
+    Examples
+    --------
     >>> levy(driver="cts", alpha=1.4, times=[1], paths=1000, seed=1).shape
     (1000, 1)
     """
-    given = _keys.with_tables(_keys.without(_keys.from_file(file), _keys.PROCESS_KEYS), keys)
+    given = _keys.without(_keys.of_model(file, keys), set(_keys.PROCESS_KEYS) - set(keys))
     return Model(**{**given, "process": "levy"}).simulate(progress=progress)
 
 
+@takes_keys
 def describe(
-    file: _keys.PathLike | None = None, /, *, lags: ArrayLike = (), **keys: Any
+    file: _keys.Source = None, /, *, lags: ArrayLike = (), **keys: Unpack[ModelKeys]
 ) -> Description:
     """What ``carmats describe`` prints.
 
+    Parameters
+    ----------
+    file : path or Model, optional
+        A model file, a record, an experiment file or a model. Keys override it.
+    lags : array_like
+        Where the autocovariance is wanted.
+
+    Examples
+    --------
     >>> describe(driver="tss", alpha=0.5, ar=[3, 2], ma=[3, 1]).roots
     [[-1.0, 0.0], [-2.0, 0.0]]
     """
     return Model(file, **keys).describe(lags)
 
 
+@takes_keys
 def law(
-    file: _keys.PathLike | None = None,
+    file: _keys.Source = None,
     /,
     *,
     time: float | None = None,
     component: int = 0,
-    **keys: Any,
+    **keys: Unpack[ModelKeys],
 ) -> Law:
-    """The exact law; see ``Model.law``."""
+    """The exact law; see ``Model.law``.
+
+    Parameters
+    ----------
+    file : path or Model, optional
+        A model file, a record, an experiment file or a model. Keys override it.
+    time : float, optional
+        For the driver, and after a known start. By default the last time of the grid.
+    component : int
+        Of a multivariate process, from 0.
+    """
     return Model(file, **keys).law(time, component)

@@ -44,7 +44,24 @@ def _on_grid(values: ArrayLike, times: ArrayLike | None) -> tuple[NDArray[Any], 
 def paths(
     values: ArrayLike, times: ArrayLike | None = None, *, count: int = 5, ax: Axes | None = None
 ) -> Axes:
-    """The first ``count`` paths."""
+    """The first ``count`` paths.
+
+    Parameters
+    ----------
+    values : array_like
+        A row for each path.
+    times : array_like
+        A time for each column.
+    count : int
+        How many to draw.
+    ax : Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     rows, grid = _on_grid(values, times)
     ax = _axes(ax, "step" if times is None else "t", "value")
     ax.plot(grid, rows[:count].T, linewidth=0.8)
@@ -58,7 +75,24 @@ def fan(
     levels: Sequence[float] = (0.5, 0.9, 0.99),
     ax: Axes | None = None,
 ) -> Axes:
-    """The median, within central bands that hold the shares ``levels`` of the paths."""
+    """The median, within central bands that hold the shares ``levels`` of the paths.
+
+    Parameters
+    ----------
+    values : array_like
+        A row for each path.
+    times : array_like
+        A time for each column.
+    levels : sequence of float
+        The share of the paths in each band.
+    ax : Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     rows, grid = _on_grid(values, times)
     ax = _axes(ax, "step" if times is None else "t", "value")
     for rank, level in enumerate(sorted(levels, reverse=True)):
@@ -73,7 +107,15 @@ def fan(
 
 
 def bin_densities(sample: ArrayLike, edges: NDArray[Any]) -> NDArray[np.float64]:
-    """Heights that count the values outside the bins too, so that they compare with a density."""
+    """Heights that count the values outside the bins too, so that they compare with a density.
+
+    Parameters
+    ----------
+    sample : array_like
+        Independent values.
+    edges : ndarray
+        Of the bins.
+    """
     heights: NDArray[np.float64] = np.histogram(np.ravel(sample), edges)[0] / (
         np.size(sample) * np.diff(edges)
     )
@@ -81,7 +123,24 @@ def bin_densities(sample: ArrayLike, edges: NDArray[Any]) -> NDArray[np.float64]
 
 
 def density(law: Law, lower: float, upper: float, *, ax: Axes | None = None) -> Axes:
-    """The exact density between two points."""
+    """The exact density between two points.
+
+    Parameters
+    ----------
+    law : Law
+        The exact law.
+    lower : float
+        The left end.
+    upper : float
+        The right end.
+    ax : Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     ax = _axes(ax, "value", "density")
     points = np.linspace(lower, upper, 400)
     ax.plot(points, law.pdf(points), **EXACT_STYLE)
@@ -91,7 +150,24 @@ def density(law: Law, lower: float, upper: float, *, ax: Axes | None = None) -> 
 def histogram(
     sample: ArrayLike, law: Law | None = None, *, bins: int = 60, ax: Axes | None = None
 ) -> Axes:
-    """The central 99.5% of a sample, against the exact density."""
+    """The central 99.5% of a sample, against the exact density.
+
+    Parameters
+    ----------
+    sample : array_like
+        Independent values.
+    law : Law
+        The exact law.
+    bins : int
+        Their number.
+    ax : Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     ax = _axes(ax, "value", "density")
     lower, upper = np.quantile(np.asarray(sample, dtype=float), [0.0005, 0.9955])
     edges = np.histogram_bin_edges([], bins, (lower, upper))
@@ -103,7 +179,24 @@ def histogram(
 
 
 def qq(sample: ArrayLike, law: Law, *, points: int = 200, ax: Axes | None = None) -> Axes:
-    """Order statistics of a sample against exact quantiles."""
+    """Order statistics of a sample against exact quantiles.
+
+    Parameters
+    ----------
+    sample : array_like
+        Independent values.
+    law : Law
+        The exact law.
+    points : int
+        How many to draw.
+    ax : Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     ax = _axes(ax, "exact quantile", "sample quantile")
     ordered = np.sort(np.ravel(sample))
     ranks = np.unique(np.linspace(0, ordered.size - 1, points).round().astype(int))
@@ -122,7 +215,26 @@ def autocorrelation(
     lags: int = 100,
     ax: Axes | None = None,
 ) -> Axes:
-    """The autocorrelation of stationary paths on a regular grid, pooled, for ``lags`` steps."""
+    """The autocorrelation of stationary paths on a regular grid, pooled, for ``lags`` steps.
+
+    Parameters
+    ----------
+    values : array_like
+        A row for each path.
+    times : array_like
+        A time for each column.
+    law : Law
+        The exact law.
+    lags : int
+        The last lag, in steps.
+    ax : Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     rows, grid = _on_grid(values, times)
     if grid.size < 2 or not np.allclose(np.diff(grid), grid[1] - grid[0], rtol=1e-6, atol=0):
         raise InputError("times: the grid is not regular. Simulate with horizon and steps.")
@@ -142,7 +254,24 @@ def autocorrelation(
 def kernel(
     model: Model, until: float | None = None, *, component: int = 0, ax: Axes | None = None
 ) -> Axes:
-    """The response g to a unit jump, by default over six of its longest decay times."""
+    """The response g to a unit jump, by default over six of its longest decay times.
+
+    Parameters
+    ----------
+    model : Model
+        The process.
+    until : float, optional
+        The last lag.
+    component : int
+        Of a multivariate process, from 0.
+    ax : Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     ax = _axes(ax, "lag", "kernel g")
     if until is None:
         until = 6 / min((-real for real, _ in model.describe().roots), default=6)
@@ -153,7 +282,22 @@ def kernel(
 
 
 def error_against_n(model: Model, n: ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
-    """The exact errors that each level n leaves, with a burn-in too long to matter."""
+    """The exact errors that each level n leaves, with a burn-in too long to matter.
+
+    Parameters
+    ----------
+    model : Model
+        The process.
+    n : array_like, optional
+        The levels; by default 1 to 100,000.
+    ax : Axes, optional
+        Where to draw; by default on new axes.
+
+    Returns
+    -------
+    Axes
+        Those drawn on.
+    """
     ax = _axes(ax, "n", "error")
     levels = np.logspace(0, 5, 16) if n is None else np.asarray(n, dtype=float)
     found = [model.describe(n=level, kappa=None, tolerance=1e-18) for level in levels]

@@ -1,14 +1,22 @@
 """A planned simulation, and the ways to take its paths."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _core, _keys
 from ._feedback import advise, progress_bar, warn
+from ._key_types import ModelKeys
+from ._signatures import takes_keys
+from ._values import PathLike, path
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 Paths: TypeAlias = NDArray[np.floating[Any]]
 
@@ -32,6 +40,12 @@ class DeviceArray:
         kind, number = self._tensor.__dlpack_device__()
         return int(kind), int(number)
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Paths:
+        if self.__dlpack_device__()[0] != 1:
+            raise TypeError("The paths are on a GPU. Use from_dlpack there, or generate instead.")
+        values: Paths = np.from_dlpack(self)
+        return values.astype(dtype or self.dtype, copy=bool(copy))
+
     def __repr__(self) -> str:
         kind, number = self.__dlpack_device__()
         place = "the CPU" if kind == 1 else f"GPU {number}"
@@ -41,6 +55,8 @@ class DeviceArray:
 class Simulation:
     """A model with its grid, accuracy, seed and back end, planned once.
 
+    Examples
+    --------
     >>> simulation = Simulation(driver="tss", alpha=0.5, ar=[1], times=[0, 2], paths=5, seed=1)
     >>> [batch.shape for batch in simulation.batches(2)]
     [(2, 2), (2, 2), (1, 2)]
@@ -48,10 +64,26 @@ class Simulation:
     True
     """
 
-    def __init__(self, file: _keys.PathLike | None = None, /, **keys: Any) -> None:
-        self._native = _core.Simulation(
-            _keys.to_json(_keys.with_tables(_keys.from_file(file), keys))
-        )
+    @takes_keys
+    def __init__(
+        self,
+        file: _keys.Source = None,
+        /,
+        *,
+        progress: bool | None = None,
+        **keys: Unpack[ModelKeys],
+    ) -> None:
+        """Plan the simulation.
+
+        Parameters
+        ----------
+        file : path or Model, optional
+            A model file, a record, an experiment file or a model. Keys override it.
+        progress : bool, optional
+            Whether long work shows a bar. By default it does in a terminal or a notebook.
+        """
+        with progress_bar(progress) as report:
+            self._native = _core.Simulation(_keys.to_json(_keys.of_model(file, keys)), report)
         self.record: dict[str, Any] = json.loads(self._native.record())
         """What OUTPUT.json holds: versions, device, accuracy, warnings and settings."""
         for message in self.record["warnings"]:
@@ -67,10 +99,12 @@ class Simulation:
 
     @property
     def times(self) -> NDArray[np.float64]:
+        """The time of each column."""
         return np.array(self._native.times())
 
     @property
     def dtype(self) -> np.dtype[Any]:
+        """float32 or float64, by the precision."""
         return np.dtype(np.float64 if self.settings["precision"] == "double" else np.float32)
 
     @property
@@ -86,7 +120,22 @@ class Simulation:
         *,
         progress: bool | None = None,
     ) -> Paths:
-        """The paths of the settings, or another range of them, written straight into an array."""
+        """The paths of the settings, or another range of them, written straight into an array.
+
+        Parameters
+        ----------
+        paths : int, optional
+            How many; by default as in the settings.
+        first_path : int, optional
+            The number of the first; by default as in the settings.
+        progress : bool, optional
+            Whether long work shows a bar. By default it does in a terminal or a notebook.
+
+        Returns
+        -------
+        ndarray
+            Of shape (paths, times), or (paths, times, components).
+        """
         first, shape = self._range(paths, first_path)
         values = np.empty(shape, self.dtype)
         with progress_bar(progress) as report:
@@ -100,7 +149,17 @@ class Simulation:
         *,
         progress: bool | None = None,
     ) -> DeviceArray:
-        """As ``generate``, but under the cuda back end the values stay on the GPU."""
+        """As ``generate``, but under the cuda back end the values stay on the GPU.
+
+        Parameters
+        ----------
+        paths : int, optional
+            How many; by default as in the settings.
+        first_path : int, optional
+            The number of the first; by default as in the settings.
+        progress : bool, optional
+            Whether long work shows a bar. By default it does in a terminal or a notebook.
+        """
         first, shape = self._range(paths, first_path)
         with progress_bar(progress) as report:
             return DeviceArray(self._native.in_place(first, shape, report), shape, self.dtype)
@@ -108,7 +167,15 @@ class Simulation:
     def batches(
         self, batch_size: int | None = None, *, progress: bool | None = None
     ) -> Iterator[Paths]:
-        """All paths in order, ``batch_size`` at a time (by default, about 64 MB)."""
+        """All paths in order, ``batch_size`` at a time (by default, about 64 MB).
+
+        Parameters
+        ----------
+        batch_size : int, optional
+            Paths in a batch; by default about 64 MB of them.
+        progress : bool, optional
+            Whether long work shows a bar. By default it does in a terminal or a notebook.
+        """
         first, (paths, *path_shape) = self._range(None, None)
         if batch_size is None:
             batch_size = max(1, _BATCH_BYTES // (self.dtype.itemsize * int(np.prod(path_shape))))
@@ -122,10 +189,18 @@ class Simulation:
 
         return each()
 
-    def write(self, output: _keys.PathLike, *, progress: bool | None = None) -> None:
-        """Stream the paths to a .npy or .csv file, with the record beside it."""
+    def write(self, output: PathLike, *, progress: bool | None = None) -> None:
+        """Stream the paths to a .npy or .csv file, with the record beside it.
+
+        Parameters
+        ----------
+        output : path
+            Where the result is written.
+        progress : bool, optional
+            Whether long work shows a bar. By default it does in a terminal or a notebook.
+        """
         with progress_bar(progress) as report:
-            self._native.write(output, report)
+            self._native.write(path("output", output), report)
 
     def _range(self, paths: int | None, first_path: int | None) -> tuple[int, tuple[int, ...]]:
         first = (

@@ -49,6 +49,12 @@ class Verification:
 
 
 def verify(*, progress: bool | None = None) -> Verification:
-    """Check every back end on this machine against the reference and the exact law."""
+    """Check every back end on this machine against the reference and the exact law.
+
+    Parameters
+    ----------
+    progress : bool, optional
+        Whether long work shows a bar. By default it does in a terminal or a notebook.
+    """
     with progress_bar(progress) as report:
         return Verification(*_core.verify(report))

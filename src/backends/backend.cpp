@@ -30,6 +30,7 @@ class HostReducer {
     std::uint64_t result = 0;
     for (; result < paths.count * wanted.functionals.size(); ++result) {
       observer.apply_functional(result);
+      if (result % paths.count == 0) ticker.check();
     }
     for (const auto& functional : wanted.custom_functionals) {
       for (const Real* path = values_.data(); path != values_.data() + values_.size();
@@ -70,9 +71,7 @@ template <class Real>
 Tally reduce_on_host(const Backend& backend, PathRange paths, const Reduction& reduction,
                      const Progress& progress) {
   const Blueprint& blueprint = backend.blueprint();
-  const std::uint64_t batch =
-      reduction.block_paths *
-      static_cast<std::uint64_t>(1 + 1e5 / blueprint.work(reduction.block_paths));
+  const std::uint64_t batch = host_batch_paths(blueprint, reduction);
   const std::size_t threads = std::min<std::uint64_t>(blueprint.threads_for(paths.count),
                                                       (paths.count + batch - 1) / batch);
   Tally total(reduction);
@@ -95,6 +94,12 @@ Tally reduce_on_host(const Backend& backend, PathRange paths, const Reduction& r
 }
 
 }  // namespace
+
+std::uint64_t host_batch_paths(const Blueprint& blueprint, const Reduction& reduction) {
+  const double work = blueprint.work(reduction.block_paths) +
+                      static_cast<double>(reduction.block_paths * reduction.functionals.size());
+  return reduction.block_paths * static_cast<std::uint64_t>(1 + 1e5 / work);
+}
 
 std::uint64_t Backend::batch_paths() const {
   constexpr std::uint64_t kWidestVector = 16;

@@ -78,6 +78,9 @@ class Backend {
   Blueprint blueprint_;
 };
 
+/// How many paths a thread reduces at a time.
+std::uint64_t host_batch_paths(const Blueprint& blueprint, const Reduction& reduction);
+
 std::unique_ptr<Backend> make_cpu_backend(const Blueprint& blueprint);
 std::unique_ptr<Backend> make_reference_backend(const Blueprint& blueprint);
 

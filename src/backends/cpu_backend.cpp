@@ -30,8 +30,10 @@ class CpuBackend final : public Backend {
 
   [[nodiscard]] std::string device() const override {
     const std::size_t threads = blueprint().threads;
-    return fmt::format("CPU with {}, {} thread{}", kernels_.target, threads,
-                       threads > 1 ? "s" : "");
+    return fmt::format(
+        "CPU with {}, {} thread{}",
+        std::string_view(kernels_.target).starts_with("AVX3") ? "AVX-512" : kernels_.target,
+        threads, threads > 1 ? "s" : "");
   }
 
   void fill(PathRange paths, void* values, Ticker& ticker) const override {

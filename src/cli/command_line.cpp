@@ -24,6 +24,8 @@ struct Command {
   std::string_view files;  ///< Empty if it takes none.
   std::vector<std::string_view> keys;
   std::vector<Option> options;
+  std::string_view example;
+  std::string_view output = "A .npy or .csv file, or - for standard output";
 };
 
 std::vector<Command> commands() {
@@ -34,13 +36,22 @@ std::vector<Command> commands() {
        "Simulate CARMA paths; with no output, print sample beside exact moments",
        "FILE",
        all,
-       {}},
-      {"levy", "Simulate paths of the driver; --times 1 gives i.i.d. variates", "FILE", all, {}},
+       {},
+       "--driver tss --alpha 0.5 --ar 3,2 --ma 3,1 --horizon 10 --dt 0.01 --paths 100 -o "
+       "paths.npy"},
+      {"levy",
+       "Simulate paths of the driver; --times 1 gives i.i.d. variates",
+       "FILE",
+       all,
+       {},
+       "--driver cts --alpha 1.4 --times 1 --paths 1000 -o draws.csv"},
       {"describe",
        "Print roots, moments, the chosen n and kappa, and the errors that remain",
        "FILE",
        all,
-       {json, {"lags", "LIST", "Lags for auto- and cross-covariances"}}},
+       {json, {"lags", "LIST", "Lags for auto- and cross-covariances"}},
+       "--driver cts --alpha 1.4 --ar 3,2 --lags 0.5,1",
+       "Ignored"},
       {"law",
        "Print values of the exact law",
        "FILE",
@@ -58,25 +69,39 @@ std::vector<Command> commands() {
         {"cf", "LIST", "Arguments of the characteristic function"},
         {"kernel", "LIST", "Lags"},
         {"time", "NUMBER", "For the driver or a known start (the grid's last time)"},
-        {"component", "NUMBER", "Of a multivariate process (0)"}}},
+        {"component", "NUMBER", "Of a multivariate process (0)"}},
+       "model.toml --quantile 0.01,0.99",
+       "Ignored"},
       {"run",
        "Run or resume an experiment in the folder --output",
        "FILE",
        all,
        {{"dry_run", "", "Print the cells, the cost and the memory"},
-        {"shard", "K/N", "Draw share K of N, from 0"}}},
-      {"merge", "Join the shards of an experiment", "FOLDERS", {"output"}, {}},
+        {"shard", "K/N", "Draw share K of N, from 0"}},
+       "experiment.toml --output results",
+       "The experiment's folder"},
+      {"merge",
+       "Join the shards of an experiment",
+       "FOLDERS",
+       {"output"},
+       {},
+       "shard0 shard1 --output results",
+       "The folder for the summary (the one folder given)"},
       {"paper",
        "Run the paper's Tables 1 to 5 in the folder --output",
        "",
        {"paths", "seed", "backend", "precision", "threads", "devices", "output"},
-       {{"largest_n", "NUMBER", "Leave out the levels above this"}}},
+       {{"largest_n", "NUMBER", "Leave out the levels above this"}},
+       "--output study --largest-n 100",
+       "The study's folder"},
       {"report",
        "Turn an experiment's folder into an HTML page (needs the Python package)",
        "FOLDER",
        {"output"},
-       {}},
-      {"verify", "Check every back end against the reference and the exact law", "", {}, {}}};
+       {},
+       "results",
+       "The page (FOLDER/report.html)"},
+      {"verify", "Check every back end against the reference and the exact law", "", {}, {}, ""}};
 }
 
 std::string replaced(std::string_view name, char from, char to) {
@@ -85,13 +110,34 @@ std::string replaced(std::string_view name, char from, char to) {
   return text;
 }
 
+/// The files are taken from the words that are left over, so CLI11 does not know of them.
+class UsageFormatter final : public CLI::Formatter {
+ public:
+  explicit UsageFormatter(const Command& command)
+      : usage_("Usage: carmats " + std::string(command.name) +
+               (command.files == "FILE" ? " [FILE]"
+                : command.files.empty() ? ""
+                                        : " " + std::string(command.files)) +
+               " [OPTIONS]\n") {}
+
+  std::string make_usage(const CLI::App* /*app*/, std::string /*name*/) const override {
+    return usage_;
+  }
+
+ private:
+  std::string usage_;
+};
+
 void declare(CLI::App& app, const Command& command, Invocation& result) {
   CLI::App* parser =
       app.add_subcommand(std::string(command.name), std::string(command.help))->allow_extras();
   parser->option_defaults()->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
-  if (!command.files.empty()) {
-    parser->footer("Arguments: " + std::string(command.files) + ". Flags override a file.");
-  }
+  parser->formatter(std::make_shared<UsageFormatter>(command));
+  parser->footer(
+      std::string(command.files == "FILE"
+                      ? "FILE is a model, a record or an experiment; flags override it.\n"
+                      : "") +
+      "Example: carmats " + std::string(command.name) + " " + std::string(command.example));
   for (const Option& option : command.options) {
     const std::string flag = "--" + replaced(option.name, '_', '-');
     const auto store = [&result, option](const std::string& text) {
@@ -115,7 +161,7 @@ void declare(CLI::App& app, const Command& command, Invocation& result) {
     parser
         ->add_option_function<std::string>(
             (name == "output" ? "-o,--" : "--") + replaced(name, '_', '-'), store,
-            std::string(key.help))
+            std::string(name == "output" ? command.output : key.help))
         ->type_name(kForms.at(static_cast<std::size_t>(key.form)));
   }
 }
@@ -154,8 +200,15 @@ std::optional<Invocation> parse_command_line(int argc, char** argv) {
   app.require_subcommand(0, 1)->allow_extras();
   const std::vector<Command> all = commands();
   for (const Command& command : all) declare(app, command, result);
+  // CLI11 takes the words last first. "help COMMAND" is "COMMAND --help".
+  std::vector<std::string> words(std::make_reverse_iterator(argv + argc),
+                                 std::make_reverse_iterator(argv + 1));
+  if (!words.empty() && words.back() == "help") {
+    words.pop_back();
+    words.insert(words.begin(), "--help");
+  }
   try {
-    app.parse(argc, argv);
+    app.parse(words);
   } catch (const CLI::Success& done) {
     app.exit(done);
     return std::nullopt;

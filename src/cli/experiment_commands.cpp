@@ -22,7 +22,7 @@ std::filesystem::path output_folder(const Json& keys) {
   if (folder.empty() || folder == "-") {
     throw InputError("output", "a folder is needed", "Give --output DIR");
   }
-  return folder;
+  return from_home(folder);
 }
 
 std::optional<Shard> shard_of(const Invocation& invocation) {
@@ -66,8 +66,8 @@ void print_result(const std::vector<SummaryRow>& rows, const std::filesystem::pa
 /// Runs `work` with progress, and clears the progress line before anything is printed.
 template <class Work>
 auto with_progress(RunOptions options, const Work& work) {
-  ProgressLine progress;
-  if (options.team == nullptr || options.team->rank() == 0) options.progress = progress.callback();
+  ProgressLine progress(is_first_rank());
+  options.progress = progress.callback();
   options.notify = warn;
   options.advise = advise;
   return work(options);
@@ -77,9 +77,13 @@ auto with_progress(RunOptions options, const Work& work) {
 
 void run_command(const Invocation& invocation) {
   Team* team = join_mpi_team();
-  const bool leads = team == nullptr || team->rank() == 0;
   Json document = invocation.document();
   const std::optional<Shard> shard = shard_of(invocation);
+  // Ranks that have a shard each work apart.
+  if (team != nullptr &&
+      !all_agree(*team, shard ? fmt::format("{}/{}", shard->index, shard->count) : ""))
+    team = nullptr;
+  const bool leads = team == nullptr || team->rank() == 0;
   const bool dry = invocation.has("dry_run");
   const std::filesystem::path folder = dry ? "" : output_folder(document);
   share_machine(document);

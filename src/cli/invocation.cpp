@@ -6,6 +6,7 @@
 
 #include "carmats/error.hpp"
 #include "cli/flag_values.hpp"
+#include "cli/terminal.hpp"
 #include "experiment/spec.hpp"
 #include "io/text_file.hpp"
 #include "support/checks.hpp"
@@ -53,15 +54,20 @@ Json Invocation::document() const {
   return table;
 }
 
+bool Invocation::has_experiment() const {
+  const Json table = document();
+  return table.contains("sweep") || table.contains("statistics") || table.contains("functionals");
+}
+
 Json Invocation::model_keys() const {
   Json table = document();
-  table.erase("title");
-  for (const std::string_view key : experiment_keys()) {
-    if (table.contains(key)) {
-      throw InputError(std::string(key), "it is a key of experiments",
-                       "Use carmats run, or remove it");
-    }
+  if (table.contains("sweep") && table["sweep"].is_object() && !table["sweep"].empty()) {
+    const Json first = Spec(table, {}).swept(0);
+    warn(fmt::format("{} takes one model, so it takes the sweep's first, {}; a flag picks another",
+                     command, printable(dump(first))));
+    override_keys(table, first);
   }
+  for (const std::string_view key : experiment_keys()) table.erase(std::string(key));
   return table;
 }
 

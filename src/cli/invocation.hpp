@@ -21,7 +21,8 @@ struct Invocation {
   [[nodiscard]] Json value(const std::string& option) const;
   /// The file's keys, if there is a file, with the flags over them.
   [[nodiscard]] Json document() const;
-  /// The same for a command that takes one model, where an experiment's keys are an InputError.
+  [[nodiscard]] bool has_experiment() const;
+  /// The keys of one model: of an experiment, its first cell's.
   [[nodiscard]] Json model_keys() const;
 };
 

@@ -28,14 +28,16 @@ int run(int argc, char** argv) {
         {"law", law_command},           {"run", run_command},       {"merge", merge_command},
         {"paper", paper_command},       {"report", report_command}, {"verify", verify_command}};
     if (const auto invocation = parse_command_line(argc, argv)) {
+      catch_stops();
+      release_default_binding();
+      const ProgressLine planning(is_first_rank());
       commands.at(invocation->command)(*invocation);
     }
     return 0;
   } catch (const InputError& error) {
     return fail(2, error.what());
   } catch (const Interrupted&) {
-    return fail(1,
-                "interrupted. Nothing is half-written, and an experiment resumes when run again.");
+    return fail(1, kInterruptedText);
   } catch (const std::bad_alloc&) {
     return fail(1, "out of memory. Use fewer steps, threads or statistics.");
   } catch (const std::exception& error) {

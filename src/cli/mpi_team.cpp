@@ -1,5 +1,8 @@
 #include "cli/mpi_team.hpp"
 
+#include <sched.h>
+#include <unistd.h>
+
 #include <algorithm>
 #include <cstdlib>
 #include <thread>
@@ -86,6 +89,31 @@ std::optional<MpiTeam> team;
 #endif
 
 }  // namespace
+
+bool all_agree(Team& team, const std::string& text) {
+  const std::vector<std::string> texts = team.gather(text);
+  return team.broadcast(std::ranges::count(texts, text) == std::ssize(texts) ? "yes" : "") == "yes";
+}
+
+bool is_first_rank() {
+  return std::ranges::none_of(
+      std::array{"OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"}, [](const char* name) {
+        return std::getenv(name) != nullptr && std::string_view(std::getenv(name)) != "0";
+      });
+}
+
+void release_default_binding() {
+  if (std::getenv("OMPI_COMM_WORLD_SIZE") == nullptr) return;
+  for (const char* asked :
+       {"OMPI_MCA_hwloc_base_binding_policy", "OMPI_MCA_hwloc_base_cpu_set",
+        "OMPI_MCA_hwloc_base_cpu_list", "OMPI_MCA_rmaps_base_mapping_policy",
+        "OMPI_MCA_rmaps_rank_file_path", "OMPI_MCA_orte_rankfile",
+        "PRTE_MCA_hwloc_default_binding_policy", "PRTE_MCA_rmaps_default_mapping_policy"}) {
+    if (std::getenv(asked) != nullptr) return;
+  }
+  if (cpu_set_t launcher; sched_getaffinity(getppid(), sizeof launcher, &launcher) == 0)
+    sched_setaffinity(0, sizeof launcher, &launcher);
+}
 
 #ifdef CARMATS_HAS_MPI
 

@@ -4,6 +4,7 @@
 #include "cli/terminal.hpp"
 #include "experiment/cell.hpp"
 #include "settings/keys.hpp"
+#include "support/checks.hpp"
 
 namespace carmats::cli {
 namespace {
@@ -17,6 +18,20 @@ void drop_carma_keys(Json& keys, const Json& flags) {
   }
   if (!dropped.empty()) {
     warn(fmt::format("levy simulates the driver alone, and ignores {}", fmt::join(dropped, ", ")));
+  }
+}
+
+/// A record may be written again by the run that it repeats.
+void protect_model_file(const Invocation& invocation, const std::string& output) {
+  if (invocation.files.empty()) return;
+  const std::filesystem::path file = from_home(invocation.files[0]);
+  std::error_code missing;
+  if (equivalent(file, from_home(output), missing) ||
+      (equivalent(file, from_home(output + ".json"), missing) &&
+       !read_document(file).contains("settings"))) {
+    throw InputError("output",
+                     fmt::format("it would replace the input '{}'", printable(file.string())),
+                     "Choose another name");
   }
 }
 
@@ -61,6 +76,7 @@ std::string run_lines(const Simulation& simulation) {
 
 void print_summary(Json keys) {
   const Request request(to_settings(keys));
+  for (const std::string& note : request.notes) warn(note);
   const Model& model = request.model;
   keys["statistics"] = {{"times", model.grid ? model.grid->last() : 0},
                         {"moments", {"mean", "variance", "skewness", "kurtosis"}}};
@@ -97,10 +113,15 @@ void simulate_command(const Invocation& invocation) {
     drop_carma_keys(keys, invocation.keys);
     keys["process"] = "levy";
   }
-  if (!keys.contains("process")) keys["process"] = "carma";
+  if (invocation.has_experiment()) {
+    if (!invocation.keys.contains("output")) keys.erase("output");
+  } else if (!keys.contains("process")) {
+    keys["process"] = "carma";
+  }
   const Settings settings = to_settings(keys);
   if (!settings.output) return print_summary(keys);
 
+  protect_model_file(invocation, *settings.output);
   const Simulation simulation(settings);
   for (const std::string& warning : simulation.warnings()) warn(warning);
   advise(simulation.advice());

@@ -3,7 +3,9 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
+#include <sys/time.h>
 #include <csignal>
+#include <cstring>
 #include <iostream>
 
 #include "io/output_file.hpp"
@@ -15,12 +17,23 @@ constexpr const char* kClearLine = "\r\033[K";
 
 volatile std::sig_atomic_t stop_requested = 0;
 
-void handle_stops(void (*handler)(int)) {
+void handle(int signal, void (*handler)(int)) {
   struct sigaction action {};
   action.sa_handler = handler;
   action.sa_flags = static_cast<int>(SA_RESETHAND);  // A second Ctrl-C ends the program at once.
-  sigaction(SIGINT, &action, nullptr);
-  sigaction(SIGTERM, &action, nullptr);
+  sigaction(signal, &action, nullptr);
+}
+
+void end_now(int /*signal*/) {
+  for (const char* text : {"\ncarmats: ", kInterruptedText, "\n"})
+    std::ignore = write(STDERR_FILENO, text, std::strlen(text));
+  _exit(1);
+}
+
+void request_stop(int /*signal*/) {
+  stop_requested = 1;
+  const itimerval grace{{0, 0}, {0, 800'000}};
+  setitimer(ITIMER_REAL, &grace, nullptr);
 }
 
 std::string duration_text(double seconds) {
@@ -31,7 +44,10 @@ std::string duration_text(double seconds) {
 
 }  // namespace
 
-void print(const std::string& text) { write_file("-", text); }
+void print(const std::string& text) {
+  if (isatty(STDERR_FILENO) != 0) std::cerr << kClearLine;
+  write_file("-", text);
+}
 
 void warn(const std::string& message) {
   std::cerr << (isatty(STDERR_FILENO) != 0 ? kClearLine : "") << "carmats: warning: " << message
@@ -44,30 +60,40 @@ void advise(const std::string& message) {
             << '\n';
 }
 
-ProgressLine::ProgressLine() {
-  handle_stops([](int /*signal*/) { stop_requested = 1; });
+const char* const kInterruptedText =
+    "interrupted. Nothing is half-written, and an experiment resumes when run again.";
+
+void catch_stops() {
+  handle(SIGALRM, end_now);
+  handle(SIGINT, request_stop);
+  handle(SIGTERM, request_stop);
 }
 
+ProgressLine::ProgressLine(bool shown)
+    : shown_(shown && isatty(STDERR_FILENO) != 0), listener_(callback()) {}
+
 ProgressLine::~ProgressLine() {
-  handle_stops(SIG_DFL);
   if (last_shown_ > 0) std::cerr << kClearLine;
 }
 
-double ProgressLine::seconds() const {
-  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
-}
+double ProgressLine::seconds() const { return seconds_now() - start_; }
 
 Progress ProgressLine::callback() {
   return [this](double fraction) {
-    if (seconds() > last_shown_ + 0.3 && fraction > 0 && isatty(STDERR_FILENO) != 0) show(fraction);
+    if (shown_ && seconds() > last_shown_ + 0.3) show(fraction);
     return stop_requested == 0;
   };
 }
 
 void ProgressLine::show(double fraction) {
   last_shown_ = seconds();
-  std::cerr << fmt::format("{}{:5.1f}% done, about {} left", kClearLine, 100 * fraction,
-                           duration_text(last_shown_ * (1 - fraction) / fraction));
+  std::string text = Phase::status();
+  if (fraction > 0 && fraction < 1) {
+    text = fmt::format("{:5.1f}% done, about {} left{}{}", 100 * fraction,
+                       duration_text(last_shown_ * (1 - fraction) / fraction),
+                       text.empty() ? "" : "; ", text);
+  }
+  std::cerr << kClearLine << (text.empty() ? "working" : text);
 }
 
 }  // namespace carmats::cli

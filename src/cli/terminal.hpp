@@ -1,9 +1,9 @@
 #pragma once
 
-#include <chrono>
 #include <string>
 
 #include "carmats/progress.hpp"
+#include "support/phase.hpp"
 
 namespace carmats::cli {
 
@@ -14,10 +14,16 @@ void warn(const std::string& message);
 /// Likewise, unless it is empty.
 void advise(const std::string& message);
 
-/// While it lives, Ctrl-C and SIGTERM stop work cleanly, and a terminal shows the time left.
+/// From now on Ctrl-C and SIGTERM ask the work to stop, and end the program if it has not within
+/// a second. Files appear whole or not at all, so either way nothing is half-written.
+void catch_stops();
+extern const char* const kInterruptedText;
+
+/// While it lives, work can be stopped, and a terminal shows the phase or the time left.
 class ProgressLine {
  public:
-  ProgressLine();
+  /// One that is not `shown` only stops the work.
+  explicit ProgressLine(bool shown = true);
   ProgressLine(const ProgressLine&) = delete;
   ProgressLine& operator=(const ProgressLine&) = delete;
   ~ProgressLine();
@@ -28,8 +34,10 @@ class ProgressLine {
  private:
   void show(double fraction);
 
-  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+  bool shown_;
+  double start_ = seconds_now();
   double last_shown_ = 0;
+  PulseListener listener_;
 };
 
 }  // namespace carmats::cli

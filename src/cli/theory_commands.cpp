@@ -5,6 +5,7 @@
 #include "carmats/law.hpp"
 #include "cli/commands.hpp"
 #include "cli/terminal.hpp"
+#include "experiment/cell.hpp"
 #include "settings/keys.hpp"
 
 namespace carmats::cli {
@@ -17,8 +18,13 @@ std::string number_text(double value) {
 }  // namespace
 
 void describe_command(const Invocation& invocation) {
+  const Settings settings = to_settings(invocation.model_keys());
+  // An experiment's tolerance governs what that experiment asks.
+  std::optional<Spec> spec;
+  if (invocation.has_experiment() && Request(settings).model.grid)
+    spec.emplace(invocation.document(), std::vector<CustomFunctional>{});
   const Description description =
-      describe(to_settings(invocation.model_keys()), invocation.numbers("lags"));
+      describe(settings, invocation.numbers("lags"), spec ? demand_of(*spec) : Demand{});
   if (!invocation.has("json")) return print(description.to_text());
   for (const std::string& warning : description.warnings) warn(warning);
   print(description.to_json() + "\n");

@@ -4,6 +4,7 @@
 
 #include "experiment/asked.hpp"
 #include "support/limits.hpp"
+#include "support/phase.hpp"
 #include "theory/exponential_moment.hpp"
 #include "theory/numerics.hpp"
 #include "theory/sample_skewness.hpp"
@@ -33,6 +34,7 @@ SweepCell::SweepCell(const Spec& spec, const Settings& settings, Use use)
       warnings_(job_.warnings),
       error_(job_.process, {job_.method.n, job_.method.kappa}),
       paths_(job_.run.paths) {
+  warnings_.insert(warnings_.begin(), spec.notes.begin(), spec.notes.end());
   const WantedStatistics& wanted = spec.statistics;
   const std::uint64_t block = choose_block_paths(job_.backend->blueprint());
   reduction_.block_paths = block;
@@ -80,8 +82,37 @@ const Law& SweepCell::law(std::size_t component, double time) {
       .first->second;
 }
 
+// Measured sizes: the program with its libraries, a law with its inversion, and a row with its
+// reporter and its line of text.
+double SweepCell::memory_bytes(const Spec& spec) const {
+  constexpr double kProgram = 14e6;
+  constexpr double kLaw = 1.5e6;
+  constexpr double kRow = 600;
+  const Blueprint& blueprint = job_.backend->blueprint();
+  const WantedStatistics& wanted = spec.statistics;
+  const auto tally = static_cast<double>(reduction_.sum_count * sizeof(ExactSum) +
+                                         reduction_.bin_count * sizeof(std::uint64_t));
+  const auto batch = static_cast<double>(std::min(paths_, host_batch_paths(blueprint, reduction_)));
+  const auto results =
+      static_cast<double>(reduction_.functionals.size() + reduction_.custom_functionals.size());
+  const double worker = tally + batch * (static_cast<double>(blueprint.path_bytes()) + 8 * results +
+                                         8 * static_cast<double>(reduction_.sum_count) /
+                                             static_cast<double>(reduction_.block_paths));
+  const double workers = std::min(static_cast<double>(blueprint.threads_for(paths_)),
+                                  std::ceil(static_cast<double>(paths_) / batch));
+  const auto counted = static_cast<double>(reduction_.counts.size());
+  const double laws = job_.model.system.starts_stationary() ? 1 : counted + std::min(16.0, results);
+  const double rows =
+      static_cast<double>(reporters_.size() * std::max<std::size_t>(1, wanted.orders.size())) +
+      counted * static_cast<double>(wanted.histogram_bins + wanted.quantiles.size());
+  return kProgram + 2 * job_.schedule.bytes() + workers * worker + 3 * tally + kLaw * laws +
+         kRow * rows + static_cast<double>(reduction_.fixings.size() * sizeof(Fixing)) +
+         3 * 8 * static_cast<double>(paths_ * reduction_.samples.size());
+}
+
 PowerSums SweepCell::add_sums(Standardised first, std::optional<Standardised> second,
                               std::uint32_t powers) {
+  if (reduction_.power_sums.size() % 256 == 0) pulse();
   if (reduction_.power_sums.size() == limits::kStatistics) {
     throw InputError("statistics.times",
                      fmt::format("there are more than {} statistics", limits::kStatistics),
@@ -121,7 +152,11 @@ Miss SweepCell::miss(const std::vector<Question>& questions) const {
 
 std::vector<SummaryRow> SweepCell::rows(const Tally& tally) const {
   std::vector<SummaryRow> all;
-  for (const Reporter& reporter : reporters_) reporter(tally, all);
+  Phase phase("computing exact values");
+  for (std::size_t index = 0; index < reporters_.size(); ++index) {
+    phase.reach(index, reporters_.size());
+    reporters_[index](tally, all);
+  }
   for (SummaryRow& row : all) {
     row.paths = tally.paths;
     if (!row.note.empty()) continue;

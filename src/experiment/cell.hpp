@@ -57,6 +57,8 @@ class SweepCell {
   /// Where a run stops short of its target: at max_paths, or with as many samples as may be kept.
   [[nodiscard]] std::uint64_t most_paths() const { return most_paths_; }
   [[nodiscard]] std::vector<SummaryRow> rows(const Tally& tally) const;
+  /// About the peak of a process that runs this cell on the CPU.
+  [[nodiscard]] double memory_bytes(const Spec& spec) const;
   /// The worst of the functionals or, with none, of the means.
   [[nodiscard]] Standing standing(const Tally& tally) const;
 

@@ -70,6 +70,15 @@ std::uint64_t Checkpoints::gap_end(const Segment& wanted) const {
                                                             : wanted.end;
 }
 
+bool Checkpoints::spans(const Segment& wanted) const {
+  std::uint64_t reached = wanted.first;
+  for (auto next = stored_.lower_bound({wanted.cell, 0, 0});
+       next != stored_.end() && next->cell == wanted.cell && next->first <= reached; ++next) {
+    reached = std::max(reached, next->end);
+  }
+  return reached >= wanted.end;
+}
+
 std::string Checkpoints::header(const Segment& segment) const {
   return fmt::format("carmats tally {} {:016x} {} {} {}\n", kCheckpointFormatVersion, identity_,
                      segment.cell, segment.first, segment.end);

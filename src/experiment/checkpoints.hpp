@@ -34,6 +34,9 @@ class Checkpoints {
   /// Where the next stored segment within `wanted` begins, or its end.
   [[nodiscard]] std::uint64_t gap_end(const Segment& wanted) const;
 
+  /// Whether the stored segments have every block of it, however they overlap.
+  [[nodiscard]] bool spans(const Segment& wanted) const;
+
   /// A segment that is damaged, or from another experiment, is forgotten and gives nothing.
   std::optional<Tally> load(const Segment& segment, const Reduction& reduction);
   /// `replaced` is removed once the new file is safe.

@@ -10,6 +10,7 @@
 #include "experiment/runner.hpp"
 #include "settings/keys.hpp"
 #include "support/checks.hpp"
+#include "support/phase.hpp"
 
 namespace carmats {
 namespace {
@@ -66,15 +67,18 @@ Json record_of_shards(const std::vector<fs::path>& folders) {
 }  // namespace
 
 Experiment Experiment::load(const fs::path& file, const Settings& overrides,
-                            std::vector<CustomFunctional> functionals) {
+                            std::vector<CustomFunctional> functionals, const Progress& progress) {
+  const PulseListener listener(progress);
   Json document = read_keys(file);
   override_experiment(document, to_json(overrides));
-  return Experiment(std::make_shared<Study>(std::move(document), std::move(functionals)));
+  return Experiment(std::make_shared<Study>(Spec(std::move(document), std::move(functionals))));
 }
 
-Experiment Experiment::from_json(std::string_view text, std::vector<CustomFunctional> functionals) {
+Experiment Experiment::from_json(std::string_view text, std::vector<CustomFunctional> functionals,
+                                 const Progress& progress) {
+  const PulseListener listener(progress);
   return Experiment(
-      std::make_shared<Study>(parse_json("experiment", text), std::move(functionals)));
+      std::make_shared<Study>(Spec(parse_json("experiment", text), std::move(functionals))));
 }
 
 std::size_t Experiment::cells() const { return study_->cells.size(); }
@@ -84,9 +88,10 @@ const Settings& Experiment::settings(std::size_t cell) const {
 std::string Experiment::dry_run() const { return study_->dry_run(); }
 
 std::vector<SummaryRow> Experiment::run(const fs::path& folder, const RunOptions& options) const {
+  const PulseListener listener(options.progress);
   if (options.shard) check_shard(*study_, *options.shard);
   if (options.team != nullptr && options.team->rank() > 0) {
-    follow_rounds(*options.team, study_);
+    follow_rounds(*options.team, study_, options.progress);
     return {};
   }
   const std::shared_ptr<const Study> study = in_stream_version(study_, stream_version_of(folder));
@@ -114,7 +119,19 @@ std::vector<SummaryRow> merge_experiment(const std::vector<fs::path>& folders,
   // A login node can merge what GPUs drew.
   if (document.value("backend", Json()) == "cuda") document["backend"] = "auto";
   if (!document.value("sweep", Json::object()).contains("seed")) document["seed"] = record["seed"];
-  const Study study(document, {}, stream_version_of(folders[0]));
+  Spec spec(document, {}, stream_version_of(folders[0]));
+  // Swept files may have moved, or be named from another folder. The record has what they held.
+  const bool swept_times = spec.sweep.contains("times_file") || spec.sweep.contains("time_column");
+  for (std::size_t cell = 0; cell < spec.cells() && (swept_times || spec.sweep.contains("rays"));
+       ++cell) {
+    Json& held = spec.read_from_files.emplace_back(Json::object());
+    for (const char* key : {"times", "rays"}) {
+      if (const Json value = recorded_setting(record, cell, key); !value.is_null())
+        held[key] = value;
+    }
+  }
+  const PulseListener listener(options.progress);
+  const Study study(std::move(spec));
   if (!read_experiment_record(output) && !exists(output / "summary.csv")) {
     std::error_code ignored;  // Folder reports a place that cannot be written.
     create_directories(output, ignored);

@@ -7,6 +7,7 @@
 
 #include "carmats/error.hpp"
 #include "support/limits.hpp"
+#include "support/phase.hpp"
 
 namespace carmats {
 
@@ -74,6 +75,7 @@ std::vector<Fixing> make_fixings(const Model& model, const Underlying& underlyin
     throw InputError("underlying.component", "it does not exist",
                      fmt::format("Give from 0 to {}", model.system.outputs() - 1));
   }
+  pulse();
   std::vector<Fixing> fixings;
   for (const std::size_t point : fixing_points(*model.grid, wanted)) {
     const double time = model.grid->time(point);

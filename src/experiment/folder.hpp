@@ -4,6 +4,7 @@
 #include <filesystem>
 #include <memory>
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "experiment/study.hpp"
@@ -20,6 +21,8 @@ class Folder {
   [[nodiscard]] std::uint64_t seed() const { return seed_; }
   /// Paths from two kinds of back end differ by rounding, and are never mixed.
   void require_backend(std::size_t cell, const Settings& settings) const;
+  /// Adds to the record's list of the hardware that has drawn paths, and returns all of it.
+  std::set<std::string> add_hardware(const std::set<std::string>& hardware);
 
  private:
   struct Close {
@@ -38,6 +41,12 @@ class Folder {
 
 /// The contents of a folder's experiment.json; nothing if it is missing or damaged.
 std::optional<Json> read_experiment_record(const std::filesystem::path& folder);
+/// A cell's setting; null if it has none. Format 2 leaves a long list to the first cell that has
+/// it.
+Json recorded_setting(const Json& record, std::size_t cell, const std::string& key);
+/// What has drawn its paths, by instruction set or kind of GPU.
+std::set<std::string> recorded_hardware(const Json& record);
+std::string without_threads(const std::string& device);
 /// That of its experiment; with none, the latest.
 int stream_version_of(const std::filesystem::path& folder);
 

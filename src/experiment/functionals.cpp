@@ -146,7 +146,11 @@ void add_built_in(SweepCell& cell, const Spec& spec, const WantedFunctional& wan
                    .component = component};
   if (is_level && underlying.rate != 0 && !wanted.discounted.has_value())
     remark(blank, "not discounted (discount = true would)");
-  functional.first_fixing = reduction.fixings.size();
+  // The strikes of one table share their fixings.
+  const bool shared = reduction.fixings.size() >= fixings.size() &&
+                      std::equal(fixings.rbegin(), fixings.rend(), reduction.fixings.rbegin());
+  if (!shared) reduction.fixings.insert(reduction.fixings.end(), fixings.begin(), fixings.end());
+  functional.first_fixing = reduction.fixings.size() - fixings.size();
   const auto add_theory = [&cell, pricer, functional, component](SummaryRow& row, double paths) {
     const std::span own(cell.reduction().fixings.data() + functional.first_fixing,
                         functional.fixings);
@@ -160,7 +164,6 @@ void add_built_in(SweepCell& cell, const Spec& spec, const WantedFunctional& wan
             cell.miss(functional_questions(cell.job().process, underlying, wanted, fixings)), limit,
             marginal.scale == 0, add_theory});
   reduction.functionals.push_back(functional);
-  reduction.fixings.insert(reduction.fixings.end(), fixings.begin(), fixings.end());
 }
 
 /// Sums need a rough centre and unit, which for a user's functional only its values can give.

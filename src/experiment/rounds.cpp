@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "experiment/folder.hpp"
 #include "settings/keys.hpp"
 
 namespace carmats {
@@ -19,6 +20,10 @@ Tally draw_share(const SweepCell& cell, const Segment& segment, std::uint64_t pa
                           : cell.job().backend->reduce(range, cell.reduction(), progress);
 }
 
+std::string hardware_of(const SweepCell& cell) {
+  return without_threads(cell.job().backend->device());
+}
+
 std::string signature(const Study& study, const SweepCell& cell) {
   return fmt::format("{} {:x}", *cell.job().settings.backend, study.content_identity);
 }
@@ -26,14 +31,18 @@ std::string signature(const Study& study, const SweepCell& cell) {
 }  // namespace
 
 Tally lead_round(Team* team, const Study& study, const SweepCell& cell, const Segment& segment,
-                 std::uint64_t paths, const Progress& progress) {
+                 std::uint64_t paths, const Progress& progress, std::set<std::string>& hardware) {
+  hardware.insert(hardware_of(cell));
   if (team == nullptr) return draw_share(cell, segment, paths, {}, progress);
   team->broadcast(dump({segment.cell, segment.first, segment.end, paths, *cell.job().settings.seed,
                         signature(study, cell), study.spec.stream_version}));
   Tally total = draw_share(cell, segment, paths, {0, team->size()}, progress);
   const std::vector<std::string> parts = team->gather("");
   for (std::size_t rank = 1; rank < parts.size(); ++rank) {
-    const std::optional<Tally> part = Tally::from_bytes(cell.reduction(), parts[rank]);
+    const std::size_t end_of_name = parts[rank].find('\n');
+    hardware.insert(parts[rank].substr(0, end_of_name));
+    const std::optional<Tally> part =
+        Tally::from_bytes(cell.reduction(), std::string_view(parts[rank]).substr(end_of_name + 1));
     if (!part) {
       throw std::runtime_error(
           fmt::format("rank {} sent a damaged result. Run again to resume.", rank));
@@ -47,7 +56,7 @@ void dismiss(Team* team) {
   if (team != nullptr) team->broadcast("");
 }
 
-void follow_rounds(Team& team, std::shared_ptr<const Study> given) {
+void follow_rounds(Team& team, std::shared_ptr<const Study> given, const Progress& progress) {
   std::optional<SweepCell> cell;
   std::uint64_t current = 0;
   for (std::string text; !(text = team.broadcast("")).empty();) {
@@ -65,7 +74,9 @@ void follow_rounds(Team& team, std::shared_ptr<const Study> given) {
           fmt::format("rank {} has another back end or experiment than rank 0", team.rank()),
           "Give every rank the same files, and give backend if only some have a GPU");
     }
-    team.gather(draw_share(*cell, segment, order[3], {team.rank(), team.size()}, {}).to_bytes());
+    team.gather(
+        hardware_of(*cell) + '\n' +
+        draw_share(*cell, segment, order[3], {team.rank(), team.size()}, progress).to_bytes());
   }
 }
 

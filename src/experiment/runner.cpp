@@ -2,23 +2,18 @@
 
 #include <fmt/format.h>
 
-#include <chrono>
-
 #include "experiment/doubts.hpp"
 #include "experiment/folder.hpp"
 #include "experiment/rounds.hpp"
 #include "experiment/summary.hpp"
 #include "io/npy.hpp"
 #include "io/output_file.hpp"
+#include "support/phase.hpp"
 
 namespace carmats {
 namespace {
 
 namespace fs = std::filesystem;
-
-double now() {
-  return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
-}
 
 std::vector<fs::path> with_first(const fs::path& first, std::vector<fs::path> others) {
   others.insert(others.begin(), first);
@@ -34,7 +29,10 @@ class Runner {
         output_(output),
         merging_(!merged.empty()),
         folder_(output, study, options.shard),
-        checkpoints_(with_first(output, merged), study.identity(folder_.seed())) {
+        checkpoints_(with_first(output, merged), study.identity(folder_.seed())),
+        listener_(options.progress) {
+    for (const fs::path& folder : merged)
+      hardware_.merge(recorded_hardware(read_experiment_record(folder).value_or(Json::object())));
     const auto shards = static_cast<double>(options.shard ? options.shard->count : 1);
     for (std::size_t index = 0; index < study.cells.size(); ++index) {
       const Study::CheckedCell& cell = study.cells[index];
@@ -72,6 +70,13 @@ class Runner {
       summary += summary_lines(study_->spec, index, rows);
       all.insert(all.end(), rows.begin(), rows.end());
       if (!tally.samples.empty()) write_samples(index, tally);
+    }
+    if (const std::set<std::string> hardware = folder_.add_hardware(hardware_);
+        hardware.size() > 1) {
+      notify(
+          fmt::format("the paths come from {}, which round differently; the last digits depend on "
+                      "which drew which",
+                      fmt::join(hardware, " and ")));
     }
     if (doubtful_rows > kMostRowWarnings) {
       notify(fmt::format("{} more rows are in doubt; see their notes in summary.csv",
@@ -138,7 +143,11 @@ class Runner {
         continue;
       }
       const Segment gap{wanted.cell, wanted.first, checkpoints_.gap_end(wanted)};
-      if (!may_draw) {
+      if (!may_draw && checkpoints_.spans(gap)) {
+        notify(fmt::format(
+            "the shards of cell {} overlap, and sums cannot be cut, so {} paths are drawn again",
+            gap.cell, (gap.end - gap.first) * cell.reduction().block_paths));
+      } else if (!may_draw) {
         const std::uint64_t block = cell.reduction().block_paths;
         throw InputError("shard",
                          fmt::format("paths {} to {} of cell {} are missing", gap.first * block,
@@ -163,14 +172,15 @@ class Runner {
     Tally recent(cell.reduction());
     Segment covered{gap.cell, gap.first, gap.first};
     std::optional<Segment> saved;
-    double next_save = now() + options_->checkpoint_seconds;
+    double next_save = seconds_now() + options_->checkpoint_seconds;
     const auto save = [&] {
       if (covered.first == covered.end || saved == covered) return;
-      const double start = now();
+      const double start = seconds_now();
+      folder_.add_hardware(hardware_);
       checkpoints_.save(covered, recent, saved);
       saved = covered;
-      next_save = now() + std::clamp(20 * (now() - start),
-                                     std::min(30.0, options_->checkpoint_seconds), 30.0);
+      next_save = seconds_now() + std::clamp(20 * (seconds_now() - start),
+                                             std::min(30.0, options_->checkpoint_seconds), 30.0);
     };
     while (covered.end < gap.end) {
       const auto blocks = least * static_cast<std::uint64_t>(1 + round_work / block_work /
@@ -178,20 +188,22 @@ class Runner {
       const Segment round{gap.cell, covered.end, std::min(gap.end, covered.end + blocks)};
       const double work = std::min(block_work * static_cast<double>(round.end - round.first),
                                    planned_work_ - done_work_);
-      const double start = now();
+      const double start = seconds_now();
       try {
         recent.add(lead_round(options_->team, *study_, cell, round, paths,
                               part_of(options_->progress, done_work_ / planned_work_,
-                                      (done_work_ + work) / planned_work_)));
+                                      (done_work_ + work) / planned_work_),
+                              hardware_));
       } catch (const Interrupted&) {
         save();
         throw;
       }
       done_work_ += work;
-      round_work =
-          block_work * static_cast<double>(blocks) * std::min(8.0, round_seconds / (now() - start));
+      listener_.set_fraction(done_work_ / planned_work_);
+      round_work = block_work * static_cast<double>(blocks) *
+                   std::min(8.0, round_seconds / (seconds_now() - start));
       covered.end = round.end;
-      if (now() < next_save && covered.end < gap.end) continue;
+      if (seconds_now() < next_save && covered.end < gap.end) continue;
       save();
       // Samples would make a file that is rewritten grow without bound.
       if (recent.samples.empty()) continue;
@@ -206,6 +218,7 @@ class Runner {
     OutputFile file(output_ / fmt::format("samples-{}.npy", index));
     file.write(npy_header({tally.paths, tally.samples.size() / tally.paths}, sizeof(double)));
     file.write(bytes_of<double>(tally.samples));
+    file.sync();
     file.commit();
   }
 
@@ -215,6 +228,8 @@ class Runner {
   bool merging_;
   Folder folder_;
   Checkpoints checkpoints_;
+  std::set<std::string> hardware_;
+  PulseListener listener_;
   double planned_work_ = 0;
   double done_work_ = 0;
 };

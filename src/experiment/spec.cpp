@@ -74,9 +74,10 @@ WantedStatistics read_statistics(const Json& given) {
   return wanted;
 }
 
-Underlying read_underlying(const Json& table) {
+Underlying read_underlying(const Json& table, std::vector<std::string>& notes) {
   require_table("underlying", table,
-                {"level", "level_file", "period", "exponential", "rate", "component"});
+                {"level", "level_file", "period", "exponential", "rate", "component", "time_column",
+                 "value_column"});
   const std::string prefix = "underlying.";
   Underlying underlying;
   std::string file;
@@ -85,8 +86,23 @@ Underlying read_underlying(const Json& table) {
   if (!file.empty() && table.contains("level")) {
     throw InputError(key, "the level is given twice", "Remove level or level_file");
   }
+  std::vector<WantedColumn> columns{time_column(prefix + "time_column", {}),
+                                    {prefix + "value_column", {}, {"level", "value"}}};
+  read_member(prefix, table, "time_column", columns[0].choice);
+  read_member(prefix, table, "value_column", columns[1].choice);
+  if (file.empty() && (columns[0].choice || columns[1].choice)) {
+    throw InputError(key, "a column is named, but no level_file",
+                     "Give level_file, or remove the column");
+  }
   if (!file.empty()) {
-    underlying.level = read_number_table(key, file, {{"t", "time", "day"}, {"level", "value"}});
+    const NumberTable levels = read_number_table(key, file, columns);
+    underlying.level = levels.rows();
+    notes = levels.notes;
+    if (!levels.time_zero.empty()) {
+      notes.push_back(
+          fmt::format("{}: its dates are read as days since {}, which must be the grid's time 0",
+                      key, levels.time_zero));
+    }
   } else if (table.contains("level") && table["level"].is_array()) {
     read_member(prefix, table, "level", underlying.level);
   } else {
@@ -141,7 +157,9 @@ const std::vector<std::string_view>& experiment_keys() {
 
 void override_experiment(Json& document, const Json& overrides) {
   override_keys(document, overrides);
-  if (!document.contains("sweep") || !document["sweep"].is_object()) return;
+  // A sweep given beside a key wins over it, as in a file.
+  if (overrides.contains("sweep") || !document.contains("sweep") || !document["sweep"].is_object())
+    return;
   override_keys(document["sweep"], overrides);
   for (const auto& item : overrides.items()) document["sweep"].erase(item.key());
 }
@@ -159,7 +177,7 @@ Spec::Spec(Json given, std::vector<CustomFunctional> custom, int version)
   read_member("", document, "title", title);
   sweep = document.value("sweep", Json::object());
   check_sweep(sweep);
-  underlying = read_underlying(document.value("underlying", Json::object()));
+  underlying = read_underlying(document.value("underlying", Json::object()), notes);
   if (document.contains("functionals")) {
     functionals = read_functionals(document["functionals"]);
   } else if (document.contains("underlying") && custom_functionals.empty()) {
@@ -171,6 +189,8 @@ Spec::Spec(Json given, std::vector<CustomFunctional> custom, int version)
   // The record must not depend on files that may move.
   if (document.contains("underlying") && document["underlying"].erase("level_file") > 0) {
     document["underlying"]["level"] = underlying.level;
+    document["underlying"].erase("time_column");
+    document["underlying"].erase("value_column");
   }
 }
 
@@ -193,6 +213,7 @@ Json Spec::swept(std::size_t cell) const {
 Settings Spec::settings(std::size_t cell, std::uint64_t seed) const {
   Json keys = base;
   override_keys(keys, swept(cell));
+  if (!read_from_files.empty()) override_keys(keys, read_from_files.at(cell));
   Settings result = to_settings(keys);
   result.seed = result.seed.value_or(seed);
   return result;

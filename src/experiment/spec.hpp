@@ -64,6 +64,9 @@ struct Spec {
   Json document;
   Json base;
   Json sweep = Json::object();
+  /// For each cell, what its swept files held when a record was written; else empty.
+  std::vector<Json> read_from_files;
+  std::vector<std::string> notes;
   WantedStatistics statistics;
   Underlying underlying;
   std::vector<WantedFunctional> functionals;

@@ -6,6 +6,7 @@
 #include "experiment/checkpoints.hpp"
 #include "settings/keys.hpp"
 #include "support/checks.hpp"
+#include "support/phase.hpp"
 
 namespace carmats {
 namespace {
@@ -16,9 +17,6 @@ Study::CheckedCell check_cell(const Spec& spec, std::size_t index) {
   const Reduction& reduction = cell.reduction();
   const Blueprint& blueprint = job.backend->blueprint();
   const auto paths = static_cast<double>(cell.paths());
-  const std::size_t tally = reduction.sum_count * (sizeof(ExactSum) + 8) + reduction.bin_count * 8;
-  const std::size_t memory =
-      blueprint.threads * (reduction.block_paths * blueprint.path_bytes() + tally) + 4 * tally;
   const double samples = 8 * paths * static_cast<double>(reduction.samples.size());
   Settings settings = job.settings;
   if (!spec.base.contains("seed") && !spec.sweep.contains("seed")) settings.seed.reset();
@@ -30,17 +28,24 @@ Study::CheckedCell check_cell(const Spec& spec, std::size_t index) {
           paths,
           paths * job.schedule.jumps_per_path,
           paths * static_cast<double>(blueprint.path_length()),
-          static_cast<double>(memory) + 2 * samples,
+          cell.memory_bytes(spec),
           samples};
 }
 
 }  // namespace
 
-Study::Study(Json document, std::vector<CustomFunctional> custom, int stream_version)
-    : spec(std::move(document), std::move(custom), stream_version) {
-  for (std::size_t cell = 0; cell < spec.cells(); ++cell) {
+Study::Study(Spec given) : spec(std::move(given)) {
+  // Bad keys and the limits are quick to check, so a late cell's are found before any planning.
+  Phase phase("checking the cells");
+  for (std::size_t turn = 0; turn < 2 * spec.cells(); ++turn) {
+    const std::size_t cell = turn % spec.cells();
+    phase.reach(turn < spec.cells() ? 0 : cell, spec.cells());
     try {
-      cells.push_back(check_cell(spec, cell));
+      if (turn >= spec.cells()) {
+        cells.push_back(check_cell(spec, cell));
+      } else if (cell > 0) {
+        const Request request(spec.settings(cell, 0));
+      }
     } catch (const InputError& error) {
       if (spec.sweep.empty()) throw;
       const std::string_view message =
@@ -51,8 +56,10 @@ Study::Study(Json document, std::vector<CustomFunctional> custom, int stream_ver
   }
   content_identity = identity(0);
   // The record must not depend on files that may move.
-  if (spec.document.erase("times_file") > 0 && spec.base.contains("times_file")) {
+  if (!spec.sweep.contains("time_column") && spec.document.erase("times_file") > 0 &&
+      !spec.sweep.contains("times_file")) {
     spec.document["times"] = cells[0].settings.times;
+    spec.document.erase("time_column");
   }
   if (spec.document.contains("rays") && !spec.sweep.contains("rays")) {
     spec.document["rays"] = to_json(cells[0].settings)["rays"];
@@ -64,7 +71,7 @@ std::shared_ptr<const Study> in_stream_version(std::shared_ptr<const Study> stud
   const bool needs_tables =
       spec.base.value("scheme", Json()) == "table" || spec.sweep.contains("scheme");
   if (version == spec.stream_version || needs_tables) return study;
-  return std::make_shared<Study>(spec.document, spec.custom_functionals, version);
+  return std::make_shared<Study>(Spec(spec.document, spec.custom_functionals, version));
 }
 
 std::uint64_t Study::identity(std::uint64_t seed) const {
@@ -102,6 +109,7 @@ std::string Study::dry_run() const {
   double values = 0;
   double memory = 0;
   double samples = 0;
+  double records = 100 * static_cast<double>(cells[0].settings.times.size());
   for (std::size_t index = 0; index < cells.size(); ++index) {
     const CheckedCell& cell = cells[index];
     text += fmt::format(
@@ -111,16 +119,18 @@ std::string Study::dry_run() const {
     jumps += cell.jumps;
     values += cell.values;
     memory = std::max(memory, cell.memory_bytes);
+    // Its settings, as they are kept and as JSON.
+    records += 6e3 + 8 * static_cast<double>(cell.settings.times.size());
     samples += cell.sample_bytes;
   }
   text += fmt::format(
-      "{} cell{} on {}\ncost: {:.3g} jumps and {:.3g} values{}\nmemory: about {:.1f} MB of "
-      "buffers; kept samples: {:.1f} MB\n",
+      "{} cell{} on {}\ncost: {:.3g} jumps and {:.3g} values{}\nmemory: about {:.1f} MB; "
+      "kept samples: {:.1f} MB\n",
       cells.size(), cells.size() > 1 ? "s" : "", cells[0].device, jumps, values,
       spec.statistics.target_standard_error
           ? ", and more until the target standard error is reached"
           : "",
-      memory / 1e6, samples / 1e6);
+      (memory + records) / 1e6, samples / 1e6);
   return text;
 }
 

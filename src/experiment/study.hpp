@@ -24,8 +24,7 @@ struct Study {
     double sample_bytes;
   };
 
-  Study(Json document, std::vector<CustomFunctional> custom,
-        int stream_version = kRandomStreamVersion);
+  explicit Study(Spec given);
 
   /// The same for two runs exactly when their tallies may be joined.
   [[nodiscard]] std::uint64_t identity(std::uint64_t seed) const;

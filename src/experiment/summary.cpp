@@ -10,9 +10,12 @@ namespace carmats {
 namespace {
 
 std::string text_cell(const std::string& text) {
-  const std::string_view start = trimmed(text).substr(0, 1);
+  // Quotes before a formula get one more too, so that a reader can always take one off.
+  const std::string_view bare =
+      std::string_view(text).substr(std::min(text.find_first_not_of('\''), text.size()));
   const bool formula =
-      start.find_first_of("=+-@\r") != std::string_view::npos || text.starts_with('\t');
+      trimmed(bare).substr(0, 1).find_first_of("=+-@\r") != std::string_view::npos ||
+      bare.starts_with('\t');
   std::string cell = formula ? "'" : "";
   for (const char letter : text) cell.append(letter == '"' ? 2 : 1, letter);
   return text.find_first_of(",;\"\n\r\t") == std::string::npos ? cell : '"' + cell + '"';

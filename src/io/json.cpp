@@ -3,12 +3,14 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <charconv>
 #include <cmath>
 
 #include "carmats/error.hpp"
 #include "io/text_file.hpp"
 #include "io/toml.hpp"
 #include "support/checks.hpp"
+#include "support/limits.hpp"
 
 namespace carmats {
 namespace {
@@ -20,18 +22,38 @@ namespace {
   throw InputError(key, fmt::format("{} is not {}", printable(shown), wanted), remedy);
 }
 
-/// Copying and printing recurse, so depth must be limited before parsing.
-int nesting_depth(std::string_view text) {
-  int deepest = 0;
-  int depth = 0;
-  bool quoted = false;
-  for (std::size_t at = 0; at < text.size(); at += text[at] == '\\' ? 2 : 1) {
-    quoted = quoted != (text[at] == '"');
-    if (!quoted && (text[at] == '[' || text[at] == '{')) deepest = std::max(deepest, ++depth);
-    if (!quoted && (text[at] == ']' || text[at] == '}')) --depth;
+/// Copying and printing recurse, and finding a key is linear, so both are limited before a document
+/// is built.
+class ShapeCheck final : public nlohmann::json_sax<Json> {
+ public:
+  bool null() override { return true; }
+  bool boolean(bool /*value*/) override { return true; }
+  bool number_integer(number_integer_t /*value*/) override { return true; }
+  bool number_unsigned(number_unsigned_t /*value*/) override { return true; }
+  bool number_float(number_float_t /*value*/, const string_t& /*text*/) override { return true; }
+  bool string(string_t& /*value*/) override { return true; }
+  bool binary(binary_t& /*value*/) override { return true; }
+  bool start_object(std::size_t size) override { return start_array(size); }
+  bool end_object() override { return end_array(); }
+  bool key(string_t& /*name*/) override { return fits = ++keys_.back() <= limits::kKeys; }
+  bool start_array(std::size_t /*size*/) override {
+    keys_.push_back(0);
+    return fits = keys_.size() <= limits::kNesting;
   }
-  return deepest;
-}
+  bool end_array() override {
+    keys_.pop_back();
+    return true;
+  }
+  bool parse_error(std::size_t /*at*/, const std::string& /*token*/,
+                   const Json::exception& /*error*/) override {
+    return false;
+  }
+
+  bool fits = true;
+
+ private:
+  std::vector<std::size_t> keys_;
+};
 
 }  // namespace
 
@@ -42,8 +64,13 @@ Json read_document(const std::filesystem::path& file) {
 }
 
 Json parse_json(const std::string& key, std::string_view text) {
-  if (nesting_depth(text) > 32) {
-    throw InputError(key, "the JSON is nested too deeply", "Check its brackets");
+  ShapeCheck shape;
+  if (Json::sax_parse(text, &shape); !shape.fits) {
+    throw InputError(
+        key,
+        fmt::format("the JSON is nested more than {} deep, or has more than {} keys in a table",
+                    limits::kNesting, limits::kKeys),
+        "Check its brackets");
   }
   try {
     return Json::parse(text);
@@ -96,6 +123,12 @@ void read_value(const std::string& key, const Json& value, std::uint64_t& target
     target = value.get<std::uint64_t>();
     return;
   }
+  // TOML's numbers end below 2^63.
+  if (const auto* text = value.get_ptr<const std::string*>();
+      text != nullptr && key.ends_with("seed")) {
+    const auto [end, error] = std::from_chars(text->data(), text->data() + text->size(), target);
+    if (error == std::errc{} && end == text->data() + text->size()) return;
+  }
   const double number = value.is_number_float() ? value.get<double>() : -1;
   if (!(number >= 0 && number <= 0x1p53 && number == std::floor(number))) {
     reject_type(key, value, "a whole number in range",
@@ -105,6 +138,10 @@ void read_value(const std::string& key, const Json& value, std::uint64_t& target
 }
 
 void read_value(const std::string& key, const Json& value, std::string& target) {
+  if (value.is_number_integer() && key.ends_with("_column")) {
+    target = dump(value);
+    return;
+  }
   if (!value.is_string()) reject_type(key, value, "text", "Give a name in quotes");
   target = value.get<std::string>();
 }

@@ -3,234 +3,225 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cctype>
 #include <cmath>
-#include <optional>
 
-#include "carmats/error.hpp"
+#include "io/dates.hpp"
+#include "io/table_layout.hpp"
 #include "io/text_file.hpp"
 #include "support/checks.hpp"
+#include "support/phase.hpp"
 
 namespace carmats {
 namespace {
-
-using Cells = std::vector<std::string>;
-
-struct Line {
-  std::size_t number;
-  std::string_view text;
-};
-
-Cells cells_of(std::string_view line, char separator) {
-  Cells cells(1);
-  bool quoted = false;
-  for (const char letter : line) {
-    if (letter == '"') {
-      quoted = !quoted;
-    } else if (letter == separator && !quoted) {
-      if (separator != ' ' || !cells.back().empty()) cells.emplace_back();
-    } else {
-      cells.back() += letter;
-    }
-  }
-  for (std::string& cell : cells) cell = std::string(trimmed(cell));
-  while (!cells.empty() && cells.back().empty()) cells.pop_back();
-  return cells;
-}
-
-std::optional<double> cell_number(std::string cell) {
-  std::replace(cell.begin(), cell.end(), ',', '.');
-  return parse_number(cell);
-}
-
-bool is_digit(char letter) { return letter >= '0' && letter <= '9'; }
 
 /// Such as "12,500", where the comma may group thousands.
 bool may_be_grouped(std::string_view cell) {
   if (cell.starts_with('-')) cell.remove_prefix(1);
   const std::size_t comma = cell.find(',');
   return comma >= 1 && comma <= 3 && cell[0] != '0' && cell.size() == comma + 4 &&
-         std::all_of(cell.begin() + comma + 1, cell.end(), is_digit);
+         cell.find_first_not_of("0123456789", comma + 1) == std::string_view::npos;
 }
 
-/// Such as "#N/A" or "#DIV/0!", which must not pass for a comment.
-bool is_spreadsheet_error(std::string_view text) {
-  const std::string_view cell = text.substr(0, text.find_first_of(",;\t|"));
-  if (!cell.starts_with('#') || cell.find(' ') != std::string_view::npos) return false;
-  return cell.ends_with('!') || cell.ends_with('?') || cell == "#N/A" || cell == "#NV";
-}
-
-/// A title may begin with a year, but a damaged number must not pass for a title.
-bool looks_numeric(std::string_view cell) {
-  return cell_number(std::string(cell)).has_value() || is_spreadsheet_error(cell) ||
-         (std::any_of(cell.begin(), cell.end(), is_digit) &&
-          std::count_if(cell.begin(), cell.end(),
-                        [](unsigned char letter) { return std::isalpha(letter); }) < 2);
-}
-
-class TableReader {
+class ColumnReader {
  public:
-  TableReader(std::string key, const std::filesystem::path& file, std::vector<ColumnNames> columns)
-      : key_(std::move(key)),
-        name_(printable(file.string())),
-        text_(read_text_file(key_, file)),
-        columns_(std::move(columns)) {
-    std::size_t number = 0;
-    for (const std::string_view line : split(text_, '\n')) {
-      ++number;
-      const std::string_view text = trimmed(line);
-      // A lone pair of quotes is how a missing value is written in a table of one column.
-      const bool blank =
-          text.find_first_not_of(",;\t|\" ") == std::string_view::npos && text != "\"\"";
-      const bool comment =
-          (text.starts_with('#') && !is_spreadsheet_error(text)) || text.starts_with("sep=");
-      if (!blank && !comment) lines_.push_back({number, line});
+  ColumnReader(const TableSource& source, const TableLayout& layout)
+      : source_(&source), layout_(&layout) {}
+
+  std::vector<double> read(std::size_t column, const WantedColumn& wanted, std::string& time_zero) {
+    if (wanted.is_time && holds_moments(column)) return elapsed_days(column, time_zero);
+    std::vector<double> values;
+    for (std::size_t row = 0; row < layout_->rows(); ++row) {
+      const std::string_view cell = layout_->cell(row, column);
+      const std::optional<double> value = cell_number(cell);
+      if (!value || !std::isfinite(*value))
+        reject(
+            row, column, "a number",
+            "Give a plain finite number, with no unit or thousands separator, or remove the row");
+      has_point_ = has_point_ || cell.find('.') != std::string_view::npos;
+      if (may_be_grouped(cell)) grouped_ = cell;
+      has_plain_comma_ =
+          has_plain_comma_ || (cell.find(',') != std::string_view::npos && !may_be_grouped(cell));
+      values.push_back(*value);
+      if (row % 4096 == 0) pulse();
     }
-    if (lines_.empty()) fail("it holds no numbers", "Give one row for each value");
+    return values;
   }
 
-  Matrix read() {
-    choose_separator();
-    const std::size_t first = first_row();
-    const std::vector<std::size_t> positions = find_columns(first);
-    const std::size_t width =
-        std::max(cells(first).size(), first > 0 ? cells(first - 1).size() : 0);
-    Matrix rows;
-    for (std::size_t line = first; line < lines_.size(); ++line) {
-      const Cells row = cells(line);
-      if (row.size() > (by_header_ ? width : positions.size())) {
-        fail(
-            fmt::format("line {} has {} cells, which is too many", lines_[line].number, row.size()),
-            "Name the columns in a header row; with decimal commas, separate cells by semicolons");
-      }
-      rows.emplace_back();
-      for (const std::size_t position : positions) {
-        rows.back().push_back(number(position < row.size() ? row[position] : "", line));
-      }
-    }
-    const bool semicolons = lines_.back().text.find(';') != std::string_view::npos;
-    if (!grouped_.empty() && (has_point_ || (!has_plain_comma_ && !semicolons))) {
-      fail(fmt::format("the comma in '{}' may be a decimal comma or a thousands separator",
-                       grouped_),
-           "Write numbers with a decimal point and no thousands separator");
+  void check_decimal_marks() const {
+    if (!grouped_.empty() && (has_point_ || (!has_plain_comma_ && layout_->separator() != ';'))) {
+      source_->fail(fmt::format("the comma in '{}' may be a decimal comma or a thousands separator",
+                                grouped_),
+                    "Write numbers with a decimal point and no thousands separator");
     }
     if (has_point_ && has_plain_comma_) {
-      fail("it mixes decimal points and decimal commas",
-           "Use one of them, and no thousands separator");
+      source_->fail("it mixes decimal points and decimal commas",
+                    "Use one of them, and no thousands separator");
     }
-    return rows;
   }
 
  private:
-  [[noreturn]] void fail(const std::string& cause, const std::string& remedy) const {
-    throw InputError(key_, fmt::format("in '{}', {}", name_, cause), remedy);
+  [[noreturn]] void reject(std::size_t row, std::size_t column, const char* wanted,
+                           const char* remedy) const {
+    const std::string_view cell = layout_->cell(row, column);
+    source_->fail(fmt::format("line {} has {} where {} belongs", layout_->line(row),
+                              cell.empty() ? "an empty cell" : "'" + printable(cell) + "'", wanted),
+                  remedy);
   }
 
-  [[nodiscard]] Cells cells(std::size_t line) const {
-    return cells_of(lines_[line].text, separator_);
-  }
-
-  /// The last line is data, whatever stands above it.
-  void choose_separator() {
-    const std::string_view last = trimmed(lines_.back().text);
-    for (const char candidate : {';', '\t', '|'}) {
-      separator_ = candidate;
-      if (last.find(candidate) != std::string_view::npos) return;
+  [[nodiscard]] bool holds_moments(std::size_t column) const {
+    for (const std::size_t row : {std::size_t{0}, layout_->rows() / 2}) {
+      if (parse_moment(layout_->cell(row, column)) && !cell_number(layout_->cell(row, column)))
+        return true;
     }
-    separator_ = ' ';
-    const Cells spaced = cells_of(last, ' ');
-    if (spaced.size() > 1 && last.find(", ") == std::string_view::npos &&
-        last.find(" ,") == std::string_view::npos &&
-        std::all_of(spaced.begin(), spaced.end(), cell_number)) {
-      return;
+    for (std::size_t row = 0; row < layout_->rows(); ++row) {
+      if (!parse_compact_date(layout_->cell(row, column))) return false;
     }
-    separator_ = ',';
-    if (columns_.size() > 1) return;
-    // In a single column a comma is a decimal comma, unless a header names several columns.
-    const std::size_t first = first_row();
-    const bool several = first > 0 && cells(first - 1).size() > 1 && named(first - 1, 0);
-    if (!several && !last.ends_with(',')) separator_ = ';';
+    if (lower_case(layout_->name(column)).find("dat") != std::string::npos) return true;
+    source_->fail(fmt::format("'{}' on line {} may be a date or a number", layout_->cell(0, column),
+                              layout_->line(0)),
+                  "For dates, name the column date; for numbers, write them with a decimal point");
   }
 
-  [[nodiscard]] std::size_t first_row() const {
-    for (std::size_t line = 0; line < lines_.size(); ++line) {
-      const Cells row = cells(line);
-      if (line > 0 && named(line - 1, 0) && !named(line, 0)) return line;
-      if (!row.empty() && looks_numeric(row[0]) && !named(line, 0)) return line;
-      if (!row.empty() && std::all_of(row.begin(), row.end(), [](const std::string& cell) {
-            return cell.empty() || looks_numeric(cell);
-          })) {
-        return line;
+  /// A date and its clock time may stand in neighbouring columns.
+  [[nodiscard]] Moment moment_at(std::size_t row, std::size_t column) const {
+    const auto parse = [&](std::size_t at_row, std::size_t at) {
+      const std::string_view cell = layout_->cell(at_row, at);
+      return cell.size() == 8 && parse_compact_date(cell) ? parse_compact_date(cell)
+                                                          : parse_moment(cell);
+    };
+    std::optional<Moment> moment = parse(row, column);
+    if (!moment)
+      reject(row, column, "a date or time",
+             "Write it as 2024-01-31 or 2024-01-31 09:30, or remove the row");
+    if (moment->has_date() && moment->seconds) return *moment;
+    const std::size_t beside = moment->has_date() ? column + 1 : column - 1;
+    const auto completes = [&](const std::optional<Moment>& other) {
+      return other && other->has_date() != moment->has_date() &&
+             other->seconds.has_value() != moment->seconds.has_value();
+    };
+    if (!completes(parse(0, beside))) return *moment;
+    const std::optional<Moment> other = parse(row, beside);
+    if (!completes(other)) reject(row, beside, "a date or time", "Give every row both");
+    const Moment& date = moment->has_date() ? *moment : *other;
+    const Moment& clock = moment->has_date() ? *other : *moment;
+    return {date.day_first, date.month_first, clock.seconds, clock.has_zone};
+  }
+
+  std::vector<double> elapsed_days(std::size_t column, std::string& time_zero) const {
+    std::vector<Moment> moments;
+    for (std::size_t row = 0; row < layout_->rows(); ++row) {
+      moments.push_back(moment_at(row, column));
+      if (moments[row].has_zone != moments[0].has_zone ||
+          moments[row].has_date() != moments[0].has_date()) {
+        reject(row, column, "a time of the first row's kind",
+               "Give every row a date, or none, and a time zone, or none");
+      }
+      if (row % 4096 == 0) pulse();
+    }
+    const bool day_first = std::ranges::all_of(
+        moments, [](const Moment& moment) { return moment.day_first || !moment.has_date(); });
+    const bool month_first = std::ranges::all_of(
+        moments, [](const Moment& moment) { return moment.month_first || !moment.has_date(); });
+    if (day_first == month_first) {
+      const auto odd = std::ranges::find_if(
+          moments, [](const Moment& moment) { return moment.day_first != moment.month_first; });
+      if (odd != moments.end()) {
+        const std::size_t row = odd - moments.begin();
+        source_->fail(fmt::format("'{}' on line {} may have its day first or its month first",
+                                  printable(layout_->cell(row, column)), layout_->line(row)),
+                      "Write the dates as 2024-01-31");
       }
     }
-    fail("it holds no row of numbers", "Give one row for each value");
+    const auto day_of = [&](const Moment& moment) {
+      return (day_first ? moment.day_first : moment.month_first).value_or(0);
+    };
+    const auto since = [&](const Moment& later, const Moment& zero) {
+      return (86400.0 * (day_of(later) - day_of(zero)) +
+              (later.seconds.value_or(0) - zero.seconds.value_or(0))) /
+             86400;
+    };
+    const auto zero = std::min_element(
+        moments.begin(), moments.end(),
+        [&](const Moment& left, const Moment& right) { return since(left, right) < 0; });
+    time_zero = printable(layout_->cell(zero - moments.begin(), column));
+    std::vector<double> days(moments.size());
+    std::transform(moments.begin(), moments.end(), days.begin(),
+                   [&](const Moment& moment) { return since(moment, *zero); });
+    return days;
   }
 
-  [[nodiscard]] std::optional<std::size_t> named(std::size_t line, std::size_t column) const {
-    Cells header = cells(line);
-    for (std::size_t position = 0; position < header.size(); ++position) {
-      std::string& name = header[position];
-      for (char& letter : name) {
-        letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
-      }
-      if (std::count(columns_[column].begin(), columns_[column].end(), name) > 0) return position;
-    }
-    return std::nullopt;
-  }
-
-  std::vector<std::size_t> find_columns(std::size_t first) {
-    std::vector<std::size_t> positions;
-    std::size_t found = 0;
-    for (std::size_t column = 0; column < columns_.size(); ++column) {
-      const auto position = first > 0 ? named(first - 1, column) : std::nullopt;
-      found += position ? 1 : 0;
-      positions.push_back(position.value_or(columns_.size()));
-    }
-    by_header_ = found == columns_.size();
-    for (std::size_t& position : positions) {
-      if (by_header_ || position < columns_.size()) continue;
-      std::size_t free = 0;
-      while (std::count(positions.begin(), positions.end(), free) > 0) ++free;
-      position = free;
-    }
-    return positions;
-  }
-
-  double number(const std::string& cell, std::size_t line) {
-    const std::optional<double> value = cell_number(cell);
-    if (!value || !std::isfinite(*value)) {
-      fail(fmt::format("line {} has {} where a number belongs", lines_[line].number,
-                       cell.empty() ? "an empty cell" : "'" + printable(cell) + "'"),
-           fmt::format("Give {} plain finite number{} a row, with no units, dates or thousands "
-                       "separators",
-                       columns_.size(), columns_.size() > 1 ? "s" : ""));
-    }
-    has_point_ = has_point_ || cell.find('.') != std::string::npos;
-    if (may_be_grouped(cell)) {
-      grouped_ = cell;
-    } else {
-      has_plain_comma_ = has_plain_comma_ || cell.find(',') != std::string::npos;
-    }
-    return *value;
-  }
-
-  std::string key_;
-  std::string name_;
-  std::string text_;
-  std::vector<ColumnNames> columns_;
-  std::vector<Line> lines_;
-  char separator_ = ',';
-  bool by_header_ = false;
+  const TableSource* source_;
+  const TableLayout* layout_;
   bool has_point_ = false;
   bool has_plain_comma_ = false;
   std::string grouped_;
 };
 
+/// A spreadsheet's total has numbers like any row.
+void reject_totals(const TableSource& source, const TableLayout& layout) {
+  constexpr std::array<std::string_view, 11> kWords{"total",   "totals", "subtotal", "grand total",
+                                                    "sum",     "summe",  "gesamt",   "mean",
+                                                    "average", "all",    "count"};
+  const auto is_total = [&](std::size_t row, std::size_t column) {
+    const std::string_view cell = layout.cell(row, column);
+    return cell.size() < 16 &&
+           std::ranges::count(kWords, lower_case(trimmed(cell.substr(0, cell.find(':'))))) > 0;
+  };
+  for (std::size_t column = 0; column < layout.width(); ++column) {
+    if (is_total(0, column)) continue;  // Then it is a label like any other.
+    for (std::size_t row = 1; row < layout.rows(); ++row) {
+      if (!is_total(row, column)) continue;
+      source.fail(fmt::format("line {} is marked '{}', so it sums up other rows", layout.line(row),
+                              printable(layout.cell(row, column))),
+                  "Remove that row or, if it is data, rename it");
+    }
+  }
+}
+
 }  // namespace
 
-Matrix read_number_table(const std::string& key, const std::filesystem::path& file,
-                         const std::vector<ColumnNames>& columns) {
-  return TableReader(key, file, columns).read();
+WantedColumn time_column(std::string key, std::optional<std::string> choice) {
+  return {std::move(key),
+          std::move(choice),
+          {"time", "times", "t", "datetime", "timestamp", "date", "dates", "mjd", "jd", "hjd",
+           "bjd", "day", "days"},
+          true};
+}
+
+std::vector<std::vector<double>> NumberTable::rows() const {
+  std::vector<std::vector<double>> all(columns[0].size());
+  for (const std::vector<double>& column : columns) {
+    for (std::size_t row = 0; row < all.size(); ++row) all[row].push_back(column[row]);
+  }
+  return all;
+}
+
+NumberTable parse_number_table(const std::string& key, const std::string& name,
+                               std::string_view text, const std::vector<WantedColumn>& wanted) {
+  const TableSource source{key, name};
+  const TableLayout layout(source, text, wanted);
+  reject_totals(source, layout);
+  NumberTable table;
+  ColumnReader reader(source, layout);
+  for (std::size_t i = 0; i < wanted.size(); ++i)
+    table.columns.push_back(reader.read(layout.positions()[i], wanted[i], table.time_zero));
+  reader.check_decimal_marks();
+  if (const std::vector<std::size_t>& lines = layout.skipped_lines(); !lines.empty()) {
+    const std::size_t shown = std::min<std::size_t>(lines.size(), 12);
+    table.notes.push_back(fmt::format(
+        "{}: in '{}', line{} {}{} skipped as a title or a comment", key, name,
+        lines.size() > 1 ? "s" : "", fmt::join(lines.begin(), lines.begin() + shown, ", "),
+        shown < lines.size() ? fmt::format(" and {} more were", lines.size() - shown)
+        : shown > 1          ? " were"
+                             : " was"));
+  }
+  return table;
+}
+
+NumberTable read_number_table(const std::string& key, const std::filesystem::path& file,
+                              const std::vector<WantedColumn>& wanted) {
+  const Phase phase("reading a table");
+  return parse_number_table(key, printable(file.string()), read_text_file(key, file), wanted);
 }
 
 }  // namespace carmats

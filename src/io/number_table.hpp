@@ -1,22 +1,40 @@
 #pragma once
 
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
-#include "carmats/settings.hpp"
-
 namespace carmats {
 
-/// The header names by which one column is known.
-using ColumnNames = std::vector<std::string_view>;
+struct WantedColumn {
+  std::string key;                      ///< By which a user can choose it.
+  std::optional<std::string> choice;    ///< That key's value: a name, or a number from 1.
+  std::vector<std::string_view> names;  ///< By which it is known otherwise, the surest first.
+  bool is_time = false;                 ///< It may hold dates or clock times.
+};
 
-/// The wanted columns of a CSV file, found by their header or else by their order.
+/// The column of times, as every table names it.
+WantedColumn time_column(std::string key, std::optional<std::string> choice);
+
+struct NumberTable {
+  std::vector<std::vector<double>> columns;
+  std::vector<std::string> notes;  ///< On the lines that were skipped.
+  std::string time_zero;           ///< The earliest date, if the times are days since then.
+
+  [[nodiscard]] std::vector<std::vector<double>> rows() const;
+};
+
+/// The wanted columns of a table, of which the first is expected to rise.
 ///
 /// Cells may be separated by commas, semicolons, tabs, bars or spaces, with decimal points or
-/// commas, below title rows. A file that can be read in two ways is an InputError under `key`.
-Matrix read_number_table(const std::string& key, const std::filesystem::path& file,
-                         const std::vector<ColumnNames>& columns);
+/// commas, below title rows. A table that can be read in two ways, or a row that cannot be read, is
+/// an InputError under `key`.
+NumberTable read_number_table(const std::string& key, const std::filesystem::path& file,
+                              const std::vector<WantedColumn>& wanted);
+/// The same from UTF-8 text; `name` is for messages.
+NumberTable parse_number_table(const std::string& key, const std::string& name,
+                               std::string_view text, const std::vector<WantedColumn>& wanted);
 
 }  // namespace carmats

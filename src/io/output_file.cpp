@@ -4,18 +4,26 @@
 #include <fmt/format.h>
 #include <unistd.h>
 
+#include <sys/file.h>
+#include <sys/stat.h>
 #include <cerrno>
+#include <csignal>
 #include <cstring>
 #include <random>
 #include <utility>
 
 #include "carmats/error.hpp"
+#include "io/text_file.hpp"
 #include "support/checks.hpp"
 
 namespace carmats {
 namespace {
 
 namespace fs = std::filesystem;
+
+fs::path folder_of(const fs::path& file) {
+  return file.has_parent_path() ? file.parent_path() : ".";
+}
 
 [[noreturn]] void reject_target(const fs::path& target) {
   const std::string reason = std::strerror(errno);
@@ -26,7 +34,8 @@ namespace fs = std::filesystem;
 
 }  // namespace
 
-OutputFile::OutputFile(const fs::path& target, double expected_bytes) : target_(target) {
+OutputFile::OutputFile(const fs::path& given, double expected_bytes) : target_(from_home(given)) {
+  const fs::path target = target_;
   std::error_code ignored;
   const fs::file_status status = fs::status(target, ignored);
   direct_ = target == "-" || (exists(status) && !is_regular_file(status));
@@ -36,12 +45,18 @@ OutputFile::OutputFile(const fs::path& target, double expected_bytes) : target_(
     if (exists(status) && access(target.c_str(), W_OK) != 0) reject_target(target);
     if (exists(status)) target_ = canonical(target);
     open_temporary(expected_bytes);
+    // A file that is replaced keeps its permissions and, where that is allowed, its owner.
+    if (struct stat earlier{}; descriptor_ >= 0 && stat(target.c_str(), &earlier) == 0) {
+      if (fchown(descriptor_, earlier.st_uid, earlier.st_gid) != 0)
+        std::ignore = fchown(descriptor_, geteuid(), earlier.st_gid);
+      std::ignore = fchmod(descriptor_, earlier.st_mode & 0777);
+    }
   }
   if (descriptor_ < 0) reject_target(target);
 }
 
 void OutputFile::open_temporary(double expected_bytes) {
-  const fs::path folder = target_.has_parent_path() ? target_.parent_path() : ".";
+  const fs::path folder = folder_of(target_);
   std::error_code error;
   const auto available = static_cast<double>(space(folder, error).available);
   if (!error && expected_bytes > available) {
@@ -81,6 +96,10 @@ void OutputFile::write(std::string_view bytes) {
     if (written < 0 && errno != EINTR) fail();
     if (written > 0) bytes.remove_prefix(static_cast<std::size_t>(written));
   }
+#ifdef SYNC_FILE_RANGE_WRITE
+  // The disk works while the next batch is drawn, so that sync() has little left to wait for.
+  if (!direct_) sync_file_range(descriptor_, 0, 0, SYNC_FILE_RANGE_WRITE);
+#endif
 }
 
 void OutputFile::sync() {
@@ -103,6 +122,35 @@ void OutputFile::commit() {
   close();
   if (!direct_ && rename(temporary_.c_str(), target_.c_str()) != 0) fail();
   named_ = false;
+}
+
+// The folder's lock keeps another run's two renames from falling between these.
+void OutputFile::commit_with(OutputFile& companion) {
+  for (OutputFile* file : {this, &companion}) {
+    file->sync();
+    file->close();
+  }
+  struct Turn {
+    explicit Turn(const fs::path& path)
+        : folder(open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)) {
+      flock(folder, LOCK_EX);  // It fails only on a file system with no locks.
+      sigset_t all;
+      sigfillset(&all);
+      pthread_sigmask(SIG_BLOCK, &all, &signals);
+    }
+    Turn(const Turn&) = delete;
+    Turn& operator=(const Turn&) = delete;
+    ~Turn() {
+      pthread_sigmask(SIG_SETMASK, &signals, nullptr);
+      fsync(folder);
+      ::close(folder);
+    }
+
+    int folder;
+    sigset_t signals{};
+  } const turn(folder_of(target_));
+  commit();
+  companion.commit();
 }
 
 void write_file(const fs::path& target, std::string_view bytes) {

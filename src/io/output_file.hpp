@@ -12,7 +12,7 @@ namespace carmats {
 class OutputFile {
  public:
   /// Refuses at once if `expected_bytes` do not fit.
-  explicit OutputFile(const std::filesystem::path& target, double expected_bytes = 0);
+  explicit OutputFile(const std::filesystem::path& given, double expected_bytes = 0);
   OutputFile(const OutputFile&) = delete;
   OutputFile& operator=(const OutputFile&) = delete;
   ~OutputFile();
@@ -24,6 +24,8 @@ class OutputFile {
   /// Does every step of commit() that can run out of space.
   void close();
   void commit();
+  /// Syncs and commits both, so that of several runs one leaves both files.
+  void commit_with(OutputFile& companion);
 
  private:
   [[noreturn]] void fail() const;

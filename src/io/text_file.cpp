@@ -6,6 +6,7 @@
 #include <cerrno>
 #include <charconv>
 #include <cstdint>
+#include <cstdlib>
 #include <cstring>
 #include <fstream>
 
@@ -79,13 +80,16 @@ std::string read_bytes(const std::string& key, const std::filesystem::path& file
 }  // namespace
 
 std::string read_text_file(const std::string& key, const std::filesystem::path& file) {
-  const std::string bytes = read_bytes(key, file);
+  return decode_text(key, file.string(), read_bytes(key, from_home(file)));
+}
+
+std::string decode_text(const std::string& key, const std::string& name, const std::string& bytes) {
   const char* encoding = likely_encoding(bytes);
   std::optional<std::string> text = to_utf8(bytes, encoding);
   if (!text && encoding == "UTF-8"sv) text = to_utf8(bytes, "CP1252");
   if (!text && encoding == "UTF-8"sv) text = to_utf8(bytes, "ISO-8859-1");
   if (!text || text->find('\0') != std::string::npos) {
-    throw InputError(key, fmt::format("'{}' is not a text file", printable(file.string())),
+    throw InputError(key, fmt::format("'{}' is not a text file", printable(name)),
                      "Save it as plain text; from a spreadsheet, as CSV");
   }
   replace_all(*text, "\uFEFF", "");
@@ -96,7 +100,22 @@ std::string read_text_file(const std::string& key, const std::filesystem::path& 
   return *text;
 }
 
+std::filesystem::path from_home(const std::filesystem::path& path) {
+  const char* home = std::getenv("HOME");
+  return home != nullptr && path.native().starts_with("~/") ? home + path.native().substr(1)
+                                                            : path.native();
+}
+
+std::string lower_case(std::string_view text) {
+  std::string lower(text);
+  for (char& letter : lower)
+    letter = letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter - 'A' + 'a') : letter;
+  return lower;
+}
+
 std::string_view trimmed(std::string_view text) {
+  const auto is_plain = [](char letter) { return letter > ' ' && letter < 0x7F; };
+  if (text.empty() || (is_plain(text.front()) && is_plain(text.back()))) return text;
   for (std::size_t before = 0; before != text.size();) {
     before = text.size();
     for (const std::string_view blank : {" "sv, "\t"sv, "\n"sv, "\u00A0"sv, "\u200B"sv}) {

@@ -11,7 +11,13 @@ namespace carmats {
 /// A text file as UTF-8 with "\n" line ends, from UTF-8, UTF-16, UTF-32 or a Western code page.
 /// Throws an InputError under `key`.
 std::string read_text_file(const std::string& key, const std::filesystem::path& file);
+/// The same from a file's bytes; `name` is for messages.
+std::string decode_text(const std::string& key, const std::string& name, const std::string& bytes);
 
+/// With a leading "~/" made the home folder, as a shell would.
+std::filesystem::path from_home(const std::filesystem::path& path);
+
+std::string lower_case(std::string_view text);
 std::string_view trimmed(std::string_view text);
 std::vector<std::string_view> split(std::string_view text, char separator);
 

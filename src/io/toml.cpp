@@ -9,24 +9,67 @@
 #include "carmats/error.hpp"
 #include "io/text_file.hpp"
 #include "support/checks.hpp"
+#include "support/limits.hpp"
 
 namespace carmats {
 namespace {
 
-Json to_json(const toml::node& node) {
+[[noreturn]] void reject_shape(const std::string& name, std::size_t line) {
+  throw InputError(
+      name,
+      fmt::format("at line {} it is nested more than {} deep, or has more than {} keys in a table",
+                  line, limits::kNesting, limits::kKeys),
+      "Check that this is a model file");
+}
+
+/// toml++ limits the depth of brackets, but recurses once for each part of a dotted key.
+void check_dotted_keys(const std::string& name, std::string_view text) {
+  std::size_t line = 1;
+  std::size_t dots = 0;
+  std::string_view closing;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    const char letter = text[at];
+    line += letter == '\n' ? 1 : 0;
+    if (!closing.empty()) {
+      if (letter == '\\' && closing[0] == '"') {
+        ++at;
+      } else if (text.substr(at).starts_with(closing) || (letter == '\n' && closing.size() == 1)) {
+        // A long string may end in quotes of its own.
+        at = closing.size() == 3 ? std::min(text.find_first_not_of(letter, at), text.size()) - 1
+                                 : at;
+        closing = {};
+      }
+    } else if (letter == '"' || letter == '\'') {
+      closing = text.substr(at, text.substr(at, 3) == std::string(3, letter) ? 3 : 1);
+      at += closing.size() - 1;
+    } else if (letter == '#') {
+      closing = "\n";
+    } else if (letter == ',' || letter == '=' || letter == '\n') {
+      dots = 0;
+    } else if (letter == '.' && ++dots > limits::kNesting) {
+      reject_shape(name, line);
+    }
+    if (letter == '\n' && closing.empty()) dots = 0;
+  }
+}
+
+Json to_json(const std::string& name, const toml::node& node, std::size_t depth) {
+  if (depth > limits::kNesting) reject_shape(name, node.source().begin.line);
   if (const auto* table = node.as_table()) {
+    if (table->size() > limits::kKeys) reject_shape(name, node.source().begin.line);
     std::vector<std::pair<const toml::key*, const toml::node*>> members;
     for (const auto& [key, value] : *table) members.emplace_back(&key, &value);
     std::sort(members.begin(), members.end(), [](const auto& left, const auto& right) {
       return left.first->source().begin < right.first->source().begin;
     });
     Json object = Json::object();
-    for (const auto& [key, value] : members) object[std::string(key->str())] = to_json(*value);
+    for (const auto& [key, value] : members)
+      object[std::string(key->str())] = to_json(name, *value, depth + 1);
     return object;
   }
   if (const auto* array = node.as_array()) {
     Json list = Json::array();
-    for (const toml::node& value : *array) list.push_back(to_json(value));
+    for (const toml::node& value : *array) list.push_back(to_json(name, value, depth + 1));
     return list;
   }
   if (node.is_integer()) return node.as_integer()->get();
@@ -42,6 +85,7 @@ const char* likely_remedy(std::string_view line) {
   }
   if (has("\u00A0")) return "Replace the no-break spaces by plain ones";
   if (has("\u2212") || has("\u2013")) return "Replace the long dash by a plain minus sign";
+  if (line.starts_with("seed")) return "Write a whole number; from 2^63 on, put it in quotes";
   if (has("\\")) return "Write a path with forward slashes, or in single quotes";
   if (has(";")) {
     return "Separate the values of a list by commas, not semicolons, and use decimal points";
@@ -59,8 +103,9 @@ const char* likely_remedy(std::string_view line) {
 }  // namespace
 
 Json parse_toml(const std::string& name, std::string_view text) {
+  check_dotted_keys(name, text);
   try {
-    return to_json(toml::parse(text));
+    return to_json(name, toml::parse(text), 0);
   } catch (const toml::parse_error& error) {
     const std::vector<std::string_view> lines = split(text, '\n');
     const std::size_t number = std::clamp<std::size_t>(error.source().begin.line, 1, lines.size());

@@ -4,9 +4,72 @@
 
 #include <algorithm>
 
+#include "plan/schedule.hpp"
 #include "support/limits.hpp"
 
 namespace carmats {
+namespace {
+
+/// `kind_bytes` grows with a step's length.
+void check_kinds(const Model& model, const std::function<double(double length)>& kind_bytes) {
+  const Grid& grid = *model.grid;
+  if (grid.is_regular()) return;
+  std::vector<double> lengths(grid.points() - 1);
+  for (std::size_t step = 1; step < grid.points(); ++step) lengths[step - 1] = grid.step(step);
+  if (lengths.empty() ||
+      static_cast<double>(lengths.size()) * kind_bytes(std::ranges::max(lengths)) <=
+          limits::kPlanBytes)
+    return;
+  std::sort(lengths.begin(), lengths.end());
+  lengths.erase(std::unique(lengths.begin(), lengths.end()), lengths.end());
+  double bytes = 0;
+  for (const double length : lengths) bytes += kind_bytes(length);
+  if (bytes <= limits::kPlanBytes) return;
+  throw InputError(
+      "times",
+      fmt::format("its {} distinct step lengths need {:.2g} GB or more, past the limit of {} GB",
+                  lengths.size(), bytes / 1e9, limits::kPlanBytes / 1e9),
+      "Use fewer times or a regular grid, or round the times so that steps repeat");
+}
+
+/// A step's matrix, and as much again for its noise.
+double matrix_bytes(const Model& model) {
+  const auto states = static_cast<double>(model.system.a.size());
+  return sizeof(double) * states * (2 * states + 1) + sizeof(StepKind);
+}
+
+/// What each source or line adds to a kind at the least: its weights for a few terms.
+double source_bytes(const Model& model) {
+  return sizeof(double) * static_cast<double>(model.system.a.size()) *
+         (model.system.is_driver() ? 1 : 4);
+}
+
+}  // namespace
+
+void check_plan_size(const Model& model) {
+  const double series = source_bytes(model) * static_cast<double>(model.driver.rays.size());
+  check_kinds(model, [&](double /*length*/) {
+    return matrix_bytes(model) + (model.scheme == Scheme::series ? series : 0);
+  });
+}
+
+void check_plan_size(const ExactProcess& process, const Method& method, bool double_precision) {
+  const Model& model = process.model();
+  double sources = 0;
+  for (const DriverRay& ray : model.driver.rays)
+    sources += static_cast<double>(std::max<std::size_t>(1, ray.parts.size()));
+  const double draws = method.jumps_per_path / static_cast<double>(model.grid->points());
+  check_kinds(model, [&](double length) {
+    if (method.scheme == Scheme::table)
+      return matrix_bytes(model) + draws * (sizeof(Draw) + source_bytes(model) / 16);
+    const auto rungs =
+        std::ranges::partition_point(process.ladder(),
+                                     [&](const Rung& rung) { return rung.start < length; }) -
+        process.ladder().begin();
+    return matrix_bytes(model) + sources * (source_bytes(model) * (double_precision ? 2 : 1) +
+                                            static_cast<double>(rungs) * sizeof(CellLayout));
+  });
+}
 
 std::vector<Rung> drawn_ladder(const ExactProcess& process, bool double_precision) {
   const Model& model = process.model();

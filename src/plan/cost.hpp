@@ -17,6 +17,11 @@ double drawn_time(const Model& model, double memory, double kappa);
 double count_jumps_per_path(const ExactProcess& process, const Method& method,
                             bool double_precision);
 
+/// Refuses a grid whose distinct step lengths need too large a plan: by their matrices alone, which
+/// takes no planning, and with their noise.
+void check_plan_size(const Model& model);
+void check_plan_size(const ExactProcess& process, const Method& method, bool double_precision);
+
 /// The error for a job past the limits, if it is.
 std::optional<InputError> cost_refusal(const Model& model, const Method& method,
                                        double jumps_per_path, std::uint64_t paths);

@@ -113,11 +113,14 @@ class Chooser {
            method.jumps_per_path * (searched ? 25 : 3);
   }
 
-  /// No table costs less than one draw a step.
+  /// One draw a step, or about ten where many lengths are split in binary.
   [[nodiscard]] double least_table_cost(const Method& series) const {
     Method least = series;
     least.scheme = Scheme::table;
-    least.jumps_per_path = static_cast<double>(model_->grid->points()) + (series.kappa > 0 ? 8 : 0);
+    const bool in_binary =
+        !model_->grid->is_regular() && model_->grid->points() > 1000 && !model_->system.is_driver();
+    least.jumps_per_path = static_cast<double>(model_->grid->points()) * (in_binary ? 8 : 1) +
+                           (series.kappa > 0 ? 8 : 0);
     return cost(least);
   }
 

@@ -1,13 +1,12 @@
 #include "plan/schedule.hpp"
 
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <unordered_map>
 
 #include "plan/cost.hpp"
 #include "plan/step_noise.hpp"
-#include "support/limits.hpp"
+#include "support/phase.hpp"
+#include "theory/flow_table.hpp"
 #include "theory/numerics.hpp"
 
 namespace carmats {
@@ -25,15 +24,17 @@ std::vector<double> free_response(const Dynamics& dynamics, const Grid& grid,
     MatrixXd matrix;
     double carried;
   };
+  FlowTable flows(dynamics);
   std::vector<Move> moves;
   std::vector<double> offsets;
   VectorXd state = dynamics.initial_state();
   VectorXd next = state;
   for (std::uint32_t step = 0; step < schedule.points; ++step) {
     if (schedule.kind(step) == moves.size()) {
-      const Flow flow = dynamics.flow(step == 0 ? grid.first() : grid.step(step));
+      const Flow& flow = flows(step == 0 ? grid.first() : grid.step(step));
       moves.push_back(flow.change.norm() < 0.5 ? Move{flow.change, 1} : Move{flow.transition, 0});
     }
+    if (step % 4096 == 0) pulse();
     const Move& move = moves[schedule.kind(step)];
     next.noalias() = move.matrix.lazyProduct(state) + move.carried * state;
     state = (next.array().abs() < 1e-290).select(0, next);  // Subnormal numbers are slow.
@@ -42,40 +43,59 @@ std::vector<double> free_response(const Dynamics& dynamics, const Grid& grid,
   return offsets;
 }
 
-void check_size(const Schedule& schedule) {
-  const std::size_t numbers = schedule.weights.size() + 2 * schedule.changes.size();
-  const std::size_t bytes = numbers * sizeof(double) + schedule.cells.size() * sizeof(CellLayout) +
-                            schedule.draws.size() * sizeof(Draw);
-  if (static_cast<double>(bytes) > limits::kPlanBytes) {
-    throw InputError("times",
-                     fmt::format("its distinct step lengths need more than the limit of {} GB",
-                                 limits::kPlanBytes / 1e9),
-                     "Use fewer times, or a regular grid");
-  }
+/// The closed form of covariance_root for one or two states, where Eigen's solver would take most
+/// of an irregular grid's planning.
+void append_small_root(const MatrixXd& covariance, std::vector<double>& to) {
+  if (covariance.size() == 1) return to.push_back(std::sqrt(std::max(0.0, covariance(0))));
+  const double trace = covariance.trace();
+  const Eigen::Matrix2d unit = covariance / (trace > 0 ? trace : 1);
+  const double root = std::sqrt(std::max(0.0, unit(0) * unit(3) - unit(1) * unit(1)));
+  const double scale = std::sqrt(std::max(0.0, trace) / (1 + 2 * root));
+  to.insert(to.end(),
+            {scale * (unit(0) + root), scale * unit(1), scale * unit(1), scale * (unit(3) + root)});
 }
 
-/// A step of `length`, with noise drawn over the last `span` of it and the mean of the rest.
-void add_kind(const Dynamics& dynamics, StepNoise& noise, std::size_t step, double length,
-              double span, Schedule& schedule) {
-  span = std::min(span, noise.memory);
-  const Flow flow = dynamics.flow(length, noise.gaussian_covariance);
-  VectorXd drift = flow.response.lazyProduct(noise.steady_input);
-  if (span < length) {
-    const VectorXd early = dynamics.flow(length - span).response.lazyProduct(noise.drawn_mean);
-    drift += dynamics.flow(span).transition.lazyProduct(early);
+class KindBuilder {
+ public:
+  KindBuilder(const Dynamics& dynamics, StepNoise& noise, Schedule& schedule)
+      : noise_(&noise),
+        schedule_(&schedule),
+        flows_(dynamics, noise.gaussian_covariance),
+        mean_flows_(dynamics) {}
+
+  /// A step of `length`, with noise drawn over the last `span` of it and the mean of the rest.
+  void add(std::size_t step, double length, double span) {
+    Schedule& schedule = *schedule_;
+    span = std::min(span, noise_->memory);
+    const Flow& flow = flows_(length);
+    drift_.noalias() = flow.response.lazyProduct(noise_->steady_input);
+    if (span < length) {
+      const VectorXd early = mean_flows_(length - span).response.lazyProduct(noise_->drawn_mean);
+      drift_ += mean_flows_(span).transition.lazyProduct(early);
+    }
+    const auto first_cell = static_cast<std::uint32_t>(schedule.cells.size());
+    const auto first_draw = static_cast<std::uint32_t>(schedule.draws.size());
+    noise_->add(step, span, drift_);
+    schedule.kinds.push_back(
+        {first_cell, static_cast<std::uint32_t>(schedule.cells.size()) - first_cell, first_draw,
+         static_cast<std::uint32_t>(schedule.draws.size()) - first_draw});
+    append_rows(flow.change, schedule.changes);
+    append_rows(drift_, schedule.drifts);
+    if (flow.covariance.size() == 0) return;
+    if (schedule.states <= 2 && schedule.kinds.size() > FlowTable::kFewLengths) {
+      append_small_root(flow.covariance, schedule.gaussian_roots);
+    } else {
+      append_rows(covariance_root(flow.covariance), schedule.gaussian_roots);
+    }
   }
-  const auto first_cell = static_cast<std::uint32_t>(schedule.cells.size());
-  const auto first_draw = static_cast<std::uint32_t>(schedule.draws.size());
-  noise.add(step, span, drift);
-  schedule.kinds.push_back(
-      {first_cell, static_cast<std::uint32_t>(schedule.cells.size()) - first_cell, first_draw,
-       static_cast<std::uint32_t>(schedule.draws.size()) - first_draw});
-  append_rows(flow.change, schedule.changes);
-  append_rows(drift, schedule.drifts);
-  if (flow.covariance.size() > 0)
-    append_rows(covariance_root(flow.covariance), schedule.gaussian_roots);
-  check_size(schedule);
-}
+
+ private:
+  StepNoise* noise_;
+  Schedule* schedule_;
+  FlowTable flows_;
+  FlowTable mean_flows_;
+  VectorXd drift_;
+};
 
 }  // namespace
 
@@ -89,6 +109,7 @@ Schedule::Schedule(const ExactProcess& process, const Method& method, bool doubl
   if (const auto refusal = cost_refusal(process.model(), method, jumps_per_path, paths)) {
     throw InputError(*refusal);
   }
+  check_plan_size(process, method, double_precision);
   const Dynamics& dynamics = process.dynamics();
   const std::unique_ptr<StepNoise> noise =
       method.scheme == Scheme::table
@@ -98,17 +119,30 @@ Schedule::Schedule(const ExactProcess& process, const Method& method, bool doubl
                   states == 1 && jumps_per_path == 1;
   append_rows(dynamics.c(), readout);
   const Grid& grid = *process.model().grid;
-  add_kind(dynamics, *noise, 0, process.span(grid.first()), grid.first() + method.kappa, *this);
-  if (grid.is_regular()) add_kind(dynamics, *noise, 1, grid.step(1), grid.step(1), *this);
+  KindBuilder builder(dynamics, *noise, *this);
+  builder.add(0, process.span(grid.first()), grid.first() + method.kappa);
+  if (grid.is_regular()) builder.add(1, grid.step(1), grid.step(1));
   kind_of_step.assign(grid.is_regular() ? 0 : points, 0);
-  std::unordered_map<double, std::uint32_t> kind_of_length;
+  std::unordered_map<double, std::uint32_t> kind_of_length(
+      std::min<std::size_t>(kind_of_step.size(), 1 << 20));
   for (std::uint32_t step = 1; step < kind_of_step.size(); ++step) {
     const double length = grid.step(step);
     const auto [entry, is_new] = kind_of_length.try_emplace(length, kinds.size());
-    if (is_new) add_kind(dynamics, *noise, step, length, length, *this);
+    if (is_new) builder.add(step, length, length);
     kind_of_step[step] = entry->second;
+    if (step % 64 == 0) pulse();
   }
   offsets = free_response(process.free_motion(), grid, *this);
+}
+
+double Schedule::bytes() const {
+  const std::size_t numbers =
+      weights.size() + changes.size() + drifts.size() + gaussian_roots.size() + offsets.size();
+  std::size_t sum = numbers * sizeof(double) + cells.size() * sizeof(CellLayout) +
+                    draws.size() * sizeof(Draw) + kinds.size() * sizeof(StepKind) +
+                    kind_of_step.size() * sizeof(std::uint32_t);
+  for (const auto& table : tables) sum += table->rows.size() * sizeof(table->rows[0]);
+  return static_cast<double>(sum);
 }
 
 double Schedule::sparse_limit(std::uint32_t step, std::uint32_t source) const {

@@ -45,6 +45,8 @@ struct Schedule {
   /// Where the shared series of a group ends, for the group that holds `step`.
   [[nodiscard]] double sparse_limit(std::uint32_t step, std::uint32_t source) const;
 
+  [[nodiscard]] double bytes() const;
+
   double n;
   std::uint32_t points;
   std::uint32_t states;

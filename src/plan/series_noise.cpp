@@ -1,10 +1,12 @@
 #include <fmt/format.h>
 
+#include <map>
 #include <numbers>
 
 #include "plan/cost.hpp"
 #include "plan/step_noise.hpp"
 #include "support/limits.hpp"
+#include "theory/flow_table.hpp"
 #include "theory/truncation.hpp"
 
 namespace carmats {
@@ -64,7 +66,7 @@ class SeriesNoise final : public StepNoise {
     std::vector<CellLayout>& cells = schedule_->cells;
     for (std::uint32_t rung = 0; rung < ladder_.size() && ladder_[rung].start < span; ++rung) {
       if (ladder_[rung].end() > span) {
-        add_cells(ladder_[rung].shortened(span - ladder_[rung].start), rung, cells);
+        add_cells(shortened(rung, span - ladder_[rung].start), rung, cells);
         continue;
       }
       if (whole_rungs_[rung].empty()) add_cells(ladder_[rung], rung, whole_rungs_[rung]);
@@ -73,19 +75,46 @@ class SeriesNoise final : public StepNoise {
   }
 
  private:
+  /// The shortened coefficients are polynomials in the part, which many lengths make worth fitting.
+  const Rung& shortened(std::uint32_t index, double part) {
+    const Rung& rung = ladder_[index];
+    if (schedule_->kinds.size() < FlowTable::kFewLengths) return shortened_ = rung.shortened(part);
+    MatrixXd& in_part = in_part_[index];
+    if (in_part.size() == 0) {
+      MatrixXd values(rung.coefficients.size(), chebyshev::kNodes);
+      for (int j = 0; j < chebyshev::kNodes; ++j) {
+        values.col(j) =
+            rung.shortened(rung.width * (1 + chebyshev::node(j)) / 2).coefficients.reshaped();
+      }
+      in_part = values.lazyProduct(chebyshev::fit());
+    }
+    const chebyshev::Row basis = chebyshev::basis(2 * part / rung.width - 1);
+    shortened_.start = rung.start;
+    shortened_.width = part;
+    shortened_.coefficients.resize(rung.coefficients.rows(), chebyshev::kNodes);
+    Eigen::Map<VectorXd>(shortened_.coefficients.data(), in_part.rows()).noalias() =
+        in_part.lazyProduct(basis.transpose());
+    return shortened_;
+  }
+
+  /// The fewest terms that leave out no more than the allowed share of the largest row.
+  [[nodiscard]] int terms_of_rows(const MatrixXd& rows) const {
+    const double allowed = polynomials_.error * chebyshev::tail(rows, 0);
+    int terms = 1;
+    for (Eigen::Index row = 0; row < rows.rows(); ++row) {
+      int needed = chebyshev::kNodes;
+      for (double tail = 0; needed > terms && (tail += std::abs(rows(row, needed - 1))) <= allowed;)
+        --needed;
+      terms = needed;
+    }
+    return std::min(terms, polynomials_.terms);
+  }
+
   /// After a known start Y may be far smaller than the state, and needs terms of its own.
   [[nodiscard]] int terms_for(const MatrixXd& coefficients) const {
-    MatrixXd observed = coefficients;
-    if (!model_->system.starts_stationary()) observed = dynamics_->c().lazyProduct(coefficients);
-    const auto suffices = [&](const MatrixXd& rows, int terms) {
-      return chebyshev::tail(rows, terms) <= polynomials_.error * chebyshev::tail(rows, 0);
-    };
-    int terms = 1;
-    while (terms < polynomials_.terms &&
-           !(suffices(coefficients, terms) && suffices(observed, terms))) {
-      ++terms;
-    }
-    return terms;
+    if (model_->system.starts_stationary()) return terms_of_rows(coefficients);
+    return std::max(terms_of_rows(coefficients),
+                    terms_of_rows(dynamics_->c().lazyProduct(coefficients)));
   }
 
   void add_cells(const Rung& rung, std::uint32_t index, std::vector<CellLayout>& cells) {
@@ -93,7 +122,7 @@ class SeriesNoise final : public StepNoise {
     const Eigen::Index states = schedule_->states;
     for (std::uint32_t source = 0; source < schedule_->sources.size(); ++source) {
       const JumpSource& law = schedule_->sources[source];
-      MatrixXd coefficients = MatrixXd::Zero(states, chebyshev::kNodes);
+      MatrixXd& coefficients = along_ray_.setZero(states, chebyshev::kNodes);
       for (Eigen::Index input = 0; input < dynamics_->b().cols(); ++input) {
         coefficients += driver.rays[law.ray].direction[input] *
                         rung.coefficients.middleRows(input * states, states);
@@ -110,8 +139,8 @@ class SeriesNoise final : public StepNoise {
       cells.push_back({rung.start, rung.width, jumps / std::numbers::ln2, source, index,
                        static_cast<std::uint32_t>(terms),
                        static_cast<std::uint32_t>(schedule_->weights.size())});
-      append_rows(coefficients.leftCols(terms).lazyProduct(
-                      chebyshev::to_powers().topLeftCorner(terms, terms)),
+      append_rows(MatrixXd(coefficients.leftCols(terms).lazyProduct(
+                      chebyshev::to_powers().topLeftCorner(terms, terms))),
                   schedule_->weights);
     }
   }
@@ -122,6 +151,9 @@ class SeriesNoise final : public StepNoise {
   std::vector<Rung> ladder_;
   PolynomialAccuracy polynomials_;
   std::vector<std::vector<CellLayout>> whole_rungs_;
+  std::map<std::uint32_t, MatrixXd> in_part_;
+  Rung shortened_;
+  MatrixXd along_ray_;
 };
 
 }  // namespace

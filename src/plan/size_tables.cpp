@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "plan/hermite.hpp"
+#include "support/phase.hpp"
 #include "theory/radial.hpp"
 
 namespace carmats {
@@ -41,6 +42,7 @@ std::vector<Piece<double>> inverse_pieces(const Driver& driver, const DriverRay&
   const double widest = (ahead[0].value - left.value) / 64;
   std::vector<Piece<double>> pieces;
   while (!ahead.empty()) {
+    pulse();
     const Knot right = ahead.back();
     const double rise = right.value - left.value;
     if (right.key > left.key) {

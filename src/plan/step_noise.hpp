@@ -33,8 +33,12 @@ std::unique_ptr<StepNoise> table_noise(const ExactProcess& process, const Method
                                        bool double_precision, std::size_t threads,
                                        Schedule& schedule);
 
-inline void append_rows(const Eigen::MatrixXd& matrix, std::vector<double>& to) {
-  for (const auto& row : matrix.rowwise()) to.insert(to.end(), row.begin(), row.end());
+template <class Numbers>
+void append_rows(const Numbers& matrix, std::vector<double>& to) {
+  for (Eigen::Index row = 0; row < matrix.rows(); ++row) {
+    for (Eigen::Index column = 0; column < matrix.cols(); ++column)
+      to.push_back(matrix(row, column));
+  }
 }
 
 }  // namespace carmats

@@ -1,6 +1,7 @@
 #include <atomic>
 
 #include "plan/step_noise.hpp"
+#include "support/phase.hpp"
 #include "support/workers.hpp"
 #include "theory/radial.hpp"
 
@@ -48,8 +49,9 @@ class TableNoise final : public StepNoise {
   void build_tables(bool double_precision, std::size_t threads) {
     std::vector<std::shared_ptr<const QuantileTable>>& tables = schedule_->tables;
     tables.resize(lengths_->lengths().size() * lines_.size());
+    const Phase phase("building tables");
     std::atomic<std::size_t> next{0};
-    run_workers(std::clamp<std::size_t>(tables.size(), 1, threads), 1, {},
+    run_workers(std::clamp<std::size_t>(tables.size(), 1, threads), kInfinity, pulse_as_progress(),
                 [&](std::size_t /*worker*/, Ticker& ticker) {
                   for (std::size_t index = 0; (index = next++) < tables.size(); ticker.check()) {
                     std::vector<Exposure> exposures = lines_[index % lines_.size()].rays;

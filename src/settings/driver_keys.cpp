@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "carmats/error.hpp"
-#include "io/number_table.hpp"
 #include "settings/model_keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
@@ -124,7 +123,8 @@ std::vector<double> unit_direction(const std::string& key, std::vector<double> d
   return direction;
 }
 
-DriverRay general_ray(const std::string& key, Ray& given, double alpha, double p) {
+DriverRay general_ray(const std::string& key, Ray& given, double alpha, double p,
+                      FilesRead& files) {
   DriverRay ray;
   ray.direction = unit_direction(key + ".direction", given.direction);
   ray.weight = require_positive(key + ".weight", given.weight);
@@ -137,9 +137,17 @@ DriverRay general_ray(const std::string& key, Ray& given, double alpha, double p
   }
   if (given.function) given.table = tabulate_tempering(key, given.function, alpha);
   if (!given.table_file.empty()) {
-    given.table = read_number_table(key + ".table_file", given.table_file,
-                                    {{"r", "radius"}, {"q", "tempering"}});
+    given.table =
+        files
+            .read(key + ".table_file", given.table_file,
+                  {{key + ".radius_column", given.radius_column, {"r", "radius"}},
+                   {key + ".value_column", given.value_column, {"q", "tempering", "value"}}})
+            .rows();
+  } else if (given.radius_column || given.value_column) {
+    throw InputError(key, "it names a column, but no table_file",
+                     "Give table_file, or remove the column");
   }
+  given.radius_column = given.value_column = std::nullopt;
   given.function = nullptr;
   given.table_file.clear();
   if (!given.table.empty()) {
@@ -153,7 +161,7 @@ DriverRay general_ray(const std::string& key, Ray& given, double alpha, double p
   return ray;
 }
 
-std::vector<DriverRay> general_rays(Settings& settings, double alpha, double p) {
+std::vector<DriverRay> general_rays(Settings& settings, double alpha, double p, FilesRead& files) {
   std::size_t series = 0;
   for (const Ray& ray : settings.rays) series += std::max<std::size_t>(1, ray.mixture.size());
   if (series == 0 || series > limits::kRays) {
@@ -163,7 +171,7 @@ std::vector<DriverRay> general_rays(Settings& settings, double alpha, double p) 
   std::vector<DriverRay> rays;
   for (Ray& given : settings.rays) {
     const std::string key = fmt::format("rays[{}]", rays.size());
-    rays.push_back(general_ray(key, given, alpha, p));
+    rays.push_back(general_ray(key, given, alpha, p, files));
     if (rays.back().direction.size() != rays.front().direction.size()) {
       throw InputError(key + ".direction",
                        fmt::format("it has {} coordinates, but rays[0] has {}",
@@ -176,7 +184,7 @@ std::vector<DriverRay> general_rays(Settings& settings, double alpha, double p) 
 
 }  // namespace
 
-Driver resolve_driver(Settings& settings) {
+Driver resolve_driver(Settings& settings, FilesRead& files) {
   if (!settings.driver && settings.rays.empty()) {
     throw InputError("driver", "it is missing", "Give tss, cts or gts, or a list of rays");
   }
@@ -189,7 +197,7 @@ Driver resolve_driver(Settings& settings) {
   driver.alpha = checked_alpha(settings, name);
   driver.p = require_positive("p", settings.p.value_or(1));
   settings.p = driver.p;
-  driver.rays = name == "rays" ? general_rays(settings, driver.alpha, driver.p)
+  driver.rays = name == "rays" ? general_rays(settings, driver.alpha, driver.p, files)
                                : named_rays(settings, driver.p);
 
   const std::size_t dimension = driver.rays.front().direction.size();

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "carmats/error.hpp"
-#include "io/number_table.hpp"
 #include "settings/model_keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
@@ -20,10 +20,28 @@ void check_last_time(const std::string& key, double time) {
   }
 }
 
-Grid regular_grid(const Settings& settings) {
+/// Any two of horizon, steps and dt give the third. Records keep the first two.
+void resolve_step(Settings& settings) {
+  const double step = require_positive("dt", *std::exchange(settings.dt, std::nullopt));
+  if (!settings.horizon && !settings.steps)
+    throw InputError("dt", "it gives no grid by itself", "Give horizon or steps with it");
+  if (!settings.horizon) settings.horizon = step * static_cast<double>(*settings.steps);
+  const double steps = require_positive("horizon", *settings.horizon) / step;
+  if (!settings.steps)
+    settings.steps = static_cast<std::uint64_t>(std::min(std::round(steps), 1e18));
+  if (steps < 1e18 && std::abs(steps - static_cast<double>(*settings.steps)) > 1e-9 * steps) {
+    throw InputError(
+        "dt",
+        fmt::format("the horizon holds {:.12g} such steps, and not {}", steps, *settings.steps),
+        "Give a step that divides the horizon, or give steps in its place");
+  }
+}
+
+Grid regular_grid(Settings& settings) {
+  if (settings.dt) resolve_step(settings);
   if (!settings.horizon || !settings.steps) {
     throw InputError(settings.horizon ? "steps" : "horizon", "it is missing",
-                     "Give horizon and steps together, or give times");
+                     "Give two of horizon, steps and dt, or give times");
   }
   check_last_time("horizon", require_positive("horizon", *settings.horizon));
   if (*settings.steps < 1 || *settings.steps > limits::kSteps) {
@@ -51,19 +69,24 @@ Grid listed_grid(const std::string& key, const std::vector<double>& times) {
 
 }  // namespace
 
-std::optional<Grid> resolve_grid(Settings& settings) {
-  const bool regular = settings.horizon || settings.steps;
+std::optional<Grid> resolve_grid(Settings& settings, FilesRead& files) {
+  const bool regular = settings.horizon || settings.steps || settings.dt;
   const bool listed = !settings.times.empty();
   const std::string key = settings.times_file ? "times_file" : "times";
   if ((regular && (listed || settings.times_file)) || (listed && settings.times_file)) {
     throw InputError(key, "the grid is given twice",
                      "Give only one of: horizon with steps, times, times_file");
   }
+  if (settings.time_column && !settings.times_file) {
+    throw InputError("time_column", "it needs times_file, which is not given",
+                     "Give times_file, or remove time_column");
+  }
   if (regular) return regular_grid(settings);
   if (settings.times_file) {
-    for (const auto& row : read_number_table(key, *settings.times_file, {{"t", "time", "times"}})) {
-      settings.times.push_back(row[0]);
-    }
+    settings.times = std::move(
+        files.read(key, *settings.times_file, {time_column("time_column", settings.time_column)})
+            .columns[0]);
+    settings.time_column.reset();
     settings.times_file.reset();
   }
   if (settings.times.empty()) return std::nullopt;

@@ -6,6 +6,7 @@
 
 #include "carmats/error.hpp"
 #include "carmats/version.hpp"
+#include "io/text_file.hpp"
 #include "settings/ray_keys.hpp"
 
 namespace carmats {
@@ -16,6 +17,16 @@ struct Binding {
   std::function<void(const Json&, Settings&)> read;
   std::function<void(const Settings&, Json&)> write;
 };
+
+template <class T>
+constexpr std::string_view kind_of() {
+  using std::is_same_v;
+  if (is_same_v<T, std::optional<double>>) return "real";
+  if (is_same_v<T, std::optional<std::uint64_t>>) return "whole";
+  if (is_same_v<T, std::optional<std::string>>) return "text";
+  if (is_same_v<T, std::vector<std::uint64_t>>) return "wholes";
+  return is_same_v<T, std::vector<Ray>> ? "rays" : "reals";
+}
 
 template <class T>
 Binding bind(const char* name, T Settings::*member, KeyForm form, const char* help) {
@@ -30,7 +41,7 @@ Binding bind(const char* name, T Settings::*member, KeyForm form, const char* he
       for (const auto& item : value) table[name].push_back(item);
     }
   };
-  return {{name, form, help}, read, write};
+  return {{name, form, help, kind_of<T>()}, read, write};
 }
 
 const std::vector<Binding>& bindings() {
@@ -68,8 +79,10 @@ const std::vector<Binding>& bindings() {
       bind("nodes", &S::nodes, list, "table: Gauss nodes before the first time, and in a step"),
       bind("horizon", &S::horizon, number, "Last time of a regular grid"),
       bind("steps", &S::steps, number, "Steps of a regular grid"),
+      bind("dt", &S::dt, number, "Step of a regular grid, with horizon or steps"),
       bind("times", &S::times, list, "Non-decreasing times"),
-      bind("times_file", &S::times_file, text, "A file with one time a row"),
+      bind("times_file", &S::times_file, text, "A table with a column of times or dates"),
+      bind("time_column", &S::time_column, text, "That column's name, or its number from 1"),
       bind("paths", &S::paths, number, "Number of paths (1)"),
       bind("first_path", &S::first_path, number, "Number of the first path (0)"),
       bind("seed", &S::seed, number, "Random seed (random, and recorded)"),
@@ -95,7 +108,7 @@ Json settings_of_record(const std::filesystem::path& file, const Json& record) {
 }
 
 void anchor_files(Json& value, const std::filesystem::path& folder, bool is_file) {
-  if (value.is_string() && is_file) value = (folder / value.get<std::string>()).string();
+  if (value.is_string() && is_file) value = (folder / from_home(value.get<std::string>())).string();
   if (!value.is_structured()) return;
   for (const auto& item : value.items()) {
     anchor_files(item.value(), folder, value.is_object() ? item.key().ends_with("_file") : is_file);
@@ -143,19 +156,27 @@ Json read_keys(const std::filesystem::path& file) {
     table.erase("format_version");
   }
   if (!table.is_object()) require_table(file.string(), table, settings_key_names());
-  anchor_files(table, file.parent_path(), false);
+  anchor_files(table, from_home(file).parent_path(), false);
   return table;
 }
 
 void override_keys(Json& table, const Json& overrides) {
-  const bool listed = overrides.contains("times") || overrides.contains("times_file");
-  if (listed || overrides.contains("horizon") || overrides.contains("steps")) {
+  const auto given = [&](const char* key) { return overrides.contains(key); };
+  const bool listed = given("times") || given("times_file");
+  if (listed || given("horizon") || given("steps") || given("dt")) {
     table.erase("times");
     table.erase("times_file");
+    if (!given("times_file")) table.erase("time_column");
   }
-  if (listed) {
-    table.erase("horizon");
-    table.erase("steps");
+  // Of horizon, steps and dt only two may be left. The horizon gives way last.
+  const auto count = [&] {
+    return std::ranges::count_if(std::array{"horizon", "steps", "dt"}, [&](const char* key) {
+      return given(key) || table.contains(key);
+    });
+  };
+  for (const char* key : {"steps", "dt", "horizon"}) {
+    if (listed || (count() == 3 && (given("horizon") || given("steps") || given("dt"))))
+      table.erase(key);
   }
   table.update(overrides);
 }

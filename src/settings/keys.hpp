@@ -19,6 +19,7 @@ struct Key {
   std::string_view name;
   KeyForm form;
   std::string_view help;
+  std::string_view kind;  ///< real, whole, text, reals (of any shape), wholes or rays.
 };
 
 /// Every member of Settings.

@@ -1,17 +1,33 @@
 #pragma once
 
 #include "carmats/settings.hpp"
+#include "io/number_table.hpp"
+#include "io/text_file.hpp"
 #include "model/model.hpp"
 
 namespace carmats {
 
+/// The files that keys have named, and what reading them has to tell.
+struct FilesRead {
+  std::vector<std::filesystem::path> inputs;
+  std::vector<std::string> notes;
+
+  NumberTable read(const std::string& key, const std::filesystem::path& file,
+                   const std::vector<WantedColumn>& wanted) {
+    NumberTable table = read_number_table(key, file, wanted);
+    inputs.push_back(from_home(file));
+    notes.insert(notes.end(), table.notes.begin(), table.notes.end());
+    return table;
+  }
+};
+
 /// Checks the driver's keys and fills in their defaults; files and callables become tables.
-Driver resolve_driver(Settings& settings);
+Driver resolve_driver(Settings& settings, FilesRead& files);
 
 /// Checks the CARMA keys for a driver of this dimension, and fills in `process` and `ma`.
 StateSpace resolve_state_space(Settings& settings, std::size_t inputs);
 
 /// Checks the grid's keys; a times file becomes `times`. Empty if no grid is given.
-std::optional<Grid> resolve_grid(Settings& settings);
+std::optional<Grid> resolve_grid(Settings& settings, FilesRead& files);
 
 }  // namespace carmats

@@ -31,7 +31,8 @@ void read_value(const std::string& key, const Json& value, MixturePart& part) {
 
 void read_value(const std::string& key, const Json& value, Ray& ray) {
   require_table(key, value,
-                {"direction", "weight", "point", "gamma", "mixture", "table", "table_file"});
+                {"direction", "weight", "point", "gamma", "mixture", "table", "table_file",
+                 "radius_column", "value_column"});
   const std::string prefix = key + ".";
   read_member(prefix, value, "direction", ray.direction);
   read_member(prefix, value, "weight", ray.weight);
@@ -40,6 +41,8 @@ void read_value(const std::string& key, const Json& value, Ray& ray) {
   read_member(prefix, value, "mixture", ray.mixture);
   read_member(prefix, value, "table", ray.table);
   read_member(prefix, value, "table_file", ray.table_file);
+  read_member(prefix, value, "radius_column", ray.radius_column);
+  read_member(prefix, value, "value_column", ray.value_column);
 }
 
 void to_json(Json& table, const Ray& ray) {
@@ -55,6 +58,8 @@ void to_json(Json& table, const Ray& ray) {
   }
   if (!ray.table.empty()) table["table"] = ray.table;
   if (!ray.table_file.empty()) table["table_file"] = ray.table_file;
+  if (ray.radius_column) table["radius_column"] = *ray.radius_column;
+  if (ray.value_column) table["value_column"] = *ray.value_column;
 }
 
 }  // namespace carmats

@@ -5,7 +5,6 @@
 #include <algorithm>
 
 #include "carmats/error.hpp"
-#include "settings/model_keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
 
@@ -100,9 +99,9 @@ RunChoices resolve_run_keys(const Settings& settings) {
 }  // namespace
 
 Request::Request(Settings given) : settings(std::move(given)) {
-  model.driver = resolve_driver(settings);
+  model.driver = resolve_driver(settings, *this);
   model.system = resolve_state_space(settings, model.driver.dimension());
-  model.grid = resolve_grid(settings);
+  model.grid = resolve_grid(settings, *this);
   model.scheme = resolve_scheme(settings, model);
   model.nodes = resolve_nodes(settings.nodes);
   model.series = resolve_series(settings, model.driver);

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "carmats/settings.hpp"
-#include "model/model.hpp"
+#include "settings/model_keys.hpp"
 
 namespace carmats {
 
@@ -24,7 +24,7 @@ struct RunChoices {
 };
 
 /// Keys, checked and turned into typed values. No layer reads a choice from its text again.
-struct Request {
+struct Request : FilesRead {
   /// Throws InputError.
   explicit Request(Settings given);
 

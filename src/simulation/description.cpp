@@ -107,6 +107,7 @@ Description describe(const Settings& settings, const std::vector<double>& lags,
   Request request(settings);
   Model& model = request.model;
   Description result;
+  result.warnings = request.notes;
   if (!model.grid && !model.system.is_driver() && !model.system.starts_stationary()) {
     model.system.initial_state.clear();
     result.warnings.emplace_back(

@@ -2,7 +2,9 @@
 
 #include <fmt/format.h>
 
+#include <unistd.h>
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <map>
 #include <mutex>
@@ -57,9 +59,22 @@ std::string fault_of(const GpuSystem& gpus, int device) {
 
 }  // namespace
 
-std::vector<int> choose_gpus(const GpuSystem& gpus, const RunChoices& run, std::string& reason) {
+std::vector<int> choose_gpus(const GpuSystem& gpus, const RunChoices& run, std::string& reason,
+                             std::vector<std::string>& warnings) {
   const bool required = run.backend == BackendKind::cuda;
+  // CUDA does not survive a fork, and a child would only be told that there is no GPU.
+  static std::atomic<pid_t> started_by{0};
+  const bool forked = started_by != 0 && started_by != getpid();
+  if (forked) {
+    reason = "this process was forked after its parent had started CUDA, so it can use no GPU";
+    if (required)
+      throw InputError("backend", reason,
+                       "Start workers with the spawn method, or use backend = cpu");
+    warnings.push_back(reason + "; start workers with the spawn method, or give backend = cpu");
+    return {};
+  }
   const int count = gpus.count(reason);
+  if (count > 0) started_by = getpid();
   if (count == 0) {
     if (!required) return {};
     throw InputError("backend", "cuda was asked for, but " + reason, "Use backend = auto or cpu");

@@ -4,8 +4,10 @@
 
 #include <random>
 
+#include "plan/cost.hpp"
 #include "simulation/gpu_choice.hpp"
 #include "simulation/precision.hpp"
+#include "support/phase.hpp"
 
 namespace carmats {
 namespace {
@@ -15,6 +17,7 @@ const Model& with_grid(const Model& model) {
     throw InputError("horizon", "there is no grid",
                      "Give horizon and steps, or times, or times_file");
   }
+  check_plan_size(model);
   return model;
 }
 
@@ -35,6 +38,7 @@ void write_method(const Model& model, const Method& method, Settings& settings) 
 }
 
 Schedule Job::plan(const Demand& demand) {
+  const Phase phase("planning");
   if (!run.threads) run.threads = available_cores();
   // A record has an n under either scheme. Another n is a user's, who expects it to count.
   const bool ignores_n =
@@ -42,7 +46,8 @@ Schedule Job::plan(const Demand& demand) {
   const std::optional<double> ignored =
       ignores_n ? std::exchange(model.n, std::nullopt) : std::nullopt;
   method = choose_method(process, demand, run.paths);
-  warnings = method.warnings;
+  warnings = notes;
+  warnings.insert(warnings.end(), method.warnings.begin(), method.warnings.end());
   if (ignored && ignored != method.n) {
     warnings.emplace_back(
         "n has no effect under scheme = table; use scheme = series for the series at that level");
@@ -80,7 +85,7 @@ Job::Job(const Settings& given, const GpuSystem& gpus, const Demand& demand)
                             *run.seed, double_precision,    *run.threads};
   std::vector<int> devices;
   if (run.backend == BackendKind::automatic || run.backend == BackendKind::cuda) {
-    devices = choose_gpus(gpus, run, backend_reason);
+    devices = choose_gpus(gpus, run, backend_reason, warnings);
     run.backend = devices.empty() ? BackendKind::cpu : BackendKind::cuda;
   }
   backend = run.backend == BackendKind::cuda  ? gpus.make(blueprint, devices)

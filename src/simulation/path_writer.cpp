@@ -8,7 +8,9 @@
 #include "io/json.hpp"
 #include "io/npy.hpp"
 #include "io/output_file.hpp"
+#include "simulation/job.hpp"
 #include "support/checks.hpp"
+#include "support/phase.hpp"
 
 namespace carmats {
 namespace {
@@ -43,6 +45,7 @@ void write_rows(std::span<const Real> values, std::uint64_t path, const std::vec
     if (text.size() > (1 << 20) || index == values.size()) {
       file.write({text.data(), text.size()});
       text.clear();
+      pulse();
     }
   }
 }
@@ -57,6 +60,9 @@ void write_csv(const Simulation& simulation, OutputFile& file, const Progress& p
   const std::vector<double> times = simulation.times();
   simulation.for_each_batch(
       [&](const Batch& batch) {
+        const PulseListener listener(
+            progress, static_cast<double>(batch.first_path - *simulation.settings().first_path) /
+                          static_cast<double>(simulation.paths()));
         write_rows(batch.single_values, batch.first_path, times, dimension, file);
         write_rows(batch.double_values, batch.first_path, times, dimension, file);
       },
@@ -71,6 +77,15 @@ void Simulation::write(const std::filesystem::path& output, const Progress& prog
     throw InputError("output", fmt::format("'{}' has no known format", printable(output.string())),
                      "End the name in .npy or .csv, or give - for standard output");
   }
+  for (const std::filesystem::path& input : job_->inputs) {
+    std::error_code missing;
+    if (equivalent(input, from_home(output), missing) ||
+        equivalent(input, from_home(output.string() + ".json"), missing)) {
+      throw InputError("output",
+                       fmt::format("it would replace the input '{}'", printable(input.string())),
+                       "Choose another name");
+    }
+  }
   const double values = static_cast<double>(paths()) * static_cast<double>(points() * dimension());
   OutputFile file(output, values * ((double_precision() ? 8 : 4) * (npy ? 1 : 2)));
   std::optional<OutputFile> record_file;
@@ -80,10 +95,8 @@ void Simulation::write(const std::filesystem::path& output, const Progress& prog
     record_file.emplace(output.string() + ".json").write(dump(content, 2) + "\n");
   }
   (npy ? write_npy : write_csv)(*this, file, progress);
-  file.close();
-  if (record_file) record_file->close();
+  if (record_file) return file.commit_with(*record_file);
   file.commit();
-  if (record_file) record_file->commit();
 }
 
 }  // namespace carmats

@@ -8,6 +8,7 @@
 #include "settings/keys.hpp"
 #include "simulation/job.hpp"
 #include "support/limits.hpp"
+#include "support/phase.hpp"
 
 namespace carmats {
 namespace {
@@ -65,6 +66,11 @@ void stream_batches(const Job& job, std::span<const Real> Batch::*member,
 }  // namespace
 
 Simulation::Simulation(const Settings& settings) : job_(std::make_shared<Job>(settings)) {}
+
+Simulation::Simulation(const Settings& settings, const Progress& progress) {
+  const PulseListener listener(progress);
+  job_ = std::make_shared<Job>(settings);
+}
 
 const Settings& Simulation::settings() const { return job_->settings; }
 std::uint64_t Simulation::paths() const { return *job_->settings.paths; }

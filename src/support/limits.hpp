@@ -30,6 +30,8 @@ inline constexpr double kSampleBytes = 4e9;  // Of one cell.
 inline constexpr std::size_t kRungs = 250'000;
 inline constexpr int kNodes = 32;
 inline constexpr double kPlanBytes = 2e9;
+inline constexpr std::size_t kKeys = 1000;  // In one table of a file.
+inline constexpr std::size_t kNesting = 32;
 inline constexpr std::uintmax_t kInputFileBytes = std::uintmax_t{1} << 29;
 
 }  // namespace carmats::limits

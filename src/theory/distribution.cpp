@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "carmats/error.hpp"
+#include "support/phase.hpp"
 
 namespace carmats {
 namespace {
@@ -30,6 +31,7 @@ Distribution::Distribution(LevyExponent exponent, double scale, double resolutio
           {scale, 1e-18, resolution}) {}
 
 LawPoint Distribution::plain(double x) const {
+  pulse();
   const LawPoint quick = inversion_.at<double>(x);
   return doubt(quick, false) < 1e-10 ? quick : inversion_.at<Wide>(x);
 }

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "carmats/error.hpp"
+#include "support/phase.hpp"
 
 namespace carmats {
 namespace {
@@ -138,6 +139,7 @@ Dynamics::Dynamics(const StateSpace& system, double horizon) {
 }
 
 Flow Dynamics::flow(double time, const Eigen::MatrixXd& input_covariance) const {
+  pulse();
   WideMatrix source;
   if (input_covariance.size() > 0) {
     const WideMatrix half = wide_b_.lazyProduct(input_covariance.cast<long double>());

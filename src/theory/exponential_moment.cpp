@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "support/phase.hpp"
 #include "theory/gauss_rule.hpp"
 #include "theory/numerics.hpp"
 
@@ -75,6 +76,7 @@ double log_exponential_moment(const ExactProcess& process, std::size_t output, d
     for (const Kernel::Piece& piece : kernel.pieces()) {
       const double half = std::min(piece.width, process.span(time) - piece.start) / 2;
       if (half <= 0) break;
+      pulse();
       for (const GaussNode& node : gauss_rule()) {
         const double g = piece(piece.start + half * (1 + node.position));
         for (const TemperingPart& part : driver.rays[ray].parts) {

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "carmats/error.hpp"
+#include "support/phase.hpp"
 
 namespace carmats {
 namespace {
@@ -132,6 +133,7 @@ bool FourierInversion::try_panel(const Exponent& exponent, Wide from, Wide to, b
   if (std::get<0>(panels_).size() > (aim_.tilt == 0 ? 8000 : 1000)) {
     throw AccuracyError("the CDF cannot be computed: the characteristic function is too rough");
   }
+  pulse();
   const auto& rule = gauss_rule<Wide>();
   Panel<Wide> panel{(from + to) / 2, (to - from) / 2, 0, 0, 0, {}, {}};
   std::array<ExponentValue, kGaussNodes> logs;

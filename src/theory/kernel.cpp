@@ -4,6 +4,7 @@
 #include <boost/math/tools/minima.hpp>
 #include <cmath>
 
+#include "support/phase.hpp"
 #include "theory/gauss_rule.hpp"
 
 namespace carmats {
@@ -39,6 +40,7 @@ double Kernel::Piece::absolute_integral(double from, double to, double power) co
 
 void Kernel::Piece::for_each_node(double from, double to, double power, double allowed,
                                   const std::function<void(double, double)>& visit) const {
+  pulse();
   const double middle = (from + to) / 2;
   // Where g is rounding noise, halving gains nothing.
   const double noise = 1e-14 * coefficients.cwiseAbs().sum();
@@ -62,6 +64,7 @@ void Kernel::Piece::for_each_node(double from, double to, double power, double a
 
 Kernel::Piece Kernel::piece_of(const Rung& rung, const Eigen::RowVectorXd& output,
                                const std::vector<double>& direction) {
+  pulse();
   const Eigen::RowVectorXd weights = entry_weights(output, direction);
   Piece piece{rung.start, rung.width, weights.lazyProduct(rung.coefficients)};
   if (piece.coefficients.cwiseAbs().sum() < rounding_of(rung, weights))

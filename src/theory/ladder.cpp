@@ -9,6 +9,7 @@
 
 #include "carmats/error.hpp"
 #include "support/limits.hpp"
+#include "support/phase.hpp"
 #include "theory/chebyshev.hpp"
 
 namespace carmats {
@@ -91,6 +92,7 @@ std::vector<Rung> build_ladder(const Dynamics& dynamics, double span, double neg
   std::vector<Rung> ladder;
   for (double start = 0, remaining = 1;
        ladder.empty() || (start < span && remaining > negligible);) {
+    pulse();
     const auto fit = [&](double trial) {
       return fit_rung(changes.of(trial), response, floors * remaining);
     };

@@ -1,3 +1,4 @@
+#include <map>
 #include "tests/helpers/experiments.hpp"
 
 namespace carmats::test {
@@ -76,7 +77,15 @@ TEST_F(Resume, ADamagedCheckpointIsNoticedAndRedone) {
 }
 
 TEST_F(Resume, AFinishedRunDrawsNothing) {
-  EXPECT_FALSE(make().run(folder_ / "whole", {.progress = [](double) { return false; }}).empty());
+  const auto written = [&] {
+    std::map<std::filesystem::path, std::filesystem::file_time_type> times;
+    for (const auto& file : std::filesystem::directory_iterator(folder_ / "whole/checkpoints"))
+      times[file.path()] = file.last_write_time();
+    return times;
+  };
+  const auto before = written();
+  EXPECT_FALSE(make().run(folder_ / "whole").empty());
+  EXPECT_EQ(written(), before);
 }
 
 TEST_F(Resume, AnotherExperimentOrALiveRunIsRefused) {

@@ -33,6 +33,12 @@ class ScratchFolder {
   std::filesystem::path path_;
 };
 
+inline std::string as_utf16(const std::string& text) {
+  std::string bytes = "\xFF\xFE";
+  for (const char letter : text) bytes.append({letter, '\0'});
+  return bytes;
+}
+
 inline std::string contents(const std::filesystem::path& file) {
   std::ostringstream bytes;
   bytes << std::ifstream(file, std::ios::binary).rdbuf();

@@ -1,4 +1,3 @@
-#include "io/number_table.hpp"
 #include "tests/helpers/files.hpp"
 #include "tests/helpers/sample.hpp"
 
@@ -36,44 +35,6 @@ TEST(Input, BadValuesNameTheirKey) {
         << test[0];
   }
   EXPECT_TRUE(refuses(unit_model({1}, {2, 1}, 1), "times", "Sort"));
-}
-
-std::string as_utf16(const std::string& text) {
-  std::string bytes = "\xFF\xFE";
-  for (const char letter : text) bytes.append({letter, '\0'});
-  return bytes;
-}
-
-TEST(Input, TablesAsPeopleSaveThem) {
-  const ScratchFolder folder;
-  const auto read = [&](const std::string& bytes) {
-    return read_number_table("file", folder.write("t.csv", bytes), {{"t"}, {"level"}});
-  };
-  for (const std::string& bytes :
-       std::vector<std::string>{"t,level\n0,1.5\n2.5,-3\n", "\uFEFF0,1.5\r\n2.5,-3",
-                                as_utf16("t\tlevel\r\n0\t1,5\r\n2,5\t-3\r\n"),
-                                "Pr\xE9vision 2027;\nt;level\n0;1,5\n2,5;-3\n;\n",
-                                "\"Level\",note,\"T\"\r\"1,5\",a,0\r-3,b,\"2,5\"\r",
-                                "# made by hand\n 0  1.5\n\n 2.5  -3\n"}) {
-    EXPECT_EQ(read(bytes), (Matrix{{0, 1.5}, {2.5, -3}})) << bytes;
-  }
-  for (const char* bytes : {"", "t,level\n", "0,1,5\n2,5,-3\n", "0,1\n2,\n", "0,1\n2,x\n",
-                            "0,\"1,000\"\n", "0;1,5\n2.5;3\n", "0,nan\n", "#N/A,1\n2,3\n"}) {
-    EXPECT_TRUE(refuses([&] { read(bytes); }, "file")) << bytes;
-  }
-}
-
-TEST(Input, OneColumnOfTimes) {
-  const ScratchFolder folder;
-  const auto read = [&](const std::string& bytes) {
-    return read_number_table("file", folder.write("t.csv", bytes), {{"t"}});
-  };
-  for (const char* bytes : {"0.5\n2\n", "Zeit\n0,5\n2\n", "Times for 2027\nt\n0.5\n2\n",
-                            "\"\",\"t\"\n\"1\",0.5\n\"2\",2\n"}) {
-    EXPECT_EQ(read(bytes), (Matrix{{0.5}, {2}})) << bytes;
-  }
-  EXPECT_TRUE(refuses([&] { read("900\n1,000\n"); }, "file", "thousands"));
-  EXPECT_TRUE(refuses([&] { read("0..5\n1\n"); }, "file", "line 1"));
 }
 
 TEST(Input, ModelFiles) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cuda_runtime.h>
+#include <dlfcn.h>
 #include <thrust/execution_policy.h>
 #include <thrust/functional.h>
 #include <thrust/transform_reduce.h>
@@ -34,25 +35,48 @@ struct IsFinite {
   }
 };
 
+/// Selects a GPU for this thread, and at its end gives the thread back the context that it had, or
+/// none. Going back with cudaSetDevice would make a context on GPU 0, which may not be ours.
+class DeviceScope {
+ public:
+  explicit DeviceScope(int device) {
+    if (const auto get = driver_function<int(void**)>("cuCtxGetCurrent")) get(&earlier_);
+    status = cudaSetDevice(device);
+  }
+  DeviceScope(const DeviceScope&) = delete;
+  DeviceScope& operator=(const DeviceScope&) = delete;
+  ~DeviceScope() {
+    if (const auto set = driver_function<int(void*)>("cuCtxSetCurrent")) set(earlier_);
+  }
+
+  cudaError_t status;
+
+ private:
+  /// Found at run time, so that the program starts on a machine with no driver.
+  template <class Function>
+  static Function* driver_function(const char* name) {
+    static void* const driver = dlopen("libcuda.so.1", RTLD_LAZY);
+    return driver == nullptr ? nullptr : reinterpret_cast<Function*>(dlsym(driver, name));
+  }
+
+  void* earlier_ = nullptr;
+};
+
 /// A stream on one device. It belongs to the thread that made it, whose device it sets until it
 /// ends.
 class CudaQueue {
  public:
   static constexpr std::uint64_t kWindowStates = std::uint64_t{1} << 25;
 
-  explicit CudaQueue(int device) : device_(device) {
-    check(cudaGetDevice(&earlier_device_), "read the current GPU");
-    check(cudaSetDevice(device), "select the GPU");
+  explicit CudaQueue(int device) : device_(device), scope_(device) {
+    check(scope_.status, "select the GPU");
     check(cudaStreamCreateWithFlags(&stream_, cudaStreamNonBlocking), "create a stream");
   }
   CudaQueue(const CudaQueue&) = delete;
   CudaQueue& operator=(const CudaQueue&) = delete;
 
   // Releasing fails only after an error that has been reported, or as the process ends.
-  ~CudaQueue() {
-    static_cast<void>(cudaStreamDestroy(stream_));
-    static_cast<void>(cudaSetDevice(earlier_device_));
-  }
+  ~CudaQueue() { static_cast<void>(cudaStreamDestroy(stream_)); }
 
   [[nodiscard]] std::string name() const {
     cudaDeviceProp properties{};
@@ -71,7 +95,10 @@ class CudaQueue {
   std::shared_ptr<void> allocate(std::size_t bytes) {
     void* memory = nullptr;
     check(cudaMalloc(&memory, bytes), "allocate memory");
-    return {memory, [](void* owned) { static_cast<void>(cudaFree(owned)); }};
+    return {memory, [device = device_](void* owned) {
+              const DeviceScope scope(device);
+              static_cast<void>(cudaFree(owned));
+            }};
   }
 
   /// In either direction; returns when it is done.
@@ -103,7 +130,7 @@ class CudaQueue {
 
  private:
   int device_;
-  int earlier_device_ = 0;
+  DeviceScope scope_;
   cudaStream_t stream_ = nullptr;
 };
 

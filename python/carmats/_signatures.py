@@ -1,0 +1,61 @@
+"""The library's keys in the signatures and docstrings that ``help`` shows."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from . import _core
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_TYPES = {
+    "real": "Real",
+    "whole": "Whole",
+    "text": "str",
+    "reals": "Reals",
+    "wholes": "Reals",
+    "rays": "Tables",
+}
+_WIDER_TYPES = {
+    "seed": "Seed",
+    "output": "PathLike",
+    "times_file": "PathLike",
+    "time_column": "str | int",
+}
+_EXPERIMENT_TYPES = {"title": "str", "functionals": "Tables"}
+
+
+def settings_keys() -> list[tuple[str, str, str]]:
+    """The name, type and meaning of each."""
+    return [
+        ("lambda_" if name == "lambda" else name, _WIDER_TYPES.get(name, _TYPES[kind]), text)
+        for name, kind, text in _core.settings_keys()
+    ]
+
+
+def experiment_keys() -> list[tuple[str, str, str]]:
+    of_files = [
+        (name, _EXPERIMENT_TYPES.get(name, "Table"), "As in an experiment file")
+        for name in _core.experiment_keys()
+    ]
+    return [*of_files, ("custom", "Functionals", "Functions of (times, values), by name")]
+
+
+def takes_keys(function: _Function) -> _Function:
+    """Spell out the ``**keys`` of a function, which are an experiment's if their type says so."""
+    signature = inspect.signature(function)
+    *named, rest = signature.parameters.values()
+    of_experiment = "Study" in rest.annotation or "Experiment" in rest.annotation
+    keys = settings_keys() + experiment_keys() * of_experiment
+    keys = [key for key in keys if key[0] not in signature.parameters]
+    named += [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind, _ in keys
+    ]
+    function.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
+    listed = "".join(f"{name} : {kind}, optional\n    {text}.\n" for name, kind, text in keys)
+    first, mark, examples = inspect.cleandoc(function.__doc__ or "").partition("\n\nExamples\n")
+    function.__doc__ = (
+        f"{first}\n\nOther Parameters\n----------------\n{listed}{mark[1:]}{examples}"
+    )
+    return function

@@ -1,0 +1,32 @@
+"""Print python/carmats/_key_types.py from the library's own list of keys."""
+
+from carmats._signatures import experiment_keys, settings_keys
+
+HEAD = '''"""The keys, for editors and type checkers. scripts/write_key_types.py writes this file."""
+
+from typing import TypedDict
+
+from ._values import Functionals, PathLike, Real, Reals, Seed, Table, Tables, Whole
+'''
+
+
+def source() -> str:
+    def members(keys: list[tuple[str, str, str]]) -> str:
+        return "".join(
+            f'    {name}: {kind} | None\n    """{text}."""\n' for name, kind, text in keys
+        )
+
+    output = [key for key in settings_keys() if key[0] == "output"]
+    classes = {
+        "SettingKeys(TypedDict": [key for key in settings_keys() if key not in output],
+        "ModelKeys(SettingKeys": output,
+        "StudyKeys(SettingKeys": experiment_keys(),
+        "ExperimentKeys(StudyKeys": output,
+    }
+    return HEAD + "".join(
+        f"\n\nclass {head}, total=False):\n{members(keys)}" for head, keys in classes.items()
+    )
+
+
+if __name__ == "__main__":
+    print(source(), end="")

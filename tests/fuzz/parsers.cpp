@@ -1,0 +1,57 @@
+// libFuzzer's entry to the parsers; scripts/fuzz runs it. Only an InputError may come out.
+#include <cmath>
+#include <cstdint>
+#include <cstdlib>
+
+#include "carmats/error.hpp"
+#include "io/dates.hpp"
+#include "io/number_table.hpp"
+#include "io/text_file.hpp"
+#include "io/toml.hpp"
+
+namespace carmats {
+namespace {
+
+void parse(std::uint8_t parser, std::string_view bytes) {
+  const std::string text = decode_text("file", "fuzz", std::string(bytes));
+  std::vector<WantedColumn> wanted{time_column("time_column", {})};
+  switch (parser % 6) {
+    case 0:
+      dump(parse_toml("fuzz", text));
+      return;
+    case 1:
+      dump(parse_json("fuzz", text));
+      return;
+    case 2:
+      parse_moment(text);
+      return;
+    case 3:
+      wanted[0].choice = "2";
+      break;
+    case 4:
+      wanted.push_back({.key = "value_column", .choice = {}, .names = {"level"}});
+      break;
+    default:
+      break;
+  }
+  const NumberTable table = parse_number_table("file", "fuzz", text, wanted);
+  for (const std::vector<double>& column : table.columns) {
+    if (column.empty() || column.size() != table.columns[0].size()) std::abort();
+    for (const double value : column) {
+      if (!std::isfinite(value)) std::abort();
+    }
+  }
+}
+
+}  // namespace
+}  // namespace carmats
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  if (size == 0) return 0;
+  try {
+    carmats::parse(data[0], {reinterpret_cast<const char*>(data) + 1, size - 1});
+  } catch (const carmats::InputError&) {
+    return 0;
+  }
+  return 0;
+}
