@@ -2,7 +2,7 @@
 
 from carmats._signatures import experiment_keys, settings_keys
 
-HEAD = '''"""The keys, for editors and type checkers. scripts/write_key_types.py writes this file."""
+HEAD = '''"""The keys, for editors and mypy. scripts/write_key_types.py writes this file."""
 
 from typing import TypedDict
 

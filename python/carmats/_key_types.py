@@ -1,4 +1,4 @@
-"""The keys, for editors and type checkers. scripts/write_key_types.py writes this file."""
+"""The keys, for editors and mypy. scripts/write_key_types.py writes this file."""
 
 from typing import TypedDict
 

@@ -42,6 +42,8 @@ def without(keys: Mapping[str, Any], names: Iterable[str]) -> Keys:
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
     """``changes`` over ``base``, as flags go over a file. None removes a key."""
+    if not base:
+        return dict(plain("", changes))
     removed = [name.removesuffix("_") for name, value in changes.items() if value is None]
     result: Keys = json.loads(
         _core.override_keys(to_json(without(base, removed)), to_json(changes))

@@ -89,6 +89,8 @@ def plain(key: str, value: Any) -> Any:
             value = _elapsed_days(key, value)
         elif value.dtype.kind == "m":
             value = _days(key, value)
+        elif value.dtype == np.float64 and np.isfinite(value).all():
+            return value.tolist()
         elif value.dtype != np.longdouble:
             value = value.tolist()
     if value is None or isinstance(value, str | int):
@@ -111,6 +113,8 @@ def plain(key: str, value: Any) -> Any:
         }
     if isinstance(value, Iterable) and not isinstance(value, bytes | set | frozenset):
         items = list(value)
+        if all(type(item) is float and math.isfinite(item) for item in items):
+            return items
         if any(isinstance(item, datetime.date | np.datetime64) for item in items):
             items = _elapsed_days(key, items)
         return [plain(key, item) for item in items]

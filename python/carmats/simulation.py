@@ -43,7 +43,7 @@ class DeviceArray:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Paths:
         if self.__dlpack_device__()[0] != 1:
             raise TypeError("The paths are on a GPU. Use from_dlpack there, or generate instead.")
-        values: Paths = np.from_dlpack(self)
+        values: NDArray[Any] = np.from_dlpack(self)
         return values.astype(dtype or self.dtype, copy=bool(copy))
 
     def __repr__(self) -> str:

@@ -53,7 +53,7 @@ def test_checking_cells_shows_progress_and_stops(command, stop):
     process = command.start("run e.toml -o out", stderr=terminal)
     os.close(terminal)
     shown = b""
-    while b"checking cells" not in shown:
+    while b"checking the cells" not in shown:
         shown += os.read(screen, 1000)
     process.send_signal(stop)
     assert process.wait(timeout=60) == 1

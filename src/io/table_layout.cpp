@@ -142,7 +142,13 @@ TableLayout::TableLayout(TableSource source, std::string_view text,
   std::sort(skipped_.begin(), skipped_.end());
 }
 
+bool TableLayout::is_hash_label(std::size_t record) const {
+  const std::string_view label = records_.cell(record, 0);
+  return records_.width(record) > 1 && label.size() > 1 && label[1] != ' ';
+}
+
 bool TableLayout::is_comment(std::size_t record) const {
+  if (all_labels_have_hashes_ && is_hash_label(record)) return false;
   return (records_.begins_with_hash(record) && !is_missing(records_.cell(record, 0))) ||
          records_.cell(record, 0).starts_with("sep=");
 }
@@ -189,6 +195,10 @@ void TableLayout::find_rows() {
   };
   const auto with_values = [&](std::size_t record) { return has_values(record); };
   std::size_t first = next_with(0, with_values);
+  if (first == records_.size()) {
+    all_labels_have_hashes_ = true;
+    first = next_with(0, with_values);
+  }
   // A header that names a wanted column settles it, whatever numbers the titles above it hold.
   for (std::size_t record = 0; record < std::min(records_.size(), kMostTitles); ++record) {
     if (is_comment(record) || has_values(record) || !names_a_column(record)) continue;
@@ -391,8 +401,7 @@ void TableLayout::take_rows_with_hashes() {
       return is_value(trimmed(text));
     };
     if (!std::ranges::all_of(positions_, holds_value)) continue;
-    const std::string_view label = records_.cell(record, 0);
-    if (has_labels && records_.width(record) == width_ && label.size() > 1 && label[1] != ' ') {
+    if (has_labels && records_.width(record) == width_ && is_hash_label(record)) {
       rows_.push_back(static_cast<std::uint32_t>(record));
     } else {
       skipped_.push_back(records_.line(record));

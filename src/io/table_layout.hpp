@@ -36,6 +36,7 @@ class TableLayout {
   [[nodiscard]] const std::vector<std::size_t>& skipped_lines() const { return skipped_; }
 
  private:
+  [[nodiscard]] bool is_hash_label(std::size_t record) const;
   [[nodiscard]] bool is_comment(std::size_t record) const;
   [[nodiscard]] bool has_values(std::size_t record) const;
   [[nodiscard]] bool names_a_column(std::size_t record) const;
@@ -52,6 +53,7 @@ class TableLayout {
   TableSource source_;
   const std::vector<WantedColumn>* wanted_;
   char separator_;
+  bool all_labels_have_hashes_ = false;
   Records records_;
   std::vector<std::uint32_t> rows_;
   std::vector<std::string> names_;

@@ -22,11 +22,35 @@ namespace {
       "Check that this is a model file");
 }
 
-/// toml++ limits the depth of brackets, but recurses once for each part of a dotted key.
-void check_dotted_keys(const std::string& name, std::string_view text) {
+const char* likely_remedy(std::string_view line) {
+  const auto has = [&](std::string_view part) { return line.find(part) != std::string_view::npos; };
+  if (has("\u201C") || has("\u201D") || has("\u2018") || has("\u201E")) {
+    return "Replace the curly quotes by straight ones";
+  }
+  if (has("\u00A0")) return "Replace the no-break spaces by plain ones";
+  if (has("\u2212") || has("\u2013")) return "Replace the long dash by a plain minus sign";
+  if (line.starts_with("seed")) return "Write a whole number; from 2^63 on, put it in quotes";
+  if (has("\\")) return "Write a path with forward slashes, or in single quotes";
+  if (has(";")) {
+    return "Separate the values of a list by commas, not semicolons, and use decimal points";
+  }
+  if (!has("=") && !has("[") && !has("]")) {
+    return "Write key = value, and start a title or a comment with #";
+  }
+  if (has(",") && !has("[")) {
+    return "Use a decimal point, not a decimal comma, and put a list in [ ]";
+  }
+  return "Write key = value once for each key, with text in quotes, lists in [ ] and numbers like "
+         "0.5";
+}
+
+/// toml++ limits the depth of brackets, but recurses once for each part of a dotted key. It also
+/// has undefined behaviour on some letters beyond ASCII where they are not quoted.
+void check_bare_text(const std::string& name, std::string_view text) {
   std::size_t line = 1;
   std::size_t dots = 0;
   std::string_view closing;
+  bool may_open = true;  // A quote in the middle of a value opens no string.
   for (std::size_t at = 0; at < text.size(); ++at) {
     const char letter = text[at];
     line += letter == '\n' ? 1 : 0;
@@ -39,17 +63,25 @@ void check_dotted_keys(const std::string& name, std::string_view text) {
                                  : at;
         closing = {};
       }
-    } else if (letter == '"' || letter == '\'') {
+    } else if ((letter == '"' || letter == '\'') && may_open) {
       closing = text.substr(at, text.substr(at, 3) == std::string(3, letter) ? 3 : 1);
       at += closing.size() - 1;
     } else if (letter == '#') {
       closing = "\n";
+    } else if (static_cast<unsigned char>(letter) >= 0x80) {
+      const std::string_view whole = text.substr(text.rfind('\n', at) + 1);
+      const std::string_view content = whole.substr(0, whole.find('\n'));
+      throw InputError(name,
+                       fmt::format("line {} is not valid TOML: '{}'", line, printable(content)),
+                       likely_remedy(content));
     } else if (letter == ',' || letter == '=' || letter == '\n') {
       dots = 0;
     } else if (letter == '.' && ++dots > limits::kNesting) {
       reject_shape(name, line);
     }
     if (letter == '\n' && closing.empty()) dots = 0;
+    if (letter != ' ' && letter != '\t')
+      may_open = std::string_view("=[{,\n").find(letter) != std::string_view::npos;
   }
 }
 
@@ -78,32 +110,10 @@ Json to_json(const std::string& name, const toml::node& node, std::size_t depth)
   return node.is_string() ? node.as_string()->get() : "a date or time";
 }
 
-const char* likely_remedy(std::string_view line) {
-  const auto has = [&](std::string_view part) { return line.find(part) != std::string_view::npos; };
-  if (has("\u201C") || has("\u201D") || has("\u2018") || has("\u201E")) {
-    return "Replace the curly quotes by straight ones";
-  }
-  if (has("\u00A0")) return "Replace the no-break spaces by plain ones";
-  if (has("\u2212") || has("\u2013")) return "Replace the long dash by a plain minus sign";
-  if (line.starts_with("seed")) return "Write a whole number; from 2^63 on, put it in quotes";
-  if (has("\\")) return "Write a path with forward slashes, or in single quotes";
-  if (has(";")) {
-    return "Separate the values of a list by commas, not semicolons, and use decimal points";
-  }
-  if (!has("=") && !has("[") && !has("]")) {
-    return "Write key = value, and start a title or a comment with #";
-  }
-  if (has(",") && !has("[")) {
-    return "Use a decimal point, not a decimal comma, and put a list in [ ]";
-  }
-  return "Write key = value once for each key, with text in quotes, lists in [ ] and numbers like "
-         "0.5";
-}
-
 }  // namespace
 
 Json parse_toml(const std::string& name, std::string_view text) {
-  check_dotted_keys(name, text);
+  check_bare_text(name, text);
   try {
     return to_json(name, toml::parse(text), 0);
   } catch (const toml::parse_error& error) {

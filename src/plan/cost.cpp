@@ -32,10 +32,12 @@ void check_kinds(const Model& model, const std::function<double(double length)>&
       "Use fewer times or a regular grid, or round the times so that steps repeat");
 }
 
-/// A step's matrix, and as much again for its noise.
+/// A step's matrix, and that of a Gaussian term, of which the plan has its own copy.
 double matrix_bytes(const Model& model) {
   const auto states = static_cast<double>(model.system.a.size());
-  return sizeof(double) * states * (2 * states + 1) + sizeof(StepKind);
+  const bool gaussian = model.small_jumps == SmallJumps::gaussian && model.scheme != Scheme::table;
+  return sizeof(double) * states * (states + 1) + sizeof(StepKind) +
+         (gaussian ? (sizeof(double) + sizeof(float)) * states * states : 0);
 }
 
 /// What each source or line adds to a kind at the least: its weights for a few terms.

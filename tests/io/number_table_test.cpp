@@ -5,6 +5,7 @@
 
 #include <random>
 
+#include "io/text_file.hpp"
 #include "tests/helpers/files.hpp"
 #include "tests/helpers/sample.hpp"
 
@@ -128,7 +129,11 @@ TEST(Table, WhatIsWrittenIsReadBack) {
               chance() ? "fine" : "\"a, \"\"b\"\";\nc\"");
     }
     try {
-      ASSERT_EQ(parse_number_table("file", "t.csv", text, {kTime, kLevel}).rows(), rows) << text;
+      ASSERT_EQ(
+          parse_number_table("file", "t.csv", decode_text("file", "t.csv", text), {kTime, kLevel})
+              .rows(),
+          rows)
+          << text;
     } catch (const InputError& error) {
       ASSERT_FALSE(header) << error.what() << "\n" << text;
     }

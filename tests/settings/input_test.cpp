@@ -46,6 +46,8 @@ TEST(Input, ModelFiles) {
   EXPECT_EQ(Simulation(settings).times(), (std::vector<double>{1, 2}));
   EXPECT_TRUE(refuses([&] { load_settings(folder.write("m.toml", "alpha = 0,5\n")); }, "",
                       "decimal comma"));
+  EXPECT_TRUE(refuses([&] { load_settings(folder.write("m.toml", "title = \u201Cx\u201D")); }, "",
+                      "curly"));
   EXPECT_TRUE(refuses([&] { load_settings(folder / "absent.toml"); }, "file", "absent.toml"));
 }
 
