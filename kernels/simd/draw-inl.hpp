@@ -7,6 +7,7 @@
 #endif
 
 #include "kernels/simd/series-inl.hpp"
+#include "kernels/simd/transpose-inl.hpp"
 
 namespace carmats::CARMATS_TARGET {
 
@@ -23,13 +24,21 @@ class TileDrawer {
         rows_((tile.steps + row_steps_ - 1) / row_steps_) {}
 
   void draw() {
-    for (std::uint32_t state = 0; state < plan_.states; ++state) {
+    const bool sparse = stream::is_sparse(tile_.first_step, plan_.points);
+    const bool plain = sparse && has_plain_steps();
+    for (std::uint32_t state = 0; !plain && state < plan_.states; ++state) {
       clear(tile_.increments + state * kEntries);
     }
-    const bool sparse = stream::is_sparse(tile_.first_step, plan_.points);
     for (std::uint32_t source = 0; sparse && source < plan_.source_count; ++source) {
-      draw_sparse(source);
-      add_sparse_moments(source);
+      if (!plain) std::fill_n(tile_.scratch, panels() * kEntries * kPanel, Real{0});
+      draw_sparse(source, plain ? tile_.zeros : tile_.scratch);
+      if (!plain) {
+        add_sparse_moments(source);
+      } else if (source == 0) {
+        weigh_plain_moments<false>(source);
+      } else {
+        weigh_plain_moments<true>(source);
+      }
     }
     if (!sparse || has_dense_cells()) {
       for_each_row(
@@ -107,8 +116,8 @@ class TileDrawer {
     }
   }
 
-  /// Leaves the moments in the scratch, by panel, entry and term.
-  void draw_sparse(std::uint32_t index) {
+  /// Adds to the moments, which lie by panel, entry and term.
+  void draw_sparse(std::uint32_t index, Real* moments) {
     HWY_ALIGN Real limits[kLanes];
     for (std::uint32_t lane = 0; lane < kLanes; ++lane) {
       const std::uint32_t offset = tile_.width == 1 ? lane * stream::kGroupSteps : 0;
@@ -116,7 +125,6 @@ class TileDrawer {
       const bool busy = offset < tile_.steps && stream::is_sparse(step, plan_.points);
       limits[lane] = busy ? plan_.sparse_limit(step, index) : kIdle;
     }
-    std::fill_n(tile_.scratch, panels() * kEntries * kPanel, Real{0});
     const Source<Real>& source = plan_.sources[index];
     const Real log_unit =
         plan_.is_regular() ? plan_.cells[plan_.kinds[1].first_cell + index].log_unit : 0;
@@ -126,7 +134,7 @@ class TileDrawer {
     while (series_.draw(source, log_unit)) {
       if (!plan_.is_regular()) fit_to_steps(index);
       series_.temper(source);
-      scatter();
+      scatter(moments);
       tile_.ticker->add(series_.count() * busy_lanes());
     }
   }
@@ -147,7 +155,7 @@ class TileDrawer {
     }
   }
 
-  void scatter() {
+  void scatter(Real* all_moments) {
     HWY_ALIGN Real terms[kChunkRows * kLanes * kPanel];
     Rows<Unsigned> places;
     Value leading[kChunkRows];  // size · position^(the panel's first term)
@@ -159,18 +167,16 @@ class TileDrawer {
                              ? Ops::template left<stream::kSlotBits>(lanes) + slot
                              : Ops::template left<std::countr_zero(kLanes)>(slot) + lanes;
       places.set(j, Ops::template left<std::countr_zero(kPanel)>(entry));
-      leading[j] = series_.size(j);
     }
     for (std::uint32_t panel = 0; panel < panels(); ++panel) {
       for (std::uint32_t j = 0; j < count; ++j) {
         const Value x = Math::position_in_slot(series_.time(j));
-        const Value term = leading[j];
-        hn::StoreInterleaved4(term, term * x, term * x * x, term * x * x * x, typename Ops::Reals(),
-                              terms + j * kLanes * kPanel);
-        leading[j] = term * x * x * x * x;
+        const Value term = panel == 0 ? series_.size(j) : leading[j];
+        store_panel({term, term * x, term * x * x, term * x * x * x}, terms + j * kLanes * kPanel);
+        if (panel + 1 < panels()) leading[j] = term * x * x * x * x;
       }
       const hn::CappedTag<Real, kPanel> part;
-      Real* moments = tile_.scratch + panel * kEntries * kPanel;
+      Real* moments = all_moments + panel * kEntries * kPanel;
       CARMATS_UNROLL
       for (std::size_t i = 0; i < count * kLanes; ++i) {
         for (std::size_t k = 0; k < kPanel; k += hn::Lanes(part)) {
@@ -181,6 +187,61 @@ class TileDrawer {
     }
   }
 
+  static HWY_INLINE void load_panel(const Real* entries, Value (&sums)[kPanel]) {
+    if constexpr (sizeof(Real) == 4) {
+      Runs<Real>::load([&](std::size_t lane) { return entries + lane * kPanel; }, sums);
+    } else {
+      hn::LoadInterleaved4(typename Ops::Reals(), entries, sums[0], sums[1], sums[2], sums[3]);
+    }
+  }
+
+  static HWY_INLINE void store_panel(const Value (&terms)[kPanel], Real* entries) {
+    if constexpr (sizeof(Real) == 4) {
+      HWY_ALIGN Real rows[kPanel * kLanes];
+      CARMATS_UNROLL
+      for (std::uint32_t k = 0; k < kPanel; ++k) Ops::store(terms[k], rows + k * kLanes);
+      Runs<Real>::store(rows, [&](std::size_t lane) { return entries + lane * kPanel; });
+    } else {
+      hn::StoreInterleaved4(terms[0], terms[1], terms[2], terms[3], typename Ops::Reals(), entries);
+    }
+  }
+
+  /// The usual fine grid: equal steps, one panel of moments, and few states.
+  [[nodiscard]] bool has_plain_steps() const {
+    return plan_.is_regular() && plan_.kinds[1].cells > 0 && panels() == 1 && plan_.states <= 2;
+  }
+
+  /// As add_sparse_moments, to the bit, with the weights in registers. It clears what it reads.
+  template <bool kAdds>
+  HWY_NOINLINE void weigh_plain_moments(std::uint32_t source) const {
+    const Cell<Real>& cell = plan_.cells[plan_.kinds[1].first_cell + source];
+    const bool two_states = plan_.states == 2;
+    Value weights[2][kPanel];
+    for (std::uint32_t i = 0; i < 2 * kPanel; ++i) {
+      const bool used = i / kPanel < plan_.states && i % kPanel < cell.terms;
+      weights[i / kPanel][i % kPanel] =
+          Ops::splat(used ? plan_.weights[cell.weights + i / kPanel * cell.terms + i % kPanel] : 0);
+    }
+    Real* moments = tile_.zeros;
+    for (Real *entries = tile_.increments, *end = entries + rows_ * kLanes; entries < end;
+         entries += kLanes, moments += kLanes * kPanel) {
+      Value sums[kPanel];
+      load_panel(moments, sums);
+      CARMATS_UNROLL
+      for (std::uint32_t k = 0; k < kPanel; ++k)
+        Ops::store(Math::constant(0), moments + k * kLanes);
+      const auto weigh = [&](const Value(&row)[kPanel], Real* to) {
+        const Value sum =
+            Ops::fma(row[3], sums[3],
+                     Ops::fma(row[2], sums[2], Ops::fma(row[1], sums[1], row[0] * sums[0])));
+        Ops::store(kAdds ? Ops::load(to) + sum : sum, to);
+      };
+      weigh(weights[0], entries);
+      if (two_states) weigh(weights[1], entries + kEntries);
+    }
+    std::fill(moments, tile_.zeros + kEntries * kPanel, Real{0});
+  }
+
   void add_sparse_moments(std::uint32_t source) {
     for_each_row([&](std::uint32_t row, std::uint32_t kind, Mask lanes) {
       if (plan_.kinds[kind].cells == 0) return;
@@ -188,9 +249,7 @@ class TileDrawer {
       const std::uint32_t terms = std::min(cell.terms, plan_.sparse_terms);
       for (std::uint32_t first = 0; first < terms; first += kPanel) {
         Value sums[kPanel];
-        hn::LoadInterleaved4(typename Ops::Reals(),
-                             tile_.scratch + first * kEntries + row * kLanes * kPanel, sums[0],
-                             sums[1], sums[2], sums[3]);
+        load_panel(tile_.scratch + first * kEntries + row * kLanes * kPanel, sums);
         add_product(row, lanes, plan_.weights + cell.weights + first, cell.terms, terms - first,
                     sums);
       }

@@ -190,7 +190,7 @@ class VectorPhilox {
     }
   }
 
-  Start starts_[kStreams]{};
+  Start starts_[kStreams];
 #endif
 
   Pair low_keys_[kPhiloxRounds];

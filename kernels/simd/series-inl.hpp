@@ -207,9 +207,9 @@ class Series {
   }
 
   VectorPhilox<Real> philox_;
-  Range range_{};
-  Arrivals<Ops> arrivals_{};
-  Value log_bound_{};  ///< The largest log x of a late chunk.
+  Range range_;
+  Arrivals<Ops> arrivals_;
+  Value log_bound_;  ///< The largest log x of a late chunk.
   Value depths_[kChunkRows];
   Value excesses_[kChunkRows];
   Chunk<Real> chunk_;

@@ -4,6 +4,7 @@
 #include <bit>
 #include <functional>
 #include <numbers>
+#include <utility>
 
 #include "kernels/scalar_ops.hpp"
 

@@ -29,6 +29,7 @@ struct Tile {
   std::uint32_t steps;
   Real* increments;  ///< By state and entry; aligned.
   Real* scratch;     ///< kMostTerms by entry; aligned.
+  Real* zeros;       ///< Four numbers for each entry, which a draw finds and leaves at zero.
   Ticker* ticker;
 };
 

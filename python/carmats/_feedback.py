@@ -45,12 +45,13 @@ def progress_bar(wanted: bool | None) -> Iterator[Callable[[float], None]]:
 
     def report(fraction: float) -> None:
         nonlocal bar
+        layout = _core.phase() or "{percentage:3.0f}%|{bar}| {remaining} left"
         if bar is None and wanted and time.monotonic() - start > _QUIET_SECONDS:
             from tqdm import tqdm
 
-            bar = tqdm(total=1.0, initial=fraction, leave=False, bar_format="", miniters=0)
+            bar = tqdm(total=1.0, initial=fraction, leave=False, bar_format=layout, miniters=0)
         if bar is not None:
-            bar.bar_format = _core.phase() or "{percentage:3.0f}%|{bar}| {remaining} left"
+            bar.bar_format = layout
             bar.update(max(0.0, min(fraction, 0.999) - bar.n))
 
     try:

@@ -82,9 +82,11 @@ class CpuBackend final : public Backend {
           slot_size_(backend.entries_ * backend.view_.states),
           increments_(hwy::AllocateAligned<Real>(slots * slot_size_)),
           scratch_(hwy::AllocateAligned<Real>(backend.entries_ * kMostTerms<Real>)),
+          zeros_(hwy::AllocateAligned<Real>(backend.entries_ * 4)),
           state_(std::size_t{backend.kernels_.lanes} * backend.view_.states),
           ticker_(&ticker) {
-      if (!increments_ || !scratch_) throw std::bad_alloc();
+      if (!increments_ || !scratch_ || !zeros_) throw std::bad_alloc();
+      std::fill_n(zeros_.get(), backend.entries_ * 4, Real{0});
     }
 
     /// Tile 0 is step 0 alone.
@@ -100,6 +102,7 @@ class CpuBackend final : public Backend {
               index == 0 ? 1 : std::min(length, backend_->view_.points - first),
               increments_.get() + slot * slot_size_,
               scratch_.get(),
+              zeros_.get(),
               ticker_};
     }
 
@@ -122,6 +125,7 @@ class CpuBackend final : public Backend {
     std::size_t slot_size_;
     hwy::AlignedFreeUniquePtr<Real[]> increments_;
     hwy::AlignedFreeUniquePtr<Real[]> scratch_;
+    hwy::AlignedFreeUniquePtr<Real[]> zeros_;
     std::vector<double> state_;
     Ticker* ticker_;
   };

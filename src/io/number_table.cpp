@@ -206,6 +206,13 @@ NumberTable parse_number_table(const std::string& key, const std::string& name,
   for (std::size_t i = 0; i < wanted.size(); ++i)
     table.columns.push_back(reader.read(layout.positions()[i], wanted[i], table.time_zero));
   reader.check_decimal_marks();
+  if (wanted[0].is_time && table.time_zero.empty() &&
+      lower_case(layout.name(layout.positions()[0])).starts_with("date")) {
+    table.notes.push_back(
+        fmt::format("{}: in '{}', the column of dates holds numbers, which are taken as they are. "
+                    "For days since the first, save them as dates",
+                    key, name));
+  }
   if (const std::vector<std::size_t>& lines = layout.skipped_lines(); !lines.empty()) {
     const std::size_t shown = std::min<std::size_t>(lines.size(), 12);
     table.notes.push_back(fmt::format(

@@ -49,40 +49,50 @@ bool is_index_name(std::string_view name) {
   return name.empty() || name.starts_with("Unnamed: ") || name == "index";
 }
 
+struct Fit {
+  std::size_t records = 0;       ///< That hold a value, and are cut cleanly.
+  bool has_spaced_date = false;  ///< Such as "2 Jan 2024", which spaces would cut into numbers.
+};
+
+Fit fit_of(std::string_view text, char separator) {
+  const Records records(text, separator);
+  const bool alone = separator == Records::kNoSeparator;
+  const bool spaces_or_commas = separator == ' ' && text.find(',') != std::string_view::npos;
+  Fit fit;
+  for (std::size_t record = 0; record < records.size(); ++record) {
+    bool has_value = false;
+    bool is_clean =
+        alone ? !records.cell(record, 0).ends_with(',') : records.full_width(record) > 1;
+    for (std::size_t column = 0; column < std::min<std::size_t>(records.width(record), 100);
+         ++column) {
+      const std::string_view cell = records.cell(record, column);
+      has_value = has_value || is_value(cell);
+      fit.has_spaced_date =
+          fit.has_spaced_date || (cell.find(' ') != std::string_view::npos && parse_moment(cell));
+      // Between spaces a comma can only be a decimal mark.
+      if (spaces_or_commas && (column == 0 || cell.find(',') != std::string_view::npos)) {
+        is_clean = is_clean && is_value(cell) && !cell.starts_with(',') && !cell.ends_with(',');
+      }
+    }
+    fit.records += has_value && is_clean ? 1 : 0;
+  }
+  return fit;
+}
+
 /// The one under which the most records hold a value in a row of several cells.
 char choose_separator(std::string_view text) {
   if (text.starts_with("sep=") && text.substr(5, 1) == "\n") return text[4];
   if (text.size() > kSampleBytes) text = text.substr(0, text.rfind('\n', kSampleBytes));
   char best = Records::kNoSeparator;
-  std::size_t best_score = 0;
+  std::size_t most = 0;
   for (const char separator : {';', '\t', '|', Records::kNoSeparator, ' ', ','}) {
-    const Records records(text, separator);
-    std::size_t score = 0;
-    for (std::size_t record = 0; record < records.size(); ++record) {
-      bool has_value = false;
-      bool is_clean = true;
-      for (std::size_t column = 0; column < std::min<std::size_t>(records.width(record), 100);
-           ++column) {
-        const std::string_view cell = records.cell(record, column);
-        has_value = has_value || is_value(cell);
-        is_clean =
-            is_clean && !(separator == ' ' && (cell.starts_with(',') || cell.ends_with(',')));
-      }
-      const bool alone = separator == Records::kNoSeparator;
-      if (has_value && is_clean && (alone || records.full_width(record) > 1) &&
-          !(alone && records.cell(record, 0).ends_with(','))) {
-        score += separator == ' ' && text.find(',') != std::string_view::npos &&
-                         !is_value(records.cell(record, 0))
-                     ? 0
-                     : 1;
-      }
-    }
+    const Fit fit = fit_of(text, separator);
     // "0,5" reads as one cell and as two. It is cut for now, and the header then decides.
-    const bool cuts_commas =
-        separator == ',' && best == Records::kNoSeparator && score > 0 && score >= best_score;
-    if (score > best_score || cuts_commas) {
+    const bool wins_ties =
+        separator == ',' && (best == Records::kNoSeparator || (best == ' ' && fit.has_spaced_date));
+    if (fit.records > most || (wins_ties && fit.records > 0 && fit.records == most)) {
       best = separator;
-      best_score = score;
+      most = fit.records;
     }
   }
   return best;
@@ -112,6 +122,15 @@ TableLayout::TableLayout(TableSource source, std::string_view text,
     if (names_.size() == 1) {
       records_ = Records(text, separator_ = Records::kNoSeparator);
       find_rows();
+    }
+  }
+  for (std::size_t column = 0; separator_ == ' ' && column + 2 < width_; ++column) {
+    const std::string words =
+        fmt::format("{} {} {}", cell(0, column), cell(0, column + 1), cell(0, column + 2));
+    if (parse_moment(words) && !parse_moment(cell(0, column))) {
+      source_.fail(
+          fmt::format("'{}' on line {} may be a date or three cells", printable(words), line(0)),
+          "Separate the cells by commas, or write the dates as 2024-01-31");
     }
   }
   // R's write.table gives its row names no header.

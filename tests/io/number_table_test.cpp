@@ -94,6 +94,17 @@ TEST(Table, DatesAreElapsedDays) {
   EXPECT_TRUE(refuses([] { times_of("date\n2023-02-28\n2023-02-29\n"); }, "file", "line 3"));
 }
 
+TEST(Table, ASpaceInADateSeparatesNothing) {
+  for (const char* text :
+       {"date,level,note\n2 Jan 2024,1.5,a\n13 Jan 2024,2,b\n", "2 Jan 2024,15\n13 Jan 2024,12\n",
+        "time,x\n2024-01-02 10:00:00,15\n2024-01-13 10:00:00,12\n",
+        "2024-01-02 10:00 15\n2024-01-13 10:00 12\n", "id,time\n1 a,0\n2 b,11\n"}) {
+    EXPECT_EQ(times_of(text), (Numbers{0, 11})) << text;
+  }
+  EXPECT_TRUE(refuses([] { times_of("2 Jan 2024 1.5\n13 Jan 2024 1\n"); }, "file", "three cells"));
+  EXPECT_FALSE(table_of("date\n45293\n45304\n").notes.empty());
+}
+
 // With a header every form must be read. Without one a refusal is right too, but no other numbers.
 TEST(Table, WhatIsWrittenIsReadBack) {
   std::mt19937_64 random(11);
