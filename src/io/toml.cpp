@@ -44,13 +44,11 @@ const char* likely_remedy(std::string_view line) {
          "0.5";
 }
 
-/// toml++ limits the depth of brackets, but recurses once for each part of a dotted key. It also
-/// has undefined behaviour on some letters beyond ASCII where they are not quoted.
-void check_bare_text(const std::string& name, std::string_view text) {
+/// toml++ limits the depth of brackets, but recurses once for each part of a dotted key.
+void check_dotted_keys(const std::string& name, std::string_view text) {
   std::size_t line = 1;
   std::size_t dots = 0;
   std::string_view closing;
-  bool may_open = true;  // A quote in the middle of a value opens no string.
   for (std::size_t at = 0; at < text.size(); ++at) {
     const char letter = text[at];
     line += letter == '\n' ? 1 : 0;
@@ -63,26 +61,42 @@ void check_bare_text(const std::string& name, std::string_view text) {
                                  : at;
         closing = {};
       }
-    } else if ((letter == '"' || letter == '\'') && may_open) {
+    } else if (letter == '"' || letter == '\'') {
       closing = text.substr(at, text.substr(at, 3) == std::string(3, letter) ? 3 : 1);
       at += closing.size() - 1;
     } else if (letter == '#') {
       closing = "\n";
-    } else if (static_cast<unsigned char>(letter) >= 0x80) {
-      const std::string_view whole = text.substr(text.rfind('\n', at) + 1);
-      const std::string_view content = whole.substr(0, whole.find('\n'));
-      throw InputError(name,
-                       fmt::format("line {} is not valid TOML: '{}'", line, printable(content)),
-                       likely_remedy(content));
     } else if (letter == ',' || letter == '=' || letter == '\n') {
       dots = 0;
     } else if (letter == '.' && ++dots > limits::kNesting) {
       reject_shape(name, line);
     }
     if (letter == '\n' && closing.empty()) dots = 0;
-    if (letter != ' ' && letter != '\t')
-      may_open = std::string_view("=[{,\n").find(letter) != std::string_view::npos;
   }
+}
+
+// toml++ 3.3 has undefined behaviour on letters such as U+00E9 in a place where a space may stand.
+// So each byte beyond ASCII passes through it as a private-use character, from U+10FF80 on.
+constexpr std::string_view kPrivateLead = "\xF4\x8F";
+
+std::string masked(std::string_view text) {
+  std::string result;
+  for (const unsigned char byte : text) {
+    if (byte >= 0x80) result.append(kPrivateLead).push_back(byte < 0xC0 ? '\xBE' : '\xBF');
+    result += static_cast<char>(byte >= 0x80 ? byte & 0xBF : byte);
+  }
+  return result;
+}
+
+std::string unmasked(std::string_view text) {
+  std::string result;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    const bool is_mask = text.substr(at).starts_with(kPrivateLead) && at + 3 < text.size() &&
+                         (text[at + 2] == '\xBE' || text[at + 2] == '\xBF');
+    at += is_mask ? 3 : 0;
+    result += static_cast<char>(text[at] | (is_mask && text[at - 1] == '\xBF' ? 0x40 : 0));
+  }
+  return result;
 }
 
 Json to_json(const std::string& name, const toml::node& node, std::size_t depth) {
@@ -96,7 +110,7 @@ Json to_json(const std::string& name, const toml::node& node, std::size_t depth)
     });
     Json object = Json::object();
     for (const auto& [key, value] : members)
-      object[std::string(key->str())] = to_json(name, *value, depth + 1);
+      object[unmasked(key->str())] = to_json(name, *value, depth + 1);
     return object;
   }
   if (const auto* array = node.as_array()) {
@@ -107,23 +121,26 @@ Json to_json(const std::string& name, const toml::node& node, std::size_t depth)
   if (node.is_integer()) return node.as_integer()->get();
   if (node.is_floating_point()) return node.as_floating_point()->get();
   if (node.is_boolean()) return node.as_boolean()->get();
-  return node.is_string() ? node.as_string()->get() : "a date or time";
+  return node.is_string() ? unmasked(node.as_string()->get()) : "a date or time";
 }
 
 }  // namespace
 
 Json parse_toml(const std::string& name, std::string_view text) {
-  check_bare_text(name, text);
+  check_dotted_keys(name, text);
   try {
-    return to_json(name, toml::parse(text), 0);
+    return to_json(name, toml::parse(masked(text)), 0);
   } catch (const toml::parse_error& error) {
     const std::vector<std::string_view> lines = split(text, '\n');
     const std::size_t number = std::clamp<std::size_t>(error.source().begin.line, 1, lines.size());
     const std::string_view line = lines[number - 1];
-    throw InputError(name,
-                     fmt::format("line {}, '{}', is not valid TOML ({})", number, printable(line),
-                                 error.description()),
-                     likely_remedy(line));
+    std::string cause(error.description());
+    // It would name a mask.
+    if (cause.find(kPrivateLead) != std::string::npos || cause.find("0010FF") != std::string::npos)
+      cause = "it has a special character outside quotes";
+    throw InputError(
+        name, fmt::format("line {}, '{}', is not valid TOML ({})", number, printable(line), cause),
+        likely_remedy(line));
   }
 }
 

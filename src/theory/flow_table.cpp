@@ -62,8 +62,8 @@ const Flow& FlowTable::operator()(double time) {
   const double rest = time / unit_ - static_cast<double>(units);
   for (const auto part : {&Flow::change, &Flow::response, &Flow::covariance}) {
     (flow_.*part).setZero();
-    for (auto term = taylor_.rbegin(); term != taylor_.rend(); ++term)
-      scale_and_add(flow_.*part, rest, (*term).*part);
+    for (std::size_t term = taylor_.size(); term-- > 0;)
+      scale_and_add(flow_.*part, rest, taylor_[term].*part);
   }
   flow_.transition = flow_.change;
   flow_.transition.diagonal().array() += 1;

@@ -41,7 +41,7 @@ void Masses::cover(int from, int to) {
   if (from < first) {
     std::vector<double> lower(first - from);
     double mass = values[0];
-    for (auto entry = lower.rbegin(); entry != lower.rend(); ++entry) *entry = mass *= below;
+    std::generate(lower.rbegin(), lower.rend(), [&] { return mass *= below; });
     values.insert(values.begin(), lower.begin(), lower.end());
     first = from;
   }

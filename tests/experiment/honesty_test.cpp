@@ -77,9 +77,9 @@ TEST(Honesty, ATargetIsNotMetOnAFewHits) {
   for (int seed = 2; seed <= 100; ++seed) seeds += "," + std::to_string(seed);
   const std::string keys = market({0.02, 5, 15, 1.2}, 0.0355863248, 0.05) +
                            "times=[0.25]\nstatistics={moments=[],target_standard_error=0.001}\n";
+  const auto rows = summary_of(keys + "functionals=[{kind='call',strike=120}]\n" + seeds + "]}");
   Sample estimates;
-  for (const SummaryRow& row :
-       summary_of(keys + "functionals=[{kind='call',strike=120}]\n" + seeds + "]}")) {
+  for (const SummaryRow& row : rows) {
     EXPECT_GT(row.standard_error, 0);
     estimates.values.push_back(row.estimate);
   }

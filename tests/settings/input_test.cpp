@@ -48,6 +48,9 @@ TEST(Input, ModelFiles) {
                       "decimal comma"));
   EXPECT_TRUE(refuses([&] { load_settings(folder.write("m.toml", "title = \u201Cx\u201D")); }, "",
                       "curly"));
+  EXPECT_EQ(
+      load_settings(folder.write("m.toml", "output = '\u00E9\u20AC\U0010FFFF' # \u03B1")).output,
+      "\u00E9\u20AC\U0010FFFF");
   EXPECT_TRUE(refuses([&] { load_settings(folder / "absent.toml"); }, "file", "absent.toml"));
 }
 
