@@ -84,7 +84,8 @@ def test_it_resumes_after_a_full_disk(command, expected):
 
 def test_the_slurm_example_shards_and_merges(command, expected, checkout):
     Path("sbatch").write_text(
-        '#!/bin/bash\n[[ $1 == --parsable ]] || exec bash -c "${@: -1}"\n'
+        "#!/bin/bash\n[[ $* == *--cpus-per-task=* && $* == *--time=* ]] || exit 1\n"
+        '[[ $1 == --parsable ]] || exec bash -c "${@: -1}"\n'
         'for i in $(seq 0 "${2#--array=0-}"); do\n'
         '  SLURM_ARRAY_TASK_ID=$i bash -c "${@: -1}" >&2 & done\n'
         "wait; echo 1\n"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from test_batch_runs import MPIRUN, needs_mpi
+from test_batch_runs import MPIRUN, needs_mpi, wait_for_a_checkpoint
 
 import carmats
 
@@ -151,6 +151,29 @@ def test_a_lone_rank_has_every_core(command):
     alone, ranked = (json.loads(Path(f"{name}.npy.json").read_text()) for name in "ab")
     assert ranked["device"] == alone["device"]
     assert "AVX3" not in alone["device"]
+
+
+@needs_mpi
+def test_a_signal_to_any_rank_stops_the_run(command):
+    Path("e.toml").write_text(SMALL.replace("6000", "1e9") + "times=[1]\nn=1000")
+    each = f"echo $$ > pid$OMPI_COMM_WORLD_RANK; exec {command.path} run e.toml -o out"
+    process = subprocess.Popen([*MPIRUN, "-n", "2", "sh", "-c", each])
+    try:
+        wait_for_a_checkpoint(process)
+        os.kill(int(Path("pid1").read_text()), signal.SIGTERM)
+        assert process.wait(timeout=60) != 0
+    finally:
+        process.terminate()
+
+
+def test_an_nvcc_too_old_gives_a_cpu_build(checkout):
+    Path("nvcc").write_text("#!/bin/sh\necho 'Cuda compilation tools, release 11.8, V11.8.89'\n")
+    Path("nvcc").chmod(0o755)
+    options = [f"-DCMAKE_CUDA_COMPILER={Path('nvcc').resolve()}", "-DCARMATS_MPI=OFF"]
+    done = subprocess.run(
+        ["cmake", "-S", checkout, "-B", "build", *options], capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "without CUDA" in done.stdout and "11.8" in done.stderr
 
 
 def test_every_command_takes_an_experiment_file(command, checkout):

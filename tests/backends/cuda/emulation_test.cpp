@@ -45,6 +45,19 @@ TEST_F(EmulatedGpu, AutoLeavesOutOneThatDisagreesAndSaysWhy) {
   EXPECT_NE(job.backend_reason.find("GPU 1 disagrees"), std::string::npos);
 }
 
+TEST_F(EmulatedGpu, AForkedWorkerSaysWhyItTakesTheCpu) {
+  static const FreshGpus gpus;
+  Settings settings = unit_model({1}, {1}, 1);
+  settings.backend = "auto";
+  ASSERT_EQ(Job(settings, gpus).settings.backend, "cuda");
+  const auto in_child = [&] {
+    const Job job(settings, gpus);
+    for (const std::string& warning : job.warnings) std::cerr << warning;
+    std::_Exit(job.settings.backend == "cpu" ? 0 : 1);
+  };
+  EXPECT_EXIT(in_child(), testing::ExitedWithCode(0), "forked.*spawn");
+}
+
 TEST_F(EmulatedGpu, BatchesShrinkToTheFreeMemory) {
   const Simulation simulation = planned("cuda", {}, 60, 200);
   const std::vector<double> roomy = simulation.values();
