@@ -40,14 +40,29 @@ struct PathFunctional {
 };
 
 template <class Real>
+CARMATS_SHARED double underlying(const Fixing& fixing, bool exponential, const Real* path) {
+  const double plain = fixing.level + path[fixing.offset];
+  return exponential ? std::exp(plain) : plain;
+}
+
+/// S at each offset of a path, worked out once for all functionals.
+struct KnownUnderlying {
+  double value;
+};
+
+CARMATS_SHARED double underlying(const Fixing& fixing, bool /*exponential*/,
+                                 const KnownUnderlying* path) {
+  return path[fixing.offset].value;
+}
+
+template <class Entry>
 CARMATS_SHARED double evaluate(const PathFunctional& functional, const Fixing* all,
-                               const Real* path) {
+                               const Entry* path) {
   const PathRule rule = functional.rule;
   const Fixing* fixings = all + functional.first_fixing;
   double total = 0;
   for (std::size_t i = 0; i < functional.fixings; ++i) {
-    const double plain = fixings[i].level + path[fixings[i].offset];
-    const double value = functional.exponential ? std::exp(plain) : plain;
+    const double value = underlying(fixings[i], functional.exponential, path);
     const double excess = functional.sign * (value - functional.strike);
     if (rule == PathRule::sum || rule == PathRule::option) {
       total += fixings[i].weight * value;

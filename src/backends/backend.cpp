@@ -12,7 +12,15 @@ template <class Real>
 class HostReducer {
  public:
   HostReducer(const Backend& backend, const Reduction& reduction)
-      : backend_(&backend), reduction_(&reduction) {}
+      : backend_(&backend), reduction_(&reduction) {
+    if (reduction.functionals.size() < 2 || !reduction.functionals[0].exponential) return;
+    known_.resize(backend.blueprint().path_length());
+    std::vector<bool> seen(known_.size());
+    for (const Fixing& fixing : reduction.fixings) {
+      if (!seen[fixing.offset]) distinct_fixings_.push_back(&fixing);
+      seen[fixing.offset] = true;
+    }
+  }
 
   void add(PathRange paths, Tally& tally, double* samples, Ticker& ticker) {
     const Reduction& wanted = *reduction_;
@@ -27,11 +35,8 @@ class HostReducer {
         values_.data(),        paths.count,      length,
         wanted.block_paths,    wanted.sum_count, wanted.functionals.data(),
         wanted.fixings.data(), results_.data()};
-    std::uint64_t result = 0;
-    for (; result < paths.count * wanted.functionals.size(); ++result) {
-      observer.apply_functional(result);
-      if (result % paths.count == 0) ticker.check();
-    }
+    apply_functionals(observer, ticker);
+    std::uint64_t result = paths.count * wanted.functionals.size();
     for (const auto& functional : wanted.custom_functionals) {
       for (const Real* path = values_.data(); path != values_.data() + values_.size();
            path += length) {
@@ -59,9 +64,28 @@ class HostReducer {
   }
 
  private:
+  /// Several functionals of an exponential share one exp a fixing.
+  void apply_functionals(const Observer<Real>& observer, Ticker& ticker) {
+    const std::size_t count = reduction_->functionals.size();
+    for (std::uint64_t path = 0; count > 0 && path < observer.paths; ++path) {
+      const Real* values = observer.values + path * observer.path_length;
+      for (const Fixing* fixing : distinct_fixings_)
+        known_[fixing->offset].value = underlying(*fixing, true, values);
+      for (std::size_t index = 0; index < count; ++index) {
+        const PathFunctional& functional = observer.functionals[index];
+        observer.results[index * observer.paths + path] =
+            known_.empty() ? evaluate(functional, observer.fixings, values)
+                           : evaluate(functional, observer.fixings, known_.data());
+      }
+      if (path % 16 == 0) ticker.check();
+    }
+  }
+
   const Backend* backend_;
   const Reduction* reduction_;
   std::vector<Real> values_;
+  std::vector<const Fixing*> distinct_fixings_;
+  std::vector<KnownUnderlying> known_;
   std::vector<double> widened_;
   std::vector<double> results_;
   std::vector<double> sums_;

@@ -51,13 +51,15 @@ void check_unseen_tail(SummaryRow& row, SweepCell& cell, const PathFunctional& f
   } catch (const AccuracyError&) {
     return;  // The sample's own kurtosis must tell.
   }
-  if (unseen * tail * weight * (rule == PathRule::strip ? 1 : functional.discount) <
-      kMostUnseen * row.standard_error)
-    return;
-  doubt(row, fmt::format("the payoff is too heavy for {:g} paths: much of it lies beyond them all, "
-                         "so the estimate and its "
-                         "standard error are likely too small (use more paths{})",
-                         paths, functional.exponential ? ", or price a put and use parity" : ""));
+  unseen *= tail * weight * (rule == PathRule::strip ? 1 : functional.discount);
+  if (unseen < kMostUnseen * row.standard_error) return;
+  doubt(row,
+        fmt::format("the payoff is too heavy for {:g} paths: {} lies beyond them all, so the "
+                    "estimate and its standard error may be too small (use more paths{})",
+                    paths,
+                    std::isfinite(unseen) ? fmt::format("up to about {:.2g} of its value", unseen)
+                                          : "much of it",
+                    functional.exponential ? ", or price a put and use parity" : ""));
 }
 
 // The usual exponent, Σ δ Γ(-α) ((λ ∓ z)^α - λ^α), has the mean Σ ±δ Γ(1 - α) λ^(α-1). Ours has

@@ -81,7 +81,7 @@ Fit fit_of(std::string_view text, char separator) {
 
 /// The one under which the most records hold a value in a row of several cells.
 char choose_separator(std::string_view text) {
-  if (text.starts_with("sep=") && text.substr(5, 1) == "\n") return text[4];
+  if (text.starts_with("sep=") && text.size() > 5 && text[5] == '\n') return text[4];
   if (text.size() > kSampleBytes) text = text.substr(0, text.rfind('\n', kSampleBytes));
   char best = Records::kNoSeparator;
   std::size_t most = 0;

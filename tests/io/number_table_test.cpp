@@ -38,7 +38,7 @@ TEST(Table, TablesAsPeopleSaveThem) {
                                 "# made by hand\n 0  1.5\n\n 2.5  -3\n"}) {
     EXPECT_EQ(read(bytes), (Matrix{{0, 1.5}, {2.5, -3}})) << bytes;
   }
-  for (const char* bytes : {"", "t,level\n", "0,1,5\n2,5,-3\n", "0,1\n2,\n", "0,1\n2,x\n",
+  for (const char* bytes : {"", "sep=", "t,level\n", "0,1,5\n2,5,-3\n", "0,1\n2,\n", "0,1\n2,x\n",
                             "0,\"1,000\"\n", "0;1,5\n2.5;3\n", "0,nan\n", "#N/A,1\n2,3\n"}) {
     EXPECT_TRUE(refuses([&] { read(bytes); }, "file")) << bytes;
   }
