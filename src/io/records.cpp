@@ -14,6 +14,8 @@ std::optional<double> cell_number(std::string_view cell) {
   return parse_number(text);
 }
 
+bool is_value(std::string_view cell) { return cell_number(cell) || parse_moment(cell); }
+
 Records::Records(std::string_view text, char separator) {
   for (std::uint32_t line = 1; !text.empty(); ++line) {
     read_record(text, separator, line);
@@ -53,7 +55,7 @@ void Records::read_record(std::string_view& rest, char separator, std::uint32_t&
         !trimmed(cell).empty() || record.all_cells == 0 || separator != ' '
             ? trimmed(cell)
             : std::string_view(cells_).substr(ends_[last - 1]);
-    return !record.hash && before.size() < 64 && (cell_number(before) || parse_moment(before));
+    return !record.hash && before.size() < 64 && is_value(before);
   };
   while (!rest.empty() && rest[0] != '\n') {
     const char letter = rest[0];

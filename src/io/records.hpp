@@ -50,5 +50,7 @@ class Records {
 
 /// A cell as a number, with a decimal point or comma.
 std::optional<double> cell_number(std::string_view cell);
+/// A number, a date or a clock time.
+bool is_value(std::string_view cell);
 
 }  // namespace carmats

@@ -1,0 +1,64 @@
+#include "io/separator.hpp"
+
+#include <algorithm>
+
+#include "io/dates.hpp"
+#include "io/records.hpp"
+
+namespace carmats {
+namespace {
+
+/// The separator is told from this much of the text.
+constexpr std::size_t kSampleBytes = 1 << 18;
+
+struct Fit {
+  std::size_t records = 0;       ///< That hold a value, and are cut cleanly.
+  bool has_spaced_date = false;  ///< Such as "2 Jan 2024", which spaces would cut into numbers.
+};
+
+Fit fit_of(std::string_view text, char separator) {
+  const Records records(text, separator);
+  const bool alone = separator == Records::kNoSeparator;
+  const bool spaces_or_commas = separator == ' ' && text.find(',') != std::string_view::npos;
+  Fit fit;
+  for (std::size_t record = 0; record < records.size(); ++record) {
+    bool has_value = false;
+    bool is_clean =
+        alone ? !records.cell(record, 0).ends_with(',') : records.full_width(record) > 1;
+    for (std::size_t column = 0; column < std::min<std::size_t>(records.width(record), 100);
+         ++column) {
+      const std::string_view cell = records.cell(record, column);
+      has_value = has_value || is_value(cell);
+      fit.has_spaced_date =
+          fit.has_spaced_date || (cell.find(' ') != std::string_view::npos && parse_moment(cell));
+      // Between spaces a comma can only be a decimal mark.
+      if (spaces_or_commas && (column == 0 || cell.find(',') != std::string_view::npos)) {
+        is_clean = is_clean && is_value(cell) && !cell.starts_with(',') && !cell.ends_with(',');
+      }
+    }
+    fit.records += has_value && is_clean ? 1 : 0;
+  }
+  return fit;
+}
+
+}  // namespace
+
+char choose_separator(std::string_view text) {
+  if (text.starts_with("sep=") && text.size() > 5 && text[5] == '\n') return text[4];
+  if (text.size() > kSampleBytes) text = text.substr(0, text.rfind('\n', kSampleBytes));
+  char best = Records::kNoSeparator;
+  std::size_t most = 0;
+  for (const char separator : {';', '\t', '|', Records::kNoSeparator, ' ', ','}) {
+    const Fit fit = fit_of(text, separator);
+    // "0,5" reads as one cell and as two. It is cut for now, and the header then decides.
+    const bool wins_ties =
+        separator == ',' && (best == Records::kNoSeparator || (best == ' ' && fit.has_spaced_date));
+    if (fit.records > most || (wins_ties && fit.records > 0 && fit.records == most)) {
+      best = separator;
+      most = fit.records;
+    }
+  }
+  return best;
+}
+
+}  // namespace carmats
