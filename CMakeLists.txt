@@ -33,7 +33,7 @@ target_link_libraries(carmats_internal INTERFACE
   Threads::Threads)
 target_compile_options(carmats_internal INTERFACE
   "$<$<COMPILE_LANGUAGE:CXX>:-Wall;-Wextra;-ffp-contract=off;-fno-math-errno;-fno-semantic-interposition>"
-  "$<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=-Wall,-Wextra;--expt-relaxed-constexpr;--threads=0>")
+  "$<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=-Wall,-Wextra;--expt-relaxed-constexpr;--fmad=false;--threads=0>")
 if(CARMATS_WERROR)
   target_compile_options(carmats_internal INTERFACE
     "$<$<COMPILE_LANGUAGE:CXX>:-Werror>" "$<$<COMPILE_LANGUAGE:CUDA>:-Werror=all-warnings>")
@@ -71,12 +71,14 @@ carmats_add_part(input -O1 src/settings/*.cpp src/model/*.cpp src/io/*.cpp src/s
 carmats_add_part(simd -O3 kernels/simd/*.cpp)
 set_target_properties(carmats_simd PROPERTIES UNITY_BUILD OFF)
 if(CMAKE_CUDA_COMPILER_LOADED)
-  carmats_add_part(cuda -O2 src/backends/cuda/cuda_system.cu)
+  carmats_add_part(cuda -O1 src/backends/cuda/*.cpp)
+  target_include_directories(carmats_cuda SYSTEM PRIVATE ${CMAKE_CUDA_TOOLKIT_INCLUDE_DIRECTORIES})
+  carmats_add_part(kernels -O2 kernels/cuda/launch.cu)
   if(CARMATS_WERROR)  # No kernel may spill registers or use local memory, on any architecture.
-    target_compile_options(carmats_cuda PRIVATE -Xptxas=-warn-spills,-warn-lmem-usage,-Werror)
+    target_compile_options(carmats_kernels PRIVATE -Xptxas=-warn-spills,-warn-lmem-usage,-Werror)
   endif()
 else()
-  carmats_add_part(cuda -O1 src/backends/cuda/no_cuda.cpp)
+  carmats_add_part(cuda -O1 src/backends/no_cuda/*.cpp)
 endif()
 
 file(GLOB cli_sources CONFIGURE_DEPENDS src/cli/*.cpp)

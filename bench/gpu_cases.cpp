@@ -1,55 +1,11 @@
 #include <fmt/format.h>
 
-#include <numeric>
-
-#include "backends/reference_jumps.hpp"
 #include "bench/gpu_yardsticks.hpp"
 #include "bench/measure.hpp"
 #include "simulation/job.hpp"
 
 namespace carmats::bench {
 namespace {
-
-/// A warp is 32 paths at the same work, and runs as long as its longest lane. On these grids a
-/// thread takes one step or, where the steps share a series, one group.
-double idle_lane_share(Settings settings, std::uint32_t steps_per_thread) {
-  constexpr std::uint64_t kWarp = 32;
-  settings.backend = "reference";
-  settings.seed = 1;
-  const Job job(settings);
-  const std::size_t rays = job.model.driver.rays.size();
-  std::vector<double> longest((job.schedule.points - 1) / steps_per_thread * rays);
-  double busy = 0;
-  for (std::uint64_t lane = 0; lane < kWarp; ++lane) {
-    // Each series draws one block more than it keeps.
-    std::vector<double> counts(longest.size(), 1);
-    ReferenceJumps jumps(job.backend->blueprint(), lane);
-    for (std::uint32_t step = 1; step < job.schedule.points; ++step) {
-      jumps.for_each_in_step(step, [&](const Jump& jump) {
-        ++counts[(step - 1) / steps_per_thread * rays + jump.ray];
-      });
-    }
-    for (std::size_t i = 0; i < counts.size(); ++i) {
-      longest[i] = std::max(longest[i], counts[i]);
-      busy += counts[i];
-    }
-  }
-  return 1 - busy / (kWarp * std::accumulate(longest.begin(), longest.end(), 0.0));
-}
-
-void register_idle_lanes(const std::string& driver, double n, double step,
-                         std::uint32_t steps_per_thread) {
-  Settings settings = paper_model(driver, 1, n, std::uint64_t{16} * steps_per_thread, 1);
-  settings.horizon = step * static_cast<double>(*settings.steps);
-  const auto run = [=](benchmark::State& state) {
-    while (state.KeepRunning()) {
-      state.counters["idle_share"] = idle_lane_share(settings, steps_per_thread);
-    }
-  };
-  benchmark::RegisterBenchmark(fmt::format("warp/{}/n:{}/step:{}", driver, n, step).c_str(), run)
-      ->Iterations(1)
-      ->Unit(benchmark::kMillisecond);
-}
 
 #ifdef CARMATS_HAS_CUDA
 void register_device_cases() {
@@ -83,6 +39,11 @@ void register_device_cases() {
     compare("gpu/points/" + driver, 0.5,
             on_gpu(paper_model(driver, 1, 100, 10'000, 10'000), Count::points), bandwidth);
   }
+  Settings from_table = paper_model("cts", 1, 100, 10'000, 10'000);
+  from_table.ar = from_table.ma = {};
+  from_table.n = from_table.kappa = std::nullopt;
+  from_table.scheme = "table";
+  compare("gpu/points/driver from a table", 0.5, on_gpu(from_table, Count::points), bandwidth);
   Settings one_path = paper_model("tss", 1, 100, 100'000'000, 1);
   one_path.horizon = 1e6;
   compare("gpu/points/one long path", 0, on_gpu(one_path, Count::points), bandwidth);
@@ -92,11 +53,6 @@ void register_device_cases() {
 }  // namespace
 
 void register_gpu_cases() {
-  for (const char* driver : {"tss", "cts"}) {
-    register_idle_lanes(driver, 1e4, 0.25, 1);
-    register_idle_lanes(driver, 1e4, 0.01, 1);
-    register_idle_lanes(driver, 100, 0.01, stream::kGroupSteps);
-  }
   std::string reason;
   if (cuda_system().count(reason) == 0) {
     return benchmark::AddCustomContext("gpu", "cases skipped, since " + reason);

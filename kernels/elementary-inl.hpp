@@ -18,6 +18,8 @@ struct Elementary {
   using Word = typename Ops::Word;
 
   static constexpr bool kSingle = sizeof(Real) == 4;
+  /// The hardware has them, good to about 2e-7 absolute in a logarithm near 0.
+  static constexpr bool kNative = requires(Value x) { Ops::log2(x); };
   static constexpr int kFractionBits = kSingle ? 23 : 52;
   static constexpr int kBias = kSingle ? 127 : 1023;
   /// Powers below this count as zero, which keeps slow subnormal numbers out of the sums.
@@ -72,8 +74,12 @@ struct Elementary {
 
   /// For a positive, normal x.
   static CARMATS_SHARED Value log(Value x) {
-    const Parts parts = split(x);
-    return log_near_one(parts.mantissa - constant(1), parts.exponent);
+    if constexpr (kNative) {
+      return Ops::log2(x);
+    } else {
+      const Parts parts = split(x);
+      return log_near_one(parts.mantissa - constant(1), parts.exponent);
+    }
   }
 
   /// 2^x = scale · (1 + f · slope), for |x| < kBias + 1.5. The top of that range gives infinity.
@@ -107,9 +113,13 @@ struct Elementary {
 
   /// 2^x for x up to kBias + 1.
   static CARMATS_SHARED Value power(Value x) {
-    const Power parts = power_parts(x);
-    return Ops::or_zero(x > constant(kSmallestLog),
-                        Ops::fma(parts.f, parts.slope, constant(1)) * parts.scale);
+    if constexpr (kNative) {
+      return Ops::exp2(x);
+    } else {
+      const Power parts = power_parts(x);
+      return Ops::or_zero(x > constant(kSmallestLog),
+                          Ops::fma(parts.f, parts.slope, constant(1)) * parts.scale);
+    }
   }
 
   /// 1 - 2^-z for z >= 0, without cancellation.

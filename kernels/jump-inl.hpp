@@ -55,15 +55,21 @@ struct Variates : Elementary<Ops> {
     return log_below_one(uniform(word), uniform(flipped(word)));
   }
 
-  /// Two independent standard normals (Box and Muller), from the half angle.
+  /// Two independent standard normals (Box and Muller).
   static CARMATS_SHARED void normals(Word radial, Word angular, Value& first, Value& second) {
     const Value radius = Ops::sqrt(log_uniform(radial) * constant(-1.3862943611198906));
-    const Value half = position(angular) * constant(1.5707963267948966);
-    const Value square = half * half;
-    const Value sine = half * Math::template wave<1>(square);
-    const Value doubled = (radius + radius) * sine;
-    first = radius - doubled * sine;
-    second = doubled * Math::template wave<0>(square);
+    if constexpr (Math::kNative) {
+      const Value angle = position(angular) * constant(3.141592653589793);
+      first = radius * Ops::cos(angle);
+      second = radius * Ops::sin(angle);
+    } else {
+      const Value half = position(angular) * constant(1.5707963267948966);
+      const Value square = half * half;
+      const Value sine = half * Math::template wave<1>(square);
+      const Value doubled = (radius + radius) * sine;
+      first = radius - doubled * sine;
+      second = doubled * Math::template wave<0>(square);
+    }
   }
 };
 
@@ -84,8 +90,10 @@ struct Arrivals {
             Math::exact_excess(parts, Math::uniform(Math::flipped(gap))), parts.mantissa};
   }
 
-  CARMATS_SHARED void advance(typename Ops::Word gap) {
-    const auto parts = Math::split(mantissa * Math::uniform(gap));
+  CARMATS_SHARED void advance(typename Ops::Word gap) { multiply(Math::uniform(gap)); }
+
+  CARMATS_SHARED void multiply(Value factor) {
+    const auto parts = Math::split(mantissa * factor);
     depth = depth - parts.exponent;
     excess = parts.mantissa - Math::constant(1);
     mantissa = parts.mantissa;

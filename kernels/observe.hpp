@@ -10,83 +10,14 @@
 /// Turns a batch of paths into power sums and counts, on the host or on a GPU.
 namespace carmats {
 
-/// One time at which a functional looks at the underlying, level + Y or exp(level + Y).
-struct Fixing {
-  std::uint64_t offset;  ///< Within a path.
-  double time;
-  double level;
-  double weight;
-
-  bool operator==(const Fixing&) const = default;
-};
-
-enum class PathRule : std::uint32_t {
-  sum,           ///< discount · Σ weight · S
-  option,        ///< discount · (sign · (Σ weight · S - strike))⁺
-  strip,         ///< Σ weight · (sign · (S - strike))⁺
-  extreme,       ///< discount · the maximum for sign 1, or the minimum for sign -1.
-  passage,       ///< Whether sign · (S - strike) reaches 0.
-  passage_time,  ///< When it first does, or the last time.
-};
-
-struct PathFunctional {
-  PathRule rule;
-  bool exponential;
-  std::size_t first_fixing;
-  std::size_t fixings;
-  double sign;
-  double strike;
-  double discount;
-};
-
-template <class Real>
-CARMATS_SHARED double underlying(const Fixing& fixing, bool exponential, const Real* path) {
-  const double plain = fixing.level + path[fixing.offset];
-  return exponential ? std::exp(plain) : plain;
-}
-
-/// S at each offset of a path, worked out once for all functionals.
-struct KnownUnderlying {
-  double value;
-};
-
-CARMATS_SHARED double underlying(const Fixing& fixing, bool /*exponential*/,
-                                 const KnownUnderlying* path) {
-  return path[fixing.offset].value;
-}
-
-template <class Entry>
-CARMATS_SHARED double evaluate(const PathFunctional& functional, const Fixing* all,
-                               const Entry* path) {
-  const PathRule rule = functional.rule;
-  const Fixing* fixings = all + functional.first_fixing;
-  double total = 0;
-  for (std::size_t i = 0; i < functional.fixings; ++i) {
-    const double value = underlying(fixings[i], functional.exponential, path);
-    const double excess = functional.sign * (value - functional.strike);
-    if (rule == PathRule::sum || rule == PathRule::option) {
-      total += fixings[i].weight * value;
-    } else if (rule == PathRule::strip) {
-      total += excess < 0 ? 0 : fixings[i].weight * excess;
-    } else if (rule == PathRule::extreme) {
-      total = i == 0 || functional.sign * (value - total) > 0 ? value : total;
-    } else if (excess >= 0) {
-      return rule == PathRule::passage ? 1 : fixings[i].time;
-    }
-  }
-  if (rule == PathRule::passage_time) return fixings[functional.fixings - 1].time;
-  if (rule == PathRule::strip) return total;
-  if (rule != PathRule::option) return functional.discount * total;
-  const double excess = functional.sign * (total - functional.strike);
-  return excess < 0 ? 0 : functional.discount * excess;
-}
-
 /// z = (x - centre) · inverse_scale, where x is a path's value or a functional's.
 struct Standardised {
   bool is_functional;
   std::uint64_t index;
   double centre;
   double inverse_scale;
+
+  CARMATS_SHARED double operator()(double x) const { return (x - centre) * inverse_scale; }
 };
 
 inline constexpr std::uint32_t kMostPowers = 8;
@@ -134,64 +65,68 @@ struct Counts {
   bool is_sketch;
   std::uint32_t bins;
   std::size_t first_bin;
-};
 
-/// A batch, and what is wanted of it. Each member function is the work of one GPU thread.
-template <class Real>
-struct Observer {
-  const Real* values;
-  std::uint64_t paths;
-  std::uint64_t path_length;
-  std::uint64_t block_paths;
-  std::size_t sums_per_block;
-  const PathFunctional* functionals;
-  const Fixing* fixings;
-  double* results;  ///< By functional and path.
-
-  [[nodiscard]] CARMATS_SHARED double standardised(const Standardised& of,
-                                                   std::uint64_t path) const {
-    const double x =
-        of.is_functional ? results[of.index * paths + path] : values[path * path_length + of.index];
-    return (x - of.centre) * of.inverse_scale;
-  }
-
-  CARMATS_SHARED void apply_functional(std::uint64_t index) const {
-    results[index] =
-        evaluate(functionals[index / paths], fixings, values + index % paths * path_length);
-  }
-
-  /// A block's paths are added in order, so its sums do not depend on who computes them.
-  CARMATS_SHARED void sum_powers(const PowerSums& wanted, std::uint64_t block, double* all) const {
-    double sums[kMostPowers] = {};
-    const std::uint64_t end = (block + 1) * block_paths < paths ? (block + 1) * block_paths : paths;
-    for (std::uint64_t path = block * block_paths; path < end; ++path) {
-      double z = standardised(wanted.first, path);
-      if (wanted.is_product) z *= standardised(wanted.second, path);
-      const double square = z * z;
-      const double cube = square * z;
-      const double fourth = square * square;
-      sums[0] += z;
-      sums[1] += square;
-      sums[2] += cube;
-      sums[3] += fourth;
-      if (wanted.powers <= 4) continue;
-      sums[4] += fourth * z;
-      sums[5] += cube * cube;
-      sums[6] += fourth * cube;
-      sums[7] += fourth * fourth;
-    }
-    CARMATS_UNROLL
-    for (std::uint32_t k = 0; k < kMostPowers; ++k) {
-      if (k < wanted.powers) all[block * sums_per_block + wanted.first_sum + k] = sums[k];
-    }
-  }
-
-  [[nodiscard]] CARMATS_SHARED std::size_t bin(const Counts& wanted, std::uint64_t path) const {
-    const double z = standardised(wanted.value, path);
-    if (wanted.is_sketch) return wanted.first_bin + sketch::bin(z);
-    const std::uint32_t last = wanted.bins - 1;
-    return wanted.first_bin + (z < 0 ? 0 : z < last - 1 ? static_cast<std::uint32_t>(z) + 1 : last);
+  [[nodiscard]] CARMATS_SHARED std::size_t bin(double x) const {
+    const double z = value(x);
+    if (is_sketch) return first_bin + sketch::bin(z);
+    const std::uint32_t last = bins - 1;
+    return first_bin + (z < 0 ? 0 : z < last - 1 ? static_cast<std::uint32_t>(z) + 1 : last);
   }
 };
+
+/// Adds paths in order, so the sums do not depend on who computes them. read(of, path) gives x,
+/// and take(index, sum) is given each sum.
+template <class Read, class Take>
+CARMATS_SHARED void sum_powers(const PowerSums& wanted, std::uint32_t first_path, std::uint32_t end,
+                               const Read& read, const Take& take) {
+  double sums[kMostPowers] = {};
+  for (std::uint32_t path = first_path; path < end; ++path) {
+    double z = wanted.first(read(wanted.first, path));
+    if (wanted.is_product) z *= wanted.second(read(wanted.second, path));
+    const double square = z * z;
+    const double cube = square * z;
+    const double fourth = square * square;
+    sums[0] += z;
+    sums[1] += square;
+    sums[2] += cube;
+    sums[3] += fourth;
+    if (wanted.powers <= 4) continue;
+    sums[4] += fourth * z;
+    sums[5] += cube * cube;
+    sums[6] += fourth * cube;
+    sums[7] += fourth * fourth;
+  }
+  CARMATS_UNROLL
+  for (std::uint32_t k = 0; k < kMostPowers; ++k) {
+    if (k < wanted.powers) take(wanted.first_sum + k, sums[k]);
+  }
+}
+
+/// A GPU adds a term of an ExactSum as digits of 28 or 29 bits, three to a limb.
+namespace digits {
+
+inline constexpr int kLowestBit = -80;
+inline constexpr int kLimbBits = 86;
+inline constexpr int kInRange = 9;
+inline constexpr int kCount = kInRange + 1;  ///< The last counts the terms out of range.
+
+CARMATS_SHARED int first_bit(int digit) { return (kLimbBits * digit + 2) / 3; }
+
+/// Calls add(digit, units) for each digit of the term that is not zero.
+template <class Add>
+CARMATS_SHARED void split(double term, const Add& add) {
+  using Ops = ScalarOps<double>;
+  const auto power = [](int bit) { return Ops::from_bits(std::uint64_t{1023U + bit} << 52); };
+  const int top = static_cast<int>(Ops::bits(term) >> 52 & 0x7FF) - 1023 - kLowestBit;
+  if (top >= 3 * kLimbBits) return add(kInRange, 1);
+  for (int digit = top < 0 ? -1 : 3 * top / kLimbBits; digit >= 0 && term != 0; --digit) {
+    const int bit = kLowestBit + first_bit(digit);
+    const auto units = static_cast<std::int32_t>(term * power(-bit));
+    term -= units * power(bit);
+    add(digit, units);
+  }
+}
+
+}  // namespace digits
 
 }  // namespace carmats

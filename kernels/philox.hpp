@@ -4,10 +4,6 @@
 
 #include "kernels/portable.hpp"
 
-#ifdef __CUDACC__
-#include <curand_philox4x32_x.h>
-#endif
-
 namespace carmats {
 
 /// A counter, or the random words that it gives.
@@ -24,27 +20,33 @@ inline constexpr std::uint32_t kPhiloxMultiplierZ = 0xCD9E8D57;
 inline constexpr std::uint32_t kPhiloxKeyStepLow = 0x9E3779B9;
 inline constexpr std::uint32_t kPhiloxKeyStepHigh = 0xBB67AE85;
 
-/// Philox4x32-10 (Salmon et al., 2011): cuRAND's on a GPU, and the same bits without the toolkit.
-CARMATS_SHARED Block philox(Block counter, std::uint64_t seed) {
-  auto low = static_cast<std::uint32_t>(seed);
-  auto high = static_cast<std::uint32_t>(seed >> 32);
-#ifdef __CUDA_ARCH__
-  const uint4 words =
-      curand_Philox4x32_10({counter.x, counter.y, counter.z, counter.w}, {low, high});
-  return {words.x, words.y, words.z, words.w};
-#else
+/// The key of each round. A GPU reads them as constants, which saves a third of a block's work.
+struct PhiloxKeys {
+  PhiloxKeys() = default;
+  CARMATS_SHARED PhiloxKeys(std::uint64_t seed) {
+    CARMATS_UNROLL
+    for (int round = 0; round < kPhiloxRounds; ++round) {
+      low[round] = static_cast<std::uint32_t>(seed) + round * kPhiloxKeyStepLow;
+      high[round] = static_cast<std::uint32_t>(seed >> 32) + round * kPhiloxKeyStepHigh;
+    }
+  }
+
+  std::uint32_t low[kPhiloxRounds];
+  std::uint32_t high[kPhiloxRounds];
+};
+
+/// Philox4x32-10 (Salmon et al., 2011), with the same bits as cuRAND's.
+CARMATS_SHARED Block philox(Block counter, const PhiloxKeys& keys) {
+  CARMATS_UNROLL
   for (int round = 0; round < kPhiloxRounds; ++round) {
     const std::uint64_t from_x = std::uint64_t{kPhiloxMultiplierX} * counter.x;
     const std::uint64_t from_z = std::uint64_t{kPhiloxMultiplierZ} * counter.z;
-    counter = {static_cast<std::uint32_t>(from_z >> 32) ^ counter.y ^ low,
+    counter = {static_cast<std::uint32_t>(from_z >> 32) ^ counter.y ^ keys.low[round],
                static_cast<std::uint32_t>(from_z),
-               static_cast<std::uint32_t>(from_x >> 32) ^ counter.w ^ high,
+               static_cast<std::uint32_t>(from_x >> 32) ^ counter.w ^ keys.high[round],
                static_cast<std::uint32_t>(from_x)};
-    low += kPhiloxKeyStepLow;
-    high += kPhiloxKeyStepHigh;
   }
   return counter;
-#endif
 }
 
 }  // namespace carmats

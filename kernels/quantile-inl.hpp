@@ -72,17 +72,23 @@ CARMATS_SHARED Real rare_variate(const Quantiles<Real>& table, const Piece<Real>
   return Ops::max(table.lowest, Ops::min(x, table.highest));
 }
 
+/// One lane. NaN where rare_variate must serve.
+template <class Real>
+CARMATS_SHARED Real common_variate(const RowFinder<ScalarOps<Real>>& finder,
+                                   const QuantileRow<Real>* rows, std::uint32_t word) {
+  using Finder = RowFinder<ScalarOps<Real>>;
+  const auto bits = Finder::bits_of(word);
+  const QuantileRow<Real> row = rows[static_cast<std::uint32_t>(finder.row(bits))];
+  return Finder::cubic(finder.position(bits), row.powers[0], row.powers[1], row.powers[2],
+                       row.powers[3]);
+}
+
 /// One lane. `second_word` is called only if it is needed.
 template <class Real, class SecondWord>
 CARMATS_SHARED Real table_variate(const PlanView<Real>& plan, const Quantiles<Real>& table,
                                   std::uint32_t word, const SecondWord& second_word) {
-  using Finder = RowFinder<ScalarOps<Real>>;
-  const Finder finder(table.row_bits);
-  const auto bits = Finder::bits_of(word);
-  const QuantileRow<Real> row =
-      plan.rows[table.first_row + static_cast<std::uint32_t>(finder.row(bits))];
-  const Real x = Finder::cubic(finder.position(bits), row.powers[0], row.powers[1], row.powers[2],
-                               row.powers[3]);
+  const Real x =
+      common_variate(RowFinder<ScalarOps<Real>>(table.row_bits), plan.rows + table.first_row, word);
   return std::isnan(x) ? rare_variate(table, plan.pieces, word, second_word()) : x;
 }
 

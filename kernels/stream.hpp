@@ -52,9 +52,10 @@ struct WordPlace {
   Block counter;
   std::uint32_t word;
 
-  [[nodiscard]] CARMATS_SHARED std::uint32_t read(std::uint64_t seed, std::uint32_t source) const {
+  [[nodiscard]] CARMATS_SHARED std::uint32_t read(const PhiloxKeys& keys,
+                                                  std::uint32_t source) const {
     const Block words =
-        philox({counter.x, counter.y, counter.z, counter.w | address(source, 0)}, seed);
+        philox({counter.x, counter.y, counter.z, counter.w | address(source, 0)}, keys);
     return word == 0 ? words.x : word == 1 ? words.y : word == 2 ? words.z : words.w;
   }
 };

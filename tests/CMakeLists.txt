@@ -13,17 +13,20 @@ file(GLOB host_tests CONFIGURE_DEPENDS */*_test.cpp)
 carmats_add_tests(carmats_tests cpu ${host_tests})
 target_compile_options(carmats_tests PRIVATE -O0)
 
-# One set of tests for the CUDA back end: on real GPUs, and with its kernels run on the CPU.
-carmats_add_tests(carmats_gpu_tests gpu backends/cuda/backend_test.cpp backends/cuda/real_gpus.cpp)
+# One set of tests for the CUDA back end: on real GPUs, and with its compiled PTX on ptxsim.
+carmats_add_tests(carmats_gpu_tests gpu backends/cuda/backend_test.cpp)
 target_compile_options(carmats_gpu_tests PRIVATE -O0)
-carmats_add_tests(carmats_emulated_gpu_tests emulated
-  backends/cuda/backend_test.cpp backends/cuda/emulated_gpus.cpp backends/cuda/emulation_test.cpp)
-set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
-target_compile_options(carmats_emulated_gpu_tests PRIVATE ${sanitizers} -O0)
-# On kernels with wide address randomisation, a relocated program can land in the sanitizer's heap.
-target_link_options(carmats_emulated_gpu_tests PRIVATE ${sanitizers} -no-pie)
-# Under a sanitizer Eigen would free the library's matrices in another way than they were made.
-target_compile_definitions(carmats_emulated_gpu_tests PRIVATE EIGEN_MALLOC_ALREADY_ALIGNED=1)
+if(CMAKE_CUDA_COMPILER_LOADED AND CMAKE_CUDA_COMPILER_VERSION MATCHES "^13\\.")
+  add_subdirectory(ptxsim)
+  add_executable(carmats_simulated_tests backends/cuda/backend_test.cpp backends/cuda/simulated_test.cpp)
+  carmats_compile_as_part(carmats_simulated_tests -O0)
+  target_link_libraries(carmats_simulated_tests PRIVATE carmats_simulated carmats GTest::gtest_main)
+  target_compile_definitions(carmats_simulated_tests PRIVATE CARMATS_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
+  gtest_add_tests(TARGET carmats_simulated_tests TEST_PREFIX simulated. TEST_LIST simulated_tests)
+  set_tests_properties(${simulated_tests} PROPERTIES LABELS simulated
+    FAIL_REGULAR_EXPRESSION SKIPPED SKIP_REGULAR_EXPRESSION ""
+    ENVIRONMENT "PTXSIM_DEVICES=2;PTXSIM_MEMORY_MIB=256;PTXSIM_SEED=7;PTXSIM_APPROX=random")
+endif()
 
 if(CMAKE_CUDA_COMPILER_LOADED)
   carmats_add_tests(carmats_curand_tests curand backends/cuda/curand_test.cpp)
@@ -34,14 +37,3 @@ add_test(NAME layers COMMAND ${CMAKE_COMMAND} -DSOURCE=${PROJECT_SOURCE_DIR}
   -P ${CMAKE_CURRENT_SOURCE_DIR}/layers_test.cmake)
 add_test(NAME package COMMAND ${CMAKE_COMMAND} -DBUILD=${PROJECT_BINARY_DIR} -DSOURCE=${PROJECT_SOURCE_DIR}
   -DCOMPILER=${CMAKE_CXX_COMPILER} -P ${CMAKE_CURRENT_SOURCE_DIR}/package_test.cmake)
-
-find_package(Python QUIET COMPONENTS Interpreter)
-if(CMAKE_CUDA_COMPILER_LOADED AND Python_FOUND)
-  add_test(NAME ptx.compile COMMAND ${CMAKE_CUDA_COMPILER} -std=c++20 --expt-relaxed-constexpr
-    -arch=compute_80 -ptx -o kernels.ptx -I${PROJECT_SOURCE_DIR} -I${PROJECT_SOURCE_DIR}/src
-    -I${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/src/backends/cuda/cuda_system.cu)
-  add_test(NAME ptx.inspect
-    COMMAND ${Python_EXECUTABLE} ${PROJECT_SOURCE_DIR}/scripts/inspect_ptx.py kernels.ptx)
-  set_tests_properties(ptx.compile PROPERTIES LABELS ptx FIXTURES_SETUP ptx)
-  set_tests_properties(ptx.inspect PROPERTIES LABELS ptx FIXTURES_REQUIRED ptx)
-endif()

@@ -6,8 +6,11 @@
 
 #include "kernels/plan_view.hpp"
 #include "kernels/ticker.hpp"
+#include "kernels/tracks.hpp"
 
 namespace carmats {
+
+inline constexpr std::uint32_t kWidestVector = 16;
 
 /// X += change · X + drift, for each kind of step, and Y = readout · X + offset.
 struct Recursion {
@@ -45,6 +48,10 @@ struct TileKernels {
   /// For a plan with a lone draw: offset + scale · variate, for each path of whole sheets.
   void (*draw_sheets)(const PlanView<Real>& plan, std::uint64_t first_path, std::uint32_t sheets,
                       Real offset, Real scale, Real* values);
+  /// Fills `totals`, by track and path, and overwrites the values. The values and the stops must be
+  /// followed by kWidestVector more.
+  void (*fold_tracks)(const TrackView<Real>& view, Real* values, std::size_t paths,
+                      std::size_t length, double* totals);
   /// Folds `blocks` Philox blocks for each lane, as paths 0, 1, ..., into one block a lane by XOR.
   /// `blocks` is a multiple of 4.
   void (*fold_philox)(std::uint64_t seed, std::uint32_t blocks, Block* folded);

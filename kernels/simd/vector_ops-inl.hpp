@@ -25,6 +25,7 @@ struct VectorOps {
   static HWY_INLINE Value splat(Real value) { return hn::Set(Reals(), value); }
   static HWY_INLINE Word word(Unsigned value) { return hn::Set(Words(), value); }
   static HWY_INLINE Value min(Value a, Value b) { return hn::Min(a, b); }
+  static HWY_INLINE Value max(Value a, Value b) { return hn::Max(a, b); }
   static HWY_INLINE Value sqrt(Value a) { return hn::Sqrt(a); }
   static HWY_INLINE Value fma(Value a, Value b, Value c) { return hn::MulAdd(a, b, c); }
   static HWY_INLINE Value select(Mask mask, Value a, Value b) { return hn::IfThenElse(mask, a, b); }

@@ -49,6 +49,9 @@ struct PathRange {
 /// Member functions are thread-safe.
 class Backend {
  public:
+  /// The values last until it returns.
+  using Consumer = std::function<void(PathRange, const void* values)>;
+
   explicit Backend(const Blueprint& blueprint) : blueprint_(blueprint) {}
   Backend(const Backend&) = delete;
   Backend& operator=(const Backend&) = delete;
@@ -56,13 +59,15 @@ class Backend {
 
   [[nodiscard]] const Blueprint& blueprint() const { return blueprint_; }
   [[nodiscard]] virtual std::string device() const = 0;
-  /// How many paths keep it busy within a bounded amount of memory.
-  [[nodiscard]] virtual std::uint64_t batch_paths() const;
+  /// Throws GpuMemoryError unless the smallest batch fits: of this reduction, or of values.
+  virtual void require_room(const Reduction* /*reduction*/) const {}
 
   /// On the calling thread.
   virtual void fill(PathRange paths, void* values, Ticker& ticker) const = 0;
   /// With all threads or devices.
   virtual void generate(PathRange paths, void* values, const Progress& progress) const;
+  /// In batches and in order, within a bounded amount of memory.
+  virtual void stream(PathRange paths, const Consumer& consume, const Progress& progress) const;
   [[nodiscard]] virtual DeviceArray generate_on_device(PathRange paths,
                                                        const Progress& progress) const;
   /// Blocks count from `paths.first`.
@@ -75,6 +80,8 @@ class Backend {
                           const Progress& progress) const;
 
  private:
+  [[nodiscard]] std::uint64_t batch_paths() const;
+
   Blueprint blueprint_;
 };
 
@@ -83,6 +90,20 @@ std::uint64_t host_batch_paths(const Blueprint& blueprint, const Reduction& redu
 
 std::unique_ptr<Backend> make_cpu_backend(const Blueprint& blueprint);
 std::unique_ptr<Backend> make_reference_backend(const Blueprint& blueprint);
+
+inline AccuracyError overflow_error() {
+  return AccuracyError{
+      "a jump overflowed, as the tail is so heavy. Use precision = double, or raise beta."};
+}
+
+class GpuMemoryError : public InputError {
+ public:
+  explicit GpuMemoryError(const std::string& cause)
+      : InputError("backend", cause, "Free some, or use fewer steps, or backend = cpu"),
+        cause(cause) {}
+
+  std::string cause;
+};
 
 /// The GPUs of a machine.
 class GpuSystem {

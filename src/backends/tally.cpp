@@ -36,18 +36,19 @@ void ExactSum::add(const ExactSum& other) {
   for (std::size_t limb = 0; limb < limbs_.size(); ++limb) limbs_[limb] += other.limbs_[limb];
 }
 
+void ExactSum::add_digits(const std::int64_t* sums) {
+  for (int digit = 0; digit < digits::kCount; ++digit) {
+    limbs_[digit / 3] += sums[digit] * (Limb{1} << digits::first_bit(digit % 3));
+  }
+}
+
 long double ExactSum::value() const {
   long double sum = limbs_[3] == 0 ? 0 : NAN;
   for (int limb = 2; limb >= 0; --limb) {
-    sum += std::ldexp(static_cast<long double>(limbs_[limb]), kLowestBit + limb * kLimbBits);
+    sum += std::ldexp(static_cast<long double>(limbs_[limb]),
+                      digits::kLowestBit + limb * digits::kLimbBits);
   }
   return sum;
-}
-
-void Tally::add_block_sums(std::span<const double> block_sums) {
-  for (std::size_t first = 0; first < block_sums.size(); first += sums.size()) {
-    for (std::size_t i = 0; i < sums.size(); ++i) sums[i].add(block_sums[first + i]);
-  }
 }
 
 void Tally::add(const Tally& other) {

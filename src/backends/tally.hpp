@@ -10,6 +10,7 @@
 #include <string_view>
 #include <vector>
 
+#include "backends/functional.hpp"
 #include "kernels/observe.hpp"
 
 namespace carmats {
@@ -17,6 +18,7 @@ namespace carmats {
 /// What to keep of many paths.
 struct Reduction {
   std::uint64_t block_paths = 1;
+  double centre = 0;  ///< A typical level + Y at the fixings.
   std::vector<PathFunctional> functionals{};
   std::vector<Fixing> fixings{};
   /// Numbered after `functionals`. They need the paths on the host, and get a copy to work in.
@@ -34,12 +36,12 @@ class ExactSum {
  public:
   void add(double term);
   void add(const ExactSum& other);
+  /// The sums of each digit over some terms.
+  void add_digits(const std::int64_t* sums);
   [[nodiscard]] long double value() const;
 
  private:
-  using Limb = __int128_t;
-  static constexpr int kLimbBits = 86;  // Leaves room for 2^40 terms.
-  static constexpr int kLowestBit = -80;
+  using Limb = __int128_t;  // Of 86 bits, which leaves room for 2^40 terms.
 
   /// The last counts the terms out of range.
   std::array<Limb, 4> limbs_{};
@@ -50,8 +52,6 @@ struct Tally {
   explicit Tally(const Reduction& reduction)
       : sums(reduction.sum_count), counts(reduction.bin_count) {}
 
-  /// The sums of whole blocks, one after the other.
-  void add_block_sums(std::span<const double> block_sums);
   /// Of later paths.
   void add(const Tally& other);
 

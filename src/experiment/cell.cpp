@@ -31,15 +31,16 @@ std::uint64_t choose_block_paths(const Blueprint& blueprint) {
 SweepCell::SweepCell(const Spec& spec, const Settings& settings, Use use)
     : use_(use),
       job_(settings, cuda_system(), use == Use::paths ? Demand{} : demand_of(spec)),
-      warnings_(job_.warnings),
       error_(job_.process, {job_.method.n, job_.method.kappa}),
       paths_(job_.run.paths) {
-  warnings_.insert(warnings_.begin(), spec.notes.begin(), spec.notes.end());
   const WantedStatistics& wanted = spec.statistics;
   const std::uint64_t block = choose_block_paths(job_.backend->blueprint());
   reduction_.block_paths = block;
   add_statistics(*this, spec);
   add_functionals(*this, spec);
+  job_.make_room_for(reduction_);
+  warnings_.insert(warnings_.begin(), job_.warnings.begin(), job_.warnings.end());
+  warnings_.insert(warnings_.begin(), spec.notes.begin(), spec.notes.end());
   if (reporters_.empty()) {
     throw InputError("statistics", "nothing is asked for", "Ask for a statistic or a functional");
   }

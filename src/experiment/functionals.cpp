@@ -135,6 +135,9 @@ void add_built_in(SweepCell& cell, const Spec& spec, const WantedFunctional& wan
         fmt::format("level + Y is about {:.3g}, so its exponential is out of range", plain),
         "Give the level as a logarithm");
   }
+  // Not far below the highest, so that no exponential overflows.
+  const double centre = reduction.functionals.empty() ? plain : reduction.centre;
+  reduction.centre = underlying.exponential ? std::max(centre, plain - 40) : centre;
   const double typical = underlying.exponential ? std::exp(plain) : plain;
   const double spread = marginal.unit() * (underlying.exponential ? typical : 1);
   const double unit = functional.rule == PathRule::passage        ? 1

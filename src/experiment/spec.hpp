@@ -5,10 +5,10 @@
 #include <string>
 #include <vector>
 
+#include "backends/functional.hpp"
 #include "carmats/experiment.hpp"
 #include "carmats/version.hpp"
 #include "io/json.hpp"
-#include "kernels/observe.hpp"
 
 namespace carmats {
 

@@ -81,17 +81,12 @@ Schedule Job::plan(const Demand& demand) {
 Job::Job(const Settings& given, const GpuSystem& gpus, const Demand& demand)
     : Request(given), process(exact_process_on_grid(with_grid(model))), schedule(plan(demand)) {
   if (!run.seed) run.seed = random_seed();
-  const Blueprint blueprint{&model,    &process.dynamics(), &schedule,
-                            *run.seed, double_precision,    *run.threads};
+  may_fall_back_ = run.backend == BackendKind::automatic;
   std::vector<int> devices;
   if (run.backend == BackendKind::automatic || run.backend == BackendKind::cuda) {
     devices = choose_gpus(gpus, run, backend_reason, warnings);
     run.backend = devices.empty() ? BackendKind::cpu : BackendKind::cuda;
   }
-  backend = run.backend == BackendKind::cuda  ? gpus.make(blueprint, devices)
-            : run.backend == BackendKind::cpu ? make_cpu_backend(blueprint)
-                                              : make_reference_backend(blueprint);
-
   write_method(model, method, settings);
   settings.paths = run.paths;
   settings.first_path = run.first_path;
@@ -100,6 +95,35 @@ Job::Job(const Settings& given, const GpuSystem& gpus, const Demand& demand)
   settings.threads = run.threads;
   settings.backend = name_of(run.backend);
   if (!devices.empty()) settings.devices.assign(devices.begin(), devices.end());
+
+  on_gpu_if_it_fits([&] {
+    backend = run.backend == BackendKind::cuda  ? gpus.make(blueprint(), devices)
+              : run.backend == BackendKind::cpu ? make_cpu_backend(blueprint())
+                                                : make_reference_backend(blueprint());
+    if (!demand.questions) backend->require_room(nullptr);
+  });
+}
+
+Blueprint Job::blueprint() const {
+  return {&model, &process.dynamics(), &schedule, *run.seed, double_precision, *run.threads};
+}
+
+void Job::make_room_for(const Reduction& reduction) {
+  on_gpu_if_it_fits([&] { backend->require_room(&reduction); });
+}
+
+void Job::on_gpu_if_it_fits(const std::function<void()>& attempt) {
+  try {
+    attempt();
+  } catch (const GpuMemoryError& error) {
+    if (!may_fall_back_) throw;
+    backend_reason = error.cause;
+    warnings.push_back(error.cause + ", so the CPU runs this job");
+    run.backend = BackendKind::cpu;
+    settings.backend = name_of(run.backend);
+    settings.devices.clear();
+    backend = make_cpu_backend(blueprint());
+  }
 }
 
 }  // namespace carmats

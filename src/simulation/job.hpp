@@ -20,6 +20,9 @@ struct Job : Request {
   Job& operator=(const Job&) = delete;
   ~Job() = default;
 
+  /// Under `auto`, moves to the CPU if a GPU has too little memory for it.
+  void make_room_for(const Reduction& reduction);
+
   ExactProcess process;
   Method method;
   std::vector<std::string> warnings;
@@ -31,6 +34,10 @@ struct Job : Request {
  private:
   /// Sets the members before the schedule.
   Schedule plan(const Demand& demand);
+  [[nodiscard]] Blueprint blueprint() const;
+  void on_gpu_if_it_fits(const std::function<void()>& attempt);
+
+  bool may_fall_back_ = false;
 };
 
 /// Fills in the keys that make a later job take the same method.

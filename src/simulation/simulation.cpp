@@ -21,6 +21,14 @@ void check_range(std::uint64_t first_path, std::uint64_t paths) {
 }
 
 template <class Real>
+void check_finite(const Job& job, std::span<const Real> values) {
+  if (job.model.driver.tail_index() < 1 &&
+      !std::all_of(values.begin(), values.end(), [](Real value) { return std::isfinite(value); })) {
+    throw overflow_error();
+  }
+}
+
+template <class Real>
 void generate_checked(const Job& job, std::uint64_t first_path, std::span<Real> values,
                       const Progress& progress) {
   const std::size_t length = job.backend->blueprint().path_length();
@@ -35,31 +43,20 @@ void generate_checked(const Job& job, std::uint64_t first_path, std::span<Real> 
   check_range(first_path, values.size() / length);
   if (values.empty()) return;
   job.backend->generate({first_path, values.size() / length}, values.data(), progress);
-  if (job.model.driver.tail_index() < 1 &&
-      !std::all_of(values.begin(), values.end(), [](Real value) { return std::isfinite(value); })) {
-    throw AccuracyError(
-        "a jump overflowed, as the tail is so heavy. Use precision = double, or raise beta.");
-  }
+  check_finite<Real>(job, values);
 }
 
 template <class Real>
 void stream_batches(const Job& job, std::span<const Real> Batch::*member,
                     const std::function<void(const Batch&)>& consume, const Progress& progress) {
-  const std::uint64_t paths = *job.settings.paths;
-  const std::uint64_t most = std::min(paths, job.backend->batch_paths());
   const std::size_t length = job.backend->blueprint().path_length();
-  const auto buffer = std::make_unique_for_overwrite<Real[]>(most * length);
-  const auto share = [&](std::uint64_t done) {
-    return static_cast<double>(done) / static_cast<double>(paths);
-  };
-  for (std::uint64_t done = 0; done < paths; done += most) {
-    Batch batch{*job.settings.first_path + done, std::min(most, paths - done), {}, {}};
-    const std::span<Real> values(buffer.get(), batch.paths * length);
-    generate_checked(job, batch.first_path, values,
-                     part_of(progress, share(done), share(done + batch.paths)));
-    batch.*member = values;
+  const auto pass_on = [&](PathRange paths, const void* values) {
+    Batch batch{paths.first, paths.count, {}, {}};
+    batch.*member = {static_cast<const Real*>(values), paths.count * length};
+    check_finite(job, batch.*member);
     consume(batch);
-  }
+  };
+  job.backend->stream({*job.settings.first_path, *job.settings.paths}, pass_on, progress);
   if (progress && !progress(1)) throw Interrupted();
 }
 

@@ -1,6 +1,7 @@
+#include <random>
+
 #include "experiment/cell.hpp"
 #include "io/toml.hpp"
-#include "tests/backends/cuda/gpus.hpp"
 #include "tests/helpers/exact_models.hpp"
 #include "tests/helpers/varied_models.hpp"
 #include "verify/checks.hpp"
@@ -11,12 +12,12 @@ namespace {
 class CudaBackend : public testing::Test {
  protected:
   void SetUp() override {
-    if (std::string reason; gpus_under_test().count(reason) == 0) GTEST_SKIP() << reason;
+    if (std::string reason; cuda_system().count(reason) == 0) GTEST_SKIP() << reason;
   }
 
   static Simulation on_gpu(Settings settings) {
     settings.backend = "cuda";
-    return Simulation(std::make_shared<Job>(settings, gpus_under_test()));
+    return Simulation(settings);
   }
 };
 
@@ -30,6 +31,37 @@ TEST_F(CudaBackend, AgreesWithTheReference) {
   }
 }
 
+// Each order of the small route and the next, over lengths around the ends of runs and chunks.
+TEST_F(CudaBackend, EveryTeamAgreesWithTheReference) {
+  std::mt19937 random(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp)
+  for (const std::uint64_t steps : {1, 3, 5, 17, 31, 32, 65, 97, 300, 1100, 4200}) {
+    for (std::size_t order = 0; order <= 5; ++order) {
+      const bool single = random() % 3 > 0;
+      Settings settings{.driver = "cts",
+                        .alpha = order % 2 == 0 ? 0.6 : 1.5,
+                        .lambda_minus = 2,
+                        .ar = spread_roots(order),
+                        .n = std::array{3, 50, 900}.at(random() % 3),
+                        .horizon = 2,
+                        .steps = steps,
+                        .paths = steps < 100 ? 35 : 3,
+                        .first_path = random(),
+                        .seed = random(),
+                        .precision = single ? "single" : "double"};
+      if (order > 0) settings.kappa = 2;
+      if (order < 2 && random() % 2 == 0) settings.n = std::nullopt, settings.scheme = "table";
+      EXPECT_LT(path_error(on_gpu(settings), settings), single ? 1e-4 : 1e-9)
+          << settings_to_json(settings);
+    }
+  }
+}
+
+TEST_F(CudaBackend, LongSeriesAgreeWithTheReference) {
+  for (const Settings& settings : long_series_models()) {
+    EXPECT_LT(path_error(on_gpu(settings), settings), 1e-4) << settings_to_json(settings);
+  }
+}
+
 TEST_F(CudaBackend, OneLongPathAgreesWithTheReference) {
   const Settings slow{.driver = "cts",
                       .alpha = 1.5,
@@ -39,8 +71,11 @@ TEST_F(CudaBackend, OneLongPathAgreesWithTheReference) {
                       .paths = 1,
                       .seed = 2};
   Settings rough = slow;
-  rough.times = rough_times(11'000);
-  for (const Settings& settings : {with_grid(slow, 150, 15'037), rough}) {
+  rough.times = rough_times(35'000);
+  // Until here each group begins at the time before it, and no segment can.
+  rough.times.insert(rough.times.begin() + 9000, 3, rough.times[9000]);
+  for (const Settings& settings :
+       {with_grid(slow, 150, 15'037), with_grid(slow, 400, 40'037), rough}) {
     EXPECT_LT(path_error(on_gpu(settings), settings), 1e-4);
   }
   const std::vector<double> values = on_gpu(rough).values();
@@ -60,25 +95,33 @@ TEST_F(CudaBackend, APathDependsOnNeitherBatchNorDevices) {
 }
 
 TEST_F(CudaBackend, FollowsTheExactLaws) {
+  const bool simulated = on_gpu(varied_models()[0]).device().starts_with("ptxsim");
+  const std::uint64_t paths = simulated ? 2000 : 100'000;
   for (const Json& exact : exact_models()) {
-    Settings settings = exact_model_settings(exact, affordable_paths());
+    Settings settings = exact_model_settings(exact, paths);
     // A bias of a tenth of a standard error cannot show.
-    settings.tolerance = std::max(1e-3, 0.1 / std::sqrt(static_cast<double>(affordable_paths())));
+    settings.tolerance = std::max(1e-3, 0.1 / std::sqrt(static_cast<double>(paths)));
     expect_exact_law(samples_of(on_gpu(settings)), exact);
   }
 }
 
-TEST_F(CudaBackend, ReducesOnTheDeviceAsTheHostWould) {
-  const Spec spec(parse_toml("test", R"(
-    driver = "tss"
+/// Every kind of statistic and track, on the given grid.
+void expect_the_reduction_of_the_host(const std::string& keys, std::uint64_t paths) {
+  const Spec spec(parse_toml("test", keys + R"(
+    driver = "cts"
     alpha = 0.5
-    ar = [3, 2]
-    horizon = 1
-    steps = 40
+    lambda = 9
     seed = 1
-    functionals = [{ kind = "maximum" }, { kind = "strip_call", strike = 1 }]
+    backend = "cuda"
+    functionals = [{ kind = "maximum" }, { kind = "minimum", every = 0.25 },
+                   { kind = "strip_call", strike = [1, 1.1] }, { kind = "asian_put", strike = 1 },
+                   { kind = "put", strike = 1, to = 0.5 }, { kind = "first_passage", barrier = 1.2 },
+                   { kind = "passage_time", barrier = 1.1 }]
+    [underlying]
+    exponential = true
+    rate = 0.1
     [statistics]
-    times = [0, 0.5]
+    times = [0.75, 0, 0.5]
     moments = ["kurtosis"]
     quantiles = [0.5]
     histogram = 5
@@ -87,24 +130,42 @@ TEST_F(CudaBackend, ReducesOnTheDeviceAsTheHostWould) {
     keep_samples = true)"),
                   {});
   const SweepCell cell(spec, spec.settings(0, 0), SweepCell::Use::run);
-  Settings settings = cell.job().settings;
-  settings.backend = "cuda";
-  const Job job(settings, gpus_under_test());
-  const Tally device = job.backend->reduce({3, 1700}, cell.reduction(), {});
-  const Tally host = job.backend->Backend::reduce({3, 1700}, cell.reduction(), {});
-  EXPECT_EQ(device.paths, 1700U);
+  const Backend& backend = *cell.job().backend;
+  const Tally device = backend.reduce({3, paths}, cell.reduction(), {});
+  const Tally host = backend.Backend::reduce({3, paths}, cell.reduction(), {});
+  // The two add a path's fixings in different orders.
+  const double limit = cell.job().double_precision ? 1e-12 : 1e-5;
+  EXPECT_EQ(device.paths, paths);
   EXPECT_TRUE(device.counts == host.counts);
-  // A GPU fuses multiplies and adds.
-  EXPECT_LT(largest_gap(device.samples, host.samples), 1e-12);
-  for (std::size_t i = 0; i < host.sums.size(); ++i) {
-    const auto expected = static_cast<double>(host.sums[i].value());
-    EXPECT_NEAR(static_cast<double>(device.sums[i].value()), expected,
-                1e-10 * (1 + std::abs(expected)));
+  for (std::size_t i = 0; i < host.samples.size(); ++i) {
+    ASSERT_NEAR(device.samples.at(i), host.samples[i], limit * (1 + std::abs(host.samples[i])))
+        << keys;
   }
+  for (const PowerSums& sums : cell.reduction().power_sums) {
+    for (std::size_t i = sums.first_sum; i < sums.first_sum + sums.powers; ++i) {
+      const auto expected = static_cast<double>(host.sums[i].value());
+      EXPECT_NEAR(static_cast<double>(device.sums[i].value()), expected,
+                  (sums.first.is_functional ? 100 * limit : 1e-10) * (1 + std::abs(expected)))
+          << keys;
+    }
+  }
+  Settings alone = cell.job().settings;
+  alone.devices = {0};
+  const SweepCell on_one(spec, alone, SweepCell::Use::run);
+  EXPECT_TRUE(on_one.job().backend->reduce({3, paths}, on_one.reduction(), {}).to_bytes() ==
+              device.to_bytes());
+}
+
+TEST_F(CudaBackend, ReducesAsTheHostWouldAndAlikeOnAnyNumberOfDevices) {
+  expect_the_reduction_of_the_host("ar = [3, 2]\nn = 9\nhorizon = 1\nsteps = 40", 700);
+  expect_the_reduction_of_the_host("horizon = 1\nsteps = 4", 700);
+  expect_the_reduction_of_the_host("horizon = 1\nsteps = 200\nprecision = 'double'", 300);
+  expect_the_reduction_of_the_host("ar = [1]\nn = 9\ntimes = [0, 0.25, 0.3, 0.5, 0.75, 1]", 300);
+  expect_the_reduction_of_the_host("ar = [1]\nn = 9\nhorizon = 1\nsteps = 33000", 5);
 }
 
 TEST_F(CudaBackend, AutoTakesItAndCanLeaveValuesThere) {
-  const Simulation simulation(std::make_shared<Job>(varied_models()[0], gpus_under_test()));
+  const Simulation simulation(varied_models()[0]);
   EXPECT_EQ(simulation.settings().backend, "cuda") << simulation.backend_reason();
   EXPECT_NE(simulation.generate_on_device(0, 2).data, nullptr);
 }

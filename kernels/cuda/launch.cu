@@ -1,0 +1,75 @@
+#include <thrust/execution_policy.h>
+#include <thrust/transform_reduce.h>
+
+#include <cuda/std/functional>
+
+#include "kernels/cuda/paths.cuh"
+
+namespace carmats::gpu {
+namespace {
+
+unsigned blocks_for(std::uint64_t threads, unsigned block = kBlockThreads) {
+  return static_cast<unsigned>((threads + block - 1) / block);
+}
+
+template <class Real, std::uint32_t kStates = kMostSmallStates<Real>>
+void launch_paths(const Batch<Real>& batch, bool finds_ends, cudaStream_t stream) {
+  const Teams& teams = batch.device.teams;
+  if constexpr (kStates > 0) {
+    if (teams.small_states < kStates) {
+      return launch_paths<Real, kStates - 1>(batch, finds_ends, stream);
+    }
+  }
+  const std::uint64_t items = (batch.device.segments - (finds_ends ? 1 : 0)) * batch.paths;
+  const std::size_t shared = teams.block_threads / kWarp * teams.warp_numbers * sizeof(Real);
+  make_paths<Real, kStates><<<blocks_for(items << teams.lane_bits, teams.block_threads),
+                              teams.block_threads, shared, stream>>>(batch, finds_ends);
+}
+
+struct IsFinite {
+  template <class Real>
+  __device__ bool operator()(Real value) const {
+    return isfinite(value);
+  }
+};
+
+}  // namespace
+
+template <class Real>
+void launch(const Batch<Real>& batch, cudaStream_t stream) {
+  const DevicePlan<Real>& device = batch.device;
+  const std::uint64_t paths = batch.paths;
+  if (device.plan.has_lone_draw && batch.values != nullptr) {
+    const unsigned sheets =
+        blocks_for(batch.first_path % stream::kSheetPaths + paths, stream::kSheetPaths);
+    draw_sheets<<<blocks_for(sheets * stream::kSheetPaths / 4), kBlockThreads, 0, stream>>>(batch);
+    return;
+  }
+  if (device.slicing.per_path > 0) {
+    draw_slices<<<blocks_for(paths * device.slicing.per_path), kBlockThreads, 0, stream>>>(batch);
+  }
+  if (device.segments > 1) {
+    launch_paths(batch, true, stream);
+    chain_segments<<<batch.paths, kWarp, 0, stream>>>(batch);
+  }
+  launch_paths(batch, false, stream);
+  if (batch.values != nullptr) return;
+  const Observation<Real>& wanted = batch.observation;
+  const std::uint64_t late =
+      std::uint64_t{blocks_for(paths, wanted.late_pooled_paths)} * wanted.late_sums.count +
+      paths * wanted.samples.count;
+  if (late > 0) finish_paths<<<blocks_for(late), kBlockThreads, 0, stream>>>(batch);
+}
+
+template <class Real>
+bool all_finite(const Real* values, std::size_t count, cudaStream_t stream) {
+  return thrust::transform_reduce(thrust::cuda::par.on(stream), values, values + count, IsFinite{},
+                                  true, cuda::std::logical_and<bool>{});
+}
+
+template void launch(const Batch<float>&, cudaStream_t);
+template void launch(const Batch<double>&, cudaStream_t);
+template bool all_finite(const float*, std::size_t, cudaStream_t);
+template bool all_finite(const double*, std::size_t, cudaStream_t);
+
+}  // namespace carmats::gpu

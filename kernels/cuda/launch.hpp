@@ -1,0 +1,137 @@
+#pragma once
+
+#include <cuda_runtime_api.h>
+
+#include <cstdint>
+
+#include "kernels/observe.hpp"
+#include "kernels/plan_view.hpp"
+#include "kernels/tracks.hpp"
+
+/// What the host tells the kernels (docs/method.md).
+///
+/// A team of lanes takes one segment of one path, a chunk of steps at a time. It draws what each
+/// step adds to the state, moves the state, and stores or observes the values, all in shared
+/// memory. Sums have a fixed order or are whole numbers, so results are deterministic.
+namespace carmats::gpu {
+
+inline constexpr std::uint32_t kWarpBits = 5;
+inline constexpr std::uint32_t kWarp = 1U << kWarpBits;
+inline constexpr std::uint32_t kBlockThreads = 128;
+
+/// The small route keeps the state in registers. It serves one output on a regular grid.
+template <class Real>
+inline constexpr std::uint32_t kMostSmallStates = 16 / sizeof(Real);
+
+/// The consecutive steps that a lane takes there: a warp's share of 64 KB is 4 KB.
+template <class Real>
+constexpr std::uint32_t small_run(std::uint32_t states) {
+  return states * sizeof(Real) <= 8 ? 16 : 8;
+}
+
+/// The matrices of the small route, for the step Δ.
+template <class Real>
+struct SmallMatrices {
+  static constexpr std::uint32_t kSide = kMostSmallStates<Real>;
+  using Matrix = Real[kSide][kSide];
+
+  Matrix change;            ///< e^(AΔ) - I
+  Matrix leaps[kWarpBits];  ///< The same for the runs of 1, 2, 4, ... lanes.
+  Real readout[kSide];
+  Real tails[16][kSide];  ///< C e^(AΔ (k + 1))
+};
+
+struct Teams {
+  std::uint32_t small_states;  ///< 0 on the general route.
+  std::uint32_t lane_bits;
+  std::uint32_t chunk_steps;
+  std::uint32_t warp_numbers;  ///< Of shared memory.
+  std::uint32_t block_threads;
+};
+
+/// On the general route a team's numbers lie apart by these, which avoids bank conflicts.
+constexpr std::uint32_t general_row(std::uint32_t lane_bits, std::uint32_t outputs) {
+  return stream::kGroupSteps * outputs + (1U << lane_bits);
+}
+constexpr std::uint32_t general_plane(std::uint32_t lane_bits) {
+  return (kWarp >> lane_bits) * general_row(lane_bits, 1) + 1;
+}
+
+/// A thread's share of a heavy step: the bands first_band, first_band + stride, ... of some cells.
+struct Slice {
+  std::uint32_t first_cell;  ///< Within its kind.
+  std::uint32_t end_cell;
+  std::uint32_t first_band;
+  std::uint32_t stride;
+};
+
+/// Heavy steps are drawn beforehand, by many threads each. Other kinds have no slices.
+struct Slicing {
+  const Slice* slices;
+  const std::uint32_t* first_of_kind;  ///< One more than there are kinds.
+  const std::uint32_t* before_step;    ///< Null for a regular grid.
+  std::uint32_t per_path;
+};
+
+template <class Real>
+struct DevicePlan {
+  PlanView<Real> plan;
+  PhiloxKeys keys;
+  Teams teams;
+  Slicing slicing;
+  const Real* changes;
+  const Real* drifts;
+  const Real* readout;
+  const Real* offsets;  ///< May be null.
+  std::uint32_t segments;
+  const std::uint32_t* segment_starts;  ///< One more than there are segments.
+  const Real* segment_changes;          ///< One for all on a regular grid.
+  SmallMatrices<Real> small;
+};
+
+template <class T>
+struct List {
+  const T* items;
+  std::uint32_t count;
+};
+
+/// Statistics of single values are taken on the way, in the order of their offsets. The late ones
+/// wait for the path's end; their values are numbered as the stops of the first track.
+template <class Real>
+struct Observation {
+  TrackView<Real> tracks;
+  PayoffView payoffs;
+  List<PowerSums> sums;
+  List<Counts> counts;
+  List<PowerSums> late_sums;
+  List<Standardised> samples;
+  std::uint32_t pooled_paths;  ///< Summed before they are added atomically; a power of two.
+  std::uint32_t late_pooled_paths;
+
+  double* totals;  ///< By segment, track and path.
+  Real* kept;      ///< By value and path.
+  std::int64_t* digits;
+  std::uint64_t* bins;
+  double* sample_values;  ///< By path and sample.
+};
+
+template <class Real>
+struct Batch {
+  DevicePlan<Real> device;
+  std::uint64_t first_path;
+  std::uint32_t paths;
+  Real* slice_sums;    ///< By slice, state and path.
+  Real* segment_ends;  ///< By segment, path and state.
+  Real* values;        ///< Null to observe. There are fewer than 2^32.
+  Observation<Real> observation;
+};
+
+/// Queues every kernel of a batch.
+template <class Real>
+void launch(const Batch<Real>& batch, cudaStream_t stream);
+
+/// Waits for the stream.
+template <class Real>
+bool all_finite(const Real* values, std::size_t count, cudaStream_t stream);
+
+}  // namespace carmats::gpu

@@ -1,0 +1,189 @@
+#pragma once
+
+#include "kernels/cuda/team.cuh"
+
+/// Reduces values where they were made.
+namespace carmats::gpu {
+
+/// Whole numbers add up the same in any order, so atomics keep the result deterministic.
+template <class Whole>
+CARMATS_DEVICE void add_atomically(Whole* sum, std::int64_t term) {
+  atomicAdd(reinterpret_cast<unsigned long long*>(sum), static_cast<unsigned long long>(term));
+}
+
+template <class Read>
+CARMATS_DEVICE void add_powers(std::int64_t* all_digits, const PowerSums& wanted,
+                               std::uint32_t first_path, std::uint32_t end, const Read& read) {
+  sum_powers(wanted, first_path, end, read, [&](std::size_t index, double sum) {
+    digits::split(sum, [&](int digit, std::int32_t units) {
+      add_atomically(all_digits + index * digits::kCount + digit, units);
+    });
+  });
+}
+
+/// The first of `count` ordered items whose offset is at least `least`.
+template <class OffsetOf>
+CARMATS_DEVICE std::uint32_t first_from(std::uint32_t count, std::uint32_t least,
+                                        const OffsetOf& offset_of) {
+  std::uint32_t first = 0;
+  while (count > 0) {
+    const std::uint32_t half = count / 2;
+    const bool before = offset_of(first + half) < least;
+    first += before ? half + 1 : 0;
+    count = before ? count - half - 1 : half;
+  }
+  return first;
+}
+
+/// One team's chunk of values.
+template <class Real, std::uint32_t kStates>
+struct ChunkObserver {
+  const Batch<Real>& batch;
+  const Tile<Real, kStates>& tile;
+  std::uint32_t segment;
+  std::uint32_t column;  ///< Past the batch for a spare team.
+  std::uint32_t begin;   ///< Offsets within the path.
+  std::uint32_t end;
+
+  CARMATS_DEVICE void observe() const {
+    const Observation<Real>& wanted = batch.observation;
+    if (wanted.sums.count > 0) add_sums();
+    if (wanted.counts.count > 0 && column < batch.paths) add_counts();
+    for (std::uint32_t index = 0; index < wanted.tracks.count; ++index) follow(index);
+  }
+
+ private:
+  /// The teams of a pool share out the sums, and each sum takes the pool's paths.
+  CARMATS_DEVICE void add_sums() const {
+    const Observation<Real>& wanted = batch.observation;
+    const std::uint32_t bits = tile.team().bits;
+    const std::uint32_t pool = wanted.pooled_paths << bits;
+    const std::uint32_t first_thread = threadIdx.x & ~(pool - 1);
+    const std::uint32_t first_path = column & ~(wanted.pooled_paths - 1);
+    const std::uint32_t paths =
+        first_path < batch.paths ? min(wanted.pooled_paths, batch.paths - first_path) : 0;
+    const auto offset_of = [&](std::uint32_t i) { return wanted.sums.items[i].first.index; };
+    const auto read = [&](const Standardised& of, std::uint32_t path) -> double {
+      return tile.value(static_cast<std::uint32_t>(of.index) - begin,
+                        first_thread + (path << bits));
+    };
+    pool > kWarp ? __syncthreads() : __syncwarp();
+    for (std::uint32_t i =
+             first_from(wanted.sums.count, begin, offset_of) + threadIdx.x - first_thread;
+         i < wanted.sums.count && offset_of(i) < end; i += pool) {
+      PowerSums sums = wanted.sums.items[i];
+      sums.is_product = false;
+      add_powers(wanted.digits, sums, 0, paths, read);
+    }
+    pool > kWarp ? __syncthreads() : __syncwarp();
+  }
+
+  CARMATS_DEVICE void add_counts() const {
+    const List<Counts>& all = batch.observation.counts;
+    const auto offset_of = [&](std::uint32_t i) { return all.items[i].value.index; };
+    for (std::uint32_t i = first_from(all.count, begin, offset_of) + tile.team().lane();
+         i < all.count && offset_of(i) < end; i += tile.team().size()) {
+      const Real value = tile.value(static_cast<std::uint32_t>(offset_of(i)) - begin);
+      add_atomically(batch.observation.bins + all.items[i].bin(value), 1);
+    }
+  }
+
+  /// Calls visit(stop, value) for this lane's share of the track's stops in the chunk.
+  template <class Visit>
+  CARMATS_DEVICE void for_each_stop(std::uint32_t first, std::uint32_t last,
+                                    const Visit& visit) const {
+    const std::uint32_t* offsets = batch.observation.tracks.offsets;
+    for (std::uint32_t stop = first + tile.team().lane(); stop < last; stop += tile.team().size()) {
+      visit(stop, tile.value(offsets[stop] - begin));
+    }
+  }
+
+  template <Fold kFold>
+  [[nodiscard]] CARMATS_DEVICE Real fold(const Track<Real>& track, std::uint32_t first,
+                                         std::uint32_t last) const {
+    const TrackView<Real>& view = batch.observation.tracks;
+    const Folder<DeviceOps<Real>> folder(track);
+    Real part = track.start();
+    for_each_stop(first, last, [&](std::uint32_t stop, Real value) {
+      part = folder.template next<kFold>(part, value + view.shifts[stop], view.weights[stop]);
+    });
+    return part;
+  }
+
+  /// The track's first stop at or after an offset.
+  [[nodiscard]] CARMATS_DEVICE std::uint32_t stop_from(const Track<Real>& track,
+                                                       std::uint32_t offset) const {
+    const std::uint32_t* offsets = batch.observation.tracks.offsets + track.first_stop;
+    const std::uint32_t lowest = offsets[0];
+    const bool is_dense = offsets[track.stops - 1] - lowest + 1 == track.stops;
+    return track.first_stop + (is_dense ? min(track.stops, max(offset, lowest) - lowest)
+                                        : first_from(track.stops, offset,
+                                                     [&](std::uint32_t i) { return offsets[i]; }));
+  }
+
+  CARMATS_DEVICE void follow(std::uint32_t index) const {
+    const Observation<Real>& wanted = batch.observation;
+    const Track<Real> track = wanted.tracks.tracks[index];
+    const bool is_wanted = column < batch.paths && begin < end;
+    const std::uint32_t first = stop_from(track, begin);
+    const std::uint32_t last = is_wanted ? stop_from(track, end) : first;
+    if (track.fold == Fold::keep) {
+      return for_each_stop(first, last, [&](std::uint64_t stop, Real value) {
+        wanted.kept[stop * batch.paths + column] = value;
+      });
+    }
+    if (track.fold == Fold::exponentiate) {
+      __syncwarp();
+      for_each_stop(first, last, [&](std::uint32_t stop, Real& value) {
+        value = Folder<DeviceOps<Real>>::exponential(value + wanted.tracks.shifts[stop]);
+      });
+      return __syncwarp();
+    }
+    const Real own = track.fold == Fold::sum       ? fold<Fold::sum>(track, first, last)
+                     : track.fold == Fold::strip   ? fold<Fold::strip>(track, first, last)
+                     : track.fold == Fold::maximum ? fold<Fold::maximum>(track, first, last)
+                                                   : fold<Fold::passage>(track, first, last);
+    const double part =
+        tile.team().reduce(own, [&](Real left, Real right) { return track.combine(left, right); });
+    if (!is_wanted || tile.team().lane() > 0) return;
+    double& total =
+        wanted
+            .totals[(std::uint64_t{segment} * wanted.tracks.count + index) * batch.paths + column];
+    const bool is_first = begin == batch.device.segment_starts[segment] * tile.outputs();
+    total = is_first ? part : track.combine(total, part);
+  }
+};
+
+/// What must wait for whole paths: a thread for each sum and pool of paths, and then one for each
+/// sample and path.
+template <class Real>
+__global__ void __launch_bounds__(kBlockThreads, 4)
+    finish_paths(const __grid_constant__ Batch<Real> batch) {
+  const Observation<Real>& wanted = batch.observation;
+  const auto read = [&](const Standardised& of, std::uint32_t path) -> double {
+    if (!of.is_functional) return wanted.kept[of.index * batch.paths + path];
+    return wanted.payoffs.template value<Real>(of.index, [&](std::uint32_t track) {
+      const double* part = wanted.totals + std::uint64_t{track} * batch.paths + path;
+      double total = *part;
+      for (std::uint32_t segment = 1; segment < batch.device.segments; ++segment) {
+        part += std::uint64_t{wanted.tracks.count} * batch.paths;
+        total = wanted.tracks.tracks[track].combine(total, *part);
+      }
+      return total;
+    });
+  };
+  const std::uint32_t pooled = wanted.late_pooled_paths;
+  const std::uint32_t pools = (batch.paths + pooled - 1) / pooled;
+  std::uint32_t thread = blockIdx.x * kBlockThreads + threadIdx.x;
+  if (thread < pools * wanted.late_sums.count) {
+    const std::uint32_t first = thread % pools * pooled;
+    return add_powers(wanted.digits, wanted.late_sums.items[thread / pools], first,
+                      min(batch.paths, first + pooled), read);
+  }
+  thread -= pools * wanted.late_sums.count;
+  if (thread >= batch.paths * wanted.samples.count) return;
+  const Standardised& sample = wanted.samples.items[thread % wanted.samples.count];
+  wanted.sample_values[thread] = sample(read(sample, thread / wanted.samples.count));
+}
+
+}  // namespace carmats::gpu

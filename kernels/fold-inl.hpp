@@ -1,0 +1,47 @@
+// One stop of a track, written once for the GPU and every CPU instruction set.
+#if defined(CARMATS_FOLD_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef CARMATS_FOLD_INL
+#undef CARMATS_FOLD_INL
+#else
+#define CARMATS_FOLD_INL
+#endif
+
+#include "kernels/elementary-inl.hpp"
+
+namespace carmats::CARMATS_TARGET {
+
+template <class Ops>
+class Folder {
+ public:
+  using Math = Elementary<Ops>;
+  using Value = typename Ops::Value;
+
+  CARMATS_SHARED explicit Folder(const Track<typename Ops::Real>& track)
+      : sign_(Ops::splat(track.sign)), threshold_(Ops::splat(track.threshold)) {}
+
+  template <Fold kFold>
+  [[nodiscard]] CARMATS_SHARED Value next(Value total, Value z, Value weight) const {
+    const Value zero = Math::constant(0);
+    if constexpr (kFold == Fold::sum) return Ops::fma(weight, z, total);
+    if constexpr (kFold == Fold::maximum) return Ops::max(total, sign_ * z);
+    const Value excess = sign_ * z - threshold_;
+    if constexpr (kFold == Fold::strip) {
+      return Ops::fma(weight, Ops::select(excess < zero, zero, excess), total);
+    }
+    return Ops::max(total, Ops::select(excess < zero, zero, weight));
+  }
+
+  static CARMATS_SHARED Value exponential(Value z) {
+    const Value bits = z * Math::constant(1.4426950408889634);
+    const Value top = Math::constant(Math::kBias + 1);
+    return Math::power(Ops::select(bits > top, top, bits));
+  }
+
+ private:
+  Value sign_;
+  Value threshold_;
+};
+
+}  // namespace carmats::CARMATS_TARGET
+
+#endif

@@ -1,0 +1,175 @@
+#!/usr/bin/env python3
+"""Runs the compiled kernels on ptxsim, and prints the table of docs/performance.md.
+
+It needs the build that scripts/test leaves. It fails if a count is above its target.
+"""
+
+import argparse
+import dataclasses
+import json
+import os
+import pathlib
+import re
+import subprocess
+import sys
+import tempfile
+
+import machine_count
+
+EXAMPLES = pathlib.Path(__file__).resolve().parents[1] / "examples"
+ARCHITECTURES = (75, 80, 90, 100, 120)
+CARMA = "--ar 3,2 --ma 3,1"
+FINE = "--horizon 100 --steps 10000"
+HEAVY = f"{CARMA} --n 10000 --kappa 0 --horizon 10 --steps 10 --paths 64"
+ORDER_8 = "--ar 15,96.25,346.5,764.9,1060,899.5,427.3,86.9"
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    name: str
+    command: str
+    units: float  # The jumps, values or path steps that it makes.
+    most_slots: float | None = None
+    most_bytes: float | None = None
+
+
+CASES = (
+    Case("A jump: `tss`, n = 10,000", f"simulate --driver tss --alpha 0.8 {HEAVY}", 6.4e6, 110),
+    Case("The same, `cts`", f"simulate --driver cts --alpha 1.4 {HEAVY}", 6.4e6, 125),
+    Case("A value: `paper.toml`", "simulate {examples}/paper.toml --paths 64", 64e4, 100, 6),
+    Case(
+        "With the Gaussian term: `cts`, n = 20",
+        f"simulate --driver cts --alpha 1.4 --n 20 {CARMA} {FINE} --paths 64",
+        64e4,
+        220,
+        6,
+    ),
+    Case("A path step: `power.toml`", "run {power}", 1024 * 365, 700, 1),
+    Case("The same by the series", "run {power} --scheme series", 1024 * 365),
+    Case(
+        "A value of the driver, from a table",
+        f"levy --driver cts --alpha 1.4 --scheme table {FINE} --paths 64",
+        64e4,
+        50,
+        6,
+    ),
+    Case(
+        "The same, one value a path",
+        "levy --driver cts --alpha 1.4 --scheme table --times 1 --paths 500000",
+        5e5,
+        50,
+        6,
+    ),
+    Case(
+        "A value of one path of a million steps",
+        "simulate {examples}/paper.toml --horizon 10000 --steps 1000000 --paths 1",
+        1e6,
+    ),
+    Case(
+        "General route: order 8",
+        f"simulate --driver tss --alpha 0.5 --n 30 {ORDER_8} {FINE} --paths 32",
+        32e4,
+    ),
+    Case("General route: two dimensions", "simulate {plane}", 64 * 4000),
+    Case(
+        "General route: irregular times",
+        f"simulate --driver tss --alpha 0.5 --p 2 --n 30 {CARMA} --times-file {{times}} --paths 64",
+        64 * 5000,
+    ),
+)
+
+PLANE = """
+alpha = 0.5
+rays = [{ direction = [1, 0], point = 2 }, { direction = [-1, 2], point = 1 }]
+ar_matrices = [[[3, 0.5], [0, 4]], [[2, 0], [1, 3]]]
+n = 30
+horizon = 20
+steps = 2000
+paths = 64
+"""
+
+
+def write_inputs(folder: pathlib.Path) -> dict[str, pathlib.Path]:
+    energy = EXAMPLES / "energy"
+    power = re.sub(r"target_standard_error.*", "", (energy / "power.toml").read_text())
+    texts = {
+        "power.toml": power.replace("20000", "1024"),
+        "level.csv": (energy / "level.csv").read_text(),
+        "plane.toml": PLANE,
+        "times.csv": "".join(f"{0.01 * (i + 0.9 * (i * i % 97) / 97)}\n" for i in range(5000)),
+    }
+    for name, text in texts.items():
+        (folder / name).write_text(text)
+    return {"examples": EXAMPLES} | {name.split(".")[0]: folder / name for name in texts}
+
+
+def registers(kernel: machine_count.Kernel, architecture: int) -> int:
+    command = ["ptxas", f"-arch=sm_{architecture}", "-v", "-e", kernel.entry, "-o", os.devnull]
+    report = subprocess.run([*command, kernel.ptx], check=True, capture_output=True, text=True)
+    return int(re.findall(r"Used (\d+) registers", report.stderr)[0])
+
+
+def with_target(value: float, target: float | None, digits: int) -> str:
+    return f"{value:.{digits}f}" + ("" if target is None else f" ({target:g})")
+
+
+def measure(case: Case, program: pathlib.Path, preload: pathlib.Path, verbose: bool) -> bool:
+    with tempfile.TemporaryDirectory() as name:
+        folder = pathlib.Path(name)
+        inputs = write_inputs(folder)
+        words = [word.format(**inputs) for word in case.command.split()]
+        output = folder / ("out" if words[0] == "run" else "out.npy")
+        environment = {
+            "LD_PRELOAD": str(preload),
+            "PTXSIM_PROFILE": str(folder / "profile"),
+            "PTXSIM_COUNTERS": str(folder / "counters"),
+        }
+        finished = subprocess.run(
+            [program, *words, "--backend", "cuda", "--seed", "1", "--output", output],
+            env=os.environ | environment,
+            capture_output=True,
+            text=True,
+        )
+        if finished.returncode != 0:
+            sys.exit(f"{case.name}: {finished.stderr}")
+        counters = json.loads((folder / "counters").read_text())
+        kernels = {
+            kernel: 32 * machine_count.machine_issues(kernel, 80) / case.units
+            for kernel in machine_count.read_profile(folder / "profile")
+        }
+        main = max(kernels, key=lambda kernel: kernels[kernel])
+        most_registers = max(registers(main, architecture) for architecture in ARCHITECTURES)
+    slots = sum(kernels.values())
+    total = counters["total"]
+    moved = 32 * (total["distinct_sectors_read"] + total["distinct_sectors_written"]) / case.units
+    shared = counters["host"].get("shared_bytes_of_a_warp", 0) if "paths" in main.name else 0
+    print(
+        f"| {case.name} | {with_target(slots, case.most_slots, 0)} "
+        f"| {with_target(moved, case.most_bytes, 2)} | {most_registers} | {shared} |",
+        flush=True,
+    )
+    for kernel in kernels if verbose else []:
+        print(f"{kernels[kernel]:10.1f}  {kernel.name[:100]}")
+    return slots <= (case.most_slots or slots) and moved <= (case.most_bytes or moved)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("build", type=pathlib.Path, nargs="?", default=pathlib.Path("build/test"))
+    parser.add_argument("--only", default="", help="the cases whose names hold this text")
+    parser.add_argument("--kernels", action="store_true", help="show each kernel's slots")
+    arguments = parser.parse_args()
+    build = arguments.build.resolve()
+    print("| Work | Slots (target) | Bytes (target) | Registers | Shared bytes a warp |")
+    print("|---|---|---|---|---|")
+    met = [
+        measure(case, build / "carmats", build / "libcarmats_simulated.so", arguments.kernels)
+        for case in CASES
+        if arguments.only in case.name
+    ]
+    if not all(met):
+        sys.exit("A count is above its target.")
+
+
+if __name__ == "__main__":
+    main()

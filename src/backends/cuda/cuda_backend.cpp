@@ -1,0 +1,215 @@
+#include <cstring>
+
+#include "backends/cuda/conveyor.hpp"
+#include "backends/cuda/reducer.hpp"
+#include "plan/plan.hpp"
+
+namespace carmats::gpu {
+namespace {
+
+template <class Real>
+class CudaBackend final : public Backend {
+ public:
+  CudaBackend(const Blueprint& blueprint, const std::vector<int>& numbers)
+      : Backend(blueprint), layout_(blueprint), plan_memory_(numbers.size()) {
+    const Plan<Real> plan(*blueprint.model, *blueprint.schedule, blueprint.seed);
+    for (const int number : numbers) {
+      Device& device = *devices_.emplace_back(Device::get(number));
+      plans_.push_back(upload(device, plan_memory_[plans_.size()],
+                              [&](const auto& place) { return describe(plan, place); }));
+      names_ += (names_.empty() ? "" : "; ") + device.name();
+    }
+  }
+
+  [[nodiscard]] std::string device() const override { return names_; }
+
+  void require_room(const Reduction* reduction) const override {
+    if (reduction == nullptr || !reduction->custom_functionals.empty()) {
+      const Conveyor conveyor(devices_, making_values({}), devices_.size());
+      return;
+    }
+    const Reducer<Real> reducer(*reduction, layout_);
+    const Conveyor conveyor(devices_, reducing(reducer, *reduction),
+                            devices_.size() * reduction->block_paths);
+  }
+
+  void fill(PathRange paths, void* values, Ticker& ticker) const override {
+    generate(paths, values, [&](double /*fraction*/) {
+      ticker.check();
+      return true;
+    });
+    ticker.add(static_cast<std::uint64_t>(blueprint().work(paths.count)));
+  }
+
+  void generate(PathRange paths, void* values, const Progress& progress) const override {
+    const std::size_t bytes = blueprint().path_bytes();
+    const auto copy_out = [&](PathRange batch, const void* made) {
+      std::memcpy(static_cast<std::byte*>(values) + (batch.first - paths.first) * bytes, made,
+                  batch.count * bytes);
+    };
+    stream(paths, copy_out, progress);
+  }
+
+  void stream(PathRange paths, const Consumer& consume, const Progress& progress) const override {
+    Conveyor(devices_, making_values(consume), paths.count).run(paths, progress);
+  }
+
+  [[nodiscard]] DeviceArray generate_on_device(PathRange paths,
+                                               const Progress& progress) const override {
+    Device& device = *devices_[0];
+    const std::size_t length = blueprint().path_length();
+    DeviceArray result{allocate(device.number(), paths.count * blueprint().path_bytes()),
+                       device.number()};
+    auto* values = static_cast<Real*>(result.data.get());
+    const auto aim = [&](Batch<Real>& batch, Packer& /*memory*/) {
+      batch.values = values + (batch.first_path - paths.first) * length;
+    };
+    BatchWork work = batch_work(1, aim, [](Batch<Real>& /*batch*/, Packer& /*memory*/) {});
+    work.work_per_path += 4 * static_cast<double>(length);  // Keeps a batch below 2^32 values.
+    Conveyor({devices_.data(), 1}, work, paths.count).run(paths, progress);
+    if (blueprint().model->driver.tail_index() >= 1) return result;
+    const DeviceScope scope(device.number());
+    if (!all_finite(values, paths.count * length, device.borrow()->stream)) throw overflow_error();
+    return result;
+  }
+
+  [[nodiscard]] Tally reduce(PathRange paths, const Reduction& wanted,
+                             const Progress& progress) const override {
+    if (!wanted.custom_functionals.empty()) return Backend::reduce(paths, wanted, progress);
+    const Reducer<Real> reducer(wanted, layout_);
+    std::vector<std::shared_ptr<void>> memory(devices_.size());
+    std::vector<Observation<Real>> views;
+    views.reserve(devices_.size());
+    for (const auto& device : devices_) {
+      views.push_back(upload(*device, memory[views.size()],
+                             [&](const auto& place) { return reducer.view(place); }));
+    }
+    Tally tally(wanted);
+    BatchWork work = reducing(reducer, wanted, views.data());
+    work.collect = [&](PathRange batch, std::byte* results) {
+      reducer.collect(results, batch.count, tally);
+    };
+    Conveyor(devices_, work, paths.count).run(paths, progress);
+    return tally;
+  }
+
+ private:
+  using Layer = std::function<void(Batch<Real>&, Packer&)>;
+
+  template <class Place>
+  [[nodiscard]] DevicePlan<Real> describe(const Plan<Real>& plan, const Place& place) const {
+    const Schedule& schedule = *blueprint().schedule;
+    const auto narrow = [&](const std::vector<double>& values) {
+      return place(std::vector<Real>(values.begin(), values.end()));
+    };
+    return {plan.view(place),
+            blueprint().seed,
+            layout_.teams,
+            {place(layout_.slices), place(layout_.first_slice_of_kind),
+             place(layout_.slices_before_step), layout_.slices_per_path},
+            narrow(schedule.changes),
+            narrow(schedule.drifts),
+            narrow(schedule.readout),
+            narrow(schedule.offsets),
+            layout_.segments(),
+            place(layout_.segment_starts),
+            place(layout_.segment_changes),
+            layout_.small};
+  }
+
+  /// The layers point a batch at its results, and at any scratch memory of their own.
+  [[nodiscard]] BatchWork batch_work(std::uint64_t unit, const Layer& results, const Layer& scratch,
+                                     const Observation<Real>* views = nullptr) const {
+    const auto lay_out = [=, this](Batch<Real>& batch, std::byte* base) {
+      const std::size_t states = std::size_t{batch.paths} * blueprint().schedule->states;
+      Packer memory(base);
+      results(batch, memory);
+      const std::size_t result_bytes = memory.bytes();
+      scratch(batch, memory);
+      batch.slice_sums = memory.take<Real>(states * layout_.slices_per_path);
+      batch.segment_ends = memory.take<Real>(states * (layout_.segments() - 1));
+      return BatchWork::Bytes{result_bytes, memory.bytes()};
+    };
+    const auto batch_of = [=, this](std::size_t device, PathRange paths) {
+      return Batch<Real>{plans_[device],
+                         paths.first,
+                         static_cast<std::uint32_t>(paths.count),
+                         nullptr,
+                         nullptr,
+                         nullptr,
+                         views != nullptr ? views[device] : Observation<Real>{}};
+    };
+    const auto bytes = [=](std::uint64_t paths) {
+      Batch<Real> batch = batch_of(0, {0, paths});
+      return lay_out(batch, nullptr);
+    };
+    const auto queue = [=](std::size_t device, PathRange paths, std::byte* memory,
+                           cudaStream_t stream) {
+      Batch<Real> batch = batch_of(device, paths);
+      const std::size_t result_bytes = lay_out(batch, memory).results;
+      if (views != nullptr) check(cudaMemsetAsync(memory, 0, result_bytes, stream), "clear memory");
+      launch(batch, stream);
+    };
+    return {unit, blueprint().work(1), bytes, queue, [](PathRange, std::byte*) {}};
+  }
+
+  [[nodiscard]] BatchWork making_values(const Consumer& consume) const {
+    const auto values = [this](Batch<Real>& batch, Packer& memory) {
+      batch.values = memory.take<Real>(batch.paths * blueprint().path_length());
+    };
+    BatchWork work = batch_work(1, values, [](Batch<Real>& /*batch*/, Packer& /*memory*/) {});
+    work.collect = consume;
+    return work;
+  }
+
+  [[nodiscard]] BatchWork reducing(const Reducer<Real>& reducer, const Reduction& wanted,
+                                   const Observation<Real>* views = nullptr) const {
+    BatchWork work = batch_work(
+        wanted.block_paths,
+        [&](Batch<Real>& batch, Packer& memory) {
+          reducer.take_results(batch.observation, memory, batch.paths);
+        },
+        [&](Batch<Real>& batch, Packer& memory) {
+          reducer.take_scratch(batch.observation, memory, batch.paths);
+        },
+        views);
+    work.work_per_path += static_cast<double>(wanted.sum_count);
+    return work;
+  }
+
+  Layout<Real> layout_;
+  std::vector<std::shared_ptr<Device>> devices_;
+  std::vector<std::shared_ptr<void>> plan_memory_;
+  std::vector<DevicePlan<Real>> plans_;
+  std::string names_;
+};
+
+class CudaSystem final : public GpuSystem {
+ public:
+  int count(std::string& reason) const override {
+    int devices = 0;
+    const cudaError_t status = cudaGetDeviceCount(&devices);
+    if (status == cudaSuccess && devices > 0) return devices;
+    static_cast<void>(cudaGetLastError());
+    reason =
+        status == cudaErrorInsufficientDriver
+            ? "no GPU was found: there is no NVIDIA driver, or it is too old for this build's CUDA"
+            : std::string("no GPU was found: ") + cudaGetErrorString(status);
+    return 0;
+  }
+
+  [[nodiscard]] std::unique_ptr<Backend> make(const Blueprint& blueprint,
+                                              const std::vector<int>& devices) const override {
+    if (blueprint.double_precision)
+      return std::make_unique<CudaBackend<double>>(blueprint, devices);
+    return std::make_unique<CudaBackend<float>>(blueprint, devices);
+  }
+};
+
+}  // namespace
+}  // namespace carmats::gpu
+
+const carmats::GpuSystem& carmats::cuda_system() {
+  static const gpu::CudaSystem system;
+  return system;
+}

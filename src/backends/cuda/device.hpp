@@ -1,0 +1,130 @@
+#pragma once
+
+#include <cuda_runtime_api.h>
+
+#include <algorithm>
+#include <cstddef>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <vector>
+
+namespace carmats::gpu {
+
+/// Throws, with the action that failed.
+void check(cudaError_t status, const char* action);
+
+/// Selects a GPU for this thread, and at its end gives the thread back the context that it had, or
+/// none. Going back with cudaSetDevice would make a context on GPU 0, which may not be ours.
+class DeviceScope {
+ public:
+  explicit DeviceScope(int device);
+  DeviceScope(const DeviceScope&) = delete;
+  DeviceScope& operator=(const DeviceScope&) = delete;
+  ~DeviceScope();
+
+  cudaError_t status;
+
+ private:
+  void* earlier_ = nullptr;
+};
+
+enum class Memory { device, pinned };
+
+/// Throws GpuMemoryError if there is no room.
+std::shared_ptr<void> allocate(int device, std::size_t bytes, Memory kind = Memory::device);
+
+/// Memory that only grows.
+class Buffer {
+ public:
+  Buffer(int device, Memory kind) : device_(device), kind_(kind) {}
+
+  void reserve(std::size_t bytes);
+  void release() { *this = {device_, kind_}; }
+  [[nodiscard]] std::byte* data() const { return static_cast<std::byte*>(memory_.get()); }
+
+ private:
+  int device_;
+  Memory kind_;
+  std::shared_ptr<void> memory_;
+  std::size_t bytes_ = 0;
+};
+
+/// Where one batch at a time is made and copied out.
+struct Slot {
+  explicit Slot(int device);
+  Slot(const Slot&) = delete;
+  Slot& operator=(const Slot&) = delete;
+  ~Slot();
+
+  int device;
+  cudaStream_t stream = nullptr;
+  Buffer on_device;
+  Buffer on_host;
+};
+
+/// A GPU, with the slots that all back ends on it take turns to use. Thread-safe.
+class Device {
+ public:
+  /// Its slots last as long as any back end holds it.
+  static std::shared_ptr<Device> get(int number);
+
+  explicit Device(int number) : number_(number) {}
+
+  [[nodiscard]] int number() const { return number_; }
+  [[nodiscard]] std::string name() const;
+  /// It comes back when it is dropped, once its work is done.
+  std::shared_ptr<Slot> borrow();
+  /// Frees the memory of the slots that are not in use.
+  void trim();
+
+ private:
+  int number_;
+  std::mutex mutex_;
+  std::vector<std::unique_ptr<Slot>> idle_;
+};
+
+/// Lays arrays out one after another. With no base it only measures them.
+class Packer {
+ public:
+  explicit Packer(std::byte* base = nullptr) : base_(base) {}
+
+  template <class T>
+  T* take(std::size_t count) {
+    constexpr std::size_t kSector = 32;
+    const std::size_t start = (bytes_ + kSector - 1) / kSector * kSector;
+    bytes_ = start + count * sizeof(T);
+    return base_ == nullptr || count == 0 ? nullptr : reinterpret_cast<T*>(base_ + start);
+  }
+
+  [[nodiscard]] std::size_t bytes() const { return bytes_; }
+
+ private:
+  std::byte* base_;
+  std::size_t bytes_ = 0;
+};
+
+/// Copies to a device in one piece, through a slot's pinned memory. describe(place) is called
+/// twice, where place(vector) gives the address of a vector's copy, or null if it is empty.
+template <class Describe>
+auto upload(Device& device, std::shared_ptr<void>& memory, const Describe& describe) {
+  Packer sizes;
+  describe([&]<class T>(const std::vector<T>& values) { return sizes.take<T>(values.size()); });
+  memory = allocate(device.number(), sizes.bytes() + 1);
+  const std::shared_ptr<Slot> slot = device.borrow();
+  slot->on_host.reserve(sizes.bytes() + 1);
+  Packer staged(slot->on_host.data());
+  Packer placed(static_cast<std::byte*>(memory.get()));
+  const auto view = describe([&]<class T>(const std::vector<T>& values) {
+    std::copy(values.begin(), values.end(), staged.take<T>(values.size()));
+    return placed.take<T>(values.size());
+  });
+  const DeviceScope scope(device.number());
+  check(cudaMemcpyAsync(memory.get(), slot->on_host.data(), sizes.bytes(), cudaMemcpyHostToDevice,
+                        slot->stream),
+        "copy memory");
+  check(cudaStreamSynchronize(slot->stream), "copy memory");
+  return view;
+}
+
+}  // namespace carmats::gpu

@@ -1,0 +1,162 @@
+#include "backends/cuda/layout.hpp"
+
+#include <algorithm>
+#include <bit>
+
+#include "theory/dynamics.hpp"
+
+namespace carmats::gpu {
+namespace {
+
+/// A longer path is cut into segments, so that a few paths fill a device.
+constexpr std::uint32_t kMostUncutSteps = 1U << 15;
+constexpr std::uint32_t kSegmentSteps = 512;
+/// About the jumps and values that one lane should take of a path.
+constexpr double kLaneWork = 512;
+/// A step with more arrivals is sliced wherever its team would idle or draw it twice.
+constexpr double kFewArrivals = 16;
+constexpr std::uint32_t kMostSlicesOfCell = 1024;
+/// More slices than this would not fit in memory, and the steps alone fill a device.
+constexpr std::uint64_t kMostSlicedStates = 1U << 26;
+constexpr std::size_t kBlockSharedBytes = 48 << 10;
+
+}  // namespace
+
+template <class Real>
+Layout<Real>::Layout(const Blueprint& blueprint) {
+  form_teams(blueprint);
+  if (teams.small_states > 0) fill_small_matrices(blueprint);
+  cut_into_segments(blueprint);
+  cut_into_slices(*blueprint.schedule);
+}
+
+template <class Real>
+void Layout<Real>::form_teams(const Blueprint& blueprint) {
+  const Schedule& schedule = *blueprint.schedule;
+  const std::uint32_t states = schedule.states;
+  if ((schedule.kind_of_step.empty() || schedule.points == 1) && schedule.outputs == 1 &&
+      states <= kMostSmallStates<Real>) {
+    const std::uint32_t run = small_run<Real>(states);
+    const bool shares_series = !schedule.cells.empty() && stream::is_sparse(1, schedule.points);
+    const auto busy = static_cast<std::uint32_t>(std::min(blueprint.work(1) / kLaneWork, 32.0));
+    const std::uint32_t lanes =
+        std::max(shares_series ? stream::kGroupSteps / run : 1,
+                 std::min(std::bit_ceil(busy), std::bit_floor(schedule.points / (4 * run))));
+    teams = {states, static_cast<std::uint32_t>(std::countr_zero(lanes)), lanes * run,
+             kWarp * std::max(states * run, run + 1), kBlockThreads};
+    return;
+  }
+  const auto bits = static_cast<std::uint32_t>(
+      std::countr_zero(std::bit_ceil(std::max({4U, states, schedule.outputs}))));
+  teams = {0, bits, stream::kGroupSteps,
+           states * general_plane(bits) + (kWarp >> bits) * general_row(bits, schedule.outputs),
+           kBlockThreads};
+  while (teams.block_threads / kWarp * teams.warp_numbers * sizeof(Real) > kBlockSharedBytes) {
+    teams.block_threads /= 2;
+  }
+}
+
+template <class Real>
+void Layout<Real>::fill_small_matrices(const Blueprint& blueprint) {
+  const Dynamics& dynamics = *blueprint.dynamics;
+  const std::uint32_t states = teams.small_states;
+  const std::uint32_t run = small_run<Real>(states);
+  const double step = blueprint.schedule->points > 1 ? blueprint.model->grid->step(1) : 0;
+  const auto copy_row = [&](const Eigen::MatrixXd& from, std::uint32_t row, Real* to) {
+    for (std::uint32_t s = 0; s < states; ++s) to[s] = static_cast<Real>(from(row, s));
+  };
+  const auto copy_change = [&](std::uint32_t steps, typename SmallMatrices<Real>::Matrix& to) {
+    const Eigen::MatrixXd change = dynamics.flow(steps * step).change;
+    for (std::uint32_t row = 0; row < states; ++row) copy_row(change, row, to[row]);
+  };
+  copy_change(1, small.change);
+  for (std::uint32_t level = 0; level < kWarpBits; ++level) {
+    copy_change(run << level, small.leaps[level]);
+  }
+  copy_row(dynamics.c(), 0, small.readout);
+  for (std::uint32_t k = 0; k < run; ++k) {
+    copy_row(dynamics.c().lazyProduct(dynamics.flow((k + 1) * step).transition), 0, small.tails[k]);
+  }
+}
+
+template <class Real>
+void Layout<Real>::cut_into_segments(const Blueprint& blueprint) {
+  const Grid& grid = *blueprint.model->grid;
+  const std::uint32_t points = blueprint.schedule->points;
+  for (std::uint32_t step = 1 + kSegmentSteps; points > kMostUncutSteps && step < points;) {
+    // Equal times must give equal values, though the next segment rounds differently.
+    if (grid.step(step) == 0) {
+      step += stream::kGroupSteps;
+      continue;
+    }
+    if (!grid.is_regular() || segment_changes.empty()) {
+      const double length =
+          grid.is_regular()
+              ? kSegmentSteps * grid.step(1)
+              : grid.time(step - 1) - grid.time(std::max(segment_starts.back(), 1U) - 1);
+      const Eigen::MatrixXd transposed = blueprint.dynamics->flow(length).change.transpose();
+      segment_changes.insert(segment_changes.end(), transposed.data(),
+                             transposed.data() + transposed.size());
+    }
+    segment_starts.push_back(step);
+    step += kSegmentSteps;
+  }
+  segment_starts.push_back(points);
+}
+
+template <class Real>
+void Layout<Real>::cut_into_slices(const Schedule& schedule) {
+  const std::uint32_t lanes = 1U << teams.lane_bits;
+  const bool slices_steps = std::uint64_t{schedule.points} * schedule.states <= kMostSlicedStates;
+  for (std::uint32_t index = 0; index < schedule.kinds.size(); ++index) {
+    const StepKind& kind = schedule.kinds[index];
+    double arrivals = 0;
+    for (std::uint32_t cell = 0; cell < kind.cells; ++cell) {
+      arrivals += 1 + schedule.cells[kind.first_cell + cell].limit;
+    }
+    const bool leads_in = index == schedule.kind(0);
+    const bool wasteful = segments() > 1 || (lanes > 1 && (leads_in || schedule.points <= lanes));
+    if (arrivals > (wasteful ? kFewArrivals : kLaneWork) && (slices_steps || leads_in)) {
+      slice_kind(schedule, kind);
+    }
+    first_slice_of_kind.push_back(static_cast<std::uint32_t>(slices.size()));
+  }
+  first_slice_of_kind.push_back(first_slice_of_kind.back());  // A lone time has no second kind.
+  const auto slices_of = [&](std::uint32_t step) {
+    return first_slice_of_kind[schedule.kind(step) + 1] - first_slice_of_kind[schedule.kind(step)];
+  };
+  if (schedule.kind_of_step.empty()) {
+    slices_per_path = slices_of(0) + (schedule.points - 1) * slices_of(1);
+    return;
+  }
+  for (std::uint32_t step = 0; step < schedule.points; ++step) {
+    slices_before_step.push_back(slices_per_path);
+    slices_per_path += slices_of(step);
+  }
+  slices_before_step.push_back(slices_per_path);
+}
+
+/// Small cells join up to a band's length, and large ones part by bands.
+template <class Real>
+void Layout<Real>::slice_kind(const Schedule& schedule, const StepKind& kind) {
+  double room = 0;
+  for (std::uint32_t cell = 0; cell < kind.cells; ++cell) {
+    const double arrivals = schedule.cells[kind.first_cell + cell].limit;
+    if (arrivals < room) {
+      ++slices.back().end_cell;
+      room -= arrivals;
+      continue;
+    }
+    const auto count =
+        std::min(static_cast<std::uint32_t>(arrivals / stream::kBandLength) + 1, kMostSlicesOfCell);
+    for (std::uint32_t first = 0; first < count; ++first) {
+      slices.push_back({cell, cell + 1, first, count});
+    }
+    room = stream::kBandLength - arrivals;
+  }
+}
+
+template struct Layout<float>;
+template struct Layout<double>;
+
+}  // namespace carmats::gpu

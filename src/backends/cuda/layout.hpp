@@ -1,0 +1,38 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "backends/backend.hpp"
+#include "kernels/cuda/launch.hpp"
+
+namespace carmats::gpu {
+
+/// How a path is cut up for a GPU. It depends on the plan alone, never on the batch or the device,
+/// so neither can change a rounding.
+template <class Real>
+struct Layout {
+  explicit Layout(const Blueprint& blueprint);
+
+  [[nodiscard]] std::uint32_t segments() const {
+    return static_cast<std::uint32_t>(segment_starts.size() - 1);
+  }
+
+  Teams teams{};
+  SmallMatrices<Real> small{};
+  std::vector<std::uint32_t> segment_starts{0};
+  std::vector<Real> segment_changes;
+  std::vector<Slice> slices;
+  std::vector<std::uint32_t> first_slice_of_kind{0};
+  std::vector<std::uint32_t> slices_before_step;
+  std::uint32_t slices_per_path = 0;
+
+ private:
+  void form_teams(const Blueprint& blueprint);
+  void fill_small_matrices(const Blueprint& blueprint);
+  void cut_into_segments(const Blueprint& blueprint);
+  void cut_into_slices(const Schedule& schedule);
+  void slice_kind(const Schedule& schedule, const StepKind& kind);
+};
+
+}  // namespace carmats::gpu

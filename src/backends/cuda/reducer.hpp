@@ -1,0 +1,102 @@
+#pragma once
+
+#include <algorithm>
+#include <optional>
+#include <vector>
+
+#include "backends/cuda/device.hpp"
+#include "backends/cuda/layout.hpp"
+#include "backends/tracks.hpp"
+
+namespace carmats::gpu {
+
+/// A reduction, as the kernels want it. Both arguments must outlive it.
+template <class Real>
+class Reducer {
+ public:
+  Reducer(const Reduction& wanted, const Layout<Real>& layout)
+      : wanted_(&wanted), layout_(&layout), counts_(wanted.counts), samples_(wanted.samples) {
+    for (const PowerSums& sums : wanted.power_sums) {
+      (sums.first.is_functional || sums.is_product ? late_sums_ : sums_).push_back(sums);
+    }
+    std::ranges::stable_sort(sums_, {}, [](const PowerSums& sums) { return sums.first.index; });
+    std::ranges::stable_sort(counts_, {}, [](const Counts& counts) { return counts.value.index; });
+    for_each_late_value([&](const Standardised& value) {
+      kept_.push_back(static_cast<std::uint32_t>(value.index));
+    });
+    std::ranges::sort(kept_);
+    kept_.erase(std::unique(kept_.begin(), kept_.end()), kept_.end());
+    for_each_late_value([&](Standardised& value) {
+      value.index = std::ranges::lower_bound(kept_, value.index) - kept_.begin();
+    });
+    tracks_.emplace(wanted, kept_);
+  }
+
+  /// All but a batch's memory.
+  template <class Place>
+  [[nodiscard]] Observation<Real> view(Place&& place) const {
+    const auto list = [&]<class T>(const std::vector<T>& items) {
+      return List<T>{place(items), static_cast<std::uint32_t>(items.size())};
+    };
+    const auto block = static_cast<std::uint32_t>(wanted_->block_paths);
+    const Teams& teams = layout_->teams;
+    const bool pools = layout_->segments() == 1 && !sums_.empty();
+    Observation<Real> result{};
+    result.tracks = tracks_->track_view(place);
+    result.payoffs = tracks_->payoff_view(place);
+    result.sums = list(sums_);
+    result.counts = list(counts_);
+    result.late_sums = list(late_sums_);
+    result.samples = list(samples_);
+    result.pooled_paths = pools ? std::min(block, teams.block_threads >> teams.lane_bits) : 1;
+    result.late_pooled_paths = std::min(block, 16U);
+    return result;
+  }
+
+  void take_results(Observation<Real>& observation, Packer& memory, std::size_t paths) const {
+    observation.digits = memory.take<std::int64_t>(wanted_->sum_count * digits::kCount);
+    observation.bins = memory.take<std::uint64_t>(wanted_->bin_count);
+    observation.sample_values = memory.take<double>(paths * samples_.size());
+  }
+
+  void take_scratch(Observation<Real>& observation, Packer& memory, std::size_t paths) const {
+    observation.totals = memory.take<double>(paths * layout_->segments() * tracks_->size());
+    observation.kept = memory.take<Real>(paths * kept_.size());
+  }
+
+  void collect(std::byte* results, std::size_t paths, Tally& tally) const {
+    Observation<Real> found{};
+    Packer memory(results);
+    take_results(found, memory, paths);
+    tally.paths += paths;
+    for (std::size_t i = 0; i < tally.sums.size(); ++i) {
+      tally.sums[i].add_digits(found.digits + i * digits::kCount);
+    }
+    for (std::size_t i = 0; i < tally.counts.size(); ++i) tally.counts[i] += found.bins[i];
+    tally.samples.insert(tally.samples.end(), found.sample_values,
+                         found.sample_values + paths * samples_.size());
+  }
+
+ private:
+  template <class Visit>
+  void for_each_late_value(const Visit& visit) {
+    for (PowerSums& sums : late_sums_) {
+      if (!sums.first.is_functional) visit(sums.first);
+      if (!sums.second.is_functional) visit(sums.second);
+    }
+    for (Standardised& sample : samples_) {
+      if (!sample.is_functional) visit(sample);
+    }
+  }
+
+  const Reduction* wanted_;
+  const Layout<Real>* layout_;
+  std::vector<PowerSums> sums_;
+  std::vector<PowerSums> late_sums_;
+  std::vector<Counts> counts_;
+  std::vector<Standardised> samples_;
+  std::vector<std::uint32_t> kept_;
+  std::optional<Tracks<Real>> tracks_;
+};
+
+}  // namespace carmats::gpu

@@ -1,0 +1,132 @@
+// What only simulated GPUs can show: faults, little memory, and what the host asked of them.
+#include <cuda_runtime_api.h>
+
+#include "backends/cuda/device.hpp"
+#include "simulation/job.hpp"
+#include "tests/helpers/sample.hpp"
+#include "tests/ptxsim/src/tally.hpp"
+
+namespace carmats::test {
+namespace {
+
+Settings planned(const std::string& backend, std::vector<std::uint64_t> devices,
+                 std::uint64_t paths, std::uint64_t steps) {
+  Settings settings = with_grid(unit_model({3, 2}, {}, paths), 1, steps);
+  settings.n = 20;
+  settings.backend = backend;
+  settings.devices = std::move(devices);
+  return settings;
+}
+
+/// Takes all but so many bytes of GPU 0.
+std::shared_ptr<void> leave_free(std::size_t bytes) {
+  gpu::Device::get(0)->trim();
+  const gpu::DeviceScope scope(0);
+  std::size_t free = 0;
+  std::size_t total = 0;
+  EXPECT_EQ(cudaMemGetInfo(&free, &total), cudaSuccess);
+  return gpu::allocate(0, free - bytes);
+}
+
+/// GPU 1 draws from another seed.
+class OneFaultyGpu final : public GpuSystem {
+ public:
+  int count(std::string& reason) const override { return cuda_system().count(reason); }
+  [[nodiscard]] std::unique_ptr<Backend> make(const Blueprint& blueprint,
+                                              const std::vector<int>& devices) const override {
+    Blueprint used = blueprint;
+    if (devices == std::vector{1}) ++used.seed;
+    return cuda_system().make(used, devices);
+  }
+};
+
+TEST(SimulatedGpu, AutoLeavesOutOneThatDisagreesAndSaysWhy) {
+  static const OneFaultyGpu gpus;
+  EXPECT_EQ(Job(planned("auto", {}, 1, 1), gpus).settings.devices, std::vector<std::uint64_t>{0});
+  const Job job(planned("auto", {1}, 1, 1), gpus);
+  EXPECT_EQ(job.settings.backend, "cpu");
+  EXPECT_NE(job.backend_reason.find("GPU 1 disagrees"), std::string::npos);
+}
+
+TEST(SimulatedGpu, AForkedWorkerSaysWhyItTakesTheCpu) {
+  const Settings settings = planned("auto", {0}, 1, 1);
+  ASSERT_EQ(Job(settings).settings.backend, "cuda");
+  const auto in_child = [&] {
+    const Job job(settings);
+    for (const std::string& warning : job.warnings) std::cerr << warning;
+    std::_Exit(job.settings.backend == "cpu" ? 0 : 1);
+  };
+  EXPECT_EXIT(in_child(), testing::ExitedWithCode(0), "forked.*spawn");
+}
+
+TEST(SimulatedGpu, BatchesShrinkToTheFreeMemory) {
+  const Simulation simulation(planned("cuda", {0}, 60, 200));
+  const std::vector<double> roomy = simulation.values();
+  const auto taken = leave_free(20'000);
+  EXPECT_EQ(simulation.values(), roomy);
+  const auto more = leave_free(600);
+  EXPECT_TRUE(refuses([&] { static_cast<void>(simulation.values()); }, "backend", "GPU memory"));
+}
+
+TEST(SimulatedGpu, AutoTakesTheCpuIfNoBatchFits) {
+  ASSERT_EQ(Simulation(planned("auto", {0}, 1, 1)).settings().backend, "cuda");
+  const auto taken = leave_free(100'000);
+  const Simulation simulation(planned("auto", {0}, 2, 100'000));
+  EXPECT_EQ(simulation.settings().backend, "cpu");
+  EXPECT_NE(simulation.warnings().back().find("too little GPU memory"), std::string::npos);
+  EXPECT_EQ(simulation.values(), Simulation(planned("cpu", {}, 2, 100'000)).values());
+}
+
+TEST(SimulatedGpu, BuffersAndStreamsAreMadeOnceAndCopiesArePinned) {
+  const Simulation simulation(planned("cuda", {0}, 2000, 200));
+  const auto taken = leave_free(100'000);
+  static_cast<void>(simulation.values());
+  const std::uint64_t allocations = ptxsim_count("mallocs");
+  EXPECT_LE(ptxsim_count("streams_created"), 3U);
+  EXPECT_LE(allocations, 20U);  // With those that found too little room.
+  EXPECT_GE(ptxsim_count("launches"), 2 * allocations);
+  EXPECT_EQ(ptxsim_count("bytes_to_host_pinned"), 2000U * 201 * 4);
+  EXPECT_EQ(ptxsim_count("bytes_to_host_pageable") + ptxsim_count("bytes_to_device_pageable"), 0U);
+}
+
+TEST(SimulatedGpu, NoOtherDeviceIsTouched) {
+  static_cast<void>(Simulation(planned("auto", {1}, 3, 70)).values());
+  EXPECT_GT(ptxsim_count("uses_of_device_1"), 0U);
+  EXPECT_EQ(ptxsim_count("uses_of_device_0"), 0U);
+}
+
+TEST(SimulatedGpu, ValuesLeftOnTheDeviceAreThePaths) {
+  const Settings heavy{.driver = "gts",
+                       .alpha = 0.4,
+                       .beta = 0.5,
+                       .n = 10,
+                       .horizon = 1,
+                       .steps = 70,
+                       .paths = 5,
+                       .seed = 1,
+                       .backend = "cuda",
+                       .devices = {1, 0}};
+  for (Settings settings : {planned("cuda", {1, 0}, 5, 70), heavy}) {
+    settings.precision = "double";
+    const Simulation simulation(settings);
+    const DeviceArray array = simulation.generate_on_device(0, 5);
+    std::vector<double> values(355);
+    EXPECT_EQ(array.device, 1);
+    ASSERT_EQ(cudaMemcpy(values.data(), array.data.get(), 355 * sizeof(double), cudaMemcpyDefault),
+              cudaSuccess);
+    EXPECT_EQ(values, simulation.values());
+  }
+}
+
+TEST(SimulatedGpu, OneLongPathFillsADevice) {
+  constexpr std::uint64_t kThreads = 108 * 16 * 32;
+  EXPECT_EQ(Simulation(planned("cuda", {0}, 1, 1'000'000)).values().size(), 1'000'001U);
+  EXPECT_GE(ptxsim_count("widest_launch"), kThreads);
+}
+
+TEST(SimulatedGpu, ADeviceThatDoesNotExistIsRefused) {
+  EXPECT_TRUE(refuses([] { Simulation(planned("cuda", {2}, 1, 1)); }, "devices", "0 to 1"));
+}
+
+}  // namespace
+}  // namespace carmats::test

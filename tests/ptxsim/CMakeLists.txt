@@ -1,0 +1,30 @@
+file(GLOB sources CONFIGURE_DEPENDS src/*.cpp)
+add_library(ptxsim SHARED ${sources})
+set_target_properties(ptxsim PROPERTIES OUTPUT_NAME cudart SOVERSION 13 UNITY_BUILD OFF)
+target_include_directories(ptxsim SYSTEM PUBLIC ${CMAKE_CUDA_TOOLKIT_INCLUDE_DIRECTORIES})
+target_compile_options(ptxsim PRIVATE -O2 -ftree-vectorize -march=native -Wall -Wextra -fwrapv
+  -fno-strict-aliasing -fno-math-errno -fno-trapping-math -ffp-contract=off -fno-semantic-interposition
+  $<$<BOOL:${CARMATS_WERROR}>:-Werror>)
+target_link_options(ptxsim PRIVATE
+  LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map,-z,nodelete,-z,defs)
+
+function(carmats_run_on_ptxsim target)
+  set_target_properties(${target} PROPERTIES
+    CUDA_ARCHITECTURES 80-virtual CUDA_RUNTIME_LIBRARY None LINKER_LANGUAGE CXX)
+  target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:CUDA>:--no-compress>)
+  target_link_libraries(${target} PUBLIC ptxsim)
+endfunction()
+
+# The CUDA back end again, on ptxsim. Linked first or preloaded, it takes the place of the real one.
+add_library(carmats_simulated SHARED $<TARGET_OBJECTS:carmats_cuda> ${PROJECT_SOURCE_DIR}/kernels/cuda/launch.cu)
+carmats_run_on_ptxsim(carmats_simulated)
+target_link_libraries(carmats_simulated PRIVATE carmats_internal carmats)
+set_target_properties(carmats_simulated PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+foreach(name answers faults)
+  add_executable(ptxsim_${name} test/${name}.cu)
+  target_compile_options(ptxsim_${name} PRIVATE --expt-relaxed-constexpr)
+  carmats_run_on_ptxsim(ptxsim_${name})
+endforeach()
+add_test(NAME ptxsim.self COMMAND ${CMAKE_COMMAND} -DANSWERS=$<TARGET_FILE:ptxsim_answers>
+  -DFAULTS=$<TARGET_FILE:ptxsim_faults> -P ${CMAKE_CURRENT_SOURCE_DIR}/test/run.cmake)
