@@ -47,8 +47,14 @@ struct Variates : Elementary<Ops> {
 
   /// The logarithm of value = 1 - shortfall, accurate at both ends.
   static CARMATS_SHARED Value log_below_one(Value value, Value shortfall) {
-    const auto parts = Math::split(value);
-    return Math::log_near_one(exact_excess(parts, shortfall), parts.exponent);
+    if constexpr (Math::kNative) {
+      constexpr double kLog = -1.4426950408889634;
+      const Value series = Math::horner(shortfall, kLog, kLog / 2, kLog / 3, kLog / 4, kLog / 5);
+      return Ops::select(shortfall < constant(0.0625), series * shortfall, Math::log(value));
+    } else {
+      const auto parts = Math::split(value);
+      return Math::log_near_one(exact_excess(parts, shortfall), parts.exponent);
+    }
   }
 
   static CARMATS_SHARED Value log_uniform(Word word) {
@@ -88,6 +94,12 @@ struct Arrivals {
     const auto parts = Math::split(Math::uniform(gap));
     return {Math::constant(0) - parts.exponent,
             Math::exact_excess(parts, Math::uniform(Math::flipped(gap))), parts.mantissa};
+  }
+
+  /// Only the first of a series is often so near 0 as to need relative accuracy.
+  [[nodiscard]] CARMATS_SHARED Value log_mantissa(bool is_first) const {
+    return Math::kNative && !is_first ? Math::log(mantissa)
+                                      : Math::log_near_one(excess, Math::constant(0));
   }
 
   CARMATS_SHARED void advance(typename Ops::Word gap) { multiply(Math::uniform(gap)); }

@@ -23,8 +23,9 @@ class RowFinder {
       : rows_(Ops::word((kOctaves << row_bits) - 1)),
         side_(Ops::word(kOctaves << row_bits)),
         within_(Ops::word((1U << (kFractionBits - row_bits)) - 1)),
-        unit_(
-            Ops::splat(static_cast<Real>(1U << row_bits) / static_cast<Real>(1U << kFractionBits))),
+        unit_(Ops::from_bits(
+            Ops::word(static_cast<typename Ops::Unsigned>(Math::kBias - kFractionBits + row_bits)
+                      << Math::kFractionBits))),
         shift_(Math::kFractionBits - static_cast<int>(row_bits)) {}
 
   static CARMATS_SHARED Word bits_of(Word word) { return Ops::bits(Ops::to_signed_real(word)); }

@@ -4,15 +4,47 @@
 
 namespace carmats::gpu {
 
+/// A table, ready to give the four variates of a block.
 template <class Real>
-CARMATS_DEVICE Real variate_at(const DevicePlan<Real>& device, const Quantiles<Real>& table,
-                               const stream::WordPlace& place) {
-  return table_variate(device.plan, table, place.read(device.keys, 0),
-                       [&] { return place.read(device.keys, 1); });
-}
+class BlockVariates {
+ public:
+  CARMATS_DEVICE BlockVariates(const DevicePlan<Real>& device, std::uint32_t table)
+      : device_(device),
+        table_(device.plan.tables[table]),
+        finder_(table_.row_bits),
+        rows_(device.plan.rows + table_.first_row) {}
 
-/// Consecutive steps of one kind and one group, which one lane fills with all but the series that
-/// the group shares. Of the terms, the lane takes share, share + sharers, ...
+  CARMATS_DEVICE void draw(Block counter, Real (&x)[4]) const {
+    Block words = philox(counter, device_.keys);
+    x[0] = common_variate(finder_, rows_, words.x);
+    x[1] = common_variate(finder_, rows_, words.y);
+    x[2] = common_variate(finder_, rows_, words.z);
+    x[3] = common_variate(finder_, rows_, words.w);
+    if (!isnan((x[0] + x[1]) + (x[2] + x[3]))) return;
+      // The four take turns in first place, since an index would put them in local memory.
+#pragma unroll 1
+    for (std::uint32_t word = 0; word < 4; ++word) {
+      const Real mended = isnan(x[0])
+                              ? rare_variate(table_, device_.plan.pieces, words.x,
+                                             stream::WordPlace{counter, word}.read(device_.keys, 1))
+                              : x[0];
+      words = {words.y, words.z, words.w, 0};
+      x[0] = x[1];
+      x[1] = x[2];
+      x[2] = x[3];
+      x[3] = mended;
+    }
+  }
+
+ private:
+  const DevicePlan<Real>& device_;
+  const Quantiles<Real>& table_;
+  RowFinder<ScalarOps<Real>> finder_;
+  const QuantileRow<Real>* rows_;
+};
+
+/// Consecutive steps of one kind and one group, which one lane fills with all but their series.
+/// Of the terms, the lane takes share, share + sharers, ...
 template <class Real, std::uint32_t kStates>
 struct Stretch {
   using Shared = Tile<Real, kStates>;
@@ -29,10 +61,10 @@ struct Stretch {
   CARMATS_DEVICE void fill() const {
     const std::uint32_t index = plan().kind(first);
     const StepKind kind = plan().kinds[index];
-    start_with(batch.device.drifts + index * tile.states());
-    if (kind.cells > 0) {
+    if constexpr (Shared::kSmall) start_with(batch.device.drifts + index * kStates);
+    if (batch.device.slicing.per_path > 0) {
       const std::uint32_t* slices = batch.device.slicing.first_of_kind + index;
-      slices[1] > slices[0] ? add_slices(slices[1] - slices[0]) : add_cells(kind);
+      if (slices[1] > slices[0]) add_slices(slices[1] - slices[0]);
     }
     for (std::uint32_t draw = share; draw < kind.draws; draw += sharers) {
       add_draw(plan().draws[kind.first_draw + draw], draw);
@@ -53,7 +85,7 @@ struct Stretch {
     for (std::uint32_t s = 0; s < tile.states(); ++s) {
       const Real drift = share == 0 ? drifts[s] : 0;
       CARMATS_UNROLL
-      for (std::uint32_t k = 0; k < (Shared::kSmall ? Shared::kRun : 1); ++k) at(k, s) = drift;
+      for (std::uint32_t k = 0; k < Shared::kRun; ++k) at(k, s) = drift;
     }
   }
 
@@ -73,58 +105,35 @@ struct Stretch {
     }
   }
 
-  CARMATS_DEVICE void add_cells(const StepKind& kind) const {
-    for (std::uint32_t index = share; index < kind.cells; index += sharers) {
-      const Cell<Real>& cell = plan().cells[kind.first_cell + index];
-      const std::uint32_t first_arrival = plan().first_arrival(first, index);
-      if (cell.bands(first_arrival) == 0) continue;
-      for (std::uint32_t k = 0; k < steps; ++k) {
-        add_cell(batch.device, path(), first + k, cell, first_arrival, {0, 0, 0, 1}, tile.states(),
-                 &at(k, 0), tile.plane());
-      }
-    }
-  }
-
   CARMATS_DEVICE void add_draw(Draw draw, std::uint32_t index) const {
-    const Quantiles<Real>& table = plan().tables[draw.table];
     const Real* weights = plan().weights + draw.weights;
-    for (std::uint32_t k = 0; k < steps; ++k) {
-      if constexpr (Shared::kSmall) {
-        if (k % 4 == 0 && steps > 1) k = add_common_variates(table, weights, index, k);
-        if (k >= steps) break;
-      }
-      const Real x =
-          variate_at(batch.device, table,
-                     plan().has_lone_draw ? stream::lone_word(path())
-                                          : stream::table_word(path(), first + k, index));
-      for (std::uint32_t s = 0; s < tile.states(); ++s) at(k, s) = fma(weights[s], x, at(k, s));
+    if constexpr (Shared::kSmall) {
+      if (steps > 1) return add_run_of_draws(draw.table, weights, index);
     }
+    const stream::WordPlace place =
+        plan().has_lone_draw ? stream::lone_word(path()) : stream::table_word(path(), first, index);
+    const Real x =
+        table_variate(plan(), plan().tables[draw.table], place.read(batch.device.keys, 0),
+                      [&] { return place.read(batch.device.keys, 1); });
+    for (std::uint32_t s = 0; s < tile.states(); ++s) at(0, s) = fma(weights[s], x, at(0, s));
   }
 
-  /// Four steps from each block, up to one that holds a rare variate. Returns where it stopped.
-  CARMATS_DEVICE std::uint32_t add_common_variates(const Quantiles<Real>& table,
-                                                   const Real* weights, std::uint32_t index,
-                                                   std::uint32_t k) const {
-    const RowFinder<ScalarOps<Real>> finder(table.row_bits);
-    const QuantileRow<Real>* rows = plan().rows + table.first_row;
+  CARMATS_DEVICE void add_run_of_draws(std::uint32_t table, const Real* weights,
+                                       std::uint32_t index) const {
+    const BlockVariates<Real> variates(batch.device, table);
     Real weight[kStates];
     CARMATS_UNROLL
     for (std::uint32_t s = 0; s < kStates; ++s) weight[s] = weights[s];
-    for (Block counter = stream::table_word(path(), first + k, index).counter; k < steps;
-         k += 4, ++counter.y) {
-      const Block words = philox(counter, batch.device.keys);
-      const Real x[] = {
-          common_variate(finder, rows, words.x), common_variate(finder, rows, words.y),
-          common_variate(finder, rows, words.z), common_variate(finder, rows, words.w)};
-      if (isnan((x[0] + x[1]) + (x[2] + x[3]))) break;
-      Real* sums = &at(k, 0);
+    Block counter = stream::table_word(path(), first, index).counter;
+    for (Real* sums = entry; sums < entry + steps * kWarp; sums += 4 * kWarp, ++counter.y) {
+      Real x[4];
+      variates.draw(counter, x);
       CARMATS_UNROLL
       for (std::uint32_t i = 0; i < 4 * kStates; ++i) {
         Real& sum = sums[i % 4 * kWarp + i / 4 * tile.plane()];
         sum = fma(weight[i / 4], x[i % 4], sum);
       }
     }
-    return k;
   }
 
   CARMATS_DEVICE void add_noise(const Real* roots) const {
@@ -152,15 +161,55 @@ struct Stretch {
   }
 };
 
+/// The series that steps have to themselves. A lane takes every so many steps or, in the lead-in,
+/// cells.
+template <class Real, std::uint32_t kStates>
+CARMATS_DEVICE void add_own_series(const Batch<Real>& batch, const Tile<Real, kStates>& tile,
+                                   std::uint32_t column, Chunk chunk) {
+  const DevicePlan<Real>& device = batch.device;
+  const PlanView<Real>& plan = device.plan;
+  const Team team = tile.team();
+  const bool shared = chunk.is_lead_in;
+  for (std::uint32_t step = shared ? chunk.first
+                                   : max(chunk.first, device.teams.first_own_series) + team.lane();
+       step < chunk.first + chunk.steps; step += team.size()) {
+    const std::uint32_t* slices = device.slicing.first_of_kind + plan.kind(step);
+    if (slices[1] > slices[0]) continue;
+    const StepKind kind = plan.kinds[plan.kind(step)];
+    Real* entry = shared ? tile.own_increment() : tile.increment(step - chunk.first);
+    for (std::uint32_t index = shared ? team.lane() : 0; index < kind.cells;
+         index += shared ? team.size() : 1) {
+      const Cell<Real>& cell = plan.cells[kind.first_cell + index];
+      const std::uint32_t first_arrival = plan.first_arrival(step, index);
+      if (cell.bands(first_arrival) == 0) continue;
+      add_cell(device, batch.first_path + column, step, cell, first_arrival, {0, 0, 0, 1},
+               tile.states(), entry, tile.plane());
+    }
+  }
+}
+
 /// A lane of the small route takes a run of steps, and one of the general route every so many.
+/// There the drift is left to the motion.
 template <class Real, std::uint32_t kStates>
 CARMATS_DEVICE void draw_own_steps(const Batch<Real>& batch, const Tile<Real, kStates>& tile,
                                    std::uint32_t column, Chunk chunk) {
   constexpr std::uint32_t kRun = kStates > 0 ? Tile<Real, kStates>::kRun : 1;
+  const PlanView<Real>& plan = batch.device.plan;
   const Team team = tile.team();
   const bool shared = chunk.is_lead_in;
+  if constexpr (kStates == 0) {
+    Real* row = tile.increment(0) + team.lane() * tile.plane();
+    if (team.lane() < tile.states()) {
+      CARMATS_UNROLL
+      for (std::uint32_t step = 0; step < stream::kGroupSteps; ++step) row[step] = 0;
+    }
+    __syncwarp();
+  }
+  const bool fills =
+      kStates > 0 || plan.draws != nullptr || plan.gaussian_roots != nullptr ||
+      first_slice(batch.device, chunk.first + chunk.steps) > first_slice(batch.device, chunk.first);
   Real* entry = tile.own_increment();
-  for (std::uint32_t step = shared ? 0 : team.lane() * kRun; step < chunk.steps;
+  for (std::uint32_t step = shared ? 0 : team.lane() * kRun; fills && step < chunk.steps;
        step += team.size(), entry += team.size()) {
     Stretch<Real, kStates>{batch,
                            tile,
@@ -173,47 +222,55 @@ CARMATS_DEVICE void draw_own_steps(const Batch<Real>& batch, const Tile<Real, kS
         .fill();
     if constexpr (kStates > 0) break;
   }
+  if (plan.cells != nullptr) {
+    __syncwarp();
+    add_own_series(batch, tile, column, chunk);
+  }
   for (std::uint32_t s = 0; shared && s < tile.states(); ++s) {
     Real& sum = tile.own_increment()[s * tile.plane()];
     sum = team.reduce(sum, [](Real left, Real right) { return left + right; });
   }
 }
 
-/// For paths of one draw. A thread takes the four that share a block.
+inline constexpr std::uint32_t kSheetThreads = 2 * stream::kSheetSide;
+
+/// For paths of one draw. A thread takes half a column of a sheet's blocks.
 template <class Real>
 __global__ void __launch_bounds__(kBlockThreads)
     draw_sheets(const __grid_constant__ Batch<Real> batch) {
   using stream::kSheetPaths;
   using stream::kSheetSide;
+  constexpr std::uint32_t kBlocks = kSheetPaths / 4 / kSheetThreads;
   const DevicePlan<Real>& device = batch.device;
   const PlanView<Real>& plan = device.plan;
   const std::uint32_t thread = blockIdx.x * kBlockThreads + threadIdx.x;
-  // Columns before the batch wrap around, and so lie past its end.
   const std::uint32_t skipped = batch.first_path % kSheetPaths;
-  const std::uint32_t first = thread / kSheetSide * 4 * kSheetSide + thread % kSheetSide;
-  stream::WordPlace place = stream::lone_word(batch.first_path - skipped + first);
-  const Block block = philox(place.counter, device.keys);
-  const std::uint32_t words[] = {block.x, block.y, block.z, block.w};
+  const std::uint32_t first = thread / kSheetSide * kBlocks * 4 * kSheetSide + thread % kSheetSide;
+  Block counter = stream::lone_word(batch.first_path - skipped + first).counter;
 
   std::uint32_t zeros = 0;
   while (plan.kinds[plan.kind(zeros)].draws == 0) ++zeros;
   const Real drift = device.drifts[plan.kind(zeros)];
   const Real weight = plan.weights[0];
   const Real readout = device.readout[0];
-  const Quantiles<Real> table = plan.tables[0];
-  Real values[4];
-  CARMATS_UNROLL
-  for (std::uint32_t i = 0; i < 4; ++i) {
-    place.word = i;
-    const Real x = table_variate(plan, table, words[i], [&] { return place.read(device.keys, 1); });
-    values[i] = readout * fma(weight, x, drift);
-  }
-  for (std::uint32_t point = 0; point < plan.points; ++point) {
+  const BlockVariates<Real> variates(device, 0);
+  // Columns before the batch wrap around, and so lie past its end.
+  std::uint32_t column = first - skipped;
+  for (std::uint32_t block = 0; block < kBlocks; ++block, ++counter.y, column += 4 * kSheetSide) {
+    Real x[4];
+    variates.draw(counter, x);
     CARMATS_UNROLL
-    for (std::uint32_t i = 0; i < 4; ++i) {
-      const std::uint32_t column = first + i * kSheetSide - skipped;
-      if (column < batch.paths) {
-        batch.values[column * plan.points + point] = point < zeros ? 0 : values[i];
+    for (std::uint32_t i = 0; i < 4; ++i) x[i] = readout * fma(weight, x[i], drift);
+    if (plan.points == 1 && column < batch.paths && batch.paths - column > 3 * kSheetSide) {
+      CARMATS_UNROLL
+      for (std::uint32_t i = 0; i < 4; ++i) (batch.values + column)[i * kSheetSide] = x[i];
+      continue;
+    }
+    for (std::uint32_t point = 0; point < plan.points; ++point) {
+      CARMATS_UNROLL
+      for (std::uint32_t i = 0; i < 4; ++i) {
+        if (column + i * kSheetSide >= batch.paths) continue;
+        batch.values[(column + i * kSheetSide) * plan.points + point] = point < zeros ? 0 : x[i];
       }
     }
   }

@@ -12,17 +12,19 @@ class Tempering {
   using Math = JumpSizes<DeviceOps<Real>>;
 
   CARMATS_DEVICE Tempering(const PlanView<Real>& plan, std::uint32_t index)
-      : source_(plan.sources[index]), bound_(source_), plan_(plan) {}
+      : source_(plan.sources[index]), bound_(source_), plan_(plan) {
+    if (source_.is_tabulated()) bound_.offset = -INFINITY;
+  }
 
   [[nodiscard]] CARMATS_DEVICE const Source<Real>& source() const { return source_; }
 
   /// kMostlySmall says that a whole warp will often be spared the tempering.
   template <bool kMostlySmall>
   [[nodiscard]] CARMATS_DEVICE Real size(Real log_x, const Block& words) const {
-    if (source_.is_tabulated()) {
-      log_x = tabulated(source_, plan_.pieces, log_x, words.z);
-    } else if (!kMostlySmall || bound_.may_temper(log_x, words.z, words.w)) {
-      log_x = Math::tempered(source_, log_x, Math::log_y(source_, words.y, words.z), words.w);
+    if (!kMostlySmall || bound_.may_temper(log_x, words.z, words.w)) {
+      log_x = source_.is_tabulated()
+                  ? tabulated(source_, plan_.pieces, log_x, words.z)
+                  : Math::tempered(source_, log_x, Math::log_y(source_, words.y, words.z), words.w);
     }
     return Math::power(log_x);
   }
@@ -43,15 +45,15 @@ class Moments {
                            Band<Real> band, Real log_unit) {
     Block words = philox(counter, keys);
     auto arrivals = Arrivals<DeviceOps<Real>>::first(words.x);
-    while (true) {
-      const Real log_mantissa = Math::log_near_one(arrivals.excess, 0);
-      if ((arrivals.depth - band.whole) - log_mantissa > band.fraction) return;
+    Real log_mantissa = arrivals.log_mantissa(true);
+    while ((arrivals.depth - band.whole) - log_mantissa <= band.fraction) {
       const Real log_x = Math::log_stable(tempering.source(),
                                           (arrivals.depth + band.start) - log_mantissa, log_unit);
       add(tempering.template size<true>(log_x, words), Math::position(words.y));
       ++counter.y;
       words = philox(counter, keys);
       arrivals.advance(words.x);
+      log_mantissa = arrivals.log_mantissa(false);
       if (kSettles && counter.y % 32 == 0) settle();
     }
   }

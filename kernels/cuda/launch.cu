@@ -42,7 +42,7 @@ void launch(const Batch<Real>& batch, cudaStream_t stream) {
   if (device.plan.has_lone_draw && batch.values != nullptr) {
     const unsigned sheets =
         blocks_for(batch.first_path % stream::kSheetPaths + paths, stream::kSheetPaths);
-    draw_sheets<<<blocks_for(sheets * stream::kSheetPaths / 4), kBlockThreads, 0, stream>>>(batch);
+    draw_sheets<<<blocks_for(sheets * kSheetThreads), kBlockThreads, 0, stream>>>(batch);
     return;
   }
   if (device.slicing.per_path > 0) {

@@ -35,8 +35,8 @@ struct SmallMatrices {
   static constexpr std::uint32_t kSide = kMostSmallStates<Real>;
   using Matrix = Real[kSide][kSide];
 
-  Matrix change;            ///< e^(AΔ) - I
-  Matrix leaps[kWarpBits];  ///< The same for the runs of 1, 2, 4, ... lanes.
+  Matrix transition;        ///< e^(AΔ)
+  Matrix leaps[kWarpBits];  ///< e^(At) - I for the runs of 1, 2, 4, ... lanes.
   Real readout[kSide];
   Real tails[16][kSide];  ///< C e^(AΔ (k + 1))
 };
@@ -47,15 +47,15 @@ struct Teams {
   std::uint32_t chunk_steps;
   std::uint32_t warp_numbers;  ///< Of shared memory.
   std::uint32_t block_threads;
+  /// On the general route, the numbers from one team to the next, and from one state to the next.
+  /// They are spaced so as to avoid bank conflicts.
+  std::uint32_t row = 0;
+  std::uint32_t value_row = 0;
+  std::uint32_t plane = 0;
+  std::uint32_t first_value = 0;  ///< A lone output overwrites the first state.
+  /// Earlier steps, but for step 0, have no jumps besides those of shared series and slices.
+  std::uint32_t first_own_series = 1;
 };
-
-/// On the general route a team's numbers lie apart by these, which avoids bank conflicts.
-constexpr std::uint32_t general_row(std::uint32_t lane_bits, std::uint32_t outputs) {
-  return stream::kGroupSteps * outputs + (1U << lane_bits);
-}
-constexpr std::uint32_t general_plane(std::uint32_t lane_bits) {
-  return (kWarp >> lane_bits) * general_row(lane_bits, 1) + 1;
-}
 
 /// A thread's share of a heavy step: the bands first_band, first_band + stride, ... of some cells.
 struct Slice {

@@ -37,7 +37,10 @@ class SmallMotion {
       for (std::uint32_t s = 0; s < kStates; ++s) {
         increment[s] = increments[k * kWarp + s * tile_.plane()];
       }
-      if (k > 0) add_moved(small_.change, state, increment);
+      CARMATS_UNROLL
+      for (std::uint32_t s = 0; k > 0 && s < kStates; ++s) {
+        increment[s] = dot(small_.transition[s], state, increment[s]);
+      }
       CARMATS_UNROLL
       for (std::uint32_t s = 0; s < kStates; ++s) state[s] = increment[s];
       own[k] = dot(small_.readout, state, 0);
@@ -104,24 +107,50 @@ class SmallMotion {
 
 /// A state with one row in each lane, which Kahan's sum keeps sharp over any number of steps.
 template <class Real>
-struct SpreadState {
-  Team team;
-  std::uint32_t states;
-  Real value = 0;
-  Real lost = 0;
+class SpreadState {
+ public:
+  CARMATS_DEVICE SpreadState(Team team, std::uint32_t states) : team_(team), states_(states) {}
 
   /// Spare lanes repeat the last row.
-  [[nodiscard]] CARMATS_DEVICE std::uint32_t row() const { return min(team.lane(), states - 1); }
+  [[nodiscard]] CARMATS_DEVICE std::uint32_t row() const { return min(team_.lane(), states_ - 1); }
 
-  CARMATS_DEVICE void move(const Real* change, Real sum) {
-    const Real* coefficients = change + row() * states;
-    for (std::uint32_t s = 0; s < states; ++s) sum = fma(coefficients[s], team.from(s, value), sum);
+  /// The change matrix of the next moves.
+  CARMATS_DEVICE void use(const Real* change) {
+    coefficients_ = change + row() * states_;
+    CARMATS_UNROLL
+    for (std::uint32_t s = 0; s < kHeld; ++s) {
+      if (s % 2 == 0 && s > 0 && s >= states_) break;
+      held_[s] = s < states_ ? coefficients_[s] : 0;
+    }
+  }
+
+  CARMATS_DEVICE void move(Real sum, bool moves) {
+    CARMATS_UNROLL
+    for (std::uint32_t s = 0; s < kHeld; ++s) {
+      if (s % 2 == 0 && s > 0 && s >= states_) break;
+      sum = fma(held_[s], team_.from(s, value), sum);
+      for (std::uint32_t rest = kHeld; s + 1 == kHeld && rest < states_; ++rest) {
+        sum = fma(coefficients_[rest], team_.from(rest, value), sum);
+      }
+    }
     // Equal times must give equal values.
+    if (!moves || sum == 0) return;
     const Real owed = sum + lost;
-    const Real next = sum == 0 ? value : value + owed;
+    const Real next = value + owed;
     lost = owed - (next - value);
     value = next;
   }
+
+  Real value = 0;
+  Real lost = 0;
+
+ private:
+  static constexpr std::uint32_t kHeld = 8;
+
+  Team team_;
+  std::uint32_t states_;
+  const Real* coefficients_ = nullptr;
+  Real held_[kHeld] = {};
 };
 
 template <class Real>
@@ -129,32 +158,45 @@ class GeneralMotion {
  public:
   CARMATS_DEVICE GeneralMotion(const DevicePlan<Real>& device, const Tile<Real, 0>& tile,
                                const Real* start)
-      : device_(device), tile_(tile), state_{tile.team(), tile.states()} {
-    if (start != nullptr) state_.value = start[state_.row()];
+      : device_(device), tile_(tile) {
+    if (start != nullptr && tile.team().lane() < tile.states())
+      carried_ = start[tile.team().lane()];
   }
 
   CARMATS_DEVICE void advance(Chunk chunk, bool reads_out) {
     const Team team = tile_.team();
     const std::uint32_t states = tile_.states();
-    const bool has_row = team.lane() < states;
-    Real* entry = tile_.increment(0) + state_.row() * tile_.plane();
-    for (std::uint32_t step = 0; __any_sync(kAllLanes, step < chunk.steps); ++step) {
-      const bool moves = has_row && step < chunk.steps;
-      const std::uint64_t kind = moves ? device_.plan.kind(chunk.first + step) : 0;
-      SpreadState<Real> next = state_;
-      next.move(device_.changes + kind * (states * states), moves ? entry[step] : 0);
-      if (!moves) continue;
-      state_ = next;
-      entry[step] = next.value;
+    SpreadState<Real> state(team, states);
+    state.value = carried_;
+    state.lost = lost_;
+    const std::uint32_t own_steps = team.lane() < states ? chunk.steps : 0;
+    const std::uint32_t most_steps = Team{kWarpBits}.reduce(
+        chunk.steps, [](std::uint32_t left, std::uint32_t right) { return max(left, right); });
+    Real* entry = tile_.increment(0) + state.row() * tile_.plane();
+    Real drift = 0;
+    const auto use = [&](std::uint32_t kind) {
+      state.use(device_.changes + std::uint64_t{kind * states} * states);
+      drift = device_.drifts[kind * states + state.row()];
+    };
+    const bool is_regular = device_.plan.is_regular();
+    if (is_regular) use(chunk.is_lead_in ? 0 : 1);
+    const std::uint32_t* kinds = device_.plan.kind_of_step + chunk.first;
+    for (std::uint32_t step = 0; step < most_steps; ++step, ++entry) {
+      const bool moves = step < own_steps;
+      if (!is_regular) use(moves ? kinds[step] : 0);
+      state.move((moves ? *entry : 0) + drift, moves);
+      if (moves) *entry = state.value;
     }
+    carried_ = state.value;
+    lost_ = state.lost;
     __syncwarp();
     for (std::uint32_t step = team.lane(); reads_out && step < chunk.steps; step += team.size()) {
-      const Real* state = tile_.increment(step);
+      const Real* moved = tile_.increment(step);
       const Real* readout = device_.readout;
       for (std::uint32_t output = 0; output < tile_.outputs(); ++output) {
         Real sum = 0;
         for (std::uint32_t s = 0; s < states; ++s) {
-          sum = fma(*readout++, state[s * tile_.plane()], sum);
+          sum = fma(*readout++, moved[s * tile_.plane()], sum);
         }
         tile_.value(step * tile_.outputs() + output) = sum;
       }
@@ -162,13 +204,14 @@ class GeneralMotion {
   }
 
   CARMATS_DEVICE void store(Real* end) const {
-    if (tile_.team().lane() < tile_.states()) end[state_.row()] = state_.value;
+    if (tile_.team().lane() < tile_.states()) end[tile_.team().lane()] = carried_;
   }
 
  private:
   const DevicePlan<Real>& device_;
   const Tile<Real, 0>& tile_;
-  SpreadState<Real> state_;
+  Real carried_ = 0;
+  Real lost_ = 0;
 };
 
 /// A warp for each path turns the segments' ends from a zero state into their true ends.
@@ -176,11 +219,12 @@ template <class Real>
 __global__ void __launch_bounds__(kWarp) chain_segments(const __grid_constant__ Batch<Real> batch) {
   const DevicePlan<Real>& device = batch.device;
   const std::uint32_t states = device.plan.states;
-  SpreadState<Real> state{{kWarpBits}, states};
+  SpreadState<Real> state({kWarpBits}, states);
   Real* end = batch.segment_ends + std::uint64_t{blockIdx.x} * states + state.row();
   const Real* change = device.segment_changes;
   for (std::uint32_t segment = 0; segment + 1 < device.segments; ++segment) {
-    state.move(change, threadIdx.x < states ? *end : 0);
+    state.use(change);
+    state.move(threadIdx.x < states ? *end : 0, true);
     if (threadIdx.x < states) *end = state.value;
     end += std::uint64_t{batch.paths} * states;
     if (!device.plan.is_regular()) change += states * states;

@@ -30,29 +30,85 @@ class SharedSeries {
     Block counter =
         stream::counter(path_, first_step_, stream::address(source, stream::kSparseRung), 0);
     counter.y = crew_.lane();
+    Response response;
+    if constexpr (kSmall) response.use(plan, plan.cells[plan.kinds[1].first_cell + source]);
+    Real* const group = tile_.increment(offset_);
     Arrivals<DeviceOps<Real>> last{0, 0, 1};
     for (bool goes_on = __any_sync(kAllLanes, steps_ > 0); goes_on; counter.y += crew_.size()) {
       const Block words = philox(counter, device_.keys);
-      const Arrivals<DeviceOps<Real>> own = after(last, words.x, counter.y == 0);
+      Arrivals<DeviceOps<Real>> own = after(last, words.x);
       last.depth = crew_.from(crew_.size() - 1, own.depth);
       last.mantissa = crew_.from(crew_.size() - 1, own.mantissa);
-      const Real log_mantissa = Math::log_near_one(own.excess, 0);
+      Real log_mantissa = own.log_mantissa(false);
+      if (counter.y < crew_.size()) {
+        if (counter.y == 0 && own.depth == 0) own.excess = -Math::uniform(Math::flipped(words.x));
+        log_mantissa = own.log_mantissa(true);
+      }
       const bool kept = (own.depth - limit) - log_mantissa <= 0;
       goes_on = __any_sync(kAllLanes, kept && crew_.lane() == crew_.size() - 1);
-      scatter(tempering, source, (own.depth - log_mantissa) / stream::kGroupSteps, words, kept);
+      const std::uint32_t slot = words.y >> (32 - stream::kSlotBits);
+      bool counts = kept && slot < steps_;
+      if constexpr (!kSmall) {
+        const StepKind* kind = plan.kinds + (counts ? plan.kind(first_step_ + slot) : 0);
+        counts = counts && kind->cells > 0;
+        response.use(plan, plan.cells[counts ? kind->first_cell + source : 0]);
+      }
+      const Real log_x = Math::log_stable(
+          tempering.source(), (own.depth - log_mantissa) / stream::kGroupSteps, response.log_unit);
+      if (!kSmall && !plan.is_regular() && log_x < tempering.source().log_threshold) counts = false;
+      scatter(group + Shared::distance(slot), response,
+              tempering.template size<false>(log_x, words), Math::position_in_slot(words.y),
+              counts);
     }
   }
 
  private:
   using Math = typename Tempering<Real>::Math;
+  using Shared = Tile<Real, kStates>;
   static constexpr bool kSmall = kStates > 0;
   static constexpr std::uint32_t kSmallCrewBits =
-      std::countr_zero(stream::kGroupSteps / Tile<Real, kStates>::kRun);
+      std::countr_zero(stream::kGroupSteps / Shared::kRun);
+
+  /// A cell's polynomials in a jump's position. The smallest models hold their first terms.
+  struct Response {
+    static constexpr std::uint32_t kHeld = kSmall && kStates <= 2 && sizeof(Real) == 4 ? 4 : 0;
+
+    CARMATS_DEVICE void use(const PlanView<Real>& plan, const Cell<Real>& cell) {
+      log_unit = cell.log_unit;
+      terms = cell.terms;
+      weights = plan.weights + cell.weights;
+      if constexpr (kHeld > 0) {
+        CARMATS_UNROLL
+        for (std::uint32_t i = 0; i < kStates * kHeld; ++i) {
+          held[i] = i % kHeld < terms ? weights[i / kHeld * terms + i % kHeld] : 0;
+        }
+      }
+    }
+
+    CARMATS_DEVICE void evaluate(Real x, Real (&sums)[kSmall ? kStates : 1]) const {
+      for (std::uint32_t k = terms; k > kHeld; --k) {
+        CARMATS_UNROLL
+        for (std::uint32_t s = 0; s < kStates; ++s) {
+          sums[s] = fma(sums[s], x, weights[s * terms + k - 1]);
+        }
+      }
+      if constexpr (kHeld > 0) {
+        CARMATS_UNROLL
+        for (std::uint32_t i = kStates * kHeld; i > 0; --i) {
+          sums[(i - 1) / kHeld] = fma(sums[(i - 1) / kHeld], x, held[i - 1]);
+        }
+      }
+    }
+
+    Real log_unit;
+    std::uint32_t terms;
+    const Real* weights;
+    Real held[kHeld > 0 ? kStates* kHeld : 1];
+  };
 
   /// By a scan of the uniforms' product. A large crew scales each by 4, against underflow.
   [[nodiscard]] CARMATS_DEVICE Arrivals<DeviceOps<Real>> after(Arrivals<DeviceOps<Real>> arrivals,
-                                                               std::uint32_t gap,
-                                                               bool is_first) const {
+                                                               std::uint32_t gap) const {
     Real product = Math::uniform(gap) * (kSmall ? 1 : 4);
     for (std::uint32_t distance = 1; distance < crew_.size(); distance *= 2) {
       const Real earlier = crew_.from_earlier(distance, product);
@@ -60,53 +116,48 @@ class SharedSeries {
     }
     if (!kSmall) arrivals.depth += static_cast<Real>(2 * crew_.lane() + 2);
     arrivals.multiply(product);
-    if (is_first && arrivals.depth == 0) arrivals.excess = -Math::uniform(Math::flipped(gap));
     return arrivals;
   }
 
   /// Lanes whose jumps fall in one step add them in turn.
-  CARMATS_DEVICE void scatter(const Tempering<Real>& tempering, std::uint32_t source, Real arrival,
-                              const Block& words, bool kept) const {
-    const PlanView<Real>& plan = device_.plan;
-    const std::uint32_t slot = words.y >> (32 - stream::kSlotBits);
-    kept = kept && slot < steps_;
-    std::uint32_t index = 1;
-    if (!kSmall && kept) {
-      index = plan.kind(first_step_ + slot);
-      kept = plan.kinds[index].cells > 0;
-    }
-    const Cell<Real>& cell = plan.cells[kSmall || kept ? plan.kinds[index].first_cell + source : 0];
-    const Real log_x = Math::log_stable(tempering.source(), arrival, cell.log_unit);
-    if (!kSmall && !plan.is_regular() && log_x < tempering.source().log_threshold) kept = false;
-    const Real size = tempering.template size<false>(log_x, words);
-    const Real x = Math::position_in_slot(words.y);
-    const Real* weights = plan.weights + cell.weights;
-    const std::uint32_t terms = cell.terms;
-    const auto response = [&](std::uint32_t s) {
-      Real sum = 0;
-      for (std::uint32_t k = terms; k-- > 0;) sum = fma(sum, x, weights[s * terms + k]);
-      return sum;
-    };
-    Real responses[kSmall ? kStates : 1] = {};
-    for (std::uint32_t k = terms; kSmall && k-- > 0;) {
-      CARMATS_UNROLL
-      for (std::uint32_t s = 0; s < (kSmall ? kStates : 1); ++s) {
-        responses[s] = fma(responses[s], x, weights[s * terms + k]);
-      }
-    }
-
-    const std::uint32_t lane = threadIdx.x % kWarp;
-    const std::uint32_t place = (lane >> crew_.bits) * stream::kGroupSteps + slot;
-    const std::uint32_t rivals = __match_any_sync(kAllLanes, place) & ((1U << lane) - 1);
-    int turn = kept ? __popc(rivals) : -1;
-    Real* entry = tile_.increment(offset_ + slot);
+  CARMATS_DEVICE void scatter(Real* entry, const Response& response, Real size, Real x,
+                              bool counts) const {
+    Real sums[kSmall ? kStates : 1] = {};
+    if constexpr (kSmall) response.evaluate(x, sums);
+    const auto place = static_cast<unsigned>(__cvta_generic_to_shared(entry));
+    const unsigned earlier = (1U << threadIdx.x % kWarp) - 1;
+    unsigned waiting = __ballot_sync(kAllLanes, counts);
+    const unsigned rivals = __match_any_sync(kAllLanes, place) & earlier;
     do {
-      for (std::uint32_t s = 0; turn == 0 && s < tile_.states(); ++s) {
-        Real& sum = entry[s * tile_.plane()];
-        sum = fma(size, kSmall ? responses[s] : response(s), sum);
+      const bool adds = counts && (rivals & waiting) == 0;
+      if constexpr (kSmall) {
+        CARMATS_UNROLL
+        for (std::uint32_t s = 0; s < kStates; ++s) {
+          if (adds) entry[s * tile_.plane()] = fma(size, sums[s], entry[s * tile_.plane()]);
+        }
+      } else if (adds) {
+        add_to_states(entry, response, size, x);
       }
+      counts = counts && !adds;
       __syncwarp();
-    } while (__any_sync(kAllLanes, --turn >= 0));
+      waiting = __ballot_sync(kAllLanes, counts);
+    } while (waiting != 0);
+  }
+
+  CARMATS_DEVICE void add_to_states(Real* entry, const Response& response, Real size,
+                                    Real x) const {
+    const Real* weights = response.weights;
+    for (std::uint32_t s = tile_.states(); s > 0; --s, entry += tile_.plane()) {
+      Real sum = size * weights[0];
+      Real power = size;
+      CARMATS_UNROLL
+      for (std::uint32_t k = 1; k < kMostTerms<Real>; ++k) {
+        if (k >= response.terms) break;
+        sum = fma(power *= x, weights[k], sum);
+      }
+      *entry += sum;
+      weights += response.terms;
+    }
   }
 
   const DevicePlan<Real>& device_;

@@ -105,13 +105,17 @@ class Tile {
 
   /// From one state of a step to the next.
   [[nodiscard]] CARMATS_DEVICE std::uint32_t plane() const {
-    return kSmall ? kRun * kWarp : general_plane(team().bits);
+    return kSmall ? kRun * kWarp : device_.teams.plane;
   }
 
   [[nodiscard]] CARMATS_DEVICE Real* increment(std::uint32_t step) const {
     const std::uint32_t first = first_lane(threadIdx.x);
-    if constexpr (kSmall) return warp_ + step % kRun * kWarp + first + step / kRun;
-    return warp_ + (first >> team().bits) * general_row(team().bits, 1) + step;
+    return warp_ + (kSmall ? first : (first >> team().bits) * device_.teams.row) + distance(step);
+  }
+
+  /// From the increment of a group's first step to that of a later one.
+  static CARMATS_DEVICE std::uint32_t distance(std::uint32_t steps) {
+    return kSmall ? steps % kRun * kWarp + steps / kRun : steps;
   }
 
   /// That of the lane's first step. A small route's next ones follow kWarp apart.
@@ -126,7 +130,7 @@ class Tile {
         warp_ + (static_cast<int>(thread / kWarp) - static_cast<int>(threadIdx.x / kWarp)) *
                     static_cast<int>(device_.teams.warp_numbers);
     if constexpr (kSmall) return warp[first * (kRun + 1) + index + index / kRun];
-    return warp[states() * plane() + (first >> team().bits) * general_row(team().bits, outputs()) +
+    return warp[device_.teams.first_value + (first >> team().bits) * device_.teams.value_row +
                 index];
   }
 

@@ -2,13 +2,13 @@
 
 #include <random>
 
-#include "kernels/cuda/jumps.hpp"
 #include "kernels/simd/tile.hpp"
 #include "tests/helpers/sample.hpp"
 #include "tests/helpers/varied_models.hpp"
 #include "verify/checks.hpp"
 
 #define CARMATS_TARGET gpu
+#include "kernels/jump-inl.hpp"
 #include "kernels/simd/expansion-inl.hpp"
 #undef CARMATS_TARGET
 

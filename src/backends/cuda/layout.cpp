@@ -20,11 +20,24 @@ constexpr std::uint32_t kMostSlicesOfCell = 1024;
 constexpr std::uint64_t kMostSlicedStates = 1U << 26;
 constexpr std::size_t kBlockSharedBytes = 48 << 10;
 
+std::uint32_t first_own_series(const Schedule& schedule) {
+  if (schedule.cells.empty()) return schedule.points;
+  for (std::size_t index = schedule.kinds[0].cells; index < schedule.cells.size(); ++index) {
+    const CellLayout& cell = schedule.cells[index];
+    if (cell.rung > 0 || cell.limit >= stream::kSparseLength) return 1;
+  }
+  const std::uint32_t last = schedule.points - 1;
+  return last == 0 || stream::is_sparse(last, schedule.points)
+             ? schedule.points
+             : 1 + stream::group_of(last) * stream::kGroupSteps;
+}
+
 }  // namespace
 
 template <class Real>
 Layout<Real>::Layout(const Blueprint& blueprint) {
   form_teams(blueprint);
+  teams.first_own_series = first_own_series(*blueprint.schedule);
   if (teams.small_states > 0) fill_small_matrices(blueprint);
   cut_into_segments(blueprint);
   cut_into_slices(*blueprint.schedule);
@@ -47,10 +60,14 @@ void Layout<Real>::form_teams(const Blueprint& blueprint) {
     return;
   }
   const auto bits = static_cast<std::uint32_t>(
-      std::countr_zero(std::bit_ceil(std::max({4U, states, schedule.outputs}))));
-  teams = {0, bits, stream::kGroupSteps,
-           states * general_plane(bits) + (kWarp >> bits) * general_row(bits, schedule.outputs),
-           kBlockThreads};
+      std::countr_zero(std::bit_ceil(std::max({2U, states, schedule.outputs}))));
+  teams = {0, bits, stream::kGroupSteps, 0, kBlockThreads};
+  teams.row = stream::kGroupSteps + (1U << bits);
+  teams.value_row = stream::kGroupSteps * schedule.outputs + (1U << bits);
+  teams.plane = (kWarp >> bits) * teams.row + 1;
+  teams.first_value = schedule.outputs == 1 ? 0 : states * teams.plane;
+  teams.warp_numbers =
+      std::max(states * teams.plane, teams.first_value + (kWarp >> bits) * teams.value_row);
   while (teams.block_threads / kWarp * teams.warp_numbers * sizeof(Real) > kBlockSharedBytes) {
     teams.block_threads /= 2;
   }
@@ -65,13 +82,12 @@ void Layout<Real>::fill_small_matrices(const Blueprint& blueprint) {
   const auto copy_row = [&](const Eigen::MatrixXd& from, std::uint32_t row, Real* to) {
     for (std::uint32_t s = 0; s < states; ++s) to[s] = static_cast<Real>(from(row, s));
   };
-  const auto copy_change = [&](std::uint32_t steps, typename SmallMatrices<Real>::Matrix& to) {
-    const Eigen::MatrixXd change = dynamics.flow(steps * step).change;
-    for (std::uint32_t row = 0; row < states; ++row) copy_row(change, row, to[row]);
+  const auto copy = [&](const Eigen::MatrixXd& from, typename SmallMatrices<Real>::Matrix& to) {
+    for (std::uint32_t row = 0; row < states; ++row) copy_row(from, row, to[row]);
   };
-  copy_change(1, small.change);
+  copy(dynamics.flow(step).transition, small.transition);
   for (std::uint32_t level = 0; level < kWarpBits; ++level) {
-    copy_change(run << level, small.leaps[level]);
+    copy(dynamics.flow((run << level) * step).change, small.leaps[level]);
   }
   copy_row(dynamics.c(), 0, small.readout);
   for (std::uint32_t k = 0; k < run; ++k) {
