@@ -2,6 +2,7 @@
 
 #include "bench/gpu_yardsticks.hpp"
 #include "bench/measure.hpp"
+#include "carmats/simulation.hpp"
 #include "simulation/job.hpp"
 
 namespace carmats::bench {
@@ -9,6 +10,9 @@ namespace {
 
 #ifdef CARMATS_HAS_CUDA
 void register_device_cases() {
+  benchmark::AddCustomContext(
+      "gpu",
+      Simulation({.driver = "gaussian", .times = {1}, .backend = "cuda", .devices = {0}}).device());
   const auto philox = [] { return Work{0x1p34, [] { run_philox_kernel(1 << 22, 1 << 12); }}; };
   // As many points as the bytes would hold.
   const auto bandwidth = [] {

@@ -98,6 +98,8 @@ struct Settings {
   std::vector<std::uint64_t> nodes{};
   std::optional<double> dt{};
   std::optional<std::string> time_column{};  ///< A name, or a number from 1.
+  Numbers sigma{};
+  std::optional<double> standard_deviation{};
 };
 
 /// Reads a TOML file of settings, or the OUTPUT.json record of an earlier run.

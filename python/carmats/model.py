@@ -207,7 +207,7 @@ class Model:
         return isinstance(other, Model) and self._keys == other._keys
 
     def __hash__(self) -> int:
-        return hash((frozenset(self._keys), self._keys["alpha"]))
+        return hash((frozenset(self._keys), self._keys.get("alpha")))
 
     def __repr__(self) -> str:
         return f"Model({_keys.as_arguments(self._keys)})"

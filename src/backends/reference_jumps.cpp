@@ -47,7 +47,10 @@ double ReferenceJumps::size(const CellLayout& cell, const Arrival& arrival) cons
 
   // Γ per unit time, and the stable size (α Γ / δ)^(-1/α), in logarithms.
   const double log_mass = std::log(arrival.bits * std::numbers::ln2) - std::log(cell.width);
-  if (series == Series::inverse) return std::exp(log_inverse_tail(driver, ray, log_mass));
+  if (series == Series::inverse) {
+    const double log_size = log_inverse_tail(driver, ray, log_mass);
+    return log_size > log_smallest_jump(driver, ray) ? std::exp(log_size) : 0;
+  }
   const double log_stable = -(std::log(driver.alpha / source.weight) + log_mass) / driver.alpha;
   if (ray.table) {
     return uniform(words.z) <= tempering(driver, ray, log_stable) ? std::exp(log_stable) : 0;

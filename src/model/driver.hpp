@@ -15,24 +15,39 @@ struct TemperingPart {
   double probability = 1;
   double log_scale = 0;
   double shape = 0;  ///< 0 for a point.
+
+  /// With this shape q is 1 to the last bit, so that the stable law needs no formulas of its own.
+  static constexpr double kUntempered = 1e-30;
 };
 
 /// Lévy density weight · q(r) · r^(-1-alpha) along a unit direction; q is `parts` or `table`.
+/// A Brownian motion along the direction is a ray with a variance and no weight.
 struct DriverRay {
   std::vector<double> direction;
   double weight = 1;  ///< δ
   std::vector<TemperingPart> parts;
   std::shared_ptr<const TemperingTable> table;
+  double variance = 0;
+
+  [[nodiscard]] bool is_brownian() const { return variance > 0; }
+  [[nodiscard]] bool is_untempered() const {
+    return parts.size() == 1 && parts[0].shape == TemperingPart::kUntempered;
+  }
 };
 
 struct Driver {
   double alpha = 0.5;
   double p = 1;
-  std::vector<DriverRay> rays;
+  std::vector<DriverRay> rays;  ///< The Brownian ones come last.
   std::vector<double> drift;
 
   [[nodiscard]] std::size_t dimension() const { return drift.size(); }
   [[nodiscard]] double total_weight() const;  ///< ‖σ‖
+  [[nodiscard]] bool has_jumps() const { return total_weight() > 0; }
+  [[nodiscard]] bool has_brownian_part() const { return rays.back().is_brownian(); }
+  /// The index of the stable sizes that a series starts from. Any will do for the inverse series,
+  /// which alone serves alpha <= 0.
+  [[nodiscard]] double series_alpha() const { return alpha > 0 ? alpha : 1; }
   [[nodiscard]] bool is_subordinator() const;
   [[nodiscard]] bool is_tabulated() const;
   /// Whether its density and CDF can be computed.
@@ -40,6 +55,9 @@ struct Driver {
   /// Moments of this order and above are infinite.
   [[nodiscard]] double tail_index() const;
   [[nodiscard]] double tail_index(const DriverRay& ray) const;
+
+  /// Turns L into factor · L.
+  void scale(double factor);
 };
 
 }  // namespace carmats

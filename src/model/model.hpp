@@ -31,6 +31,11 @@ struct Model {
   std::optional<double> n;          ///< Empty for the tolerance to choose.
   std::optional<double> kappa;      ///< Likewise.
   std::optional<NodeCounts> nodes;  ///< Likewise.
+
+  /// Under the series.
+  [[nodiscard]] bool has_gaussian_term() const {
+    return small_jumps == SmallJumps::gaussian || driver.has_brownian_part();
+  }
 };
 
 }  // namespace carmats

@@ -35,7 +35,7 @@ void check_kinds(const Model& model, const std::function<double(double length)>&
 /// A step's matrix, and that of a Gaussian term, of which the plan has its own copy.
 double matrix_bytes(const Model& model) {
   const auto states = static_cast<double>(model.system.a.size());
-  const bool gaussian = model.small_jumps == SmallJumps::gaussian && model.scheme != Scheme::table;
+  const bool gaussian = model.has_gaussian_term() && model.scheme != Scheme::table;
   return sizeof(double) * states * (states + 1) + sizeof(StepKind) +
          (gaussian ? (sizeof(double) + sizeof(float)) * states * states : 0);
 }
@@ -82,6 +82,7 @@ std::vector<Rung> drawn_ladder(const ExactProcess& process, bool double_precisio
 
 double drawn_time(const Model& model, double memory, double kappa) {
   const Grid& grid = *model.grid;
+  if (!model.driver.has_jumps()) return 0;
   double time = std::min(memory, grid.first() + kappa);
   if (grid.is_regular())
     return time + std::min(memory, grid.step(1)) * static_cast<double>(grid.points() - 1);

@@ -109,7 +109,7 @@ class Chooser {
     const double steps = static_cast<double>(model_->grid->points()) * states / 2;
     if (method.scheme == Scheme::table) return steps + method.jumps_per_path;
     const bool searched = method.series == Series::inverse || model_->driver.is_tabulated();
-    return steps * (model_->small_jumps == SmallJumps::gaussian ? 4 : 1.5) +
+    return steps * (model_->has_gaussian_term() ? 4 : 1.5) +
            method.jumps_per_path * (searched ? 25 : 3);
   }
 
@@ -191,7 +191,7 @@ void add_model_warnings(const Model& model, Method& method) {
     warnings.push_back(fmt::format(
         "moments of order {:.6g} and above are infinite; the tolerance covers probabilities "
         "and the finite cumulants{}",
-        index, index <= 2 ? ", against the spread of jumps capped at the tempering scale" : ""));
+        index, index <= 2 ? ", against the spread of jumps capped at a typical size" : ""));
   }
   if (method.scheme == Scheme::series && model.small_jumps == SmallJumps::drop &&
       model.driver.alpha < 1) {
@@ -263,7 +263,8 @@ Method choose_method(const ExactProcess& process, const Demand& demand, std::uin
     advise("scheme = series", table_cost / series_cost, method);
   if (!takes_table && table_meets && open_to_advice)
     advise("scheme = table", series_cost / table_cost, method);
-  if (!takes_table && open_to_advice && !model.n && series.jumps_per_path > 100) {
+  if (!takes_table && open_to_advice && !model.n && series.jumps_per_path > 100 &&
+      model.driver.alpha > 0) {
     const Series other = model.series != Series::inverse ? Series::inverse
                          : model.driver.is_tabulated()   ? Series::rejection
                                                          : Series::rosinski;

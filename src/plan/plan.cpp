@@ -25,7 +25,7 @@ Plan<Real>::Plan(const Model& model, const Schedule& schedule, std::uint64_t see
       weights_(schedule.weights.begin(), schedule.weights.end()) {
   for (const JumpSource& source : schedule.sources) add_source(model, source);
   for (const auto& table : schedule.tables) add_table(*table);
-  const double alpha = model.driver.alpha;
+  const double alpha = model.driver.series_alpha();
   for (const CellLayout& cell : schedule.cells) {
     // x = (α Λ / δ)^(-1/α) with Λ = arrival · ln 2 / width.
     const double log_unit =
@@ -68,18 +68,18 @@ void Plan<Real>::add_source(const Model& model, const JumpSource& source) {
                             sizeof(Real) == 4 ? 2e-7 : 1e-11);
   }
 
+  const double alpha = driver.series_alpha();
   const double shape = source.part.shape;
   const double log_scale = source.part.log_scale / ln2;
-  const double margin = 1e-3 * (1 + 1 / driver.p + 1 / driver.alpha) + 1e-5 * std::abs(log_scale);
+  const double margin = 1e-3 * (1 + 1 / driver.p + 1 / alpha) + 1e-5 * std::abs(log_scale);
   // E is at least its uniform, and expm1(E / shape) at least E / shape.
   const double bound = log_scale - (shape > 0 ? std::log2(shape) / driver.p : 0) - margin;
   sources_.push_back(
-      {law, narrowed<Real>(1 / driver.alpha), narrowed<Real>(1 / driver.p),
+      {law, narrowed<Real>(1 / alpha), narrowed<Real>(1 / driver.p),
        narrowed<Real>(shape > 0 ? 1 / shape : 0),
        narrowed<Real>(log_scale + (shape > 0 ? 0 : std::log2(ln2) / driver.p)),
        narrowed<Real>(bound),
-       narrowed<Real>(-std::log2(driver.alpha * schedule_->n / driver.total_weight()) /
-                      driver.alpha),
+       narrowed<Real>(-std::log2(alpha * schedule_->n / driver.total_weight()) / alpha),
        static_cast<std::uint32_t>(pieces_.size()), static_cast<std::uint32_t>(pieces.size())});
   add_pieces(pieces);
 }

@@ -28,7 +28,9 @@ double allowed_error(double tail, double accuracy) {
 /// Knots are placed by value, where the CDF and its derivative need no search.
 class CurveBuilder {
  public:
-  CurveBuilder(Distribution& law, double accuracy) : law_(&law), accuracy_(accuracy) {}
+  /// Beside an atom the density may vanish. The curve is then too steep for a cubic, and straight.
+  CurveBuilder(Distribution& law, double accuracy, bool has_atom)
+      : law_(&law), accuracy_(accuracy), has_atom_(has_atom) {}
 
   std::vector<Piece<double>> build() {
     const auto end = [&](int sign) {
@@ -61,12 +63,12 @@ class CurveBuilder {
     LawPoint point = law_->plain(x);
     if (!(point.tail_error < 2e-5 * std::min(point.lower, point.upper))) point = law_->at(x, true);
     const Wide tail = std::min(point.lower, point.upper);
-    if (!(point.tail_error < 4e-5 * std::max(tail, 1e-12L) && point.density > 0 &&
+    if (!(point.tail_error < 4e-5 * std::max(tail, 1e-12L) && (point.density > 0 || has_atom_) &&
           ++knots_ < 50'000)) {
       throw AccuracyError("the tails of the driver's law cannot be computed to 1e-4");
     }
-    const Wide slope =
-        point.lower * point.upper / (point.density * law_->width() * std::cosh(angle));
+    const Wide slope = point.lower * point.upper /
+                       (std::max(0.0L, point.density) * law_->width() * std::cosh(angle));
     return {
         {static_cast<double>(std::log2(point.lower / point.upper)), y, static_cast<double>(slope)},
         x,
@@ -100,6 +102,7 @@ class CurveBuilder {
 
   Distribution* law_;
   double accuracy_;
+  bool has_atom_;
   int knots_ = 0;
   std::vector<Piece<double>> pieces_;
 };
@@ -176,7 +179,7 @@ QuantileTable build_table(const Driver& driver, const std::vector<Exposure>& exp
   table.width = law.width();
   table.lowest = exponent.is_bounded(-1) ? -table.centre : -kInfinity;
   table.highest = exponent.is_bounded(1) ? -table.centre : kInfinity;
-  table.pieces = CurveBuilder(law, accuracy).build();
+  table.pieces = CurveBuilder(law, accuracy, driver.alpha < 0).build();
   fit_rows(table, accuracy, resolution);
   return table;
 }
@@ -206,6 +209,7 @@ std::shared_ptr<const QuantileTable> quantile_table(const Driver& driver,
   const double resolution = double_precision ? 1e-250 : 1e-31;
   std::vector<double> key{driver.alpha, driver.p, driver.tail_index(), accuracy, resolution};
   for (const Exposure& exposure : exposures) {
+    key.insert(key.end(), {driver.rays[exposure.ray].variance, exposure.time});
     for (const TemperingPart& part : driver.rays[exposure.ray].parts) {
       key.insert(key.end(),
                  {exposure.negative ? -exposure.time : exposure.time,

@@ -59,7 +59,7 @@ void Search::raise_burn_in(Trial& trial) {
   const double tolerance = model_->tolerance;
   for (Group& group : groups_) {
     const auto errors_at = [&](double kappa) {
-      return errors(group, {.kappa = std::min(kappa, longest)});
+      return errors(group, {.scheme = trial.scheme, .kappa = std::min(kappa, longest)});
     };
     if (trial.kappa >= longest) return;
     // A given n has no say, so that kappa, and with it the earlier jumps, stay as n rises.

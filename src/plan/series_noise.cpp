@@ -19,6 +19,7 @@ std::vector<JumpSource> list_sources(const Model& model) {
   std::vector<JumpSource> sources;
   for (std::size_t index = 0; index < model.driver.rays.size(); ++index) {
     const DriverRay& ray = model.driver.rays[index];
+    if (ray.is_brownian()) continue;
     if (ray.table || model.series == Series::inverse) {
       sources.push_back({index, {}, ray.weight});
       continue;
@@ -47,19 +48,19 @@ class SeriesNoise final : public StepNoise {
     using WideVector = Eigen::Matrix<long double, Eigen::Dynamic, 1>;
     WideVector missing = WideVector::Zero(dynamics_->b().cols());
     drawn_mean = VectorXd::Zero(missing.size());
-    std::vector<double> dropped_variances;
+    std::vector<double> variances;
     for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
       const auto direction = as_vector(driver.rays[ray].direction);
       if (add_missing) missing += truncation.missing_mean(ray) * direction.cast<long double>();
       if (const double kept = truncation.kept(ray, 1); std::isfinite(kept)) {
         drawn_mean += kept * direction;
       }
-      dropped_variances.push_back(truncation.dropped(ray, 2));
+      variances.push_back(driver.rays[ray].variance + (model_->small_jumps == SmallJumps::gaussian
+                                                           ? truncation.dropped(ray, 2)
+                                                           : 0));
     }
     steady_input = missing.cast<double>() + as_vector(driver.drift);
-    if (model_->small_jumps == SmallJumps::gaussian) {
-      gaussian_covariance = along_rays_squared(driver, dropped_variances);
-    }
+    if (model_->has_gaussian_term()) gaussian_covariance = along_rays_squared(driver, variances);
   }
 
   void add(std::size_t /*step*/, double span, VectorXd& /*drift*/) override {

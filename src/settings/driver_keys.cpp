@@ -18,8 +18,11 @@ void reject_foreign_keys(const Settings& settings, const std::string& driver) {
                        fmt::format("Remove it, or use driver {}", owners));
     }
   };
-  check("delta", settings.delta.has_value(), driver != "rays", "tss, cts or gts");
-  check("lambda", settings.lambda.has_value(), driver != "rays", "tss, cts or gts");
+  const bool jumps = driver != "gaussian";
+  check("alpha", settings.alpha.has_value(), jumps, "tss, cts, gts or rays, with sigma");
+  check("p", settings.p.has_value(), jumps, "tss, cts, gts or rays, with sigma");
+  check("delta", settings.delta.has_value(), jumps && driver != "rays", "tss, cts or gts");
+  check("lambda", settings.lambda.has_value(), jumps && driver != "rays", "tss, cts or gts");
   check("delta_plus", settings.delta_plus.has_value(), driver == "cts", "cts");
   check("delta_minus", settings.delta_minus.has_value(), driver == "cts", "cts");
   check("lambda_plus", settings.lambda_plus.has_value(), driver == "cts", "cts");
@@ -31,17 +34,24 @@ void reject_foreign_keys(const Settings& settings, const std::string& driver) {
 double checked_alpha(const Settings& settings, const std::string& driver) {
   const double upper = driver == "tss" || driver == "gts" ? 1 : 2;
   const std::string remedy =
-      fmt::format("Give {} <= alpha < {} for driver '{}'{}", limits::kSmallestAlpha, upper, driver,
+      fmt::format("Give {} <= alpha < {} for driver '{}'{}", limits::kLowestAlpha, upper, driver,
                   upper == 1 ? ", or use 'cts' for alpha up to 2" : "");
   if (!settings.alpha) throw InputError("alpha", "it is missing", remedy);
   const double alpha = *settings.alpha;
-  if (!(alpha >= limits::kSmallestAlpha && alpha < upper)) {
+  if (!(alpha >= limits::kLowestAlpha && alpha < upper)) {
     throw InputError("alpha", fmt::format("{} is out of range", alpha), remedy);
+  }
+  if (alpha != 0 && std::abs(alpha) < limits::kSmallestAlpha) {
+    throw InputError("alpha", fmt::format("{} is within {} of 0", alpha, limits::kSmallestAlpha),
+                     "Give 0 itself");
   }
   return alpha;
 }
 
-TemperingPart point_part(double point, double p) { return {1, -std::log(point) / p, 0}; }
+TemperingPart point_part(double point, double p) {
+  if (point == 0) return {1, 0, TemperingPart::kUntempered};
+  return {1, -std::log(point) / p, 0};
+}
 
 TemperingPart gamma_part(const GammaLaw& law, double p) {
   return {1, std::log(law.rate) / p, law.shape};
@@ -50,14 +60,15 @@ TemperingPart gamma_part(const GammaLaw& law, double p) {
 /// V = lambda^p. Going through V makes the same driver written as rays agree to the last bit.
 DriverRay exponential_ray(double sign, double delta, double lambda, double p) {
   const double point = std::pow(lambda, p);
-  const TemperingPart part =
-      std::isnormal(point) ? point_part(point, p) : TemperingPart{1, -std::log(lambda), 0};
+  const TemperingPart part = std::isnormal(point) || lambda == 0
+                                 ? point_part(point, p)
+                                 : TemperingPart{1, -std::log(lambda), 0};
   return {{sign}, delta, {part}, nullptr};
 }
 
 std::vector<DriverRay> named_rays(Settings& settings, double p) {
   const double delta = require_positive("delta", settings.delta.value_or(1));
-  const double lambda = require_positive("lambda", settings.lambda.value_or(1));
+  const double lambda = require_non_negative("lambda", settings.lambda.value_or(1));
   if (settings.driver != "cts") {
     settings.delta = delta;
     settings.lambda = lambda;
@@ -65,13 +76,18 @@ std::vector<DriverRay> named_rays(Settings& settings, double p) {
     if (!settings.beta) {
       throw InputError("beta", "it is missing", "Give beta > 0 for driver 'gts'");
     }
+    if (lambda == 0) {
+      throw InputError("lambda", "at 0 driver 'gts' has no jumps",
+                       "For the stable law use driver 'tss' with lambda = 0");
+    }
     const GammaLaw law{require_positive("beta", *settings.beta) / p, lambda};
     return {{{1}, delta, {gamma_part(law, p)}, nullptr}};
   }
   settings.delta_plus = require_non_negative("delta_plus", settings.delta_plus.value_or(delta));
   settings.delta_minus = require_non_negative("delta_minus", settings.delta_minus.value_or(delta));
-  settings.lambda_plus = require_positive("lambda_plus", settings.lambda_plus.value_or(lambda));
-  settings.lambda_minus = require_positive("lambda_minus", settings.lambda_minus.value_or(lambda));
+  settings.lambda_plus = require_non_negative("lambda_plus", settings.lambda_plus.value_or(lambda));
+  settings.lambda_minus =
+      require_non_negative("lambda_minus", settings.lambda_minus.value_or(lambda));
   std::vector<DriverRay> rays{
       exponential_ray(1, *settings.delta_plus, *settings.lambda_plus, p),
       exponential_ray(-1, *settings.delta_minus, *settings.lambda_minus, p)};
@@ -92,7 +108,8 @@ std::vector<TemperingPart> mixture_parts(const std::string& key,
                        "Give each part either point or gamma");
     }
     if (given.point) {
-      parts.push_back(point_part(require_positive(key + ".point", *given.point), p));
+      const auto require = mixture.size() == 1 ? require_non_negative : require_positive;
+      parts.push_back(point_part(require(key + ".point", *given.point), p));
     } else {
       require_positive(key + ".gamma.shape", given.gamma->shape);
       require_positive(key + ".gamma.rate", given.gamma->rate);
@@ -134,6 +151,10 @@ DriverRay general_ray(const std::string& key, Ray& given, double alpha, double p
   if (std::count(laws.begin(), laws.end(), true) != 1) {
     throw InputError(key, "a ray needs exactly one tempering",
                      "Give one of point, gamma, mixture, table, table_file or function");
+  }
+  if (alpha <= 0 && !given.point && !given.gamma && given.mixture.empty()) {
+    throw InputError(key, "a tempering table or function needs alpha > 0",
+                     "Raise alpha, or give point, gamma or mixture");
   }
   if (given.function) given.table = tabulate_tempering(key, given.function, alpha);
   if (!given.table_file.empty()) {
@@ -182,25 +203,79 @@ std::vector<DriverRay> general_rays(Settings& settings, double alpha, double p, 
   return rays;
 }
 
+/// An untempered ray has no scale of its own, and takes that of its jumps over a unit of time.
+void complete_stable_rays(Driver& driver, const std::string& key) {
+  for (DriverRay& ray : driver.rays) {
+    if (!ray.is_untempered()) continue;
+    if (driver.alpha < 0.05) {
+      throw InputError(key, "0 leaves the jumps untempered, which needs alpha >= 0.05",
+                       "Raise alpha, or give a positive rate");
+    }
+    const auto mirrors = [&](const DriverRay& one, double sign) {
+      return one.is_untempered() && one.weight == ray.weight &&
+             std::ranges::equal(one.direction, ray.direction,
+                                [&](double left, double right) { return left == sign * right; });
+    };
+    const auto count = [&](double sign) {
+      return std::ranges::count_if(driver.rays,
+                                   [&](const auto& one) { return mirrors(one, sign); });
+    };
+    if (driver.alpha == 1 && count(1) != count(-1)) {
+      throw InputError(key, "at alpha = 1 untempered jumps have no mean by which to centre them",
+                       "Give the same untempered jumps in both directions, or another alpha");
+    }
+    ray.parts[0].log_scale = std::log(ray.weight / driver.alpha) / driver.alpha;
+  }
+}
+
+void add_brownian_rays(const std::vector<double>& sigma, std::size_t dimension, Driver& driver) {
+  if ((sigma.size() > 1 && sigma.size() != dimension) || dimension > limits::kDimension) {
+    throw InputError(
+        "sigma",
+        fmt::format("it has {} numbers for a driver of dimension {}", sigma.size(), dimension),
+        fmt::format("Give one number, or one for each of at most {} dimensions",
+                    limits::kDimension));
+  }
+  for (std::size_t coordinate = 0; coordinate < dimension && !sigma.empty(); ++coordinate) {
+    const double value = require_non_negative("sigma", sigma[coordinate % sigma.size()]);
+    if (value == 0) continue;
+    if (value < 1e-70 || value > 1e70) {
+      throw InputError("sigma", fmt::format("{} is out of range", value),
+                       "Choose units that keep it between 1e-70 and 1e70");
+    }
+    driver.rays.push_back({std::vector<double>(dimension), 0, {}, nullptr, value * value});
+    driver.rays.back().direction[coordinate] = 1;
+  }
+  if (driver.rays.empty()) throw InputError("sigma", "at 0 there is no noise", "Make it positive");
+}
+
 }  // namespace
 
 Driver resolve_driver(Settings& settings, FilesRead& files) {
   if (!settings.driver && settings.rays.empty()) {
-    throw InputError("driver", "it is missing", "Give tss, cts or gts, or a list of rays");
+    throw InputError("driver", "it is missing",
+                     "Give tss, cts, gts or gaussian, or a list of rays");
   }
-  require_choice("driver", settings.driver, {"rays", "tss", "cts", "gts"});
+  require_choice("driver", settings.driver, {"rays", "tss", "cts", "gts", "gaussian"});
   const std::string name = settings.driver.value_or("rays");
   settings.driver = name;
   reject_foreign_keys(settings, name);
 
   Driver driver;
-  driver.alpha = checked_alpha(settings, name);
-  driver.p = require_positive("p", settings.p.value_or(1));
-  settings.p = driver.p;
-  driver.rays = name == "rays" ? general_rays(settings, driver.alpha, driver.p, files)
-                               : named_rays(settings, driver.p);
-
-  const std::size_t dimension = driver.rays.front().direction.size();
+  if (name == "gaussian") {
+    driver.alpha = 1;  // It is centred, as jumps are from there on.
+    if (settings.sigma.empty()) settings.sigma = 1;
+  } else {
+    driver.alpha = checked_alpha(settings, name);
+    driver.p = require_positive("p", settings.p.value_or(1));
+    settings.p = driver.p;
+    driver.rays = name == "rays" ? general_rays(settings, driver.alpha, driver.p, files)
+                                 : named_rays(settings, driver.p);
+    complete_stable_rays(driver, name == "rays" ? "rays.point" : "lambda");
+  }
+  const std::size_t dimension =
+      driver.rays.empty() ? settings.sigma.size() : driver.rays.front().direction.size();
+  add_brownian_rays(settings.sigma, dimension, driver);
   if (settings.drift.empty()) settings.drift.assign(dimension, 0.0);
   require_finite("drift", settings.drift);
   if (settings.drift.size() != dimension) {

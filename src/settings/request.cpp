@@ -3,10 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 
 #include "carmats/error.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
+#include "theory/exact_process.hpp"
 
 namespace carmats {
 namespace {
@@ -41,12 +43,22 @@ std::optional<NodeCounts> resolve_nodes(const std::vector<std::uint64_t>& nodes)
 }
 
 Series resolve_series(Settings& settings, const Driver& driver) {
-  if (!settings.series) settings.series = driver.is_tabulated() ? "rejection" : "rosinski";
+  if (!settings.series) {
+    settings.series = driver.alpha <= 0       ? "inverse"
+                      : driver.is_tabulated() ? "rejection"
+                                              : "rosinski";
+  }
   const auto series = static_cast<Series>(
       require_choice("series", settings.series, {"rosinski", "inverse", "rejection"}));
   if (series == Series::rosinski && driver.is_tabulated()) {
     throw InputError("series", "'rosinski' needs a law for V, which a tempering table lacks",
                      "Use inverse or rejection");
+  }
+  if (series != Series::inverse && driver.alpha <= 0) {
+    throw InputError(
+        "series",
+        fmt::format("'{}' starts from a stable law, so needs alpha > 0", *settings.series),
+        "Use inverse");
   }
   return series;
 }
@@ -68,6 +80,23 @@ void resolve_accuracy_keys(Settings& settings, Model& model) {
   model.tolerance = *settings.tolerance;
   if (settings.n) model.n = require_positive("n", *settings.n);
   if (settings.kappa) model.kappa = require_non_negative("kappa", *settings.kappa);
+}
+
+void scale_to_deviation(double wanted, Model& model) {
+  const std::string key = "standard_deviation";
+  require_positive(key, wanted);
+  if (model.system.outputs() > 1) {
+    throw InputError(key, "the process has several components, each with its own",
+                     "Remove it, and scale the rays or matrices");
+  }
+  if (model.driver.tail_index() <= 2) {
+    throw InputError(key, "the variance is infinite", "Remove it, or raise lambda or beta");
+  }
+  Model stationary = model;
+  if (!model.system.is_driver()) stationary.system.initial_state.clear();
+  const double variance = ExactProcess(stationary, 1, 0.1).covariance(1, 0)(0, 0);
+  if (!(variance > 0)) throw InputError(key, "no noise reaches the process", "Remove it");
+  model.driver.scale(wanted / std::sqrt(variance));
 }
 
 RunChoices resolve_run_keys(const Settings& settings) {
@@ -101,6 +130,7 @@ RunChoices resolve_run_keys(const Settings& settings) {
 Request::Request(Settings given) : settings(std::move(given)) {
   model.driver = resolve_driver(settings, *this);
   model.system = resolve_state_space(settings, model.driver.dimension());
+  if (settings.standard_deviation) scale_to_deviation(*settings.standard_deviation, model);
   model.grid = resolve_grid(settings, *this);
   model.scheme = resolve_scheme(settings, model);
   model.nodes = resolve_nodes(settings.nodes);

@@ -28,7 +28,10 @@ DriverDescription describe_coordinate(const Driver& driver, const Truncation& tr
       const double factor = std::pow(driver.rays[ray].direction[coordinate], order);
       if (factor == 0) continue;
       kept += factor * truncation.kept(ray, order);
-      if (!exists) continue;
+      if (!exists) {
+        full += ray_mean(driver, driver.rays[ray]);
+        continue;
+      }
       full += factor * full_moment(driver, driver.rays[ray], order);
       dropped += factor * truncation.dropped(ray, order);
     }

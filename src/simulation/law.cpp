@@ -87,13 +87,19 @@ struct Law::State {
   }
 
   void find_support() {
-    if (model.driver.alpha >= 1) return;
     bool rises = false;
     bool falls = false;
-    for (std::size_t ray = 0; ray < model.driver.rays.size(); ++ray) {
-      rises = rises || process.kernel(component, ray).has_positive();
-      falls = falls || process.kernel(component, ray).has_negative();
+    Wide jumps = model.driver.alpha < 0 ? 0 : kInfinity;
+    for (std::size_t index = 0; index < model.driver.rays.size(); ++index) {
+      const DriverRay& ray = model.driver.rays[index];
+      const Kernel& kernel = process.kernel(component, index);
+      if (kernel.largest() == 0) continue;
+      if (model.driver.alpha >= 1 || ray.is_brownian()) return;
+      rises = rises || kernel.has_positive();
+      falls = falls || kernel.has_negative();
+      if (model.driver.alpha < 0) jumps += full_moment(model.driver, ray, 0) * process.span(time);
     }
+    atom = std::exp(-jumps);
     if (!falls) support.first = process.deterministic_part(component, time);
     if (!rises) support.second = process.deterministic_part(component, time);
   }
@@ -103,8 +109,7 @@ struct Law::State {
     if (!exponent) {
       const std::vector<Exposure> exposures = kernel_sizes(process, component, time);
       const bool compensated = needs_compensation(model.driver, exposures);
-      centre = compensated ? process.cumulants(component, time)[0]
-                           : process.deterministic_part(component, time);
+      centre = process.centre(component, time, compensated);
       exponent.emplace(model.driver, exposures, compensated);
     }
     return *exponent;
@@ -113,7 +118,7 @@ struct Law::State {
   /// Likewise.
   Distribution& locked_distribution() {
     if (distribution) return *distribution;
-    Distribution law(locked_exponent(), scale, 1e-280);
+    Distribution law(locked_exponent(), scale, law_resolution(model, scale));
     // A law that piles up at its centre is as exact there as x itself is.
     const bool piled =
         centre == process.deterministic_part(component, time) && law.width() < 1e-3 * scale;
@@ -126,13 +131,35 @@ struct Law::State {
     return distribution.emplace(std::move(law));
   }
 
+  static void require_sharp(Distribution& law, const std::string& key, double x) {
+    const double reach = 100 * law.resolution();
+    if (law.plain(reach).lower - law.plain(-reach).lower < 1e-9) return;
+    throw AccuracyError(fmt::format(
+        "{}({}) cannot be computed: the law is not resolved within {:.1g} of its centre", key, x,
+        reach));
+  }
+
   LawPoint at(const std::string& key, double x) {
     require_number(key, x);
     const std::lock_guard lock(mutex);
     Distribution& law = locked_distribution();
-    if (x <= support.first) return {.upper = 1};
+    const double no_jump = process.deterministic_part(component, time);
+    if (x == no_jump && atom > 1e-300 && key.ends_with("pdf")) {
+      throw AccuracyError(fmt::format(
+          "there is no density at {}, which has the probability {:.6g} of no jump", x, atom));
+    }
+    if (x <= support.first) {
+      const Wide lower = x == support.first ? atom : 0;
+      return {.lower = lower, .upper = 1 - lower};
+    }
     if (x >= support.second) return {.lower = 1};
     LawPoint point = law.at(x - centre, key.ends_with("pdf"));
+    if (x == no_jump) {
+      // The inversion gives the middle of a step.
+      point.lower += atom / 2;
+      point.upper -= atom / 2;
+    }
+    if (x != no_jump && std::abs(x - centre) < 100 * law.resolution()) require_sharp(law, key, x);
     // An error of 0 would claim that a tail which has only underflowed is exactly 0.
     point.tail_error += std::numeric_limits<Wide>::min();
     point.density_error += std::numeric_limits<Wide>::min();
@@ -166,6 +193,7 @@ struct Law::State {
   ExactProcess process;
   double scale = 0;
   std::pair<double, double> support{-kInfinity, kInfinity};
+  Wide atom = 0;  ///< The probability of no jump at all.
   std::mutex mutex;
   double centre = 0;
   std::optional<LevyExponent> exponent;

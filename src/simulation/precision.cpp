@@ -29,7 +29,8 @@ std::string single_precision_flaw(const ExactProcess& process, const Method& met
   const Model& model = process.model();
   const Driver& driver = model.driver;
   const bool series = method.scheme == Scheme::series;
-  if (series && std::min(driver.alpha, driver.p) < 1e-3) return "alpha or p is below 0.001";
+  if (series && std::min(driver.series_alpha(), driver.p) < 1e-3)
+    return "alpha or p is below 0.001";
   if (driver.tail_index() < 0.5) return "the tail is so heavy that jumps may overflow";
   const Truncation truncation(driver, model.series, method.n);
   const double time = process.last_time();

@@ -53,6 +53,7 @@ class ErrorModel {
     const double lag = kappa + (model_->grid ? model_->grid->first() : 0);
     for (Eigen::Index i = 0; i < errors.rows(); ++i) {
       for (std::size_t ray = 0; ray < model_->driver.rays.size(); ++ray) {
+        if (model_->driver.rays[ray].is_brownian()) continue;  // It is drawn for all of the past.
         const KernelPowers lost = probes_[i].past[ray].beyond(lag);
         for (int order = 2; order <= 4; ++order) {
           const double moment = process_->ray_moment(ray, order);
@@ -77,6 +78,7 @@ class ErrorModel {
       double largest = 0;
       for (std::size_t ray = 0; ray < model_->driver.rays.size(); ++ray) {
         const Kernel& kernel = process_->kernel(output, ray);
+        if (model_->driver.rays[ray].is_brownian()) continue;
         weighted += truncation.kept(ray, 0) * kernel.within(reach())[kAbsoluteFirst];
         largest = std::max(largest, kernel.largest());
       }
@@ -139,11 +141,15 @@ double lowest_level(const ErrorModel& errors, const Model& model, Series series,
     if (log_n > 600) return -1.0;
     return std::min(700.0, std::log(std::max(cumulants, emptiness)));
   };
-  const double at_unit_level =
-      errors.jumps_in_memory(Truncation(model.driver, Series::rosinski, 1));
+  const double at_unit_level = errors.jumps_in_memory(
+      Truncation(model.driver, model.driver.alpha > 0 ? Series::rosinski : Series::inverse, 1));
+  if (std::isinf(at_unit_level)) return 1;  // No jump reaches the process.
   const double log_n =
       solve_decreasing(excess, std::log(-std::log(tolerance) / at_unit_level), 2, 1e-4);
-  return log_n >= 599 ? kInfinity : round_up_to_three_digits(std::exp(log_n));
+  const double n = log_n >= 599 ? kInfinity : round_up_to_three_digits(std::exp(log_n));
+  // A compound Poisson driver is drawn whole unless that costs far more.
+  const double all = level_of_all_jumps(model.driver);
+  return all <= 30 * n ? all : n;
 }
 
 void choose_level_and_burn_in(const ErrorModel& errors, const ExactProcess& process, Series series,

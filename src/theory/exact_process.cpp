@@ -14,7 +14,8 @@ namespace {
 
 double checked_ray_moment(const Driver& driver, const DriverRay& ray, int order) {
   const auto moment = static_cast<double>(full_moment(driver, ray, order));
-  if (order < driver.tail_index(ray) && !(moment > 1e-290 && moment < 1e290)) {
+  if (order < driver.tail_index(ray) && !ray.is_brownian() &&
+      !(moment > 1e-290 && moment < 1e290)) {
     throw InputError("p, delta, lambda",
                      fmt::format("the driver's moment of order {} is {:.3g}, outside the range "
                                  "of double precision",
@@ -25,6 +26,11 @@ double checked_ray_moment(const Driver& driver, const DriverRay& ray, int order)
 }
 
 }  // namespace
+
+long double ray_mean(const Driver& driver, const DriverRay& ray) {
+  if (driver.alpha < 1) return full_moment(driver, ray, 1);
+  return driver.tail_index(ray) > 1 ? 0 : kNaN;
+}
 
 double finite_variance(const Driver& driver, const DriverRay& ray) {
   if (driver.tail_index(ray) > 2) return static_cast<double>(full_moment(driver, ray, 2));
@@ -59,7 +65,7 @@ ExactProcess::ExactProcess(const Model& model, double last_time, double negligib
       free_motion_(model.system),
       ladder_(build_ladder(dynamics_, span(last_time), negligible, model.system.key)) {
   const Driver& driver = model.driver;
-  if (driver.tail_index() < 0.05) {
+  if (driver.tail_index() < 0.05 * (1 - 1e-12)) {
     throw InputError("beta", "with alpha + beta below 0.05, jumps overflow double precision",
                      "Raise alpha or beta");
   }
@@ -67,7 +73,7 @@ ExactProcess::ExactProcess(const Model& model, double last_time, double negligib
     for (int order = 2; order <= 4; ++order) {
       ray_moments_.at(order - 2).push_back(checked_ray_moment(driver, ray, order));
     }
-    ray_means_.push_back(driver.alpha < 1 ? full_moment(driver, ray, 1) : 0);
+    ray_means_.push_back(ray_mean(driver, ray));
     finite_variances_.push_back(finite_variance(driver, ray));
   }
   for (Eigen::Index output = 0; output < dynamics_.c().rows(); ++output) {
@@ -117,6 +123,11 @@ double ExactProcess::mean(std::size_t output, double time) const {
     sum += ray_means_[ray] * gains.dot(as_vector(model_->driver.rays[ray].direction));
   }
   return static_cast<double>(sum) + deterministic_part(output, time);
+}
+
+double ExactProcess::centre(std::size_t output, double time, bool compensated) const {
+  return compensated && model_->driver.alpha < 1 ? mean(output, time)
+                                                 : deterministic_part(output, time);
 }
 
 Cumulants ExactProcess::cumulants(std::size_t output, double time) const {

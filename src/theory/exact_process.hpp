@@ -15,6 +15,9 @@ namespace carmats {
 /// than 1/r needs a smaller weight.
 double negligible_weight(const Driver& driver, double accuracy);
 
+/// What a ray adds to the driver's mean; NaN for the law of Cauchy, which has none.
+long double ray_mean(const Driver& driver, const DriverRay& ray);
+
 /// ∫ r² M(dr) on a ray or, where that is infinite, the same for jumps capped at the tempering
 /// scale.
 double finite_variance(const Driver& driver, const DriverRay& ray);
@@ -50,6 +53,8 @@ class ExactProcess {
 
   /// The part of Y that comes from `initial_state` and `drift`.
   [[nodiscard]] double deterministic_part(std::size_t output, double time) const;
+  /// What is added to the jumps, if they are taken with their mean or less it.
+  [[nodiscard]] double centre(std::size_t output, double time, bool compensated) const;
   [[nodiscard]] Cumulants cumulants(std::size_t output, double time) const;
   /// Cov(Y(time + lag), Y(time)) for lag >= 0.
   [[nodiscard]] Eigen::MatrixXd covariance(double time, double lag) const;

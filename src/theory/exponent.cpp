@@ -119,6 +119,9 @@ LevyExponent::LevyExponent(const Driver& driver, const std::vector<Exposure>& ex
   std::map<std::pair<bool, double>, TemperingSum> sums;
   for (const Exposure& exposure : exposures) {
     const DriverRay& ray = driver.rays[exposure.ray];
+    variance_ += ray.variance * exposure.time * std::exp(2 * Wide(exposure.log_size));
+    if (driver.alpha == 1 && ray.is_untempered())
+      arc_ += radii_.angle() * ray.weight * exposure.time * std::exp(Wide(exposure.log_size));
     for (const TemperingPart& part : ray.parts) {
       const double log_scale = exposure.log_size + part.log_scale;
       sums.try_emplace({exposure.negative, part.shape}, radii_, driver.p, part.shape)
@@ -135,15 +138,20 @@ LevyExponent::LevyExponent(const Driver& driver, const std::vector<Exposure>& ex
 ExponentValue LevyExponent::operator()(WideComplex z) {
   ExponentValue sum;
   if (z == WideComplex(0)) return sum;
+  if (variance_ != 0) {
+    const WideComplex brownian = z * z * (variance_ / 2);
+    sum = {brownian, size_of(brownian) * std::numeric_limits<Wide>::epsilon()};
+  }
   for (Side& side : sides_) {
     sum.add(side.lattice.transform(radii_, side.negative ? -std::conj(z) : z, compensated_),
             side.negative);
   }
+  sum.value -= arc_ * z.imag();
   return sum;
 }
 
 bool LevyExponent::is_bounded(int sign) const {
-  return finite_variation_ && std::ranges::none_of(sides_, [&](const Side& side) {
+  return finite_variation_ && variance_ == 0 && std::ranges::none_of(sides_, [&](const Side& side) {
            return side.negative == (sign < 0);
          });
 }

@@ -45,6 +45,9 @@ class LevyExponent {
   Radii radii_;
   bool compensated_;
   bool finite_variation_;
+  Wide variance_ = 0;  ///< Of the Brownian rays.
+  /// Cauchy's jumps alone leave something on the arc from the turned ray back to the real axis.
+  Wide arc_ = 0;
   std::array<double, 2> reaches_{kInfinity, kInfinity};
   std::vector<Side> sides_;
 };

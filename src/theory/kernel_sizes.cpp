@@ -54,15 +54,18 @@ class SizeBins {
 }  // namespace
 
 double needed_reach(const Driver& driver) {
+  if (driver.alpha < kRoughestPower)
+    return std::min(1e-60, negligible_weight(driver, kKernelAccuracy));
   return std::max(1e-280, std::pow(kKernelAccuracy, 1 / roughest_power(driver)));
+}
+
+double law_resolution(const Model& model, double scale) {
+  return model.driver.alpha < kRoughestPower && !model.system.is_driver() ? 1e-45 * scale : 1e-280;
 }
 
 std::vector<Exposure> kernel_sizes(const ExactProcess& process, std::size_t output, double time) {
   const Driver& driver = process.model().driver;
   const bool is_driver = process.model().system.is_driver();
-  if (driver.alpha < 0.04 && !is_driver) {
-    throw AccuracyError("the law of a CARMA process cannot be computed for alpha < 0.04");
-  }
   const double spacing = LevyExponent::spacing(driver);
   const double bin_width = spacing * std::floor(std::min(1.0, 2 / driver.p) / spacing);
   const double span = process.span(time);

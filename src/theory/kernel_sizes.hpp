@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <vector>
 
@@ -8,11 +9,18 @@
 
 namespace carmats {
 
+inline constexpr double kRoughestPower = 0.04;
+
 /// |g|^this is as rough at a zero of g as ψ(u g) gets for any u.
-inline double roughest_power(const Driver& driver) { return std::min(driver.alpha, 0.9); }
+inline double roughest_power(const Driver& driver) {
+  return std::clamp(driver.alpha, kRoughestPower, 0.9);
+}
 
 /// The kernel weight that a process must reach for its exact law.
 double needed_reach(const Driver& driver);
+/// The finest structure of a law that this reach resolves. Near alpha = 0 and below, no reach is
+/// enough for all of it.
+double law_resolution(const Model& model, double scale);
 
 /// How long one component is exposed to each ray at each size of its kernel, so that
 /// log E e^(iuY) = Σ_rays ∫ ψ(u g(s)) ds is a sum over them. Throws AccuracyError.

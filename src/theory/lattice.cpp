@@ -6,8 +6,8 @@
 namespace carmats {
 namespace {
 
-/// 1 + ratio + ratio² + ..., or 0 for a sum that diverges and so is never used.
-Wide geometric_sum(Wide ratio) { return ratio < 1 ? 1 / (1 - ratio) : 0; }
+/// 1 + ratio + ratio² + ..., or 0 for a sum that diverges, which is then unused or cancels.
+Wide geometric_sum(Wide ratio) { return ratio < 1 - 1e-15L ? 1 / (1 - ratio) : 0; }
 
 }  // namespace
 

@@ -30,8 +30,7 @@ LawGap::LawGap(const ExactProcess& process, double memory, const Observable& obs
       radii_(rough::kPointsPerOctave, 0, rough::kBlur) {
   for (const auto [point, weight] : observable.terms) {
     const double time = process.model().grid->time(point);
-    centre_ += weight * (compensated_ ? process.cumulants(observable.component, time)[0]
-                                      : process.deterministic_part(observable.component, time));
+    centre_ += weight * process.centre(observable.component, time, compensated_);
   }
   for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
     deviation_ += process.finite_ray_variance(ray) * whole_[ray].powers[2];
@@ -63,6 +62,7 @@ double LawGap::cumulant_bias(int order) const {
                                    : order == 2 && model.small_jumps == SmallJumps::gaussian;
   double bias = 0;
   for (std::size_t ray = 0; ray < whole_.size() && (order > 1 || driver.alpha < 1); ++ray) {
+    if (driver.rays[ray].is_brownian() && trial_.scheme == Scheme::series) continue;
     const auto full = static_cast<double>(full_moment(driver, driver.rays[ray], order));
     const double dropped = drops ? truncation->dropped(ray, order) : 0;
     if (std::isfinite(full))
@@ -78,8 +78,11 @@ void LawGap::invert_exact_law() {
   rough::Exponent exponent(radii_, compensated_);
   jumps_.clear();
   for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
-    jumps_.push_back(
-        rough::full_masses(driver, driver.rays[ray], accuracy_ / (1 + whole_[ray].powers[0])));
+    const DriverRay& law = driver.rays[ray];
+    exponent.add_variance(law.variance * whole_[ray].powers[2]);
+    jumps_.emplace_back();
+    if (law.is_brownian()) continue;
+    jumps_[ray] = rough::full_masses(driver, law, accuracy_ / (1 + whole_[ray].powers[0]));
     exponent.add(jumps_[ray], whole_[ray]);
   }
   const double finest = std::max(1e-250, deviation_ * 1e-250);
@@ -117,15 +120,19 @@ void LawGap::invert_trial() {
   if (!exact_) invert_exact_law();
   const Model& model = process_->model();
   const Driver& driver = model.driver;
-  const bool drops = trial_.scheme == Scheme::series && std::isfinite(trial_.n);
+  const bool drops = trial_.scheme == Scheme::series && trial_.n < level_of_all_jumps(driver);
   const WeightFunction::ByRay in_reach =
       trial_.scheme == Scheme::table ? weights_.drawn(trial_.kappa, memory_) : drawn_;
   rough::Exponent exponent(radii_, compensated_);
   double shift = 0;
-  double variance = 0;
   for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
     const std::array<double, 5>& powers = whole_[ray].powers;
     if (powers[2] == 0) continue;
+    if (driver.rays[ray].is_brownian()) {
+      const WeightFunction::ByRay& sizes = trial_.scheme == Scheme::series ? whole_ : drawn_;
+      exponent.add_variance(driver.rays[ray].variance * sizes[ray].powers[2]);
+      continue;
+    }
     const rough::Split split =
         drops ? rough::split_masses(jumps_[ray], driver.alpha, trial_.series,
                                     Truncation(driver, trial_.series, trial_.n).log_threshold(ray),
@@ -133,7 +140,7 @@ void LawGap::invert_trial() {
               : rough::Split{jumps_[ray], {}};
     exponent.add(split.kept, drawn_[ray]);
     if (model.small_jumps == SmallJumps::gaussian) {
-      variance += split.dropped.moment(2) * (1 + 1.0 / rough::kBlur) * powers[2];
+      exponent.add_variance(split.dropped.moment(2) * (1 + 1.0 / rough::kBlur) * powers[2]);
     }
     if (compensated_) continue;
     if (model.small_jumps != SmallJumps::drop) shift += split.dropped.moment(1) * powers[1];
@@ -142,12 +149,7 @@ void LawGap::invert_trial() {
     }
   }
   if (compensated_) shift = cumulant_bias(1);
-  const auto with_noise = [&](Wide u) {
-    ExponentValue value = exponent(u);
-    value.value -= u * u * variance / 2;
-    return value;
-  };
-  const FourierInversion found(with_noise, {deviation_, accuracy_, resolution_});
+  const FourierInversion found(std::ref(exponent), {deviation_, accuracy_, resolution_});
   points_ = exact_points_;
   for (const double x : {shift - 4 * resolution_ - 1e-15 * std::abs(shift),
                          shift + 4 * resolution_ + 1e-15 * std::abs(shift)}) {

@@ -114,6 +114,7 @@ double log_moment_above(const Driver& driver, const DriverRay& ray, double order
 }
 
 long double full_moment(const Driver& driver, const DriverRay& ray, int order) {
+  if (ray.is_brownian()) return order == 2 ? ray.variance : 0;
   if (order >= driver.tail_index(ray)) return kInfinity;
   if (ray.table) return ray.weight * ray.table->below(order, kInfinity);
   const long double power = static_cast<long double>(order) - driver.alpha;
@@ -130,10 +131,24 @@ long double full_moment(const Driver& driver, const DriverRay& ray, int order) {
   return ray.weight * sum / driver.p;
 }
 
+// For alpha < 0 a share (r / scale)^-alpha of the jumps lies below r.
+double log_smallest_jump(const Driver& driver, const DriverRay& ray) {
+  if (driver.alpha > 0) return -kInfinity;
+  double scale = kInfinity;
+  for (const TemperingPart& part : ray.parts)
+    scale = std::min(scale, part.log_scale - std::log(std::max(1.0, part.shape)) / driver.p);
+  return scale - std::min(600.0, 23 / std::abs(driver.alpha));
+}
+
 double log_inverse_tail(const Driver& driver, const DriverRay& ray, double log_mass) {
   const auto excess = [&](double log_radius) {
     return std::max(-1e3, log_moment_above(driver, ray, 0, log_radius) - log_mass);
   };
+  if (driver.alpha <= 0) {
+    const double smallest = log_smallest_jump(driver, ray);
+    if (excess(smallest) <= 0) return smallest;
+    return solve_decreasing(excess, ray.parts.front().log_scale, 0.25, 1e-14);
+  }
   // Tempering only removes mass, so the stable radius is an upper bound.
   const double stable = (std::log(ray.weight / driver.alpha) - log_mass) / driver.alpha;
   const double scale =

@@ -16,10 +16,13 @@ double log_moment_above(const Driver& driver, const DriverRay& ray, double order
                         double log_radius);
 
 /// ∫ r^order M(dr) for order > alpha; may be infinite. It is wide because opposite rays cancel
-/// just below alpha = 1.
+/// just below alpha = 1. A Brownian ray has its variance at order 2.
 long double full_moment(const Driver& driver, const DriverRay& ray, int order);
 
-/// The log radius beyond which the ray has the mass e^log_mass.
+/// For alpha <= 0, jumps below this log radius are too rare or too small to count, and are 0.
+double log_smallest_jump(const Driver& driver, const DriverRay& ray);
+
+/// The log radius beyond which the ray has the mass e^log_mass; at the least, the above.
 double log_inverse_tail(const Driver& driver, const DriverRay& ray, double log_mass);
 
 }  // namespace carmats

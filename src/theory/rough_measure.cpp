@@ -159,6 +159,7 @@ ExponentValue Exponent::operator()(Wide u) {
     }
     result.add(lattice->transform(*radii_, {0, u}, compensated_), sign == 1);
   }
+  result.value -= u * u * variance_ / 2;
   return result;
 }
 

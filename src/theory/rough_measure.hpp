@@ -58,11 +58,13 @@ class Exponent {
 
   /// Every `jumps` must have the same `below`.
   void add(const Masses& jumps, const Sizes& sizes);
+  void add_variance(double variance) { variance_ += variance; }
   ExponentValue operator()(Wide u);
 
  private:
   Radii* radii_;
   bool compensated_;
+  double variance_ = 0;
   std::array<Masses, 2> sums_;
   std::array<std::optional<Lattice>, 2> lattices_;
 };

@@ -7,7 +7,8 @@
 
 namespace carmats {
 
-/// What a series keeps and drops of each ray at level n, per unit time.
+/// What a series keeps and drops of each ray at level n, per unit time. A Brownian ray is
+/// neither kept nor dropped.
 class Truncation {
  public:
   Truncation(const Driver& driver, Series series, double n);
@@ -29,5 +30,8 @@ class Truncation {
   double n_;
   std::vector<double> log_thresholds_;
 };
+
+/// The n from which nothing is dropped; finite for a compound Poisson driver.
+double level_of_all_jumps(const Driver& driver);
 
 }  // namespace carmats

@@ -1,10 +1,14 @@
 #include "plan/quantile_table.hpp"
 
-#include "kernels/cuda/jumps.hpp"
+#include "kernels/scalar_ops.hpp"
 #include "plan/plan.hpp"
 #include "simulation/job.hpp"
 #include "tests/helpers/inverse_gaussian.hpp"
 #include "tests/helpers/sample.hpp"
+
+#define CARMATS_TARGET gpu
+#include "kernels/quantile-inl.hpp"
+#undef CARMATS_TARGET
 
 namespace carmats::test {
 namespace {
