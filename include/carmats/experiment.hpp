@@ -35,6 +35,8 @@ struct SummaryRow {
   std::size_t cell = 0;
   /// The note gives a reason not to trust the estimate or its standard error.
   bool doubtful = false;
+  /// The factor by which control variates cut the variance.
+  double variance_saved = kNone;
 };
 
 /// A number from one path, whose values run by time and component. The underlying's component is S,

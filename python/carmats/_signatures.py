@@ -22,7 +22,7 @@ _WIDER_TYPES = {
     "times_file": "PathLike",
     "time_column": "str | int",
 }
-_EXPERIMENT_TYPES = {"title": "str", "functionals": "Tables"}
+_EXPERIMENT_TYPES = {"title": "str", "functionals": "Tables", "controls": "bool"}
 
 
 def settings_keys() -> list[tuple[str, str, str]]:

@@ -236,7 +236,7 @@ def read_table(file: Path) -> pandas.DataFrame:
 
     # Python's own parser reads every digit back, in any release of pandas.
     numbers = ("t", "estimate", "standard_error", "exact", "bias", "argument", "upper")
-    exactly = dict.fromkeys(numbers, lambda text: float(text or "nan"))
+    exactly = dict.fromkeys((*numbers, "variance_saved"), lambda text: float(text or "nan"))
     texts = {"statistic": str, "note": str}
     table = pandas.read_csv(
         file, converters=exactly, dtype=texts, keep_default_na=False, na_values=[""]

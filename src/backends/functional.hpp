@@ -2,6 +2,8 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
+#include <vector>
 
 namespace carmats {
 
@@ -20,11 +22,22 @@ enum class PathRule : std::uint32_t {
   option,        ///< discount · (sign · (Σ weight · S - strike))⁺
   strip,         ///< Σ weight · (sign · (S - strike))⁺
   extreme,       ///< discount · the maximum for sign 1, or the minimum for sign -1.
-  passage,       ///< Whether sign · (S - strike) reaches 0.
+  passage,       ///< discount, if sign · (S - strike) reaches 0.
   passage_time,  ///< When it first does, or the last time.
+  lookback,      ///< discount · (sign · (that extreme - strike))⁺
+  constant,      ///< discount
 };
 
-struct PathFunctional {
+/// Lets a path count only if it reaches a barrier at some fixing, or only if it never does.
+struct Gate {
+  std::size_t first_fixing;
+  std::size_t fixings;
+  double sign;
+  double barrier;
+  bool knocks_in;
+};
+
+struct PathTerm {
   PathRule rule;
   bool exponential;
   std::size_t first_fixing;
@@ -32,6 +45,11 @@ struct PathFunctional {
   double sign;
   double strike;
   double discount;
+  bool geometric = false;  ///< Of a sum or an option: Π S^weight in place of Σ weight · S.
+  std::optional<Gate> gate{};
 };
+
+/// The sum of its terms.
+using PathFunctional = std::vector<PathTerm>;
 
 }  // namespace carmats

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "kernels/simd/tile.hpp"
 
@@ -16,7 +17,10 @@ Tracks<Real>::Tracks(const Reduction& reduction, const std::vector<std::uint32_t
     for (const std::uint32_t offset : kept) add_stop(offset, 0, 0);
   }
   for (const PathFunctional& functional : reduction.functionals) {
-    add_payoffs(functional);
+    for (const PathTerm& term : functional) {
+      payoffs_.push_back(payoff(term));
+      if (term.gate) payoffs_.back().gate = gate(term);
+    }
     first_payoff_.push_back(static_cast<std::uint32_t>(payoffs_.size()));
   }
   put_in_order();
@@ -24,34 +28,51 @@ Tracks<Real>::Tracks(const Reduction& reduction, const std::vector<std::uint32_t
 }
 
 template <class Real>
-void Tracks<Real>::add_payoffs(const PathFunctional& of) {
+Payoff Tracks<Real>::payoff(const PathTerm& of) {
   const double centre = reduction_->centre;
   const double unit = of.exponential ? std::exp(centre) : 1;
+  // sign · (the extreme - strike)
+  const auto extreme = [&](double sign, double strike) {
+    const std::uint32_t top = track(of, Fold::maximum, Stops::plain, of.sign);
+    return of.exponential ? Reading{top, static_cast<float>(of.sign), sign * unit, -sign * strike}
+                          : Reading{top, 0, sign * of.sign, sign * (centre - strike)};
+  };
   switch (of.rule) {
     case PathRule::sum:
-      return payoffs_.push_back({Shape::linear, of.discount, sum(of, 1, 0)});
+      return {Shape::linear, of.discount, sum(of, 1, 0)};
     case PathRule::option:
-      return payoffs_.push_back({Shape::positive_part, of.discount, sum(of, of.sign, of.strike)});
+      return {Shape::positive_part, of.discount, sum(of, of.sign, of.strike)};
     case PathRule::strip: {
       const double strike = of.exponential ? of.strike / unit : of.strike - centre;
       const Stops stops = of.exponential ? Stops::exponential : Stops::plain;
-      return payoffs_.push_back(
-          {Shape::linear, unit, {track(of, Fold::strip, stops, of.sign, of.sign * strike)}});
+      return {Shape::linear,
+              unit * of.discount,
+              {track(of, Fold::strip, stops, of.sign, of.sign * strike)}};
     }
-    case PathRule::extreme: {
-      const std::uint32_t top = track(of, Fold::maximum, Stops::plain, of.sign);
-      return payoffs_.push_back({Shape::linear, of.discount,
-                                 of.exponential ? Reading{top, static_cast<float>(of.sign), unit}
-                                                : Reading{top, 0, of.sign, centre}});
-    }
+    case PathRule::extreme:
+      return {Shape::linear, of.discount, extreme(1, 0)};
+    case PathRule::lookback:
+      return {Shape::positive_part, of.discount, extreme(of.sign, of.strike)};
     case PathRule::passage:
-      return payoffs_.push_back({Shape::step, 1, reach(of, of.sign, of.strike)});
+      return {Shape::step, of.discount, reach(of, of.sign, of.strike)};
     case PathRule::passage_time: {
       const std::uint32_t left =
           track(of, Fold::passage, Stops::time_left, of.sign, threshold(of, of.sign, of.strike));
-      return payoffs_.push_back({Shape::linear, 1, {left, 0, -1, fixings(of).back().time}});
+      return {Shape::linear, 1, {left, 0, -1, fixings(of).back().time}};
     }
+    case PathRule::constant:
+      break;
   }
+  return {Shape::step, of.discount};
+}
+
+template <class Real>
+Reading Tracks<Real>::gate(PathTerm of) {
+  of.first_fixing = of.gate->first_fixing;
+  of.fixings = of.gate->fixings;
+  const Reading reached = reach(of, of.gate->sign, of.gate->barrier);
+  if (of.gate->knocks_in) return reached;
+  return {reached.track, 0, -1, std::nextafter(-reached.shift, -HUGE_VAL)};
 }
 
 template <class Real>
@@ -62,7 +83,7 @@ void Tracks<Real>::add_stop(std::uint64_t offset, double shift, double weight) {
 }
 
 template <class Real>
-std::uint32_t Tracks<Real>::track(const PathFunctional& of, Fold fold, Stops stops, double sign,
+std::uint32_t Tracks<Real>::track(const PathTerm& of, Fold fold, Stops stops, double sign,
                                   double threshold) {
   const bool exponential = stops == Stops::exponential;
   const auto [first, has_new_stops] =
@@ -83,24 +104,28 @@ std::uint32_t Tracks<Real>::track(const PathFunctional& of, Fold fold, Stops sto
 }
 
 template <class Real>
-Reading Tracks<Real>::sum(const PathFunctional& of, double sign, double strike) {
+Reading Tracks<Real>::sum(const PathTerm& of, double sign, double strike) {
   const double centre = reduction_->centre;
-  if (of.exponential) {
+  if (of.exponential && !of.geometric) {
     return {track(of, Fold::sum, Stops::exponential), 0, sign * std::exp(centre), -sign * strike};
   }
   double weight = 0;
   for (const Fixing& fixing : fixings(of)) weight += fixing.weight;
-  return {track(of, Fold::sum, Stops::plain), 0, sign, sign * (weight * centre - strike)};
+  const std::uint32_t total = track(of, Fold::sum, Stops::plain);
+  if (of.geometric) return {total, 1, sign * std::exp(weight * centre), -sign * strike};
+  return {total, 0, sign, sign * (weight * centre - strike)};
 }
 
 template <class Real>
-Reading Tracks<Real>::reach(const PathFunctional& of, double sign, double barrier) {
+Reading Tracks<Real>::reach(const PathTerm& of, double sign, double barrier) {
   return {track(of, Fold::maximum, Stops::plain, sign), 0, 1, -threshold(of, sign, barrier)};
 }
 
 template <class Real>
-double Tracks<Real>::threshold(const PathFunctional& of, double sign, double barrier) const {
-  const double level = !of.exponential ? barrier : barrier > 0 ? std::log(barrier) : -1e30;
+double Tracks<Real>::threshold(const PathTerm& of, double sign, double barrier) const {
+  constexpr double kFar = std::numeric_limits<Real>::max() / 4;
+  const double level =
+      std::clamp(of.exponential ? std::log(std::max(0.0, barrier)) : barrier, -kFar, kFar);
   return sign * static_cast<Real>(level - reduction_->centre);
 }
 

@@ -37,19 +37,20 @@ class Tracks {
   /// How a track's stops follow from fixings.
   enum class Stops { plain, exponential, time_left };
 
-  void add_payoffs(const PathFunctional& functional);
+  Payoff payoff(const PathTerm& of);
+  Reading gate(PathTerm of);
   void add_stop(std::uint64_t offset, double shift, double weight);
-  std::uint32_t track(const PathFunctional& of, Fold fold, Stops stops, double sign = 1,
+  std::uint32_t track(const PathTerm& of, Fold fold, Stops stops, double sign = 1,
                       double threshold = 0);
   /// sign · (Σ weight · S - strike)
-  Reading sum(const PathFunctional& of, double sign, double strike);
+  Reading sum(const PathTerm& of, double sign, double strike);
   /// At least 0 if sign · (S - barrier) ever is.
-  Reading reach(const PathFunctional& of, double sign, double barrier);
+  Reading reach(const PathTerm& of, double sign, double barrier);
   /// sign · z at the barrier, rounded as the tracks round z.
-  [[nodiscard]] double threshold(const PathFunctional& of, double sign, double barrier) const;
+  [[nodiscard]] double threshold(const PathTerm& of, double sign, double barrier) const;
   void put_in_order();
 
-  [[nodiscard]] std::span<const Fixing> fixings(const PathFunctional& of) const {
+  [[nodiscard]] std::span<const Fixing> fixings(const PathTerm& of) const {
     return {reduction_->fixings.data() + of.first_fixing, of.fixings};
   }
 

@@ -56,9 +56,13 @@ void print_result(const std::vector<SummaryRow>& rows, const std::filesystem::pa
                                     : fmt::format(kLine, "cell", "statistic", width, "t",
                                                   "argument", "estimate", "std error", "exact", "");
   for (const SummaryRow* row : listed) {
+    const std::string saved = std::isnan(row->variance_saved)
+                                  ? ""
+                                  : fmt::format("  variance saved: {:.{}f}x", row->variance_saved,
+                                                row->variance_saved < 10 ? 1 : 0);
     text += fmt::format(kLine, row->cell, printable(row->statistic), width, shown(row->t),
                         shown(row->argument), shown(row->estimate), shown(row->standard_error),
-                        shown(row->exact), row->note.empty() ? "" : "  " + row->note);
+                        shown(row->exact), saved + (row->note.empty() ? "" : "  " + row->note));
   }
   print(text + fmt::format("{} has {} rows.\n", (folder / "summary.csv").string(), rows.size()));
 }

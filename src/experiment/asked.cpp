@@ -19,7 +19,7 @@ double threshold_of(const Underlying& underlying, double threshold, double level
   return threshold > 0 ? std::log(threshold) - level : -kInfinity;
 }
 
-/// Σ weight · Y with weights that add up to 1. Neighbours are merged into a few terms.
+/// Σ weight · Y. Neighbours are merged into a few terms.
 Observable average_of(std::size_t component, std::span<const Fixing> fixings, std::size_t outputs) {
   constexpr std::size_t kMostTerms = 24;
   const std::size_t count = std::min(kMostTerms, fixings.size());
@@ -31,6 +31,67 @@ Observable average_of(std::size_t component, std::span<const Fixing> fixings, st
     for (std::size_t i = from; i < to; ++i) average.terms.back().weight += fixings[i].weight;
   }
   return average;
+}
+
+/// The same for Σ weight · Y. An exponential sum is taken for its geometric one; against an
+/// average strike that changes sign where the geometric one passes 1.
+double threshold_of_sum(const Underlying& underlying, double strike, double weight, double level,
+                        bool floating) {
+  if (!underlying.exponential) return strike - level;
+  if (floating) return -level;
+  return strike > 0 ? weight * std::log(strike / weight) - level : -kInfinity;
+}
+
+std::vector<Question> term_questions(const Payoffs& payoffs, const PathTerm& term) {
+  const ExactProcess& process = payoffs.process();
+  const Underlying& underlying = payoffs.underlying();
+  const std::span<const Fixing> fixings = payoffs.fixings(term);
+  const Model& model = process.model();
+  const std::size_t component = underlying.component;
+  const bool exponential = underlying.exponential;
+  std::vector<std::size_t> points;
+  double mean_level = 0;
+  double weight = 0;
+  for (const Fixing& fixing : fixings) {
+    points.push_back(fixing.offset / model.system.outputs());
+    weight += fixing.weight;
+    mean_level += fixing.weight * fixing.level;
+  }
+  const Ask option = term.sign < 0 ? Ask::put : Ask::call;
+  std::vector<Question> questions;
+  if (term.rule == PathRule::option && fixings.size() > 1) {
+    questions.push_back(
+        {average_of(component, fixings, model.system.outputs()), option,
+         threshold_of_sum(underlying, term.strike, weight, mean_level, fixings[0].weight < 0),
+         exponential});
+  }
+  const bool adds_up =
+      term.rule == PathRule::sum || term.rule == PathRule::option || term.rule == PathRule::strip;
+  const double factor = adds_up ? std::sqrt(independent_fixings(process, component, fixings)) : 1;
+  const auto [lowest, highest] = std::ranges::minmax(fixings, {}, &Fixing::level);
+  std::vector<std::size_t> telling = telling_points(model, points);
+  // An early fixing has little of a sum's spread.
+  if (adds_up && !model.system.starts_stationary() && telling.size() > 2)
+    telling.erase(telling.begin(), telling.end() - 2);
+  for (const std::size_t point : telling) {
+    const Observable value = value_at(component, point);
+    if (term.rule == PathRule::extreme || term.rule == PathRule::lookback) {
+      questions.push_back({value, Ask::steps});
+    } else if (term.rule == PathRule::sum ||
+               (term.rule == PathRule::option && fixings.size() > 1)) {
+      questions.push_back(exponential ? Question{value, Ask::call, -kInfinity, true, factor}
+                                      : Question{value, Ask::cumulants, 1, false, factor});
+    } else {
+      for (const double level : {lowest.level, (lowest.level + highest.level) / 2, highest.level}) {
+        questions.push_back({value, adds_up ? option : Ask::digital,
+                             threshold_of(underlying, term.strike, level), exponential, factor});
+      }
+    }
+  }
+  if (adds_up) return questions;
+  for (const Observable& step : telling_steps(model, component, points))
+    questions.push_back({step, Ask::steps});
+  return questions;
 }
 
 }  // namespace
@@ -59,52 +120,17 @@ double independent_fixings(const ExactProcess& process, std::size_t component,
   return std::max(1.0, static_cast<double>(fixings.size()) / alike);
 }
 
-std::vector<Question> functional_questions(const ExactProcess& process,
-                                           const Underlying& underlying,
-                                           const WantedFunctional& wanted,
-                                           std::span<const Fixing> fixings) {
-  const Model& model = process.model();
-  const std::size_t component = underlying.component;
-  const bool exponential = underlying.exponential;
-  std::vector<std::size_t> points;
-  double mean_level = 0;
-  for (const Fixing& fixing : fixings) {
-    points.push_back(fixing.offset / model.system.outputs());
-    mean_level += fixing.weight * fixing.level;
-  }
-  const Ask option = wanted.downward ? Ask::put : Ask::call;
+std::vector<Question> functional_questions(const Payoffs& payoffs,
+                                           const PathFunctional& functional) {
   std::vector<Question> questions;
-  if (wanted.rule == PathRule::option && fixings.size() > 1) {
-    questions.push_back({average_of(component, fixings, model.system.outputs()), option,
-                         threshold_of(underlying, *wanted.threshold, mean_level), exponential});
+  for (const PathTerm& term : functional) {
+    if (term.rule != PathRule::constant) append(questions, term_questions(payoffs, term));
   }
-  const bool adds_up = wanted.rule != PathRule::extreme && wanted.rule != PathRule::passage &&
-                       wanted.rule != PathRule::passage_time;
-  const double factor = adds_up ? std::sqrt(independent_fixings(process, component, fixings)) : 1;
-  const auto [lowest, highest] = std::ranges::minmax(fixings, {}, &Fixing::level);
-  std::vector<std::size_t> telling = telling_points(model, points);
-  // An early fixing has little of a sum's spread.
-  if (adds_up && !model.system.starts_stationary() && telling.size() > 2)
-    telling.erase(telling.begin(), telling.end() - 2);
-  for (const std::size_t point : telling) {
-    const Observable value = value_at(component, point);
-    if (wanted.rule == PathRule::extreme) {
-      questions.push_back({value, Ask::steps});
-    } else if (wanted.rule == PathRule::sum ||
-               (wanted.rule == PathRule::option && fixings.size() > 1)) {
-      questions.push_back(exponential ? Question{value, Ask::call, -kInfinity, true, factor}
-                                      : Question{value, Ask::cumulants, 1, false, factor});
-    } else {
-      for (const double level : {lowest.level, (lowest.level + highest.level) / 2, highest.level}) {
-        questions.push_back({value, adds_up ? option : Ask::digital,
-                             threshold_of(underlying, *wanted.threshold, level), exponential,
-                             factor});
-      }
-    }
+  if (const std::optional<Gate>& gate = functional[0].gate) {
+    append(questions, term_questions(payoffs, {PathRule::passage, functional[0].exponential,
+                                               gate->first_fixing, gate->fixings, gate->sign,
+                                               gate->barrier, 1}));
   }
-  if (adds_up) return questions;
-  for (const Observable& step : telling_steps(model, component, points))
-    questions.push_back({step, Ask::steps});
   return questions;
 }
 
@@ -134,10 +160,10 @@ std::vector<Question> experiment_questions(const ExactProcess& process, const Sp
         questions.push_back({value, Ask::law});
     }
   }
-  for (const WantedFunctional& functional : spec.functionals) {
-    append(questions, functional_questions(process, spec.underlying, functional,
-                                           make_fixings(model, spec.underlying, functional)));
-  }
+  std::vector<Fixing> fixings;
+  Payoffs payoffs(process, spec.underlying, fixings);
+  for (const WantedFunctional& functional : spec.functionals)
+    append(questions, functional_questions(payoffs, payoffs.make(functional)));
   if (!spec.custom_functionals.empty()) append(questions, custom_questions(model));
   return questions;
 }

@@ -3,7 +3,7 @@
 #include <span>
 #include <vector>
 
-#include "experiment/spec.hpp"
+#include "experiment/payoffs.hpp"
 #include "theory/exact_process.hpp"
 #include "theory/questions.hpp"
 
@@ -15,10 +15,8 @@ std::vector<std::size_t> checked_points(const Model& model, const WantedStatisti
 
 /// A functional of several fixings is no single linear observable. It asks about those that
 /// govern it: the first and last fixings, the weighted sum of Y, and the steps between fixings.
-std::vector<Question> functional_questions(const ExactProcess& process,
-                                           const Underlying& underlying,
-                                           const WantedFunctional& wanted,
-                                           std::span<const Fixing> fixings);
+std::vector<Question> functional_questions(const Payoffs& payoffs,
+                                           const PathFunctional& functional);
 std::vector<Question> custom_questions(const Model& model);
 
 /// About how many independent values of Y the fixings hold.

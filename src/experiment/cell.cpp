@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "experiment/asked.hpp"
+#include "experiment/sensitivities.hpp"
 #include "support/limits.hpp"
 #include "support/phase.hpp"
 #include "theory/exponential_moment.hpp"
@@ -37,8 +38,9 @@ SweepCell::SweepCell(const Spec& spec, const Settings& settings, Use use)
   const std::uint64_t block = choose_block_paths(job_.backend->blueprint());
   reduction_.block_paths = block;
   add_statistics(*this, spec);
-  add_functionals(*this, spec);
-  job_.make_room_for(reduction_);
+  means_ = add_functionals(*this, spec);
+  for (const std::string& key : spec.sensitivities.keys)
+    sensitivities_.emplace_back(*this, spec, settings, key);
   warnings_.insert(warnings_.begin(), job_.warnings.begin(), job_.warnings.end());
   warnings_.insert(warnings_.begin(), spec.notes.begin(), spec.notes.end());
   if (reporters_.empty()) {
@@ -62,6 +64,20 @@ SweepCell::SweepCell(const Spec& spec, const Settings& settings, Use use)
   most_paths_ =
       std::min({wanted.max_paths, limits::kPaths - *job_.settings.first_path,
                 static_cast<std::uint64_t>(limits::kSampleBytes / std::max(1e-3, path_bytes))});
+}
+
+SweepCell::~SweepCell() = default;
+
+double SweepCell::copies() const { return 1 + 2 * static_cast<double>(sensitivities_.size()); }
+
+Tally SweepCell::draw(PathRange paths, const Progress& progress) const {
+  double done = 1 / copies();
+  Tally tally = job_.backend->reduce(paths, reduction_, part_of(progress, 0, done));
+  for (const Sensitivity& sensitivity : sensitivities_) {
+    sensitivity.draw(paths, part_of(progress, done, done + 2 / copies()), tally);
+    done += 2 / copies();
+  }
+  return tally;
 }
 
 const Marginal& SweepCell::marginal(std::size_t component, double time) {
@@ -106,8 +122,9 @@ double SweepCell::memory_bytes(const Spec& spec) const {
   const double rows =
       static_cast<double>(reporters_.size() * std::max<std::size_t>(1, wanted.orders.size())) +
       counted * static_cast<double>(wanted.histogram_bins + wanted.quantiles.size());
-  return kProgram + 2 * job_.schedule.bytes() + workers * worker + 3 * tally + kLaw * laws +
-         kRow * rows + static_cast<double>(reduction_.fixings.size() * sizeof(Fixing)) +
+  return kProgram + 2 * copies() * job_.schedule.bytes() + workers * worker + 3 * tally +
+         kLaw * laws + kRow * rows +
+         static_cast<double>(reduction_.fixings.size() * sizeof(Fixing)) +
          3 * 8 * static_cast<double>(paths_ * reduction_.samples.size());
 }
 
@@ -123,6 +140,12 @@ PowerSums SweepCell::add_sums(Standardised first, std::optional<Standardised> se
       {first, second.value_or(first), second.has_value(), powers, reduction_.sum_count});
   reduction_.sum_count += powers;
   return reduction_.power_sums.back();
+}
+
+PowerSums SweepCell::reserve_sums(Standardised value, std::uint32_t powers) {
+  const PowerSums sums = add_sums(value, {}, powers);
+  reduction_.power_sums.pop_back();
+  return sums;
 }
 
 Counts SweepCell::add_counts(Standardised value, bool is_sketch, std::uint32_t bins) {

@@ -26,6 +26,9 @@ struct Marginal {
   [[nodiscard]] double unit() const { return scale > 0 ? scale : 1; }
 };
 
+struct MeanRow;
+class Sensitivity;
+
 /// One point of a sweep: its job, what to keep of its paths, and how that becomes summary rows.
 class SweepCell {
  public:
@@ -46,6 +49,14 @@ class SweepCell {
 
   /// Throws InputError. The spec must outlive it.
   SweepCell(const Spec& spec, const Settings& settings, Use use);
+  ~SweepCell();
+
+  /// Blocks count from `paths.first`.
+  [[nodiscard]] Tally draw(PathRange paths, const Progress& progress) const;
+  /// How many times each path is drawn.
+  [[nodiscard]] double copies() const;
+  /// Those of the functionals.
+  [[nodiscard]] const std::vector<MeanRow>& means() const { return means_; }
 
   [[nodiscard]] bool is_only_checked() const { return use_ == Use::check; }
   [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
@@ -78,6 +89,9 @@ class SweepCell {
   void warn(std::string warning) { warnings_.push_back(std::move(warning)); }
   Reduction& reduction() { return reduction_; }
   PowerSums add_sums(Standardised first, std::optional<Standardised> second, std::uint32_t powers);
+  /// Sums that no back end fills.
+  PowerSums reserve_sums(Standardised value, std::uint32_t powers);
+  void make_room() { job_.make_room_for(reduction_); }
   Counts add_counts(Standardised value, bool is_sketch, std::uint32_t bins);
   void add_reporter(Reporter reporter) { reporters_.push_back(std::move(reporter)); }
   void add_target(Target target) { targets_.push_back(std::move(target)); }
@@ -97,6 +111,8 @@ class SweepCell {
   std::map<Key, std::array<double, 4>> squared_skewness_;
   std::map<Key, Marginal> marginals_;
   std::map<Key, Law> laws_;
+  std::vector<MeanRow> means_;
+  std::vector<Sensitivity> sensitivities_;
 };
 
 /// The spec must outlive it.
@@ -104,6 +120,6 @@ Demand demand_of(const Spec& spec);
 
 /// These follow the [statistics] table and the [[functionals]].
 void add_statistics(SweepCell& cell, const Spec& spec);
-void add_functionals(SweepCell& cell, const Spec& spec);
+std::vector<MeanRow> add_functionals(SweepCell& cell, const Spec& spec);
 
 }  // namespace carmats

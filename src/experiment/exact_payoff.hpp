@@ -1,34 +1,54 @@
 #pragma once
 
 #include <map>
-#include <span>
+#include <memory>
 
 #include "experiment/cell.hpp"
+#include "experiment/payoffs.hpp"
+#include "theory/sum_law.hpp"
 
 namespace carmats {
 
-/// Expectations of functionals that are sums over single times, from the exact law. Strikes and
-/// fixings share what has been integrated. Not thread-safe.
-class Pricer {
+/// Expectations of functionals of one linear observable, and of sums of them, from the exact law.
+/// Strikes and fixings share what has been integrated. Not thread-safe.
+class Pricer : public Payoffs {
  public:
-  Pricer(SweepCell& cell, std::size_t component, bool exponential)
-      : cell_(&cell), component_(component), exponential_(exponential) {}
+  Pricer(SweepCell& cell, const Underlying& underlying)
+      : Payoffs(cell.job().process, underlying, cell.reduction().fixings), cell_(&cell) {}
 
-  /// Good to about 1e-7 of the underlying's spread. NaN for other functionals, and where it would
-  /// take too long.
-  double expectation(const PathFunctional& functional, std::span<const Fixing> fixings);
+  /// Whether it is of such a form, and would not take too long.
+  [[nodiscard]] bool can_price(const PathFunctional& functional) const;
+  /// Good to about 1e-7 of the underlying's spread; NaN if there is none.
+  double expectation(const PathFunctional& functional);
+  /// Whether E G^k is finite, for the geometric sum G over a term's fixings.
+  bool has_geometric_moment(const PathTerm& term, double k);
 
  private:
-  double mean(const Fixing& fixing);
+  /// The law of a sum of Y.
+  struct Curve {
+    std::function<double(double x)> cdf;
+    std::function<double(double tail, int sign)> quantile;
+    std::map<double, double> integrals{};
+  };
+
+  [[nodiscard]] bool can_price_term(const PathTerm& term) const;
+  double undiscounted(const PathTerm& term);
+  /// Of Σ weight · S, or of its geometric form.
+  double mean(const PathTerm& term);
+  double put_of_sum(const PathTerm& term);
   double put(const Fixing& fixing, double strike);
-  /// ∫ P(Y <= y) dy up to `top`, or the same over e^y.
-  double integral(double time, double top);
+  double digital(const Fixing& fixing, double sign, double strike);
+  /// E (strike - S)⁺ for S = level + X or its exponential.
+  double put(Curve& curve, double level, double strike) const;
+  /// ∫ P(X <= x) dx up to `top`, or the same over e^x.
+  double integral(Curve& curve, double top) const;
+  SumLaw& law_of_sum(const PathTerm& term);
+  [[nodiscard]] double level_of_sum(const PathTerm& term) const;
 
   SweepCell* cell_;
-  std::size_t component_;
-  bool exponential_;
-  std::map<double, double> log_moments_;
-  std::map<double, std::map<double, double>> integrals_;  ///< By span and top.
+  std::map<double, Curve> values_;          ///< By span.
+  std::map<std::size_t, SumLaw> sum_laws_;  ///< By first fixing.
+  std::map<std::size_t, Curve> sums_;
 };
 
 }  // namespace carmats

@@ -94,7 +94,11 @@ std::vector<SummaryRow> Experiment::run(const fs::path& folder, const RunOptions
     follow_rounds(*options.team, study_, options.progress);
     return {};
   }
-  const std::shared_ptr<const Study> study = in_stream_version(study_, stream_version_of(folder));
+  const Json controls = read_experiment_record(folder)
+                            .value_or(Json::object())
+                            .value("/experiment/controls"_json_pointer, Json());
+  const std::shared_ptr<const Study> study =
+      as_begun(study_, stream_version_of(folder), controls != false);
   if (options.notify) report_warnings(*study, options);
   const auto advised =
       std::ranges::find_if(study->cells, [](const auto& cell) { return !cell.advice.empty(); });

@@ -20,29 +20,6 @@ std::size_t point_at(const Grid& grid, const std::string& key, double time) {
   return *point;
 }
 
-double level_at(const Underlying& underlying, double time) {
-  const Matrix& rows = underlying.level;
-  if (rows.size() == 1) return rows[0][1];
-  const double first = rows.front()[0];
-  if (underlying.period) {
-    time -= *underlying.period * std::floor((time - first) / *underlying.period);
-  }
-  const double slack = 1e-9 * (rows.back()[0] - first);
-  if (!underlying.period && (time < first - slack || time > rows.back()[0] + slack)) {
-    throw InputError("underlying.level_file",
-                     fmt::format("the level runs from t = {} to {}, but is needed at {}", first,
-                                 rows.back()[0], time),
-                     "Add rows, or give period to repeat it");
-  }
-  const auto after = std::partition_point(rows.begin() + 1, rows.end(),
-                                          [&](const auto& row) { return row[0] <= time; });
-  const std::vector<double>& left = *(after - 1);
-  const std::vector<double> right =
-      after != rows.end() ? *after : std::vector{first + underlying.period.value_or(0), rows[0][1]};
-  if (right[0] <= left[0]) return left[1];
-  return std::lerp(left[1], right[1], (time - left[0]) / (right[0] - left[0]));
-}
-
 namespace {
 
 std::vector<std::size_t> fixing_points(const Grid& grid, const WantedFunctional& wanted) {
@@ -69,27 +46,27 @@ std::vector<std::size_t> fixing_points(const Grid& grid, const WantedFunctional&
 
 }  // namespace
 
-std::vector<Fixing> make_fixings(const Model& model, const Underlying& underlying,
-                                 const WantedFunctional& wanted) {
-  if (underlying.component >= model.system.outputs()) {
-    throw InputError("underlying.component", "it does not exist",
-                     fmt::format("Give from 0 to {}", model.system.outputs() - 1));
-  }
+std::vector<Fixing> make_fixings(Levels& levels, const WantedFunctional& wanted) {
+  const Model& model = levels.process().model();
+  const Underlying& underlying = levels.underlying();
   pulse();
   std::vector<Fixing> fixings;
   for (const std::size_t point : fixing_points(*model.grid, wanted)) {
     const double time = model.grid->time(point);
-    fixings.push_back({point * model.system.outputs() + underlying.component, time,
-                       level_at(underlying, time), 0});
+    fixings.push_back(
+        {point * model.system.outputs() + underlying.component, time, levels.at(time), 0});
   }
   const double length = fixings.back().time - fixings.front().time;
   for (std::size_t i = 0; i < fixings.size(); ++i) {
     const double around =
         fixings[std::min(i + 1, fixings.size() - 1)].time - fixings[i > 0 ? i - 1 : 0].time;
     fixings[i].weight =
-        wanted.rule == PathRule::strip        ? std::exp(-underlying.rate * fixings[i].time)
-        : wanted.equal_weights || length == 0 ? 1 / static_cast<double>(fixings.size())
-                                              : around / (2 * length);
+        wanted.rule == PathRule::strip
+            ? std::exp(-underlying.rate * wanted.payment_time.value_or(fixings[i].time))
+        : wanted.equal_weights || length == 0
+            ? 1 / static_cast<double>(fixings.size() +
+                                      (wanted.at_one_time ? 0 : wanted.past_fixings.size()))
+            : around / (2 * length);
   }
   return fixings;
 }

@@ -4,173 +4,101 @@
 
 #include "experiment/asked.hpp"
 #include "experiment/cell.hpp"
+#include "experiment/controls.hpp"
 #include "experiment/doubts.hpp"
-#include "experiment/estimates.hpp"
 #include "experiment/exact_payoff.hpp"
-#include "experiment/fixings.hpp"
+#include "experiment/mean_row.hpp"
 #include "experiment/payoff_checks.hpp"
-#include "support/checks.hpp"
-#include "theory/exponential_moment.hpp"
 #include "theory/numerics.hpp"
 
 namespace carmats {
 namespace {
 
-/// The order from which the functional's moments are infinite.
-double moment_limit(const SweepCell& cell, const PathFunctional& functional,
-                    std::span<const Fixing> fixings, std::size_t component) {
-  const PathRule rule = functional.rule;
-  if (rule == PathRule::passage || rule == PathRule::passage_time) return kInfinity;
-  const ExactProcess& process = cell.job().process;
-  const bool is_payoff = rule == PathRule::option || rule == PathRule::strip;
-  // An extreme is bounded on its other side by the first fixing.
-  const auto side = [&](int sign) {
-    if (is_payoff && functional.sign != sign) return kInfinity;
-    const double time =
-        (rule == PathRule::extreme && functional.sign != sign ? fixings.front() : fixings.back())
-            .time;
-    if (!functional.exponential) return tail_index_of(process, component, time, sign);
-    return sign > 0 ? exponential_moment_limit(process, component, time) : kInfinity;
-  };
-  return std::min(side(1), side(-1));
+PowerSums add_sums_of(SweepCell& cell, const Spec& spec, Standardised value) {
+  return cell.add_sums(value, {}, spec.stream_version == 1 ? 2 : 4);
 }
 
-void require_expectation(const WantedFunctional& wanted, const Spec& spec, double limit) {
-  const std::string name = printable(wanted.name);
-  if (limit <= 1 && spec.underlying.exponential) {
-    throw InputError(
-        "functionals",
-        limit == 0
-            ? fmt::format(
-                  "the expectation of '{}' is infinite: exp(Y) has no mean when upward jumps "
-                  "have a tail heavier than exponential (p < 1, or gamma tempering)",
-                  name)
-            : fmt::format("the expectation of '{}' is infinite: E exp(kY) is finite only up to "
-                          "k = lambda / (the kernel's maximum) = {:.4g}",
-                          name, limit),
-        "Use p > 1, or p = 1 with a larger lambda; or ask for a put, or drop exponential");
-  }
-  if (limit <= 1) {
-    throw InputError("functionals",
-                     fmt::format("the expectation of '{}' is infinite, as alpha + beta <= 1", name),
-                     "Raise beta, or ask for a bounded payoff");
-  }
-  if (limit <= 2 && spec.statistics.target_standard_error) {
-    throw InputError("statistics.target_standard_error",
-                     fmt::format("'{}' has infinite variance, so no standard error", name),
-                     "Remove the target, or that functional");
-  }
-}
-
-/// A functional whose mean is wanted.
-struct Mean {
-  std::size_t index;
-  double typical;  ///< A value near the functional's,
-  double unit;     ///< and about its spread.
-  SummaryRow blank;
-  Miss miss;
-  double moment_limit = kInfinity;
-  bool is_constant = false;
-  std::function<void(SummaryRow&, double paths)> add_theory{};
-};
-
-void add_mean(SweepCell& cell, const Spec& spec, const Mean& mean) {
-  const PowerSums sums = cell.add_sums({true, mean.index, mean.typical, 1 / mean.unit}, {},
-                                       spec.stream_version == 1 ? 2 : 4);
-  if (spec.statistics.keep_samples) cell.reduction().samples.push_back({true, mean.index, 0, 1});
-  cell.add_reporter([&cell, sums, mean](const Tally& tally, std::vector<SummaryRow>& rows) {
-    const SampleMoments sample(tally, sums);
-    const auto paths = static_cast<double>(tally.paths);
-    SummaryRow& row = rows.emplace_back(mean.blank);
-    row.estimate = mean.typical + mean.unit * sample.estimate(1).value;
-    row.standard_error = mean.unit * sample.estimate(1).standard_error;
-    note_missing_moments(row, 1, mean.moment_limit);
-    if (mean.is_constant) {
-      remark(row, "no noise reaches it");
-    } else if (row.standard_error == 0) {
-      doubt(row, "every path gave the same value, so the standard error says nothing");
-    } else if (row.standard_error > 0 && sample.effective_paths() < std::min(5.0, paths / 20)) {
-      doubt(row, fmt::format("the standard error rests on about {:.0f} of the paths, too few to "
-                             "trust (use more paths)",
-                             sample.effective_paths()));
-    }
-    if (mean.add_theory) mean.add_theory(row, paths);
-    check_scheme(row, cell.job(), mean.miss, paths);
-    check_against_exact(row, row.standard_error,
-                        2e-6 * (std::abs(mean.typical) + std::abs(row.exact) + mean.unit),
-                        cell.row_count());
-  });
-  cell.add_target([sums, unit = mean.unit, is_constant = mean.is_constant](const Tally& tally) {
-    const SampleMoments sample(tally, sums);
-    const bool known = is_constant || sums.powers < 4;
-    return SweepCell::Standing{unit * sample.estimate(1).standard_error,
-                               known ? kInfinity : sample.effective_paths()};
-  });
-}
-
-void add_built_in(SweepCell& cell, const Spec& spec, const WantedFunctional& wanted,
-                  const std::shared_ptr<Pricer>& pricer) {
-  const Underlying& underlying = spec.underlying;
-  const std::size_t component = underlying.component;
-  Reduction& reduction = cell.reduction();
-  const std::vector<Fixing> fixings = make_fixings(cell.job().model, underlying, wanted);
-  const Fixing& last = fixings.back();
-  const bool is_level = wanted.rule == PathRule::sum || wanted.rule == PathRule::extreme;
-  PathFunctional functional{
-      wanted.rule,
-      underlying.exponential,
-      0,
-      fixings.size(),
-      wanted.downward ? -1.0 : 1.0,
-      wanted.threshold.value_or(0),
-      is_level && wanted.discounted != true ? 1 : std::exp(-underlying.rate * last.time)};
-  const double limit = moment_limit(cell, functional, fixings, component);
-  require_expectation(wanted, spec, limit);
-
-  const Marginal& marginal = cell.marginal(component, last.time);
-  const double plain = last.level + marginal.centre();
+/// Keeps the centre of the tracks not far below the highest, so that no exponential overflows.
+double typical_value(SweepCell& cell, const Underlying& underlying, const Fixing& last) {
+  const double plain = last.level + cell.marginal(underlying.component, last.time).centre();
   if (underlying.exponential && std::abs(plain) > 300) {
     throw InputError(
         "underlying.exponential",
         fmt::format("level + Y is about {:.3g}, so its exponential is out of range", plain),
-        "Give the level as a logarithm");
+        underlying.source == Underlying::Source::level
+            ? "Give the level as a logarithm"
+            : "Give rates per unit of the grid's time, and a smaller variance");
   }
-  // Not far below the highest, so that no exponential overflows.
+  Reduction& reduction = cell.reduction();
   const double centre = reduction.functionals.empty() ? plain : reduction.centre;
   reduction.centre = underlying.exponential ? std::max(centre, plain - 40) : centre;
-  const double typical = underlying.exponential ? std::exp(plain) : plain;
-  const double spread = marginal.unit() * (underlying.exponential ? typical : 1);
-  const double unit = functional.rule == PathRule::passage        ? 1
-                      : functional.rule == PathRule::passage_time ? last.time
-                                                                  : spread;
+  return underlying.exponential ? std::exp(plain) : plain;
+}
+
+SummaryRow blank_row(const Pricer& pricer, const WantedFunctional& wanted, const PathTerm& main) {
+  const Underlying& underlying = pricer.underlying();
   SummaryRow blank{.statistic = wanted.name,
-                   .t = last.time,
+                   .t = pricer.fixings(main).back().time,
                    .argument = wanted.threshold.value_or(kNaN),
-                   .component = component};
-  if (is_level && underlying.rate != 0 && !wanted.discounted.has_value())
+                   .component = underlying.component};
+  if (underlying.rate != 0 && !wanted.discounted.has_value())
     remark(blank, "not discounted (discount = true would)");
-  // The strikes of one table share their fixings.
-  const bool shared = reduction.fixings.size() >= fixings.size() &&
-                      std::equal(fixings.rbegin(), fixings.rend(), reduction.fixings.rbegin());
-  if (!shared) reduction.fixings.insert(reduction.fixings.end(), fixings.begin(), fixings.end());
-  functional.first_fixing = reduction.fixings.size() - fixings.size();
-  const auto add_theory = [&cell, pricer, functional, component](SummaryRow& row, double paths) {
-    const std::span own(cell.reduction().fixings.data() + functional.first_fixing,
-                        functional.fixings);
-    row.exact = pricer->expectation(functional, own);
-    check_unseen_tail(row, cell, functional, own, component, paths);
-  };
+  if (main.gate) {
+    remark(blank, std::isinf(main.gate->barrier)
+                      ? "a past fixing has reached the barrier"
+                      : fmt::format("the barrier is watched at {} fixings", main.gate->fixings));
+  } else if (wanted.rule == PathRule::lookback) {
+    remark(blank, fmt::format("the extreme is that of {} fixings",
+                              main.fixings + wanted.past_fixings.size()));
+  }
+  return blank;
+}
+
+MeanRow add_built_in(SweepCell& cell, const Spec& spec, const WantedFunctional& wanted,
+                     const std::shared_ptr<Pricer>& pricer, std::vector<Controls>& all_controls) {
+  const Underlying& underlying = spec.underlying;
+  Reduction& reduction = cell.reduction();
+  const PathFunctional functional = pricer->make(wanted);
+  const PathTerm& main = functional[0];
+  const double limit = checked_moment_limit(*pricer, spec, wanted, main);
+  const Fixing last = pricer->fixings(main).back();
+  const Marginal& marginal = cell.marginal(underlying.component, last.time);
+  const double typical = typical_value(cell, underlying, last);
+  const double spread = marginal.unit() * (underlying.exponential ? typical : 1);
+  const double unit = main.rule == PathRule::passage        ? 1
+                      : main.rule == PathRule::passage_time ? last.time
+                                                            : spread;
+  const bool is_level = wanted.rule == PathRule::sum || wanted.rule == PathRule::extreme;
   // A power of two keeps a payoff that is always zero exactly so.
-  add_mean(cell, spec,
-           {reduction.functionals.size(), is_level ? typical * functional.discount : 0,
-            unit > 0 ? std::ldexp(1.0, std::ilogb(unit)) : 1, blank,
-            cell.miss(functional_questions(cell.job().process, underlying, wanted, fixings)), limit,
-            marginal.scale == 0, add_theory});
+  Standardised value{true, reduction.functionals.size(),
+                     is_level ? typical * std::abs(main.discount) : 0,
+                     unit > 0 ? std::ldexp(1.0, -std::ilogb(unit)) : 1};
   reduction.functionals.push_back(functional);
+  MeanRow row{add_sums_of(cell, spec, value), blank_row(*pricer, wanted, main),
+              cell.miss(functional_questions(*pricer, functional)), limit, marginal.scale == 0};
+  row.exact = [pricer, functional] { return pricer->expectation(functional); };
+  row.check_tail = [&cell, pricer, main](SummaryRow& found, double paths) {
+    check_unseen_tail(found, cell, main, pricer->fixings(main), found.component, paths);
+  };
+
+  // Fewer paths would cost less than the fit.
+  const bool enough = cell.job().run.paths >= 1000 || spec.statistics.target_standard_error;
+  if (!spec.controls || !enough || row.is_constant || cell.is_only_checked()) return row;
+  Controls controls = choose_controls(*pricer, functional, typical);
+  if (controls.whole.empty() && controls.fitted.empty()) return row;
+  value.index = controls.index = reduction.functionals.size();
+  reduction.functionals.push_back(functional);
+  const bool tames_tail = main.exponential && !controls.whole.empty() &&
+                          std::isfinite(pricer->expectation(controls.whole));
+  row.controlled = {add_sums_of(cell, spec, value), tames_tail,
+                    2e-7 * (unit + (main.rule == PathRule::passage ? 0 : std::abs(typical)))};
+  all_controls.push_back(std::move(controls));
+  return row;
 }
 
 /// Sums need a rough centre and unit, which for a user's functional only its values can give.
-void add_custom(SweepCell& cell, const Spec& spec, const CustomFunctional& custom) {
+MeanRow add_custom(SweepCell& cell, const Spec& spec, const CustomFunctional& custom,
+                   Levels& level) {
   constexpr std::uint64_t kPilotPaths = 4;
   const Model& model = cell.job().model;
   const bool sees_underlying = spec.document.contains("underlying") && spec.stream_version > 1;
@@ -178,7 +106,7 @@ void add_custom(SweepCell& cell, const Spec& spec, const CustomFunctional& custo
   const auto levels = std::make_shared<std::vector<double>>();
   for (std::size_t point = 0; point < model.grid->points(); ++point) {
     times->push_back(model.grid->time(point));
-    if (sees_underlying) levels->push_back(level_at(spec.underlying, times->back()));
+    if (sees_underlying) levels->push_back(level.at(times->back()));
   }
   const auto evaluate = [&custom, &underlying = spec.underlying, times,
                          levels](std::span<double> values) {
@@ -207,26 +135,37 @@ void add_custom(SweepCell& cell, const Spec& spec, const CustomFunctional& custo
   const double unit = far_from_zero ? spread : size;
 
   Reduction& reduction = cell.reduction();
-  add_mean(cell, spec,
-           {reduction.functionals.size() + reduction.custom_functionals.size(),
-            far_from_zero ? *lowest : 0, std::isnormal(unit) ? unit : 1, blank,
-            cell.miss(custom_questions(model))});
+  const Standardised value{true, reduction.functionals.size() + reduction.custom_functionals.size(),
+                           far_from_zero ? *lowest : 0, std::isnormal(unit) ? 1 / unit : 1};
   reduction.custom_functionals.emplace_back(evaluate);
+  return {add_sums_of(cell, spec, value), blank, cell.miss(custom_questions(model))};
 }
 
 }  // namespace
 
-void add_functionals(SweepCell& cell, const Spec& spec) {
-  const Schedule& schedule = cell.job().schedule;
-  if (spec.underlying.component >= schedule.outputs) {
-    throw InputError("underlying.component", "it does not exist",
-                     fmt::format("Give from 0 to {}", schedule.outputs - 1));
-  }
+std::vector<MeanRow> add_functionals(SweepCell& cell, const Spec& spec) {
+  const auto pricer = std::make_shared<Pricer>(cell, spec.underlying);
   check_drift_convention(cell, spec.underlying);
-  const auto pricer =
-      std::make_shared<Pricer>(cell, spec.underlying.component, spec.underlying.exponential);
-  for (const WantedFunctional& wanted : spec.functionals) add_built_in(cell, spec, wanted, pricer);
-  for (const CustomFunctional& custom : spec.custom_functionals) add_custom(cell, spec, custom);
+  check_spot(cell, spec.underlying);
+  std::vector<MeanRow> means;
+  std::vector<Controls> controls;
+  for (const WantedFunctional& wanted : spec.functionals)
+    means.push_back(add_built_in(cell, spec, wanted, pricer, controls));
+  for (const CustomFunctional& custom : spec.custom_functionals)
+    means.push_back(add_custom(cell, spec, custom, pricer->levels()));
+  const std::optional<double> target = spec.statistics.target_standard_error;
+  for (const MeanRow& mean : means) {
+    if (spec.statistics.keep_samples)
+      cell.reduction().samples.push_back({true, mean.sums.first.index, 0, 1});
+    cell.add_reporter([&cell, mean](const Tally& tally, std::vector<SummaryRow>& rows) {
+      rows.push_back(mean.report(cell, tally));
+    });
+    if (target)
+      cell.add_target([mean, target](const Tally& tally) { return mean.standing(tally, *target); });
+  }
+  cell.make_room();
+  fit_controls(cell, *pricer, controls, target.has_value());
+  return means;
 }
 
 }  // namespace carmats

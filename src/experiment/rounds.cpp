@@ -16,8 +16,7 @@ Tally draw_share(const SweepCell& cell, const Segment& segment, std::uint64_t pa
   };
   const PathRange range{*cell.job().settings.first_path + boundary(share.index),
                         boundary(share.index + 1) - boundary(share.index)};
-  return range.count == 0 ? Tally(cell.reduction())
-                          : cell.job().backend->reduce(range, cell.reduction(), progress);
+  return range.count == 0 ? Tally(cell.reduction()) : cell.draw(range, progress);
 }
 
 std::string hardware_of(const SweepCell& cell) {
@@ -35,7 +34,7 @@ Tally lead_round(Team* team, const Study& study, const SweepCell& cell, const Se
   hardware.insert(hardware_of(cell));
   if (team == nullptr) return draw_share(cell, segment, paths, {}, progress);
   team->broadcast(dump({segment.cell, segment.first, segment.end, paths, *cell.job().settings.seed,
-                        signature(study, cell), study.spec.stream_version}));
+                        signature(study, cell), study.spec.stream_version, study.spec.controls}));
   Tally total = draw_share(cell, segment, paths, {0, team->size()}, progress);
   const std::vector<std::string> parts = team->gather("");
   for (std::size_t rank = 1; rank < parts.size(); ++rank) {
@@ -61,7 +60,7 @@ void follow_rounds(Team& team, std::shared_ptr<const Study> given, const Progres
   std::uint64_t current = 0;
   for (std::string text; !(text = team.broadcast("")).empty();) {
     const Json order = Json::parse(text);
-    given = in_stream_version(given, order[6]);
+    given = as_begun(given, order[6], order[7]);
     const Study& study = *given;
     const Segment segment{order[0], order[1], order[2]};
     if (segment.cell < study.cells.size() && (!cell || segment.cell != current)) {

@@ -121,7 +121,7 @@ class Runner {
       const std::uint64_t end =
           std::min(cell.most_paths() / block,
                    static_cast<std::uint64_t>(growth * static_cast<double>(done)) + 1);
-      planned_work_ += cell.job().backend->blueprint().work((end - done) * block);
+      planned_work_ += cell.copies() * cell.job().backend->blueprint().work((end - done) * block);
       tally.add(complete(cell, {index, done, end}, end * block, true));
     }
     return true;
@@ -138,7 +138,7 @@ class Runner {
           continue;
         }
         total.add(*tally);
-        planned_work_ -= cell.job().backend->blueprint().work(tally->paths);
+        planned_work_ -= cell.copies() * cell.job().backend->blueprint().work(tally->paths);
         wanted.first = stored->end;
         continue;
       }
@@ -164,7 +164,7 @@ class Runner {
   /// In rounds of a second or two, with a checkpoint between some of them.
   void draw(const SweepCell& cell, const Segment& gap, std::uint64_t paths, Tally& total) {
     const Blueprint& blueprint = cell.job().backend->blueprint();
-    const double block_work = blueprint.work(cell.reduction().block_paths);
+    const double block_work = cell.copies() * blueprint.work(cell.reduction().block_paths);
     const std::uint64_t least =
         blueprint.threads * (options_->team != nullptr ? options_->team->size() : 1);
     const double round_seconds = std::min(2.0, options_->checkpoint_seconds);

@@ -7,7 +7,7 @@
 
 #include "carmats/error.hpp"
 #include "experiment/functional_keys.hpp"
-#include "io/number_table.hpp"
+#include "experiment/underlying_keys.hpp"
 #include "settings/keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
@@ -74,59 +74,22 @@ WantedStatistics read_statistics(const Json& given) {
   return wanted;
 }
 
-Underlying read_underlying(const Json& table, std::vector<std::string>& notes) {
-  require_table("underlying", table,
-                {"level", "level_file", "period", "exponential", "rate", "component", "time_column",
-                 "value_column"});
-  const std::string prefix = "underlying.";
-  Underlying underlying;
-  std::string file;
-  read_member(prefix, table, "level_file", file);
-  const std::string key = prefix + (file.empty() ? "level" : "level_file");
-  if (!file.empty() && table.contains("level")) {
-    throw InputError(key, "the level is given twice", "Remove level or level_file");
+WantedSensitivities read_sensitivities(const Json& given) {
+  const Json table = given.is_array() ? Json{{"keys", given}} : given;
+  require_table("sensitivities", table, {"keys", "step"});
+  WantedSensitivities wanted;
+  read_member("sensitivities.", table, "keys", wanted.keys);
+  read_member("sensitivities.", table, "step", wanted.step);
+  if (wanted.keys.empty() || wanted.keys.size() > limits::kSensitivities) {
+    throw InputError(
+        "sensitivities.keys", fmt::format("there are {}", wanted.keys.size()),
+        fmt::format(R"(Give from 1 to {}, as in ["spot", "alpha"])", limits::kSensitivities));
   }
-  std::vector<WantedColumn> columns{time_column(prefix + "time_column", {}),
-                                    {prefix + "value_column", {}, {"level", "value"}}};
-  read_member(prefix, table, "time_column", columns[0].choice);
-  read_member(prefix, table, "value_column", columns[1].choice);
-  if (file.empty() && (columns[0].choice || columns[1].choice)) {
-    throw InputError(key, "a column is named, but no level_file",
-                     "Give level_file, or remove the column");
+  if (wanted.step && !(*wanted.step >= 1e-5 && *wanted.step <= 0.1)) {
+    throw InputError("sensitivities.step", fmt::format("{} is out of range", *wanted.step),
+                     "Give a relative step from 1e-5 to 0.1");
   }
-  if (!file.empty()) {
-    const NumberTable levels = read_number_table(key, file, columns);
-    underlying.level = levels.rows();
-    notes = levels.notes;
-    if (!levels.time_zero.empty()) {
-      notes.push_back(
-          fmt::format("{}: its dates are read as days since {}, which must be the grid's time 0",
-                      key, levels.time_zero));
-    }
-  } else if (table.contains("level") && table["level"].is_array()) {
-    read_member(prefix, table, "level", underlying.level);
-  } else {
-    read_member(prefix, table, "level", underlying.level[0][1]);
-  }
-  const Matrix& level = underlying.level;
-  for (std::size_t row = 0; row < level.size(); ++row) {
-    require_finite(key, level[row]);
-    if (level[row].size() != 2 || (row > 0 && level[row][0] <= level[row - 1][0])) {
-      throw InputError(key, fmt::format("row {} is not a later time and a level", row + 1),
-                       "Give rows of t and level, by rising t");
-    }
-  }
-  read_member(prefix, table, "period", underlying.period);
-  if (underlying.period &&
-      require_positive(prefix + "period", *underlying.period) < level.back()[0] - level[0][0]) {
-    throw InputError(prefix + "period", "the level's rows span more than one period",
-                     "Raise period, or remove rows");
-  }
-  read_member(prefix, table, "exponential", underlying.exponential);
-  read_member(prefix, table, "rate", underlying.rate);
-  require_finite(prefix + "rate", underlying.rate);
-  read_member(prefix, table, "component", underlying.component);
-  return underlying;
+  return wanted;
 }
 
 void check_sweep(const Json& sweep) {
@@ -150,8 +113,8 @@ void check_sweep(const Json& sweep) {
 }  // namespace
 
 const std::vector<std::string_view>& experiment_keys() {
-  static const std::vector<std::string_view> keys{"title", "sweep", "statistics", "underlying",
-                                                  "functionals"};
+  static const std::vector<std::string_view> keys{
+      "title", "sweep", "statistics", "underlying", "functionals", "sensitivities", "controls"};
   return keys;
 }
 
@@ -170,6 +133,11 @@ Spec::Spec(Json given, std::vector<CustomFunctional> custom, int version)
   keys.insert(keys.end(), experiment_keys().begin(), experiment_keys().end());
   require_table("experiment", document, keys);
   document.erase("output");
+  if (document.contains("statistics") && document["statistics"].is_object() &&
+      document["statistics"].contains("controls")) {
+    document["controls"] = Json(document["statistics"]["controls"]);
+    document["statistics"].erase("controls");
+  }
   base = document;
   for (const std::string_view key : experiment_keys()) base.erase(std::string(key));
 
@@ -177,7 +145,7 @@ Spec::Spec(Json given, std::vector<CustomFunctional> custom, int version)
   read_member("", document, "title", title);
   sweep = document.value("sweep", Json::object());
   check_sweep(sweep);
-  underlying = read_underlying(document.value("underlying", Json::object()), notes);
+  if (document.contains("underlying")) underlying = read_underlying(document["underlying"], notes);
   if (document.contains("functionals")) {
     functionals = read_functionals(document["functionals"]);
   } else if (document.contains("underlying") && custom_functionals.empty()) {
@@ -185,12 +153,13 @@ Spec::Spec(Json given, std::vector<CustomFunctional> custom, int version)
                      "Add a [[functionals]] table, or remove it");
   }
   statistics = read_statistics(document.value("statistics", Json::object()));
-
-  // The record must not depend on files that may move.
-  if (document.contains("underlying") && document["underlying"].erase("level_file") > 0) {
-    document["underlying"]["level"] = underlying.level;
-    document["underlying"].erase("time_column");
-    document["underlying"].erase("value_column");
+  read_member("", document, "controls", controls);
+  controls = controls && stream_version > 1;
+  if (!document.contains("sensitivities")) return;
+  sensitivities = read_sensitivities(document["sensitivities"]);
+  if (functionals.empty() && custom_functionals.empty()) {
+    throw InputError("sensitivities", "they are those of functionals, and there are none",
+                     "Add a [[functionals]] table, or remove it");
   }
 }
 

@@ -28,25 +28,50 @@ struct WantedStatistics {
 
 /// The [underlying] table: S = level(t) + Y, or its exponential.
 struct Underlying {
-  Matrix level{{0, 0}};  ///< Rows (t, level); one row is a constant.
+  /// What fixes the level.
+  enum class Source { level, forward, spot };
+
+  Source source = Source::level;
+  Matrix curve{{0, 0}};  ///< Rows (t, level) or (t, E S); one row is a constant, as a spot is.
   std::optional<double> period;
   bool exponential = false;
   double rate = 0;
+  double dividend = 0;
   std::uint64_t component = 0;
+
+  [[nodiscard]] const char* key() const {
+    return source == Source::level ? "level" : source == Source::spot ? "spot" : "forward";
+  }
 };
 
-/// One [[functionals]] table, for one strike or barrier.
+struct Knock {
+  double barrier;
+  bool downward;
+  bool in;
+};
+
+/// One [[functionals]] table, for one strike and barrier.
 struct WantedFunctional {
   std::string name;
   PathRule rule = PathRule::sum;
   bool at_one_time = false;
-  std::optional<bool> discounted;  ///< Of a value, an average or an extreme.
+  bool floating = false;           ///< The average or the extreme is the strike.
+  std::optional<bool> discounted;  ///< Given for all but a value, an average or an extreme.
   std::optional<double> threshold;
   std::optional<double> from;
   std::optional<double> to;
   std::optional<double> every;
+  std::optional<double> payment_time;
   bool downward = false;
   bool equal_weights = false;
+  std::vector<double> past_fixings;
+  std::optional<Knock> knock;
+};
+
+/// The [sensitivities] table.
+struct WantedSensitivities {
+  std::vector<std::string> keys;
+  std::optional<double> step;
 };
 
 /// An experiment file, with every key checked that does not depend on the cell.
@@ -71,6 +96,8 @@ struct Spec {
   Underlying underlying;
   std::vector<WantedFunctional> functionals;
   std::vector<CustomFunctional> custom_functionals;
+  bool controls = true;
+  WantedSensitivities sensitivities;
 };
 
 /// The top-level keys that an experiment has and a simulation has not.

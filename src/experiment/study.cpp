@@ -26,8 +26,8 @@ Study::CheckedCell check_cell(const Spec& spec, std::size_t index) {
           job.method.advice,
           job.method.worst.error,
           paths,
-          paths * job.schedule.jumps_per_path,
-          paths * static_cast<double>(blueprint.path_length()),
+          cell.copies() * paths * job.schedule.jumps_per_path,
+          cell.copies() * paths * static_cast<double>(blueprint.path_length()),
           cell.memory_bytes(spec),
           samples};
 }
@@ -66,12 +66,17 @@ Study::Study(Spec given) : spec(std::move(given)) {
   }
 }
 
-std::shared_ptr<const Study> in_stream_version(std::shared_ptr<const Study> study, int version) {
+std::shared_ptr<const Study> as_begun(std::shared_ptr<const Study> study, int version,
+                                      bool controls) {
   const Spec& spec = study->spec;
   const bool needs_tables =
       spec.base.value("scheme", Json()) == "table" || spec.sweep.contains("scheme");
-  if (version == spec.stream_version || needs_tables) return study;
-  return std::make_shared<Study>(Spec(spec.document, spec.custom_functionals, version));
+  if (needs_tables) version = spec.stream_version;
+  const bool drops_controls = spec.controls && !controls && !spec.document.contains("controls");
+  if (version == spec.stream_version && !drops_controls) return study;
+  Json document = spec.document;
+  if (drops_controls && version > 1) document["controls"] = false;
+  return std::make_shared<Study>(Spec(document, spec.custom_functionals, version));
 }
 
 std::uint64_t Study::identity(std::uint64_t seed) const {
@@ -81,6 +86,9 @@ std::uint64_t Study::identity(std::uint64_t seed) const {
     text += nlohmann::json(spec.document.value(key, Json()))
                 .dump(-1, ' ', false, Json::error_handler_t::replace);
   }
+  if (spec.controls) text += "controls";
+  for (const std::string& key : spec.sensitivities.keys)
+    text += fmt::format("d {} {}", key, spec.sensitivities.step.value_or(0));
   for (const CustomFunctional& custom : spec.custom_functionals) text += custom.name + '\n';
   for (const auto& item : spec.sweep.items()) text += item.key() + '\n';
   for (const CheckedCell& cell : cells) {

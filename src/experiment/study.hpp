@@ -36,7 +36,9 @@ struct Study {
   std::uint64_t content_identity = 0;  ///< identity(0)
 };
 
-/// The same experiment as an earlier release would have run it, if it could.
-std::shared_ptr<const Study> in_stream_version(std::shared_ptr<const Study> study, int version);
+/// The same experiment as a folder was begun: in an earlier release, if that could run it, or
+/// without controls, unless they are asked for.
+std::shared_ptr<const Study> as_begun(std::shared_ptr<const Study> study, int version,
+                                      bool controls);
 
 }  // namespace carmats

@@ -32,7 +32,8 @@ std::string summary_header(const Spec& spec) {
   for (const auto& item : spec.sweep.items()) line += item.key() + ",";
   return line +
          "statistic,t,estimate,standard_error,exact,bias,argument,upper,component,cell,paths_used,"
-         "note\n";
+         "note" +
+         (spec.stream_version > 1 ? ",variance_saved\n" : "\n");
 }
 
 std::string summary_lines(const Spec& spec, std::size_t cell, std::span<const SummaryRow> rows) {
@@ -50,7 +51,8 @@ std::string summary_lines(const Spec& spec, std::size_t cell, std::span<const Su
          {row.t, row.estimate, row.standard_error, row.exact, row.bias, row.argument, row.upper}) {
       lines += "," + number_cell(value);
     }
-    lines += fmt::format(",{},{},{},{}\n", row.component, cell, row.paths, text_cell(row.note));
+    lines += fmt::format(",{},{},{},{}", row.component, cell, row.paths, text_cell(row.note));
+    lines += spec.stream_version > 1 ? "," + number_cell(row.variance_saved) + "\n" : "\n";
   }
   return lines;
 }

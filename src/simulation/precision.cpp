@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "carmats/error.hpp"
+#include "theory/radial.hpp"
 #include "theory/truncation.hpp"
 
 namespace carmats {
@@ -70,6 +71,14 @@ bool rounding_decides_rejection(const ExactProcess& process, const Method& metho
   return false;
 }
 
+/// Such an increment is rightly zero.
+double chance_of_no_jump(const Driver& driver, double length) {
+  if (driver.alpha >= 0 || driver.has_brownian_part()) return 0;
+  long double rate = 0;
+  for (const DriverRay& ray : driver.rays) rate += full_moment(driver, ray, 0);
+  return static_cast<double>(std::exp(-rate * length));
+}
+
 }  // namespace
 
 bool choose_double_precision(const ExactProcess& process, const Method& method,
@@ -104,9 +113,10 @@ void check_increments_show(const ExactProcess& process, const Method& method, bo
   const double last = model.grid->last();
   for (std::size_t component = 0; component < model.system.outputs() && last > 0; ++component) {
     const std::vector<Observable> steps = telling_steps(model, component);
-    const bool adds_up = !steps.empty() && model.grid->time(steps[0].terms[1].point) -
-                                                   model.grid->time(steps[0].terms[0].point) <
-                                               last;
+    const double length = steps.empty() ? last
+                                        : model.grid->time(steps[0].terms[1].point) -
+                                              model.grid->time(steps[0].terms[0].point);
+    const bool adds_up = length < last;
     const double size = std::abs(process.deterministic_part(component, last)) +
                         (adds_up ? process.scale(component, last) : 0);
     const double rounding = rounding_of(size, double_precision);
@@ -114,7 +124,8 @@ void check_increments_show(const ExactProcess& process, const Method& method, bo
       const double share =
           LawGap(process, method.memory,
                  adds_up ? steps[0] : value_at(component, model.grid->points() - 1))
-              .mass_within(rounding);
+              .mass_within(rounding) -
+          chance_of_no_jump(model.driver, length);
       if (share < std::max(0.01, model.tolerance)) continue;
       return warnings.push_back(fmt::format(
           "up to {:.2g}% of the increments are below {:.1g}, the rounding of the values, and are "

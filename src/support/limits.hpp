@@ -26,6 +26,7 @@ inline constexpr double kJobWork = 1e15;        // Jumps plus values.
 inline constexpr std::size_t kCells = 100'000;
 inline constexpr std::size_t kStatistics = 2'000'000;  // Of one cell.
 inline constexpr std::size_t kDistributions = 512;  // Times by components, with quantiles or bins.
+inline constexpr std::size_t kSensitivities = 64;
 inline constexpr std::size_t kHistogramBins = 10'000;
 inline constexpr double kSampleBytes = 4e9;  // Of one cell.
 inline constexpr std::size_t kRungs = 250'000;

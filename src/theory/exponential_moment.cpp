@@ -1,25 +1,27 @@
 #include "theory/exponential_moment.hpp"
 
 #include <algorithm>
+#include <boost/math/quadrature/gauss_kronrod.hpp>
 #include <cmath>
 
+#include "carmats/error.hpp"
 #include "support/phase.hpp"
-#include "theory/gauss_rule.hpp"
 #include "theory/numerics.hpp"
+#include "theory/radial.hpp"
 
 namespace carmats {
 namespace {
 
-/// ∫ (e^(θr) - 1 - θr - (θr)²/2) q(r) r^(-1-α) dr for a part of unit scale, by the trapezoid rule
+/// ∫ (e^(θr) - 1 - θr - (θr)²/2) q(r) r^(-1-α) dr for a point of unit scale, by the trapezoid rule
 /// in log r. NaN if halving the number of points moves it.
-double higher_cumulants(const Driver& driver, double shape, double theta) {
+double higher_cumulants(const Driver& driver, double theta) {
   const double step = 0.05 / std::max(1.0, driver.p);
   std::array<double, 2> sums{};
   for (int index = 0; index * step < 80; ++index) {
     const double z = index * step - 30;
     const double x = theta * std::exp(z);
     const double y = std::exp(driver.p * z);
-    const double log_density = (shape == 0 ? -y : -shape * std::log1p(y)) - driver.alpha * z;
+    const double log_density = -y - driver.alpha * z;
     const double density = std::exp(log_density);
     const double term = std::abs(x) < 1e-2
                             ? density * x * x * x / 6 * (1 + x / 4 * (1 + x / 5 * (1 + x / 6)))
@@ -31,6 +33,17 @@ double higher_cumulants(const Driver& driver, double shape, double theta) {
     }
   }
   return kNaN;
+}
+
+/// ∫ (e^(θr) - 1 - θr) e^(-r) r^(-1-α) dr = Γ(-α) ((1 - θ)^α - 1 + αθ), in forms that hold through
+/// α = 0 and α = 1.
+double centred_exponential_growth(double alpha, double theta) {
+  const double log_base = std::log1p(-std::min(theta, 1 - 1e-16));
+  const auto rise = [&](double power) {
+    return power == 0 ? log_base : std::expm1(power * log_base) / power;
+  };
+  return std::tgamma(2 - alpha) * (alpha < 0.5 ? (rise(alpha) + theta) / (alpha - 1)
+                                               : ((1 - theta) * rise(alpha - 1) + theta) / alpha);
 }
 
 }  // namespace
@@ -61,31 +74,80 @@ double exponential_moment_limit(const ExactProcess& process, std::size_t output,
       }
     }
   }
-  return limit * (1 + 1e-12);
+  return limit * (driver.alpha > 0 ? 1 + 1e-12 : 1 - 1e-12);
 }
 
-// κ₁ + κ₂/2 + Σ_rays ∫ (the higher cumulants at g(s)) ds
-double log_exponential_moment(const ExactProcess& process, std::size_t output, double time) {
+double RayGrowth::operator()(double theta) {
+  const Driver& driver = *driver_;
+  const DriverRay& ray = driver.rays[index_];
+  if (theta == 0 || ray.is_brownian()) return ray.variance * theta * theta / 2;
+  if (!driver.has_law()) return kNaN;
+  const bool points =
+      std::ranges::all_of(ray.parts, [](const auto& part) { return part.shape == 0; });
+  if (theta < 0 && !(points && driver.p == 1)) {
+    if (!exponent_)
+      exponent_.emplace(driver, std::vector<Exposure>{{index_, 0, false, 1}}, driver.alpha >= 1);
+    return static_cast<double>((*exponent_)(theta).value.real());
+  }
+  if (!points || driver.p < 1) return kInfinity;
+  double sum = theta * static_cast<double>(ray_mean(driver, ray));
+  if (driver.p > 1) sum += theta * theta / 2 * static_cast<double>(full_moment(driver, ray, 2));
+  for (const TemperingPart& part : ray.parts) {
+    const double scaled = theta * std::exp(part.log_scale);
+    if (driver.p == 1 && scaled > 1 + 1e-9) return kInfinity;
+    sum += ray.weight * part.probability * std::exp(-driver.alpha * part.log_scale) *
+           (driver.p == 1 ? centred_exponential_growth(driver.alpha, scaled)
+                          : higher_cumulants(driver, scaled));
+  }
+  return sum;
+}
+
+LogMoments::LogMoments(const ExactProcess& process, std::size_t output)
+    : process_(&process), output_(output) {
   const Driver& driver = process.model().driver;
-  if (driver.is_tabulated() || exponential_moment_limit(process, output, time) < 1) return kNaN;
-  const Cumulants cumulants = process.cumulants(output, time);
-  double sum = cumulants[0] + cumulants[1] / 2;
-  for (std::size_t ray = 0; ray < driver.rays.size() && std::isfinite(sum); ++ray) {
-    const Kernel& kernel = process.kernel(output, ray);
-    if (kernel.pieces().size() > 2000) return kNaN;
-    for (const Kernel::Piece& piece : kernel.pieces()) {
-      const double half = std::min(piece.width, process.span(time) - piece.start) / 2;
-      if (half <= 0) break;
-      pulse();
-      for (const GaussNode& node : gauss_rule()) {
-        const double g = piece(piece.start + half * (1 + node.position));
-        for (const TemperingPart& part : driver.rays[ray].parts) {
-          sum += half * node.weight * driver.rays[ray].weight * part.probability *
-                 std::exp(-driver.alpha * part.log_scale) *
-                 higher_cumulants(driver, part.shape, g * std::exp(part.log_scale));
-        }
-      }
-    }
+  for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) rays_.emplace_back(driver, ray);
+}
+
+double LogMoments::between(std::size_t ray, double from, double to) {
+  const Kernel& kernel = process_->kernel(output_, ray);
+  const std::vector<Kernel::Piece>& pieces = kernel.pieces();
+  double sum = 0;
+  for (auto piece = std::ranges::partition_point(
+           pieces, [&](const Kernel::Piece& one) { return one.start + one.width <= from; });
+       piece != pieces.end() && piece->start < to; ++piece) {
+    pulse();
+    const double start = std::max(from, piece->start);
+    const double half = (std::min(to, piece->start + piece->width) - start) / 2;
+    const auto integrand = [&](double t) {
+      const double g = (*piece)(start + half * (1 + t));
+      // The other sign may appear as rounding.
+      return (g > 0 ? kernel.has_positive() : kernel.has_negative()) ? rays_[ray](g) : 0;
+    };
+    const bool faint =
+        std::abs((*piece)(start)) + std::abs((*piece)(start + half)) < 1e-4 * kernel.largest();
+    sum += half * boost::math::quadrature::gauss_kronrod<double, 15>::integrate(
+                      integrand, -1, 1, faint ? 0 : 10, 1e-9);
+  }
+  return sum;
+}
+
+// The deterministic part + Σ_rays ∫ growth(g(s)) ds
+double LogMoments::at(double time) {
+  const Model& model = process_->model();
+  const double span = process_->span(time);
+  double sum = 0;
+  if (model.system.is_driver()) {
+    for (std::size_t ray = 0; ray < rays_.size() && !driver_rate_; ++ray)
+      sum += rays_[ray](model.driver.rays[ray].direction[output_]);
+    if (!driver_rate_) driver_rate_ = sum + model.driver.drift[output_];
+    sum = time == 0 ? 0 : *driver_rate_ * time;
+  } else {
+    const auto [from, known] = *std::prev(by_span_.upper_bound(span));
+    sum = known;
+    for (std::size_t ray = 0; ray < rays_.size() && from < span; ++ray)
+      sum += between(ray, from, span);
+    by_span_[span] = sum;
+    sum += process_->deterministic_part(output_, time);
   }
   return std::isfinite(sum) ? sum : kNaN;
 }

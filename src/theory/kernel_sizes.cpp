@@ -6,6 +6,7 @@
 
 #include "carmats/error.hpp"
 #include "theory/radial.hpp"
+#include "theory/weight_function.hpp"
 
 namespace carmats {
 namespace {
@@ -18,7 +19,10 @@ constexpr double kKernelAccuracy = 1e-11;
 /// nodes. The far tails come from the very top, so the bins narrow towards it.
 class SizeBins {
  public:
-  SizeBins(double top, double width) : log_top_(std::log(top)), width_(width) {}
+  SizeBins(double top, const Driver& driver)
+      : log_top_(std::log(top)), width_(LevyExponent::spacing(driver)) {
+    width_ *= std::floor(std::min(1.0, 2 / driver.p) / width_);
+  }
 
   void add(double size, double time) {
     const double depth = std::max(0.0, log_top_ - std::log(size)) / width_;
@@ -66,8 +70,6 @@ double law_resolution(const Model& model, double scale) {
 std::vector<Exposure> kernel_sizes(const ExactProcess& process, std::size_t output, double time) {
   const Driver& driver = process.model().driver;
   const bool is_driver = process.model().system.is_driver();
-  const double spacing = LevyExponent::spacing(driver);
-  const double bin_width = spacing * std::floor(std::min(1.0, 2 / driver.p) / spacing);
   const double span = process.span(time);
   const double power = roughest_power(driver);
   std::vector<Exposure> exposures;
@@ -78,8 +80,8 @@ std::vector<Exposure> kernel_sizes(const ExactProcess& process, std::size_t outp
       continue;
     }
     const Kernel& kernel = process.kernel(output, ray);
-    SizeBins positive(kernel.highest(1, span), bin_width);
-    SizeBins negative(kernel.highest(-1, span), bin_width);
+    SizeBins positive(kernel.highest(1, span), driver);
+    SizeBins negative(kernel.highest(-1, span), driver);
     double total = 0;
     for (const Kernel::Piece& piece : kernel.pieces()) {
       if (piece.start >= span) break;
@@ -94,6 +96,26 @@ std::vector<Exposure> kernel_sizes(const ExactProcess& process, std::size_t outp
     }
     positive.append(ray, false, exposures);
     negative.append(ray, true, exposures);
+  }
+  return exposures;
+}
+
+std::vector<Exposure> weight_sizes(const ExactProcess& process, const Observable& observable) {
+  const Driver& driver = process.model().driver;
+  const WeightFunction weights(process, observable);
+  std::vector<Exposure> exposures;
+  for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
+    std::array<double, 2> tops{};
+    weights.for_each_node(ray, [&](double h, double /*time*/) {
+      tops = {std::max(tops[0], h), std::max(tops[1], -h)};
+    });
+    const double rounding = 1e-13 * std::ranges::max(tops);
+    std::array bins{SizeBins(tops[0], driver), SizeBins(tops[1], driver)};
+    weights.for_each_node(ray, [&](double h, double time) {
+      if (std::abs(h) > rounding) bins.at(h < 0 ? 1 : 0).add(std::abs(h), time);
+    });
+    bins[0].append(ray, false, exposures);
+    bins[1].append(ray, true, exposures);
   }
   return exposures;
 }

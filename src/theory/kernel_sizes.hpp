@@ -6,6 +6,7 @@
 
 #include "theory/exact_process.hpp"
 #include "theory/exponent.hpp"
+#include "theory/questions.hpp"
 
 namespace carmats {
 
@@ -25,6 +26,9 @@ double law_resolution(const Model& model, double scale);
 /// How long one component is exposed to each ray at each size of its kernel, so that
 /// log E e^(iuY) = Σ_rays ∫ ψ(u g(s)) ds is a sum over them. Throws AccuracyError.
 std::vector<Exposure> kernel_sizes(const ExactProcess& process, std::size_t output, double time);
+
+/// The same for a sum over several times of the grid.
+std::vector<Exposure> weight_sizes(const ExactProcess& process, const Observable& observable);
 
 /// Whether to take the jumps' mean out of an exponent. Near alpha = 1, or far from the floor, the
 /// mean would swamp it; at small alpha, taking it out would.

@@ -1,12 +1,10 @@
 // Gamma, compound Poisson, Brownian and untempered noise, against their closed forms.
 #include <boost/math/special_functions/gamma.hpp>
 
-#include "tests/helpers/sample.hpp"
+#include "tests/helpers/markets.hpp"
 
 namespace carmats::test {
 namespace {
-
-double normal_cdf(double z) { return std::erfc(-z / std::numbers::sqrt2) / 2; }
 
 /// Its law, and the paths of both schemes on both back ends, at the last of `times`.
 void expect_cdf(Settings settings, const std::function<double(double)>& cdf,

@@ -1,0 +1,53 @@
+#include "theory/sum_law.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "carmats/error.hpp"
+#include "theory/exponential_moment.hpp"
+#include "theory/kernel_sizes.hpp"
+
+namespace carmats {
+
+SumLaw::SumLaw(const ExactProcess& process, const Observable& observable)
+    : driver_(&process.model().driver),
+      exposures_(weight_sizes(process, observable)),
+      compensated_(needs_compensation(*driver_, exposures_)) {
+  for (const auto [point, weight] : observable.terms) {
+    const double time = process.model().grid->time(point);
+    deterministic_ += weight * process.deterministic_part(observable.component, time);
+    centre_ += weight * process.centre(observable.component, time, compensated_);
+  }
+}
+
+Distribution& SumLaw::distribution() {
+  if (distribution_) return *distribution_;
+  std::vector<double> squares(driver_->rays.size());
+  for (const Exposure& exposure : exposures_)
+    squares[exposure.ray] += exposure.time * std::exp(2 * exposure.log_size);
+  double variance = 0;
+  for (std::size_t ray = 0; ray < squares.size(); ++ray)
+    variance += squares[ray] * finite_variance(*driver_, driver_->rays[ray]);
+  if (!(variance > 0)) throw AccuracyError("the sum is a constant");
+  const double scale = std::sqrt(variance);
+  return distribution_.emplace(LevyExponent(*driver_, exposures_, compensated_), scale,
+                               1e-12 * scale);
+}
+
+double SumLaw::cdf(double x) {
+  return std::clamp(static_cast<double>(distribution().plain(x - centre_).lower), 0.0, 1.0);
+}
+
+double SumLaw::log_moment(double k) const {
+  std::vector<RayGrowth> rays;
+  rays.reserve(driver_->rays.size());
+  for (std::size_t ray = 0; ray < driver_->rays.size(); ++ray) rays.emplace_back(*driver_, ray);
+  double sum = k * deterministic_;
+  for (const Exposure& exposure : exposures_) {
+    sum += exposure.time *
+           rays[exposure.ray]((exposure.negative ? -k : k) * std::exp(exposure.log_size));
+  }
+  return std::isfinite(sum) ? sum : kNaN;
+}
+
+}  // namespace carmats
