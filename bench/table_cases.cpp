@@ -1,6 +1,8 @@
 #include <fmt/format.h>
 
 #include "bench/measure.hpp"
+#include "experiment/cell.hpp"
+#include "io/toml.hpp"
 #include "plan/draw_lengths.hpp"
 #include "plan/quantile_table.hpp"
 #include "settings/request.hpp"
@@ -21,6 +23,28 @@ void register_building(const std::string& name, const Settings& settings) {
   benchmark::RegisterBenchmark(("table/build/" + name).c_str(), run)
       ->Iterations(5)
       ->Unit(benchmark::kMillisecond);
+}
+
+/// Path steps of the daily Asian call, payoff included.
+Work asian_steps(bool controls) {
+  constexpr std::uint64_t kPaths = 16'384;
+  Json keys = parse_toml("bench", R"(
+    driver = "cts"
+    alpha = 1.5
+    delta = 0.02
+    lambda_minus = 5
+    lambda_plus = 12
+    horizon = 1
+    steps = 250
+    threads = 1
+    backend = "cpu"
+    statistics.moments = []
+    underlying = { spot = 100, rate = 0.05, dividend = 0.01 }
+    functionals = [{ kind = "asian_call", strike = 100, averaging = "fixings" }])");
+  keys.update({{"paths", kPaths}, {"controls", controls}});
+  const auto spec = std::make_shared<Spec>(keys, std::vector<CustomFunctional>{});
+  const auto cell = std::make_shared<SweepCell>(*spec, spec->settings(0, 1), SweepCell::Use::run);
+  return {250.0 * kPaths, [spec, cell] { benchmark::DoNotOptimize(cell->draw({0, kPaths}, {})); }};
 }
 
 }  // namespace
@@ -51,6 +75,11 @@ void register_table_cases(const std::function<Work()>& philox_blocks) {
     compare(
         fmt::format("table/points/{}", driver), 0.7,
         [=] { return simulate(settings, Count::points); }, philox_blocks);
+  }
+  for (const bool controls : {false, true}) {
+    compare(
+        fmt::format("table/asian steps/controls:{}", controls), 0.6,
+        [=] { return asian_steps(controls); }, philox_blocks);
   }
 }
 

@@ -83,14 +83,55 @@ def draw_experiment(seed: int) -> dict[str, Any]:
     }
 
 
-def run_models(count: int, scheme: str | None = None) -> Any:
-    """The rows that have an exact value. `warned` marks those with a note of any kind."""
+def draw_market(seed: int) -> dict[str, Any]:
+    """Options that have no exact value, and so take control variates."""
+    random = np.random.default_rng(seed)
+    keys: dict[str, Any] = {
+        "driver": "cts",
+        "alpha": random.uniform(0.2, 1.8),
+        "lambda_plus": spread(random, 8, 40),
+        "lambda_minus": spread(random, 4, 40),
+        "delta": spread(random, 0.02, 0.2),
+        "horizon": spread(random, 0.25, 2),
+        "steps": int(spread(random, 4, 30)),
+    }
+    if random.random() < 0.3:
+        keys |= {"ar": [spread(random, 0.5, 5)], "initial_state": [0], "scheme": "fastest"}
+    width = float(carmats.law(**keys).std())
+    strike = math.exp(width * random.uniform(-0.7, 0.7))
+    knock = {"barrier": math.exp(-width), "direction": "down", "knock": "out"}
+    return keys | {
+        "statistics": {"moments": []},
+        "underlying": {"spot": 1},
+        "functionals": [
+            {"kind": "asian_call", "strike": strike},
+            {"kind": "call", "strike": strike, "name": "barrier call", **knock},
+            {"kind": "lookback_put"},
+        ],
+    }
+
+
+def summary(**keys: Any) -> Any:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return carmats.run(output=folder, **keys)
+
+
+def run_markets(count: int) -> Any:
+    """Other paths, 50 times as many, stand in for the exact value."""
     tables = []
     for seed in range(count):
-        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            table = carmats.run(output=folder, scheme=scheme, **draw_experiment(seed))
-        tables.append(table.assign(seed=seed))
+        rows = summary(paths=PATHS, seed=seed, **draw_market(seed))
+        many = summary(paths=50 * PATHS, seed=seed + count, **draw_market(seed))
+        error = np.hypot(rows["standard_error"], many["standard_error"])
+        covered = (rows["estimate"] - many["estimate"]).abs() <= 1.96 * error
+        tables.append(rows.assign(warned=rows["note"].notna(), covered=covered))
+    return pandas.concat(tables)
+
+
+def run_models(count: int, scheme: str | None = None) -> Any:
+    """The rows that have an exact value. `warned` marks those with a note of any kind."""
+    tables = [summary(scheme=scheme, **draw_experiment(seed)) for seed in range(count)]
     rows = pandas.concat(tables).dropna(subset="exact")
     rows["warned"] = rows["note"].notna()
     rows["covered"] = (rows["estimate"] - rows["exact"]).abs() <= 1.96 * rows["standard_error"]
@@ -98,7 +139,8 @@ def run_models(count: int, scheme: str | None = None) -> Any:
 
 
 def main() -> None:
-    rows = run_models(int(sys.argv[1]) if len(sys.argv) > 1 else 200, *sys.argv[2:3])
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    rows = pandas.concat([run_models(count, *sys.argv[2:3]), run_markets(count // 2)])
     print("| statistic | rows | warn | of the others, cover |\n|---|---|---|---|")
     for name, group in [*rows.groupby("statistic", sort=False), ("all", rows)]:
         warned, covered = group["warned"].mean(), group["covered"][~group["warned"]].mean()

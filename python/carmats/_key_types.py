@@ -9,15 +9,15 @@ class SettingKeys(TypedDict, total=False):
     process: str | None
     """carma, or levy for the driver itself."""
     driver: str | None
-    """tss, cts, gts or rays."""
+    """tss, cts, gts, gaussian or rays."""
     alpha: Real | None
-    """Index of stability."""
+    """Index of stability; 0 for gamma, below 0 for compound Poisson."""
     p: Real | None
     """Tempering exponent (1)."""
     delta: Real | None
     """Weight of the jumps (1)."""
     lambda_: Real | None
-    """Tempering rate (1)."""
+    """Tempering rate (1); 0 for the stable law."""
     delta_plus: Real | None
     """cts: weight of upward jumps (delta)."""
     delta_minus: Real | None
@@ -30,6 +30,10 @@ class SettingKeys(TypedDict, total=False):
     """gts: power of the tempering's decay."""
     drift: Reals | None
     """Added to the driver per unit time (0)."""
+    sigma: Reals | None
+    """Volatility of a Brownian part (0; for gaussian, 1)."""
+    standard_deviation: Real | None
+    """Scales the driver so that stationary Y, or L(1), has this one."""
     rays: Tables | None
     """A general driver."""
     ar: Reals | None
@@ -105,6 +109,10 @@ class StudyKeys(SettingKeys, total=False):
     underlying: Table | None
     """As in an experiment file."""
     functionals: Tables | None
+    """As in an experiment file."""
+    sensitivities: Table | None
+    """As in an experiment file."""
+    controls: bool | None
     """As in an experiment file."""
     custom: Functionals | None
     """Functions of (times, values), by name."""

@@ -83,7 +83,7 @@ class Model:
     @classmethod
     @takes_keys
     def from_cgmy(cls, C: float, G: float, M: float, Y: float, **keys: Unpack[ModelKeys]) -> Model:
-        """With the CGMY driver, for 0 < Y < 2. From Y = 1 on it has mean ``drift``.
+        """With the CGMY driver, for Y < 2. From Y = 1 on it has mean ``drift``.
 
         Parameters
         ----------

@@ -126,7 +126,11 @@ inline std::vector<Settings> varied_models() {
        .ar_matrices = {{{3, 0.5}, {0, 4}}},
        .times = {0.3, 0.3, 0.4, 50, 50.01},
        .scheme = "table"},
-      {.driver = "cts", .alpha = 1.5, .times = rough_times(130), .scheme = "table"}};
+      {.driver = "cts", .alpha = 1.5, .times = rough_times(130), .scheme = "table"},
+      {.driver = "gaussian", .ar = {3, 2}, .horizon = 2, .steps = 70},
+      {.driver = "gaussian", .horizon = 2, .steps = 70, .sigma = 0.3},
+      {.driver = "cts", .alpha = 0, .lambda_minus = 2, .ar = {1}, .horizon = 9, .steps = 40},
+      {.driver = "tss", .alpha = -1, .ar = {2, 5}, .n = 2, .times = rough_times(40), .sigma = 1}};
   for (Settings& model : models) {
     model.seed = 0x123456789ABCDEF;
     model.paths = 9;

@@ -3,6 +3,7 @@
 #include "experiment/cell.hpp"
 #include "io/toml.hpp"
 #include "tests/helpers/exact_models.hpp"
+#include "tests/helpers/markets.hpp"
 #include "tests/helpers/varied_models.hpp"
 #include "verify/checks.hpp"
 
@@ -116,7 +117,9 @@ void expect_the_reduction_of_the_host(const std::string& keys, std::uint64_t pat
     functionals = [{ kind = "maximum" }, { kind = "minimum", every = 0.25 },
                    { kind = "strip_call", strike = [1, 1.1] }, { kind = "asian_put", strike = 1 },
                    { kind = "put", strike = 1, to = 0.5 }, { kind = "first_passage", barrier = 1.2 },
-                   { kind = "passage_time", barrier = 1.1 }]
+                   { kind = "passage_time", barrier = 1.1 }, { kind = "lookback_call" },
+                   { kind = "digital_put", strike = 1.05 }, { kind = "average_strike_put" },
+                   { kind = "call", strike = 1, barrier = 1.3, direction = "up", knock = "out" }]
     [underlying]
     exponential = true
     rate = 0.1
@@ -162,6 +165,20 @@ TEST_F(CudaBackend, ReducesAsTheHostWouldAndAlikeOnAnyNumberOfDevices) {
   expect_the_reduction_of_the_host("horizon = 1\nsteps = 200\nprecision = 'double'", 300);
   expect_the_reduction_of_the_host("ar = [1]\nn = 9\ntimes = [0, 0.25, 0.3, 0.5, 0.75, 1]", 300);
   expect_the_reduction_of_the_host("ar = [1]\nn = 9\nhorizon = 1\nsteps = 33000", 5);
+}
+
+TEST_F(CudaBackend, ControlledPricesAreThoseOfTheCpu) {
+  const std::string file = spot_market(cgmy(4, 50, 60, 0.7), 12, 0.05, 0.02,
+                                       "{kind='asian_call',strike=100},{kind='put',strike=100,"
+                                       "barrier=80,direction='down',knock='in'}",
+                                       1000);
+  const std::vector<SummaryRow> host = summary_of(file);
+  const std::vector<SummaryRow> device =
+      summary_of(std::string(file).replace(file.find("'cpu'"), 5, "'cuda'"));
+  for (std::size_t row = 0; row < host.size(); ++row) {
+    EXPECT_GT(device[row].variance_saved, 1.5);
+    EXPECT_NEAR(device[row].estimate, host[row].estimate, 0.05 * host[row].standard_error);
+  }
 }
 
 TEST_F(CudaBackend, AutoTakesItAndCanLeaveValuesThere) {
