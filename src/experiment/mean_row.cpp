@@ -82,7 +82,10 @@ SweepCell::Standing MeanRow::standing(const Tally& tally, double target) const {
   const Sampled plain = sampled(tally, sums);
   const Sampled best =
       plain.standard_error <= target ? plain : with_controls(*this, tally, plain).value_or(plain);
-  return {best.standard_error, is_constant || sums.powers < 4 ? kInfinity : best.effective_paths};
+  // Far below the target, even a rough standard error shows that it is met.
+  const bool is_settled = best.standard_error > 0 && best.standard_error < target / 4;
+  return {best.standard_error,
+          is_constant || is_settled || sums.powers < 4 ? kInfinity : best.effective_paths};
 }
 
 }  // namespace carmats

@@ -20,7 +20,7 @@ void check_moment(SummaryRow& row, const Site& site, int order, double unit, dou
                         kMostSquaredSkewness;
   if (needed > paths) {
     doubt(row, fmt::format("the law's tail is too heavy for this many paths, so the standard error "
-                           "may be too small (use {:.0e} paths)",
+                           "may be too small (use {:g} paths)",
                            std::pow(10.0, std::ceil(std::log10(needed)))));
   }
   const double error = site.miss(Ask::cumulants, order).error;

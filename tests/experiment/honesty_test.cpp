@@ -96,12 +96,18 @@ TEST(Honesty, APayoffTooHeavyForItsPathsIsDoubted) {
     seed = 1
     statistics = []
     functionals = [{ kind = "asian_call", strike = 100 }, { kind = "value" }, { kind = "asian_put", strike = 100 }])";
-  const auto rows = summary_of(keys);
+  const auto rows = summary_of(keys + "\ncontrols = false");
   EXPECT_TRUE(is_doubted(rows[0], "too heavy"));
   EXPECT_TRUE(is_doubted(rows[1], "from its exact value"));
   EXPECT_NEAR(rows[1].exact, 100 * std::exp(0.1), 1e-4);
   EXPECT_EQ(rows[2].note, "");
-  EXPECT_NE(warnings_of(keys).find("asian_call (100) at t = 1: "), std::string::npos);
+  EXPECT_NE(warnings_of(keys + "\ncontrols = false").find("asian_call (100) at t = 1: "),
+            std::string::npos);
+  // With controls the call is the put and the exact mean of the average.
+  const double parity = std::exp(-0.1) * (100 * std::expm1(0.1) / 0.1 - 100);
+  const SummaryRow call = summary_of(keys)[0];
+  EXPECT_NEAR(call.estimate, rows[2].estimate + parity, kSigmas * rows[2].standard_error);
+  EXPECT_FALSE(call.doubtful) << call.note;
 }
 
 TEST(Honesty, AMomentOfRareSpikesIsDoubtedEvenIfTheSampleHasNone) {
