@@ -10,10 +10,14 @@
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
 #include "carmats/carmats.hpp"
+#include "experiment/data_start.hpp"
 #include "experiment/spec.hpp"
+#include "fit/fit_keys.hpp"
+#include "settings/data_keys.hpp"
 #include "settings/keys.hpp"
 #include "settings/request.hpp"
 #include "support/phase.hpp"
@@ -223,6 +227,80 @@ void bind_experiments(nb::module_& module) {
       nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
 }
 
+DataOptions data_options(const std::string& json) {
+  return to_data_options("", parse_json("keys", json));
+}
+
+void bind_series(nb::module_& module) {
+  using Column = HostArray<const double>;
+  nb::class_<TimeSeries>(module, "Series")
+      .def(
+          "__init__",
+          [](TimeSeries* self, const Column& times, const Column& values, const Column& errors,
+             bool dated, const std::optional<Path>& file, const std::vector<std::string>& notes) {
+            const auto copy = [](const Column& column) {
+              return std::vector(column.data(), column.data() + column.size());
+            };
+            new (self) TimeSeries{copy(times), copy(values),      copy(errors),
+                                  dated,       file.value_or(""), notes};
+          },
+          nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
+  module.def("read_series", [](const Path& file, const std::string& json, const Report& report) {
+    const TimeSeries series =
+        without_gil(report, [&](const Progress&) { return read_series(file, data_options(json)); });
+    return std::tuple(series.times, series.values, series.errors, series.dated, series.notes);
+  });
+  module.def("keep_process_keys", [](const std::string& json) {
+    Json keys = parse_json("keys", json);
+    std::vector<std::string> notes;
+    keep_process_keys(keys, notes);
+    return std::pair(dump(keys), notes);
+  });
+}
+
+void bind_fits(nb::module_& module) {
+  nb::class_<Fit>(module, "Fit")
+      .def("__init__",
+           [](Fit* self, const TimeSeries& series, const std::string& json, const Report& report) {
+             without_gil(report, [&](const Progress& progress) {
+               new (self) Fit(series, to_fit_options(parse_json("keys", json)), progress);
+             });
+           })
+      .def("to_text", &Fit::to_text)
+      .def("to_json", &Fit::to_json)
+      .def("model_json", &Fit::model_json)
+      .def("gaussian_log_likelihood",
+           [](const Fit& self, const std::vector<double>& ar, const std::vector<double>& ma) {
+             return self.gaussian_log_likelihood(ar, ma);
+           });
+  module.def(
+      "write_model",
+      [](const std::string& json, const Path& output, const std::optional<Path>& data) {
+        write_model(parse_json("model", json), output, data.value_or(""));
+      },
+      nb::arg(), nb::arg(), nb::arg().none());
+  nb::class_<Forecast>(module, "Forecast")
+      .def("__init__",
+           [](Forecast* self, const std::string& model, const TimeSeries& series,
+              const std::string& json) {
+             require_table("forecast", parse_json("keys", json), data_keys());
+             new (self) Forecast(Forecast::from_json(model, series, data_options(json)));
+           })
+      .def("warnings", &Forecast::warnings)
+      .def("model_json", &Forecast::model_json)
+      .def("at",
+           [](const Forecast& self, double ahead, const std::vector<double>& probabilities,
+              const Report& report) {
+             const Prediction found = without_gil(
+                 report, [&](const Progress&) { return self.at(ahead, probabilities); });
+             return std::tuple(found.time, found.mean, found.standard_deviation, found.quantiles);
+           })
+      .def("simulation", [](const Forecast& self, const std::string& json, const Report& report) {
+        return without_gil(
+            report, [&](const Progress&) { return self.simulation(settings_from_json(json)); });
+      });
+}
+
 void bind_keys(nb::module_& module) {
   module.def("settings_keys", [] {
     std::vector<std::array<std::string, 3>> rows;
@@ -260,6 +338,8 @@ NB_MODULE(_core, module) {
   bind_simulation(module);
   bind_law(module);
   bind_experiments(module);
+  bind_series(module);
+  bind_fits(module);
   module.def("describe",
              [](const std::string& json, const std::vector<double>& lags, const Report& report) {
                const Description description = without_gil(report, [&](const Progress&) {

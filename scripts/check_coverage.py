@@ -125,7 +125,9 @@ def run_markets(count: int) -> Any:
         many = summary(paths=50 * PATHS, seed=seed + count, **draw_market(seed))
         error = np.hypot(rows["standard_error"], many["standard_error"])
         covered = (rows["estimate"] - many["estimate"]).abs() <= 1.96 * error
-        tables.append(rows.assign(warned=rows["note"].notna(), covered=covered))
+        # Saying at which fixings a path is watched is no warning.
+        doubts = rows["note"].fillna("").str.replace(r"the [a-z ]+ \d+ fixings", "", regex=True)
+        tables.append(rows.assign(warned=doubts != "", covered=covered))
     return pandas.concat(tables)
 
 

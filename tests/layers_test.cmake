@@ -1,7 +1,7 @@
 # A folder includes only itself and the layers before its own in this list.
 cmake_minimum_required(VERSION 3.25)
 set(layers carmats kernels support io model theory settings plan backends simulation
-  "experiment|verify" cli)
+  "experiment|verify" fit cli)
 
 function(find_layer folder result)
   set(index 0)

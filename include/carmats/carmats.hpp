@@ -3,6 +3,8 @@
 #include "carmats/description.hpp"
 #include "carmats/error.hpp"
 #include "carmats/experiment.hpp"
+#include "carmats/fit.hpp"
+#include "carmats/forecast.hpp"
 #include "carmats/law.hpp"
 #include "carmats/paper.hpp"
 #include "carmats/progress.hpp"

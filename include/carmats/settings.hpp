@@ -100,6 +100,7 @@ struct Settings {
   std::optional<std::string> time_column{};  ///< A name, or a number from 1.
   Numbers sigma{};
   std::optional<double> standard_deviation{};
+  Matrix observations{};  ///< Rows (t, Y) or (t, Y, its standard error).
 };
 
 /// Reads a TOML file of settings, or the OUTPUT.json record of an earlier run.

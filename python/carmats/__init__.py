@@ -21,6 +21,8 @@ from ._values import PathLike
 from ._values import path as _path
 from .exact_law import Law
 from .experiment import Experiment, load_results, load_samples, merge, paper, run
+from .fitting import Fit, fit
+from .forecasting import Forecast, forecast
 from .model import Model, describe, law, levy, simulate
 from .simulation import DeviceArray, Simulation
 from .summaries import Description, Verification, verify
@@ -32,6 +34,8 @@ __all__ = [
     "Description",
     "DeviceArray",
     "Experiment",
+    "Fit",
+    "Forecast",
     "InputError",
     "Law",
     "Model",
@@ -39,6 +43,8 @@ __all__ = [
     "SpeedWarning",
     "Verification",
     "describe",
+    "fit",
+    "forecast",
     "law",
     "levy",
     "load_results",

@@ -1,6 +1,7 @@
 """The ``carmats`` command: the native program, apart from ``report``."""
 
 import argparse
+import json
 import os
 import signal
 import sys
@@ -17,7 +18,13 @@ def _report(arguments: list[str]) -> None:
     parser.add_argument("-o", "--output", help="the page (FOLDER/report.html)")
     given = parser.parse_args(arguments)
     try:
-        print(report(given.folder, given.output))
+        if given.folder == "-" and given.output:  # From `carmats fit --report`.
+            from ._report import write_fit_report
+
+            page = write_fit_report(json.load(sys.stdin), Path(given.output).expanduser())
+            print(f"wrote {page}", file=sys.stderr)
+        else:
+            print(report(given.folder, given.output))
     except (InputError, OSError) as error:
         print(f"carmats: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
@@ -28,6 +35,7 @@ def main() -> None:
         return _report(sys.argv[2:])
     # Python ignores a closed pipe, and the program would inherit that.
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    os.environ["CARMATS_PYTHON"] = sys.executable
     os.execv(Path(_core.__file__).with_name("carmats"), ["carmats", *sys.argv[1:]])
 
 

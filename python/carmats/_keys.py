@@ -9,10 +9,12 @@ from ._feedback import warn
 from ._values import PathLike, path, plain
 
 if TYPE_CHECKING:
+    from .fitting import Fit
+    from .forecasting import Forecast
     from .model import Model
 
 Keys: TypeAlias = dict[str, Any]
-Source: TypeAlias = "PathLike | Model | None"
+Source: TypeAlias = "PathLike | Model | Fit | Forecast | None"
 
 GRID_KEYS = ("horizon", "steps", "dt", "times", "times_file", "time_column")
 SCHEME_KEYS = ("scheme", "nodes", "series", "tolerance", "n", "kappa", "small_jumps")
@@ -25,6 +27,7 @@ PROCESS_KEYS = (
     "input_matrix",
     "output_matrix",
     "initial_state",
+    "observations",
     "kappa",
     "nodes",
     "process",
@@ -52,7 +55,7 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
 
 
 def from_file(file: Source) -> Keys:
-    """The keys of a file, or of a Model."""
+    """The keys of a file, or of an object that stands for one."""
     keys = getattr(file, "_keys", None)
     if isinstance(keys, dict):
         return dict(keys)
@@ -62,6 +65,11 @@ def from_file(file: Source) -> Keys:
 def of_model(file: Source, changes: Mapping[str, Any]) -> Keys:
     """``changes`` over a file, of which an experiment gives its model and its first cell."""
     keys = with_tables(from_file(file), changes)
+    if "data" in keys or "data_file" in keys:
+        text, notes = _core.keep_process_keys(to_json(keys))
+        keys = without(keys, ["data_file"]) | json.loads(text)
+        for note in notes:
+            warn(note)
     unused = [key for key in _core.experiment_keys() if key not in changes or key == "title"]
     sweep = keys.get("sweep")
     if sweep and "sweep" in unused and isinstance(sweep, dict):

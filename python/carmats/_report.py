@@ -2,13 +2,14 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.figure import Figure
 
-from . import _html, _paper_report, _summary_figures
+from . import _fit_figures, _html, _paper_report, _summary_figures
 from ._core import InputError
 from .experiment import load_results, read_record
 
@@ -76,22 +77,14 @@ def _experiment_parts(folder: Path, record: dict[str, Any]) -> Iterator[str]:
     yield _html.table(["key", "value"], _settings("", record["experiment"]))
 
 
-def write_report(folder: Path, output: Path) -> Path:
-    misplaced = folder.is_dir() and not output.parent.is_dir()
-    if misplaced or output.suffix.lower() not in (".html", ".htm"):
+def _write_page(output: Path, make: Callable[[], str]) -> Path:
+    if not output.parent.is_dir() or output.suffix.lower() not in (".html", ".htm"):
         raise InputError(
             f"output: '{output}' cannot be a page. "
             "Give a name that ends in .html, in a folder that exists."
         )
     with matplotlib.rc_context({"text.usetex": False, "axes.titlesize": 10, "legend.fontsize": 8}):
-        if (folder / "tables.csv").is_file():
-            text = _html.page("The paper's simulation study", _paper_report.parts(folder))
-        else:
-            record = read_record(folder)
-            text = _html.page(
-                record["experiment"].get("title", folder.resolve().name),
-                _experiment_parts(folder, record),
-            )
+        text = make()
     partial = output.with_name(f".{output.name}.{os.getpid()}.part")
     try:
         partial.write_text(text, encoding="utf-8")
@@ -99,3 +92,30 @@ def write_report(folder: Path, output: Path) -> Path:
     finally:
         partial.unlink(missing_ok=True)
     return output
+
+
+def write_report(folder: Path, output: Path) -> Path:
+    if (folder / "tables.csv").is_file():
+        title, parts = "The paper's simulation study", _paper_report.parts(folder)
+    else:
+        record = read_record(folder)
+        title = record["experiment"].get("title", folder.resolve().name)
+        parts = _experiment_parts(folder, record)
+    return _write_page(output, lambda: _html.page(title, parts))
+
+
+def _fit_parts(document: dict[str, Any]) -> Iterator[str]:
+    summary, _, tables = document["text"].partition("\n\n")
+    yield _html.element("p", summary + ".")
+    yield from (_html.element("p", f"Warning: {warning}.") for warning in document["warnings"])
+    yield _html.figure(
+        _fit_figures.overview(Figure(figsize=(11, 9), layout="constrained"), document),
+        "The data against the fitted model. The innovations are the errors of one-step forecasts.",
+    )
+    yield _html.element("pre", tables)
+
+
+def write_fit_report(document: dict[str, Any], output: Path) -> Path:
+    """``document`` is what ``carmats fit --json --diagnostics`` prints."""
+    name = Path(document["model"]["fit"].get("data_file", "a series")).name
+    return _write_page(output, lambda: _html.page(f"A fit to {name}", _fit_parts(document)))

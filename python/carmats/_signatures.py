@@ -22,7 +22,12 @@ _WIDER_TYPES = {
     "times_file": "PathLike",
     "time_column": "str | int",
 }
-_EXPERIMENT_TYPES = {"title": "str", "functionals": "Tables", "controls": "bool"}
+_EXPERIMENT_TYPES = {
+    "title": "str",
+    "functionals": "Tables",
+    "controls": "bool",
+    "data_file": "PathLike",
+}
 
 
 def settings_keys() -> list[tuple[str, str, str]]:

@@ -59,18 +59,27 @@ def _elapsed_days(key: str, dates: Any) -> Any:
     if key != "times" or np.ndim(dates) != 1:
         raise InputError(f"{key}: dates cannot be used here. Give days since the first time.")
     if isinstance(dates, list):
-        if len({getattr(date, "tzinfo", None) is None for date in dates}) > 1:
-            raise InputError("times: only some dates have a time zone. Give all one, or none.")
-        try:
-            dates = np.array([np.datetime64(_in_utc(date)) for date in dates])
-        except (TypeError, ValueError):
-            raise InputError("times: some entries are not dates. Remove or mend them.") from None
+        dates = as_dates(dates)
     if np.datetime_data(dates.dtype)[0] in "YM":
         dates = dates.astype("datetime64[D]")
     return _days(key, dates - dates.min()) if dates.size else []
 
 
+def as_dates(dates: list[Any]) -> Any:
+    """An array of datetime64, in UTC."""
+    if len({getattr(date, "tzinfo", None) is None for date in dates}) > 1:
+        raise InputError("times: only some dates have a time zone. Give all one, or none.")
+    try:
+        return np.array([np.datetime64(_in_utc(date)) for date in dates])
+    except (TypeError, ValueError):
+        raise InputError(
+            "times: some entries are not dates. Remove or mend them, and write text as 2024-01-31."
+        ) from None
+
+
 def _in_utc(date: Any) -> Any:
+    if isinstance(date, str) and date[4:5] == "-":
+        date = datetime.datetime.fromisoformat(date)
     if not isinstance(date, datetime.date | np.datetime64):
         raise TypeError
     if hasattr(date, "to_datetime64"):

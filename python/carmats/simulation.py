@@ -83,7 +83,10 @@ class Simulation:
             Whether long work shows a bar. By default it does in a terminal or a notebook.
         """
         with progress_bar(progress) as report:
-            self._native = _core.Simulation(_keys.to_json(_keys.of_model(file, keys)), report)
+            self._adopt(_core.Simulation(_keys.to_json(_keys.of_model(file, keys)), report))
+
+    def _adopt(self, native: _core.Simulation) -> None:
+        self._native = native
         self.record: dict[str, Any] = json.loads(self._native.record())
         """What OUTPUT.json holds: versions, device, accuracy, warnings and settings."""
         for message in self.record["warnings"]:

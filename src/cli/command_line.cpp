@@ -4,6 +4,7 @@
 
 #include "carmats/error.hpp"
 #include "carmats/version.hpp"
+#include "cli/command_table.hpp"
 #include "cli/flag_values.hpp"
 #include "cli/invocation.hpp"
 #include "io/text_file.hpp"
@@ -11,98 +12,6 @@
 
 namespace carmats::cli {
 namespace {
-
-struct Option {
-  std::string_view name;
-  std::string_view value;  ///< Empty for a switch.
-  std::string_view help;
-};
-
-struct Command {
-  std::string_view name;
-  std::string_view help;
-  std::string_view files;  ///< Empty if it takes none.
-  std::vector<std::string_view> keys;
-  std::vector<Option> options;
-  std::string_view example;
-  std::string_view output = "A .npy or .csv file, or - for standard output";
-};
-
-std::vector<Command> commands() {
-  const std::vector<std::string_view> all = settings_key_names();
-  const Option json{"json", "", "Print JSON"};
-  return {
-      {"simulate",
-       "Simulate CARMA paths; with no output, print sample beside exact moments",
-       "FILE",
-       all,
-       {},
-       "--driver tss --alpha 0.5 --ar 3,2 --ma 3,1 --horizon 10 --dt 0.01 --paths 100 -o "
-       "paths.npy"},
-      {"levy",
-       "Simulate paths of the driver; --times 1 gives i.i.d. variates",
-       "FILE",
-       all,
-       {},
-       "--driver cts --alpha 1.4 --times 1 --paths 1000 -o draws.csv"},
-      {"describe",
-       "Print roots, moments, the chosen n and kappa, and the errors that remain",
-       "FILE",
-       all,
-       {json, {"lags", "LIST", "Lags for auto- and cross-covariances"}},
-       "--driver cts --alpha 1.4 --ar 3,2 --lags 0.5,1",
-       "Ignored"},
-      {"law",
-       "Print values of the exact law",
-       "FILE",
-       all,
-       {json,
-        {"cdf", "LIST", "Points"},
-        {"sf", "LIST", "Points; the upper tail"},
-        {"pdf", "LIST", "Points"},
-        {"logcdf", "LIST", "Points"},
-        {"logsf", "LIST", "Points"},
-        {"logpdf", "LIST", "Points"},
-        {"quantile", "LIST", "Probabilities"},
-        {"autocovariance", "LIST", "Lags"},
-        {"spectrum", "LIST", "Angular frequencies"},
-        {"cf", "LIST", "Arguments of the characteristic function"},
-        {"kernel", "LIST", "Lags"},
-        {"time", "NUMBER", "For the driver or a known start (the grid's last time)"},
-        {"component", "NUMBER", "Of a multivariate process (0)"}},
-       "model.toml --quantile 0.01,0.99",
-       "Ignored"},
-      {"run",
-       "Run or resume an experiment in the folder --output",
-       "FILE",
-       all,
-       {{"dry_run", "", "Print the cells, the cost and the memory"},
-        {"shard", "K/N", "Draw share K of N, from 0"}},
-       "experiment.toml --output results",
-       "The experiment's folder"},
-      {"merge",
-       "Join the shards of an experiment",
-       "FOLDERS",
-       {"output"},
-       {},
-       "shard0 shard1 --output results",
-       "The folder for the summary (the one folder given)"},
-      {"paper",
-       "Run the paper's Tables 1 to 5 in the folder --output",
-       "",
-       {"paths", "seed", "backend", "precision", "threads", "devices", "output"},
-       {{"largest_n", "NUMBER", "Leave out the levels above this"}},
-       "--output study --largest-n 100",
-       "The study's folder"},
-      {"report",
-       "Turn an experiment's folder into an HTML page (needs the Python package)",
-       "FOLDER",
-       {"output"},
-       {},
-       "results",
-       "The page (FOLDER/report.html)"},
-      {"verify", "Check every back end against the reference and the exact law", "", {}, {}, ""}};
-}
 
 std::string replaced(std::string_view name, char from, char to) {
   std::string text(name);
@@ -141,14 +50,16 @@ void declare(CLI::App& app, const Command& command, Invocation& result) {
   for (const Option& option : command.options) {
     const std::string flag = "--" + replaced(option.name, '_', '-');
     const auto store = [&result, option](const std::string& text) {
-      result.options[std::string(option.name)] = text;
+      std::string& value = result.options[std::string(option.name)];
+      value = (option.repeats && !value.empty() ? value + '\n' : "") + text;
     };
     if (option.value.empty()) {
       parser->add_flag_callback(
           flag, [store] { store(""); }, std::string(option.help));
     } else {
       parser->add_option_function<std::string>(flag, store, std::string(option.help))
-          ->type_name(std::string(option.value));
+          ->type_name(std::string(option.value))
+          ->trigger_on_parse(option.repeats);
     }
   }
   for (const Key& key : settings_keys()) {
@@ -181,7 +92,7 @@ void take_arguments(const Command& command, const std::vector<std::string>& word
                [](const std::string& word) { return word != "--"; });
   const std::size_t most = command.files.empty()          ? 0
                            : command.files.ends_with('S') ? words.size()
-                                                          : 1;
+                                                          : split(command.files, ' ').size();
   const bool stray_number = !result.files.empty() && parse_number(result.files.back()) &&
                             !std::filesystem::exists(result.files.back());
   if (result.files.size() > most || stray_number) {

@@ -8,6 +8,9 @@ void simulate_command(const Invocation& invocation);
 void describe_command(const Invocation& invocation);
 void law_command(const Invocation& invocation);
 
+void fit_command(const Invocation& invocation);
+void forecast_command(const Invocation& invocation);
+
 void run_command(const Invocation& invocation);
 void merge_command(const Invocation& invocation);
 void paper_command(const Invocation& invocation);

@@ -1,5 +1,4 @@
 #include <fmt/format.h>
-#include <unistd.h>
 
 #include <cmath>
 
@@ -8,8 +7,8 @@
 #include "cli/commands.hpp"
 #include "cli/flag_values.hpp"
 #include "cli/mpi_team.hpp"
+#include "cli/python_report.hpp"
 #include "cli/terminal.hpp"
-
 #include "io/text_file.hpp"
 #include "support/checks.hpp"
 
@@ -131,25 +130,12 @@ void paper_command(const Invocation& invocation) {
 
 void report_command(const Invocation& invocation) {
   if (invocation.files.empty()) {
-    throw InputError("folder", "it is missing", "Give the folder of an experiment");
+    throw InputError("folder", "it is missing",
+                     "Give the folder of an experiment, or a fitted model");
   }
-  const std::string missing =
-      "report: it needs the Python package. Install it with: pip install <the carmats checkout>";
-  std::vector<std::string> words{
-      "python3", "-c",
-      "import sys\nsys.path[:] = filter(None, sys.path)\ntry: from carmats.__main__ import main\n"
-      "except ImportError: sys.exit('carmats: " +
-          missing + "')\nmain()",
-      "report"};
-  if (invocation.keys.contains("output")) {
-    words.push_back("--output=" + invocation.keys["output"].get<std::string>());
-  }
-  words.insert(words.end(), {"--", invocation.files[0]});
-  std::vector<char*> arguments(words.size() + 1);
-  std::transform(words.begin(), words.end(), arguments.begin(),
-                 [](std::string& word) { return word.data(); });
-  execvp(arguments[0], arguments.data());
-  throw std::runtime_error(missing);
+  std::optional<std::string> output;
+  read_member("", invocation.keys, "output", output);
+  report_in_python(invocation.files[0], output);
 }
 
 }  // namespace carmats::cli

@@ -7,6 +7,7 @@
 #include "carmats/error.hpp"
 #include "cli/flag_values.hpp"
 #include "cli/terminal.hpp"
+#include "experiment/data_start.hpp"
 #include "experiment/spec.hpp"
 #include "io/text_file.hpp"
 #include "support/checks.hpp"
@@ -51,6 +52,7 @@ Json Invocation::value(const std::string& option) const {
 Json Invocation::document() const {
   Json table = files.empty() ? Json::object() : read_keys(files[0]);
   override_experiment(table, keys);
+  if (has("data_file")) table["data_file"] = options.at("data_file");
   return table;
 }
 
@@ -67,7 +69,9 @@ Json Invocation::model_keys() const {
                      command, printable(dump(first))));
     override_keys(table, first);
   }
-  for (const std::string_view key : experiment_keys()) table.erase(std::string(key));
+  std::vector<std::string> notes;
+  keep_process_keys(table, notes);
+  for (const std::string& note : notes) warn(note);
   return table;
 }
 

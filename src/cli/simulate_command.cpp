@@ -13,7 +13,7 @@ namespace {
 void drop_carma_keys(Json& keys, const Json& flags) {
   std::vector<std::string> dropped;
   for (const char* key : {"ar", "ma", "ar_matrices", "ma_matrices", "state_matrix", "input_matrix",
-                          "output_matrix", "initial_state", "kappa", "nodes"}) {
+                          "output_matrix", "initial_state", "observations", "kappa", "nodes"}) {
     if (!flags.contains(key) && keys.erase(key) > 0) dropped.emplace_back(key);
   }
   if (!dropped.empty()) {

@@ -44,7 +44,7 @@ Json make_record(const Study& study, std::uint64_t seed) {
                      {"warnings", cell.warnings},
                      {"advice", cell.advice},
                      {"settings", to_json(settings)}});
-    for (const char* key : {"times", "rays"}) {
+    for (const char* key : {"times", "rays", "observations"}) {
       std::string text = dump(cells.back()["settings"].value(key, Json()));
       if (text.size() < kLongText) continue;
       const auto [first, is_new] = first_with.try_emplace(std::move(text), index);

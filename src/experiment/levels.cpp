@@ -5,7 +5,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include <numbers>
 #include "carmats/error.hpp"
+#include "io/dates.hpp"
 
 namespace carmats {
 namespace {
@@ -39,6 +41,20 @@ double forward_at(const Underlying& underlying, double time) {
 }
 
 }  // namespace
+
+std::complex<double> season_phase(double time, double period) {
+  return std::polar(1.0, 2 * std::numbers::pi * std::remainder(time / period, 1));
+}
+
+double given_level(const Underlying& underlying, double time) {
+  double level = curve_at(underlying, time);
+  for (const std::vector<double>& season : underlying.seasons) {
+    const std::complex<double> phase = season_phase(underlying.origin + time, season[0]);
+    level += season[1] * phase.real() + season[2] * phase.imag();
+  }
+  if (underlying.weekdays.empty()) return level;
+  return level + underlying.weekdays[weekday_of(underlying.origin + time)];
+}
 
 std::pair<std::string, std::string> missing_exponential_moment(const Driver& driver, double limit) {
   if (limit == 0) {
@@ -90,7 +106,7 @@ double Levels::growth(double time) {
 }
 
 double Levels::at(double time) {
-  if (underlying_->source == Underlying::Source::level) return curve_at(*underlying_, time);
+  if (underlying_->source == Underlying::Source::level) return given_level(*underlying_, time);
   const double forward = forward_at(*underlying_, time);
   return (underlying_->exponential ? std::log(forward) : forward) - growth(time);
 }

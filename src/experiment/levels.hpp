@@ -2,10 +2,16 @@
 
 #include <map>
 
+#include <complex>
 #include "experiment/spec.hpp"
 #include "theory/exponential_moment.hpp"
 
 namespace carmats {
+
+/// The cosine and the sine of a season.
+std::complex<double> season_phase(double time, double period);
+/// With its seasons and weekdays, for an underlying that has a level.
+double given_level(const Underlying& underlying, double time);
 
 /// The level of the underlying at each time: as it is given, or so that E S is the market's.
 /// Throws InputError. Not thread-safe.

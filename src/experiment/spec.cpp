@@ -6,6 +6,7 @@
 #include <set>
 
 #include "carmats/error.hpp"
+#include "experiment/data_start.hpp"
 #include "experiment/functional_keys.hpp"
 #include "experiment/underlying_keys.hpp"
 #include "settings/keys.hpp"
@@ -114,7 +115,8 @@ void check_sweep(const Json& sweep) {
 
 const std::vector<std::string_view>& experiment_keys() {
   static const std::vector<std::string_view> keys{
-      "title", "sweep", "statistics", "underlying", "functionals", "sensitivities", "controls"};
+      "title",         "sweep",    "statistics", "underlying", "functionals",
+      "sensitivities", "controls", "data",       "data_file",  "fit"};
   return keys;
 }
 
@@ -133,6 +135,7 @@ Spec::Spec(Json given, std::vector<CustomFunctional> custom, int version)
   keys.insert(keys.end(), experiment_keys().begin(), experiment_keys().end());
   require_table("experiment", document, keys);
   document.erase("output");
+  resolve_data_file(document, notes);
   if (document.contains("statistics") && document["statistics"].is_object() &&
       document["statistics"].contains("controls")) {
     document["controls"] = Json(document["statistics"]["controls"]);
@@ -148,10 +151,16 @@ Spec::Spec(Json given, std::vector<CustomFunctional> custom, int version)
   if (document.contains("underlying")) underlying = read_underlying(document["underlying"], notes);
   if (document.contains("functionals")) {
     functionals = read_functionals(document["functionals"]);
+  } else if (document.contains("data") && custom_functionals.empty()) {
+    notes.emplace_back("statistics are those of Y, without its level; a functional sees the data");
   } else if (document.contains("underlying") && custom_functionals.empty()) {
     throw InputError("underlying", "only functionals use it, and there are none",
                      "Add a [[functionals]] table, or remove it");
   }
+  const bool has_start = base.contains("observations") || base.contains("initial_state") ||
+                         sweep.contains("initial_state");
+  if (document.contains("data") && !has_start)
+    notes.emplace_back("the start is stationary; give data_file to start from the last value");
   statistics = read_statistics(document.value("statistics", Json::object()));
   read_member("", document, "controls", controls);
   controls = controls && stream_version > 1;

@@ -38,6 +38,9 @@ struct Underlying {
   double rate = 0;
   double dividend = 0;
   std::uint64_t component = 0;
+  Matrix seasons;                ///< Rows of a period, and the sizes of its cosine and sine.
+  std::vector<double> weekdays;  ///< From Monday; empty for none.
+  double origin = 0;             ///< What both take time 0 for.
 
   [[nodiscard]] const char* key() const {
     return source == Source::level ? "level" : source == Source::spot ? "spot" : "forward";

@@ -73,12 +73,36 @@ void read_curve(Json& table, Underlying& underlying, std::vector<std::string>& n
   }
 }
 
+void read_calendar(const Json& table, Underlying& underlying) {
+  const std::string prefix = kUnderlying;
+  read_member(prefix, table, "seasons", underlying.seasons);
+  read_member(prefix, table, "weekdays", underlying.weekdays);
+  read_member(prefix, table, "origin", underlying.origin);
+  require_finite(prefix + "origin", underlying.origin);
+  require_finite(prefix + "weekdays", underlying.weekdays);
+  if (!underlying.weekdays.empty() && underlying.weekdays.size() != 7)
+    throw InputError(prefix + "weekdays", "there are not seven",
+                     "Give one for each day from Monday");
+  for (const std::vector<double>& row : underlying.seasons) {
+    require_finite(prefix + "seasons", row);
+    if (row.size() == 3 && row[0] > 0) continue;
+    throw InputError(prefix + "seasons", "a row is not a period and two sizes",
+                     "Give rows such as [365.25, 0.2, -0.1], for the cosine and the sine");
+  }
+  for (const char* key : {"seasons", "weekdays"}) {
+    if (underlying.source == Underlying::Source::level || !table.contains(key)) continue;
+    throw InputError(prefix + key, "they add to a level, and a forward holds its own",
+                     "Remove them");
+  }
+}
+
 }  // namespace
 
 Underlying read_underlying(Json& table, std::vector<std::string>& notes) {
   require_table("underlying", table,
                 {"level", "level_file", "forward", "forward_file", "spot", "dividend", "period",
-                 "exponential", "rate", "component", "time_column", "value_column"});
+                 "exponential", "rate", "component", "time_column", "value_column", "seasons",
+                 "weekdays", "origin"});
   const std::string prefix = kUnderlying;
   Underlying underlying;
   underlying.source = source_of(table);
@@ -94,6 +118,7 @@ Underlying read_underlying(Json& table, std::vector<std::string>& notes) {
                      "Give spot, or remove it");
   }
   read_curve(table, underlying, notes);
+  read_calendar(table, underlying);
   const Matrix& curve = underlying.curve;
   read_member(prefix, table, "period", underlying.period);
   if (underlying.period &&

@@ -4,6 +4,8 @@
 #include <array>
 #include <chrono>
 
+#include <fmt/format.h>
+#include <cmath>
 #include "io/text_file.hpp"
 
 namespace carmats {
@@ -141,6 +143,24 @@ class MomentScanner {
 std::optional<Moment> parse_moment(std::string_view text) {
   if (text.size() < 4 || text.size() > 60) return std::nullopt;
   return MomentScanner(lower_case(text)).scan();
+}
+
+std::string date_text(double days) {
+  const auto seconds = std::llround(86400 * std::clamp(days, -7e5, 2.9e6));
+  const auto day = std::chrono::floor<std::chrono::days>(std::chrono::seconds(seconds));
+  const std::chrono::year_month_day date{std::chrono::sys_days(day)};
+  const auto clock = seconds - 86400 * day.count();
+  return fmt::format("{:04}-{:02}-{:02}", int(date.year()), unsigned(date.month()),
+                     unsigned(date.day())) +
+         (clock == 0
+              ? ""
+              : fmt::format(" {:02}:{:02}:{:02}", clock / 3600, clock / 60 % 60, clock % 60));
+}
+
+int weekday_of(double days) {
+  // Midnight must not round into the day before.
+  const double since_monday = std::floor(days + 1e-7) + 3;
+  return static_cast<int>(since_monday - 7 * std::floor(since_monday / 7));
 }
 
 std::optional<Moment> parse_compact_date(std::string_view text) {

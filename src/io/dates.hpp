@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <string>
 #include <string_view>
 
 namespace carmats {
@@ -20,6 +21,11 @@ struct Moment {
 /// Takes 2024-01-31, 2024/01/31, 2024-01, 31.01.2024, 1/31/2024, 31 Jan 2024 and January 31, 2024,
 /// each with an optional 09:30[:15[.5]] [AM] [Z or +01:00], or that time alone.
 std::optional<Moment> parse_moment(std::string_view text);
+
+/// Such as 2024-01-31 or 2024-01-31 09:30:00, from days since 1970.
+std::string date_text(double days);
+/// 0 for Monday.
+int weekday_of(double days);
 
 /// 20240131, which is also a number.
 std::optional<Moment> parse_compact_date(std::string_view text);

@@ -27,12 +27,16 @@ class ColumnReader {
   ColumnReader(const TableSource& source, const TableLayout& layout)
       : source_(&source), layout_(&layout) {}
 
-  std::vector<double> read(std::size_t column, const WantedColumn& wanted, std::string& time_zero) {
-    if (wanted.is_time && holds_moments(column)) return elapsed_days(column, time_zero);
+  std::vector<double> read(std::size_t column, const WantedColumn& wanted, NumberTable& table) {
+    if (wanted.is_time && holds_moments(column)) return elapsed_days(column, table);
     std::vector<double> values;
     for (std::size_t row = 0; row < layout_->rows(); ++row) {
       const std::string_view cell = layout_->cell(row, column);
       const std::optional<double> value = cell_number(cell);
+      if (wanted.may_be_missing && (value ? std::isnan(*value) : is_missing(cell))) {
+        values.push_back(std::nan(""));
+        continue;
+      }
       if (!value || !std::isfinite(*value))
         reject(
             row, column, "a number",
@@ -107,7 +111,7 @@ class ColumnReader {
     return {date.day_first, date.month_first, clock.seconds, clock.has_zone};
   }
 
-  std::vector<double> elapsed_days(std::size_t column, std::string& time_zero) const {
+  std::vector<double> elapsed_days(std::size_t column, NumberTable& table) const {
     std::vector<Moment> moments;
     for (std::size_t row = 0; row < layout_->rows(); ++row) {
       moments.push_back(moment_at(row, column));
@@ -143,7 +147,9 @@ class ColumnReader {
     const auto zero = std::min_element(
         moments.begin(), moments.end(),
         [&](const Moment& left, const Moment& right) { return since(left, right) < 0; });
-    time_zero = printable(layout_->cell(zero - moments.begin(), column));
+    table.time_zero = printable(layout_->cell(zero - moments.begin(), column));
+    if (zero->has_date()) table.day_zero = since(*zero, Moment{});
+    table.has_zone = zero->has_zone;
     std::vector<double> days(moments.size());
     std::transform(moments.begin(), moments.end(), days.begin(),
                    [&](const Moment& moment) { return since(moment, *zero); });
@@ -197,14 +203,16 @@ std::vector<std::vector<double>> NumberTable::rows() const {
 }
 
 NumberTable parse_number_table(const std::string& key, const std::string& name,
-                               std::string_view text, const std::vector<WantedColumn>& wanted) {
+                               std::string_view text, const std::vector<WantedColumn>& wanted,
+                               const std::vector<std::string>& where) {
   const TableSource source{key, name};
-  const TableLayout layout(source, text, wanted);
+  const TableLayout layout(source, text, wanted, where);
   reject_totals(source, layout);
   NumberTable table;
+  layout.describe(table);
   ColumnReader reader(source, layout);
   for (std::size_t i = 0; i < wanted.size(); ++i)
-    table.columns.push_back(reader.read(layout.positions()[i], wanted[i], table.time_zero));
+    table.columns.push_back(reader.read(layout.positions()[i], wanted[i], table));
   reader.check_decimal_marks();
   if (wanted[0].is_time && table.time_zero.empty() &&
       lower_case(layout.name(layout.positions()[0])).starts_with("date")) {

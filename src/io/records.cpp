@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include <array>
 #include "io/dates.hpp"
 #include "io/text_file.hpp"
 #include "support/phase.hpp"
@@ -15,6 +16,14 @@ std::optional<double> cell_number(std::string_view cell) {
 }
 
 bool is_value(std::string_view cell) { return cell_number(cell) || parse_moment(cell); }
+
+bool is_missing(std::string_view cell) {
+  constexpr std::array<std::string_view, 12> kMarks{"",    "-",    "--",   ".",    "?",    "na",
+                                                    "n/a", "<na>", "null", "none", "#n/a", "#nv"};
+  const bool is_error = cell.starts_with('#') && cell.find(' ') == std::string_view::npos &&
+                        (cell.ends_with('!') || cell.ends_with('?'));
+  return is_error || std::ranges::count(kMarks, lower_case(cell)) > 0;
+}
 
 Records::Records(std::string_view text, char separator) {
   for (std::uint32_t line = 1; !text.empty(); ++line) {

@@ -52,5 +52,7 @@ class Records {
 std::optional<double> cell_number(std::string_view cell);
 /// A number, a date or a clock time.
 bool is_value(std::string_view cell);
+/// Such as "NA" or "#DIV/0!", which must pass for neither a title nor a comment.
+bool is_missing(std::string_view cell);
 
 }  // namespace carmats

@@ -7,6 +7,7 @@
 #include <charconv>
 #include <map>
 
+#include <set>
 #include "carmats/error.hpp"
 #include "io/dates.hpp"
 #include "io/separator.hpp"
@@ -19,15 +20,6 @@ namespace {
 constexpr std::size_t kUnplaced = SIZE_MAX;
 /// A header is looked for in so many records.
 constexpr std::size_t kMostTitles = 500;
-
-/// Such as "NA" or "#DIV/0!", which must pass for neither a title nor a comment.
-bool is_missing(std::string_view cell) {
-  constexpr std::array<std::string_view, 12> kMarks{"",    "-",    "--",   ".",    "?",    "na",
-                                                    "n/a", "<na>", "null", "none", "#n/a", "#nv"};
-  const bool is_error = cell.starts_with('#') && cell.find(' ') == std::string_view::npos &&
-                        (cell.ends_with('!') || cell.ends_with('?'));
-  return is_error || std::ranges::count(kMarks, lower_case(cell)) > 0;
-}
 
 /// A title may hold a year, and a name a digit, but a damaged number must not pass for either.
 bool looks_numeric(std::string_view cell) {
@@ -54,7 +46,8 @@ void TableSource::fail(const std::string& cause, const std::string& remedy) cons
 }
 
 TableLayout::TableLayout(TableSource source, std::string_view text,
-                         const std::vector<WantedColumn>& wanted)
+                         const std::vector<WantedColumn>& wanted,
+                         const std::vector<std::string>& where)
     : source_(std::move(source)),
       wanted_(&wanted),
       separator_(choose_separator(text)),
@@ -105,9 +98,51 @@ TableLayout::TableLayout(TableSource source, std::string_view text,
         fmt::format("its header has {} cells, and its rows have {}", names_.size(), width_),
         "Name every column; with decimal commas, separate cells by semicolons");
   }
+  for (const std::string& condition : where) keep_rows(condition);
   find_columns();
-  take_rows_with_hashes();
+  if (where.empty()) take_rows_with_hashes();
   std::sort(skipped_.begin(), skipped_.end());
+}
+
+void TableLayout::keep_rows(const std::string& condition) {
+  const std::size_t equals = condition.find('=');
+  if (equals == std::string::npos) {
+    throw InputError("where", fmt::format("'{}' has no equals sign", printable(condition)),
+                     "Give COLUMN=VALUE");
+  }
+  const std::size_t column = chosen_column({"where", condition.substr(0, equals), {}});
+  const std::string value = lower_case(trimmed(std::string_view(condition).substr(equals + 1)));
+  const std::optional<double> number = cell_number(value);
+  std::set<std::string> others;
+  std::erase_if(rows_, [&](std::uint32_t record) {
+    const std::string_view text = records_.cell(record, column);
+    if (lower_case(text) == value || (number && cell_number(text) == number)) return false;
+    if (others.size() < 8) others.insert(printable(text));
+    return true;
+  });
+  if (rows_.empty()) {
+    throw InputError("where",
+                     fmt::format("no row of '{}' has {}", source_.name, printable(condition)),
+                     fmt::format("Give a value such as {}", fmt::join(others, ", ")));
+  }
+  filtered_.push_back(column);
+}
+
+bool TableLayout::is_index(std::size_t column) const {
+  return column == 0 && !names_.empty() && is_index_name(name(0)) && !parse_moment(cell(0, 0));
+}
+
+void TableLayout::describe(NumberTable& table) const {
+  for (const std::size_t column : positions_) table.names.emplace_back(name(column));
+  table.names_first_column = names_first_column_;
+  table.blank_lines = filtered_.empty() ? line(rows() - 1) - line(0) + 1 - rows() : 0;
+  for (std::size_t column = 0; column < width_; ++column) {
+    const bool is_number = cell_number(cell(0, column)).has_value();
+    table.has_dates = table.has_dates || (!is_number && parse_moment(cell(0, column)));
+    const bool is_used =
+        std::ranges::count(positions_, column) + std::ranges::count(filtered_, column) > 0;
+    if (is_number && !is_used && !is_index(column)) ++table.spare_columns;
+  }
 }
 
 bool TableLayout::is_hash_label(std::size_t record) const {
@@ -312,18 +347,17 @@ void TableLayout::find_columns() {
   for (std::size_t i = 0; i < wanted.size(); ++i) {
     if (positions_[i] == kUnplaced) positions_[i] = named_column(wanted[i]).value_or(kUnplaced);
   }
+  names_first_column_ = positions_[0] != kUnplaced;
   for (std::size_t i = 0; i < wanted.size(); ++i) {
     if (positions_[i] != kUnplaced) continue;
     std::vector<std::size_t> free;
     for (std::size_t column = 0; column < width_; ++column) {
-      const bool is_index =
-          column == 0 && !names_.empty() && is_index_name(name(0)) && !parse_moment(cell(0, 0));
       const bool holds_values = is_value(cell(0, column)) || is_value(cell(rows() - 1, column)) ||
                                 width_ == wanted.size();
       const bool is_clock_of_date =
           column > 0 && parse_moment(cell(0, column - 1)) && cell(0, column).find(':') < 3;
-      if (!is_index && holds_values && !is_clock_of_date &&
-          std::ranges::count(positions_, column) == 0)
+      if (!is_index(column) && holds_values && !is_clock_of_date &&
+          std::ranges::count(positions_, column) + std::ranges::count(filtered_, column) == 0)
         free.push_back(column);
     }
     const auto open = static_cast<std::size_t>(std::ranges::count(positions_, kUnplaced));
@@ -349,8 +383,10 @@ void TableLayout::find_columns() {
     }
     positions_[i] = free[0];
   }
-  if (positions_.size() == 2 && positions_[0] == positions_[1]) {
-    throw InputError(wanted[1].key, fmt::format("it is the same column as {}", wanted[0].key),
+  for (std::size_t i = 0; i < positions_.size(); ++i) {
+    const std::size_t first = std::ranges::find(positions_, positions_[i]) - positions_.begin();
+    if (first == i) continue;
+    throw InputError(wanted[i].key, fmt::format("it is the same column as {}", wanted[first].key),
                      "Choose another");
   }
 }

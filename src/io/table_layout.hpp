@@ -19,7 +19,11 @@ struct TableSource {
 /// Which records of a table are its header and its data, and which columns are the wanted ones.
 class TableLayout {
  public:
-  TableLayout(TableSource source, std::string_view text, const std::vector<WantedColumn>& wanted);
+  TableLayout(TableSource source, std::string_view text, const std::vector<WantedColumn>& wanted,
+              const std::vector<std::string>& where);
+
+  /// Fills in what a table tells of its columns.
+  void describe(NumberTable& table) const;
 
   [[nodiscard]] std::size_t rows() const { return rows_.size(); }
   [[nodiscard]] std::size_t width() const { return width_; }
@@ -47,6 +51,8 @@ class TableLayout {
   [[nodiscard]] std::size_t chosen_column(const WantedColumn& wanted) const;
   [[nodiscard]] std::optional<std::size_t> named_column(const WantedColumn& wanted) const;
   [[nodiscard]] bool rises(std::size_t column) const;
+  [[nodiscard]] bool is_index(std::size_t column) const;
+  void keep_rows(const std::string& condition);
   void find_columns();
   void take_rows_with_hashes();
 
@@ -61,6 +67,8 @@ class TableLayout {
   std::size_t width_ = 0;
   std::vector<std::size_t> positions_;
   std::vector<std::size_t> skipped_;
+  std::vector<std::size_t> filtered_;
+  bool names_first_column_ = false;
 };
 
 }  // namespace carmats

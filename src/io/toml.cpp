@@ -126,6 +126,27 @@ Json to_json(const std::string& name, const toml::node& node, std::size_t depth)
 
 }  // namespace
 
+// TOML reads JSON's numbers, strings and lists, apart from a raw DEL.
+std::string toml_text(const Json& table, const std::string& prefix) {
+  std::string plain;
+  std::string tables;
+  for (const auto& item : table.items()) {
+    if (item.value().is_object()) {
+      const std::string name = prefix + item.key();
+      tables += fmt::format("\n[{}]\n{}", name, toml_text(item.value(), name + "."));
+      continue;
+    }
+    const bool is_bare = std::ranges::all_of(item.key(), [](unsigned char letter) {
+      return std::isalnum(letter) != 0 || letter == '_';
+    });
+    plain += (is_bare ? item.key() : dump(item.key())) + " = ";
+    for (const char letter : dump(item.value()))
+      plain += letter == '\x7F' ? std::string("\\u007F") : std::string(1, letter);
+    plain += '\n';
+  }
+  return plain + tables;
+}
+
 Json parse_toml(const std::string& name, std::string_view text) {
   check_dotted_keys(name, text);
   try {

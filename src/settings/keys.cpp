@@ -73,6 +73,8 @@ const std::vector<Binding>& bindings() {
       bind("input_matrix", &S::input_matrix, nested, "B in dX = A X dt + B dL"),
       bind("output_matrix", &S::output_matrix, nested, "C in Y = C X"),
       bind("initial_state", &S::initial_state, list, "X at time 0 (a stationary start)"),
+      bind("observations", &S::observations, nested,
+           "Rows of t, Y and perhaps its error; time 0 is the last of them"),
       bind("scheme", &S::scheme, text,
            "series, table or fastest (series; for the driver, fastest)"),
       bind("tolerance", &S::tolerance, number, "Picks n, kappa and nodes (1e-3)"),
@@ -107,7 +109,11 @@ Json settings_of_record(const std::filesystem::path& file, const Json& record) {
                      "Repeat the run with the release that the record names");
   }
   Json settings = record["settings"];
-  if (settings.is_object()) settings.erase("output");
+  if (!settings.is_object()) return settings;
+  settings.erase("output");
+  for (const char* key : {"underlying", "data"}) {
+    if (record.contains(key)) settings[key] = record[key];
+  }
   return settings;
 }
 
@@ -185,7 +191,13 @@ void override_keys(Json& table, const Json& overrides) {
   table.update(overrides);
 }
 
-Settings load_settings(const std::filesystem::path& file) { return to_settings(read_keys(file)); }
+Settings load_settings(const std::filesystem::path& file) {
+  Json table = read_keys(file);
+  if (table.contains("data")) {
+    for (const char* key : {"underlying", "data", "fit"}) table.erase(key);
+  }
+  return to_settings(table);
+}
 
 Settings settings_from_json(std::string_view text) {
   return to_settings(parse_json("settings", text));

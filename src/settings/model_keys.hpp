@@ -27,6 +27,9 @@ Driver resolve_driver(Settings& settings, FilesRead& files);
 /// Checks the CARMA keys for a driver of this dimension, and fills in `process` and `ma`.
 StateSpace resolve_state_space(Settings& settings, std::size_t inputs);
 
+/// Checks them, if there are any, and starts the model after the last.
+void resolve_observations(const Settings& settings, Model& model);
+
 /// Checks the grid's keys; a times file becomes `times`. Empty if no grid is given.
 std::optional<Grid> resolve_grid(Settings& settings, FilesRead& files);
 

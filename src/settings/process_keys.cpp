@@ -7,6 +7,7 @@
 #include "settings/model_keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
+#include "theory/filter_error.hpp"
 
 namespace carmats {
 namespace {
@@ -70,13 +71,9 @@ StateSpace scalar_form(Settings& settings, std::size_t inputs) {
   while (settings.ma.size() > order && settings.ma.back() == 0) settings.ma.pop_back();
   require_lower_order("ma", settings.ma.size(), order);
 
-  StateSpace system{
-      companion_matrix(settings.ar), zero_matrix(order, 1), {settings.ma}, {}, {}, "ar"};
-  system.b.back()[0] = 1;
-  system.c[0].resize(order);
-  if (is_zero(system.c)) throw InputError("ma", "it is all zero", "Give a non-zero coefficient");
-  system.modes = partial_fractions(settings.ar, settings.ma);
-  return system;
+  if (is_zero({settings.ma}))
+    throw InputError("ma", "it is all zero", "Give a non-zero coefficient");
+  return scalar_system(settings.ar, settings.ma);
 }
 
 /// P(D) Y = Q(D) DL with P(z) = z^p + A_1 z^(p-1) + ... + A_p and Q(z) = B_0 + B_1 z + ...
@@ -177,6 +174,7 @@ void reject_mixed_forms(const Settings& settings) {
   check("input_matrix", !settings.input_matrix.empty(), direct, "state_matrix");
   check("output_matrix", !settings.output_matrix.empty(), direct, "state_matrix");
   check("initial_state", !settings.initial_state.empty(), scalar || polynomial || direct, "ar");
+  check("observations", !settings.observations.empty(), scalar, "ar");
   check("kappa", settings.kappa.has_value(), scalar || polynomial || direct, "ar");
 }
 
@@ -215,6 +213,29 @@ StateSpace resolve_state_space(Settings& settings, std::size_t inputs) {
   }
   system.initial_state = settings.initial_state;
   return system;
+}
+
+void resolve_observations(const Settings& settings, Model& model) {
+  const std::string key = "observations";
+  const Matrix& rows = settings.observations;
+  if (rows.empty()) return;
+  if (!settings.initial_state.empty())
+    throw InputError(key, "the start is given twice", "Remove them, or initial_state");
+  require_at_most(key, "order of ar", settings.ar.size(), limits::kFilterOrder);
+  require_at_most(key, "number of rows", rows.size(), limits::kObservations);
+  if (model.driver.tail_index() <= 2) {
+    throw InputError(key, "the filter needs a finite variance",
+                     "Raise lambda or beta, or give initial_state");
+  }
+  for (std::size_t k = 0; k < rows.size(); ++k) {
+    require_finite(key, rows[k]);
+    const bool is_row = rows[k].size() == 2 || (rows[k].size() == 3 && rows[k][2] >= 0);
+    if (!is_row || (k > 0 && rows[k][0] < rows[k - 1][0])) {
+      throw InputError(key, fmt::format("row {} is not a later time and a value", k + 1),
+                       "Give rows of t, Y and perhaps a standard error, by rising t");
+    }
+  }
+  start_after(rows, model.driver, model.system);
 }
 
 }  // namespace carmats

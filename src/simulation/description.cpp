@@ -113,6 +113,7 @@ Description describe(const Settings& settings, const std::vector<double>& lags,
   result.warnings = request.notes;
   if (!model.grid && !model.system.is_driver() && !model.system.starts_stationary()) {
     model.system.initial_state.clear();
+    model.system.start_error.reset();
     result.warnings.emplace_back(
         "with no grid, initial_state is ignored and the start is stationary");
   }

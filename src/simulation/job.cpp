@@ -7,6 +7,7 @@
 #include "plan/cost.hpp"
 #include "simulation/gpu_choice.hpp"
 #include "simulation/precision.hpp"
+#include "simulation/start_errors.hpp"
 #include "support/phase.hpp"
 
 namespace carmats {
@@ -81,6 +82,10 @@ Schedule Job::plan(const Demand& demand) {
 Job::Job(const Settings& given, const GpuSystem& gpus, const Demand& demand)
     : Request(given), process(exact_process_on_grid(with_grid(model))), schedule(plan(demand)) {
   if (!run.seed) run.seed = random_seed();
+  if (model.system.start_error && run.backend == BackendKind::automatic) {
+    run.backend = BackendKind::cpu;
+    backend_reason = "paths that follow data are finished on the CPU";
+  }
   may_fall_back_ = run.backend == BackendKind::automatic;
   std::vector<int> devices;
   if (run.backend == BackendKind::automatic || run.backend == BackendKind::cuda) {
@@ -102,6 +107,8 @@ Job::Job(const Settings& given, const GpuSystem& gpus, const Demand& demand)
                                                 : make_reference_backend(blueprint());
     if (!demand.questions) backend->require_room(nullptr);
   });
+  if (model.system.start_error)
+    backend = adjusted(std::move(backend), add_start_errors(*this, warnings));
 }
 
 Blueprint Job::blueprint() const {

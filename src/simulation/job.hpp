@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "backends/backend.hpp"
+#include "io/json.hpp"
 #include "plan/method.hpp"
 #include "settings/request.hpp"
 
@@ -30,6 +31,7 @@ struct Job : Request {
   Schedule schedule;
   std::string backend_reason;
   std::unique_ptr<Backend> backend;
+  Json more_record = Json::object();  ///< What a forecast adds to the record of its paths.
 
  private:
   /// Sets the members before the schedule.

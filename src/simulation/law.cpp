@@ -25,7 +25,7 @@ double time_of_law(const Model& model, std::optional<double> time) {
     throw InputError("time", "the law from an initial_state needs a time",
                      "Give time, or remove initial_state for the stationary law");
   }
-  return require_positive("time", time.value_or(1));
+  return model.system.start_error ? *time : require_positive("time", time.value_or(1));
 }
 
 void require_number(const std::string& key, double value) {
@@ -87,6 +87,7 @@ struct Law::State {
   }
 
   void find_support() {
+    if (process.inheritance(time).variance > 0) return;
     bool rises = false;
     bool falls = false;
     Wide jumps = model.driver.alpha < 0 ? 0 : kInfinity;

@@ -90,18 +90,19 @@ std::vector<double> Simulation::times() const {
 }
 
 std::string Simulation::record() const {
-  return dump({{"format_version", kRecordFormatVersion},
-               {"program_version", kVersion},
-               {"random_stream_version", kRandomStreamVersion},
-               {"backend", *settings().backend},
-               {"backend_reason", backend_reason()},
-               {"device", device()},
-               {"accuracy", accuracy()},
-               {"jumps_per_path", jumps_per_path()},
-               {"warnings", warnings()},
-               {"advice", advice()},
-               {"settings", to_json(settings())}},
-              2);
+  Json record{{"format_version", kRecordFormatVersion},
+              {"program_version", kVersion},
+              {"random_stream_version", kRandomStreamVersion},
+              {"backend", *settings().backend},
+              {"backend_reason", backend_reason()},
+              {"device", device()},
+              {"accuracy", accuracy()},
+              {"jumps_per_path", jumps_per_path()},
+              {"warnings", warnings()},
+              {"advice", advice()},
+              {"settings", to_json(settings())}};
+  record.update(job_->more_record);
+  return dump(record, 2);
 }
 
 void Simulation::generate(std::uint64_t first_path, std::span<float> values,

@@ -9,6 +9,9 @@
 namespace carmats::limits {
 
 inline constexpr std::size_t kOrder = 16;
+inline constexpr std::size_t kFilterOrder = 8;  // Of a fit, or with observations.
+inline constexpr std::size_t kObservations = 10'000'000;
+inline constexpr std::size_t kSeasons = 16;
 inline constexpr std::size_t kStates = kMostStates;
 inline constexpr std::size_t kDimension = 8;
 inline constexpr std::size_t kRays = 64;  // Counting each part of a mixture.

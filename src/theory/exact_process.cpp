@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "carmats/error.hpp"
+#include "theory/filter_error.hpp"
 #include "theory/numerics.hpp"
 #include "theory/radial.hpp"
 
@@ -93,8 +94,24 @@ double ExactProcess::span(double time) const {
   return model_->system.starts_stationary() ? kInfinity : time;
 }
 
+Eigen::RowVectorXd ExactProcess::start_weights(double time) const {
+  return free_motion_.c().row(0).lazyProduct(free_motion_.flow(time).transition);
+}
+
+Inheritance ExactProcess::inheritance(const Eigen::RowVectorXd& weights) const {
+  const StartError* error = model_->system.start_error.get();
+  if (error == nullptr || !error->reaches(weights)) return {};
+  return {weights.lazyProduct(error->responses).transpose(), error->times,
+          weights.lazyProduct(error->gaussian_root).squaredNorm(),
+          weights.lazyProduct(error->covariance).dot(weights)};
+}
+
+Inheritance ExactProcess::inheritance(double time) const {
+  return model_->system.start_error ? inheritance(start_weights(time)) : Inheritance{};
+}
+
 double ExactProcess::scale(std::size_t output, double time) const {
-  double variance = 0;
+  double variance = inheritance(time).variance;
   for (std::size_t ray = 0; ray < finite_variances_.size(); ++ray) {
     variance += finite_variances_[ray] * kernel(output, ray).within(span(time))[2];
   }
@@ -115,8 +132,13 @@ double ExactProcess::mean(std::size_t output, double time) const {
   const Eigen::RowVectorXd gains = dynamics_.c()
                                        .row(static_cast<Eigen::Index>(output))
                                        .lazyProduct(dynamics_.flow(span(time)).response);
+  const Inheritance past = inheritance(time);
   long double sum = 0;
   for (std::size_t ray = 0; ray < ray_means_.size(); ++ray) {
+    if (past.variance > 0) {
+      sum +=
+          ray_means_[ray] * model_->driver.rays[ray].direction[0] * (past.sizes * past.times).sum();
+    }
     const Kernel& g = kernel(output, ray);
     if (g.largest() == 0 || span(time) == 0) continue;
     if (std::isinf(ray_means_[ray]) && g.has_positive() && g.has_negative()) return kNaN;
@@ -131,8 +153,14 @@ double ExactProcess::centre(std::size_t output, double time, bool compensated) c
 }
 
 Cumulants ExactProcess::cumulants(std::size_t output, double time) const {
-  Cumulants result{mean(output, time), 0, 0, 0};
+  const Inheritance past = inheritance(time);
+  Cumulants result{mean(output, time), past.variance, 0, 0};
   for (std::size_t ray = 0; ray < ray_means_.size(); ++ray) {
+    if (past.variance > 0) {
+      const double sign = model_->driver.rays[ray].direction[0];
+      result[2] += ray_moment(ray, 3) * sign * (past.sizes.cube() * past.times).sum();
+      result[3] += ray_moment(ray, 4) * (past.sizes.square().square() * past.times).sum();
+    }
     const KernelPowers powers = kernel(output, ray).within(span(time));
     if (powers[2] == 0) continue;
     for (int order = 2; order <= 4; ++order) {
@@ -148,6 +176,11 @@ Eigen::MatrixXd ExactProcess::covariance(double time, double lag) const {
       dynamics_.flow(span(time), along_rays_squared(model_->driver, finite_variances_)).covariance;
   const Eigen::MatrixXd later = c.lazyProduct(dynamics_.flow(lag).transition);
   Eigen::MatrixXd result = later.lazyProduct(state.lazyProduct(c.transpose()).eval());
+  if (inheritance(time).variance > 0) {
+    result(0) += start_weights(time + lag)
+                     .lazyProduct(model_->system.start_error->covariance)
+                     .dot(start_weights(time));
+  }
   for (std::size_t ray = 0; ray < ray_means_.size(); ++ray) {
     if (std::isfinite(ray_moment(ray, 2)) || span(time) == 0) continue;
     for (Eigen::Index i = 0; i < result.size(); ++i) {

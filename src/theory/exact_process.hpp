@@ -25,6 +25,15 @@ double finite_variance(const Driver& driver, const DriverRay& ray);
 /// Σ_i moment(i) u_i u_iᵀ over the rays.
 Eigen::MatrixXd along_rays_squared(const Driver& driver, const std::vector<double>& moments);
 
+/// What the error of a filtered start adds to a sum of values: each size times the driver, without
+/// its drift, over each time; and a Gaussian variate. All are empty or zero if it adds nothing.
+struct Inheritance {
+  Eigen::ArrayXd sizes{};
+  Eigen::ArrayXd times{};
+  double gaussian_variance = 0;
+  double variance = 0;
+};
+
 /// Moments of the untruncated process. The model must outlive it.
 class ExactProcess {
  public:
@@ -50,6 +59,11 @@ class ExactProcess {
   [[nodiscard]] double finite_ray_variance(std::size_t ray) const { return finite_variances_[ray]; }
   /// The standard deviation, or its finite stand-in.
   [[nodiscard]] double scale(std::size_t output, double time) const;
+
+  /// How Y(time) depends on X(0), in the basis of free_motion().
+  [[nodiscard]] Eigen::RowVectorXd start_weights(double time) const;
+  [[nodiscard]] Inheritance inheritance(const Eigen::RowVectorXd& weights) const;
+  [[nodiscard]] Inheritance inheritance(double time) const;
 
   /// The part of Y that comes from `initial_state` and `drift`.
   [[nodiscard]] double deterministic_part(std::size_t output, double time) const;

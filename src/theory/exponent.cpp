@@ -117,8 +117,10 @@ LevyExponent::LevyExponent(const Driver& driver, const std::vector<Exposure>& ex
         "cumulants, autocovariance and spectrum");
   }
   std::map<std::pair<bool, double>, TemperingSum> sums;
+  const DriverRay standard{{1}, 0, {}, nullptr, 1};
   for (const Exposure& exposure : exposures) {
-    const DriverRay& ray = driver.rays[exposure.ray];
+    const DriverRay& ray =
+        exposure.ray == Exposure::kGaussian ? standard : driver.rays[exposure.ray];
     variance_ += ray.variance * exposure.time * std::exp(2 * Wide(exposure.log_size));
     if (driver.alpha == 1 && ray.is_untempered())
       arc_ += radii_.angle() * ray.weight * exposure.time * std::exp(Wide(exposure.log_size));

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <vector>
 
+#include <cstdint>
 #include "model/driver.hpp"
 #include "theory/lattice.hpp"
 
@@ -11,6 +12,9 @@ namespace carmats {
 
 /// For `time`, a ray's jumps count with the factor ±e^log_size.
 struct Exposure {
+  /// In place of a ray: a standard Brownian motion that is no part of the driver.
+  static constexpr std::size_t kGaussian = SIZE_MAX;
+
   std::size_t ray;
   double log_size;
   bool negative;

@@ -6,6 +6,7 @@
 
 #include "carmats/error.hpp"
 #include "support/phase.hpp"
+#include "theory/kernel_sizes.hpp"
 #include "theory/numerics.hpp"
 #include "theory/radial.hpp"
 
@@ -46,16 +47,23 @@ double centred_exponential_growth(double alpha, double theta) {
                                                : ((1 - theta) * rise(alpha - 1) + theta) / alpha);
 }
 
+double highest_inherited(const Inheritance& past, const DriverRay& ray, int sign) {
+  if (past.sizes.size() == 0) return 0;
+  return std::max(0.0, (sign * ray.direction[0] * past.sizes).maxCoeff());
+}
+
 }  // namespace
 
 double tail_index_of(const ExactProcess& process, std::size_t output, double time, int sign) {
   const Driver& driver = process.model().driver;
+  const Inheritance past = process.inheritance(time);
   double index = kInfinity;
-  for (std::size_t ray = 0; ray < driver.rays.size() && process.span(time) > 0; ++ray) {
+  for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
     const Kernel& kernel = process.kernel(output, ray);
-    if (sign > 0 ? kernel.has_positive() : kernel.has_negative()) {
+    const bool reaches =
+        process.span(time) > 0 && (sign > 0 ? kernel.has_positive() : kernel.has_negative());
+    if (reaches || highest_inherited(past, driver.rays[ray], sign) > 0)
       index = std::min(index, driver.tail_index(driver.rays[ray]));
-    }
   }
   return index;
 }
@@ -63,15 +71,17 @@ double tail_index_of(const ExactProcess& process, std::size_t output, double tim
 // A jump r lifts exp(kY) by at most exp(k r max g), which q(r) must outweigh.
 double exponential_moment_limit(const ExactProcess& process, std::size_t output, double time) {
   const Driver& driver = process.model().driver;
+  const Inheritance past = process.inheritance(time);
   double limit = kInfinity;
-  for (std::size_t ray = 0; ray < driver.rays.size() && process.span(time) > 0; ++ray) {
+  for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
     const Kernel& kernel = process.kernel(output, ray);
-    if (!kernel.has_positive()) continue;
+    const bool lifts = process.span(time) > 0 && kernel.has_positive();
+    const double inherited = highest_inherited(past, driver.rays[ray], 1);
+    if (!lifts && inherited == 0) continue;
+    const double highest = std::max(inherited, lifts ? kernel.highest(1, process.span(time)) : 0);
     for (const TemperingPart& part : driver.rays[ray].parts) {
       if (part.shape > 0 || driver.p < 1) return 0;
-      if (driver.p == 1) {
-        limit = std::min(limit, std::exp(-part.log_scale) / kernel.highest(1, process.span(time)));
-      }
+      if (driver.p == 1) limit = std::min(limit, std::exp(-part.log_scale) / highest);
     }
   }
   return limit * (driver.alpha > 0 ? 1 + 1e-12 : 1 - 1e-12);
@@ -98,6 +108,17 @@ double RayGrowth::operator()(double theta) {
     sum += ray.weight * part.probability * std::exp(-driver.alpha * part.log_scale) *
            (driver.p == 1 ? centred_exponential_growth(driver.alpha, scaled)
                           : higher_cumulants(driver, scaled));
+  }
+  return sum;
+}
+
+double exposed_growth(std::vector<RayGrowth>& rays, const std::vector<Exposure>& exposures,
+                      double k) {
+  double sum = 0;
+  for (const Exposure& exposure : exposures) {
+    const double theta = (exposure.negative ? -k : k) * std::exp(exposure.log_size);
+    sum += exposure.time *
+           (exposure.ray == Exposure::kGaussian ? theta * theta / 2 : rays[exposure.ray](theta));
   }
   return sum;
 }
@@ -147,7 +168,8 @@ double LogMoments::at(double time) {
     for (std::size_t ray = 0; ray < rays_.size() && from < span; ++ray)
       sum += between(ray, from, span);
     by_span_[span] = sum;
-    sum += process_->deterministic_part(output_, time);
+    sum += process_->deterministic_part(output_, time) +
+           exposed_growth(rays_, inherited_sizes(model.driver, process_->inheritance(time)), 1);
   }
   return std::isfinite(sum) ? sum : kNaN;
 }

@@ -31,6 +31,10 @@ class RayGrowth {
   std::optional<LevyExponent> exponent_;
 };
 
+/// log E exp(k · the exposed jumps)
+double exposed_growth(std::vector<RayGrowth>& rays, const std::vector<Exposure>& exposures,
+                      double k);
+
 /// log E exp(Y(t)). Each time starts from the one before it. Not thread-safe.
 class LogMoments {
  public:

@@ -55,7 +55,39 @@ class SizeBins {
   std::map<int, chebyshev::Row> moments_;
 };
 
+using NodeVisit = std::function<void(double size, double time)>;
+
+void append_sizes(const Driver& driver, std::size_t ray,
+                  const std::function<void(const NodeVisit&)>& for_each_node,
+                  std::vector<Exposure>& exposures) {
+  std::array<double, 2> tops{};
+  for_each_node([&](double h, double /*time*/) {
+    tops = {std::max(tops[0], h), std::max(tops[1], -h)};
+  });
+  const double rounding = 1e-13 * std::ranges::max(tops);
+  std::array bins{SizeBins(tops[0], driver), SizeBins(tops[1], driver)};
+  for_each_node([&](double h, double time) {
+    if (std::abs(h) > rounding) bins.at(h < 0 ? 1 : 0).add(std::abs(h), time);
+  });
+  bins[0].append(ray, false, exposures);
+  bins[1].append(ray, true, exposures);
+}
+
 }  // namespace
+
+std::vector<Exposure> inherited_sizes(const Driver& driver, const Inheritance& past) {
+  std::vector<Exposure> exposures;
+  if (past.gaussian_variance > 0)
+    exposures.push_back({Exposure::kGaussian, 0, false, past.gaussian_variance});
+  for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
+    const auto for_each_node = [&](const NodeVisit& visit) {
+      for (Eigen::Index i = 0; i < past.sizes.size(); ++i)
+        visit(driver.rays[ray].direction[0] * past.sizes(i), past.times(i));
+    };
+    append_sizes(driver, ray, for_each_node, exposures);
+  }
+  return exposures;
+}
 
 double needed_reach(const Driver& driver) {
   if (driver.alpha < kRoughestPower)
@@ -72,7 +104,7 @@ std::vector<Exposure> kernel_sizes(const ExactProcess& process, std::size_t outp
   const bool is_driver = process.model().system.is_driver();
   const double span = process.span(time);
   const double power = roughest_power(driver);
-  std::vector<Exposure> exposures;
+  std::vector<Exposure> exposures = inherited_sizes(driver, process.inheritance(time));
   for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
     if (is_driver) {
       const double size = driver.rays[ray].direction[output];
@@ -104,18 +136,15 @@ std::vector<Exposure> weight_sizes(const ExactProcess& process, const Observable
   const Driver& driver = process.model().driver;
   const WeightFunction weights(process, observable);
   std::vector<Exposure> exposures;
+  if (process.model().system.start_error) {
+    Eigen::RowVectorXd sum = 0 * process.start_weights(0);
+    for (const auto [point, weight] : observable.terms)
+      sum += weight * process.start_weights(process.model().grid->time(point));
+    exposures = inherited_sizes(driver, process.inheritance(sum));
+  }
   for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
-    std::array<double, 2> tops{};
-    weights.for_each_node(ray, [&](double h, double /*time*/) {
-      tops = {std::max(tops[0], h), std::max(tops[1], -h)};
-    });
-    const double rounding = 1e-13 * std::ranges::max(tops);
-    std::array bins{SizeBins(tops[0], driver), SizeBins(tops[1], driver)};
-    weights.for_each_node(ray, [&](double h, double time) {
-      if (std::abs(h) > rounding) bins.at(h < 0 ? 1 : 0).add(std::abs(h), time);
-    });
-    bins[0].append(ray, false, exposures);
-    bins[1].append(ray, true, exposures);
+    append_sizes(
+        driver, ray, [&](const NodeVisit& visit) { weights.for_each_node(ray, visit); }, exposures);
   }
   return exposures;
 }
@@ -125,6 +154,7 @@ bool needs_compensation(const Driver& driver, const std::vector<Exposure>& expos
   if (driver.tail_index() <= 2) return false;
   std::vector<std::array<Wide, 2>> powers(driver.rays.size());
   for (const Exposure& exposure : exposures) {
+    if (exposure.ray == Exposure::kGaussian) continue;
     const Wide size = std::exp(exposure.log_size);
     powers[exposure.ray][0] += exposure.time * size;
     powers[exposure.ray][1] += exposure.time * size * size;

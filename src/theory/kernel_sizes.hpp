@@ -27,6 +27,9 @@ double law_resolution(const Model& model, double scale);
 /// log E e^(iuY) = Σ_rays ∫ ψ(u g(s)) ds is a sum over them. Throws AccuracyError.
 std::vector<Exposure> kernel_sizes(const ExactProcess& process, std::size_t output, double time);
 
+/// The part of them that the error of a filtered start brings.
+std::vector<Exposure> inherited_sizes(const Driver& driver, const Inheritance& past);
+
 /// The same for a sum over several times of the grid.
 std::vector<Exposure> weight_sizes(const ExactProcess& process, const Observable& observable);
 

@@ -22,12 +22,14 @@ SumLaw::SumLaw(const ExactProcess& process, const Observable& observable)
 
 Distribution& SumLaw::distribution() {
   if (distribution_) return *distribution_;
-  std::vector<double> squares(driver_->rays.size());
-  for (const Exposure& exposure : exposures_)
-    squares[exposure.ray] += exposure.time * std::exp(2 * exposure.log_size);
+  std::vector<double> of_rays;
+  of_rays.reserve(driver_->rays.size());
+  for (const DriverRay& ray : driver_->rays) of_rays.push_back(finite_variance(*driver_, ray));
   double variance = 0;
-  for (std::size_t ray = 0; ray < squares.size(); ++ray)
-    variance += squares[ray] * finite_variance(*driver_, driver_->rays[ray]);
+  for (const Exposure& exposure : exposures_) {
+    variance += exposure.time * std::exp(2 * exposure.log_size) *
+                (exposure.ray == Exposure::kGaussian ? 1 : of_rays[exposure.ray]);
+  }
   if (!(variance > 0)) throw AccuracyError("the sum is a constant");
   const double scale = std::sqrt(variance);
   return distribution_.emplace(LevyExponent(*driver_, exposures_, compensated_), scale,
@@ -42,11 +44,7 @@ double SumLaw::log_moment(double k) const {
   std::vector<RayGrowth> rays;
   rays.reserve(driver_->rays.size());
   for (std::size_t ray = 0; ray < driver_->rays.size(); ++ray) rays.emplace_back(*driver_, ray);
-  double sum = k * deterministic_;
-  for (const Exposure& exposure : exposures_) {
-    sum += exposure.time *
-           rays[exposure.ray]((exposure.negative ? -k : k) * std::exp(exposure.log_size));
-  }
+  const double sum = k * deterministic_ + exposed_growth(rays, exposures_, k);
   return std::isfinite(sum) ? sum : kNaN;
 }
 

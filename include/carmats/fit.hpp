@@ -1,0 +1,76 @@
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "carmats/progress.hpp"
+#include "carmats/series.hpp"
+#include "carmats/settings.hpp"
+
+namespace carmats {
+
+/// The keys of docs/fitting.md. Parameters have names such as alpha, level, saturday or ar[0].
+struct FitOptions {
+  DataOptions data{};
+  std::string driver = "cts";
+  std::vector<std::uint64_t> order{};  ///< p and q; empty for BIC to choose.
+  std::uint64_t max_order = 3;
+  bool symmetric = false;
+  bool noise = false;
+  std::vector<double> seasons{};        ///< Periods.
+  std::vector<std::string> weekdays{};  ///< Names of days, or "all".
+  std::vector<double> ar{};             ///< Fixed, as is `ma`.
+  std::vector<double> ma{};
+  std::map<std::string, double> fix{};
+  std::vector<std::string> free{};  ///< p, sigma or both.
+  std::optional<std::uint64_t> threads{};
+};
+
+struct Estimate {
+  std::string name;
+  double value = 0;
+  double standard_error = 0;  ///< 0 if it is fixed; NaN if the data do not give one.
+};
+
+struct FitResult;
+
+/// A CARMA process with a level, fitted to a series. Member functions are thread-safe.
+class Fit {
+ public:
+  /// Throws InputError.
+  explicit Fit(const TimeSeries& series, const FitOptions& options = {},
+               const Progress& progress = {});
+
+  [[nodiscard]] std::pair<std::size_t, std::size_t> order() const;
+  [[nodiscard]] const std::vector<Estimate>& estimates() const;
+  /// Throws InputError.
+  [[nodiscard]] const Estimate& estimate(const std::string& name) const;
+  [[nodiscard]] double gaussian_log_likelihood() const;
+  [[nodiscard]] double log_likelihood() const;
+  [[nodiscard]] const std::vector<std::string>& warnings() const;
+  /// That of the same data under other coefficients, at the best level and seasons. The variance
+  /// is the best too or, with measurement noise, the fit's.
+  [[nodiscard]] double gaussian_log_likelihood(const std::vector<double>& ar,
+                                               const std::vector<double>& ma) const;
+
+  /// Of Y: the data less their level.
+  [[nodiscard]] Settings settings() const;
+  /// Every key of the model file, as JSON.
+  [[nodiscard]] std::string model_json() const;
+  /// Writes the model file, whole or not at all.
+  void write(const std::filesystem::path& output) const;
+
+  [[nodiscard]] std::string to_text() const;
+  /// `diagnostics` adds the series, its innovations and their law.
+  [[nodiscard]] std::string to_json(bool diagnostics = false) const;
+
+ private:
+  std::shared_ptr<const FitResult> result_;
+};
+
+}  // namespace carmats

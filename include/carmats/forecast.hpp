@@ -1,0 +1,52 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "carmats/fit.hpp"
+#include "carmats/simulation.hpp"
+
+namespace carmats {
+
+/// The law of the series at one later time, in its own units and with no noise of measurement.
+struct Prediction {
+  double ahead = 0;
+  std::string time;  ///< As the data write it; empty under the clock of rows.
+  double mean = 0;   ///< Infinite if it is.
+  double standard_deviation = 0;
+  std::vector<double> quantiles;
+  double level = 0;  ///< Like the next two, on the scale of the fit.
+  double process_mean = 0;
+  double process_standard_deviation = 0;
+};
+
+/// A model that starts from the end of a series. Its parameters are taken as known.
+class Forecast {
+ public:
+  /// `options` go over those of the fit. These throw InputError.
+  Forecast(const Fit& fit, const TimeSeries& series, const DataOptions& options = {});
+  Forecast(const std::filesystem::path& model, const std::filesystem::path& data,
+           const DataOptions& options = {});
+  static Forecast from_json(std::string_view model, const TimeSeries& series,
+                            const DataOptions& options = {});
+
+  /// `ahead` counts from the last value.
+  [[nodiscard]] Prediction at(double ahead, const std::vector<double>& probabilities = {}) const;
+  /// Paths in the units of the data. `run` gives the grid, the paths and any other key.
+  [[nodiscard]] Simulation simulation(const Settings& run) const;
+
+  [[nodiscard]] const std::vector<std::string>& warnings() const;
+  /// The keys of an experiment that starts here, as JSON.
+  [[nodiscard]] std::string model_json() const;
+
+ private:
+  struct State;
+  explicit Forecast(std::shared_ptr<const State> state) : state_(std::move(state)) {}
+
+  std::shared_ptr<const State> state_;
+};
+
+}  // namespace carmats

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace carmats {
+
+/// Measurements as they come: in any order, and with NaN for a missing value.
+struct TimeSeries {
+  std::vector<double> times{};  ///< Empty for one unit a row.
+  std::vector<double> values{};
+  std::vector<double> errors{};  ///< Standard errors; empty for none.
+  bool dated = false;            ///< The times are days since 1970-01-01.
+  std::filesystem::path file{};
+  std::vector<std::string> notes{};  ///< From reading it.
+};
+
+/// The keys of docs/fitting.md that say which data are meant.
+struct DataOptions {
+  /// Of a file: each a name, or a number from 1.
+  std::optional<std::string> time_column{};
+  std::optional<std::string> value_column{};
+  std::optional<std::string> error_column{};
+  std::optional<std::vector<std::string>> where{};  ///< Each COLUMN=VALUE.
+
+  std::optional<std::string> from{};  ///< A date or a number.
+  std::optional<std::string> to{};
+  std::optional<bool> log{};
+  std::optional<std::string> clock{};  ///< time or rows.
+};
+
+/// Uses the columns and `where`. Throws InputError.
+TimeSeries read_series(const std::filesystem::path& file, const DataOptions& options = {});
+
+}  // namespace carmats

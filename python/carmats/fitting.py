@@ -1,0 +1,215 @@
+"""From data to a model."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core, _keys
+from ._feedback import progress_bar, warn
+from ._series import Data, DataKeys, Floats, Series, check_columns, options_of
+from ._values import PathLike, Reals, Seed, path
+from .forecasting import Forecast
+from .model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from typing_extensions import Unpack
+
+
+class FitKeys(DataKeys, total=False):
+    max_order: int | None
+    symmetric: bool | None
+    noise: bool | None
+    seasons: Reals | None
+    weekdays: str | Sequence[str] | None
+    fix: Mapping[str, Any] | None
+    free: str | Sequence[str] | None
+    threads: int | None
+    alpha: float | None
+    p: float | None
+    delta: float | None
+    lambda_: float | None
+    delta_plus: float | None
+    lambda_plus: float | None
+    delta_minus: float | None
+    lambda_minus: float | None
+    beta: float | None
+    sigma: float | None
+    drift: float | None
+    ar: Reals | None
+    ma: Reals | None
+
+
+class Fit:
+    """What ``fit`` returns. It serves wherever a model file does, and prints as the command does.
+
+    Its attributes are the keys of ``carmats fit --json``.
+    """
+
+    def __init__(self, native: _core.Fit, series: Series) -> None:
+        self._native: _core.Fit | None = native
+        self._series = series
+        self._text = native.to_text()
+        self._keys: _keys.Keys = json.loads(native.model_json())
+        self.summary: dict[str, Any] = json.loads(native.to_json(False))
+        """All that ``carmats fit --json`` prints."""
+        self.order: tuple[int, int] = tuple(self.summary["order"])
+        self.estimates: dict[str, Any] = self.summary["estimates"]
+        self.standard_errors: dict[str, Any] = self.summary["standard_errors"]
+        """By key: 0 if it was fixed, and None if the data give none."""
+        self.gaussian_log_likelihood: float = self.summary["gaussian_log_likelihood"]
+        self.log_likelihood: float = self.summary["log_likelihood"]
+        self.gain: float = self.summary["gain"]
+        self.warnings: list[str] = self.summary["warnings"]
+
+    @property
+    def model(self) -> Model:
+        """That of Y: the data less their level."""
+        return Model(**_keys.without(self._keys, _core.experiment_keys()))
+
+    @cached_property
+    def diagnostics(self) -> dict[str, Any]:
+        """Arrays on the scale of the fit: times, values, level, innovations and their law."""
+        found = json.loads(self._still_native().to_json(True))["diagnostics"]
+        return {key: item if key == "dated" else np.array(item) for key, item in found.items()}
+
+    def gaussian_log_likelihood_at(self, ar: Sequence[float], ma: Sequence[float] = (1,)) -> float:
+        """That of the same data under other coefficients, with the level at its best.
+
+        Parameters
+        ----------
+        ar : sequence of float
+            As in a model.
+        ma : sequence of float
+            As in a model.
+        """
+        return self._still_native().gaussian_log_likelihood(list(ar), list(ma))
+
+    def forecast(self) -> Forecast:
+        """The model, started from the end of its own data."""
+        return Forecast(self, self._series)
+
+    def simulate(self, paths: int = 1, seed: Seed | None = None) -> Floats:
+        """Series like the data: at their times, with their level, noise and units.
+
+        Parameters
+        ----------
+        paths : int
+            How many.
+        seed : int or Generator, optional
+            By default a new one.
+        """
+        data = self.diagnostics
+        times, column = np.unique(data["times"] - data["times"][0], return_inverse=True)
+        simulation = self.model.simulation(times=times, paths=paths, seed=seed)
+        values: Floats = simulation.generate()[:, column] + data["level"]
+        if "drift" in self._keys["fit"]["options"].get("fix", {}):
+            values += self._keys["underlying"]["level"] - self.estimates["level"]
+        listed = data["errors"] if data["errors"].size else 0
+        noise = np.random.default_rng(int(simulation.settings["seed"])).normal(size=values.shape)
+        values += noise * np.hypot(self.estimates.get("noise", 0), listed)
+        return np.exp(values) if self._keys["underlying"]["exponential"] else values
+
+    def save(self, output: PathLike) -> None:
+        """Write the model file.
+
+        Parameters
+        ----------
+        output : path
+            A name that ends in .toml.
+        """
+        _core.write_model(json.dumps(self._keys), path("output", output), self._series.file)
+
+    def plot(self) -> Figure:
+        """The series, its autocorrelation and spectrum, and the innovations against their law."""
+        from matplotlib import pyplot
+
+        from ._fit_figures import overview
+
+        return overview(pyplot.figure(figsize=(11, 9), layout="constrained"), self._document())
+
+    def report(self, output: PathLike) -> Path:
+        """Write the estimates, the warnings and the pictures as one HTML page.
+
+        Parameters
+        ----------
+        output : path
+            A name that ends in .html.
+        """
+        from ._report import write_fit_report
+
+        return write_fit_report(self._document(), path("output", output))
+
+    def _document(self) -> dict[str, Any]:
+        more = {"text": self._text, "model": self._keys, "diagnostics": self.diagnostics}
+        return self.summary | more
+
+    def _still_native(self) -> _core.Fit:
+        if self._native is None:
+            raise _core.InputError("fit: a pickled copy has no likelihood. Fit again.")
+        return self._native
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"diagnostics": self.diagnostics, **self.__dict__, "_native": None}
+
+    def __repr__(self) -> str:
+        return self._text + "".join(f"warning: {warning}\n" for warning in self.warnings)
+
+
+def fit(
+    data: Data,
+    times: ArrayLike | None = None,
+    errors: ArrayLike | None = None,
+    *,
+    driver: str = "cts",
+    order: Sequence[int] | None = None,
+    progress: bool | None = None,
+    **keys: Unpack[FitKeys],
+) -> Fit:
+    """Fit a CARMA process with a level, as ``carmats fit`` does.
+
+    Parameters
+    ----------
+    data : path, array_like, Series or DataFrame
+        The values, with NaN for a missing one. A Series has its times as its index.
+    times : array_like, optional
+        Numbers, or dates, which count in days. By default a row is one unit.
+    errors : array_like, optional
+        The standard error of each value.
+    driver : str
+        cts, tss, gts or gaussian.
+    order : (p, q), optional
+        By default BIC chooses it.
+    progress : bool, optional
+        Whether long work shows a bar. By default it does in a terminal or a notebook.
+    **keys
+        Which data: ``time_column``, ``value_column``, ``error_column``, ``where`` (a dict),
+        ``from_``, ``to``, ``log`` and ``clock``. Which model: ``max_order``, ``symmetric``,
+        ``noise``, ``seasons``, ``weekdays``, ``free`` and ``fix`` (a dict). A key of the model,
+        such as ``alpha=0.5``, fixes it.
+
+    Examples
+    --------
+    >>> model = Model(driver="tss", alpha=0.5, ar=[0.5])
+    >>> series = model.simulate(horizon=3000, steps=3000, seed=1)[0]
+    >>> fit(series, driver="tss").order
+    (1, 0)
+    """
+    options = options_of({"driver": driver, "order": order, **keys})
+    for name in ("weekdays", "free"):
+        if isinstance(options.get(name), str):
+            options[name] = options[name].split(",")
+    check_columns(data, options)
+    series = Series.of(data, times, errors, options)
+    with progress_bar(progress) as report:
+        result = Fit(_core.Fit(series.native(), _keys.to_json(options), report), series)
+    for message in result.warnings:
+        warn(message)
+    return result

@@ -1,0 +1,165 @@
+"""A model that starts from the end of a series."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core, _keys
+from ._feedback import progress_bar, warn
+from ._key_types import SettingKeys
+from ._series import Data, DataKeys, Series, check_columns, options_of
+from ._signatures import takes_keys
+from ._values import Reals, plain
+from .simulation import Paths, Simulation
+
+if TYPE_CHECKING:
+    import pandas
+    from typing_extensions import Unpack
+
+
+class Forecast:
+    """The future of a series, with the parameters taken as known. Time 0 is its last value.
+
+    ``carmats.run`` takes it as a model, and so prices from the present state.
+    """
+
+    def __init__(
+        self,
+        model: _keys.Source,
+        data: Data | Series,
+        times: ArrayLike | None = None,
+        errors: ArrayLike | None = None,
+        **keys: Unpack[DataKeys],
+    ) -> None:
+        """Filter the state from the data.
+
+        Parameters
+        ----------
+        model : path, Fit or Model
+            A model file, or what stands for one.
+        data : path, array_like, Series or DataFrame
+            As for ``fit``.
+        times : array_like, optional
+            As for ``fit``.
+        errors : array_like, optional
+            As for ``fit``.
+        **keys
+            Those of ``fit`` that choose the data. They go over the model's own.
+        """
+        document, options = _keys.from_file(model), options_of(keys)
+        if not isinstance(data, Series):
+            check_columns(data, options)
+            data = Series.of(data, times, errors, document.get("data", {}) | options)
+        self._given = (document, data, options)
+        self._start()
+        self.warnings: list[str] = self._native.warnings()
+        for message in self.warnings:
+            warn(message)
+
+    def _start(self) -> None:
+        document, series, options = self._given
+        self._native = _core.Forecast(json.dumps(document), series.native(), _keys.to_json(options))
+        self._keys: _keys.Keys = json.loads(self._native.model_json())
+
+    def at(self, ahead: Reals = 1, quantiles: ArrayLike = (0.05, 0.5, 0.95)) -> pandas.DataFrame:
+        """From the exact law: a row for each time, and a column named for each probability.
+
+        Parameters
+        ----------
+        ahead : float or array_like
+            Times after the last value.
+        quantiles : array_like
+            Probabilities.
+        """
+        import pandas
+
+        probabilities = np.ravel(np.asarray(quantiles, dtype=float)).tolist()
+        rows = []
+        with progress_bar(None) as report:
+            for time in np.ravel(plain("ahead", ahead)).tolist():
+                *row, found = self._native.at(time, probabilities, report)
+                rows.append([time, *row, *found])
+        table = pandas.DataFrame(
+            rows, columns=["ahead", "time", "mean", "standard_deviation", *probabilities]
+        ).set_index("ahead")
+        if (table["time"] == "").any():
+            return table.drop(columns="time")
+        kind = "datetime64[s]" if self._given[1].dated else float
+        return table.assign(time=np.array(table["time"].tolist(), dtype=kind))
+
+    @takes_keys
+    def simulation(self, **keys: Unpack[SettingKeys]) -> Simulation:
+        """Plan paths that are conditional on the data, and in their units."""
+        with progress_bar(None) as report:
+            return _ConditionalSimulation(self, _keys.to_json(keys), report)
+
+    @takes_keys
+    def simulate(self, *, progress: bool | None = None, **keys: Unpack[SettingKeys]) -> Paths:
+        """Paths that are conditional on the data, and in their units.
+
+        Parameters
+        ----------
+        progress : bool, optional
+            Whether long work shows a bar. By default it does in a terminal or a notebook.
+        """
+        return self.simulation(**keys).generate(progress=progress)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_given": self._given, "warnings": self.warnings}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._start()
+
+    def __repr__(self) -> str:
+        return f"<carmats.Forecast from {len(self._keys['observations'])} values>"
+
+
+class _ConditionalSimulation(Simulation):
+    """Its settings alone would give Y, so a copy needs the forecast too."""
+
+    def __init__(self, forecast: Forecast, keys: str, report: Any) -> None:
+        self._forecast = forecast
+        self._adopt(forecast._native.simulation(keys, report))
+
+    def __getstate__(self) -> _keys.Keys:
+        return {"forecast": self._forecast, "keys": _keys.to_json(super().__getstate__())}
+
+    def __setstate__(self, settings: _keys.Keys) -> None:
+        _ConditionalSimulation.__init__(self, **settings, report=lambda _: None)
+
+
+def forecast(
+    model: _keys.Source,
+    data: Data,
+    times: ArrayLike | None = None,
+    errors: ArrayLike | None = None,
+    *,
+    ahead: Reals = 1,
+    quantiles: ArrayLike = (0.05, 0.5, 0.95),
+    **keys: Unpack[DataKeys],
+) -> pandas.DataFrame:
+    """The table of ``carmats forecast``. For paths, see ``Forecast``.
+
+    Parameters
+    ----------
+    model : path, Fit or Model
+        A model file, or what stands for one.
+    data : path, array_like, Series or DataFrame
+        As for ``fit``.
+    times : array_like, optional
+        As for ``fit``.
+    errors : array_like, optional
+        As for ``fit``.
+    ahead : float or array_like
+        Times after the last value.
+    quantiles : array_like
+        Probabilities.
+    **keys
+        Those of ``fit`` that choose the data. They go over the model's own.
+    """
+    return Forecast(model, data, times, errors, **keys).at(ahead, quantiles)

@@ -1,0 +1,95 @@
+#include "carmats/fit.hpp"
+
+#include <fmt/format.h>
+
+#include "carmats/error.hpp"
+#include "experiment/spec.hpp"
+#include "fit/fit_keys.hpp"
+#include "fit/fit_result.hpp"
+#include "io/output_file.hpp"
+#include "io/text_file.hpp"
+#include "io/toml.hpp"
+#include "settings/keys.hpp"
+#include "support/checks.hpp"
+#include "support/limits.hpp"
+#include "support/phase.hpp"
+
+namespace carmats {
+
+void check_model_output(const std::filesystem::path& output, const std::filesystem::path& data) {
+  if (std::error_code missing; equivalent(from_home(data), from_home(output), missing)) {
+    throw InputError("output",
+                     fmt::format("it would replace the input '{}'", printable(data.string())),
+                     "Choose another name");
+  }
+  if (lower_case(output.extension().string()) != ".toml" && output != "-") {
+    throw InputError("output",
+                     fmt::format("'{}' is no name of a model file", printable(output.string())),
+                     "End it in .toml");
+  }
+}
+
+void write_model(const Json& keys, const std::filesystem::path& output,
+                 const std::filesystem::path& data) {
+  check_model_output(output, data);
+  Json document{{"format_version", 1}};
+  document.update(keys);
+  write_file(output, toml_text(document));
+}
+
+Fit::Fit(const TimeSeries& series, const FitOptions& options, const Progress& progress) {
+  const PulseListener listener(progress);
+  result_ = std::make_shared<const FitResult>(series, options);
+}
+
+std::pair<std::size_t, std::size_t> Fit::order() const {
+  return {result_->chosen->step.order().p, result_->chosen->step.order().q};
+}
+
+const std::vector<Estimate>& Fit::estimates() const { return result_->estimates; }
+double Fit::gaussian_log_likelihood() const { return result_->chosen->best.value; }
+double Fit::log_likelihood() const { return result_->log_likelihood; }
+const std::vector<std::string>& Fit::warnings() const { return result_->warnings; }
+std::string Fit::to_text() const { return fit_text(*result_); }
+
+const Estimate& Fit::estimate(const std::string& name) const {
+  if (const Estimate* found = result_->find(name)) return *found;
+  std::vector<std::string_view> names;
+  for (const Estimate& estimate : estimates()) names.emplace_back(estimate.name);
+  reject_unknown_key(name, names);
+}
+
+double Fit::gaussian_log_likelihood(const std::vector<double>& ar,
+                                    const std::vector<double>& ma) const {
+  require_finite("ma", ma);
+  if (ma.empty() || ma.size() > ar.size() || ar.size() > limits::kFilterOrder ||
+      !to_routh(ar).allFinite()) {
+    throw InputError("ar", "with ma it gives no stationary process of an order that can be fitted",
+                     "Give roots with negative real parts, and no more numbers in ma than in ar");
+  }
+  SecondOrder model{ar, ma, result_->model.variance, result_->model.noise};
+  return profile_likelihood(result_->problem, model,
+                            model.noise == 0 && result_->problem.sample.errors.empty());
+}
+
+Settings Fit::settings() const {
+  Json keys = parse_json("model", model_json());
+  for (const std::string_view key : experiment_keys()) keys.erase(std::string(key));
+  return to_settings(keys);
+}
+
+std::string Fit::model_json() const {
+  Json keys = model_document(*result_);
+  keys.erase("format_version");
+  return dump(keys);
+}
+
+void Fit::write(const std::filesystem::path& output) const {
+  write_model(model_document(*result_), output, result_->file);
+}
+
+std::string Fit::to_json(bool diagnostics) const {
+  return dump(fit_summary(*result_, diagnostics), diagnostics ? -1 : 2);
+}
+
+}  // namespace carmats

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "fit/assessment.hpp"
+#include "fit/order_search.hpp"
+
+namespace carmats {
+
+/// Both steps, and what follows from them.
+struct FitResult {
+  /// Throws InputError.
+  FitResult(const TimeSeries& series, const FitOptions& given);
+  FitResult(const FitResult&) = delete;
+  FitResult& operator=(const FitResult&) = delete;
+  ~FitResult() = default;
+
+  [[nodiscard]] const Estimate* find(const std::string& name) const;
+  /// Whether the gain pays for the shape of the jumps, by BIC.
+  [[nodiscard]] bool shows_jumps() const;
+
+  FitOptions options;
+  std::filesystem::path file;
+  FitProblem problem;
+  std::vector<OrderFit> orders;
+  const OrderFit* chosen = nullptr;
+  SecondOrder model;  ///< With step 2's zeros and level.
+  CentredNoise noise;
+  std::optional<Assessment> assessment;
+  double log_likelihood = 0;
+  double gain = 0;
+
+  std::vector<Estimate> estimates;
+  Eigen::MatrixXd covariance;
+  std::size_t parameters = 0;
+  std::size_t shape_parameters = 0;
+  std::vector<std::array<double, 2>> p_profile;  ///< p, and the objective less its maximum.
+  std::optional<double> mirror_lead;  ///< Of the chosen zeros of b(z) over the next best.
+  std::vector<std::string> on_bounds;
+  bool converged = true;
+  std::vector<std::string> warnings;
+};
+
+std::vector<std::string> fit_warnings(const FitResult& result);
+
+/// The keys of the model file.
+Json model_document(const FitResult& result);
+Json fit_summary(const FitResult& result, bool diagnostics);
+std::string fit_text(const FitResult& result);
+
+}  // namespace carmats

@@ -1,0 +1,163 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <set>
+
+#include "fit/fit_result.hpp"
+#include "io/dates.hpp"
+
+namespace carmats {
+namespace {
+
+using Warnings = std::vector<std::string>;
+
+void check_driver(const FitResult& result, Warnings& warnings) {
+  if (!result.problem.has_jumps()) return;
+  const Estimate& alpha = *result.find("alpha");
+  if (!result.shows_jumps()) {
+    warnings.push_back(fmt::format(
+        "the gain over Gaussian noise is only {:.1f}, so {}: the data are nearly Gaussian, or do "
+        "not have this driver's jumps; {}",
+        result.gain,
+        result.problem.fixed("alpha") ? "the jumps are not identified" : "alpha is not identified",
+        result.options.driver == "cts" ? "driver gaussian is enough" : "try cts or gaussian"));
+    return;
+  }
+  if (alpha.standard_error > 0.3) {
+    warnings.push_back(fmt::format(
+        "alpha is barely identified, with a standard error of {:.2g}; fix it, or use more data",
+        alpha.standard_error));
+  }
+  const auto is_plausible = [](const std::array<double, 2>& point) { return point[1] > -1.92; };
+  if (!result.p_profile.empty() &&
+      (is_plausible(result.p_profile.front()) || is_plausible(result.p_profile.back())))
+    warnings.emplace_back("p is not identified, as its profile is flat to a bound; leave it at 1");
+  if (result.mirror_lead && *result.mirror_lead < 3) {
+    warnings.emplace_back(
+        "the data do not tell the zeros of ma from their mirror images, which give the same "
+        "autocovariance and another response to a jump");
+  } else if (result.mirror_lead && !to_routh(from_ma(result.model.ma)).allFinite()) {
+    warnings.push_back(fmt::format(
+        "ma has a mirrored zero, right of the imaginary axis, which scores {:.1f} higher: a jump's "
+        "effect changes its sign",
+        *result.mirror_lead));
+  }
+}
+
+void check_roots(const FitResult& result, Warnings& warnings) {
+  const FitProblem& problem = result.problem;
+  if (result.chosen->step.coefficients() == 0) return;
+  const ComplexList roots = eigenvalues(companion_matrix(result.model.ar));
+  if (const double scales = -roots[0].real() * problem.span(); scales < 50) {
+    warnings.push_back(fmt::format(
+        "the series is short: it spans {:.2g} of its slowest time scale, {:.3g}, so the intervals "
+        "of ar, ma and level may be far too narrow{}",
+        scales, -1 / roots[0].real(), scales < 5 ? ", and it may not be stationary" : ""));
+  } else if (problem.size() < 300) {
+    warnings.push_back(fmt::format(
+        "the series is short: with {} values the standard errors are rough", problem.size()));
+  }
+  if (-roots.back().real() * problem.shortest_gap > 5) {
+    warnings.emplace_back(
+        "a root is too fast for the gaps of these data, so its size is not identified, nor is the "
+        "driver's scale; lower the order, or give noise");
+  }
+  const double nyquist = std::numbers::pi / problem.shortest_gap;
+  if (problem.is_on_a_grid &&
+      std::ranges::any_of(roots, [&](auto root) { return root.imag() > 0.8 * nyquist; })) {
+    warnings.emplace_back(
+        "a root oscillates nearly as fast as this grid can show, and may be an alias of a faster "
+        "one");
+  }
+  std::vector<std::string> weak;
+  for (const Estimate& estimate : result.estimates) {
+    if (estimate.name.ends_with(']') && estimate.standard_error > 0.5 * std::abs(estimate.value))
+      weak.push_back(estimate.name);
+  }
+  if (!weak.empty()) {
+    warnings.push_back(fmt::format(
+        "{} {} barely identified, with a standard error of over half the estimate; a lower order "
+        "may do, or closer times",
+        fmt::join(weak, ", "), weak.size() > 1 ? "are" : "is"));
+  }
+}
+
+void check_order(const FitResult& result, Warnings& warnings) {
+  const Order order = result.chosen->step.order();
+  for (const OrderFit& other : result.orders) {
+    const double lead = other.bic - result.chosen->bic;
+    if (result.problem.order || &other == result.chosen || lead > 2) continue;
+    warnings.push_back(fmt::format("BIC barely separates the order {},{} from {},{}", order.p,
+                                   order.q, other.step.order().p, other.step.order().q));
+  }
+}
+
+void check_innovations(const FitResult& result, Warnings& warnings) {
+  const Assessment& found = *result.assessment;
+  const double noise = 1 / std::sqrt(static_cast<double>(found.innovations.size()));
+  // The model's own innovations share a jump with their neighbours, but hardly with later ones.
+  const Eigen::VectorXd sizes = found.innovations.cwiseAbs();
+  double later = 0;
+  for (int lag = 3; lag <= 10; ++lag) later += autocorrelation(sizes, lag) / 8;
+  if (const double next = autocorrelation(sizes, 1);
+      next > std::max(0.08, 2 * noise) && later > std::max(0.03, 1.5 * noise)) {
+    warnings.push_back(fmt::format(
+        "volatility clusters (the sizes of successive innovations correlate by {:.2f}), which the "
+        "model lacks: its intervals are too narrow in wild times, and too wide in calm ones",
+        next));
+  }
+  Eigen::Index worst = 1;
+  const auto size_at = [&](Eigen::Index lag) {
+    return std::abs(autocorrelation(found.innovations, lag));
+  };
+  for (Eigen::Index lag = 2; lag <= std::min<Eigen::Index>(30, sizes.size() / 4); ++lag)
+    worst = size_at(lag) > size_at(worst) ? lag : worst;
+  if (size_at(worst) > std::max(0.1, 5 * noise)) {
+    warnings.push_back(
+        fmt::format("innovations {} rows apart still correlate by {:.2f}; try a higher order, "
+                    "seasons or weekdays",
+                    worst, autocorrelation(found.innovations, worst)));
+  }
+  if (found.distance() > std::max(0.02, 1.95 * noise) || found.impossible > 0) {
+    warnings.push_back(fmt::format(
+        "the innovations do not follow the fitted law: their distance from it is {:.2g}{}",
+        found.distance(),
+        found.impossible > 0
+            ? fmt::format(", and {} of them are beyond its reach", found.impossible)
+            : ""));
+  }
+}
+
+void check_clock(const FitProblem& problem, Warnings& warnings) {
+  const Sample& sample = problem.sample;
+  if (!sample.dated || problem.options.data.clock || std::abs(problem.typical_gap - 1) > 0.1 ||
+      std::ranges::any_of(sample.times, [](double time) { return weekday_of(time) >= 5; }))
+    return;
+  warnings.emplace_back(
+      "the dates skip weekends, which count as three days; clock = rows counts trading days, and "
+      "may fit better");
+}
+
+}  // namespace
+
+std::vector<std::string> fit_warnings(const FitResult& result) {
+  Warnings warnings = result.problem.sample.notes;
+  if (!result.converged) warnings.emplace_back("the search did not converge; try a lower order");
+  check_driver(result, warnings);
+  if (const std::set<std::string> keys(result.on_bounds.begin(), result.on_bounds.end());
+      !keys.empty()) {
+    warnings.push_back(fmt::format(
+        "{} ended on a bound of the search, and so {} no standard error; the others take {} as "
+        "known",
+        fmt::join(keys, ", "), keys.size() > 1 ? "have" : "has", keys.size() > 1 ? "them" : "it"));
+  }
+  check_roots(result, warnings);
+  check_order(result, warnings);
+  check_innovations(result, warnings);
+  check_clock(result.problem, warnings);
+  return warnings;
+}
+
+}  // namespace carmats

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <functional>
+#include <vector>
+
+namespace carmats {
+
+/// A log-likelihood over a box, in coordinates of about unit scale. Where it does not exist it is
+/// not finite.
+struct Objective {
+  std::function<double(const Eigen::VectorXd&)> total;
+  std::function<Eigen::VectorXd(const Eigen::VectorXd&)> terms;  ///< One for each observation.
+  Eigen::VectorXd lower;
+  Eigen::VectorXd upper;  ///< A coordinate is fixed where the two are equal.
+
+  [[nodiscard]] Eigen::VectorXd clamped(const Eigen::VectorXd& x) const {
+    return x.cwiseMax(lower).cwiseMin(upper);
+  }
+  [[nodiscard]] bool is_inside(const Eigen::VectorXd& x, Eigen::Index i) const {
+    return x(i) > lower(i) + 1e-3 && x(i) < upper(i) - 1e-3;
+  }
+};
+
+struct Optimum {
+  Eigen::VectorXd x;
+  double value;
+  bool converged = true;
+};
+
+/// It stops when two steps in a row gain less than `tolerance`.
+Optimum maximise(const Objective& objective, const Eigen::VectorXd& start, double tolerance);
+
+using Coordinates = std::vector<Eigen::Index>;
+
+/// A row for each coordinate, and a column for each observation.
+Eigen::MatrixXd scores(const Objective& objective, const Eigen::VectorXd& x,
+                       const Coordinates& coordinates);
+Eigen::VectorXd gradient(const Objective& objective, const Eigen::VectorXd& x,
+                         const Coordinates& coordinates);
+
+/// rows · rowsᵀ
+Eigen::MatrixXd outer_product(const Eigen::MatrixXd& rows);
+
+/// Runs each task once, on up to so many threads.
+void in_parallel(std::size_t tasks, std::size_t threads,
+                 const std::function<void(std::size_t)>& run);
+
+}  // namespace carmats

@@ -1,0 +1,238 @@
+#include "fit/problem.hpp"
+
+#include <fmt/format.h>
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <cmath>
+
+#include "carmats/error.hpp"
+#include "experiment/levels.hpp"
+#include "fit/optimiser.hpp"
+#include "io/dates.hpp"
+#include "io/text_file.hpp"
+#include "support/checks.hpp"
+#include "support/limits.hpp"
+#include "support/workers.hpp"
+
+namespace carmats {
+namespace {
+
+constexpr std::array<std::string_view, 7> kDays{"monday", "tuesday",  "wednesday", "thursday",
+                                                "friday", "saturday", "sunday"};
+
+FitOptions spelt_out(FitOptions options) {
+  require_choice("driver", options.driver, {"cts", "tss", "gts", "gaussian"});
+  for (const auto& [key, list] : {std::pair{"ar", &options.ar}, {"ma", &options.ma}}) {
+    for (std::size_t i = 0; i < list->size(); ++i)
+      options.fix[fmt::format("{}[{}]", key, i)] = (*list)[i];
+  }
+  for (const std::string key : {"delta", "lambda"}) {
+    if (options.driver != "cts" || !options.fix.contains(key)) continue;
+    for (const char* side : {"_plus", "_minus"}) options.fix.emplace(key + side, options.fix[key]);
+    options.fix.erase(key);
+  }
+  options.noise = options.noise || options.fix.contains("noise");
+  for (const std::string& name : options.free) {
+    require_choice("free", name, {"p", "sigma"});
+    if (options.fix.contains(name) || options.driver == "gaussian") {
+      throw InputError("free", fmt::format("{} is fixed, or the driver is gaussian", name),
+                       "Leave it out");
+    }
+  }
+  if (options.symmetric && options.driver != "cts")
+    throw InputError("symmetric", "only cts has two sides", "Leave it out, or use driver cts");
+  return options;
+}
+
+std::optional<Order> order_of(const FitOptions& options) {
+  const std::string remedy =
+      fmt::format("Give p,q with q < p <= {}, such as 2,1", limits::kFilterOrder);
+  if (options.max_order < 1 || options.max_order > limits::kFilterOrder) {
+    throw InputError("max_order", "it is out of range",
+                     fmt::format("Give from 1 to {}", limits::kFilterOrder));
+  }
+  std::vector<std::uint64_t> order = options.order;
+  if (order.empty() && !options.ar.empty())
+    order = {options.ar.size(), std::max<std::size_t>(1, options.ma.size()) - 1};
+  if (order.empty()) return std::nullopt;
+  if (order.size() == 1) order.push_back(0);
+  if (order.size() > 2 || order[0] > limits::kFilterOrder || order[1] >= order[0])
+    throw InputError("order", fmt::format("{} is no order", fmt::join(order, ",")), remedy);
+  for (const auto& [key, given, wanted] :
+       {std::tuple{"ar", options.ar.size(), order[0]}, {"ma", options.ma.size(), order[1] + 1}}) {
+    if (given == 0 || given == wanted) continue;
+    throw InputError(key, fmt::format("it has {} numbers, and the order needs {}", given, wanted),
+                     "Change one of them");
+  }
+  return Order{order[0], order[1]};
+}
+
+void add_weekdays(const FitOptions& options, const Sample& sample, std::vector<Regressor>& all) {
+  if (options.weekdays.empty()) return;
+  if (!sample.dated || sample.counts_rows) {
+    throw InputError("weekdays", "they need dates, and the clock of the calendar",
+                     "Leave them out, or give a period of rows in seasons");
+  }
+  std::array<bool, 7> present{};
+  for (const double time : sample.times) present.at(weekday_of(time)) = true;
+  std::array<bool, 7> wanted{};
+  for (const std::string& given : options.weekdays) {
+    const std::string name = lower_case(trimmed(given));
+    const auto* day = std::ranges::find_if(
+        kDays, [&](std::string_view full) { return name.size() > 1 && full.starts_with(name); });
+    if (name == "all") {
+      wanted = present;
+      *std::ranges::find(wanted, true) = false;
+    } else if (day != kDays.end() && present.at(day - kDays.begin())) {
+      wanted.at(day - kDays.begin()) = true;
+    } else {
+      throw InputError("weekdays", fmt::format("'{}' is no day of these data", printable(given)),
+                       "Give all, or days such as sat,sun");
+    }
+  }
+  for (int day = 0; day < 7; ++day) {
+    if (wanted.at(day)) all.push_back({std::string(kDays.at(day)), day});
+  }
+}
+
+std::vector<Regressor> regressors_of(const FitOptions& options, const Sample& sample) {
+  std::vector<Regressor> all{{"level"}};
+  add_weekdays(options, sample, all);
+  if (options.seasons.size() > limits::kSeasons)
+    throw InputError("seasons", "there are too many",
+                     fmt::format("Give at most {}", limits::kSeasons));
+  for (const double period : options.seasons) {
+    require_positive("seasons", period);
+    all.push_back({fmt::format("cos_{}", period), -1, period, false});
+    all.push_back({fmt::format("sin_{}", period), -1, period, true});
+  }
+  return all;
+}
+
+void check_fixed_names(const FitProblem& problem) {
+  const std::string& driver = problem.options.driver;
+  std::vector<std::string> names{"sigma", "drift", "noise"};
+  if (problem.has_jumps()) names.insert(names.end(), {"alpha", "p"});
+  if (driver == "tss" || driver == "gts") names.insert(names.end(), {"delta", "lambda"});
+  if (driver == "gts") names.emplace_back("beta");
+  if (driver == "cts")
+    names.insert(names.end(), {"delta_plus", "lambda_plus", "delta_minus", "lambda_minus"});
+  for (const Regressor& regressor : problem.regressors) names.push_back(regressor.name);
+  for (std::size_t i = 0; problem.order && i < problem.order->p; ++i) {
+    names.push_back(fmt::format("ar[{}]", i));
+    if (i <= problem.order->q) names.push_back(fmt::format("ma[{}]", i));
+  }
+  for (const auto& [name, value] : problem.options.fix) {
+    if (std::ranges::count(names, name) == 0) {
+      throw InputError(printable(name), "it is no parameter of this fit",
+                       name.find('[') == 2 && !problem.order
+                           ? "Give the order too"
+                           : fmt::format("Fix one of {}", fmt::join(names, ", ")));
+    }
+    require_finite(name, value);
+    if (name == "noise" || name == "sigma") require_non_negative(name, value);
+    if (name.starts_with("ar[")) require_positive(name, value);
+  }
+  if (problem.fixed("drift") && problem.fixed("level"))
+    throw InputError("drift", "it sets the level, which is fixed too", "Fix one of them");
+}
+
+void measure_gaps(FitProblem& problem) {
+  std::vector<double> gaps;
+  for (std::size_t k = 1; k < problem.sample.size(); ++k) {
+    if (problem.sampling.gap(k) > 0) gaps.push_back(problem.sampling.gap(k));
+  }
+  const std::size_t least = std::max<std::size_t>(
+      20, 3 * (problem.regressors.size() + (problem.order ? 2 * problem.order->p : 0)));
+  if (gaps.size() + 1 < least) {
+    throw InputError("data", fmt::format("it has {} times, too few for a fit", gaps.size() + 1),
+                     fmt::format("Give at least {}, and better some hundreds", least));
+  }
+  std::ranges::sort(gaps);
+  problem.shortest_gap = gaps[0];
+  problem.typical_gap = gaps[gaps.size() / 2];
+  if (gaps[0] < 1e-12 || problem.span() > 1e15)
+    throw InputError("data", "its gaps are below 1e-12, or its span is above 1e15",
+                     "Change the unit of time");
+  problem.is_on_a_grid = std::ranges::all_of(
+      gaps, [&](double gap) { return std::abs(std::remainder(gap / gaps[0], 1)) < 1e-3; });
+}
+
+void build_design(FitProblem& problem) {
+  Eigen::VectorXd values = as_vector(problem.sample.values);
+  const double size = values.cwiseAbs().maxCoeff();
+  const Eigen::VectorXd times = as_vector(problem.sample.times);
+  problem.design.resize(1, problem.size());
+  for (std::size_t i = 0; i < problem.regressors.size(); ++i) {
+    const Eigen::VectorXd column =
+        times.unaryExpr([&](double time) { return problem.regressors[i].at(time); });
+    if (const std::optional<double> value = problem.fixed(problem.regressors[i].name)) {
+      values -= *value * column;
+      continue;
+    }
+    problem.free_regressors.push_back(i);
+    problem.design.conservativeResize(problem.design.rows() + 1, Eigen::NoChange);
+    problem.design.bottomRows(1) = column.transpose();
+  }
+  problem.centre = problem.fixed("level") ? 0 : values.mean();
+  problem.design.row(0) = values.array() - problem.centre;
+
+  const Eigen::MatrixXd products = outer_product(problem.design) / problem.size();
+  const Eigen::Index count = products.rows() - 1;
+  double left = products(0, 0);
+  if (count > 0) {
+    const Eigen::LDLT<Eigen::MatrixXd> factor(products.bottomRightCorner(count, count));
+    if (factor.vectorD().minCoeff() < 1e-8) {
+      throw InputError(problem.options.seasons.empty() ? "weekdays" : "seasons",
+                       "at these times one term repeats the others, or the level",
+                       "Give fewer terms, with periods of over two gaps and within the span");
+    }
+    const Eigen::VectorXd shared = products.col(0).tail(count);
+    left -= shared.dot(factor.solve(shared).eval());
+  }
+  problem.spread = std::sqrt(left);
+  const bool is_constant =
+      std::ranges::min(problem.sample.values) == std::ranges::max(problem.sample.values);
+  if (is_constant ||
+      !(problem.spread > std::max({1e-13 * size, 1e-50, 1e-6 * std::sqrt(products(0, 0))}))) {
+    throw InputError("data",
+                     count > 1 && !is_constant ? "the seasons and weekdays leave nothing random"
+                                               : "the series is constant",
+                     "Give a series that varies, or choose another column");
+  }
+}
+
+}  // namespace
+
+double Regressor::at(double time) const {
+  if (weekday >= 0) return weekday_of(time) == weekday ? 1 : 0;
+  if (period == 0) return 1;
+  return is_sine ? season_phase(time, period).imag() : season_phase(time, period).real();
+}
+
+FitProblem::FitProblem(const TimeSeries& series, FitOptions given)
+    : options(spelt_out(std::move(given))),
+      sample(series, options.data, options.noise && fixed("noise") != 0),
+      sampling(sample.times),
+      order(order_of(options)),
+      threads(options.threads.value_or(available_cores())),
+      regressors(regressors_of(options, sample)) {
+  if (threads < 1 || threads > limits::kThreads)
+    throw InputError("threads", "it is out of range",
+                     fmt::format("Give from 1 to {}", limits::kThreads));
+  check_fixed_names(*this);
+  measure_gaps(*this);
+  build_design(*this);
+}
+
+std::optional<double> FitProblem::fixed(const std::string& name) const {
+  const auto found = options.fix.find(name);
+  return found == options.fix.end() ? std::nullopt : std::optional(found->second);
+}
+
+bool FitProblem::is_freed(const std::string& name) const {
+  return std::ranges::count(options.free, name) > 0;
+}
+
+}  // namespace carmats

@@ -1,0 +1,73 @@
+#include "fit/sandwich.hpp"
+
+#include <Eigen/Cholesky>
+#include <cmath>
+
+#include "support/phase.hpp"
+
+namespace carmats {
+
+using Eigen::Index;
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+
+Influence::Influence(const Objective& objective, const VectorXd& x) : x(x) {
+  for (Index i = 0; i < x.size(); ++i) {
+    if (objective.is_inside(x, i)) free.push_back(i);
+  }
+  const Index count = std::ssize(free);
+  if (count == 0) return;
+  const MatrixXd rows = scores(objective, x, free);
+  const MatrixXd outer = outer_product(rows);
+  steps = (0.2 * outer.diagonal().cwiseSqrt().cwiseInverse()).cwiseMin(0.01);
+  const double top = objective.total(x);
+  const auto fall = [&](const VectorXd& direction) {
+    pulse();
+    VectorXd move = VectorXd::Zero(x.size());
+    move(free) = direction.cwiseProduct(steps);
+    return 2 * top - objective.total(x + move) - objective.total(x - move);
+  };
+  MatrixXd curvature(count, count);
+  for (Index i = 0; i < count; ++i) {
+    curvature(i, i) = fall(VectorXd::Unit(count, i));
+    for (Index j = 0; j < i; ++j) {
+      const double both = fall(VectorXd::Unit(count, i) + VectorXd::Unit(count, j));
+      curvature(i, j) = curvature(j, i) = (both - curvature(i, i) - curvature(j, j)) / 2;
+    }
+  }
+  Eigen::LDLT<MatrixXd> factor(curvature.cwiseQuotient(steps.lazyProduct(steps.transpose())));
+  // Along a flat ridge the curvature may have either sign, and the outer product shows the ridge.
+  if (!(factor.vectorD().array() > 0).all())
+    factor.compute(outer + 1e-12 * MatrixXd::Identity(count, count));
+  inverse.resize(count, count);
+  for (Index i = 0; i < count; ++i) inverse.col(i) = factor.solve(VectorXd::Unit(count, i).eval());
+  moves = inverse.lazyProduct(rows);
+}
+
+void Influence::follow(const Influence& earlier,
+                       const std::function<Objective(const VectorXd&)>& later_at) {
+  if (free.empty()) return;
+  const VectorXd base = gradient(later_at(earlier.x), x, free);
+  for (Index i = 0; i < std::ssize(earlier.free); ++i) {
+    VectorXd other = earlier.x;
+    other(earlier.free[i]) += earlier.steps(i) / 4;
+    const VectorXd change = (gradient(later_at(other), x, free) - base) / (earlier.steps(i) / 4);
+    moves += inverse.lazyProduct(change).eval().lazyProduct(earlier.moves.row(i));
+  }
+}
+
+// Bartlett's weights are those of sums over a sliding window.
+MatrixXd long_run_covariance(const MatrixXd& moves) {
+  const Index count = moves.cols();
+  const Index window = 1 + static_cast<Index>(std::cbrt(static_cast<double>(count)));
+  MatrixXd sums(moves.rows(), count + window - 1);
+  VectorXd sum = VectorXd::Zero(moves.rows());
+  for (Index k = 0; k < sums.cols(); ++k) {
+    if (k < count) sum += moves.col(k);
+    if (k >= window) sum -= moves.col(k - window);
+    sums.col(k) = sum;
+  }
+  return outer_product(sums) / window;
+}
+
+}  // namespace carmats
