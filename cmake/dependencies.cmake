@@ -1,68 +1,50 @@
-# Finds every dependency, and names all the missing ones at once with the command that installs them.
-set(missing_packages "")
-macro(carmats_require debian_package)
-  find_package(${ARGN} QUIET)
-  if(NOT ${ARGV1}_FOUND)
-    list(APPEND missing_packages ${debian_package})
+# Finds each library, or fetches a pinned release of it. FETCHCONTENT_SOURCE_DIR_<NAME> names a
+# local copy of that release.
+include(FetchContent)
+set(CMAKE_TLS_VERIFY ON)
+
+# A fetched library's own CMake files are not run: it is its headers and the few SOURCES.
+function(carmats_fetch name target)
+  cmake_parse_arguments(PARSE_ARGV 2 library "" "URL;INCLUDE" "SOURCES;DEFINE")
+  message(STATUS "carmats: ${name} is not installed, so it is taken from ${library_URL}")
+  FetchContent_Declare(${name} URL ${library_URL} SOURCE_SUBDIR unused)
+  FetchContent_MakeAvailable(${name})
+  FetchContent_GetProperties(${name} SOURCE_DIR folder)
+  if(library_SOURCES)
+    list(TRANSFORM library_SOURCES PREPEND ${folder}/)
+    add_library(fetched_${name} STATIC ${library_SOURCES})
+    set_target_properties(fetched_${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
+    set(scope PUBLIC)
+  else()
+    add_library(fetched_${name} INTERFACE)
+    set(scope INTERFACE)
+  endif()
+  target_include_directories(fetched_${name} SYSTEM ${scope} ${folder}/${library_INCLUDE})
+  target_compile_definitions(fetched_${name} ${scope} ${library_DEFINE})
+  add_library(${target} ALIAS fetched_${name})
+endfunction()
+
+macro(carmats_require name version target)
+  find_package(${name} ${version} QUIET CONFIG)
+  if(NOT TARGET ${target})
+    carmats_fetch(${name} ${target} ${ARGN})
   endif()
 endmacro()
 
-carmats_require(libboost-dev Boost 1.74)
-carmats_require(libeigen3-dev Eigen3 3.4 NO_MODULE)
-carmats_require(libhwy-dev hwy 1.0)
-carmats_require(libfmt-dev fmt 9)
-carmats_require(nlohmann-json3-dev nlohmann_json 3.10)
-carmats_require(libtomlplusplus-dev tomlplusplus 3)
-carmats_require(libcli11-dev CLI11 2)
-if(missing_packages)
-  list(JOIN missing_packages " " missing_packages)
-  message(FATAL_ERROR "carmats needs C++ libraries that are not installed. On Debian or Ubuntu:\n"
-    "  sudo apt-get install ${missing_packages}\n")
-endif()
+carmats_require(Boost 1.74 Boost::headers
+  URL https://archives.boost.io/release/1.81.0/source/boost_1_81_0.tar.gz INCLUDE .)
+carmats_require(Eigen3 3.4 Eigen3::Eigen
+  URL https://gitlab.com/libeigen/eigen/-/archive/3.4.0/eigen-3.4.0.tar.gz INCLUDE .)
+carmats_require(hwy 1.0 hwy::hwy
+  URL https://github.com/google/highway/archive/refs/tags/1.0.3.tar.gz INCLUDE .
+  SOURCES hwy/aligned_allocator.cc hwy/per_target.cc hwy/targets.cc DEFINE HWY_STATIC_DEFINE)
+carmats_require(fmt 9 fmt::fmt
+  URL https://github.com/fmtlib/fmt/archive/refs/tags/9.1.0.tar.gz INCLUDE include
+  SOURCES src/format.cc)
+carmats_require(nlohmann_json 3.10 nlohmann_json::nlohmann_json
+  URL https://github.com/nlohmann/json/archive/refs/tags/v3.11.2.tar.gz INCLUDE include)
+carmats_require(tomlplusplus 3 tomlplusplus::tomlplusplus
+  URL https://github.com/marzer/tomlplusplus/archive/refs/tags/v3.3.0.tar.gz INCLUDE include)
+carmats_require(CLI11 2 CLI11::CLI11
+  URL https://github.com/CLIUtils/CLI11/archive/refs/tags/v2.1.2.tar.gz INCLUDE include)
 find_package(Threads REQUIRED)
-
-if(CARMATS_MPI)
-  set(MPI_CXX_SKIP_MPICXX ON)
-  find_package(MPI QUIET COMPONENTS CXX)
-endif()
-
-if(CARMATS_CUDA)
-  include(CheckLanguage)
-  check_language(CUDA)
-endif()
-set(usable_nvcc OFF)
-if(CARMATS_CUDA AND CMAKE_CUDA_COMPILER)
-  execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --version OUTPUT_VARIABLE nvcc_text)
-  if(nvcc_text MATCHES "release ([0-9.]+)" AND CMAKE_MATCH_1 VERSION_LESS 12)
-    message(WARNING "carmats needs CUDA 12 or later for C++20, and ${CMAKE_CUDA_COMPILER} is release "
-      "${CMAKE_MATCH_1}. It builds for the CPU alone; put a later nvcc on the path to use GPUs.")
-  else()
-    set(usable_nvcc ON)
-  endif()
-endif()
-if(usable_nvcc)
-  # Machine code serves the later GPUs of its own generation, and PTX all that follow.
-  if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-    execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --list-gpu-arch OUTPUT_VARIABLE known_architectures)
-    set(architectures 75-real 80-real 90)
-    if(known_architectures MATCHES "compute_120")
-      list(APPEND architectures 100-real 120)
-    endif()
-    set(CMAKE_CUDA_ARCHITECTURES ${architectures} CACHE STRING "CUDA architectures")
-  endif()
-  set(CMAKE_CUDA_STANDARD 20)
-  enable_language(CUDA)
-  if(NOT CMAKE_CUDA20_STANDARD_COMPILE_OPTION)  # CMake learnt the flag in 3.25.2.
-    set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)
-    set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
-  endif()
-endif()
-
-if(CMAKE_CUDA_COMPILER_LOADED)
-  message(STATUS "carmats: CUDA for architectures ${CMAKE_CUDA_ARCHITECTURES}")
-else()
-  message(STATUS "carmats: without CUDA")
-endif()
-if(NOT MPI_CXX_FOUND)
-  message(STATUS "carmats: without MPI")
-endif()

@@ -16,4 +16,13 @@ install(FILES ${PROJECT_BINARY_DIR}/carmatsConfigVersion.cmake DESTINATION ${pac
 
 if(CARMATS_PYTHON)
   install(TARGETS _core carmats carmats_cli DESTINATION carmats COMPONENT python EXCLUDE_FROM_ALL)
+  # The wheel carries the shared libraries that are no part of a C++ runtime.
+  set_target_properties(carmats PROPERTIES INSTALL_RPATH "$ORIGIN")
+  foreach(library fmt::fmt hwy::hwy tomlplusplus::tomlplusplus)
+    get_target_property(type ${library} TYPE)
+    if(type STREQUAL SHARED_LIBRARY)
+      install(FILES $<TARGET_FILE:${library}> RENAME $<TARGET_SONAME_FILE_NAME:${library}>
+        DESTINATION carmats COMPONENT python EXCLUDE_FROM_ALL)
+    endif()
+  endforeach()
 endif()

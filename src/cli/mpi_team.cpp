@@ -8,11 +8,7 @@
 #include <thread>
 
 #include "backends/backend.hpp"
-#include "carmats/error.hpp"
-
-#ifdef CARMATS_HAS_MPI
-#include <mpi.h>
-#endif
+#include "cli/mpi_library.hpp"
 
 namespace carmats::cli {
 namespace {
@@ -23,70 +19,7 @@ bool is_launched_by_mpi() {
   return size != nullptr ? std::string_view(size) != "1" : std::getenv("PMIX_RANK") != nullptr;
 }
 
-#ifdef CARMATS_HAS_MPI
-
-/// MPI's default error handler ends every rank, so no call needs checking.
-class MpiTeam final : public Team {
- public:
-  MpiTeam() {
-    int provided = 0;
-    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
-    MPI_Comm_rank(MPI_COMM_WORLD, &rank_);
-    MPI_Comm_size(MPI_COMM_WORLD, &size_);
-    MPI_Comm machine = MPI_COMM_NULL;
-    MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, rank_, MPI_INFO_NULL, &machine);
-    MPI_Comm_rank(machine, &local_rank);
-    MPI_Comm_size(machine, &local_size);
-    MPI_Comm_free(&machine);
-  }
-
-  [[nodiscard]] std::size_t rank() const override { return rank_; }
-  [[nodiscard]] std::size_t size() const override { return size_; }
-
-  std::string broadcast(std::string bytes) override {
-    int length = static_cast<int>(bytes.size());
-    MPI_Bcast(&length, 1, MPI_INT, 0, MPI_COMM_WORLD);
-    bytes.resize(length);
-    MPI_Bcast(bytes.data(), length, MPI_CHAR, 0, MPI_COMM_WORLD);
-    return bytes;
-  }
-
-  // A message counts its bytes in an int, so a result goes in pieces, of which the last is short.
-  std::vector<std::string> gather(std::string bytes) override {
-    constexpr std::size_t kPiece = std::size_t{1} << 30;
-    if (rank_ > 0) {
-      for (std::size_t sent = 0; sent <= bytes.size(); sent += kPiece) {
-        MPI_Send(bytes.data() + sent, static_cast<int>(std::min(kPiece, bytes.size() - sent)),
-                 MPI_CHAR, 0, 0, MPI_COMM_WORLD);
-      }
-      return {};
-    }
-    std::vector<std::string> parts(size_);
-    parts[0] = std::move(bytes);
-    for (int source = 1; source < size_; ++source) {
-      for (int length = kPiece; length == kPiece;) {
-        MPI_Status status{};
-        MPI_Probe(source, 0, MPI_COMM_WORLD, &status);
-        MPI_Get_count(&status, MPI_CHAR, &length);
-        std::string& part = parts[source].append(length, '\0');
-        MPI_Recv(part.data() + part.size() - length, length, MPI_CHAR, source, 0, MPI_COMM_WORLD,
-                 MPI_STATUS_IGNORE);
-      }
-    }
-    return parts;
-  }
-
-  int local_rank = 0;
-  int local_size = 1;
-
- private:
-  int rank_ = 0;
-  int size_ = 1;
-};
-
-std::optional<MpiTeam> team;
-
-#endif
+std::unique_ptr<MpiTeam> team;
 
 }  // namespace
 
@@ -115,9 +48,10 @@ void release_default_binding() {
     sched_setaffinity(0, sizeof launcher, &launcher);
 }
 
-#ifdef CARMATS_HAS_MPI
-
-Team* join_mpi_team() { return is_launched_by_mpi() ? &team.emplace() : nullptr; }
+Team* join_mpi_team() {
+  if (is_launched_by_mpi()) team = load_mpi_team();
+  return team.get();
+}
 
 void share_machine(Json& keys) {
   if (!team) return;
@@ -136,21 +70,7 @@ void share_machine(Json& keys) {
 }
 
 void leave_mpi_team(int status) {
-  if (team && status != 0) MPI_Abort(MPI_COMM_WORLD, status);
-  if (team) MPI_Finalize();
+  if (team) team->leave(status);
 }
-
-#else
-
-Team* join_mpi_team() {
-  if (!is_launched_by_mpi()) return nullptr;
-  throw InputError("mpirun", "this build has no MPI",
-                   "Install libopenmpi-dev and build again, or use --shard");
-}
-
-void share_machine(Json& /*keys*/) {}
-void leave_mpi_team(int /*status*/) {}
-
-#endif
 
 }  // namespace carmats::cli

@@ -65,8 +65,9 @@ void check_roots(const FitResult& result, Warnings& warnings) {
         "driver's scale; lower the order, or give noise");
   }
   const double nyquist = std::numbers::pi / problem.shortest_gap;
-  if (problem.is_on_a_grid &&
-      std::ranges::any_of(roots, [&](auto root) { return root.imag() > 0.8 * nyquist; })) {
+  if (problem.is_on_a_grid && std::ranges::any_of(roots, [&](auto root) {
+        return root.imag() > std::max(0.8 * nyquist, -root.real() / 4);
+      })) {
     warnings.emplace_back(
         "a root oscillates nearly as fast as this grid can show, and may be an alias of a faster "
         "one");

@@ -150,14 +150,16 @@ double GaussianStep::gain(const SecondOrder& model) const {
   return z * std::pow(b / a / problem_->spread, 2);
 }
 
-// On a grid a faster wave has the likelihood of a slower one.
+// On a grid a faster wave has the likelihood of a slower one, unless it dies within a gap.
 bool GaussianStep::is_allowed(const SecondOrder& model) const {
   if (!ar_.is_plain() && !to_routh(model.ar).allFinite()) return false;
   if (!problem_->is_on_a_grid || !ar_.is_plain() || order_.p == 1) return true;
   const double nyquist = std::numbers::pi / problem_->shortest_gap;
   return model.ar[1] < nyquist * nyquist ||
          std::ranges::all_of(eigenvalues(companion_matrix(model.ar)),
-                             [&](std::complex<double> root) { return root.imag() < nyquist; });
+                             [&](std::complex<double> root) {
+                               return root.imag() < std::max(nyquist, -root.real() / 4);
+                             });
 }
 
 Objective GaussianStep::box(bool with_variance) const {
