@@ -70,6 +70,8 @@ function(carmats_add_part name optimisation)
 endfunction()
 
 carmats_add_part(theory -O2 src/theory/*.cpp)
+# Only -O3 unrolls the small loops of the filter.
+set_source_files_properties(src/theory/kalman.cpp PROPERTIES COMPILE_OPTIONS "$<$<CONFIG:Release>:-O3>")
 carmats_add_part(plan -O2 src/plan/*.cpp)
 carmats_add_part(backends -O2 src/backends/*.cpp)
 carmats_add_part(simulation -O1 src/simulation/*.cpp)

@@ -22,7 +22,7 @@ def _series(ax: Axes, data: dict[str, Any], log: bool) -> None:
     if data["dated"]:
         stamps = (stamps * 86400).round().astype("datetime64[s]")
     ax.plot(stamps, data["values"][shown], linewidth=0.6, label="data")
-    ax.plot(stamps, data["level"][shown], **_FITTED | {"label": "level", "linewidth": 0.6})
+    ax.plot(stamps, data["level"][shown], "C1", linewidth=0.5, label="level", zorder=1)
     ax.set(title="Series", ylabel="logarithm" if log else "value")
 
 

@@ -19,31 +19,42 @@ using Eigen::VectorXd;
 constexpr double kTwoPi = 2 * std::numbers::pi;
 
 /// A running product spares a logarithm for each value.
-double sum_of_logs(const VectorXd& values) {
-  const double unit = 1 / values(values.size() / 2);
+double sum_of_logs(std::span<const double> values) {
+  const double unit = 1 / values.back();
   double sum = -static_cast<double>(values.size()) * std::log(unit);
   double product = 1;
   for (const double value : values) {
-    product *= value * unit;
     if (!(value > 0)) return kNaN;
-    if (product < 1e-100 || product > 1e100) sum += std::log(std::exchange(product, 1));
+    product *= value * unit;
+    if (product < 1e-100 || product > 1e100) [[unlikely]] {
+      sum += std::log(product);
+      product = 1;
+    }
   }
   return sum + std::log(product);
 }
 
-VectorXd normal_terms(const VectorXd& errors, const VectorXd& variances) {
-  return -((kTwoPi * variances.array()).log() + errors.array().square() / variances.array()) / 2;
+VectorXd normal_terms(const FitProblem& problem, const SecondOrder& model) {
+  VectorXd terms(problem.size());
+  Index done = 0;
+  filter_of(problem, model, residuals_of(problem, model), [&](const Kalman& filter, Index times) {
+    const Eigen::ArrayXd variances = model.variance * filter.variances.head(times);
+    const Eigen::ArrayXd errors = filter.innovations.row(0).head(times).transpose();
+    terms.segment(done, times) = -((kTwoPi * variances).log() + errors.square() / variances) / 2;
+    done += times;
+  });
+  return terms;
 }
 
 }  // namespace
 
-Kalman filter_of(const FitProblem& problem, const SecondOrder& model,
-                 const Eigen::MatrixXd& series) {
+Kalman filter_of(const FitProblem& problem, const SecondOrder& model, const Eigen::MatrixXd& series,
+                 const Kalman::Stream& stream) {
   VectorXd noise;
   if (!problem.sample.errors.empty()) noise = as_vector(problem.sample.errors).cwiseAbs2();
   if (model.noise > 0 && noise.size() == 0) noise.setZero(problem.size());
   noise = (noise.array() + model.noise * model.noise) / model.variance;
-  return {scalar_system(model.ar, model.ma), problem.sampling, series, noise};
+  return {scalar_system(model.ar, model.ma), problem.sampling, series, noise, stream};
 }
 
 Eigen::RowVectorXd residuals_of(const FitProblem& problem, const SecondOrder& model) {
@@ -53,18 +64,20 @@ Eigen::RowVectorXd residuals_of(const FitProblem& problem, const SecondOrder& mo
   return left;
 }
 
-double profile_likelihood(const FitProblem& problem, SecondOrder& model, bool scales,
-                          VectorXd* terms) {
-  const Kalman filter = filter_of(problem, model, problem.design);
+double profile_likelihood(const FitProblem& problem, SecondOrder& model, bool scales) {
   const Index count = problem.design.rows() - 1;
-  const VectorXd precisions = filter.variances.cwiseInverse();
-  Eigen::MatrixXd products(count + 1, count + 1);
-  for (Index i = 0; i <= count; ++i) {
-    for (Index j = 0; j <= i; ++j) {
-      products(i, j) = products(j, i) =
-          filter.innovations.row(i).cwiseProduct(filter.innovations.row(j)).dot(precisions);
+  Eigen::MatrixXd products = Eigen::MatrixXd::Zero(count + 1, count + 1);  // Its lower half.
+  double logs = 0;
+  Eigen::RowVectorXd precisions;
+  filter_of(problem, model, problem.design, [&](const Kalman& filter, Index times) {
+    logs += sum_of_logs({filter.variances.data(), static_cast<std::size_t>(times)});
+    precisions = filter.variances.head(times).cwiseInverse();
+    for (Index i = 0; i <= count; ++i) {
+      const auto weighted = filter.innovations.row(i).head(times).cwiseProduct(precisions);
+      for (Index j = 0; j <= i; ++j)
+        products(i, j) += weighted.dot(filter.innovations.row(j).head(times));
     }
-  }
+  });
   const VectorXd shared = products.col(0).tail(count);
   model.slopes = shared;
   if (count > 0) {
@@ -74,15 +87,7 @@ double profile_likelihood(const FitProblem& problem, SecondOrder& model, bool sc
   const double squares = products(0, 0) - shared.dot(model.slopes);
   const auto size = static_cast<double>(problem.size());
   if (scales) model.variance = squares / size;
-  if (terms != nullptr) {
-    VectorXd errors = filter.innovations.row(0);
-    for (Index i = 0; i < count; ++i)
-      errors -= model.slopes(i) * filter.innovations.row(i + 1).transpose();
-    *terms = normal_terms(errors, model.variance * filter.variances);
-  }
-  return -(size * std::log(kTwoPi * model.variance) + sum_of_logs(filter.variances) +
-           squares / model.variance) /
-         2;
+  return -(size * std::log(kTwoPi * model.variance) + logs + squares / model.variance) / 2;
 }
 
 bool GaussianStep::Polynomial::is_plain() const {
@@ -208,16 +213,11 @@ VectorXd GaussianStep::start(const Monic& ar, const Monic& ma) const {
 
 Objective GaussianStep::profile() const {
   Objective objective = box(!scales_);
-  const auto evaluate = [*this](const VectorXd& x, VectorXd* terms) {
+  objective.total = [*this](const VectorXd& x) {
     SecondOrder model = model_at(x);
-    return is_allowed(model) ? profile_likelihood(*problem_, model, scales_, terms) : kNaN;
+    return is_allowed(model) ? profile_likelihood(*problem_, model, scales_) : kNaN;
   };
-  objective.total = [=](const VectorXd& x) { return evaluate(x, nullptr); };
-  objective.terms = [=, size = problem_->size()](const VectorXd& x) {
-    VectorXd terms = VectorXd::Constant(size, kNaN);
-    evaluate(x, &terms);
-    return terms;
-  };
+  objective.terms = [*this](const VectorXd& x) { return normal_terms(*problem_, best_at(x)); };
   return objective;
 }
 
@@ -242,11 +242,7 @@ Objective GaussianStep::whole() const {
     bound->conservativeResize(bound->size() + count);
     bound->tail(count).setConstant(sign * kInfinity);
   }
-  objective.terms = [*this](const VectorXd& x) {
-    const SecondOrder model = model_at(x);
-    const Kalman filter = filter_of(*problem_, model, residuals_of(*problem_, model));
-    return normal_terms(filter.innovations.transpose(), model.variance * filter.variances);
-  };
+  objective.terms = [*this](const VectorXd& x) { return normal_terms(*problem_, model_at(x)); };
   objective.total = [terms = objective.terms](const VectorXd& x) { return terms(x).sum(); };
   return objective;
 }

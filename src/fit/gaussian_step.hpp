@@ -18,15 +18,13 @@ struct SecondOrder {
 };
 
 /// The filter of the given rows of data.
-Kalman filter_of(const FitProblem& problem, const SecondOrder& model,
-                 const Eigen::MatrixXd& series);
+Kalman filter_of(const FitProblem& problem, const SecondOrder& model, const Eigen::MatrixXd& series,
+                 const Kalman::Stream& stream = {});
 /// The data less their level.
 Eigen::RowVectorXd residuals_of(const FitProblem& problem, const SecondOrder& model);
 
-/// The likelihood at the best slopes and, if `scales`, the best variance, which it sets. It fills
-/// in `terms` unless that is null.
-double profile_likelihood(const FitProblem& problem, SecondOrder& model, bool scales,
-                          Eigen::VectorXd* terms = nullptr);
+/// The likelihood at the best slopes and, if `scales`, the best variance, which it sets.
+double profile_likelihood(const FitProblem& problem, SecondOrder& model, bool scales);
 
 /// Step 1 for one order. Its coordinates are those of a(z), of b(z), the variance and the noise.
 class GaussianStep {

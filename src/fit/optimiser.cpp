@@ -28,9 +28,9 @@ VectorXd moved_by(VectorXd x, Index coordinate, double step) {
 /// curvature starts as the outer product of the scores, and then learns by BFGS.
 class AsSquares {
  public:
-  AsSquares(const Objective& objective, VectorXd start, double value, Coordinates free)
-      : objective_(&objective), start_(std::move(start)), free_(std::move(free)) {
-    const MatrixXd rows = scores(objective, start_, free_);
+  AsSquares(const Objective& objective, VectorXd start, double value, Coordinates free, bool rough)
+      : objective_(&objective), start_(std::move(start)), free_(std::move(free)), rough_(rough) {
+    const MatrixXd rows = scores(objective, start_, free_, true);
     curvature_ = outer_product(rows);
     ceiling_ = 2 * value + 20 * std::abs(value) + 200 * static_cast<double>(rows.cols()) + 1e5;
   }
@@ -55,7 +55,8 @@ class AsSquares {
 
   int df(const VectorXd& move, MatrixXd& jacobian) {
     const VectorXd x = point(move);
-    VectorXd slope = gradient(*objective_, x, free_);
+    VectorXd slope =
+        rough_ ? rough_gradient(*objective_, x, free_, 2e-6) : gradient(*objective_, x, free_);
     if (last_move_.size() > 0) learn(move - last_move_, last_slope_ - slope);
     last_move_ = move;
     last_slope_ = slope;
@@ -91,6 +92,7 @@ class AsSquares {
   const Objective* objective_;
   VectorXd start_;
   Coordinates free_;
+  bool rough_;
   MatrixXd curvature_;
   double ceiling_;
   VectorXd last_move_;
@@ -108,7 +110,7 @@ Optimum maximise(const Objective& objective, const VectorXd& start, double toler
     if (objective.lower(i) < objective.upper(i)) free.push_back(i);
   }
   if (free.empty()) return best;
-  AsSquares squares(objective, best.x, best.value, free);
+  AsSquares squares(objective, best.x, best.value, free, tolerance > 2e-3);
   Eigen::LevenbergMarquardt<AsSquares> solver(squares);
   VectorXd move = VectorXd::Zero(squares.values() - 1);
   solver.useExternalScaling = true;
@@ -129,14 +131,20 @@ Optimum maximise(const Objective& objective, const VectorXd& start, double toler
   return {squares.point(move), objective.total(squares.point(move)), steps < kMostSteps};
 }
 
-MatrixXd scores(const Objective& objective, const VectorXd& x, const Coordinates& coordinates) {
+MatrixXd scores(const Objective& objective, const VectorXd& x, const Coordinates& coordinates,
+                bool rough) {
   MatrixXd rows;
+  const VectorXd here = rough ? objective.terms(x) : VectorXd();
   for (Index row = 0; const Index i : coordinates) {
     pulse();
-    const VectorXd above = objective.terms(moved_by(x, i, kDifferenceStep));
-    const VectorXd below = objective.terms(moved_by(x, i, -kDifferenceStep));
-    if (row == 0) rows.resize(static_cast<Index>(coordinates.size()), above.size());
-    rows.row(row++) = ((above - below) / (2 * kDifferenceStep)).unaryExpr([](double score) {
+    VectorXd rise = objective.terms(moved_by(x, i, kDifferenceStep));
+    if (rough) {
+      rise -= here;
+    } else {
+      rise = (rise - objective.terms(moved_by(x, i, -kDifferenceStep))) / 2;
+    }
+    if (row == 0) rows.resize(static_cast<Index>(coordinates.size()), rise.size());
+    rows.row(row++) = (rise / kDifferenceStep).unaryExpr([](double score) {
       return std::isfinite(score) ? score : 0;
     });
   }
@@ -155,6 +163,17 @@ VectorXd gradient(const Objective& objective, const VectorXd& x, const Coordinat
     slope(row++) = std::isfinite(rise) ? rise / kDifferenceStep : 0;
   }
   return slope;
+}
+
+VectorXd rough_gradient(const Objective& objective, const VectorXd& x,
+                        const Coordinates& coordinates, double step) {
+  const double here = objective.total(x);
+  VectorXd slope(coordinates.size());
+  for (Index row = 0; const Index i : coordinates) {
+    pulse();
+    slope(row++) = (objective.total(moved_by(x, i, step)) - here) / step;
+  }
+  return slope.allFinite() ? slope : gradient(objective, x, coordinates);
 }
 
 MatrixXd outer_product(const MatrixXd& rows) {

@@ -28,16 +28,19 @@ struct Optimum {
   bool converged = true;
 };
 
-/// It stops when two steps in a row gain less than `tolerance`.
+/// It stops when two steps in a row gain less than `tolerance`. Above 0.002 its slopes are rough.
 Optimum maximise(const Objective& objective, const Eigen::VectorXd& start, double tolerance);
 
 using Coordinates = std::vector<Eigen::Index>;
 
-/// A row for each coordinate, and a column for each observation.
+/// A row for each coordinate, and a column for each observation. `rough` ones are one-sided.
 Eigen::MatrixXd scores(const Objective& objective, const Eigen::VectorXd& x,
-                       const Coordinates& coordinates);
+                       const Coordinates& coordinates, bool rough = false);
 Eigen::VectorXd gradient(const Objective& objective, const Eigen::VectorXd& x,
                          const Coordinates& coordinates);
+/// By forward differences, at half the cost. Their bias would move a final estimate.
+Eigen::VectorXd rough_gradient(const Objective& objective, const Eigen::VectorXd& x,
+                               const Coordinates& coordinates, double step);
 
 /// rows · rowsᵀ
 Eigen::MatrixXd outer_product(const Eigen::MatrixXd& rows);

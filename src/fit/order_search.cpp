@@ -33,9 +33,9 @@ class OrderSearch {
                        "Fix others, or give noise for times that nearly coincide");
     }
     // A fresh curvature finds what the learnt one has missed.
-    for (double before = -kInfinity; best.value > before + 1e-3;) {
+    for (double before = -kInfinity; best.value > before + 1e-2;) {
       before = best.value;
-      best = maximise(step.profile(), best.x, 1e-6);
+      best = maximise(step.profile(), best.x, 1e-4);
     }
     const double penalty = std::log(static_cast<double>(problem_->size()));
     fits.push_back({step, best, penalty * static_cast<double>(step.parameters()) - 2 * best.value});
@@ -92,9 +92,12 @@ class OrderSearch {
 
   [[nodiscard]] Optimum best_of(const GaussianStep& step,
                                 const std::vector<VectorXd>& starts) const {
+    // In step with the length, so that the number of steps does not grow with it.
+    const double tolerance = std::max(3e-3, 3e-6 * static_cast<double>(problem_->size()));
     std::vector<Optimum> found(starts.size() + 1, {{}, -kInfinity});
     in_parallel(starts.size(), problem_->threads, [&](std::size_t index) {
-      if (starts[index].allFinite()) found[index] = maximise(step.profile(), starts[index], 3e-3);
+      if (starts[index].allFinite())
+        found[index] = maximise(step.profile(), starts[index], tolerance);
     });
     return *std::ranges::max_element(found, {}, &Optimum::value);
   }

@@ -47,11 +47,15 @@ Influence::Influence(const Objective& objective, const VectorXd& x) : x(x) {
 void Influence::follow(const Influence& earlier,
                        const std::function<Objective(const VectorXd&)>& later_at) {
   if (free.empty()) return;
-  const VectorXd base = gradient(later_at(earlier.x), x, free);
+  // The bias of forward differences cancels between two of them.
+  const auto slope_at = [&](const VectorXd& other) {
+    return rough_gradient(later_at(other), x, free, 1e-4);
+  };
+  const VectorXd base = slope_at(earlier.x);
   for (Index i = 0; i < std::ssize(earlier.free); ++i) {
     VectorXd other = earlier.x;
     other(earlier.free[i]) += earlier.steps(i) / 4;
-    const VectorXd change = (gradient(later_at(other), x, free) - base) / (earlier.steps(i) / 4);
+    const VectorXd change = (slope_at(other) - base) / (earlier.steps(i) / 4);
     moves += inverse.lazyProduct(change).eval().lazyProduct(earlier.moves.row(i));
   }
 }

@@ -5,6 +5,7 @@
 #include <bit>
 #include <cmath>
 #include <unordered_map>
+#include <utility>
 
 #include "support/limits.hpp"
 #include "theory/flow_table.hpp"
@@ -145,7 +146,7 @@ MatrixXd find_flows(SmallAlgebra<kOrder> algebra, const StateSpace& system,
 
 template <int kOrder>
 void run_filter(const StateSpace& system, const Sampling& sampling, const MatrixXd& series,
-                const Eigen::VectorXd& noise, Kalman& filter) {
+                const Eigen::VectorXd& noise, const Kalman::Stream& stream, Kalman& filter) {
   using Algebra = SmallAlgebra<kOrder>;
   const Algebra algebra{static_cast<int>(system.a.size())};
   const int order = algebra.order();
@@ -156,7 +157,7 @@ void run_filter(const StateSpace& system, const Sampling& sampling, const Matrix
   typename Algebra::Vector gain{};
   double variance = 0;
   bool is_steady = false;
-  for (Index k = 0; k < series.cols(); ++k) {
+  for (Index k = 0, held = 0; k < series.cols(); ++k) {
     const std::uint32_t kind = sampling.kind_of[k];
     const double* transition = &filter.transitions(0, kind);
     const bool repeats =
@@ -176,16 +177,18 @@ void run_filter(const StateSpace& system, const Sampling& sampling, const Matrix
       }
       is_steady = repeats && std::abs(variance - before) < 1e-15 * variance;
     }
-    filter.variances(k) = variance;
-    for (int i = 0; i < order; ++i) filter.gains(i, k) = gain[i];
+    filter.variances(held) = variance;
+    for (int i = 0; i < order; ++i) filter.gains(i, held) = gain[i];
     for (Index row = 0; row < series.rows(); ++row) {
       double* state = &filter.state(0, row);
       const auto expected = algebra.times(transition, state);
       const double surprise = series(row, k) - algebra.dot(output.data(), expected.data());
-      filter.innovations(row, k) = surprise;
+      filter.innovations(row, held) = surprise;
       // The tiny term keeps a state that decays from turning subnormal, which is slow.
       for (int i = 0; i < order; ++i) state[i] = (expected[i] + 1e-200) + gain[i] * surprise;
     }
+    if ((++held == filter.variances.size() || k + 1 == series.cols()) && stream)
+      stream(filter, std::exchange(held, 0));
   }
   filter.error.resize(order, order);
   std::copy_n(error.begin(), order * order, filter.error.data());
@@ -206,16 +209,16 @@ Sampling::Sampling(std::span<const double> times) : gaps{kInfinity}, kind_of{0} 
 }
 
 Kalman::Kalman(const StateSpace& system, const Sampling& sampling, const MatrixXd& series,
-               const Eigen::VectorXd& noise)
+               const Eigen::VectorXd& noise, const Stream& stream)
     : dynamics(system),
       stationary(dynamics.flow(kInfinity, MatrixXd::Ones(1, 1)).covariance),
-      innovations(series.rows(), series.cols()),
-      variances(series.cols()),
-      gains(stationary.rows(), series.cols()),
+      innovations(series.rows(), stream ? 512 : series.cols()),
+      variances(innovations.cols()),
+      gains(stationary.rows(), innovations.cols()),
       state(MatrixXd::Zero(stationary.rows(), series.rows())) {
   constexpr std::array kRoutes{run_filter<0>, run_filter<1>, run_filter<2>, run_filter<3>};
   kRoutes.at(system.a.size() < kRoutes.size() ? system.a.size() : 0)(system, sampling, series,
-                                                                     noise, *this);
+                                                                     noise, stream, *this);
 }
 
 }  // namespace carmats

@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <cstdint>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -23,9 +24,14 @@ struct Sampling {
 /// The Kalman filter of a scalar CARMA process whose driver has unit variance, in the basis of
 /// Dynamics(system).
 struct Kalman {
+  using Rows = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+  /// Sees the results of so many times, which the next ones then replace.
+  using Stream = std::function<void(const Kalman& filter, Eigen::Index times)>;
+
   /// Each row of `series` is filtered alike. `noise` has a variance for each time, or is empty.
+  /// With a `stream` the results stay within the cache.
   Kalman(const StateSpace& system, const Sampling& sampling, const Eigen::MatrixXd& series,
-         const Eigen::VectorXd& noise);
+         const Eigen::VectorXd& noise, const Stream& stream = {});
 
   /// e^(A gap)
   [[nodiscard]] Eigen::Map<const Eigen::MatrixXd> transition(std::size_t kind) const {
@@ -35,7 +41,7 @@ struct Kalman {
   Dynamics dynamics;
   Eigen::MatrixXd stationary;   ///< The state's covariance.
   Eigen::MatrixXd transitions;  ///< A column for each kind of gap.
-  Eigen::MatrixXd innovations;  ///< By series and time.
+  Rows innovations;             ///< By series and time.
   Eigen::VectorXd variances;    ///< Of the innovations.
   Eigen::MatrixXd gains;        ///< By state and time.
   Eigen::MatrixXd state;        ///< After the last time, for each series.
