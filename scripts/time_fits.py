@@ -33,7 +33,7 @@ def seconds(work: Callable[[], object], calls: int = 1) -> float:
 
 
 def peer_likelihood(x: Floats, times: Floats, errors: Floats, columns: Floats) -> float:
-    """For two real roots. `x` has log variances and log rates; `columns` the data and regressors."""
+    """For two real roots. `x` has log variances and rates; `columns` the data and regressors."""
     first, slow, second, fast = np.exp(x)
     kernel = celerite2.terms.RealTerm(a=first, c=slow) + celerite2.terms.RealTerm(a=second, c=fast)
     process = celerite2.GaussianProcess(kernel, t=times, diag=errors**2, check_sorted=False)

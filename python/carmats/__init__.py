@@ -22,6 +22,7 @@ from ._values import path as _path
 from .exact_law import Law
 from .experiment import Experiment, load_results, load_samples, merge, paper, run
 from .fitting import Fit, fit
+from .fitting import repeated_fit as _repeated_fit
 from .forecasting import Forecast, forecast
 from .model import Model, describe, law, levy, simulate
 from .simulation import DeviceArray, Simulation
@@ -66,7 +67,7 @@ def report(folder: PathLike, output: PathLike | None = None) -> Path:
     Parameters
     ----------
     folder : path
-        That of a finished experiment.
+        That of a finished experiment; or the file of a fitted model, whose data are read again.
     output : path
         Where the result is written.
 
@@ -78,6 +79,8 @@ def report(folder: PathLike, output: PathLike | None = None) -> Path:
     from ._report import write_report  # Matplotlib takes a while to import.
 
     source = _path("folder", folder)
+    if source.is_file():
+        return _repeated_fit(source).report(output or source.with_suffix(".html"))
     return write_report(source, _path("output", output or source / "report.html"))
 
 

@@ -5,18 +5,20 @@ import json
 import os
 import signal
 import sys
+import warnings
 from pathlib import Path
 
-from . import InputError, _core, report
+from . import AccuracyWarning, InputError, _core, report
 
 
 def _report(arguments: list[str]) -> None:
     parser = argparse.ArgumentParser(
-        "carmats report", description="Turn an experiment's folder into an HTML page."
+        "carmats report", description="Turn an experiment's folder, or a fit, into an HTML page."
     )
     parser.add_argument("folder")
     parser.add_argument("-o", "--output", help="the page (FOLDER/report.html)")
     given = parser.parse_args(arguments)
+    warnings.simplefilter("ignore", AccuracyWarning)  # The page has them.
     try:
         if given.folder == "-" and given.output:  # From `carmats fit --report`.
             from ._report import write_fit_report

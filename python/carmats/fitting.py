@@ -163,6 +163,28 @@ class Fit:
         return self._text + "".join(f"warning: {warning}\n" for warning in self.warnings)
 
 
+def repeated_fit(file: Path) -> Fit:
+    """The fit that wrote a model file, with the innovations that the file does not hold."""
+    keys = _keys.from_file(file)
+    record = keys.get("fit")
+    if not isinstance(record, dict) or not {"data_file", "options"} <= set(record):
+        raise _core.InputError(
+            f"folder: '{file}' is no model that was fitted to a file. "
+            "Give an experiment's folder, or call report on the Fit."
+        )
+    options = _keys.without(keys.get("data", {}), ["dated", "last", "noise"]) | record["options"]
+    again = fit(record["data_file"], **options)
+    stored = [record.get("log_likelihood", np.nan), *np.ravel(keys.get("ar")), keys.get("alpha", 0)]
+    found = [again.log_likelihood, *again.estimates["ar"], again.estimates.get("alpha", 0)]
+    if len(stored) != len(found) or not np.allclose(
+        stored, found, rtol=[1e-5, *[1e-2] * (len(found) - 1)]
+    ):
+        raise _core.InputError(
+            f"folder: '{file}' or its data have changed since the fit. Fit again, with --report."
+        )
+    return again
+
+
 def fit(
     data: Data,
     times: ArrayLike | None = None,

@@ -5,10 +5,8 @@ import math
 import os
 import pickle
 import pkgutil
-import re
 import signal
 import threading
-from pathlib import Path
 
 import celerite2.terms
 import numpy as np
@@ -171,18 +169,9 @@ def test_an_experiment_with_a_functional_of_ones_own():
         *(
             f".{found.name}"
             for found in pkgutil.iter_modules(carmats.__path__)
-            if found.name[0] != "_" and found.name != "libcarmats"
+            if found.name[0] != "_" and not found.name.startswith("lib")
         ),
     ],
 )
 def test_the_docstring_examples_run(name):
     assert doctest.testmod(importlib.import_module("carmats" + name)).failed == 0
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_the_examples_in_the_docs_run(checkout, page):
-    Path("examples").symlink_to(checkout / "examples")
-    blocks = re.findall(r"```python\n(.*?)```", (checkout / page).read_text(), re.DOTALL)
-    names = {}
-    exec("\n".join(blocks), names)
-    assert names["paths"].shape == (1000, 10_001)

@@ -38,7 +38,9 @@ Assessment::Assessment(const FitProblem& problem, const SecondOrder& model,
   const Groups groups = group_times(problem, model, true);
   const Innovations found(problem, model, groups);
   const VectorXd& all = found.standardised;
-  const double finest = (all.maxCoeff() - all.minCoeff() + 15) * 4e-6 *
+  const Index count = problem.size() - 1;
+  innovations = all.tail(count);
+  const double finest = (innovations.maxCoeff() - innovations.minCoeff() + 15) * 4e-6 *
                         std::max(1.0, static_cast<double>(groups.size()) / 10);
   std::optional<InnovationLaw> law;
   std::vector<VectorXd> densities;
@@ -52,8 +54,6 @@ Assessment::Assessment(const FitProblem& problem, const SecondOrder& model,
     densities = law->densities(found.kernels, noise, 0, blur * blur);
   }
 
-  const Index count = problem.size() - 1;
-  innovations = all.tail(count);
   probabilities.resize(count);
   points = VectorXd::LinSpaced(1001, innovations.minCoeff() - 0.5, innovations.maxCoeff() + 0.5);
   density.setZero(points.size());

@@ -171,7 +171,8 @@ Objective GaussianStep::box(bool with_variance) const {
   const Index last = variance_index() + 1;
   Objective limits{{}, {}, VectorXd::Zero(last + 1), VectorXd::Zero(last + 1)};
   const double slowest = 1e-3 / problem_->span();
-  const double fastest = 1e5 / problem_->shortest_gap;
+  // Each order has room for the fastest of the one below, and one more root.
+  const double fastest = 1e5 * static_cast<double>(order_.p) / problem_->shortest_gap;
   ar_.bound(slowest, fastest, 0, limits);
   ma_.bound(slowest, fastest, static_cast<Index>(order_.p), limits);
   if (with_variance && !variance_) {
