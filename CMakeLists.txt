@@ -5,6 +5,7 @@ string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(carmats VERSION ${version} LANGUAGES CXX)
 
 option(CARMATS_CUDA "Use CUDA if it is found" ON)
+option(CARMATS_LOCAL_GPUS "Build for the GPUs of this machine alone" OFF)
 option(CARMATS_TESTS "Build the tests if GoogleTest is found" ${PROJECT_IS_TOP_LEVEL})
 option(CARMATS_BENCH "Build the benchmark if Google Benchmark is found" ${PROJECT_IS_TOP_LEVEL})
 option(CARMATS_PYTHON "Build the Python extension" OFF)

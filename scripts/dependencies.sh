@@ -15,6 +15,10 @@ install_packages() {
   done
   ((${#missing[@]})) || return 0
   ((EUID == 0)) || as_root=(sudo)
+  if ((EUID != 0)) && ! sudo true; then
+    echo "Without root these are not installed: ${missing[*]}. CMake fetches missing libraries." >&2
+    return
+  fi
   echo "Installing ${missing[*]}"
   "${as_root[@]}" apt-get update -qq
   "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \

@@ -109,6 +109,21 @@ def test_mpi_gives_the_same_bytes_after_a_dead_rank(command, expected):
     assert results("out") == expected
 
 
+@pytest.mark.skipif(shutil.which("mpiexec.mpich") is None, reason="there is no MPICH")
+def test_the_same_build_runs_under_mpich(command, expected):
+    run = ["mpiexec.mpich", "-n", "2", command.path, "run", "e.toml", "-o", "out"]
+    subprocess.run(run, check=True, timeout=200, env=os.environ | {"UCX_TLS": "self,sm"})
+    assert results("out") == expected
+
+
+def test_a_missing_mpi_costs_only_mpi(command, expected):
+    without = os.environ | {"CARMATS_MPI_LIBRARY": "none.so"}
+    command("run e.toml --dry-run", env=without)
+    launched = without | {"OMPI_COMM_WORLD_SIZE": "2"}
+    assert "--shard" in command("run e.toml -o out", status=2, env=launched).stderr
+    assert not Path("out").exists()
+
+
 def test_a_run_with_no_seed_resumes_with_its_own(command):
     words = "run --driver tss --alpha 0.5 --times 1 --paths 1000 -o out"
     command(words)

@@ -51,6 +51,7 @@ Json Invocation::value(const std::string& option) const {
 
 Json Invocation::document() const {
   Json table = files.empty() ? Json::object() : read_keys(files[0]);
+  if (has("with")) override_experiment(table, read_keys(options.at("with")));
   override_experiment(table, keys);
   if (has("data_file")) table["data_file"] = options.at("data_file");
   return table;

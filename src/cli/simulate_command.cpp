@@ -22,9 +22,8 @@ void drop_carma_keys(Json& keys, const Json& flags) {
 }
 
 /// A record may be written again by the run that it repeats.
-void protect_model_file(const Invocation& invocation, const std::string& output) {
-  if (invocation.files.empty()) return;
-  const std::filesystem::path file = from_home(invocation.files[0]);
+void protect_model_file(const std::string& name, const std::string& output) {
+  const std::filesystem::path file = from_home(name);
   std::error_code missing;
   if (equivalent(file, from_home(output), missing) ||
       (equivalent(file, from_home(output + ".json"), missing) &&
@@ -121,7 +120,8 @@ void simulate_command(const Invocation& invocation) {
   const Settings settings = to_settings(keys);
   if (!settings.output) return print_summary(keys);
 
-  protect_model_file(invocation, *settings.output);
+  for (const std::string& name : invocation.files) protect_model_file(name, *settings.output);
+  if (invocation.has("with")) protect_model_file(invocation.options.at("with"), *settings.output);
   const Simulation simulation(settings);
   for (const std::string& warning : simulation.warnings()) warn(warning);
   advise(simulation.advice());

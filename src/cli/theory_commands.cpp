@@ -48,6 +48,7 @@ void law_command(const Invocation& invocation) {
                                        {"logsf", &Law::logsf},
                                        {"logpdf", &Law::logpdf},
                                        {"quantile", &Law::quantile},
+                                       {"isf", &Law::upper_quantile},
                                        {"autocovariance", &Law::autocovariance},
                                        {"spectrum", &Law::spectrum},
                                        {"kernel", &Law::kernel}}) {

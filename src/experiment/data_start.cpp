@@ -33,6 +33,17 @@ double time_of_last_row(const Sample& sample, const Underlying& fitted, const Js
                    "Give a series that holds that row, or fit again");
 }
 
+constexpr std::array kKeysOfMarkets{"spot", "dividend", "forward", "forward_file"};
+
+/// Beside a market, a fitted level serves only to read the data.
+void drop_level_beside_market(Json& underlying) {
+  if (std::ranges::none_of(kKeysOfMarkets,
+                           [&](const char* key) { return underlying.contains(key); }))
+    return;
+  for (const char* key : {"level", "level_file", "seasons", "weekdays", "origin"})
+    underlying.erase(key);
+}
+
 void check_same_terms(const Json& data, const DataOptions& given, const Sample& sample) {
   const DataOptions fitted = to_data_options("data.", data);
   const auto refuse = [](const char* key) {
@@ -67,10 +78,9 @@ Sample start_from_data(Json& document, const TimeSeries& series, const DataOptio
   read_member("data.", data, "noise", noise);
   require_non_negative("data.noise", noise);
 
-  // Beside a market, the level serves only to read the data.
   Json market = document.value("underlying", Json::object());
   Json levels = market;
-  for (const char* key : {"spot", "dividend", "forward", "forward_file"}) {
+  for (const char* key : kKeysOfMarkets) {
     if (market.is_object()) levels.erase(key);
   }
   const bool has_market = levels != market;
@@ -105,8 +115,7 @@ Sample start_from_data(Json& document, const TimeSeries& series, const DataOptio
   }
   document["observations"] = rows;
   if (has_market) {
-    for (const char* key : {"level", "level_file", "seasons", "weekdays", "origin"})
-      market.erase(key);
+    drop_level_beside_market(market);
     document["underlying"] = market;
   } else {
     document["underlying"] = levels;
@@ -119,7 +128,11 @@ Sample start_from_data(Json& document, const TimeSeries& series, const DataOptio
 void resolve_data_file(Json& document, std::vector<std::string>& notes) {
   std::optional<std::string> file;
   read_member("", document, "data_file", file);
-  if (!file) return;
+  if (!file) {
+    if (document.contains("data") && document.contains("underlying"))
+      drop_level_beside_market(document["underlying"]);
+    return;
+  }
   document.erase("data_file");
   const Sample sample =
       start_from_data(document, read_series(*file, data_options_of(document)), {});

@@ -121,7 +121,13 @@ const std::vector<std::string_view>& experiment_keys() {
 }
 
 void override_experiment(Json& document, const Json& overrides) {
+  // A fitted level stays when a rate is added to it.
+  Json fitted = document.contains("data") ? document.value("underlying", Json()) : Json();
   override_keys(document, overrides);
+  if (fitted.is_object() && document["underlying"].is_object()) {
+    fitted.update(document["underlying"]);
+    document["underlying"] = fitted;
+  }
   // A sweep given beside a key wins over it, as in a file.
   if (overrides.contains("sweep") || !document.contains("sweep") || !document["sweep"].is_object())
     return;

@@ -103,6 +103,7 @@ Json fit_summary(const FitResult& result, bool diagnostics) {
                {"driver_variance", result.chosen->step.best_at(result.chosen->best.x).variance},
                {"gaussian_log_likelihood", result.chosen->best.value},
                {"log_likelihood", result.log_likelihood},
+               {"conditional_log_likelihood", result.conditional_log_likelihood},
                {"gain", result.gain},
                {"blur", result.assessment->blur},
                {"distance", result.assessment->distance()},

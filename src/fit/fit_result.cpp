@@ -36,9 +36,9 @@ SecondOrder mirrored(SecondOrder model, std::size_t index) {
 }
 
 Image choose_image(FitResult& result) {
-  // The zeros stay on the left unless the data clearly say otherwise.
-  constexpr double kClearLead = 3;
   const FitProblem& problem = result.problem;
+  // The zeros stay on the left unless mirroring them pays as a parameter must, by BIC.
+  const double price = std::log(static_cast<double>(problem.size())) / 2;
   const bool has_fixed_zeros = std::ranges::any_of(
       problem.options.fix, [](const auto& entry) { return entry.first.starts_with("ma["); });
   std::vector<Image> images(has_fixed_zeros ? 1 : mirror_images(result.model.ma).size());
@@ -48,8 +48,8 @@ Image choose_image(FitResult& result) {
                                                  result.chosen->step.coefficients())};
     image.best = maximise(with_p(image.step->objective(), 1), image.step->best_start(), 0.03);
   });
-  std::ranges::stable_sort(images, std::greater(), [](const Image& image) {
-    return image.best.value + (image.index == 0 ? kClearLead : 0);
+  std::ranges::stable_sort(images, std::greater(), [&](const Image& image) {
+    return image.best.value + (image.index == 0 ? price : 0);
   });
   if (images.size() > 1) result.mirror_lead = images[0].best.value - images[1].best.value;
   return std::move(images[0]);
@@ -189,10 +189,10 @@ void assess(FitResult& result) {
       has_edge ? static_cast<double>(step.coefficients()) / static_cast<double>(problem.size())
                : 0);
   result.log_likelihood = result.chosen->best.value;
-  if (!problem.has_jumps()) return;
-  const double first_term = step.profile().terms(result.chosen->best.x)(0);
-  result.log_likelihood = result.assessment->log_likelihood;
-  result.gain = result.log_likelihood - (result.chosen->best.value - first_term);
+  const double gaussian = result.log_likelihood - step.profile().terms(result.chosen->best.x)(0);
+  if (problem.has_jumps()) result.log_likelihood = result.assessment->log_likelihood;
+  result.conditional_log_likelihood = problem.has_jumps() ? result.log_likelihood : gaussian;
+  result.gain = result.conditional_log_likelihood - gaussian;
 }
 
 /// With no jumps a fixed drift is a fixed level, once the coefficients are known.

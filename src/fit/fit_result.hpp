@@ -31,6 +31,7 @@ struct FitResult {
   CentredNoise noise;
   std::optional<Assessment> assessment;
   double log_likelihood = 0;
+  double conditional_log_likelihood = 0;  ///< Given the first value, with any driver.
   double gain = 0;
 
   std::vector<Estimate> estimates;

@@ -1,0 +1,124 @@
+coef.carmats_fit <- function(object, ...) {
+  stats::setNames(unlist(object$estimates), object$covariance$names)
+}
+
+vcov.carmats_fit <- function(object, ...) {
+  names <- object$covariance$names
+  matrix(as.numeric(object$covariance$matrix), length(names), dimnames = list(names, names))
+}
+
+nobs.carmats_fit <- function(object, ...) object$observations
+
+residuals.carmats_fit <- function(object, ...) object$diagnostics$innovations
+
+# It is given the first value with every driver, so that AIC compares them.
+logLik.carmats_fit <- function(object, ...) {
+  structure(
+    object$conditional_log_likelihood,
+    df = object$parameters, nobs = object$observations - 1, class = "logLik"
+  )
+}
+
+print_warnings <- function(warnings) {
+  for (text in warnings) writeLines(strwrap(paste("Warning:", text), exdent = 2))
+}
+
+print.carmats_fit <- function(x, ...) {
+  cat(x$text)
+  print_warnings(x$warnings)
+  invisible(x)
+}
+
+summary.carmats_fit <- function(object, ...) {
+  errors <- sqrt(diag(vcov(object)))
+  table <- cbind(
+    Estimate = coef(object), `Std. Error` = errors,
+    `2.5 %` = coef(object) + stats::qnorm(0.025) * errors,
+    `97.5 %` = coef(object) + stats::qnorm(0.975) * errors
+  )
+  fixed <- errors %in% 0
+  parts <- list(coefficients = table[!fixed, , drop = FALSE], fixed = coef(object)[fixed])
+  kept <- object[c("order", "orders", "gain", "distance", "warnings")]
+  more <- list(title = sub("\n.*", "", object$text), log_likelihood = logLik(object))
+  structure(c(parts, kept, more), class = "summary.carmats_fit")
+}
+
+print.summary.carmats_fit <- function(x, digits = 4, ...) {
+  cat(x$title, "\n\n", sep = "")
+  print(x$coefficients, digits = digits)
+  cat("\nFixed: ", toString(paste(names(x$fixed), "=", signif(x$fixed, digits))), "\n", sep = "")
+  cat(sprintf(
+    "Log-likelihood %.2f, gain over Gaussian noise %.1f, Kolmogorov distance %.3f\n",
+    x$log_likelihood, x$gain, x$distance
+  ))
+  print_warnings(x$warnings)
+  invisible(x)
+}
+
+predict.carmats_fit <- function(object, ahead = 1, probs = c(0.05, 0.5, 0.95), paths = NULL, ...) {
+  folder <- new_folder()
+  on.exit(unlink(folder, recursive = TRUE))
+  keys <- list(...)
+  if (!is.null(keys[["n.ahead"]])) ahead <- seq_len(keys[["n.ahead"]])
+  keys[["n.ahead"]] <- NULL
+  arguments <- c("forecast", model_file(object, folder), data_file(object, folder))
+  arguments <- c(arguments, flag("ahead", ahead))
+  if (!is.null(paths)) {
+    file <- file.path(folder, "paths.npy")
+    call_command(c(arguments, as_flags(with_seed(c(keys, paths = paths, output = file)))), folder)
+    return(read_paths(file))
+  }
+  found <- call_for_json(c(arguments, flag("quantile", probs), as_flags(keys)), folder)
+  table <- data.frame(ahead = found$ahead, time = stamp_of(found$time, object$diagnostics$dated))
+  table$mean <- as.numeric(found$mean)
+  table$sd <- as.numeric(found$standard_deviation)
+  table[paste0(100 * probs, "%")] <- as.data.frame(found$quantiles)
+  table
+}
+
+stamp_of <- function(text, dated) {
+  if (!dated || !all(nzchar(text))) {
+    return(as.numeric(text))
+  }
+  is_day <- nchar(text) == 10
+  moments <- paste0(chartr("T", " ", text), ifelse(is_day, " 00:00:00", ""))
+  if (all(is_day)) as.Date(text) else as.POSIXct(moments, "UTC")
+}
+
+simulate.carmats_fit <- function(object, nsim = 1, seed = NULL, ...) {
+  if (!is.null(seed)) set.seed(seed)
+  data <- object$diagnostics
+  model <- object$model
+  keys <- model[setdiff(names(model), c("format_version", "underlying", "data", "fit"))]
+  grid <- list(times = data$times - data$times[1], paths = nsim, precision = "double")
+  paths <- draw_paths("simulate", NULL, utils::modifyList(c(keys, grid), list(...)))
+  # A fixed drift puts the level into the process itself.
+  level <- data$level + model$underlying$level - object$estimates$level
+  listed <- if (length(data$errors) > 0) data$errors else 0
+  noise <- sqrt(listed^2 + sum(object$estimates[["noise"]])^2)
+  values <- t(paths) + level + stats::rnorm(length(paths), sd = noise)
+  values <- matrix(values, ncol = nsim, dimnames = list(NULL, paste0("sim_", seq_len(nsim))))
+  as.data.frame(if (model$underlying$exponential) exp(values) else values)
+}
+
+plot.carmats_fit <- function(x, ...) {
+  data <- x$diagnostics
+  before <- graphics::par(mfrow = c(2, 2))
+  on.exit(graphics::par(before))
+  stamps <- if (data$dated) .POSIXct(86400 * data$stamps, "UTC") else data$stamps
+  label <- if (x$model$underlying$exponential) "logarithm" else "value"
+  plot(stamps, data$values, type = "l", xlab = "", ylab = label, main = "Series and level", ...)
+  graphics::lines(stamps, data$level, col = "darkorange")
+  stats::acf(data$innovations, main = "Autocorrelation of the innovations")
+  bins <- graphics::hist(data$innovations, 60, plot = FALSE)
+  held <- bins$density > 0
+  plot(
+    bins$mids[held], bins$density[held],
+    log = "y", xlab = "standard deviations", ylab = "density", main = "Innovations and their law"
+  )
+  graphics::lines(data$density_points, pmax(data$density, 1e-12))
+  graphics::lines(data$density_points, stats::dnorm(data$density_points) + 1e-12, lty = 2)
+  stats::qqnorm(stats::qnorm(data$probabilities), main = "Normal scores under the fitted law")
+  graphics::abline(0, 1)
+  invisible(x)
+}

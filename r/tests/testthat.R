@@ -1,0 +1,4 @@
+library(testthat)
+library(carmats)
+
+test_check("carmats")

@@ -1,0 +1,60 @@
+skip_if_not(nzchar(carmats_command()))
+
+series <- c(carmats_simulate(driver = "tss", alpha = 0.5, ar = 0.5, dt = 1, steps = 2999, seed = 1))
+days <- as.Date("2015-01-01") + seq_along(series) - 1
+fit <- carmats_fit(series, days, driver = "tss", order = c(1, 0))
+
+test_that("a Gaussian CAR(1) is the AR(1) of arima", {
+  ours <- carmats_fit(ts(series), driver = "gaussian", order = c(1, 0))
+  theirs <- arima(series, c(1, 0, 0), method = "ML", optim.control = list(reltol = 1e-14))
+  expect_equal(ours$gaussian_log_likelihood, theirs$loglik, tolerance = 1e-7)
+  expect_equal(exp(-coef(ours)[["ar[0]"]]), coef(theirs)[["ar1"]], tolerance = 1e-3)
+  expect_equal(predict(ours, 1:3)$sd, as.numeric(predict(theirs, 3)$se), tolerance = 1e-3)
+  expect_equal(as.numeric(logLik(fit) - logLik(ours)), fit$gain)
+})
+
+test_that("the usual methods work", {
+  interval <- confint(fit, "alpha", level = 0.999)
+  expect_true(interval[1] < 0.5 && 0.5 < interval[2])
+  expect_equal(vcov(fit)["p", "p"], 0)
+  expect_equal(attr(logLik(fit), "df"), 5)
+  expect_output(print(fit), "gain over Gaussian")
+  expect_output(print(summary(fit)), "Std. Error")
+  alike <- simulate(fit, 20, seed = 1)
+  expect_equal(dim(alike), c(3000, 20))
+  expect_equal(mean(as.matrix(alike)), coef(fit)[["level"]], tolerance = 0.01)
+  pdf(NULL)
+  on.exit(dev.off())
+  expect_silent(plot(fit))
+})
+
+test_that("forecasts, paths and prices start from the last value", {
+  table <- predict(fit, c(1, 10), probs = 0.9)
+  expect_equal(table$time, max(days) + c(1, 10))
+  level <- coef(fit)[["level"]]
+  expect_equal(table$mean, level + (series[3000] - level) * exp(-coef(fit)[["ar[0]"]] * c(1, 10)))
+  set.seed(1)
+  expect_equal(mean(predict(fit, 1, paths = 20000) < table$`90%`[1]), 0.9, tolerance = 0.012)
+  price <- carmats_run(
+    fit,
+    times = 1, paths = 2000, underlying = list(rate = 0.1), statistics = list(moments = list()),
+    functionals = list(list(kind = "value", discount = TRUE))
+  )
+  expect_equal(price$exact, exp(-0.1) * table$mean[1], tolerance = 1e-6)
+})
+
+test_that("a data frame and a file give the same fit", {
+  frame <- data.frame(market = rep(c("a, \"b\"", "c"), each = 3000), day = days, price = series)
+  file <- tempfile(fileext = ".csv")
+  write.csv2(frame, file)
+  for (data in list(frame, file)) {
+    other <- carmats_fit(data, driver = "tss", order = c(1, 0), where = c(market = "a, \"b\""))
+    expect_equal(coef(other), coef(fit), tolerance = 1e-4)
+  }
+})
+
+test_that("bad series are refused", {
+  expect_error(carmats_fit(1:5), "too few", class = "carmats_input_error")
+  expect_error(carmats_fit(series - 9, log = TRUE), "logarithm", class = "carmats_input_error")
+  expect_error(carmats_fit(series, 1:3), "not as many", class = "carmats_input_error")
+})

@@ -1,0 +1,65 @@
+skip_if_not(nzchar(carmats_command()))
+
+paths_of <- function(...) {
+  carmats::carmats_simulate(driver = "tss", alpha = 0.5, ar = c(3, 2), ma = c(3, 1), ...)
+}
+
+test_that("a row is a path, and has the exact mean", {
+  paths <- paths_of(horizon = 2, steps = 4, paths = 20000, seed = 1)
+  expect_equal(dim(paths), c(20000, 5))
+  expect_equal(attr(paths, "times"), 0:4 / 2)
+  expect_lt(abs(mean(paths[, 5]) - 1.5 * sqrt(pi)), 5 * sd(paths[, 5]) / sqrt(20000))
+  expect_identical(paths_of(horizon = 2, steps = 4, first_path = 7, seed = 1)[1, ], paths[8, ])
+})
+
+test_that("set.seed fixes the paths, and a file's own seed wins", {
+  set.seed(3)
+  first <- paths_of(times = 1:3)
+  expect_false(identical(paths_of(times = 1:3), first))
+  set.seed(3)
+  expect_identical(paths_of(times = 1:3), first)
+  file <- file.path(tempdir(), "it's; $a model.toml")
+  writeLines(c("driver = 'tss'", "alpha = 0.7", "ar = [3, 2]", "ma = [3, 1]", "seed = 5"), file)
+  expect_identical(carmats_simulate(file, alpha = 0.5, times = 1), paths_of(times = 1, seed = 5))
+})
+
+test_that("numbers keep every digit, and dates count in days", {
+  times <- c(1 / 3, pi)
+  expect_identical(attr(paths_of(times = times), "times"), times)
+  expect_equal(attr(paths_of(times = as.Date("2024-02-28") + c(0, 2)), "times"), c(0, 2))
+})
+
+test_that("components are the third dimension", {
+  rays <- list(list(direction = c(1, 0), point = 1), list(direction = c(0, -1), point = 1))
+  paths <- carmats_simulate(
+    alpha = 0.5, rays = rays, ar_matrices = list(diag(2)), times = 1:3, paths = 4, seed = 1
+  )
+  expect_equal(dim(paths), c(4, 3, 2))
+  expect_true(all(paths[, , 1] > 0 & paths[, , 2] < 0))
+})
+
+test_that("errors and warnings are R's own", {
+  expect_error(paths_of(times = 1, lamda = 2), "'lambda'", class = "carmats_input_error")
+  expect_error(paths_of(times = c(1, NA)), "times: it holds NA", class = "carmats_input_error")
+  expect_error(paths_of(times = Inf), "times", class = "carmats_input_error")
+  expect_warning(paths_of(times = 1, n = 1), "tolerance", class = "carmats_warning")
+  before <- options(carmats.command = "no such command")
+  on.exit(options(before))
+  expect_error(paths_of(times = 1), "not found")
+})
+
+test_that("an experiment is a data frame, and resumes in its folder", {
+  run <- function(...) {
+    carmats_run(
+      driver = "tss", times = 1, paths = 5000, sweep = list(alpha = c(0.3, 0.5)),
+      statistics = list(moments = list()), functionals = data.frame(kind = "value", name = "=1"),
+      ...
+    )
+  }
+  set.seed(1)
+  folder <- tempfile()
+  table <- run(output = folder)
+  expect_equal(table$exact, gamma(1 - table$alpha))
+  expect_equal(table$statistic, c("=1", "=1"))
+  expect_identical(run(output = folder), table)
+})

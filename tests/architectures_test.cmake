@@ -1,0 +1,16 @@
+cmake_minimum_required(VERSION 3.25)
+include(${CMAKE_CURRENT_LIST_DIR}/../cmake/cuda_architectures.cmake)
+
+function(expect release local_gpus gpus wanted words)
+  carmats_architectures("release ${release}," "compute_75\ncompute_80\ncompute_86\ncompute_90\n" ${local_gpus} "${gpus}")
+  if(NOT architectures STREQUAL wanted OR NOT reason MATCHES "${words}")
+    message(SEND_ERROR "CUDA ${release} with '${gpus}' gave '${architectures}' and '${reason}'")
+  endif()
+endfunction()
+
+expect(12.4 OFF "" "75-real;80-real;90" ".*")
+expect(12.4 ON "8.6\n8.6\n9.0\n" "86;90" ".*")
+expect(12.4 ON "12.0\n" 90 ".*")
+expect(12.4 ON "" "" "no GPU")
+expect(13.0 ON "7.0\n" "" "capability 7.0")
+expect(11.8 OFF "" "" "release 11.8")
