@@ -169,11 +169,11 @@ def test_a_signal_to_any_rank_stops_the_run(command):
 def test_an_nvcc_too_old_gives_a_cpu_build(checkout):
     Path("nvcc").write_text("#!/bin/sh\necho 'Cuda compilation tools, release 11.8, V11.8.89'\n")
     Path("nvcc").chmod(0o755)
-    options = [f"-DCMAKE_CUDA_COMPILER={Path('nvcc').resolve()}", "-DCARMATS_MPI=OFF"]
+    options = [f"-DCMAKE_CUDA_COMPILER={Path('nvcc').resolve()}"]
     done = subprocess.run(
         ["cmake", "-S", checkout, "-B", "build", *options], capture_output=True, text=True
     )
-    assert done.returncode == 0 and "without CUDA" in done.stdout and "11.8" in done.stderr
+    assert done.returncode == 0 and "CPU alone, since nvcc is release 11.8" in done.stderr
 
 
 def test_every_command_takes_an_experiment_file(command, checkout):
