@@ -12,7 +12,7 @@ from ._series import Floats
 from .exact_law import Law
 from .plot import EXACT_STYLE, bin_densities
 
-_FITTED = EXACT_STYLE | {"label": "fitted"}
+_FITTED: dict[str, Any] = EXACT_STYLE | {"label": "fitted"}
 _MOST_POINTS = 20_000
 
 
@@ -92,7 +92,7 @@ def _quantiles(ax: Axes, data: dict[str, Any]) -> None:
     exact = score((ranks + 0.5) / count)
     ax.plot(exact, np.sort(data["innovations"])[ranks], "C1+", alpha=0.6, label="if Gaussian")
     ax.plot(exact, score(np.sort(data["probabilities"])[ranks]), ".", label="by the fitted law")
-    ax.plot(exact, exact, **EXACT_STYLE | {"label": None})
+    ax.plot(exact, exact, color="black", linewidth=1)
     limits = (2 * exact[0], 2 * exact[-1])
     ax.set(title="Innovations as normal scores", xlabel="expected", ylabel="found", ylim=limits)
 

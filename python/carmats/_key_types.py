@@ -52,6 +52,8 @@ class SettingKeys(TypedDict, total=False):
     """C in Y = C X."""
     initial_state: Reals | None
     """X at time 0 (a stationary start)."""
+    observations: Reals | None
+    """Rows of t, Y and perhaps its error; time 0 is the last of them."""
     scheme: str | None
     """series, table or fastest (series; for the driver, fastest)."""
     tolerance: Real | None
@@ -113,6 +115,12 @@ class StudyKeys(SettingKeys, total=False):
     sensitivities: Table | None
     """As in an experiment file."""
     controls: bool | None
+    """As in an experiment file."""
+    data: Table | None
+    """As in an experiment file."""
+    data_file: PathLike | None
+    """As in an experiment file."""
+    fit: Table | None
     """As in an experiment file."""
     custom: Functionals | None
     """Functions of (times, values), by name."""

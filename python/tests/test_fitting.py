@@ -146,6 +146,8 @@ def test_doubts_are_warnings(scale, keys, words):
     ("data", "keys", "words"),
     [
         ([1, 2, 3], {}, "too few"),
+        (np.sin(np.arange(2000) * np.pi / 10.25), {}, "period 20.5 "),
+        (np.arange(2000) + np.random.default_rng(1).normal(size=2000), {}, "trend"),
         ([2.5] * 100, {}, "constant"),
         (np.sin(np.arange(100)), {"log": True}, "log: the value at 1 is 0"),
         (np.ones((50, 2)), {}, "one series"),

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "carmats/error.hpp"
 #include "fit/driver_step.hpp"
@@ -195,6 +196,18 @@ void assess(FitResult& result) {
   result.gain = result.conditional_log_likelihood - gaussian;
 }
 
+/// The innovations' law needs a kernel that dies out.
+void check_damping(const SecondOrder& model, double span) {
+  for (const std::complex<double> root : eigenvalues(companion_matrix(model.ar))) {
+    if (-root.real() > 2e-4 * root.imag()) continue;
+    const double period = 2 * std::numbers::pi / root.imag();
+    throw InputError("data",
+        period > span ? "it has a trend, which no stationary process has"
+                      : fmt::format("it holds a wave of period {:.6g} that never fades", period),
+        period > span ? "Remove the trend, or give a lower order" : "Give that period in seasons");
+  }
+}
+
 /// With no jumps a fixed drift is a fixed level, once the coefficients are known.
 FitOptions checked(FitOptions options) {
   if (options.driver != "gaussian" || !options.fix.contains("drift")) return options;
@@ -213,6 +226,7 @@ FitResult::FitResult(const TimeSeries& series, const FitOptions& given)
   orders = fit_orders(problem);
   chosen = problem.order ? &orders.back() : &*std::ranges::min_element(orders, {}, &OrderFit::bic);
   model = chosen->step.best_at(chosen->best.x);
+  check_damping(model, problem.span());
   parameters = chosen->step.parameters();
   converged = chosen->best.converged;
   noise.brownian = model.variance;

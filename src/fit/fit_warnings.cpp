@@ -86,12 +86,26 @@ void check_roots(const FitResult& result, Warnings& warnings) {
 }
 
 void check_order(const FitResult& result, Warnings& warnings) {
-  const Order order = result.chosen->step.order();
+  if (result.problem.order) return;
+  const OrderFit& chosen = *result.chosen;
+  const auto name = [](const OrderFit& fit) { return fmt::format("{},{}", fit.step.order().p, fit.step.order().q); };
+  const Eigen::VectorXd terms = chosen.step.profile().terms(chosen.best.x);
+  bool has_doubted = false;
   for (const OrderFit& other : result.orders) {
-    const double lead = other.bic - result.chosen->bic;
-    if (result.problem.order || &other == result.chosen || lead > 2) continue;
-    warnings.push_back(fmt::format("BIC barely separates the order {},{} from {},{}", order.p,
-                                   order.q, other.step.order().p, other.step.order().q));
+    const double lead = other.bic - chosen.bic;
+    if (&other == &chosen) continue;
+    if (lead <= 2) {
+      warnings.push_back(fmt::format("BIC barely separates the order {} from {}", name(chosen), name(other)));
+    } else if (!has_doubted && other.step.parameters() < chosen.step.parameters()) {
+      // With Gaussian noise the squares of the terms' gains add up to twice their sum.
+      const Eigen::VectorXd gains = terms - other.step.profile().terms(other.best.x);
+      const double inflation = gains.squaredNorm() / (2 * gains.sum());
+      has_doubted = 2 * gains.sum() / inflation < 2 * gains.sum() - lead;
+      if (!has_doubted) continue;
+      warnings.push_back(fmt::format(
+          "the order {} leads {} only through a few values, as jumps can make it do by chance; "
+          "compare a fit of order {}", name(chosen), name(other), name(other)));
+    }
   }
 }
 
