@@ -122,6 +122,17 @@ def test_a_mirrored_zero_is_found():
     assert carmats.fit(series, driver="tss", order=(2, 1)).estimates["ma"][0] < 0
 
 
+def test_short_gaps_do_not_pass_for_a_fast_root():
+    times = np.cumsum(np.random.default_rng(1).exponential(size=2000))
+    series = carmats.simulate(driver="tss", alpha=0.5, ar=[0.3], times=times, seed=1)[0]
+    found = carmats.fit(series, times, driver="tss", max_order=2)
+    assert found.summary["weighted"] and found.order == (1, 0)
+    assert abs(found.estimates["ar"][0] - 0.3) < 3 * found.standard_errors["ar"][0]
+    gaussian = carmats.fit(series, times, driver="gaussian", order=(1, 0))
+    assert not gaussian.summary["weighted"]
+    assert found.gaussian_log_likelihood == pytest.approx(gaussian.log_likelihood, abs=1e-3)
+
+
 def test_a_free_p_comes_with_its_profile():
     found = carmats.fit(series_of(**JUMPS, ar=[1]), order=(1, 0), symmetric=True, free="p")
     assert len(found.summary["p_profile"]) == 9

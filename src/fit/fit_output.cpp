@@ -26,6 +26,10 @@ std::vector<double> as_list(const Eigen::VectorXd& values) {
   return {values.begin(), values.end()};
 }
 
+double gaussian_maximum(const FitResult& result, const OrderFit& fit) {
+  return result.gaussian_orders[&fit - result.orders.data()].best.value;
+}
+
 Json underlying_of(const FitResult& result) {
   const FitProblem& problem = result.problem;
   // A fixed drift gives Y the level itself.
@@ -80,7 +84,7 @@ Json model_document(const FitResult& result) {
 
   Json& fit = document["fit"] = {{"program_version", kVersion}};
   if (!result.file.empty()) fit["data_file"] = absolute(result.file).lexically_normal().string();
-  fit.update({{"gaussian_log_likelihood", result.chosen->best.value},
+  fit.update({{"gaussian_log_likelihood", result.gaussian->best.value},
               {"log_likelihood", result.log_likelihood},
               {"warnings", result.warnings},
               {"options", to_json(result.options)}});
@@ -100,10 +104,11 @@ Json fit_summary(const FitResult& result, bool diagnostics) {
                {"parameters", result.parameters},
                {"estimates", by_key(result.estimates, &Estimate::value)},
                {"standard_errors", by_key(result.estimates, &Estimate::standard_error)},
-               {"driver_variance", result.chosen->step.best_at(result.chosen->best.x).variance},
-               {"gaussian_log_likelihood", result.chosen->best.value},
+               {"driver_variance", result.gaussian->step.best_at(result.gaussian->best.x).variance},
+               {"gaussian_log_likelihood", result.gaussian->best.value},
                {"log_likelihood", result.log_likelihood},
                {"conditional_log_likelihood", result.conditional_log_likelihood},
+               {"weighted", result.weighted.has_value()},
                {"gain", result.gain},
                {"blur", result.assessment->blur},
                {"distance", result.assessment->distance()},
@@ -113,7 +118,7 @@ Json fit_summary(const FitResult& result, bool diagnostics) {
     summary["p_profile"].push_back({{"p", p}, {"log_likelihood", value}});
   for (const OrderFit& fit : result.orders) {
     summary["orders"].push_back({{"order", {fit.step.order().p, fit.step.order().q}},
-                                 {"gaussian_log_likelihood", fit.best.value},
+                                 {"gaussian_log_likelihood", gaussian_maximum(result, fit)},
                                  {"bic", fit.bic}});
   }
   for (Eigen::Index row = 0; row < result.covariance.rows(); ++row) {
@@ -155,8 +160,10 @@ std::string fit_text(const FitResult& result) {
     text += fmt::format(kRow,
                         fmt::format("{},{}{}", fit.step.order().p, fit.step.order().q,
                                     &fit == result.chosen ? " (chosen)" : ""),
-                        fmt::format("{:.3f}", fit.best.value), fmt::format("{:.1f}", fit.bic));
+                        fmt::format("{:.3f}", gaussian_maximum(result, fit)),
+                        fmt::format("{:.1f}", fit.bic));
   }
+  if (result.weighted) text += "ar, ma and BIC give short gaps less weight, as the data jump\n";
   if (!result.p_profile.empty()) text += "\nprofile of p     log L less its maximum\n";
   for (const auto [p, value] : result.p_profile)
     text += fmt::format("{:<16} {:>14.2f}\n", p, value);

@@ -189,8 +189,9 @@ void assess(FitResult& result) {
       problem, result.model, result.noise,
       has_edge ? static_cast<double>(step.coefficients()) / static_cast<double>(problem.size())
                : 0);
-  result.log_likelihood = result.chosen->best.value;
-  const double gaussian = result.log_likelihood - step.profile().terms(result.chosen->best.x)(0);
+  result.log_likelihood = result.gaussian->best.value;
+  const double gaussian =
+      result.log_likelihood - result.gaussian->step.profile().terms(result.gaussian->best.x)(0);
   if (problem.has_jumps()) result.log_likelihood = result.assessment->log_likelihood;
   result.conditional_log_likelihood = problem.has_jumps() ? result.log_likelihood : gaussian;
   result.gain = result.conditional_log_likelihood - gaussian;
@@ -201,7 +202,8 @@ void check_damping(const SecondOrder& model, double span) {
   for (const std::complex<double> root : eigenvalues(companion_matrix(model.ar))) {
     if (-root.real() > 2e-4 * root.imag()) continue;
     const double period = 2 * std::numbers::pi / root.imag();
-    throw InputError("data",
+    throw InputError(
+        "data",
         period > span ? "it has a trend, which no stationary process has"
                       : fmt::format("it holds a wave of period {:.6g} that never fades", period),
         period > span ? "Remove the trend, or give a lower order" : "Give that period in seasons");
@@ -223,8 +225,13 @@ FitOptions checked(FitOptions options) {
 FitResult::FitResult(const TimeSeries& series, const FitOptions& given)
     : options(given), file(series.file), problem(series, checked(given)) {
   if (problem.has_jumps()) static_cast<void>(NoiseCoordinates(problem, 1, 1));
-  orders = fit_orders(problem);
-  chosen = problem.order ? &orders.back() : &*std::ranges::min_element(orders, {}, &OrderFit::bic);
+  orders = gaussian_orders = fit_orders(problem);
+  if (const VectorXd weights = short_gap_weights(problem, orders); weights.size() > 0) {
+    weighted.emplace(problem).weights = weights;
+    orders = fit_orders(*weighted);
+  }
+  chosen = &choose_order(problem, orders);
+  gaussian = &gaussian_orders[chosen - orders.data()];
   model = chosen->step.best_at(chosen->best.x);
   check_damping(model, problem.span());
   parameters = chosen->step.parameters();

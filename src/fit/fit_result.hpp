@@ -25,9 +25,12 @@ struct FitResult {
   FitOptions options;
   std::filesystem::path file;
   FitProblem problem;
-  std::vector<OrderFit> orders;
+  std::vector<OrderFit> gaussian_orders;
+  std::optional<FitProblem> weighted;  ///< If short gaps must count less in step 1.
+  std::vector<OrderFit> orders;        ///< With those weights.
   const OrderFit* chosen = nullptr;
-  SecondOrder model;  ///< With step 2's zeros and level.
+  const OrderFit* gaussian = nullptr;  ///< The same order, with no weights.
+  SecondOrder model;                   ///< With step 2's zeros and level.
   CentredNoise noise;
   std::optional<Assessment> assessment;
   double log_likelihood = 0;

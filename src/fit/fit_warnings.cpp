@@ -88,14 +88,17 @@ void check_roots(const FitResult& result, Warnings& warnings) {
 void check_order(const FitResult& result, Warnings& warnings) {
   if (result.problem.order) return;
   const OrderFit& chosen = *result.chosen;
-  const auto name = [](const OrderFit& fit) { return fmt::format("{},{}", fit.step.order().p, fit.step.order().q); };
+  const auto name = [](const OrderFit& fit) {
+    return fmt::format("{},{}", fit.step.order().p, fit.step.order().q);
+  };
   const Eigen::VectorXd terms = chosen.step.profile().terms(chosen.best.x);
   bool has_doubted = false;
   for (const OrderFit& other : result.orders) {
     const double lead = other.bic - chosen.bic;
     if (&other == &chosen) continue;
     if (lead <= 2) {
-      warnings.push_back(fmt::format("BIC barely separates the order {} from {}", name(chosen), name(other)));
+      warnings.push_back(
+          fmt::format("BIC barely separates the order {} from {}", name(chosen), name(other)));
     } else if (!has_doubted && other.step.parameters() < chosen.step.parameters()) {
       // With Gaussian noise the squares of the terms' gains add up to twice their sum.
       const Eigen::VectorXd gains = terms - other.step.profile().terms(other.best.x);
@@ -104,8 +107,15 @@ void check_order(const FitResult& result, Warnings& warnings) {
       if (!has_doubted) continue;
       warnings.push_back(fmt::format(
           "the order {} leads {} only through a few values, as jumps can make it do by chance; "
-          "compare a fit of order {}", name(chosen), name(other), name(other)));
+          "compare a fit of order {}",
+          name(chosen), name(other), name(other)));
     }
+  }
+  if (result.weighted && !has_doubted && chosen.step.order().p > 1) {
+    warnings.push_back(fmt::format(
+        "the data jump and have very uneven gaps, where BIC leans to too high an order; compare "
+        "{} with a fit of a lower one",
+        name(chosen)));
   }
 }
 

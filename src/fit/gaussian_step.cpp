@@ -43,6 +43,7 @@ VectorXd normal_terms(const FitProblem& problem, const SecondOrder& model) {
     terms.segment(done, times) = -((kTwoPi * variances).log() + errors.square() / variances) / 2;
     done += times;
   });
+  if (problem.weights.size() > 0) terms.array() *= problem.weights.array();
   return terms;
 }
 
@@ -67,11 +68,19 @@ Eigen::RowVectorXd residuals_of(const FitProblem& problem, const SecondOrder& mo
 double profile_likelihood(const FitProblem& problem, SecondOrder& model, bool scales) {
   const Index count = problem.design.rows() - 1;
   Eigen::MatrixXd products = Eigen::MatrixXd::Zero(count + 1, count + 1);  // Its lower half.
+  const bool is_weighted = problem.weights.size() > 0;
   double logs = 0;
+  Index done = 0;
   Eigen::RowVectorXd precisions;
   filter_of(problem, model, problem.design, [&](const Kalman& filter, Index times) {
-    logs += sum_of_logs({filter.variances.data(), static_cast<std::size_t>(times)});
     precisions = filter.variances.head(times).cwiseInverse();
+    if (is_weighted) {
+      const auto weights = problem.weights.segment(std::exchange(done, done + times), times);
+      logs += weights.dot(filter.variances.head(times).array().log().matrix());
+      precisions.array() *= weights.transpose().array();
+    } else {
+      logs += sum_of_logs({filter.variances.data(), static_cast<std::size_t>(times)});
+    }
     for (Index i = 0; i <= count; ++i) {
       const auto weighted = filter.innovations.row(i).head(times).cwiseProduct(precisions);
       for (Index j = 0; j <= i; ++j)
@@ -85,7 +94,7 @@ double profile_likelihood(const FitProblem& problem, SecondOrder& model, bool sc
         Eigen::LDLT<Eigen::MatrixXd>(products.bottomRightCorner(count, count)).solve(shared);
   }
   const double squares = products(0, 0) - shared.dot(model.slopes);
-  const auto size = static_cast<double>(problem.size());
+  const double size = is_weighted ? problem.weights.sum() : static_cast<double>(problem.size());
   if (scales) model.variance = squares / size;
   return -(size * std::log(kTwoPi * model.variance) + logs + squares / model.variance) / 2;
 }

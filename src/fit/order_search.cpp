@@ -123,4 +123,28 @@ std::vector<OrderFit> fit_orders(const FitProblem& problem) {
   return search.fits;
 }
 
+const OrderFit& choose_order(const FitProblem& problem, const std::vector<OrderFit>& fits) {
+  return problem.order ? fits.back() : *std::ranges::min_element(fits, {}, &OrderFit::bic);
+}
+
+VectorXd short_gap_weights(const FitProblem& problem, const std::vector<OrderFit>& fits) {
+  const OrderFit& chosen = choose_order(problem, fits);
+  if (!problem.has_jumps() || chosen.step.coefficients() == 0) return {};
+  const auto filter_by = [&](const OrderFit& fit) {
+    const SecondOrder model = fit.step.best_at(fit.best.x);
+    return filter_of(problem, model, residuals_of(problem, model));
+  };
+  const VectorXd variances = filter_by(fits.front()).variances;
+  VectorXd sorted = variances;
+  std::sort(sorted.begin(), sorted.end());
+  const Eigen::ArrayXd weights = (variances / sorted(sorted.size() * 3 / 4)).cwiseMin(1);
+  if (weights.minCoeff() > 0.2) return {};
+  const Kalman filter = filter_by(chosen);
+  const Eigen::ArrayXd squares =
+      filter.innovations.transpose().array().square() / filter.variances.array();
+  const double kurtosis =
+      weights.sum() * (weights * squares.square()).sum() / std::pow((weights * squares).sum(), 2);
+  return kurtosis > 3.5 + 15 / std::sqrt(weights.sum()) ? weights.matrix() : VectorXd();
+}
+
 }  // namespace carmats

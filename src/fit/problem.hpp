@@ -52,6 +52,7 @@ struct FitProblem {
   std::vector<std::size_t> free_regressors;
   /// Rows: the values less the fixed regressors and less `centre`; then each free regressor.
   Eigen::MatrixXd design;
+  Eigen::VectorXd weights;  ///< Of the terms of step 1; empty if they are all 1.
   double centre = 0;
   double spread = 0;  ///< Of what least squares leaves.
 };
