@@ -97,6 +97,7 @@ def main() -> None:
     given = parser.parse_args()
     warnings.simplefilter("ignore", carmats.AccuracyWarning)
     print("| Driver | Step | alpha (bias) | log delta | log lambda | Worst ratio | Covered | ar |")
+    print("|---" * 8 + "|")
     missed = False
     for index in given.cases:
         case = CASES[index]

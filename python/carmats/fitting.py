@@ -174,7 +174,11 @@ def repeated_fit(file: Path) -> Fit:
         )
     options = _keys.without(keys.get("data", {}), ["dated", "last", "noise"]) | record["options"]
     again = fit(record["data_file"], **options)
-    stored = [record.get("log_likelihood", np.nan), *np.ravel(keys.get("ar", [])), keys.get("alpha", 0)]
+    stored = [
+        record.get("log_likelihood", np.nan),
+        *np.ravel(keys.get("ar", [])),
+        keys.get("alpha", 0),
+    ]
     found = [again.log_likelihood, *again.estimates["ar"], again.estimates.get("alpha", 0)]
     if len(stored) != len(found) or not np.allclose(
         stored, found, rtol=[1e-5, *[1e-2] * (len(found) - 1)]

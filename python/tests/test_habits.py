@@ -139,7 +139,8 @@ def public_functions():
                 yield item
             elif inspect.isclass(item) and not issubclass(item, Exception):
                 members = (getattr(item, name) for name in vars(item) if not name.startswith("_"))
-                yield from (getattr(member, "fget", member) for member in members)
+                for member in members:
+                    yield getattr(member, "fget", None) or getattr(member, "func", member)
 
 
 def test_every_public_member_explains_its_parameters():
@@ -148,8 +149,9 @@ def test_every_public_member_explains_its_parameters():
     for function in functions:
         text = inspect.getdoc(function)
         assert text, function
-        for name in set(inspect.signature(function).parameters) - {"self"}:
-            assert f"\n{name} : " in text, (function, name)
+        for name, parameter in inspect.signature(function).parameters.items():
+            entry = f"\n**{name}\n" if parameter.kind is parameter.VAR_KEYWORD else f"\n{name} : "
+            assert name == "self" or entry in text, (function, name)
 
 
 def test_signatures_name_every_key(checkout):

@@ -20,7 +20,8 @@ PowerSums add_sums_of(SweepCell& cell, const Spec& spec, Standardised value) {
 
 /// Keeps the centre of the tracks not far below the highest, so that no exponential overflows.
 double typical_value(SweepCell& cell, const Underlying& underlying, const Fixing& last) {
-  const double plain = last.level + cell.marginal(underlying.component, last.time).centre();
+  const Marginal& marginal = cell.marginal(underlying.component, last.time);
+  const double plain = last.level + marginal.centre();
   if (underlying.exponential && std::abs(plain) > 300) {
     throw InputError(
         "underlying.exponential",
@@ -30,7 +31,11 @@ double typical_value(SweepCell& cell, const Underlying& underlying, const Fixing
             : "Give rates per unit of the grid's time, and a smaller variance");
   }
   Reduction& reduction = cell.reduction();
-  const double centre = reduction.functionals.empty() ? plain : reduction.centre;
+  // Near zero a centre saves no digit, and taking it off would round each value.
+  const bool needs_centre = underlying.exponential || std::abs(plain) > 8 * marginal.unit();
+  const double centre = !reduction.functionals.empty() ? reduction.centre
+                        : needs_centre                 ? plain
+                                                       : 0;
   reduction.centre = underlying.exponential ? std::max(centre, plain - 40) : centre;
   return underlying.exponential ? std::exp(plain) : plain;
 }
