@@ -51,7 +51,9 @@ void declare(CLI::App& app, const Command& command, Invocation& result) {
     const std::string flag = "--" + replaced(option.name, '_', '-');
     const auto store = [&result, option](const std::string& text) {
       std::string& value = result.options[std::string(option.name)];
-      value = (option.repeats && !value.empty() ? value + '\n' : "") + text;
+      if (!option.repeats) value.clear();
+      if (!value.empty()) value += '\n';
+      value += text;
     };
     if (option.value.empty()) {
       parser->add_flag_callback(

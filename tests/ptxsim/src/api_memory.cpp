@@ -16,7 +16,7 @@ struct End {
            on_device ? describe_address(address, kHost) : "out of bounds of pinned memory");
     }
     pageable = allocation == nullptr;
-    place = pageable ? Place{reinterpret_cast<u8*>(address)} : allocation->at(address);
+    place = pageable ? Place{pointer_to(address)} : allocation->at(address);
   }
 
   void use(const Stream& stream, Access access, const char* work) const {
@@ -72,12 +72,12 @@ bool copy(const End& to, const End& from, cudaMemcpyKind kind, const Stream& str
 
 char* symbol_at(const void* symbol, std::size_t offset) {
   const Turn turn;
-  return reinterpret_cast<char*>(variable_address(symbol, current_device)) + offset;
+  return pointer_to<char>(variable_address(symbol, current_device)) + offset;
 }
 
 cudaError_t allocate_on(int device, void** pointer, std::size_t bytes, const char* counter) {
   count(counter);
-  *pointer = bytes > 0 ? reinterpret_cast<void*>(allocate(device, bytes)) : nullptr;
+  *pointer = bytes > 0 ? pointer_to<void>(allocate(device, bytes)) : nullptr;
   return *pointer != nullptr || bytes == 0 ? cudaSuccess : refuse(cudaErrorMemoryAllocation);
 }
 
