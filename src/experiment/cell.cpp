@@ -29,9 +29,9 @@ std::uint64_t choose_block_paths(const Blueprint& blueprint) {
 
 }  // namespace
 
-SweepCell::SweepCell(const Spec& spec, const Settings& settings, Use use)
+SweepCell::SweepCell(const Spec& spec, const Settings& settings, Use use, const Method* chosen)
     : use_(use),
-      job_(settings, cuda_system(), use == Use::paths ? Demand{} : demand_of(spec)),
+      job_(settings, cuda_system(), use == Use::paths ? Demand{} : demand_of(spec, chosen)),
       error_(job_.process, {job_.method.n, job_.method.kappa}),
       paths_(job_.run.paths) {
   const WantedStatistics& wanted = spec.statistics;
@@ -204,9 +204,9 @@ SweepCell::Standing SweepCell::standing(const Tally& tally) const {
   return worst;
 }
 
-Demand demand_of(const Spec& spec) {
+Demand demand_of(const Spec& spec, const Method* chosen) {
   return {[&spec](const ExactProcess& process) { return experiment_questions(process, spec); },
-          spec.stream_version};
+          spec.stream_version, chosen};
 }
 
 }  // namespace carmats

@@ -48,7 +48,7 @@ class SweepCell {
   };
 
   /// Throws InputError. The spec must outlive it.
-  SweepCell(const Spec& spec, const Settings& settings, Use use);
+  SweepCell(const Spec& spec, const Settings& settings, Use use, const Method* chosen = nullptr);
   ~SweepCell();
 
   /// Blocks count from `paths.first`.
@@ -116,7 +116,7 @@ class SweepCell {
 };
 
 /// The spec must outlive it.
-Demand demand_of(const Spec& spec);
+Demand demand_of(const Spec& spec, const Method* chosen = nullptr);
 
 /// These follow the [statistics] table and the [[functionals]].
 void add_statistics(SweepCell& cell, const Spec& spec);

@@ -48,7 +48,7 @@ class Runner {
     std::string summary = summary_header(study_->spec);
     for (std::size_t index = 0; index < study_->cells.size(); ++index) {
       const SweepCell cell(study_->spec, study_->spec.settings(index, folder_.seed()),
-                           SweepCell::Use::run);
+                           SweepCell::Use::run, study_->cells[index].method.get());
       const std::uint64_t blocks =
           (cell.paths() + cell.reduction().block_paths - 1) / cell.reduction().block_paths;
       const Shard shard = options_->shard.value_or(Shard{});

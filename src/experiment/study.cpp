@@ -11,6 +11,8 @@
 namespace carmats {
 namespace {
 
+constexpr std::size_t kMostKeptMethods = 1000;
+
 Study::CheckedCell check_cell(const Spec& spec, std::size_t index) {
   const SweepCell cell(spec, spec.settings(index, 0), SweepCell::Use::check);
   const Job& job = cell.job();
@@ -29,7 +31,8 @@ Study::CheckedCell check_cell(const Spec& spec, std::size_t index) {
           cell.copies() * paths * job.schedule.jumps_per_path,
           cell.copies() * paths * static_cast<double>(blueprint.path_length()),
           cell.memory_bytes(spec),
-          samples};
+          samples,
+          index < kMostKeptMethods ? std::make_shared<Method>(job.method) : nullptr};
 }
 
 }  // namespace

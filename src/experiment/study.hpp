@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "experiment/spec.hpp"
+#include "plan/method.hpp"
 
 namespace carmats {
 
@@ -22,6 +23,7 @@ struct Study {
     double values;
     double memory_bytes;
     double sample_bytes;
+    std::shared_ptr<const Method> method;  ///< Null in the later cells of a long sweep.
   };
 
   explicit Study(Spec given);

@@ -35,8 +35,8 @@ class Chooser {
         model_(&process.model()),
         demand_(&demand),
         memory_(drawn_ladder(process, false).back().end()),
-        questions_(demand.questions ? demand.questions(process) : questions_of_paths(*model_)),
-        search_(process, memory_, questions_) {}
+        search_(process, memory_,
+                demand.questions ? demand.questions(process) : questions_of_paths(*model_)) {}
 
   /// The level alone, which a record has under either scheme.
   Method series_level(Series series) {
@@ -77,7 +77,7 @@ class Chooser {
         with_trial({Scheme::table, series.series, std::min(series.n, 1e260), series.kappa, {}});
     std::map<Question, Miss> misses;
     if (!model_->system.is_driver()) {
-      std::vector<Question> questions = questions_;
+      std::vector<Question> questions;
       for (std::size_t component = 0; component < model_->system.outputs(); ++component) {
         questions.push_back({value_at(component, model_->grid->points() - 1), Ask::cumulants, 4});
         if (model_->system.starts_stationary())
@@ -85,7 +85,7 @@ class Chooser {
         const std::vector<Observable> steps = telling_steps(*model_, component);
         if (!steps.empty()) questions.push_back({steps.back(), Ask::cumulants, 2});
       }
-      Search search(*process_, memory_, questions);
+      Search search = search_.with(questions);
       search.raise_burn_in(method);
       search.raise_nodes(method);
       misses = search.misses(method);
@@ -181,7 +181,6 @@ class Chooser {
   const Model* model_;
   const Demand* demand_;
   double memory_;
-  std::vector<Question> questions_;
   Search search_;
 };
 
@@ -230,6 +229,7 @@ std::string Method::remedy(const Model& model, double bias, double paths) const 
 }
 
 Method choose_method(const ExactProcess& process, const Demand& demand, std::uint64_t paths) {
+  if (demand.chosen != nullptr) return *demand.chosen;
   const Model& model = process.model();
   const double tolerance = model.tolerance;
   Chooser chooser(process, demand);

@@ -13,12 +13,15 @@
 
 namespace carmats {
 
+struct Method;
+
 /// What a job wants of its paths.
 struct Demand {
   /// Empty for the paths themselves.
   std::function<std::vector<Question>(const ExactProcess&)> questions{};
   /// Version 1 knew the series alone, and chose n and kappa by the cumulants.
   int stream_version = kRandomStreamVersion;
+  const Method* chosen = nullptr;  ///< By an earlier plan of the same job.
 };
 
 /// The scheme that serves a job, what it reaches, and what it costs.

@@ -16,19 +16,33 @@ double log_excess(const Eigen::ArrayXd& errors, const Eigen::ArrayXd& targets) {
 }  // namespace
 
 Search::Search(const ExactProcess& process, double memory, const std::vector<Question>& questions)
-    : model_(&process.model()), memory_(memory) {
-  std::map<Observable, std::vector<Question>> by_observable;
-  for (const Question& question : questions) by_observable[question.of].push_back(question);
-  for (auto& [observable, asked] : by_observable) {
+    : process_(&process), model_(&process.model()), memory_(memory) {
+  add(questions);
+}
+
+Search Search::with(const std::vector<Question>& questions) const {
+  Search wider = *this;
+  wider.add(questions);
+  return wider;
+}
+
+void Search::add(const std::vector<Question>& questions) {
+  for (const Question& question : questions) groups_[question.of].questions.push_back(question);
+  for (auto& [observable, group] : groups_) {
+    std::vector<Question>& asked = group.questions;
     std::sort(asked.begin(), asked.end());
     asked.erase(std::unique(asked.begin(), asked.end()), asked.end());
-    groups_.push_back({std::make_unique<LawGap>(process, memory, observable), std::move(asked)});
+    if (!group.gap) group.gap = std::make_shared<LawGap>(*process_, memory_, observable);
+    group.tried.clear();
   }
 }
 
 std::vector<Miss> Search::misses(Group& group, const Trial& trial) {
+  const auto [entry, is_new] = group.tried.try_emplace(
+      {trial.scheme, trial.series, trial.n, trial.kappa, trial.nodes.lead_in, trial.nodes.step});
+  std::vector<Miss>& found = entry->second;
+  if (!is_new) return found;
   group.gap->try_out(trial);
-  std::vector<Miss> found;
   try {
     for (const Question& question : group.questions) found.push_back(group.gap->miss(question));
   } catch (const AccuracyError&) {
@@ -46,7 +60,8 @@ Search::Errors Search::errors(Group& group, const Trial& trial) {
 
 std::map<Question, Miss> Search::misses(const Trial& trial) {
   std::map<Question, Miss> all;
-  for (Group& group : groups_) {
+  for (auto& entry : groups_) {
+    Group& group = entry.second;
     const std::vector<Miss> found = misses(group, trial);
     for (std::size_t i = 0; i < found.size(); ++i) all[group.questions[i]] = found[i];
   }
@@ -57,7 +72,8 @@ void Search::raise_burn_in(Trial& trial) {
   const double longest = memory_ - model_->grid->first();
   if (model_->kappa || !model_->system.starts_stationary()) return;
   const double tolerance = model_->tolerance;
-  for (Group& group : groups_) {
+  for (auto& entry : groups_) {
+    Group& group = entry.second;
     const auto errors_at = [&](double kappa) {
       return errors(group, {.scheme = trial.scheme, .kappa = std::min(kappa, longest)});
     };
@@ -77,7 +93,8 @@ void Search::raise_burn_in(Trial& trial) {
 
 void Search::raise_level(Trial& trial, double highest_n) {
   const double tolerance = model_->tolerance;
-  for (Group& group : groups_) {
+  for (auto& entry : groups_) {
+    Group& group = entry.second;
     const auto errors_at = [&](double n) {
       return errors(group, {Scheme::series, trial.series, n, trial.kappa});
     };
@@ -103,7 +120,8 @@ void Search::raise_nodes(Trial& trial) {
   if (model_->nodes) return;
   for (const bool lead_in : {false, true}) {
     int& count = lead_in ? trial.nodes.lead_in : trial.nodes.step;
-    for (Group& group : groups_) {
+    for (auto& entry : groups_) {
+      Group& group = entry.second;
       const auto errors_with = [&](int nodes) {
         return errors(
             group, {.scheme = Scheme::table,

@@ -2,6 +2,7 @@
 
 #include <map>
 #include <memory>
+#include <tuple>
 #include <vector>
 
 #include "theory/law_gap.hpp"
@@ -12,6 +13,8 @@ namespace carmats {
 class Search {
  public:
   Search(const ExactProcess& process, double memory, const std::vector<Question>& questions);
+  /// With more questions. The exact laws are shared.
+  [[nodiscard]] Search with(const std::vector<Question>& questions) const;
 
   /// Each changes only what the model leaves open, and only if a question is missed.
   void raise_burn_in(Trial& trial);
@@ -24,18 +27,21 @@ class Search {
 
  private:
   struct Group {
-    std::unique_ptr<LawGap> gap;
+    std::shared_ptr<LawGap> gap;
     std::vector<Question> questions;
+    std::map<std::tuple<Scheme, Series, double, double, int, int>, std::vector<Miss>> tried;
   };
   using Errors = Eigen::ArrayXd;
 
+  void add(const std::vector<Question>& questions);
   static std::vector<Miss> misses(Group& group, const Trial& trial);
   /// 0 for a question that cannot be answered.
   static Errors errors(Group& group, const Trial& trial);
 
+  const ExactProcess* process_;
   const Model* model_;
   double memory_;
-  std::vector<Group> groups_;
+  std::map<Observable, Group> groups_;
 };
 
 }  // namespace carmats

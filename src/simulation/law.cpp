@@ -83,6 +83,7 @@ struct Law::State {
       throw InputError("component", "no noise reaches it, so it is a constant",
                        "Choose another component");
     }
+    no_jump = process.deterministic_part(component, time);
     find_support();
   }
 
@@ -101,8 +102,8 @@ struct Law::State {
       if (model.driver.alpha < 0) jumps += full_moment(model.driver, ray, 0) * process.span(time);
     }
     atom = std::exp(-jumps);
-    if (!falls) support.first = process.deterministic_part(component, time);
-    if (!rises) support.second = process.deterministic_part(component, time);
+    if (!falls) support.first = no_jump;
+    if (!rises) support.second = no_jump;
   }
 
   /// The caller holds the mutex.
@@ -121,8 +122,7 @@ struct Law::State {
     if (distribution) return *distribution;
     Distribution law(locked_exponent(), scale, law_resolution(model, scale));
     // A law that piles up at its centre is as exact there as x itself is.
-    const bool piled =
-        centre == process.deterministic_part(component, time) && law.width() < 1e-3 * scale;
+    const bool piled = centre == no_jump && law.width() < 1e-3 * scale;
     if (const double error = 4e-16 * std::abs(centre) / law.width(); error > 3e-7 && !piled) {
       throw AccuracyError(fmt::format(
           "the CDF cannot be computed to 1e-6: its error may be {:.1g}, as the law is too narrow "
@@ -144,7 +144,6 @@ struct Law::State {
     require_number(key, x);
     const std::lock_guard lock(mutex);
     Distribution& law = locked_distribution();
-    const double no_jump = process.deterministic_part(component, time);
     if (x == no_jump && atom > 1e-300 && key.ends_with("pdf")) {
       throw AccuracyError(fmt::format(
           "there is no density at {}, which has the probability {:.6g} of no jump", x, atom));
@@ -193,6 +192,7 @@ struct Law::State {
   std::size_t component;
   ExactProcess process;
   double scale = 0;
+  double no_jump = 0;  ///< The value if no jump comes.
   std::pair<double, double> support{-kInfinity, kInfinity};
   Wide atom = 0;  ///< The probability of no jump at all.
   std::mutex mutex;

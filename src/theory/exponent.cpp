@@ -29,7 +29,7 @@ WideComplex part_value(double shape, WideComplex y) {
                               : std::log(1.0L + y);
     log_q *= -shape;
   }
-  if (!small) return std::exp(log_q);
+  if (!small) return std::exp(log_q.real()) * unit_at(log_q.imag());
   return 1.0L + log_q * (1.0L + log_q * (0.5L + log_q * (1 / 6.0L + log_q / 24.0L)));
 }
 
@@ -37,28 +37,31 @@ WideComplex part_value(double shape, WideComplex y) {
 /// 1 to the last bit, and after it 0 or a pure power.
 class TemperingSum {
  public:
-  TemperingSum(const Radii& radii, double p, double shape) : radii_(&radii), p_(p), shape_(shape) {
+  TemperingSum(const Radii<Wide>& radii, double p, double shape)
+      : radii_(&radii), p_(p), shape_(shape) {
     const double bend = 46 + std::log(std::max(1.0, shape));
     const auto step = static_cast<double>(p * radii.spacing());
     from_ = static_cast<int>(std::floor(-bend / step));
     // A point's q goes on to the end of the range of Wide, since e^(zr) may lift it again.
     count_ = static_cast<int>(std::ceil((shape > 0 ? bend : std::log(11000.0)) / step)) - from_;
+    for (int i = 0; i < count_; ++i)
+      powers_.push_back(std::exp(Wide(p) * (from_ + i) * radii.spacing()));
   }
 
   void add(double log_scale, Wide factor) {
     const Wide position = log_scale / radii_->spacing();
     const Wide fraction = position - std::floor(position);
     const auto [entry, is_new] = profiles_.try_emplace(std::llround(fraction * 1e10L));
-    const WideComplex turn = std::polar(Wide{1}, p_ * radii_->angle());
-    for (int i = 0; is_new && i < count_; ++i) {
-      entry->second.push_back(
-          part_value(shape_, turn * std::exp(p_ * (from_ + i - fraction) * radii_->spacing())));
+    if (is_new) {
+      const WideComplex turn =
+          std::polar(std::exp(-p_ * fraction * radii_->spacing()), p_ * radii_->angle());
+      for (const Wide power : powers_) entry->second.push_back(part_value(shape_, turn * power));
     }
     terms_.push_back({static_cast<int>(std::floor(position)) + from_, factor, &entry->second});
   }
 
   /// With the factor r^-α of the Lévy measure and the step of the rule.
-  [[nodiscard]] Lattice lattice(double alpha) const {
+  [[nodiscard]] Lattice<Wide> lattice(double alpha) const {
     const auto [lowest, highest] = std::ranges::minmax(terms_, {}, &Term::first);
     const int first = lowest.first - 1;
     const std::size_t size = highest.first + count_ - first + 1;
@@ -91,11 +94,12 @@ class TemperingSum {
     const std::vector<WideComplex>* profile;
   };
 
-  const Radii* radii_;
+  const Radii<Wide>* radii_;
   double p_;
   double shape_;
   int from_;
   int count_;
+  std::vector<Wide> powers_;  ///< r_l^p over that range.
   std::map<long long, std::vector<WideComplex>> profiles_;
   std::vector<Term> terms_;
 };

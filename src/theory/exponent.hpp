@@ -43,10 +43,10 @@ class LevyExponent {
  private:
   struct Side {
     bool negative;
-    Lattice lattice;
+    Lattice<Wide> lattice;
   };
 
-  Radii radii_;
+  Radii<Wide> radii_;
   bool compensated_;
   bool finite_variation_;
   Wide variance_ = 0;  ///< Of the Brownian rays.

@@ -26,8 +26,9 @@ int spherical_bessels(Real x, std::array<Real, kGaussNodes>& values) {
     return 2;
   }
   const Real inverse = 1 / x;
-  const Real zeroth = std::sin(x) * inverse;
-  const Real first = (zeroth - std::cos(x)) * inverse;
+  const std::complex<Real> wave = unit_at(x);
+  const Real zeroth = wave.imag() * inverse;
+  const Real first = (zeroth - wave.real()) * inverse;
   values[0] = zeroth;
   if (size >= kGaussNodes) {
     values[1] = first;
@@ -36,16 +37,17 @@ int spherical_bessels(Real x, std::array<Real, kGaussNodes>& values) {
     }
     return kGaussNodes;
   }
-  // Below the order the upward recurrence is unstable; the ratios j_k / j_(k-1) are not.
+  // Below the order the upward recurrence is unstable; Miller's downward one is not.
   const int start = size < 1e-3 ? 6 : size < 0.1 ? 11 : 24 + 3 * static_cast<int>(size) / 2;
-  Real ratio = 0;
+  Real later = 0;
+  Real value = 1;
   for (int k = start; k >= 1; --k) {
-    ratio = x / (2 * k + 1 - x * ratio);
-    if (k < kGaussNodes) values[k] = ratio;
+    if (k < kGaussNodes) values[k] = value;
+    later = std::exchange(value, (2 * k + 1) * inverse * value - later);
   }
   const int count = std::min(start + 1, kGaussNodes);
-  values[1] = std::abs(values[1]) > 1 ? first : values[1] * zeroth;
-  for (int k = 2; k < count; ++k) values[k] *= values[k - 1];
+  const Real scale = std::abs(later) > std::abs(value) ? first / later : zeroth / value;
+  for (int k = 1; k < count; ++k) values[k] *= scale;
   return count;
 }
 
@@ -53,7 +55,7 @@ int spherical_bessels(Real x, std::array<Real, kGaussNodes>& values) {
 template <class Real>
 void spherical_hankels(Real x, std::array<std::complex<Real>, kGaussNodes>& values) {
   const Real inverse = 1 / x;
-  const std::complex<Real> wave = std::polar(Real{1}, x) * inverse;
+  const std::complex<Real> wave = unit_at(x) * inverse;
   values[0] = wave * std::complex<Real>(0, -1);
   values[1] = wave * std::complex<Real>(-1, -inverse);
   for (int k = 1; k + 1 < kGaussNodes; ++k)
@@ -78,12 +80,25 @@ const auto& legendre_weights() {
   return table;
 }
 
-WideComplex exp_less_one(WideComplex z) {
-  const Wide half_sine = std::sin(z.imag() / 2);
-  const Wide half_cosine = std::cos(z.imag() / 2);
-  const Wide growth = std::expm1(z.real());
-  return {growth - 2 * half_sine * half_sine * (1 + growth),
-          2 * half_sine * half_cosine * (1 + growth)};
+/// φ less Cauchy's term, from log φ and that term's decay, without cancelling near u = 0.
+struct NodeValue {
+  WideComplex value;
+  Wide modulus;
+  Wide cauchy;
+};
+
+template <class Real>
+NodeValue node_value(std::complex<Real> log, Real decay, bool with_cauchy) {
+  if (!with_cauchy || decay >= 1) {
+    const Real modulus = std::exp(log.real());
+    const Real cauchy = with_cauchy ? std::exp(-decay) : 0;
+    return {modulus * unit_at(log.imag()) - cauchy, modulus, cauchy};
+  }
+  const std::complex<Real> half = unit_at(log.imag() / 2);
+  const Real growth = std::expm1(log.real());
+  const Real fall = std::expm1(-decay);
+  const Real twice = 2 * half.imag() * (1 + growth);
+  return {{growth - twice * half.imag() - fall, twice * half.real()}, 1 + growth, 1 + fall};
 }
 
 }  // namespace
@@ -146,6 +161,9 @@ bool FourierInversion::try_panel(const Exponent& exponent, Wide from, Wide to, b
                   : (logs.back().value - logs.front().value).imag() / (2 * rule.back().position);
   panel.phase_slope = turn / panel.half_width;
 
+  const bool is_rough = aim_.accuracy > 1e-12;
+  const Wide epsilon =
+      is_rough ? std::numeric_limits<double>::epsilon() : std::numeric_limits<Wide>::epsilon();
   Panel<Wide>::Series values;
   Panel<Wide>::Series tails;
   Wide rounding = 0;
@@ -155,17 +173,18 @@ bool FourierInversion::try_panel(const Exponent& exponent, Wide from, Wide to, b
     const Wide u = panel.middle + panel.half_width * rule[j].position;
     const Wide decay = with_cauchy ? u / cauchy_frequency_ : 0;
     const WideComplex log = logs[j].value - WideComplex(0, turn * rule[j].position);
-    modulus = std::exp(log.real());
-    const Wide cauchy = with_cauchy ? std::exp(-decay) : 0;
-    values[j] = with_cauchy && decay < 1 ? exp_less_one(log) - std::expm1(-decay)
-                                         : std::polar(modulus, log.imag()) - cauchy;
+    const NodeValue node = is_rough
+                               ? node_value<double>(std::complex<double>(log), decay, with_cauchy)
+                               : node_value<Wide>(log, decay, with_cauchy);
+    modulus = node.modulus;
+    values[j] = node.value;
     const WideComplex weight =
         WideComplex(u, aim_.tilt) * panel.half_width / (u * u + Wide(aim_.tilt) * aim_.tilt);
     tails[j] = values[j] * weight;
     const Wide share = rule[j].weight * size_of(weight);
     panel.size += share * size_of(values[j]);
-    rounding += share * (logs[j].noise * modulus + std::numeric_limits<Wide>::epsilon() *
-                                                       (size_of(values[j]) + decay * cauchy));
+    rounding +=
+        share * (logs[j].noise * modulus + epsilon * (size_of(values[j]) + decay * node.cauchy));
     mass += rule[j].weight * panel.half_width * modulus;
   }
   const auto project = [](const Panel<Wide>::Series& at_nodes, int k) {
@@ -240,7 +259,7 @@ LawPoint FourierInversion::at(double x) const {
     }
     const Real phase = panel.middle * x;
     const std::complex<Real> turn =
-        std::abs(phase) < 1e-10 ? std::complex<Real>(1, -phase) : std::polar(Real{1}, -phase);
+        std::abs(phase) < 1e-10 ? std::complex<Real>(1, -phase) : unit_at(-phase);
     tail += (tail_sum * turn).imag();
     density += (density_sum * turn).real();
 

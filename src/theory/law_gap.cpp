@@ -26,8 +26,7 @@ LawGap::LawGap(const ExactProcess& process, double memory, const Observable& obs
       compensated_(
           process.model().driver.alpha >= 1 ||
           (process.model().driver.alpha > 0.9 && process.model().driver.tail_index() > 1.01)),
-      accuracy_(std::clamp(process.model().tolerance / 1000, 1e-15, 1e-9)),
-      radii_(rough::kPointsPerOctave, 0, rough::kBlur) {
+      accuracy_(std::clamp(process.model().tolerance / 1000, 1e-15, 1e-9)) {
   for (const auto [point, weight] : observable.terms) {
     const double time = process.model().grid->time(point);
     centre_ += weight * process.centre(observable.component, time, compensated_);
@@ -39,10 +38,9 @@ LawGap::LawGap(const ExactProcess& process, double memory, const Observable& obs
 }
 
 void LawGap::try_out(const Trial& trial) {
-  if (drawn_.empty() || trial.kappa != trial_.kappa || trial.scheme == Scheme::table ||
-      trial_.scheme == Scheme::table) {
-    drawn_ = weights_.drawn(trial.kappa, memory_);
-  }
+  if (in_reach_.empty() || trial.kappa != trial_.kappa)
+    in_reach_ = weights_.drawn(trial.kappa, memory_);
+  drawn_ = in_reach_;
   trial_ = trial;
   points_.clear();
   if (trial.scheme == Scheme::table) {
@@ -57,7 +55,7 @@ double LawGap::cumulant_bias(int order) const {
   const std::optional<Truncation> truncation =
       drops ? std::optional(Truncation(driver, trial_.series, trial_.n)) : std::nullopt;
   // The mean of all that is not drawn is added, so the nodes alone can move it.
-  const WeightFunction::ByRay exact = order == 1 ? weights_.drawn(trial_.kappa, memory_) : whole_;
+  const WeightFunction::ByRay& exact = order == 1 ? in_reach_ : whole_;
   const bool replaced = order == 1 ? model.small_jumps != SmallJumps::drop
                                    : order == 2 && model.small_jumps == SmallJumps::gaussian;
   double bias = 0;
@@ -75,7 +73,7 @@ double LawGap::cumulant_bias(int order) const {
 // Both laws are blurred alike, finer than any feature of the exact one, since a series has an atom.
 void LawGap::invert_exact_law() {
   const Driver& driver = process_->model().driver;
-  rough::Exponent exponent(radii_, compensated_);
+  rough::Exponent exponent(compensated_);
   jumps_.clear();
   for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
     const DriverRay& law = driver.rays[ray];
@@ -121,9 +119,7 @@ void LawGap::invert_trial() {
   const Model& model = process_->model();
   const Driver& driver = model.driver;
   const bool drops = trial_.scheme == Scheme::series && trial_.n < level_of_all_jumps(driver);
-  const WeightFunction::ByRay in_reach =
-      trial_.scheme == Scheme::table ? weights_.drawn(trial_.kappa, memory_) : drawn_;
-  rough::Exponent exponent(radii_, compensated_);
+  rough::Exponent exponent(compensated_);
   double shift = 0;
   for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
     const std::array<double, 5>& powers = whole_[ray].powers;
@@ -145,7 +141,7 @@ void LawGap::invert_trial() {
     if (compensated_) continue;
     if (model.small_jumps != SmallJumps::drop) shift += split.dropped.moment(1) * powers[1];
     if (driver.tail_index(driver.rays[ray]) > 1) {
-      shift += split.kept.moment(1) * (powers[1] - in_reach[ray].powers[1]);
+      shift += split.kept.moment(1) * (powers[1] - in_reach_[ray].powers[1]);
     }
   }
   if (compensated_) shift = cumulant_bias(1);

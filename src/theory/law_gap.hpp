@@ -61,15 +61,15 @@ class LawGap {
   double deviation_ = 0;
   double accuracy_;
 
-  Radii radii_;
   std::vector<rough::Masses> jumps_;
   std::optional<FourierInversion> exact_;
   double resolution_ = 0;
   std::vector<Point> exact_points_;
 
   Trial trial_;
-  WeightFunction::ByRay drawn_;
-  std::vector<Point> points_;  ///< Empty until the trial is inverted.
+  WeightFunction::ByRay in_reach_;  ///< Of the lags since the burn-in.
+  WeightFunction::ByRay drawn_;     ///< The same, moved to the nodes.
+  std::vector<Point> points_;       ///< Empty until the trial is inverted.
 };
 
 }  // namespace carmats

@@ -6,8 +6,22 @@
 #include <boost/math/tools/toms748_solve.hpp>
 #include <cmath>
 #include <cstdint>
+#include <numbers>
 
 namespace carmats {
+
+// The C library reduces a wide angle at ten times the cost of its sine, so π/2 is
+// taken off here, in three parts of which the first two multiply exactly.
+WideComplex unit_at(Wide angle) {
+  if (!(std::abs(angle) < 1e9)) return std::polar(Wide{1}, angle);
+  const auto quarters = std::llrint(static_cast<double>(angle) * (2 / std::numbers::pi));
+  const auto count = static_cast<Wide>(quarters);
+  const WideComplex unit =
+      std::polar(Wide{1}, angle - count * 0x1.921fb544p0L - count * 0x1.0b4611a6p-34L -
+                              count * 0x1.3198a2e03707344a4093822299f3p-69L);
+  const WideComplex turned = quarters % 2 == 0 ? unit : WideComplex(-unit.imag(), unit.real());
+  return (quarters & 2) == 0 ? turned : -turned;
+}
 
 double solve_decreasing(const std::function<double(double)>& function, double guess, double step,
                         double tolerance) {

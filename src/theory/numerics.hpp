@@ -11,7 +11,14 @@ using Wide = long double;
 using WideComplex = std::complex<Wide>;
 
 /// Within √2 of the modulus, at a fraction of its cost.
-inline Wide size_of(WideComplex z) { return std::abs(z.real()) + std::abs(z.imag()); }
+template <class Real>
+Real size_of(std::complex<Real> z) {
+  return std::abs(z.real()) + std::abs(z.imag());
+}
+
+/// e^(i angle)
+inline std::complex<double> unit_at(double angle) { return std::polar(1.0, angle); }
+WideComplex unit_at(Wide angle);
 
 /// A value of log E e^(zY), and about how far rounding has moved it.
 struct ExponentValue {

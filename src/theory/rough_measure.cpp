@@ -104,7 +104,8 @@ Split split_masses(const Masses& full, double alpha, Series series, double log_t
 // Lagrange's weights on eight radii, since the exponent is smooth in the log of the weight.
 void Sizes::add(double weight, double time) {
   constexpr int kStencil = 8;
-  constexpr std::array<double, kStencil> kScales{-5040, 720, -240, 144, -144, 240, -720, 5040};
+  constexpr std::array<double, kStencil> kScales{-1.0 / 5040, 1.0 / 720, -1.0 / 240, 1.0 / 144,
+                                                 -1.0 / 144,  1.0 / 240, -1.0 / 720, 1.0 / 5040};
   double power = time;
   for (double& sum : powers) {
     sum += power;
@@ -123,7 +124,7 @@ void Sizes::add(double weight, double time) {
   }
   product = 1;
   for (int i = kStencil; i-- > 0;) {
-    masses.values[first - masses.first + i] += shares[i] * product / kScales[i];
+    masses.values[first - masses.first + i] += shares[i] * product * kScales[i];
     product *= position - (first + i);
   }
 }
@@ -152,12 +153,13 @@ ExponentValue Exponent::operator()(Wide u) {
   for (std::size_t sign = 0; sign < 2; ++sign) {
     const Masses& sum = sums_[sign];
     if (sum.values.empty()) continue;
-    std::optional<Lattice>& lattice = lattices_[sign];
+    std::optional<Lattice<double>>& lattice = lattices_[sign];
     if (!lattice) {
-      lattice.emplace(*radii_, sum.first,
-                      std::vector<WideComplex>(sum.values.begin(), sum.values.end()), sum.below, 0);
+      lattice.emplace(radii_, sum.first,
+                      std::vector<std::complex<double>>(sum.values.begin(), sum.values.end()),
+                      sum.below, 0);
     }
-    result.add(lattice->transform(*radii_, {0, u}, compensated_), sign == 1);
+    result.add(lattice->transform(radii_, {0, u}, compensated_), sign == 1);
   }
   result.value -= u * u * variance_ / 2;
   return result;

@@ -54,7 +54,7 @@ struct Sizes {
 /// log E e^(iuY) for jumps that are each multiplied by a weight. Not thread-safe.
 class Exponent {
  public:
-  Exponent(Radii& radii, bool compensated) : radii_(&radii), compensated_(compensated) {}
+  explicit Exponent(bool compensated) : compensated_(compensated) {}
 
   /// Every `jumps` must have the same `below`.
   void add(const Masses& jumps, const Sizes& sizes);
@@ -62,11 +62,11 @@ class Exponent {
   ExponentValue operator()(Wide u);
 
  private:
-  Radii* radii_;
+  Radii<double> radii_{kPointsPerOctave, 0, kBlur};
   bool compensated_;
   double variance_ = 0;
   std::array<Masses, 2> sums_;
-  std::array<std::optional<Lattice>, 2> lattices_;
+  std::array<std::optional<Lattice<double>>, 2> lattices_;
 };
 
 }  // namespace carmats::rough
