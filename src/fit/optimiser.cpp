@@ -29,7 +29,11 @@ VectorXd moved_by(VectorXd x, Index coordinate, double step) {
 class AsSquares {
  public:
   AsSquares(const Objective& objective, VectorXd start, double value, Coordinates free, bool rough)
-      : objective_(&objective), start_(std::move(start)), free_(std::move(free)), rough_(rough) {
+      : objective_(&objective),
+        start_(std::move(start)),
+        free_(std::move(free)),
+        rough_(rough),
+        latest_{start_, value} {
     const MatrixXd rows = scores(objective, start_, free_, true);
     curvature_ = outer_product(rows);
     ceiling_ = 2 * value + 20 * std::abs(value) + 200 * static_cast<double>(rows.cols()) + 1e5;
@@ -46,17 +50,23 @@ class AsSquares {
   }
   [[nodiscard]] double value_of(double root) const { return (ceiling_ - root * root) / 2; }
 
+  /// A slope is taken where the last step ended, so the value there is kept.
+  double total(const VectorXd& x) {
+    if (x != latest_.x) latest_ = {x, objective_->total(x)};
+    return latest_.value;
+  }
+
   int operator()(const VectorXd& move, VectorXd& residuals) {
     pulse();
-    const double root = std::sqrt(ceiling_ - 2 * objective_->total(point(move)));
+    const double root = std::sqrt(ceiling_ - 2 * total(point(move)));
     residuals = VectorXd::Unit(values(), 0) * (std::isfinite(root) ? root : 1e100);
     return 0;
   }
 
   int df(const VectorXd& move, MatrixXd& jacobian) {
     const VectorXd x = point(move);
-    VectorXd slope =
-        rough_ ? rough_gradient(*objective_, x, free_, 2e-6) : gradient(*objective_, x, free_);
+    VectorXd slope = rough_ ? rough_gradient(*objective_, x, total(x), free_, 2e-6)
+                            : gradient(*objective_, x, free_);
     if (last_move_.size() > 0) learn(move - last_move_, last_slope_ - slope);
     last_move_ = move;
     last_slope_ = slope;
@@ -93,6 +103,7 @@ class AsSquares {
   VectorXd start_;
   Coordinates free_;
   bool rough_;
+  Optimum latest_;
   MatrixXd curvature_;
   double ceiling_;
   VectorXd last_move_;
@@ -128,7 +139,7 @@ Optimum maximise(const Objective& objective, const VectorXd& start, double toler
     const double before = std::exchange(best.value, squares.value_of(solver.fnorm));
     small_gains = !running ? 2 : best.value - before < tolerance ? small_gains + 1 : 0;
   }
-  return {squares.point(move), objective.total(squares.point(move)), steps < kMostSteps};
+  return {squares.point(move), squares.total(squares.point(move)), steps < kMostSteps};
 }
 
 MatrixXd scores(const Objective& objective, const VectorXd& x, const Coordinates& coordinates,
@@ -165,9 +176,8 @@ VectorXd gradient(const Objective& objective, const VectorXd& x, const Coordinat
   return slope;
 }
 
-VectorXd rough_gradient(const Objective& objective, const VectorXd& x,
+VectorXd rough_gradient(const Objective& objective, const VectorXd& x, double here,
                         const Coordinates& coordinates, double step) {
-  const double here = objective.total(x);
   VectorXd slope(coordinates.size());
   for (Index row = 0; const Index i : coordinates) {
     pulse();

@@ -38,8 +38,9 @@ Eigen::MatrixXd scores(const Objective& objective, const Eigen::VectorXd& x,
                        const Coordinates& coordinates, bool rough = false);
 Eigen::VectorXd gradient(const Objective& objective, const Eigen::VectorXd& x,
                          const Coordinates& coordinates);
-/// By forward differences, at half the cost. Their bias would move a final estimate.
-Eigen::VectorXd rough_gradient(const Objective& objective, const Eigen::VectorXd& x,
+/// By forward differences from the value `here`, at half the cost. Their bias would move a final
+/// estimate.
+Eigen::VectorXd rough_gradient(const Objective& objective, const Eigen::VectorXd& x, double here,
                                const Coordinates& coordinates, double step);
 
 /// rows · rowsᵀ

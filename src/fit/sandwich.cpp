@@ -49,7 +49,8 @@ void Influence::follow(const Influence& earlier,
   if (free.empty()) return;
   // The bias of forward differences cancels between two of them.
   const auto slope_at = [&](const VectorXd& other) {
-    return rough_gradient(later_at(other), x, free, 1e-4);
+    const Objective later = later_at(other);
+    return rough_gradient(later, x, later.total(x), free, 1e-4);
   };
   const VectorXd base = slope_at(earlier.x);
   for (Index i = 0; i < std::ssize(earlier.free); ++i) {
