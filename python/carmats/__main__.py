@@ -38,7 +38,11 @@ def main() -> None:
     # Python ignores a closed pipe, and the program would inherit that.
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     os.environ["CARMATS_PYTHON"] = sys.executable
-    os.execv(Path(_core.__file__).with_name("carmats"), ["carmats", *sys.argv[1:]])
+    program = Path(_core.__file__).with_name("carmats")
+    # Without /proc, as in a chroot, the loader cannot tell where the program's libraries are.
+    if not Path("/proc/self/exe").exists():
+        os.environ["LD_ORIGIN_PATH"] = str(program.parent)
+    os.execv(program, ["carmats", *sys.argv[1:]])
 
 
 if __name__ == "__main__":
