@@ -1,4 +1,5 @@
 import runpy
+from pathlib import Path
 
 import pytest
 
@@ -32,6 +33,14 @@ def test_a_note_shows_wherever_its_row_does(command):
     assert "too heavy" in carmats.report("out").read_text()
     merged = command("merge out")
     assert "too heavy" in merged.stdout and "too heavy" in merged.stderr
+
+
+def test_prices_show_among_the_moments_of_every_time(command):
+    keys = 'driver = "gaussian"\ndt = 1\nsteps = 100\npaths = 1000\nseed = 1\n'
+    Path("e.toml").write_text(keys + '[[functionals]]\nkind = "put"\nstrike = [0, 1]\n')
+    *table, last = command("run e.toml -o out").stdout.splitlines()
+    assert [line.split()[1] for line in table] == ["statistic", "put", "put"]
+    assert "204 rows" in last
 
 
 def test_a_faster_way_is_named_in_one_line(command):

@@ -80,6 +80,13 @@ def test_every_command_takes_the_model(command, prices):
     assert Path("m.toml").read_text() == before
 
 
+def test_a_column_is_named_only_if_another_could_be_meant(command):
+    command("simulate --driver gaussian --ar 1 --dt 1 --steps 500 --seed 1 -o y.csv")
+    assert "column" not in command("fit y.csv --driver gaussian --order 1,0").stderr
+    pd.read_csv("y.csv").assign(other=np.arange(501) % 7).to_csv("z.csv", index=False)
+    assert "column 'value'" in command("fit z.csv --driver gaussian --order 1,0").stderr
+
+
 def test_a_price_starts_from_the_last_value(prices, fitted):
     forecast = fitted.forecast()
     keys = {"horizon": 5, "steps": 5, "paths": 20_000, "seed": 1, "statistics": []}

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <cmath>
+#include <map>
 
 #include "carmats/error.hpp"
 #include "carmats/paper.hpp"
@@ -43,11 +44,16 @@ void print_result(const std::vector<SummaryRow>& rows, const std::filesystem::pa
   const auto shown = [](double value) {
     return std::isnan(value) ? "-" : fmt::format("{:.6g}", value);
   };
-  // Of a long summary, the rows that must not be missed.
+  // Of a long summary, the doubtful rows, and the prices among the statistics of every time.
+  std::map<std::string_view, std::size_t> rows_named;
+  for (const SummaryRow& row : rows) ++rows_named[row.statistic];
   std::vector<const SummaryRow*> listed;
   std::size_t width = 18;
+  std::size_t doubtful = 0;
+  std::size_t sound = 0;
   for (const SummaryRow& row : rows) {
-    if (listed.size() == kMostShown || (rows.size() > kMostShown && !row.doubtful)) continue;
+    const bool is_rare = rows.size() <= kMostShown || rows_named[row.statistic] <= kMostShown / 2;
+    if (row.doubtful ? ++doubtful > kMostShown : !is_rare || ++sound > kMostShown) continue;
     listed.push_back(&row);
     width = std::max(width, printable(row.statistic).size());
   }

@@ -29,7 +29,7 @@ struct NumberTable {
   std::vector<std::string> names;
   bool names_first_column = false;  ///< It was chosen, or known by its name.
   bool has_dates = false;           ///< In any column.
-  std::size_t spare_columns = 0;    ///< Of numbers, beside an index.
+  std::size_t spare_columns = 0;    ///< Of numbers that vary, beside an index.
   std::size_t blank_lines = 0;
 
   [[nodiscard]] std::vector<std::vector<double>> rows() const;

@@ -141,7 +141,10 @@ void TableLayout::describe(NumberTable& table) const {
     table.has_dates = table.has_dates || (!is_number && parse_moment(cell(0, column)));
     const bool is_used =
         std::ranges::count(positions_, column) + std::ranges::count(filtered_, column) > 0;
-    if (is_number && !is_used && !is_index(column)) ++table.spare_columns;
+    if (!is_number || is_used || is_index(column)) continue;
+    std::size_t row = 1;
+    while (row < rows() && cell(row, column) == cell(0, column)) ++row;
+    if (row < rows()) ++table.spare_columns;
   }
 }
 
