@@ -1,6 +1,6 @@
 file(GLOB sources CONFIGURE_DEPENDS src/*.cpp)
 add_library(ptxsim SHARED ${sources})
-set_target_properties(ptxsim PROPERTIES OUTPUT_NAME cudart SOVERSION 13 UNITY_BUILD OFF)
+set_target_properties(ptxsim PROPERTIES OUTPUT_NAME cudart SOVERSION 13 UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_include_directories(ptxsim SYSTEM PUBLIC ${CMAKE_CUDA_TOOLKIT_INCLUDE_DIRECTORIES})
 target_compile_options(ptxsim PRIVATE -O2 -ftree-vectorize -march=native -Wall -Wextra -fwrapv
   -fno-strict-aliasing -fno-math-errno -fno-trapping-math -ffp-contract=off -fno-semantic-interposition
