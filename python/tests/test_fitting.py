@@ -140,6 +140,23 @@ def test_short_gaps_do_not_pass_for_a_fast_root():
     assert found.gaussian_log_likelihood == pytest.approx(gaussian.log_likelihood, abs=1e-3)
 
 
+def test_errors_of_alpha_are_honest_on_a_flat_ridge():
+    keys = {"driver": "gts", "beta": 5}
+    model = carmats.Model(**keys, alpha=0.8, delta=0.45, lambda_=0.34, ar=[0.8, 0.018])
+    for series in model.simulate(dt=1, steps=1499, paths=40, seed=1, scheme="table"):
+        found = carmats.fit(series, **keys, order=(2, 0))
+        error = found.standard_errors["alpha"]
+        assert error is None or abs(found.estimates["alpha"] - 0.8) < 5 * error
+
+
+def test_an_alpha_that_weak_jumps_mislead_comes_with_a_warning():
+    model = carmats.Model(driver="cts", alpha=1.3, delta=0.34, ar=[0.3])
+    for series in model.simulate(dt=1, steps=1499, paths=40, seed=1, scheme="table"):
+        found = carmats.fit(series, order=(1, 0))
+        if not any("alpha" in warning for warning in found.warnings):
+            assert abs(found.estimates["alpha"] - 1.3) < 5 * found.standard_errors["alpha"]
+
+
 def test_a_free_p_comes_with_its_profile():
     found = carmats.fit(series_of(**JUMPS, ar=[1]), order=(1, 0), symmetric=True, free="p")
     assert len(found.summary["p_profile"]) == 9

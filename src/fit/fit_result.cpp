@@ -26,9 +26,13 @@ struct Image {
   Optimum best{};
 };
 
-Objective with_p(Objective objective, double p) {
-  objective.lower(NoiseCoordinates::p) = objective.upper(NoiseCoordinates::p) = std::log(p);
+Objective holding(Objective objective, Index coordinate, double value) {
+  objective.lower(coordinate) = objective.upper(coordinate) = value;
   return objective;
+}
+
+Objective with_p(Objective objective, double p) {
+  return holding(std::move(objective), NoiseCoordinates::p, std::log(p));
 }
 
 SecondOrder mirrored(SecondOrder model, std::size_t index) {
@@ -180,6 +184,21 @@ void set_standard_errors(FitResult& result) {
   }
 }
 
+/// Where jumps show only weakly, the likelihood may fall far more slowly than a parabola.
+void find_rival_alpha(const Image& image, FitResult& result) {
+  if (!image.step || result.gain > 200) return;
+  const Estimate& alpha = *result.find("alpha");
+  if (!(alpha.standard_error > 0)) return;
+  const Objective objective = image.step->objective();
+  for (const double sign : {-1.0, 1.0}) {
+    VectorXd start = image.best.x;
+    const double other = start(NoiseCoordinates::alpha) += 3 * sign * alpha.standard_error;
+    if (!objective.is_inside(start, NoiseCoordinates::alpha)) continue;
+    const Optimum found = maximise(holding(objective, NoiseCoordinates::alpha, other), start, 0.01);
+    if (found.value > image.best.value - kPlausibleFall) result.rival_alpha = other;
+  }
+}
+
 void assess(FitResult& result) {
   const FitProblem& problem = result.problem;
   const GaussianStep& step = result.chosen->step;
@@ -250,6 +269,7 @@ FitResult::FitResult(const TimeSeries& series, const FitOptions& given)
   assess(*this);
   add_estimates(image, *this);
   set_standard_errors(*this);
+  find_rival_alpha(image, *this);
   warnings = fit_warnings(*this);
 }
 

@@ -10,6 +10,9 @@
 
 namespace carmats {
 
+/// Of a log-likelihood, at the ends of a 95% interval.
+inline constexpr double kPlausibleFall = 1.92;
+
 /// Both steps, and what follows from them.
 struct FitResult {
   /// Throws InputError.
@@ -43,6 +46,7 @@ struct FitResult {
   std::size_t shape_parameters = 0;
   std::vector<std::array<double, 2>> p_profile;  ///< p, and the objective less its maximum.
   std::optional<double> mirror_lead;  ///< Of the chosen zeros of b(z) over the next best.
+  std::optional<double> rival_alpha;  ///< Three standard errors away, and yet plausible.
   std::vector<std::string> on_bounds;
   bool converged = true;
   std::vector<std::string> warnings;

@@ -29,8 +29,16 @@ void check_driver(const FitResult& result, Warnings& warnings) {
     warnings.push_back(fmt::format(
         "alpha is barely identified, with a standard error of {:.2g}; fix it, or use more data",
         alpha.standard_error));
+  } else if (result.rival_alpha) {
+    warnings.push_back(
+        fmt::format("alpha is barely identified: {:.2g} fits nearly as well, so the driver's "
+                    "standard errors are "
+                    "too small; fix it, or use more data",
+                    *result.rival_alpha));
   }
-  const auto is_plausible = [](const std::array<double, 2>& point) { return point[1] > -1.92; };
+  const auto is_plausible = [](const std::array<double, 2>& point) {
+    return point[1] > -kPlausibleFall;
+  };
   if (!result.p_profile.empty() &&
       (is_plausible(result.p_profile.front()) || is_plausible(result.p_profile.back())))
     warnings.emplace_back("p is not identified, as its profile is flat to a bound; leave it at 1");

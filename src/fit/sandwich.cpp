@@ -1,15 +1,32 @@
 #include "fit/sandwich.hpp"
 
 #include <Eigen/Cholesky>
+#include <Eigen/Eigenvalues>
 #include <cmath>
 
 #include "support/phase.hpp"
+#include "theory/dynamics.hpp"
 
 namespace carmats {
 
 using Eigen::Index;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
+
+namespace {
+
+/// inverse · rows. Where a flat ridge folds, every score along it vanishes, and that product would
+/// claim a tiny error. So in no direction is its variance left below half of the inverse's.
+MatrixXd floored_moves(const MatrixXd& inverse, const MatrixXd& rows) {
+  const MatrixXd root = covariance_root(inverse);
+  const MatrixXd whitened = root.lazyProduct(rows);
+  const Eigen::SelfAdjointEigenSolver<MatrixXd> shares(outer_product(whitened));
+  const VectorXd gains = (0.5 / shares.eigenvalues().array().max(1e-12)).max(1).sqrt();
+  const MatrixXd scaled = root.lazyProduct(shares.eigenvectors()) * gains.asDiagonal();
+  return scaled.lazyProduct(shares.eigenvectors().transpose()).eval().lazyProduct(whitened);
+}
+
+}  // namespace
 
 Influence::Influence(const Objective& objective, const VectorXd& x) : x(x) {
   for (Index i = 0; i < x.size(); ++i) {
@@ -41,7 +58,7 @@ Influence::Influence(const Objective& objective, const VectorXd& x) : x(x) {
     factor.compute(outer + 1e-12 * MatrixXd::Identity(count, count));
   inverse.resize(count, count);
   for (Index i = 0; i < count; ++i) inverse.col(i) = factor.solve(VectorXd::Unit(count, i).eval());
-  moves = inverse.lazyProduct(rows);
+  moves = floored_moves(inverse, rows);
 }
 
 void Influence::follow(const Influence& earlier,
