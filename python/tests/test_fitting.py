@@ -177,6 +177,17 @@ def test_doubts_are_warnings(scale, keys, words):
         carmats.fit(scale * series_of(**keys), order=(1, 0))
 
 
+def test_flaws_of_the_data_are_named():
+    series, rows = series_of(**JUMPS, ar=[0.3]), np.arange(1500)
+    for flawed, words in [
+        (np.where(rows == 700, -999, series), "value at 701 holds"),
+        (series[rows - np.maximum(rows % 7 - 4, 0)], "29% of the values repeat"),
+        (np.random.default_rng(1).permutation(series), "too fast"),
+    ]:
+        with pytest.warns(carmats.AccuracyWarning, match=words):
+            carmats.fit(flawed, order=(1, 0))
+
+
 @pytest.mark.parametrize(
     ("data", "keys", "words"),
     [

@@ -67,7 +67,9 @@ void check_roots(const FitResult& result, Warnings& warnings) {
     warnings.push_back(fmt::format(
         "the series is short: with {} values the standard errors are rough", problem.size()));
   }
-  if (-roots.back().real() * problem.shortest_gap > 5) {
+  // Beyond this, the correlation that a root leaves between neighbours is lost in the sample's own.
+  const double fastest = std::min(5.0, std::log(static_cast<double>(problem.size()) / 4) / 2);
+  if (-roots.back().real() * problem.shortest_gap > fastest) {
     warnings.emplace_back(
         "a root is too fast for the gaps of these data, so its size is not identified, nor is the "
         "driver's scale; lower the order, or give noise");
@@ -163,6 +165,29 @@ void check_innovations(const FitResult& result, Warnings& warnings) {
   }
 }
 
+void check_values(const FitResult& result, Warnings& warnings) {
+  const Sample& sample = result.problem.sample;
+  const Eigen::VectorXd& innovations = result.assessment->innovations;
+  Eigen::Index largest = 0;
+  const double share = innovations.cwiseAbs2().maxCoeff(&largest) / innovations.squaredNorm();
+  if (share > 0.25 && sample.size() >= 200) {
+    warnings.push_back(
+        fmt::format("the move to the value at {} holds {:.0f}% of all the variance; if that is a "
+                    "slip or a code "
+                    "for a missing value, leave it blank",
+                    sample.stamp_text(sample.stamps[largest + 1]), 100 * share));
+  }
+  double repeats = 0;
+  for (std::size_t k = 1; k < sample.size(); ++k)
+    repeats += sample.values[k] == sample.values[k - 1] ? 1 : 0;
+  if (repeats /= static_cast<double>(sample.size()); repeats > 0.09) {
+    warnings.push_back(fmt::format(
+        "{:.0f}% of the values repeat the one before, which the model never does and which biases "
+        "the driver; leave filled-in values blank, or give noise for rounded ones",
+        100 * repeats));
+  }
+}
+
 void check_clock(const FitProblem& problem, Warnings& warnings) {
   const Sample& sample = problem.sample;
   if (!sample.dated || problem.options.data.clock || std::abs(problem.typical_gap - 1) > 0.1 ||
@@ -178,6 +203,7 @@ void check_clock(const FitProblem& problem, Warnings& warnings) {
 std::vector<std::string> fit_warnings(const FitResult& result) {
   Warnings warnings = result.problem.sample.notes;
   if (!result.converged) warnings.emplace_back("the search did not converge; try a lower order");
+  check_values(result, warnings);
   check_driver(result, warnings);
   if (const std::set<std::string> keys(result.on_bounds.begin(), result.on_bounds.end());
       !keys.empty()) {
