@@ -102,6 +102,13 @@ def test_a_price_starts_from_the_last_value(prices, fitted):
     )
 
 
+def test_data_that_the_model_cannot_have_given_are_named(prices, fitted):
+    with pytest.warns(carmats.AccuracyWarning, match="do not follow this model"):
+        carmats.forecast(fitted, 1000 * prices)
+    with pytest.warns(carmats.AccuracyWarning, match="do not follow this model"):
+        carmats.simulate(**JUMPS, ar=[1], observations=[[-1, 50], [0, 51]], times=[1])
+
+
 def test_series_like_the_data_and_pickles(prices, fitted):
     copy = pickle.loads(pickle.dumps(fitted))
     alike = np.log(copy.simulate(200, seed=1)) - copy.diagnostics["level"]

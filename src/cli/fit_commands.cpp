@@ -1,5 +1,6 @@
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "carmats/error.hpp"
@@ -98,7 +99,9 @@ void print_predictions(const Forecast& forecast, const std::vector<double>& ahea
 void write_paths(const Forecast& forecast, const Invocation& invocation, Settings run) {
   if (!run.horizon && !run.steps && !run.dt) run.times = invocation.numbers("ahead");
   const Simulation simulation = forecast.simulation(run);
-  for (const std::string& warning : simulation.warnings()) warn(warning);
+  for (const std::string& warning : simulation.warnings()) {
+    if (std::ranges::count(forecast.warnings(), warning) == 0) warn(warning);
+  }
   simulation.write(*run.output, ProgressLine().callback());
   if (run.output == "-" || invocation.has("json")) return;
   print(fmt::format("wrote {} paths of {} times to {}, with seed {}\n", simulation.paths(),

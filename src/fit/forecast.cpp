@@ -54,7 +54,9 @@ struct Forecast::State {
     dated = sample.dated;
     keys = document;
     for (const std::string_view key : experiment_keys()) keys.erase(std::string(key));
-    settings = Request(to_settings(keys)).settings;
+    const Request request(to_settings(keys));
+    settings = request.settings;
+    warnings.insert(warnings.end(), request.notes.begin(), request.notes.end());
     std::vector<std::string> of_fit;
     if (const Json list = document.value(Json::json_pointer("/fit/warnings"), Json());
         !list.empty())

@@ -28,7 +28,7 @@ Driver resolve_driver(Settings& settings, FilesRead& files);
 StateSpace resolve_state_space(Settings& settings, std::size_t inputs);
 
 /// Checks them, if there are any, and starts the model after the last.
-void resolve_observations(const Settings& settings, Model& model);
+void resolve_observations(const Settings& settings, Model& model, std::vector<std::string>& notes);
 
 /// Checks the grid's keys; a times file becomes `times`. Empty if no grid is given.
 std::optional<Grid> resolve_grid(Settings& settings, FilesRead& files);

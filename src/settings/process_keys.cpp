@@ -215,7 +215,7 @@ StateSpace resolve_state_space(Settings& settings, std::size_t inputs) {
   return system;
 }
 
-void resolve_observations(const Settings& settings, Model& model) {
+void resolve_observations(const Settings& settings, Model& model, std::vector<std::string>& notes) {
   const std::string key = "observations";
   const Matrix& rows = settings.observations;
   if (rows.empty()) return;
@@ -235,7 +235,13 @@ void resolve_observations(const Settings& settings, Model& model) {
                        "Give rows of t, Y and perhaps a standard error, by rising t");
     }
   }
-  start_after(rows, model.driver, model.system);
+  // Under any law, at most a quarter of the innovations pass two deviations.
+  const double typical = start_after(rows, model.driver, model.system);
+  if (typical <= 2 + 20 / static_cast<double>(rows.size())) return;
+  notes.push_back(fmt::format(
+      "the data do not follow this model: a typical value is {:.2g} standard deviations from its "
+      "forecast; check their column, unit and times, or fit again",
+      typical));
 }
 
 }  // namespace carmats

@@ -131,7 +131,7 @@ Request::Request(Settings given) : settings(std::move(given)) {
   model.driver = resolve_driver(settings, *this);
   model.system = resolve_state_space(settings, model.driver.dimension());
   if (settings.standard_deviation) scale_to_deviation(*settings.standard_deviation, model);
-  resolve_observations(settings, model);
+  resolve_observations(settings, model, notes);
   model.grid = resolve_grid(settings, *this);
   model.scheme = resolve_scheme(settings, model);
   model.nodes = resolve_nodes(settings.nodes);

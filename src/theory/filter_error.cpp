@@ -110,7 +110,7 @@ double driver_variance(const Driver& driver) {
   return static_cast<double>(sum);
 }
 
-void start_after(const Matrix& observations, const Driver& driver, StateSpace& system) {
+double start_after(const Matrix& observations, const Driver& driver, StateSpace& system) {
   const double variance = driver_variance(driver);
   double of_jumps = 0;
   for (const DriverRay& ray : driver.rays)
@@ -143,6 +143,10 @@ void start_after(const Matrix& observations, const Driver& driver, StateSpace& s
   system.initial_state = balancing_scales(system.a);
   for (Index i = 0; i < state.size(); ++i) system.initial_state[i] *= state(i);
   system.initial_state[0] += mean;
+  VectorXd sizes = filter.innovations.transpose().cwiseAbs().cwiseQuotient(
+      (variance * filter.variances).cwiseSqrt());
+  std::nth_element(sizes.begin(), sizes.begin() + count / 2, sizes.end());
+  return sizes(count / 2);
 }
 
 }  // namespace carmats

@@ -66,6 +66,7 @@ struct StartError {
 double driver_variance(const Driver& driver);
 
 /// Starts the system at the last of the rows (t, Y, standard error), from the filtered state.
-void start_after(const Matrix& observations, const Driver& driver, StateSpace& system);
+/// Returns the median size of the innovations, in their standard deviations.
+double start_after(const Matrix& observations, const Driver& driver, StateSpace& system);
 
 }  // namespace carmats
