@@ -47,7 +47,9 @@ std::pair<std::size_t, std::size_t> Fit::order() const {
 }
 
 const std::vector<Estimate>& Fit::estimates() const { return result_->estimates; }
-double Fit::gaussian_log_likelihood() const { return result_->gaussian->best.value; }
+double Fit::gaussian_log_likelihood() const {
+  return result_->unweighted(*result_->chosen).best.value;
+}
 double Fit::log_likelihood() const { return result_->log_likelihood; }
 const std::vector<std::string>& Fit::warnings() const { return result_->warnings; }
 std::string Fit::to_text() const { return fit_text(*result_); }

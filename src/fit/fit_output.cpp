@@ -26,10 +26,6 @@ std::vector<double> as_list(const Eigen::VectorXd& values) {
   return {values.begin(), values.end()};
 }
 
-double gaussian_maximum(const FitResult& result, const OrderFit& fit) {
-  return result.gaussian_orders[&fit - result.orders.data()].best.value;
-}
-
 Json underlying_of(const FitResult& result) {
   const FitProblem& problem = result.problem;
   // A fixed drift gives Y the level itself.
@@ -84,7 +80,7 @@ Json model_document(const FitResult& result) {
 
   Json& fit = document["fit"] = {{"program_version", kVersion}};
   if (!result.file.empty()) fit["data_file"] = absolute(result.file).lexically_normal().string();
-  fit.update({{"gaussian_log_likelihood", result.gaussian->best.value},
+  fit.update({{"gaussian_log_likelihood", result.unweighted(*result.chosen).best.value},
               {"log_likelihood", result.log_likelihood},
               {"warnings", result.warnings},
               {"options", to_json(result.options)}});
@@ -96,6 +92,7 @@ Json model_document(const FitResult& result) {
 }
 
 Json fit_summary(const FitResult& result, bool diagnostics) {
+  const OrderFit& plain = result.unweighted(*result.chosen);
   const Order order = result.chosen->step.order();
   Json summary{{"format_version", 1},
                {"driver", result.options.driver},
@@ -104,8 +101,8 @@ Json fit_summary(const FitResult& result, bool diagnostics) {
                {"parameters", result.parameters},
                {"estimates", by_key(result.estimates, &Estimate::value)},
                {"standard_errors", by_key(result.estimates, &Estimate::standard_error)},
-               {"driver_variance", result.gaussian->step.best_at(result.gaussian->best.x).variance},
-               {"gaussian_log_likelihood", result.gaussian->best.value},
+               {"driver_variance", plain.step.best_at(plain.best.x).variance},
+               {"gaussian_log_likelihood", plain.best.value},
                {"log_likelihood", result.log_likelihood},
                {"conditional_log_likelihood", result.conditional_log_likelihood},
                {"weighted", result.weighted.has_value()},
@@ -118,7 +115,7 @@ Json fit_summary(const FitResult& result, bool diagnostics) {
     summary["p_profile"].push_back({{"p", p}, {"log_likelihood", value}});
   for (const OrderFit& fit : result.orders) {
     summary["orders"].push_back({{"order", {fit.step.order().p, fit.step.order().q}},
-                                 {"gaussian_log_likelihood", gaussian_maximum(result, fit)},
+                                 {"gaussian_log_likelihood", result.unweighted(fit).best.value},
                                  {"bic", fit.bic}});
   }
   for (Eigen::Index row = 0; row < result.covariance.rows(); ++row) {
@@ -160,7 +157,7 @@ std::string fit_text(const FitResult& result) {
     text += fmt::format(kRow,
                         fmt::format("{},{}{}", fit.step.order().p, fit.step.order().q,
                                     &fit == result.chosen ? " (chosen)" : ""),
-                        fmt::format("{:.3f}", gaussian_maximum(result, fit)),
+                        fmt::format("{:.3f}", result.unweighted(fit).best.value),
                         fmt::format("{:.1f}", fit.bic));
   }
   if (result.weighted) text += "ar, ma and BIC give short gaps less weight, as the data jump\n";

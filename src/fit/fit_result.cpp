@@ -188,7 +188,7 @@ void set_standard_errors(FitResult& result) {
 void find_rival_alpha(const Image& image, FitResult& result) {
   if (!image.step || result.gain > 200) return;
   const Estimate& alpha = *result.find("alpha");
-  if (!(alpha.standard_error > 0)) return;
+  if (!(alpha.standard_error > 0) || alpha.standard_error > kMostAlphaError) return;
   const Objective objective = image.step->objective();
   for (const double sign : {-1.0, 1.0}) {
     VectorXd start = image.best.x;
@@ -208,9 +208,9 @@ void assess(FitResult& result) {
       problem, result.model, result.noise,
       has_edge ? static_cast<double>(step.coefficients()) / static_cast<double>(problem.size())
                : 0);
-  result.log_likelihood = result.gaussian->best.value;
-  const double gaussian =
-      result.log_likelihood - result.gaussian->step.profile().terms(result.gaussian->best.x)(0);
+  const OrderFit& plain = result.unweighted(*result.chosen);
+  result.log_likelihood = plain.best.value;
+  const double gaussian = result.log_likelihood - plain.step.profile().terms(plain.best.x)(0);
   if (problem.has_jumps()) result.log_likelihood = result.assessment->log_likelihood;
   result.conditional_log_likelihood = problem.has_jumps() ? result.log_likelihood : gaussian;
   result.gain = result.conditional_log_likelihood - gaussian;
@@ -250,7 +250,6 @@ FitResult::FitResult(const TimeSeries& series, const FitOptions& given)
     orders = fit_orders(*weighted);
   }
   chosen = &choose_order(problem, orders);
-  gaussian = &gaussian_orders[chosen - orders.data()];
   model = chosen->step.best_at(chosen->best.x);
   check_damping(model, problem.span());
   parameters = chosen->step.parameters();

@@ -12,6 +12,8 @@ namespace carmats {
 
 /// Of a log-likelihood, at the ends of a 95% interval.
 inline constexpr double kPlausibleFall = 1.92;
+/// With a larger standard error, α is barely identified.
+inline constexpr double kMostAlphaError = 0.3;
 
 /// Both steps, and what follows from them.
 struct FitResult {
@@ -22,6 +24,10 @@ struct FitResult {
   ~FitResult() = default;
 
   [[nodiscard]] const Estimate* find(const std::string& name) const;
+  /// The fit with no weights that goes with one of `orders`.
+  [[nodiscard]] const OrderFit& unweighted(const OrderFit& fit) const {
+    return gaussian_orders[&fit - orders.data()];
+  }
   /// Whether the gain pays for the shape of the jumps, by BIC.
   [[nodiscard]] bool shows_jumps() const;
 
@@ -32,8 +38,7 @@ struct FitResult {
   std::optional<FitProblem> weighted;  ///< If short gaps must count less in step 1.
   std::vector<OrderFit> orders;        ///< With those weights.
   const OrderFit* chosen = nullptr;
-  const OrderFit* gaussian = nullptr;  ///< The same order, with no weights.
-  SecondOrder model;                   ///< With step 2's zeros and level.
+  SecondOrder model;  ///< With step 2's zeros and level.
   CentredNoise noise;
   std::optional<Assessment> assessment;
   double log_likelihood = 0;

@@ -25,15 +25,14 @@ void check_driver(const FitResult& result, Warnings& warnings) {
         result.options.driver == "cts" ? "driver gaussian is enough" : "try cts or gaussian"));
     return;
   }
-  if (alpha.standard_error > 0.3) {
+  if (alpha.standard_error > kMostAlphaError) {
     warnings.push_back(fmt::format(
         "alpha is barely identified, with a standard error of {:.2g}; fix it, or use more data",
         alpha.standard_error));
   } else if (result.rival_alpha) {
     warnings.push_back(
         fmt::format("alpha is barely identified: {:.2g} fits nearly as well, so the driver's "
-                    "standard errors are "
-                    "too small; fix it, or use more data",
+                    "standard errors are too small; fix it, or use more data",
                     *result.rival_alpha));
   }
   const auto is_plausible = [](const std::array<double, 2>& point) {
@@ -173,8 +172,7 @@ void check_values(const FitResult& result, Warnings& warnings) {
   if (share > 0.25 && sample.size() >= 200) {
     warnings.push_back(
         fmt::format("the move to the value at {} holds {:.0f}% of all the variance; if that is a "
-                    "slip or a code "
-                    "for a missing value, leave it blank",
+                    "slip or a code for a missing value, leave it blank",
                     sample.stamp_text(sample.stamps[largest + 1]), 100 * share));
   }
   double repeats = 0;

@@ -135,9 +135,10 @@ VectorXd short_gap_weights(const FitProblem& problem, const std::vector<OrderFit
     return filter_of(problem, model, residuals_of(problem, model));
   };
   const VectorXd variances = filter_by(fits.front()).variances;
-  VectorXd sorted = variances;
-  std::sort(sorted.begin(), sorted.end());
-  const Eigen::ArrayXd weights = (variances / sorted(sorted.size() * 3 / 4)).cwiseMin(1);
+  VectorXd ranked = variances;
+  const auto upper_quartile = ranked.begin() + ranked.size() * 3 / 4;
+  std::nth_element(ranked.begin(), upper_quartile, ranked.end());
+  const Eigen::ArrayXd weights = (variances / *upper_quartile).cwiseMin(1);
   if (weights.minCoeff() > 0.2) return {};
   const Kalman filter = filter_by(chosen);
   const Eigen::ArrayXd squares =
