@@ -52,7 +52,15 @@ add_library(carmats::carmats ALIAS carmats)
 target_include_directories(carmats PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_features(carmats PUBLIC cxx_std_20)
-set_target_properties(carmats PROPERTIES LINKER_LANGUAGE CXX INSTALL_RPATH_USE_LINK_PATH ON)
+# The public structs grow with each minor release, so a program is built again for each.
+set_target_properties(carmats PROPERTIES LINKER_LANGUAGE CXX INSTALL_RPATH_USE_LINK_PATH ON
+  SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
+  LINK_DEPENDS ${PROJECT_SOURCE_DIR}/cmake/exports.map)
+target_link_options(carmats PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+
+# The same objects with every symbol visible, for the tests and the benchmark.
+add_library(carmats_whole SHARED EXCLUDE_FROM_ALL)
+set_target_properties(carmats_whole PROPERTIES LINKER_LANGUAGE CXX)
 
 # Each part compiles as one unit, so that Eigen and the other large headers are compiled once. A
 # release optimises each part only as far as pays, which halves the build time again.
@@ -68,17 +76,20 @@ function(carmats_add_part name optimisation)
   set_target_properties(carmats_${name} PROPERTIES POSITION_INDEPENDENT_CODE ON)
   carmats_compile_as_part(carmats_${name} ${optimisation})
   target_link_libraries(carmats PRIVATE $<BUILD_INTERFACE:carmats_${name}>)
+  target_link_libraries(carmats_whole PRIVATE carmats_${name})
 endfunction()
 
-carmats_add_part(theory -O2 src/theory/*.cpp)
+carmats_add_part(theory -O2 src/theory/*/*.cpp)
 # Only -O3 unrolls the small loops of the filter.
-set_source_files_properties(src/theory/kalman.cpp PROPERTIES COMPILE_OPTIONS "$<$<CONFIG:Release>:-O3>")
+set_source_files_properties(src/theory/filter/kalman.cpp PROPERTIES COMPILE_OPTIONS "$<$<CONFIG:Release>:-O3>")
 carmats_add_part(plan -O2 src/plan/*.cpp)
 carmats_add_part(backends -O2 src/backends/*.cpp)
 carmats_add_part(simulation -O1 src/simulation/*.cpp)
-carmats_add_part(experiment -O1 src/experiment/*.cpp src/verify/*.cpp)
+carmats_add_part(estimate -O1 src/payoff/*.cpp src/estimate/*.cpp)
+carmats_add_part(study -O1 src/study/*.cpp src/verify/*.cpp)
 carmats_add_part(fit -O2 src/fit/*.cpp)
-carmats_add_part(input -O1 src/settings/*.cpp src/model/*.cpp src/io/*.cpp src/support/*.cpp)
+carmats_add_part(settings -O1 src/settings/*.cpp)
+carmats_add_part(input -O1 src/model/*.cpp src/io/*.cpp src/support/*.cpp)
 carmats_add_part(simd -O3 kernels/simd/*.cpp)
 set_target_properties(carmats_simd PROPERTIES UNITY_BUILD OFF)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
@@ -96,11 +107,11 @@ else()
   carmats_add_part(cuda -O1 src/backends/no_cuda/*.cpp)
 endif()
 
-file(GLOB cli_sources CONFIGURE_DEPENDS src/cli/*.cpp)
-add_executable(carmats_cli ${cli_sources})
+carmats_add_part(commands -O0 src/cli/*.cpp)
+target_link_libraries(carmats_commands PRIVATE CLI11::CLI11 ${CMAKE_DL_LIBS})
+add_executable(carmats_cli src/cli/program/main.cpp)
 set_target_properties(carmats_cli PROPERTIES OUTPUT_NAME carmats)
-carmats_compile_as_part(carmats_cli -O0)
-target_link_libraries(carmats_cli PRIVATE carmats CLI11::CLI11 ${CMAKE_DL_LIBS})
+target_link_libraries(carmats_cli PRIVATE carmats)
 
 if(CARMATS_BENCH)
   find_package(benchmark QUIET)

@@ -1,10 +1,11 @@
 #include <fmt/format.h>
 
 #include "bench/measure.hpp"
-#include "experiment/cell.hpp"
+#include "estimate/estimation.hpp"
 #include "io/toml.hpp"
 #include "plan/draw_lengths.hpp"
 #include "plan/quantile_table.hpp"
+#include "settings/experiment_file.hpp"
 #include "settings/request.hpp"
 
 namespace carmats::bench {
@@ -42,9 +43,13 @@ Work asian_steps(bool controls) {
     underlying = { spot = 100, rate = 0.05, dividend = 0.01 }
     functionals = [{ kind = "asian_call", strike = 100, averaging = "fixings" }])");
   keys.update({{"paths", kPaths}, {"controls", controls}});
-  const auto spec = std::make_shared<Spec>(keys, std::vector<CustomFunctional>{});
-  const auto cell = std::make_shared<SweepCell>(*spec, spec->settings(0, 1), SweepCell::Use::run);
-  return {250.0 * kPaths, [spec, cell] { benchmark::DoNotOptimize(cell->draw({0, kPaths}, {})); }};
+  const auto file = std::make_shared<ExperimentFile>(keys);
+  const auto estimation =
+      std::make_shared<Estimation>(file->spec(), file->settings(0, 1), Purpose::run);
+  estimation->prepare();
+  return {250.0 * kPaths, [file, estimation] {
+            benchmark::DoNotOptimize(estimation->draw({0, kPaths}, {}));
+          }};
 }
 
 }  // namespace

@@ -15,7 +15,9 @@ write_basic_package_version_file(carmatsConfigVersion.cmake COMPATIBILITY AnyNew
 install(FILES ${PROJECT_BINARY_DIR}/carmatsConfigVersion.cmake DESTINATION ${package_folder})
 
 if(CARMATS_PYTHON)
-  install(TARGETS _core carmats carmats_cli DESTINATION carmats COMPONENT python EXCLUDE_FROM_ALL)
+  install(TARGETS _core carmats_cli DESTINATION carmats COMPONENT python EXCLUDE_FROM_ALL)
+  # A wheel holds no links, so the library goes in once, under the name that the loader asks for.
+  install(TARGETS carmats LIBRARY DESTINATION carmats COMPONENT python EXCLUDE_FROM_ALL NAMELINK_SKIP)
   # The wheel carries the shared libraries that are no part of a C++ runtime.
   set_target_properties(carmats PROPERTIES INSTALL_RPATH "$ORIGIN")
   foreach(library fmt::fmt hwy::hwy tomlplusplus::tomlplusplus)

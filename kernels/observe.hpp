@@ -22,11 +22,11 @@ struct Standardised {
 
 inline constexpr std::uint32_t kMostPowers = 8;
 
-/// The sums of the first `powers` powers of z, or of the product of two such z.
+/// The sums of the first `powers` powers of z, or of z times a weight that each path has too.
 struct PowerSums {
   Standardised first;
-  Standardised second;
-  bool is_product;
+  Standardised weight;
+  bool is_weighted;
   std::uint32_t powers;
   std::size_t first_sum;
 };
@@ -82,7 +82,7 @@ CARMATS_SHARED void sum_powers(const PowerSums& wanted, std::uint32_t first_path
   double sums[kMostPowers] = {};
   for (std::uint32_t path = first_path; path < end; ++path) {
     double z = wanted.first(read(wanted.first, path));
-    if (wanted.is_product) z *= wanted.second(read(wanted.second, path));
+    if (wanted.is_weighted) z *= wanted.weight(read(wanted.weight, path));
     const double square = z * z;
     const double cube = square * z;
     const double fourth = square * square;

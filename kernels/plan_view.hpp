@@ -101,7 +101,7 @@ struct Band {
 };
 
 template <class Real>
-struct Cell {
+struct Stratum {
   Real log_unit;  ///< log x at arrival 1.
   /// The last arrival that is kept, in two parts so that rounding cannot move it.
   Real limit_fraction;
@@ -126,11 +126,11 @@ struct Cell {
   }
 };
 
-/// Steps of one length. Its cells begin with the nearest rung of each source, in order; a step of
+/// Steps of one length. Its strata begin with the nearest rung of each source, in order; a step of
 /// length zero has none. Under the table scheme it has draws in their place.
 struct StepKind {
-  std::uint32_t first_cell;
-  std::uint32_t cells;
+  std::uint32_t first_stratum;
+  std::uint32_t strata;
   std::uint32_t first_draw;
   std::uint32_t draws;
 };
@@ -142,11 +142,11 @@ struct PlanView {
   std::uint32_t states;
   std::uint32_t outputs;
   std::uint32_t source_count;
-  std::uint32_t sparse_terms;  ///< The most terms of a cell that shares a series.
+  std::uint32_t sparse_terms;  ///< The most terms of a stratum that shares a series.
   const Source<Real>* sources;
   const Piece<Real>* pieces;
   const StepKind* kinds;
-  const Cell<Real>* cells;
+  const Stratum<Real>* strata;
   const Real* weights;
   /// For each kind, the root of the step's covariance in panels of up to four columns, each stored
   /// by rows. Null for no Gaussian term.
@@ -168,10 +168,10 @@ struct PlanView {
     return sparse_limits[(is_regular() ? 0 : stream::group_of(step)) * source_count + source];
   }
 
-  /// Where the own series of a step's cell begins.
+  /// Where the own series of a step's stratum begins.
   [[nodiscard]] CARMATS_SHARED std::uint32_t first_arrival(std::uint32_t step,
-                                                           std::uint32_t cell) const {
-    return cell < source_count && stream::is_sparse(step, points) ? stream::kSparseLength : 0;
+                                                           std::uint32_t stratum) const {
+    return stratum < source_count && stream::is_sparse(step, points) ? stream::kSparseLength : 0;
   }
 };
 

@@ -7,16 +7,16 @@
 /// Which Philox block serves which jump (docs/method.md). Any change here needs a new
 /// kRandomStreamVersion.
 ///
-/// A cell is one source of jumps on one rung of one step. Its arrivals are counted in bits: the
+/// A stratum is one source of jumps on one rung of one step. Its arrivals are counted in bits: the
 /// gaps are -log2 of a uniform. The words x, y, z, w of a block give gap, time, E and U.
 namespace carmats::stream {
 
-/// A cell's arrivals restart at each multiple of this, so that bands can be drawn apart.
+/// A stratum's arrivals restart at each multiple of this, so that bands can be drawn apart.
 inline constexpr std::uint32_t kBandLength = 4096;
 inline constexpr int kIndexBits = 13;
 inline constexpr std::uint32_t kBands = 1U << (32 - kIndexBits);
 
-/// The nearest cells of a group of steps share one series for their arrivals below kSparseLength.
+/// The nearest strata of a group of steps share one series for their arrivals below kSparseLength.
 /// The top bits of the time word say which step a jump falls in.
 inline constexpr int kSlotBits = 6;
 inline constexpr std::uint32_t kGroupSteps = 1U << kSlotBits;

@@ -4,5 +4,6 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_core NB_SUPPRESS_WARNINGS core.cpp)
-target_link_libraries(_core PRIVATE carmats carmats_internal)
+target_link_libraries(_core PRIVATE carmats)
+target_compile_options(_core PRIVATE -Wall -Wextra $<$<BOOL:${CARMATS_WERROR}>:-Werror>)
 set_target_properties(_core PROPERTIES INSTALL_RPATH "$ORIGIN" INSTALL_RPATH_USE_LINK_PATH ON)

@@ -13,14 +13,9 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include <nanobind/stl/string_view.h>
+#include <chrono>
 #include "carmats/carmats.hpp"
-#include "experiment/data_start.hpp"
-#include "experiment/spec.hpp"
-#include "fit/fit_keys.hpp"
-#include "settings/data_keys.hpp"
-#include "settings/keys.hpp"
-#include "settings/request.hpp"
-#include "support/phase.hpp"
 
 namespace nb = nanobind;
 
@@ -29,11 +24,28 @@ namespace {
 
 using Path = std::filesystem::path;
 using Report = std::function<void(double)>;
-using Notify = std::function<void(const std::string&)>;
+/// The code, whether it is a warning, and the text.
+using Told = std::tuple<std::string_view, bool, std::string>;
+using Tell = std::function<void(const Told&)>;
 using TemperingFunctions = std::map<std::size_t, std::function<double(double)>>;
 using ReadOnlyArray = nb::ndarray<nb::numpy, const double, nb::ndim<1>>;
 template <class T>
 using HostArray = nb::ndarray<T, nb::c_contig, nb::device::cpu>;
+
+Told told(const Diagnostic& diagnostic) {
+  return {about(diagnostic.code).name, diagnostic.severity == Severity::warning, diagnostic.text};
+}
+
+std::vector<Told> all_told(const Diagnostics& diagnostics) {
+  std::vector<Told> all;
+  for (const Diagnostic& diagnostic : diagnostics) all.push_back(told(diagnostic));
+  return all;
+}
+
+RunOptions telling(const Tell& tell, const Progress& progress) {
+  return {.progress = progress,
+          .diagnose = [&tell](const Diagnostic& diagnostic) { tell(told(diagnostic)); }};
+}
 
 /// Runs `work` without the GIL. An exception from Ctrl-C or from `report` stops it cleanly, and is
 /// then raised.
@@ -52,7 +64,7 @@ auto without_gil(const Report& report, const Work& work) {
   };
   try {
     const nb::gil_scoped_release released;
-    const PulseListener listener(progress);
+    const ProgressScope listener(progress);
     return work(progress);
   } catch (const Interrupted&) {
     if (raised) std::rethrow_exception(raised);
@@ -106,7 +118,8 @@ void bind_simulation(nb::module_& module) {
              without_gil(report,
                          [&](const Progress&) { new (self) Simulation(settings_from_json(json)); });
            })
-      .def("record", &Simulation::record)
+      .def("record", [](const Simulation& self) { return self.record(); })
+      .def("diagnostics", [](const Simulation& self) { return all_told(self.diagnostics()); })
       .def("times", &Simulation::times)
       .def("points", &Simulation::points)
       .def("dimension", &Simulation::dimension)
@@ -127,11 +140,15 @@ void bind_simulation(nb::module_& module) {
 template <auto kFunction, class Number = double>
 void apply(const Law& law, const HostArray<const Number>& arguments,
            const HostArray<Number>& results, const Report& report) {
-  without_gil(report, [&](const Progress&) {
-    Phase phase("computing exact values");
+  without_gil(report, [&](const Progress& progress) {
     const std::size_t count = std::min(arguments.size(), results.size());
+    auto reported = std::chrono::steady_clock::now();
     for (std::size_t i = 0; i < count; ++i) {
-      phase.reach(i, count);
+      if (const auto now = std::chrono::steady_clock::now();
+          now - reported > std::chrono::milliseconds(100)) {
+        reported = now;
+        if (!progress(static_cast<double>(i) / static_cast<double>(count))) throw Interrupted();
+      }
       results.data()[i] = (law.*kFunction)(arguments.data()[i]);
     }
   });
@@ -195,24 +212,35 @@ void bind_experiments(nb::module_& module) {
            [](const Experiment& self, const Report& report) {
              return without_gil(report, [&](const Progress&) { return self.dry_run(); });
            })
+      .def("run",
+           [](const Experiment& self, const Tell& tell, const Report& report) {
+             Results results = without_gil(report, [&](const Progress& progress) {
+               return self.run(telling(tell, progress));
+             });
+             nb::list samples;
+             for (const std::vector<double>& values : results.samples)
+               samples.append(
+                   ReadOnlyArray(values.data(), {values.size()}).cast(nb::rv_policy::copy));
+             return nb::make_tuple(
+                 nb::bytes(results.summary_csv.data(), results.summary_csv.size()), samples,
+                 results.seed);
+           })
       .def(
-          "run",
+          "run_in_folder",
           [](const Experiment& self, const Path& folder,
-             std::optional<std::pair<std::uint64_t, std::uint64_t>> shard, const Notify& notify,
-             const Notify& advise, const Report& report) {
+             std::optional<std::pair<std::uint64_t, std::uint64_t>> shard, const Tell& tell,
+             const Report& report) {
             without_gil(report, [&](const Progress& progress) {
-              self.run(folder, {.shard = shard ? std::optional(Shard{shard->first, shard->second})
-                                               : std::nullopt,
-                                .progress = progress,
-                                .notify = notify,
-                                .advise = advise});
+              RunOptions options = telling(tell, progress);
+              if (shard) options.shard = {shard->first, shard->second};
+              self.run(folder, options);
             });
           },
-          nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg());
-  module.def("merge", [](const std::vector<Path>& folders, const Path& output, const Notify& notify,
+          nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
+  module.def("merge", [](const std::vector<Path>& folders, const Path& output, const Tell& tell,
                          const Report& report) {
     without_gil(report, [&](const Progress& progress) {
-      merge_experiment(folders, output, {.progress = progress, .notify = notify});
+      merge_experiment(folders, output, telling(tell, progress));
     });
   });
   module.def(
@@ -227,34 +255,31 @@ void bind_experiments(nb::module_& module) {
       nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
 }
 
-DataOptions data_options(const std::string& json) {
-  return to_data_options("", parse_json("keys", json));
-}
-
 void bind_series(nb::module_& module) {
   using Column = HostArray<const double>;
   nb::class_<TimeSeries>(module, "Series")
       .def(
           "__init__",
           [](TimeSeries* self, const Column& times, const Column& values, const Column& errors,
-             bool dated, const std::optional<Path>& file, const std::vector<std::string>& notes) {
+             bool dated, const std::optional<Path>& file, const std::vector<Told>& notes) {
             const auto copy = [](const Column& column) {
               return std::vector(column.data(), column.data() + column.size());
             };
-            new (self) TimeSeries{copy(times), copy(values),      copy(errors),
-                                  dated,       file.value_or(""), notes};
+            new (self)
+                TimeSeries{copy(times), copy(values), copy(errors), dated, file.value_or("")};
+            for (const auto& [code, is_warning, text] : notes) {
+              self->notes.push_back(text);
+              self->note_codes.push_back(code_named(code).value_or(Code::data_note));
+            }
           },
           nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
   module.def("read_series", [](const Path& file, const std::string& json, const Report& report) {
-    const TimeSeries series =
-        without_gil(report, [&](const Progress&) { return read_series(file, data_options(json)); });
-    return std::tuple(series.times, series.values, series.errors, series.dated, series.notes);
-  });
-  module.def("keep_process_keys", [](const std::string& json) {
-    Json keys = parse_json("keys", json);
-    std::vector<std::string> notes;
-    keep_process_keys(keys, notes);
-    return std::pair(dump(keys), notes);
+    const TimeSeries series = without_gil(
+        report, [&](const Progress&) { return read_series(file, data_options_from_json(json)); });
+    std::vector<Told> notes;
+    for (std::size_t i = 0; i < series.notes.size(); ++i)
+      notes.push_back(told({series.note_codes[i], Severity::warning, series.notes[i]}));
+    return std::tuple(series.times, series.values, series.errors, series.dated, notes);
   });
 }
 
@@ -263,9 +288,10 @@ void bind_fits(nb::module_& module) {
       .def("__init__",
            [](Fit* self, const TimeSeries& series, const std::string& json, const Report& report) {
              without_gil(report, [&](const Progress& progress) {
-               new (self) Fit(series, to_fit_options(parse_json("keys", json)), progress);
+               new (self) Fit(series, fit_options_from_json(json), progress);
              });
            })
+      .def("diagnostics", [](const Fit& self) { return all_told(self.diagnostics()); })
       .def("to_text", &Fit::to_text)
       .def("to_json", &Fit::to_json)
       .def("model_json", &Fit::model_json)
@@ -276,17 +302,16 @@ void bind_fits(nb::module_& module) {
   module.def(
       "write_model",
       [](const std::string& json, const Path& output, const std::optional<Path>& data) {
-        write_model(parse_json("model", json), output, data.value_or(""));
+        write_model(json, output, data.value_or(""));
       },
       nb::arg(), nb::arg(), nb::arg().none());
   nb::class_<Forecast>(module, "Forecast")
       .def("__init__",
            [](Forecast* self, const std::string& model, const TimeSeries& series,
               const std::string& json) {
-             require_table("forecast", parse_json("keys", json), data_keys());
-             new (self) Forecast(Forecast::from_json(model, series, data_options(json)));
+             new (self) Forecast(Forecast::from_json(model, series, data_options_from_json(json)));
            })
-      .def("warnings", &Forecast::warnings)
+      .def("diagnostics", [](const Forecast& self) { return all_told(self.diagnostics()); })
       .def("model_json", &Forecast::model_json)
       .def("at",
            [](const Forecast& self, double ahead, const std::vector<double>& probabilities,
@@ -302,26 +327,35 @@ void bind_fits(nb::module_& module) {
 }
 
 void bind_keys(nb::module_& module) {
-  module.def("settings_keys", [] {
-    std::vector<std::array<std::string, 3>> rows;
-    for (const Key& key : settings_keys()) {
-      rows.push_back({std::string(key.name), std::string(key.kind), std::string(key.help)});
-    }
+  nb::enum_<KeyTable>(module, "KeyTable")
+      .value("settings", KeyTable::settings)
+      .value("experiment", KeyTable::experiment)
+      .value("underlying", KeyTable::underlying)
+      .value("statistics", KeyTable::statistics)
+      .value("functionals", KeyTable::functionals)
+      .value("sensitivities", KeyTable::sensitivities)
+      .value("data", KeyTable::data)
+      .value("fit", KeyTable::fit);
+  module.def("keys_of", [](KeyTable table) {
+    std::vector<std::array<std::string_view, 3>> rows;
+    for (const Key& key : keys_of(table)) rows.push_back({key.name, name_of(key.type), key.help});
     return rows;
   });
-  module.def("experiment_keys", [] {
-    return std::vector<std::string>(experiment_keys().begin(), experiment_keys().end());
+  module.def("topics", [] {
+    std::map<std::string_view, std::string_view> topics;
+    for (const CodeDescription& code : all_codes()) topics[code.name] = code.topic;
+    return topics;
   });
-  module.def("read_keys",
-             [](const Path& file) { return dump(with_named_non_finite(read_keys(file))); });
-  module.def("override_keys", [](const std::string& json, const std::string& overrides) {
-    Json keys = parse_json("keys", json);
-    override_experiment(keys, parse_json("keys", overrides));
-    return dump(keys);
+  module.def("read_keys", &read_keys_as_json);
+  module.def("override_keys", &override_json_keys);
+  module.def("model_keys", [](const std::string& json) {
+    Diagnostics diagnostics;
+    const std::string keys = model_keys_as_json(json, diagnostics);
+    return std::pair(keys, all_told(diagnostics));
   });
   // The keys with their defaults, and with files and tempering functions made into tables.
   module.def("resolve_keys", [](const std::string& json, const TemperingFunctions& functions) {
-    return settings_to_json(Request(make_settings(json, functions)).settings);
+    return settings_to_json(resolved_settings(make_settings(json, functions)));
   });
 }
 
@@ -347,7 +381,7 @@ NB_MODULE(_core, module) {
                });
                return std::pair(description.to_json(), description.to_text());
              });
-  module.def("phase", &Phase::status);
+  module.def("phase", &current_phase);
   module.def("verify", [](const Report& report) {
     const Verification verification =
         without_gil(report, [](const Progress& progress) { return verify(progress); });

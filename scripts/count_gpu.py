@@ -31,56 +31,60 @@ class Case:
     name: str
     command: str
     units: float  # The jumps, values or path steps that it makes.
-    most_slots: float | None = None
-    most_bytes: float | None = None
-    reached: float | None = None  # The bound on the slots where their target is missed.
+    bound: float  # On the slots. It leaves a few percent for another nvcc.
+    most_bytes: float
 
 
 CASES = (
-    Case("A jump: `tss`, n = 10,000", f"simulate --driver tss --alpha 0.8 {HEAVY}", 6.4e6, 110),
-    Case("The same, `cts`", f"simulate --driver cts --alpha 1.4 {HEAVY}", 6.4e6, 125),
-    Case("A value: `paper.toml`", "simulate {examples}/paper.toml --paths 64", 64e4, 100, 6, 112),
+    Case(
+        "A jump: `tss`, n = 10,000", f"simulate --driver tss --alpha 0.8 {HEAVY}", 6.4e6, 108, 0.02
+    ),
+    Case("The same, `cts`", f"simulate --driver cts --alpha 1.4 {HEAVY}", 6.4e6, 117, 0.02),
+    Case("A value: `paper.toml`", "simulate {examples}/paper.toml --paths 64", 64e4, 112, 4.1),
     Case(
         "With the Gaussian term: `cts`, n = 20",
         f"simulate --driver cts --alpha 1.4 --n 20 {CARMA} {FINE} --paths 64",
         64e4,
-        220,
-        6,
+        218,
+        4.1,
     ),
-    Case("A path step: `power.toml`", "run {power}", 1024 * 365, 700, 1),
-    Case("The same by the series", "run {power} --scheme series", 1024 * 365),
+    Case("A path step: `power.toml`", "run {power}", 1024 * 365, 382, 1),
+    Case("The same by the series", "run {power} --scheme series", 1024 * 365, 1197, 0.8),
     Case(
         "A value of the driver, from a table",
         f"levy --driver cts --alpha 1.4 --scheme table {FINE} --paths 64",
         64e4,
-        50,
-        6,
         62,
+        4.1,
     ),
     Case(
         "The same, one value a path",
         "levy --driver cts --alpha 1.4 --scheme table --times 1 --paths 500000",
         5e5,
-        50,
-        6,
+        45,
+        4.1,
     ),
     Case(
         "A value of one path of a million steps",
         "simulate {examples}/paper.toml --horizon 10000 --steps 1000000 --paths 1",
         1e6,
+        220,
+        4.2,
     ),
     Case(
         "General route: order 8",
         f"simulate --driver tss --alpha 0.5 --n 30 {ORDER_8} {FINE} --paths 32",
         32e4,
-        1162,
+        1005,
+        4.1,
     ),
-    Case("General route: two dimensions", "simulate {plane}", 64 * 4000, 550),
+    Case("General route: two dimensions", "simulate {plane}", 64 * 4000, 479, 4.1),
     Case(
         "General route: irregular times",
         f"simulate --driver tss --alpha 0.5 --p 2 --n 30 {CARMA} --times-file {{times}} --paths 64",
         64 * 5000,
-        473,
+        434,
+        4.4,
     ),
 )
 
@@ -128,18 +132,13 @@ def registers_by_entry(ptx: str) -> dict[str, int]:
     return most
 
 
-def with_target(value: float, target: float | None, digits: int) -> str:
-    return f"{value:.{digits}f}" + ("" if target is None else f" ({target:g})")
-
-
-def measure(case: Case, program: pathlib.Path, preload: pathlib.Path, verbose: bool) -> bool:
+def measure(case: Case, program: pathlib.Path, verbose: bool) -> bool:
     with tempfile.TemporaryDirectory() as name:
         folder = pathlib.Path(name)
         inputs = write_inputs(folder)
         words = [word.format(**inputs) for word in case.command.split()]
         output = folder / ("out" if words[0] == "run" else "out.npy")
         environment = {
-            "LD_PRELOAD": str(preload),
             "PTXSIM_PROFILE": str(folder / "profile"),
             "PTXSIM_COUNTERS": str(folder / "counters"),
         }
@@ -163,15 +162,12 @@ def measure(case: Case, program: pathlib.Path, preload: pathlib.Path, verbose: b
     moved = 32 * (total["distinct_sectors_read"] + total["distinct_sectors_written"]) / case.units
     shared = counters["host"].get("shared_bytes_of_a_warp", 0) if "paths" in main.name else 0
     print(
-        f"| {case.name} | {with_target(slots, case.most_slots, 0)} "
-        f"| {with_target(moved, case.most_bytes, 2)} | {most_registers} | {shared} |",
+        f"| {case.name} | {slots:.0f} | {moved:.2f} | {most_registers} | {shared} |",
         flush=True,
     )
     for kernel in kernels if verbose else []:
         print(f"{kernels[kernel]:10.1f}  {kernel.name[:100]}")
-    return slots <= (case.reached or case.most_slots or slots) and moved <= (
-        case.most_bytes or moved
-    )
+    return slots <= case.bound and moved <= case.most_bytes
 
 
 def main() -> None:
@@ -181,10 +177,10 @@ def main() -> None:
     parser.add_argument("--kernels", action="store_true", help="show each kernel's slots")
     arguments = parser.parse_args()
     build = arguments.build.resolve()
-    print("| Work | Slots (target) | Bytes (target) | Registers | Shared bytes a warp |")
+    print("| Work | Slots | Bytes | Registers | Shared bytes a warp |")
     print("|---|---|---|---|---|")
     met = [
-        measure(case, build / "carmats", build / "libcarmats_simulated.so", arguments.kernels)
+        measure(case, build / "carmats_on_ptxsim", arguments.kernels)
         for case in CASES
         if arguments.only in case.name
     ]

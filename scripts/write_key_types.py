@@ -1,12 +1,13 @@
 """Print python/carmats/_key_types.py from the library's own list of keys."""
 
-from carmats._signatures import experiment_keys, settings_keys
+from carmats._core import KeyTable
+from carmats._signatures import experiment_keys, keys_of, settings_keys
 
 HEAD = '''"""The keys, for editors and mypy. scripts/write_key_types.py writes this file."""
 
 from typing import TypedDict
 
-from ._values import Functionals, PathLike, Real, Reals, Seed, Table, Tables, Whole
+from ._values import Functionals, Label, PathLike, Real, Reals, Seed, Table, Tables, Texts, Whole
 '''
 
 
@@ -22,6 +23,10 @@ def source() -> str:
         "ModelKeys(SettingKeys": output,
         "StudyKeys(SettingKeys": experiment_keys(),
         "ExperimentKeys(StudyKeys": output,
+        "DataKeys(TypedDict": keys_of(KeyTable.data),
+        "FitKeys(DataKeys": [
+            key for key in keys_of(KeyTable.fit) if key[0] not in ("driver", "order")
+        ],
     }
     return HEAD + "".join(
         f"\n\nclass {head}, total=False):\n{members(keys)}" for head, keys in classes.items()

@@ -1,7 +1,7 @@
 # A folder includes only itself and the layers before its own in this list.
 cmake_minimum_required(VERSION 3.25)
-set(layers carmats kernels support io model theory settings plan backends simulation
-  "experiment|verify" fit cli)
+set(layers carmats kernels support io model theory/numerics theory/levy theory/linear theory/filter
+  theory/law theory/accuracy payoff settings plan backends simulation estimate "study|verify|fit" cli)
 
 function(find_layer folder result)
   set(index 0)
@@ -20,12 +20,12 @@ if(NOT files)
   message(FATAL_ERROR "there are no sources in '${SOURCE}'")
 endif()
 foreach(file IN LISTS files)
-  string(REGEX MATCH "^(src/|include/)?([a-z]+)/" _ ${file})
+  string(REGEX MATCH "^(src/|include/)?(theory/[a-z]+|[a-z]+)/" _ ${file})
   set(folder ${CMAKE_MATCH_2})
   find_layer(${folder} own)
   file(STRINGS ${SOURCE}/${file} includes REGEX "^#include \".*/")
   foreach(line IN LISTS includes)
-    string(REGEX MATCH "\"([^/]*)/" _ ${line})
+    string(REGEX MATCH "\"(theory/[a-z]+|[^/]*)/" _ ${line})
     set(other_folder ${CMAKE_MATCH_1})
     find_layer(${other_folder} other)
     if(NOT other_folder STREQUAL folder AND NOT other LESS own)

@@ -1,10 +1,12 @@
 #pragma once
 
 #include "carmats/description.hpp"
+#include "carmats/diagnostic.hpp"
 #include "carmats/error.hpp"
 #include "carmats/experiment.hpp"
 #include "carmats/fit.hpp"
 #include "carmats/forecast.hpp"
+#include "carmats/keys.hpp"
 #include "carmats/law.hpp"
 #include "carmats/paper.hpp"
 #include "carmats/progress.hpp"

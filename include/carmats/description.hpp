@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "carmats/diagnostic.hpp"
 #include "carmats/settings.hpp"
 
 namespace carmats {
@@ -48,7 +49,8 @@ struct Description {
   double cumulant_error = 0;  ///< The part of `accuracy` that the cumulants have.
   /// The Kolmogorov distance of a step's increment from its exact law; 0 with no step.
   double increment_error = 0;
-  std::string advice;  ///< Names a way that would be several times faster, if there is one.
+  std::string advice;       ///< Names a way that would be several times faster, if there is one.
+  Diagnostics diagnostics;  ///< The warnings and the advice, with their codes.
 
   [[nodiscard]] std::string to_json() const;
   [[nodiscard]] std::string to_text() const;

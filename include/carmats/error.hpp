@@ -9,12 +9,19 @@ namespace carmats {
 class InputError : public std::invalid_argument {
  public:
   InputError(const std::string& key, const std::string& cause, const std::string& remedy)
-      : std::invalid_argument(key + ": " + cause + ". " + remedy + "."), key_(key) {}
+      : std::invalid_argument(key + ": " + cause + ". " + remedy + "."),
+        key_(key),
+        cause_(cause),
+        remedy_(remedy) {}
 
   [[nodiscard]] const std::string& key() const noexcept { return key_; }
+  [[nodiscard]] const std::string& cause() const noexcept { return cause_; }
+  [[nodiscard]] const std::string& remedy() const noexcept { return remedy_; }
 
  private:
   std::string key_;
+  std::string cause_;
+  std::string remedy_;
 };
 
 /// A result that cannot be given to its promised accuracy.

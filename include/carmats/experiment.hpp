@@ -12,6 +12,7 @@
 #include <string_view>
 #include <vector>
 
+#include "carmats/diagnostic.hpp"
 #include "carmats/progress.hpp"
 #include "carmats/settings.hpp"
 
@@ -37,6 +38,8 @@ struct SummaryRow {
   bool doubtful = false;
   /// The factor by which control variates cut the variance.
   double variance_saved = kNone;
+  /// One for each of the reasons that make it doubtful.
+  std::vector<Code> doubts{};
 };
 
 /// A number from one path, whose values run by time and component. The underlying's component is S,
@@ -79,6 +82,17 @@ struct RunOptions {
   double checkpoint_seconds = 5;
   /// Told if another scheme or series would be several times faster.
   std::function<void(const std::string&)> advise{};
+  /// Told of all that `notify` and `advise` are, and of notes, with their codes.
+  std::function<void(const Diagnostic&)> diagnose{};
+};
+
+/// What a run gives without a folder.
+struct Results {
+  std::vector<SummaryRow> rows;
+  std::string summary_csv;  ///< The text of summary.csv.
+  /// With keep_samples, for each cell: its values by path and then by column.
+  std::vector<std::vector<double>> samples;
+  std::uint64_t seed = 0;
 };
 
 struct Study;
@@ -103,7 +117,11 @@ class Experiment {
   /// The cells, their cost and their memory, as text.
   [[nodiscard]] std::string dry_run() const;
 
-  /// Starts or resumes. Returns the summary; for a shard, and on ranks other than 0, nothing.
+  /// Runs in memory, and writes nothing. On ranks other than 0 the results are empty.
+  [[nodiscard]] Results run(const RunOptions& options = {}) const;
+
+  /// Starts or resumes in a folder. Returns the summary; for a shard, and on ranks other than 0,
+  /// nothing.
   // NOLINTNEXTLINE(modernize-use-nodiscard): the summary is written to the folder too.
   std::vector<SummaryRow> run(const std::filesystem::path& folder,
                               const RunOptions& options = {}) const;

@@ -53,6 +53,7 @@ class Fit {
   [[nodiscard]] double gaussian_log_likelihood() const;
   [[nodiscard]] double log_likelihood() const;
   [[nodiscard]] const std::vector<std::string>& warnings() const;
+  [[nodiscard]] const Diagnostics& diagnostics() const;
   /// That of the same data under other coefficients, at the best level and seasons. The variance
   /// is the best too or, with measurement noise, the fit's.
   [[nodiscard]] double gaussian_log_likelihood(const std::vector<double>& ar,
@@ -72,5 +73,10 @@ class Fit {
  private:
   std::shared_ptr<const FitResult> result_;
 };
+
+/// Writes the keys of Fit::model_json as a model file, whole or not at all. It never replaces
+/// `data`.
+void write_model(std::string_view json, const std::filesystem::path& output,
+                 const std::filesystem::path& data = {});
 
 }  // namespace carmats

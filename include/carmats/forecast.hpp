@@ -39,6 +39,8 @@ class Forecast {
   [[nodiscard]] Simulation simulation(const Settings& run) const;
 
   [[nodiscard]] const std::vector<std::string>& warnings() const;
+  /// Those of the fit that bear on a forecast are among them.
+  [[nodiscard]] const Diagnostics& diagnostics() const;
   /// The keys of an experiment that starts here, as JSON.
   [[nodiscard]] std::string model_json() const;
 

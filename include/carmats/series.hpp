@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 #include <vector>
+#include "carmats/diagnostic.hpp"
 
 namespace carmats {
 
@@ -15,6 +16,7 @@ struct TimeSeries {
   bool dated = false;            ///< The times are days since 1970-01-01.
   std::filesystem::path file{};
   std::vector<std::string> notes{};  ///< From reading it.
+  std::vector<Code> note_codes{};    ///< One for each of the first notes.
 };
 
 /// The keys of docs/fitting.md that say which data are meant.

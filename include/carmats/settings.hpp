@@ -47,6 +47,31 @@ struct Ray {
   std::optional<std::string> value_column{};
 };
 
+/// Rows of a time and a value, to which a single number can be assigned.
+struct CurveRows : Matrix {
+  using Matrix::Matrix;
+  CurveRows(double value) : Matrix{{0, value}} {}
+};
+
+/// The [underlying] table of docs/pricing.md: S = level(t) + Y, or its exponential.
+struct UnderlyingSettings {
+  CurveRows level{};
+  std::optional<std::string> level_file{};
+  CurveRows forward{};
+  std::optional<std::string> forward_file{};
+  std::optional<double> spot{};
+  std::optional<double> dividend{};
+  std::optional<double> period{};
+  std::optional<bool> exponential{};
+  std::optional<double> rate{};
+  std::optional<std::uint64_t> component{};
+  std::optional<std::string> time_column{};
+  std::optional<std::string> value_column{};
+  Matrix seasons{};
+  std::vector<double> weekdays{};
+  std::optional<double> origin{};
+};
+
 /// Every key of docs/settings.md under its own name. An empty member is a key not given.
 struct Settings {
   std::optional<std::string> process{};
@@ -101,6 +126,8 @@ struct Settings {
   Numbers sigma{};
   std::optional<double> standard_deviation{};
   Matrix observations{};  ///< Rows (t, Y) or (t, Y, its standard error).
+  std::optional<UnderlyingSettings> underlying{};
+  std::optional<std::string> values{};
 };
 
 /// Reads a TOML file of settings, or the OUTPUT.json record of an earlier run.

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "carmats/diagnostic.hpp"
 #include "carmats/progress.hpp"
 #include "carmats/settings.hpp"
 
@@ -60,6 +61,8 @@ class Simulation {
   [[nodiscard]] std::string device() const;
   [[nodiscard]] const std::string& backend_reason() const;
   [[nodiscard]] const std::vector<std::string>& warnings() const;
+  /// The warnings and the advice, with their codes.
+  [[nodiscard]] const Diagnostics& diagnostics() const;
   /// Names a scheme or series that would be several times faster; else empty.
   [[nodiscard]] const std::string& advice() const;
   /// The largest error in a probability or a standardised cumulant; compare with `tolerance`.
@@ -91,6 +94,8 @@ class Simulation {
   void write(const std::filesystem::path& output, const Progress& progress = {}) const;
 
  private:
+  [[nodiscard]] std::string record(const std::optional<std::filesystem::path>& output) const;
+
   std::shared_ptr<const Job> job_;
 };
 

@@ -162,7 +162,7 @@ struct Stretch {
 };
 
 /// The series that steps have to themselves. A lane takes every so many steps or, in the lead-in,
-/// cells.
+/// strata.
 template <class Real, std::uint32_t kStates>
 CARMATS_DEVICE void add_own_series(const Batch<Real>& batch, const Tile<Real, kStates>& tile,
                                    std::uint32_t column, Chunk chunk) {
@@ -177,13 +177,13 @@ CARMATS_DEVICE void add_own_series(const Batch<Real>& batch, const Tile<Real, kS
     if (slices[1] > slices[0]) continue;
     const StepKind kind = plan.kinds[plan.kind(step)];
     Real* entry = shared ? tile.own_increment() : tile.increment(step - chunk.first);
-    for (std::uint32_t index = shared ? team.lane() : 0; index < kind.cells;
+    for (std::uint32_t index = shared ? team.lane() : 0; index < kind.strata;
          index += shared ? team.size() : 1) {
-      const Cell<Real>& cell = plan.cells[kind.first_cell + index];
+      const Stratum<Real>& stratum = plan.strata[kind.first_stratum + index];
       const std::uint32_t first_arrival = plan.first_arrival(step, index);
-      if (cell.bands(first_arrival) == 0) continue;
-      add_cell(device, batch.first_path + column, step, cell, first_arrival, {0, 0, 0, 1},
-               tile.states(), entry, tile.plane());
+      if (stratum.bands(first_arrival) == 0) continue;
+      add_stratum(device, batch.first_path + column, step, stratum, first_arrival, {0, 0, 0, 1},
+                  tile.states(), entry, tile.plane());
     }
   }
 }
@@ -222,7 +222,7 @@ CARMATS_DEVICE void draw_own_steps(const Batch<Real>& batch, const Tile<Real, kS
         .fill();
     if constexpr (kStates > 0) break;
   }
-  if (plan.cells != nullptr) {
+  if (plan.strata != nullptr) {
     __syncwarp();
     add_own_series(batch, tile, column, chunk);
   }

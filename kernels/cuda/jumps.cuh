@@ -36,7 +36,7 @@ class Tempering {
   const PlanView<Real>& plan_;
 };
 
-/// Σ size · position^k over the jumps of a cell.
+/// Σ size · position^k over the jumps of a stratum.
 template <class Real>
 class Moments {
  public:
@@ -58,7 +58,7 @@ class Moments {
     }
   }
 
-  /// Adds the cell's effect on each state to numbers that lie `stride` apart.
+  /// Adds the stratum's effect on each state to numbers that lie `stride` apart.
   template <class Stride>
   CARMATS_DEVICE void apply(const Real* weights, std::uint32_t terms, std::uint32_t states,
                             Real* state, Stride stride) {
@@ -103,19 +103,20 @@ class Moments {
   Real recent_[kTerms] = {};
 };
 
-/// Adds what the bands first_band, first_band + stride, ... of a step's cell do to the state.
+/// Adds what the bands first_band, first_band + stride, ... of a step's stratum do to the state.
 template <class Real, class Stride>
-CARMATS_DEVICE void add_cell(const DevicePlan<Real>& device, std::uint64_t path, std::uint32_t step,
-                             const Cell<Real>& cell, std::uint32_t first_arrival, Slice bands,
-                             std::uint32_t states, Real* state, Stride stride) {
-  const Tempering<Real> tempering(device.plan, cell.source());
+CARMATS_DEVICE void add_stratum(const DevicePlan<Real>& device, std::uint64_t path,
+                                std::uint32_t step, const Stratum<Real>& stratum,
+                                std::uint32_t first_arrival, Slice bands, std::uint32_t states,
+                                Real* state, Stride stride) {
+  const Tempering<Real> tempering(device.plan, stratum.source());
   Moments<Real> moments;
-  for (std::uint32_t band = bands.first_band; band < cell.bands(first_arrival);
+  for (std::uint32_t band = bands.first_band; band < stratum.bands(first_arrival);
        band += bands.stride) {
-    moments.draw(device.keys, stream::counter(path, step, cell.address, band), tempering,
-                 cell.band(band, first_arrival), cell.log_unit);
+    moments.draw(device.keys, stream::counter(path, step, stratum.address, band), tempering,
+                 stratum.band(band, first_arrival), stratum.log_unit);
   }
-  moments.apply(device.plan.weights + cell.weights, cell.terms, states, state, stride);
+  moments.apply(device.plan.weights + stratum.weights, stratum.terms, states, state, stride);
 }
 
 }  // namespace carmats::gpu

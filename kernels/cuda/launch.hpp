@@ -57,10 +57,10 @@ struct Teams {
   std::uint32_t first_own_series = 1;
 };
 
-/// A thread's share of a heavy step: the bands first_band, first_band + stride, ... of some cells.
+/// A thread's share of a heavy step: the bands first_band, first_band + stride, ... of some strata.
 struct Slice {
-  std::uint32_t first_cell;  ///< Within its kind.
-  std::uint32_t end_cell;
+  std::uint32_t first_stratum;  ///< Within its kind.
+  std::uint32_t end_stratum;
   std::uint32_t first_band;
   std::uint32_t stride;
 };

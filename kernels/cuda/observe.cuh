@@ -72,7 +72,7 @@ struct ChunkObserver {
              first_from(wanted.sums.count, begin, offset_of) + threadIdx.x - first_thread;
          i < wanted.sums.count && offset_of(i) < end; i += pool) {
       PowerSums sums = wanted.sums.items[i];
-      sums.is_product = false;
+      sums.is_weighted = false;
       add_powers(wanted.digits, sums, 0, paths, read);
     }
     pool > kWarp ? __syncthreads() : __syncwarp();

@@ -75,7 +75,7 @@ __global__ void __launch_bounds__(kBlockThreads, sizeof(Real) == 4 ? 4 : 3)
                                    : min(device.teams.chunk_steps, end - chunk.first);
     draw_own_steps(batch, tile, column, chunk);
     __syncwarp();
-    if (!chunk.is_lead_in && plan.cells != nullptr && stream::is_sparse(1, plan.points)) {
+    if (!chunk.is_lead_in && plan.strata != nullptr && stream::is_sparse(1, plan.points)) {
       const SharedSeries<Real, kStates> series(device, tile, batch.first_path + column, chunk);
       for (std::uint32_t source = 0; source < plan.source_count; ++source) series.add(source);
     }

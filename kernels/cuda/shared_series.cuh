@@ -31,7 +31,7 @@ class SharedSeries {
         stream::counter(path_, first_step_, stream::address(source, stream::kSparseRung), 0);
     counter.y = crew_.lane();
     Response response;
-    if constexpr (kSmall) response.use(plan, plan.cells[plan.kinds[1].first_cell + source]);
+    if constexpr (kSmall) response.use(plan, plan.strata[plan.kinds[1].first_stratum + source]);
     Real* const group = tile_.increment(offset_);
     Arrivals<DeviceOps<Real>> last{0, 0, 1};
     for (bool goes_on = __any_sync(kAllLanes, steps_ > 0); goes_on; counter.y += crew_.size()) {
@@ -50,8 +50,8 @@ class SharedSeries {
       bool counts = kept && slot < steps_;
       if constexpr (!kSmall) {
         const StepKind* kind = plan.kinds + (counts ? plan.kind(first_step_ + slot) : 0);
-        counts = counts && kind->cells > 0;
-        response.use(plan, plan.cells[counts ? kind->first_cell + source : 0]);
+        counts = counts && kind->strata > 0;
+        response.use(plan, plan.strata[counts ? kind->first_stratum + source : 0]);
       }
       const Real log_x = Math::log_stable(
           tempering.source(), (own.depth - log_mantissa) / stream::kGroupSteps, response.log_unit);
@@ -69,14 +69,14 @@ class SharedSeries {
   static constexpr std::uint32_t kSmallCrewBits =
       std::countr_zero(stream::kGroupSteps / Shared::kRun);
 
-  /// A cell's polynomials in a jump's position. The smallest models hold their first terms.
+  /// A stratum's polynomials in a jump's position. The smallest models hold their first terms.
   struct Response {
     static constexpr std::uint32_t kHeld = kSmall && kStates <= 2 && sizeof(Real) == 4 ? 4 : 0;
 
-    CARMATS_DEVICE void use(const PlanView<Real>& plan, const Cell<Real>& cell) {
-      log_unit = cell.log_unit;
-      terms = cell.terms;
-      weights = plan.weights + cell.weights;
+    CARMATS_DEVICE void use(const PlanView<Real>& plan, const Stratum<Real>& stratum) {
+      log_unit = stratum.log_unit;
+      terms = stratum.terms;
+      weights = plan.weights + stratum.weights;
       if constexpr (kHeld > 0) {
         CARMATS_UNROLL
         for (std::uint32_t i = 0; i < kStates * kHeld; ++i) {

@@ -43,10 +43,10 @@ __global__ void __launch_bounds__(kBlockThreads, 4)
   Real* sums = batch.slice_sums + stride * number * plan.states + column;
   for (std::uint32_t s = 0; s < plan.states; ++s) sums[s * stride] = 0;
   // Far rungs first, since they are the small terms.
-  for (std::uint32_t index = slice.end_cell; index-- > slice.first_cell;) {
-    add_cell(device, batch.first_path + column, step,
-             plan.cells[plan.kinds[kind].first_cell + index], plan.first_arrival(step, index),
-             slice, plan.states, sums, stride);
+  for (std::uint32_t index = slice.end_stratum; index-- > slice.first_stratum;) {
+    add_stratum(device, batch.first_path + column, step,
+                plan.strata[plan.kinds[kind].first_stratum + index],
+                plan.first_arrival(step, index), slice, plan.states, sums, stride);
   }
 }
 

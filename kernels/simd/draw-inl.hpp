@@ -40,7 +40,7 @@ class TileDrawer {
         weigh_plain_moments<true>(source);
       }
     }
-    if (!sparse || has_dense_cells()) {
+    if (!sparse || has_dense_strata()) {
       for_each_row(
           [&](std::uint32_t row, std::uint32_t kind, Mask lanes) { draw_dense(row, kind, lanes); });
     }
@@ -127,7 +127,7 @@ class TileDrawer {
     }
     const Source<Real>& source = plan_.sources[index];
     const Real log_unit =
-        plan_.is_regular() ? plan_.cells[plan_.kinds[1].first_cell + index].log_unit : 0;
+        plan_.is_regular() ? plan_.strata[plan_.kinds[1].first_stratum + index].log_unit : 0;
     aim(Ops::word(tile_.first_step) + Ops::template left<stream::kSlotBits>(lanes_.steps),
         stream::address(index, stream::kSparseRung));
     series_.begin({Ops::load(limits), Math::constant(0), 0, Real{1} / stream::kGroupSteps}, 0);
@@ -149,8 +149,8 @@ class TileDrawer {
       const StepKind kind =
           offset < tile_.steps ? plan_.kinds[plan_.kind(tile_.first_step + offset)] : StepKind{};
       Real& log_x = chunk.sizes.entries[i];
-      if (kind.cells > 0) log_x += plan_.cells[kind.first_cell + source].log_unit;
-      if (kind.cells == 0 || log_x < plan_.sources[source].log_threshold)
+      if (kind.strata > 0) log_x += plan_.strata[kind.first_stratum + source].log_unit;
+      if (kind.strata == 0 || log_x < plan_.sources[source].log_threshold)
         log_x = static_cast<Real>(Math::kNoJump);
     }
   }
@@ -208,19 +208,19 @@ class TileDrawer {
 
   /// The usual fine grid: equal steps, one panel of moments, and few states.
   [[nodiscard]] bool has_plain_steps() const {
-    return plan_.is_regular() && plan_.kinds[1].cells > 0 && panels() == 1 && plan_.states <= 2;
+    return plan_.is_regular() && plan_.kinds[1].strata > 0 && panels() == 1 && plan_.states <= 2;
   }
 
   /// As add_sparse_moments, to the bit, with the weights in registers. It clears what it reads.
   template <bool kAdds>
   HWY_NOINLINE void weigh_plain_moments(std::uint32_t source) const {
-    const Cell<Real>& cell = plan_.cells[plan_.kinds[1].first_cell + source];
+    const Stratum<Real>& stratum = plan_.strata[plan_.kinds[1].first_stratum + source];
     const bool two_states = plan_.states == 2;
     Value weights[2][kPanel];
     for (std::uint32_t i = 0; i < 2 * kPanel; ++i) {
-      const bool used = i / kPanel < plan_.states && i % kPanel < cell.terms;
-      weights[i / kPanel][i % kPanel] =
-          Ops::splat(used ? plan_.weights[cell.weights + i / kPanel * cell.terms + i % kPanel] : 0);
+      const bool used = i / kPanel < plan_.states && i % kPanel < stratum.terms;
+      weights[i / kPanel][i % kPanel] = Ops::splat(
+          used ? plan_.weights[stratum.weights + i / kPanel * stratum.terms + i % kPanel] : 0);
     }
     Real* moments = tile_.zeros;
     for (Real *entries = tile_.increments, *end = entries + rows_ * kLanes; entries < end;
@@ -244,23 +244,23 @@ class TileDrawer {
 
   void add_sparse_moments(std::uint32_t source) {
     for_each_row([&](std::uint32_t row, std::uint32_t kind, Mask lanes) {
-      if (plan_.kinds[kind].cells == 0) return;
-      const Cell<Real>& cell = plan_.cells[plan_.kinds[kind].first_cell + source];
-      const std::uint32_t terms = std::min(cell.terms, plan_.sparse_terms);
+      if (plan_.kinds[kind].strata == 0) return;
+      const Stratum<Real>& stratum = plan_.strata[plan_.kinds[kind].first_stratum + source];
+      const std::uint32_t terms = std::min(stratum.terms, plan_.sparse_terms);
       for (std::uint32_t first = 0; first < terms; first += kPanel) {
         Value sums[kPanel];
         load_panel(tile_.scratch + first * kEntries + row * kLanes * kPanel, sums);
-        add_product(row, lanes, plan_.weights + cell.weights + first, cell.terms, terms - first,
-                    sums);
+        add_product(row, lanes, plan_.weights + stratum.weights + first, stratum.terms,
+                    terms - first, sums);
       }
     });
   }
 
-  [[nodiscard]] bool has_dense_cells() const {
+  [[nodiscard]] bool has_dense_strata() const {
     if (!plan_.is_regular()) return true;
     const std::uint32_t last = tile_.first_step + tile_.steps - 1;
-    for (std::uint32_t i = 0; i < plan_.kinds[1].cells; ++i) {
-      if (plan_.cells[plan_.kinds[1].first_cell + i].bands(plan_.first_arrival(last, i)) > 0) {
+    for (std::uint32_t i = 0; i < plan_.kinds[1].strata; ++i) {
+      if (plan_.strata[plan_.kinds[1].first_stratum + i].bands(plan_.first_arrival(last, i)) > 0) {
         return true;
       }
     }
@@ -269,28 +269,30 @@ class TileDrawer {
 
   void draw_dense(std::uint32_t row, std::uint32_t kind, Mask lanes) {
     const std::uint32_t step = first_step(row);
-    for (std::uint32_t i = 0; i < plan_.kinds[kind].cells; ++i) {
-      const Cell<Real>& cell = plan_.cells[plan_.kinds[kind].first_cell + i];
+    for (std::uint32_t i = 0; i < plan_.kinds[kind].strata; ++i) {
+      const Stratum<Real>& stratum = plan_.strata[plan_.kinds[kind].first_stratum + i];
       const std::uint32_t first = plan_.first_arrival(step, i);
-      if (cell.bands(first) == 0) continue;
-      aim(Ops::word(step) + lanes_.steps, cell.address);
-      with_terms(cell.terms,
-                 [&](auto terms) { draw_cell<decltype(terms)::value>(cell, first, row, lanes); });
+      if (stratum.bands(first) == 0) continue;
+      aim(Ops::word(step) + lanes_.steps, stratum.address);
+      with_terms(stratum.terms, [&](auto terms) {
+        draw_stratum<decltype(terms)::value>(stratum, first, row, lanes);
+      });
     }
   }
 
   template <int kCount>
-  void draw_cell(const Cell<Real>& cell, std::uint32_t first, std::uint32_t row, Mask lanes) {
-    const Source<Real>& source = plan_.sources[cell.source()];
+  void draw_stratum(const Stratum<Real>& stratum, std::uint32_t first, std::uint32_t row,
+                    Mask lanes) {
+    const Source<Real>& source = plan_.sources[stratum.source()];
     Value totals[kCount];
     Value sums[kCount];
     for (int k = 0; k < kCount; ++k) totals[k] = sums[k] = Math::constant(0);
-    for (std::uint32_t index = 0; index < cell.bands(first); ++index) {
-      const Band<Real> band = cell.band(index, first);
+    for (std::uint32_t index = 0; index < stratum.bands(first); ++index) {
+      const Band<Real> band = stratum.band(index, first);
       series_.begin({Ops::select(lanes, Ops::splat(band.whole), Ops::splat(kIdle)),
                      Ops::splat(band.fraction), band.start, 1},
                     index);
-      while (series_.draw(source, cell.log_unit)) {
+      while (series_.draw(source, stratum.log_unit)) {
         series_.temper(source);
         series_.template add_moments<kCount>(sums);
       }
@@ -303,7 +305,7 @@ class TileDrawer {
       tile_.ticker->add(static_cast<std::uint64_t>((band.whole + band.fraction) *
                                                    std::numbers::ln2_v<Real> * busy_lanes()));
     }
-    add_product(row, lanes, plan_.weights + cell.weights, cell.terms, cell.terms, totals);
+    add_product(row, lanes, plan_.weights + stratum.weights, stratum.terms, stratum.terms, totals);
   }
 
   /// Calls `visit` with the number of terms as a constant. Above 4, even ones stand in for odd.

@@ -16,7 +16,17 @@ from types import ModuleType
 from ._core import AccuracyError, InputError
 from ._core import random_stream_version as random_stream_version
 from ._core import version as _version
-from ._feedback import AccuracyWarning, SpeedWarning
+from ._feedback import (
+    AccuracyWarning,
+    DataWarning,
+    FitWarning,
+    ModelWarning,
+    RunWarning,
+    SamplingWarning,
+    SchemeWarning,
+    SpeedWarning,
+    UnusedKeyWarning,
+)
 from ._values import PathLike
 from ._values import path as _path
 from .exact_law import Law
@@ -32,16 +42,23 @@ __version__ = _version
 __all__ = [
     "AccuracyError",
     "AccuracyWarning",
+    "DataWarning",
     "Description",
     "DeviceArray",
     "Experiment",
     "Fit",
+    "FitWarning",
     "Forecast",
     "InputError",
     "Law",
     "Model",
+    "ModelWarning",
+    "RunWarning",
+    "SamplingWarning",
+    "SchemeWarning",
     "Simulation",
     "SpeedWarning",
+    "UnusedKeyWarning",
     "Verification",
     "describe",
     "fit",

@@ -1,35 +1,95 @@
 """Warnings and progress bars."""
 
+import logging
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 from . import _core
 
 _QUIET_SECONDS = 1.0
 
 
+Told: TypeAlias = tuple[str, bool, str]
+"""A diagnostic: its code, whether it is a warning, and its text."""
+
+
 class AccuracyWarning(UserWarning):
-    """The result is not as accurate as usual, or the accuracy promises less."""
+    """The result is not as accurate as usual, or the accuracy promises less.
+
+    Each topic has a subclass. ``code`` names the cause, and never changes.
+    """
+
+    code = ""
+
+
+class SchemeWarning(AccuracyWarning):
+    """The scheme or the precision adds an error that matters."""
+
+
+class SamplingWarning(AccuracyWarning):
+    """An estimate or its standard error cannot be trusted with so few paths."""
+
+
+class ModelWarning(AccuracyWarning):
+    """The model may not be the one that was meant."""
+
+
+class UnusedKeyWarning(AccuracyWarning):
+    """A key was given, and has no effect."""
+
+
+class RunWarning(AccuracyWarning):
+    """Something about the hardware, the checkpoints or the record of a run."""
+
+
+class DataWarning(AccuracyWarning):
+    """The data may not have been read as they were meant."""
+
+
+class FitWarning(AccuracyWarning):
+    """The fit is in doubt, and so is what follows from it."""
 
 
 class SpeedWarning(UserWarning):
     """Another scheme or series would make a long job several times faster."""
 
-
-def advise(message: str) -> None:
-    warn(message, SpeedWarning)
+    code = ""
 
 
-def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+_CLASSES: dict[str, type[AccuracyWarning | SpeedWarning]] = {
+    "scheme": SchemeWarning,
+    "speed": SpeedWarning,
+    "sampling": SamplingWarning,
+    "model": ModelWarning,
+    "key": UnusedKeyWarning,
+    "run": RunWarning,
+    "data": DataWarning,
+    "fit": FitWarning,
+}
+_TOPICS = _core.topics()
+
+
+def warn(code: str, text: str) -> None:
     """Warn at the line of the user's own code."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_globals.get("__package__") == __package__:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warning = _CLASSES[_TOPICS[code]](text)
+    warning.code = code
+    warnings.warn(warning, stacklevel=level)
+
+
+def tell(*diagnostics: Told, advises: bool = True) -> None:
+    """Raise the warnings, and advice on speed. Other notes go to the logger ``carmats``."""
+    for code, is_warning, text in diagnostics:
+        if is_warning or (advises and _TOPICS[code] == "speed"):
+            warn(code, text)
+        else:
+            logging.getLogger(__package__).info("%s [%s]", text, code)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from . import _core, _keys
+from . import _keys
 from ._series import Floats
 from .exact_law import Law
 from .plot import EXACT_STYLE, bin_densities
@@ -103,7 +103,9 @@ def overview(drawing: Figure, document: dict[str, Any]) -> Figure:
     _series(axes["A"], data, document["model"]["underlying"]["exponential"])
 
     estimates = document["estimates"]
-    keys = _keys.without(document["model"], [*_core.experiment_keys(), "format_version"])
+    keys = _keys.without(
+        document["model"], [*_keys.EXPERIMENT_KEYS, "underlying", "format_version"]
+    )
     binned = _Binned(data["times"], data["values"] - data["level"])
     lags = np.unique(np.geomspace(1, binned.values.size, 4000).astype(int)) - 1
     exact = Law(keys, None, 0).autocovariance(lags * binned.step)

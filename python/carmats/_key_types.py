@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from ._values import Functionals, PathLike, Real, Reals, Seed, Table, Tables, Whole
+from ._values import Functionals, Label, PathLike, Real, Reals, Seed, Table, Tables, Texts, Whole
 
 
 class SettingKeys(TypedDict, total=False):
@@ -78,7 +78,7 @@ class SettingKeys(TypedDict, total=False):
     """Non-decreasing times."""
     times_file: PathLike | None
     """A table with a column of times or dates."""
-    time_column: str | int | None
+    time_column: Label | None
     """That column's name, or its number from 1."""
     paths: Whole | None
     """Number of paths (1)."""
@@ -94,6 +94,10 @@ class SettingKeys(TypedDict, total=False):
     """CPU threads (all cores)."""
     devices: Reals | None
     """GPU numbers (all)."""
+    underlying: Table | None
+    """The table of the underlying S: its level, forward or spot."""
+    values: str | None
+    """process for Y (the default), or underlying for S."""
 
 
 class ModelKeys(SettingKeys, total=False):
@@ -103,25 +107,23 @@ class ModelKeys(SettingKeys, total=False):
 
 class StudyKeys(SettingKeys, total=False):
     title: str | None
-    """As in an experiment file."""
+    """Of the report."""
     sweep: Table | None
-    """As in an experiment file."""
+    """Keys, each with a list of values."""
     statistics: Table | None
-    """As in an experiment file."""
-    underlying: Table | None
-    """As in an experiment file."""
+    """The table of statistics at times of the grid."""
     functionals: Tables | None
-    """As in an experiment file."""
+    """The tables of payoffs."""
     sensitivities: Table | None
-    """As in an experiment file."""
+    """The table of keys to differentiate by."""
     controls: bool | None
-    """As in an experiment file."""
+    """Whether to use control variates (true)."""
     data: Table | None
-    """As in an experiment file."""
+    """How a fitted model reads its series."""
     data_file: PathLike | None
-    """As in an experiment file."""
+    """A series from whose end the model starts."""
     fit: Table | None
-    """As in an experiment file."""
+    """The record of a fit."""
     custom: Functionals | None
     """Functions of (times, values), by name."""
 
@@ -129,3 +131,67 @@ class StudyKeys(SettingKeys, total=False):
 class ExperimentKeys(StudyKeys, total=False):
     output: PathLike | None
     """A .npy or .csv file, or - ; for run, a folder."""
+
+
+class DataKeys(TypedDict, total=False):
+    time_column: Label | None
+    """The column of times: a name, or a number from 1."""
+    value_column: Label | None
+    """The column of values."""
+    error_column: Label | None
+    """The column of the values' standard errors."""
+    where: Texts | None
+    """COLUMN=VALUE: take only these rows; may be repeated."""
+    from_: Label | None
+    """The first date or time."""
+    to: Label | None
+    """The last date or time."""
+    log: bool | None
+    """Model the logarithm of the values."""
+    clock: str | None
+    """time, or rows for one unit a row."""
+
+
+class FitKeys(DataKeys, total=False):
+    max_order: Whole | None
+    """The highest p that BIC tries (3)."""
+    symmetric: bool | None
+    """cts: the same jumps up and down."""
+    noise: bool | None
+    """Estimate white noise of measurement."""
+    seasons: Reals | None
+    """Periods, each with a cosine and a sine."""
+    weekdays: Texts | None
+    """all, or days such as sat,sun."""
+    ar: Reals | None
+    """Fixes a1,...,ap."""
+    ma: Reals | None
+    """Fixes b0,...,bq."""
+    free: Texts | None
+    """p, which then comes with its profile, or sigma."""
+    fix: Table | None
+    """NAME=VALUE,...: fixes any parameter, such as level=0 or noise=0.1."""
+    threads: Whole | None
+    """CPU threads (all cores)."""
+    alpha: Real | None
+    """Fixes this parameter of the driver."""
+    p: Real | None
+    """Fixes this parameter of the driver."""
+    delta: Real | None
+    """Fixes this parameter of the driver."""
+    lambda_: Real | None
+    """Fixes this parameter of the driver."""
+    delta_plus: Real | None
+    """Fixes this parameter of the driver."""
+    lambda_plus: Real | None
+    """Fixes this parameter of the driver."""
+    delta_minus: Real | None
+    """Fixes this parameter of the driver."""
+    lambda_minus: Real | None
+    """Fixes this parameter of the driver."""
+    beta: Real | None
+    """Fixes this parameter of the driver."""
+    sigma: Real | None
+    """Fixes this parameter of the driver."""
+    drift: Real | None
+    """Fixes this parameter of the driver."""

@@ -2,19 +2,23 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from . import _core
-from ._feedback import warn
+from ._feedback import tell
 from ._values import PathLike, path, plain
 
-if TYPE_CHECKING:
-    from .fitting import Fit
-    from .forecasting import Forecast
-    from .model import Model
-
 Keys: TypeAlias = dict[str, Any]
-Source: TypeAlias = "PathLike | Model | Fit | Forecast | None"
+
+
+class HasKeys(Protocol):
+    """A Model, a Fit or a Forecast, each of which stands for a model file."""
+
+    _keys: Keys
+
+
+Source: TypeAlias = PathLike | HasKeys | None
+EXPERIMENT_KEYS = tuple(name for name, _, _ in _core.keys_of(_core.KeyTable.experiment))
 
 GRID_KEYS = ("horizon", "steps", "dt", "times", "times_file", "time_column")
 SCHEME_KEYS = ("scheme", "nodes", "series", "tolerance", "n", "kappa", "small_jumps")
@@ -65,20 +69,14 @@ def from_file(file: Source) -> Keys:
 def of_model(file: Source, changes: Mapping[str, Any]) -> Keys:
     """``changes`` over a file, of which an experiment gives its model and its first cell."""
     keys = with_tables(from_file(file), changes)
-    if "data" in keys or "data_file" in keys:
-        text, notes = _core.keep_process_keys(to_json(keys))
-        keys = without(keys, ["data_file"]) | json.loads(text)
-        for note in notes:
-            warn(note)
-    unused = [key for key in _core.experiment_keys() if key not in changes or key == "title"]
-    sweep = keys.get("sweep")
-    if sweep and "sweep" in unused and isinstance(sweep, dict):
-        first = {name: item[0] for name, item in sweep.items() if item and isinstance(item, list)}
-        warn(f"the file has a sweep, of which only the first cell is used: {as_arguments(first)}")
-        keys = merged(without(keys, ["sweep"]), first)
-    if "output" not in changes and any(key in keys for key in unused if key != "title"):
-        unused.append("output")  # It is the experiment's folder.
-    return without(keys, unused)
+    text, told = _core.model_keys(to_json(keys))
+    tell(*told)
+    of_file = [name for name in EXPERIMENT_KEYS if name in keys and name != "title"]
+    # Given as arguments they are mistakes, which the check of the keys is left to name.
+    misplaced = {name: keys[name] for name in of_file if name in changes and name != "data_file"}
+    # The output of an experiment is its folder.
+    unused = ["output"] if of_file and "output" not in changes else []
+    return without(json.loads(text), unused) | misplaced
 
 
 def resolved(keys: Mapping[str, Any]) -> Keys:

@@ -4,14 +4,14 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias, TypedDict
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core, _keys
 from ._core import InputError
-from ._feedback import progress_bar, warn
+from ._feedback import Told, progress_bar, warn
 from ._values import PathLike, as_dates, path
 
 Data: TypeAlias = PathLike | ArrayLike
@@ -19,17 +19,6 @@ Floats: TypeAlias = NDArray[np.float64]
 
 _DAY = np.timedelta64(1, "D")
 _OF_TABLES = ("time_column", "value_column", "error_column", "where")
-
-
-class DataKeys(TypedDict, total=False):
-    time_column: str | int | None
-    value_column: str | int | None
-    error_column: str | int | None
-    where: Mapping[str, Any] | str | list[str] | None
-    from_: Any
-    to: Any
-    log: bool | None
-    clock: str | None
 
 
 def options_of(keys: Mapping[str, Any]) -> _keys.Keys:
@@ -69,7 +58,7 @@ def _times(given: Any) -> tuple[Floats, bool]:
         if (local == local.astype("datetime64[D]")).all():
             given = local  # A daily series keeps its own calendar.
         else:
-            warn("data: times, dates and weekdays are taken in UTC")
+            warn("guessed_times", "data: times, dates and weekdays are taken in UTC")
     times = np.asarray(given)
     if times.dtype.kind in "OUT":
         try:
@@ -116,7 +105,7 @@ class Series:
     errors: Floats
     dated: bool = False
     file: Path | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Told, ...] = ()
 
     @classmethod
     def of(cls, data: Any, times: Any, errors: Any, options: _keys.Keys) -> "Series":

@@ -1,6 +1,7 @@
 """The library's keys in the signatures and docstrings that ``help`` shows."""
 
 import inspect
+import keyword
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -11,39 +12,35 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _TYPES = {
     "real": "Real",
     "whole": "Whole",
+    "seed": "Seed",
+    "flag": "bool",
     "text": "str",
+    "path": "PathLike",
+    "label": "Label",
     "reals": "Reals",
     "wholes": "Reals",
-    "rays": "Tables",
+    "texts": "Texts",
+    "rows": "Reals",
+    "table": "Table",
+    "tables": "Tables",
 }
-_WIDER_TYPES = {
-    "seed": "Seed",
-    "output": "PathLike",
-    "times_file": "PathLike",
-    "time_column": "str | int",
-}
-_EXPERIMENT_TYPES = {
-    "title": "str",
-    "functionals": "Tables",
-    "controls": "bool",
-    "data_file": "PathLike",
-}
+
+
+def keys_of(table: _core.KeyTable) -> list[tuple[str, str, str]]:
+    """The name, type and meaning of each."""
+    return [
+        (name + "_" * keyword.iskeyword(name), _TYPES[kind], text)
+        for name, kind, text in _core.keys_of(table)
+    ]
 
 
 def settings_keys() -> list[tuple[str, str, str]]:
-    """The name, type and meaning of each."""
-    return [
-        ("lambda_" if name == "lambda" else name, _WIDER_TYPES.get(name, _TYPES[kind]), text)
-        for name, kind, text in _core.settings_keys()
-    ]
+    return keys_of(_core.KeyTable.settings)
 
 
 def experiment_keys() -> list[tuple[str, str, str]]:
-    of_files = [
-        (name, _EXPERIMENT_TYPES.get(name, "Table"), "As in an experiment file")
-        for name in _core.experiment_keys()
-    ]
-    return [*of_files, ("custom", "Functionals", "Functions of (times, values), by name")]
+    custom = ("custom", "Functionals", "Functions of (times, values), by name")
+    return [*keys_of(_core.KeyTable.experiment), custom]
 
 
 def takes_keys(function: _Function) -> _Function:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import re
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core, _keys
-from ._feedback import advise, progress_bar, warn
+from ._feedback import progress_bar, tell, warn
 from ._key_types import ExperimentKeys, SettingKeys, StudyKeys
 from ._signatures import takes_keys
 from ._values import Functional, PathLike, path
@@ -72,6 +73,8 @@ class Experiment:
         progress : bool, optional
             Whether long work shows a bar. By default it does in a terminal or a notebook.
         """
+        self.samples: list[NDArray[np.float64]] = []
+        """After a run in memory with keep_samples: for each cell, what ``load_samples`` gives."""
         self._custom = dict(keys.pop("custom", None) or {})
         self._keys = _keys.with_tables(_keys.from_file(file), keys)
         functions = [(name, _giving_a_number(name, item)) for name, item in self._custom.items()]
@@ -86,12 +89,12 @@ class Experiment:
     def run(
         self, output: PathLike | None = None, *, progress: bool | None = None
     ) -> pandas.DataFrame:
-        """Start or resume in a folder, and return its summary.
+        """Run, and return the summary. Its ``attrs["seed"]`` repeats a run in memory.
 
         Parameters
         ----------
-        output : path
-            Where the result is written.
+        output : path, optional
+            A folder that keeps the results, and in which a stopped run resumes.
         progress : bool, optional
             Whether long work shows a bar. By default it does in a terminal or a notebook.
 
@@ -100,8 +103,16 @@ class Experiment:
         DataFrame
             A row for each estimate.
         """
-        self._run(self._folder(output), None, progress)
-        return load_results(self._folder(output))
+        if folder := output or self._keys.get("output"):
+            self._run(folder, None, progress)
+            return load_results(folder)
+        with progress_bar(progress) as report:
+            summary, samples, seed = self._native.run(tell, report)
+        table = read_table(io.BytesIO(summary))
+        table.attrs["seed"] = seed
+        paths = table.groupby("cell")["paths_used"].first()
+        self.samples = [kept.reshape(paths[cell], -1) for cell, kept in enumerate(samples)]
+        return table
 
     def run_shard(
         self, output: PathLike, index: int, count: int, *, progress: bool | None = None
@@ -123,15 +134,9 @@ class Experiment:
             raise _core.InputError(f"shard: {index}/{count} does not exist. Count from 0.")
         self._run(output, (index, count), progress)
 
-    def _folder(self, output: PathLike | None) -> PathLike:
-        folder: PathLike | None = output or self._keys.get("output")
-        if not folder:
-            raise _core.InputError("output: a folder is needed. Give output.")
-        return folder
-
     def _run(self, folder: PathLike, shard: tuple[int, int] | None, progress: bool | None) -> None:
         with progress_bar(progress) as report:
-            self._native.run(path("output", folder), shard, warn, advise, report)
+            self._native.run_in_folder(path("output", folder), shard, tell, report)
 
     def __getstate__(self) -> _keys.Keys:
         return {**self._keys, "custom": self._custom}
@@ -158,8 +163,8 @@ def run(
     ----------
     file : path or Model, optional
         A model file, a record, an experiment file or a model. Keys override it.
-    output : path
-        Where the result is written.
+    output : path, optional
+        A folder that keeps the results, and in which a stopped run resumes.
     progress : bool, optional
         Whether long work shows a bar. By default it does in a terminal or a notebook.
 
@@ -168,7 +173,11 @@ def run(
     DataFrame
         A row for each estimate.
     """
-    return Experiment(file, progress=progress, **keys).run(output, progress=progress)
+    experiment = Experiment(file, progress=progress, **keys)
+    table = experiment.run(output, progress=progress)
+    if experiment.samples:
+        warn("unused_key", "keep_samples needs an output, or an Experiment, whose samples has them")
+    return table
 
 
 def merge(
@@ -198,7 +207,7 @@ def merge(
     paths = [path("folders", folder) for folder in folders]
     target = path("output", output or (paths[0] if paths else ""))
     with progress_bar(progress) as report:
-        _core.merge(paths, target, warn, report)
+        _core.merge(paths, target, tell, report)
     return load_results(target)
 
 
@@ -231,7 +240,7 @@ def paper(
     return read_table(path("output", output) / "tables.csv")
 
 
-def read_table(file: Path) -> pandas.DataFrame:
+def read_table(file: Path | io.BytesIO) -> pandas.DataFrame:
     import pandas  # It takes a while, and most programs never need it.
 
     # Python's own parser reads every digit back, in any release of pandas.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,39 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core, _keys
-from ._feedback import progress_bar, warn
-from ._series import Data, DataKeys, Floats, Series, check_columns, options_of
-from ._values import PathLike, Reals, Seed, path
+from ._feedback import progress_bar, tell
+from ._key_types import FitKeys
+from ._series import Data, Floats, Series, check_columns, options_of
+from ._values import PathLike, Seed, path
 from .forecasting import Forecast
 from .model import Model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from typing_extensions import Unpack
-
-
-class FitKeys(DataKeys, total=False):
-    max_order: int | None
-    symmetric: bool | None
-    noise: bool | None
-    seasons: Reals | None
-    weekdays: str | Sequence[str] | None
-    fix: Mapping[str, Any] | None
-    free: str | Sequence[str] | None
-    threads: int | None
-    alpha: float | None
-    p: float | None
-    delta: float | None
-    lambda_: float | None
-    delta_plus: float | None
-    lambda_plus: float | None
-    delta_minus: float | None
-    lambda_minus: float | None
-    beta: float | None
-    sigma: float | None
-    drift: float | None
-    ar: Reals | None
-    ma: Reals | None
 
 
 class Fit:
@@ -68,11 +45,12 @@ class Fit:
         self.log_likelihood: float = self.summary["log_likelihood"]
         self.gain: float = self.summary["gain"]
         self.warnings: list[str] = self.summary["warnings"]
+        self.warning_codes: list[str] = self.summary["warning_codes"]
 
     @property
     def model(self) -> Model:
         """That of Y: the data less their level."""
-        return Model(**_keys.without(self._keys, _core.experiment_keys()))
+        return Model(**_keys.without(self._keys, [*_keys.EXPERIMENT_KEYS, "underlying"]))
 
     @cached_property
     def diagnostics(self) -> dict[str, Any]:
@@ -108,14 +86,14 @@ class Fit:
         """
         data = self.diagnostics
         times, column = np.unique(data["times"] - data["times"][0], return_inverse=True)
-        simulation = self.model.simulation(times=times, paths=paths, seed=seed)
-        values: Floats = simulation.generate()[:, column] + data["level"]
-        if "drift" in self._keys["fit"]["options"].get("fix", {}):
-            values += self._keys["underlying"]["level"] - self.estimates["level"]
+        underlying = self._keys["underlying"] | {"origin": data["times"][0]}
+        keys = {"underlying": underlying, "values": "underlying", "precision": "double"}
+        simulation = self.model.simulation(times=times, paths=paths, seed=seed, **keys)
+        values: Floats = simulation.generate()[:, column].astype(float)
         listed = data["errors"] if data["errors"].size else 0
         noise = np.random.default_rng(int(simulation.settings["seed"])).normal(size=values.shape)
-        values += noise * np.hypot(self.estimates.get("noise", 0), listed)
-        return np.exp(values) if self._keys["underlying"]["exponential"] else values
+        noise *= np.hypot(self.estimates.get("noise", 0), listed)
+        return values * np.exp(noise) if underlying["exponential"] else values + noise
 
     def save(self, output: PathLike) -> None:
         """Write the model file.
@@ -235,7 +213,6 @@ def fit(
     check_columns(data, options)
     series = Series.of(data, times, errors, options)
     with progress_bar(progress) as report:
-        result = Fit(_core.Fit(series.native(), _keys.to_json(options), report), series)
-    for message in result.warnings:
-        warn(message)
-    return result
+        native = _core.Fit(series.native(), _keys.to_json(options), report)
+    tell(*native.diagnostics())
+    return Fit(native, series)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core, _keys
-from ._feedback import progress_bar, warn
-from ._key_types import SettingKeys
-from ._series import Data, DataKeys, Series, check_columns, options_of
+from ._feedback import progress_bar, tell
+from ._key_types import DataKeys, SettingKeys
+from ._series import Data, Series, check_columns, options_of
 from ._signatures import takes_keys
 from ._values import Reals, plain
 from .simulation import Paths, Simulation
@@ -56,9 +56,10 @@ class Forecast:
             data = Series.of(data, times, errors, document.get("data", {}) | options)
         self._given = (document, data, options)
         self._start()
-        self.warnings: list[str] = self._native.warnings()
-        for message in self.warnings:
-            warn(message)
+        told = self._native.diagnostics()
+        self.warnings: list[str] = [text for _, is_warning, text in told if is_warning]
+        self.warning_codes: list[str] = [code for code, is_warning, _ in told if is_warning]
+        tell(*told)
 
     def _start(self) -> None:
         document, series, options = self._given
@@ -95,7 +96,8 @@ class Forecast:
     def simulation(self, **keys: Unpack[SettingKeys]) -> Simulation:
         """Plan paths that are conditional on the data, and in their units."""
         with progress_bar(None) as report:
-            return _ConditionalSimulation(self, _keys.to_json(keys), report)
+            native = self._native.simulation(_keys.to_json(keys), report)
+        return Simulation._planned(native, self.warnings)
 
     @takes_keys
     def simulate(self, *, progress: bool | None = None, **keys: Unpack[SettingKeys]) -> Paths:
@@ -109,7 +111,7 @@ class Forecast:
         return self.simulation(**keys).generate(progress=progress)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_given": self._given, "warnings": self.warnings}
+        return _keys.without(self.__dict__, ["_native", "_keys"])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -120,17 +122,10 @@ class Forecast:
 
 
 class _ConditionalSimulation(Simulation):
-    """Its settings alone would give Y, so a copy needs the forecast too."""
-
-    def __init__(self, forecast: Forecast, keys: str, report: Any) -> None:
-        self._forecast = forecast
-        self._adopt(forecast._native.simulation(keys, report))
-
-    def __getstate__(self) -> _keys.Keys:
-        return {"forecast": self._forecast, "keys": _keys.to_json(super().__getstate__())}
+    """Release 0.2.0 pickled the simulation of a forecast under this name."""
 
     def __setstate__(self, settings: _keys.Keys) -> None:
-        _ConditionalSimulation.__init__(self, **settings, report=lambda _: None)
+        self.__dict__ = settings["forecast"].simulation(**json.loads(settings["keys"])).__dict__
 
 
 def forecast(

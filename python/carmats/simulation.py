@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _core, _keys
-from ._feedback import advise, progress_bar, warn
+from ._feedback import progress_bar, tell
 from ._key_types import ModelKeys
 from ._signatures import takes_keys
 from ._values import PathLike, path
@@ -85,15 +85,19 @@ class Simulation:
         with progress_bar(progress) as report:
             self._adopt(_core.Simulation(_keys.to_json(_keys.of_model(file, keys)), report))
 
-    def _adopt(self, native: _core.Simulation) -> None:
+    @staticmethod
+    def _planned(native: _core.Simulation, already_told: Sequence[str]) -> Simulation:
+        simulation = Simulation.__new__(Simulation)
+        simulation._adopt(native, already_told)
+        return simulation
+
+    def _adopt(self, native: _core.Simulation, already_told: Sequence[str] = ()) -> None:
         self._native = native
         self.record: dict[str, Any] = json.loads(self._native.record())
         """What OUTPUT.json holds: versions, device, accuracy, warnings and settings."""
-        for message in self.record["warnings"]:
-            warn(message)
         jumps = self.record["jumps_per_path"] * self.settings["paths"]
-        if self.record["advice"] and jumps > _JUMPS_WORTH_ADVICE:
-            advise(self.record["advice"])
+        new = (told for told in native.diagnostics() if told[2] not in already_told)
+        tell(*new, advises=jumps > _JUMPS_WORTH_ADVICE)
 
     @property
     def settings(self) -> _keys.Keys:

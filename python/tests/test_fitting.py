@@ -150,18 +150,56 @@ def test_short_gaps_do_not_pass_for_a_fast_root():
 def test_errors_of_alpha_are_honest_on_a_flat_ridge():
     keys = {"driver": "gts", "beta": 5}
     model = carmats.Model(**keys, alpha=0.8, delta=0.45, lambda_=0.34, ar=[0.8, 0.018])
-    for series in model.simulate(dt=1, steps=1499, paths=40, seed=1, scheme="table"):
-        found = carmats.fit(series, **keys, order=(2, 0))
-        error = found.standard_errors["alpha"]
-        assert error is None or abs(found.estimates["alpha"] - 0.8) < 5 * error
+    paths = model.simulate(dt=1, steps=1499, paths=40, seed=1, scheme="table")
+    fits = [carmats.fit(series, **keys, order=(2, 0)) for series in paths]
+    with_errors = [found for found in fits if found.standard_errors["alpha"] is not None]
+    assert len(with_errors) >= 30
+    for found in with_errors:
+        assert abs(found.estimates["alpha"] - 0.8) < 5 * found.standard_errors["alpha"]
 
 
 def test_an_alpha_that_weak_jumps_mislead_comes_with_a_warning():
     model = carmats.Model(driver="cts", alpha=1.3, delta=0.34, ar=[0.3])
-    for series in model.simulate(dt=1, steps=1499, paths=40, seed=1, scheme="table"):
-        found = carmats.fit(series, order=(1, 0))
-        if not any("alpha" in warning for warning in found.warnings):
-            assert abs(found.estimates["alpha"] - 1.3) < 5 * found.standard_errors["alpha"]
+    paths = model.simulate(dt=1, steps=1499, paths=40, seed=1, scheme="table")
+    fits = [carmats.fit(series, order=(1, 0)) for series in paths]
+    doubts = {"alpha_not_identified", "no_jumps"}
+    trusted = [found for found in fits if not doubts & set(found.warning_codes)]
+    assert 0 < len(trusted) < len(fits)
+    for found in trusted:
+        assert abs(found.estimates["alpha"] - 1.3) < 5 * found.standard_errors["alpha"]
+
+
+def test_noise_of_measurement_is_estimated():
+    noise = 0.5 * np.random.default_rng(1).normal(size=4000)
+    series = series_of(4000, driver="gaussian", ar=[0.1]) + noise
+    found = carmats.fit(series, driver="gaussian", order=(1, 0), noise=True)
+    assert found.standard_errors["noise"] < 0.05
+    assert abs(found.estimates["noise"] - 0.5) < 4 * found.standard_errors["noise"]
+
+
+def test_a_free_sigma_finds_the_brownian_part():
+    series = series_of(5000, driver="tss", alpha=-1, delta=0.1, lambda_=0.5, sigma=0.3, ar=[0.2])
+    found = carmats.fit(series, driver="tss", order=(1, 0), alpha=-1, free="sigma")
+    assert found.standard_errors["sigma"] < 0.02
+    assert abs(found.estimates["sigma"] - 0.3) < 4 * found.standard_errors["sigma"]
+
+
+@pytest.mark.parametrize(("frequency", "warns"), [(2.9, True), (1, False)])
+def test_a_root_near_the_nyquist_frequency_may_be_an_alias(frequency, warns):
+    series = series_of(driver="gaussian", ar=[0.2, frequency**2])
+    found = carmats.fit(series, driver="gaussian", order=(2, 0))
+    assert ("aliasing" in found.warning_codes) == warns
+
+
+def test_orders_that_bic_barely_separates_come_with_a_warning():
+    paths = carmats.simulate(
+        driver="gaussian", ar=[3.2, 0.6], dt=1, steps=199, paths=30, seed=1, scheme="table"
+    )
+    fits = [carmats.fit(series, driver="gaussian", max_order=2) for series in paths]
+    leads = [np.diff(sorted(row["bic"] for row in fit.summary["orders"]))[0] for fit in fits]
+    assert min(leads) <= 2 < max(leads)
+    for found, lead in zip(fits, leads, strict=True):
+        assert lead > 2 or "uncertain_order" in found.warning_codes
 
 
 def test_a_free_p_comes_with_its_profile():

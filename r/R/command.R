@@ -35,8 +35,10 @@ call_command <- function(arguments, folder, warn = TRUE) {
   status <- system2(command, shQuote(arguments), stdout = streams[1], stderr = streams[2])
   said <- sub("^carmats: ", "", readLines(streams[2], encoding = "UTF-8", warn = FALSE))
   is_warning <- startsWith(said, "warning: ")
-  for (text in sub("^warning: ", "", said[is_warning & warn])) {
-    warning(warningCondition(text, class = "carmats_warning"))
+  for (line in said[is_warning & warn]) {
+    code <- sub(".* \\[([a-z_]+)\\]$", "\\1", line)
+    text <- sub("^warning: (.*) \\[[a-z_]+\\]$", "\\1", line)
+    warning(warningCondition(text, code = code, class = "carmats_warning"))
   }
   rest <- paste(said[!is_warning], collapse = "\n")
   if (status == 2) refuse(rest)

@@ -89,16 +89,16 @@ simulate.carmats_fit <- function(object, nsim = 1, seed = NULL, ...) {
   if (!is.null(seed)) set.seed(seed)
   data <- object$diagnostics
   model <- object$model
-  keys <- model[setdiff(names(model), c("format_version", "underlying", "data", "fit"))]
-  grid <- list(times = data$times - data$times[1], paths = nsim, precision = "double")
-  paths <- draw_paths("simulate", NULL, utils::modifyList(c(keys, grid), list(...)))
-  # A fixed drift puts the level into the process itself.
-  level <- data$level + model$underlying$level - object$estimates$level
+  keys <- model[setdiff(names(model), c("format_version", "data", "fit"))]
+  keys$underlying$origin <- data$times[1]
+  run <- list(
+    times = data$times - data$times[1], paths = nsim, precision = "double", values = "underlying"
+  )
+  values <- t(draw_paths("simulate", NULL, utils::modifyList(c(keys, run), list(...))))
   listed <- if (length(data$errors) > 0) data$errors else 0
-  noise <- sqrt(listed^2 + sum(object$estimates[["noise"]])^2)
-  values <- t(paths) + level + stats::rnorm(length(paths), sd = noise)
-  values <- matrix(values, ncol = nsim, dimnames = list(NULL, paste0("sim_", seq_len(nsim))))
-  as.data.frame(if (model$underlying$exponential) exp(values) else values)
+  noise <- stats::rnorm(length(values), sd = sqrt(listed^2 + sum(object$estimates[["noise"]])^2))
+  values <- if (model$underlying$exponential) values * exp(noise) else values + noise
+  as.data.frame(matrix(values, ncol = nsim, dimnames = list(NULL, paste0("sim_", seq_len(nsim)))))
 }
 
 plot.carmats_fit <- function(x, ...) {

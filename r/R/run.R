@@ -2,15 +2,17 @@ carmats_run <- function(model = NULL, ..., output = NULL, from_data = TRUE) {
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
   keys <- list(...)
-  if (is.null(output)) output <- file.path(folder, "results")
+  
   # A folder that was begun has its own seed.
-  if (length(list.files(output)) == 0) keys <- with_seed(keys, model)
+  if (is.null(output) || length(list.files(output)) == 0) keys <- with_seed(keys, model)
   if (inherits(model, "carmats_fit") && from_data && is.null(keys[["data_file"]])) {
     keys$data_file <- data_file(model, folder)
   }
-  call_command(c("run", model_arguments(model, keys, folder), flag("output", output)), folder)
+  arguments <- c("run", model_arguments(model, keys, folder))
+  lines <- call_command(c(arguments, flag("output", if (is.null(output)) "-" else output)), folder)
+  if (!is.null(output)) lines <- readLines(file.path(output, "summary.csv"), encoding = "UTF-8")
   table <- utils::read.csv(
-    file.path(output, "summary.csv"),
+    text = lines,
     check.names = FALSE, encoding = "UTF-8", na.strings = character(), stringsAsFactors = FALSE,
     colClasses = c(statistic = "character", note = "character")
   )

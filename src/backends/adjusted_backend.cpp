@@ -30,7 +30,7 @@ class AdjustedBackend final : public Backend {
   [[nodiscard]] DeviceArray generate_on_device(PathRange /*paths*/,
                                                const Progress& /*progress*/) const override {
     throw InputError("observations", "paths that follow data are finished on the host",
-                     "Ask for values on the host");
+                     "Quantity for values on the host");
   }
 
  private:

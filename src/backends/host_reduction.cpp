@@ -24,45 +24,23 @@ class HostReducer {
   void add(PathRange paths, Tally& tally, double* samples, Ticker& ticker) {
     paths_ = static_cast<std::uint32_t>(paths.count);
     values_.resize(paths_ * length_ + kWidestVector);
-    results_.resize(paths_ * (wanted_->functionals.size() + wanted_->custom_functionals.size()));
+    results_.resize(paths_ * wanted_->results());
     backend_->fill(paths, values_.data(), ticker);
     apply_custom_functionals(ticker);
     // The tracks overwrite the values.
-    take(false, tally, samples, [&](const Standardised& of, std::uint32_t path) -> double {
-      return values_[path * length_ + of.index];
-    });
+    accumulate(*wanted_, false, paths_, tally, samples,
+               [&](const Standardised& of, std::uint32_t path) -> double {
+                 return values_[path * length_ + of.index];
+               });
     apply_functionals(ticker);
-    take(true, tally, samples, [&](const Standardised& of, std::uint32_t path) {
-      return results_[of.index * paths_ + path];
-    });
+    accumulate(*wanted_, true, paths_, tally, samples,
+               [&](const Standardised& of, std::uint32_t path) {
+                 return results_[of.index * paths_ + path];
+               });
   }
 
  private:
   static constexpr auto kInPlace = [](const auto& vector) { return vector.data(); };
-
-  template <class Read>
-  void take(bool functionals, Tally& tally, double* samples, const Read& read) const {
-    const auto block = static_cast<std::uint32_t>(wanted_->block_paths);
-    for (std::uint32_t first = 0; first < paths_; first += block) {
-      for (const PowerSums& sums : wanted_->power_sums) {
-        if (sums.first.is_functional != functionals) continue;
-        sum_powers(sums, first, std::min(paths_, first + block), read,
-                   [&](std::size_t index, double sum) { tally.sums[index].add(sum); });
-      }
-    }
-    for (const Counts& counts : wanted_->counts) {
-      if (counts.value.is_functional != functionals) continue;
-      for (std::uint32_t path = 0; path < paths_; ++path) {
-        ++tally.counts[counts.bin(read(counts.value, path))];
-      }
-    }
-    for (std::uint32_t path = 0; path < paths_ && !wanted_->samples.empty(); ++path) {
-      for (const Standardised& sample : wanted_->samples) {
-        if (sample.is_functional == functionals) *samples = sample(read(sample, path));
-        ++samples;
-      }
-    }
-  }
 
   void apply_custom_functionals(Ticker& ticker) {
     double* result = results_.data() + paths_ * wanted_->functionals.size();

@@ -3,7 +3,7 @@
 
 #include "backends/backend.hpp"
 #include "backends/reference_jumps.hpp"
-#include "theory/dynamics.hpp"
+#include "theory/linear/dynamics.hpp"
 
 namespace carmats {
 namespace {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "theory/radial.hpp"
+#include "theory/levy/radial.hpp"
 
 namespace carmats {
 namespace {
@@ -38,15 +38,15 @@ void ReferenceJumps::draw_group(std::uint32_t first_step) {
   }
 }
 
-double ReferenceJumps::size(const CellLayout& cell, const Arrival& arrival) const {
+double ReferenceJumps::size(const StratumLayout& stratum, const Arrival& arrival) const {
   const Driver& driver = blueprint_->model->driver;
   const Series series = blueprint_->model->series;
-  const JumpSource& source = blueprint_->schedule->sources[cell.source];
+  const JumpSource& source = blueprint_->schedule->sources[stratum.source];
   const DriverRay& ray = driver.rays[source.ray];
   const Block& words = arrival.words;
 
   // Γ per unit time, and the stable size (α Γ / δ)^(-1/α), in logarithms.
-  const double log_mass = std::log(arrival.bits * std::numbers::ln2) - std::log(cell.width);
+  const double log_mass = std::log(arrival.bits * std::numbers::ln2) - std::log(stratum.width);
   if (series == Series::inverse) {
     const double log_size = log_inverse_tail(driver, ray, log_mass);
     return log_size > log_smallest_jump(driver, ray) ? std::exp(log_size) : 0;
@@ -74,26 +74,26 @@ void ReferenceJumps::for_each_in_step(std::uint32_t step,
   if (sparse && slot == 0) draw_group(step);
 
   const StepKind& kind = schedule.kinds[schedule.kind(step)];
-  for (std::uint32_t index = 0; index < kind.cells; ++index) {
-    const CellLayout& cell = schedule.cells[kind.first_cell + index];
+  for (std::uint32_t index = 0; index < kind.strata; ++index) {
+    const StratumLayout& stratum = schedule.strata[kind.first_stratum + index];
     const auto emit = [&](const Arrival& arrival, std::uint32_t time) {
-      visit({cell.start + cell.width * uniform(time), size(cell, arrival),
-             schedule.sources[cell.source].ray});
+      visit({stratum.start + stratum.width * uniform(time), size(stratum, arrival),
+             schedule.sources[stratum.source].ray});
     };
     double from = 0;
-    if (sparse && cell.rung == 0) {
-      for (const Arrival& arrival : shared_[cell.source]) {
-        if (arrival.words.y >> (32 - stream::kSlotBits) != slot || arrival.bits > cell.limit) {
+    if (sparse && stratum.rung == 0) {
+      for (const Arrival& arrival : shared_[stratum.source]) {
+        if (arrival.words.y >> (32 - stream::kSlotBits) != slot || arrival.bits > stratum.limit) {
           continue;
         }
         emit(arrival, arrival.words.y << stream::kSlotBits | stream::kGroupSteps / 2);
       }
       from = stream::kSparseLength;
     }
-    for (std::uint32_t band = 0; from < cell.limit; ++band) {
+    for (std::uint32_t band = 0; from < stratum.limit; ++band) {
       const double to = (band + 1.0) * stream::kBandLength;
-      draw_series(stream::counter(path_, step, stream::address(cell.source, cell.rung), band), from,
-                  std::min(to, cell.limit),
+      draw_series(stream::counter(path_, step, stream::address(stratum.source, stratum.rung), band),
+                  from, std::min(to, stratum.limit),
                   [&](const Arrival& arrival) { emit(arrival, arrival.words.y); });
       from = to;
     }

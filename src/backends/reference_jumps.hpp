@@ -39,7 +39,7 @@ class ReferenceJumps {
   template <class Visit>
   void draw_series(Block counter, double from, double to, const Visit& visit) const;
   void draw_group(std::uint32_t first_step);
-  [[nodiscard]] double size(const CellLayout& cell, const Arrival& arrival) const;
+  [[nodiscard]] double size(const StratumLayout& stratum, const Arrival& arrival) const;
 
   const Blueprint* blueprint_;
   std::uint64_t path_;

@@ -70,13 +70,13 @@ std::string Tally::to_bytes() const {
       .append(bytes_of<double>(samples));
 }
 
-std::optional<Tally> Tally::from_bytes(const Reduction& reduction, std::string_view bytes) {
-  Tally tally(reduction);
+std::optional<Tally> Tally::from_bytes(const Accumulators& wanted, std::string_view bytes) {
+  Tally tally(wanted);
   std::vector<std::uint64_t> head;
   std::vector<std::uint64_t> pairs;
   if (!take(bytes, 2, head) || !take(bytes, head[1], pairs) ||
-      !take(bytes, reduction.sum_count, tally.sums) ||
-      !take(bytes, head[0] * reduction.samples.size(), tally.samples) || !bytes.empty()) {
+      !take(bytes, wanted.sum_count, tally.sums) ||
+      !take(bytes, head[0] * wanted.samples.size(), tally.samples) || !bytes.empty()) {
     return std::nullopt;
   }
   tally.paths = head[0];

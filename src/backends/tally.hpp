@@ -10,25 +10,35 @@
 #include <string_view>
 #include <vector>
 
-#include "backends/functional.hpp"
 #include "kernels/observe.hpp"
+#include "payoff/expression.hpp"
 
 namespace carmats {
 
-/// What to keep of many paths.
-struct Reduction {
-  std::uint64_t block_paths = 1;
-  double centre = 0;  ///< A typical level + Y at the fixings.
-  std::vector<PathFunctional> functionals{};
-  std::vector<Fixing> fixings{};
+/// The numbers to work out from each path.
+struct Program {
+  std::size_t outputs = 1;  ///< Values of a path at each time.
+  double centre = 0;        ///< A typical level + Y at the fixings.
+  std::vector<Expression> functionals{};
   /// Numbered after `functionals`. They need the paths on the host, and get a copy to work in.
   std::vector<std::function<double(std::span<double>)>> custom_functionals{};
+
+  [[nodiscard]] std::size_t results() const {
+    return functionals.size() + custom_functionals.size();
+  }
+};
+
+/// What to keep of those numbers, and of the paths' own values, over many paths.
+struct Accumulators {
+  std::uint64_t block_paths = 1;
   std::vector<PowerSums> power_sums{};
   std::vector<Counts> counts{};
   std::vector<Standardised> samples{};
   std::size_t sum_count = 0;
   std::size_t bin_count = 0;
 };
+
+struct Reduction : Program, Accumulators {};
 
 /// A fixed-point sum, so the order of its terms cannot matter. Each term is cut to a multiple of
 /// 2^-80; one that is not below 2^178 makes the sum NaN.
@@ -49,20 +59,45 @@ class ExactSum {
 
 /// A reduction of consecutive blocks of paths.
 struct Tally {
-  explicit Tally(const Reduction& reduction)
-      : sums(reduction.sum_count), counts(reduction.bin_count) {}
+  explicit Tally(const Accumulators& wanted) : sums(wanted.sum_count), counts(wanted.bin_count) {}
 
   /// Of later paths.
   void add(const Tally& other);
 
   [[nodiscard]] std::string to_bytes() const;
-  /// Empty if the bytes do not fit the reduction.
-  static std::optional<Tally> from_bytes(const Reduction& reduction, std::string_view bytes);
+  /// Empty if the bytes do not fit the accumulators.
+  static std::optional<Tally> from_bytes(const Accumulators& wanted, std::string_view bytes);
 
   std::uint64_t paths = 0;
   std::vector<ExactSum> sums;
   std::vector<std::uint64_t> counts;
   std::vector<double> samples;  ///< By path and sample.
 };
+
+/// Adds some paths to the accumulators of functionals, or else to those of the paths' own values.
+/// read(value, path) gives a number, and `samples` is where those paths' samples begin.
+template <class Read>
+void accumulate(const Accumulators& wanted, bool functionals, std::uint32_t paths, Tally& tally,
+                double* samples, const Read& read) {
+  const auto block = static_cast<std::uint32_t>(wanted.block_paths);
+  for (std::uint32_t first = 0; first < paths; first += block) {
+    for (const PowerSums& sums : wanted.power_sums) {
+      if (sums.first.is_functional != functionals) continue;
+      sum_powers(sums, first, std::min(paths, first + block), read,
+                 [&](std::size_t index, double sum) { tally.sums[index].add(sum); });
+    }
+  }
+  for (const Counts& counts : wanted.counts) {
+    if (counts.value.is_functional != functionals) continue;
+    for (std::uint32_t path = 0; path < paths; ++path)
+      ++tally.counts[counts.bin(read(counts.value, path))];
+  }
+  for (std::uint32_t path = 0; path < paths && !wanted.samples.empty(); ++path) {
+    for (const Standardised& sample : wanted.samples) {
+      if (sample.is_functional == functionals) *samples = sample(read(sample, path));
+      ++samples;
+    }
+  }
+}
 
 }  // namespace carmats

@@ -9,18 +9,15 @@
 namespace carmats {
 
 template <class Real>
-Tracks<Real>::Tracks(const Reduction& reduction, const std::vector<std::uint32_t>& kept)
-    : reduction_(&reduction) {
+Tracks<Real>::Tracks(const Program& program, const std::vector<std::uint32_t>& kept)
+    : centre_(program.centre), outputs_(program.outputs) {
   if (!kept.empty()) {
     tracks_.push_back({Fold::keep, 0, static_cast<std::uint32_t>(kept.size()), 1, 0});
     needs_exponentials_.push_back(false);
     for (const std::uint32_t offset : kept) add_stop(offset, 0, 0);
   }
-  for (const PathFunctional& functional : reduction.functionals) {
-    for (const PathTerm& term : functional) {
-      payoffs_.push_back(payoff(term));
-      if (term.gate) payoffs_.back().gate = gate(term);
-    }
+  for (const Expression& functional : program.functionals) {
+    add_payoffs(functional, 1, {});
     first_payoff_.push_back(static_cast<std::uint32_t>(payoffs_.size()));
   }
   put_in_order();
@@ -28,75 +25,104 @@ Tracks<Real>::Tracks(const Reduction& reduction, const std::vector<std::uint32_t
 }
 
 template <class Real>
-Payoff Tracks<Real>::payoff(const PathTerm& of) {
-  const double centre = reduction_->centre;
-  const double unit = of.exponential ? std::exp(centre) : 1;
-  // sign · (the extreme - strike)
-  const auto extreme = [&](double sign, double strike) {
-    const std::uint32_t top = track(of, Fold::maximum, Stops::plain, of.sign);
-    return of.exponential ? Reading{top, static_cast<float>(of.sign), sign * unit, -sign * strike}
-                          : Reading{top, 0, sign * of.sign, sign * (centre - strike)};
-  };
-  switch (of.rule) {
-    case PathRule::sum:
-      return {Shape::linear, of.discount, sum(of, 1, 0)};
-    case PathRule::option:
-      return {Shape::positive_part, of.discount, sum(of, of.sign, of.strike)};
-    case PathRule::strip: {
-      const double strike = of.exponential ? of.strike / unit : of.strike - centre;
-      const Stops stops = of.exponential ? Stops::exponential : Stops::plain;
-      return {Shape::linear,
-              unit * of.discount,
-              {track(of, Fold::strip, stops, of.sign, of.sign * strike)}};
-    }
-    case PathRule::extreme:
-      return {Shape::linear, of.discount, extreme(1, 0)};
-    case PathRule::lookback:
-      return {Shape::positive_part, of.discount, extreme(of.sign, of.strike)};
-    case PathRule::passage:
-      return {Shape::step, of.discount, reach(of, of.sign, of.strike)};
-    case PathRule::passage_time: {
-      const std::uint32_t left =
-          track(of, Fold::passage, Stops::time_left, of.sign, threshold(of, of.sign, of.strike));
-      return {Shape::linear, 1, {left, 0, -1, fixings(of).back().time}};
-    }
-    case PathRule::constant:
-      break;
+void Tracks<Real>::add_payoffs(const Expression& expression, double factor, const Reading& gate) {
+  if (expression.is(Operation::linear)) {
+    for (std::size_t i = 0; i < expression.arguments.size(); ++i)
+      add_payoffs(expression.arguments[i], factor * expression.factors[i], gate);
+    if (expression.constant != 0)
+      payoffs_.push_back({Shape::step, factor * expression.constant, {}, {}, gate});
+  } else if (expression.is(Operation::select) && gate.track == kNoTrack) {
+    const Reading reached = reach(expression.argument());
+    add_payoffs(expression.arguments[1], factor, reached);
+    add_payoffs(expression.arguments[2], factor,
+                {reached.track, 0, -1, std::nextafter(-reached.shift, -HUGE_VAL)});
+  } else if (expression.is(Operation::positive_part)) {
+    payoffs_.push_back({Shape::positive_part, factor, read(expression.argument()), {}, gate});
+  } else if (expression.is(Operation::any)) {
+    payoffs_.push_back({Shape::step, factor, reach(expression), {}, gate});
+  } else {
+    payoffs_.push_back({Shape::linear, factor, read(expression), {}, gate});
   }
-  return {Shape::step, of.discount};
 }
 
 template <class Real>
-Reading Tracks<Real>::gate(PathTerm of) {
-  of.first_fixing = of.gate->first_fixing;
-  of.fixings = of.gate->fixings;
-  const Reading reached = reach(of, of.gate->sign, of.gate->barrier);
-  if (of.gate->knocks_in) return reached;
-  return {reached.track, 0, -1, std::nextafter(-reached.shift, -HUGE_VAL)};
+Reading Tracks<Real>::read(const Expression& expression) {
+  if (expression.is(Operation::sum)) return read_sum(expression);
+  if (expression.is(Operation::maximum)) return read_maximum(expression);
+  if (expression.is(Operation::first_time)) {
+    const Fixings& fixings = *expression.fixings;
+    const Excess excess(expression.argument());
+    return {
+        track(fixings, Fold::passage, Stops::time_left, excess.sign, threshold(fixings, excess)), 0,
+        -1, fixings.back().time};
+  }
+  if (expression.is(Operation::exp)) {
+    const Reading inner = read(expression.argument());
+    return {inner.track, static_cast<float>(inner.scale), std::exp(inner.shift), 0};
+  }
+  if (!expression.is(Operation::linear) || expression.arguments.size() != 1)
+    throw std::logic_error("the kernels cannot read this expression");
+  Reading inner = read(expression.argument());
+  inner.scale *= expression.factors[0];
+  inner.shift = expression.factors[0] * inner.shift + expression.constant;
+  return inner;
 }
 
 template <class Real>
-void Tracks<Real>::add_stop(std::uint64_t offset, double shift, double weight) {
-  offsets_.push_back(static_cast<std::uint32_t>(offset));
-  shifts_.push_back(static_cast<Real>(shift));
-  weights_.push_back(static_cast<Real>(weight));
+Reading Tracks<Real>::read_sum(const Expression& sum) {
+  const Fixings& fixings = *sum.fixings;
+  const bool exponentiates = fixings.is_exponential() && !sum.argument().is(Operation::log);
+  const Stops stops = exponentiates ? Stops::exponential : Stops::plain;
+  const double unit = exponentiates ? std::exp(centre_) : 1;
+  if (sum.argument().is(Operation::positive_part)) {
+    const Excess excess(sum.argument().argument());
+    const double strike = exponentiates ? excess.strike / unit : excess.strike - centre_;
+    return {track(fixings, Fold::strip, stops, excess.sign, excess.sign * strike), 0, unit, 0};
+  }
+  double weight = 0;
+  for (const Fixing& fixing : fixings) weight += fixing.weight;
+  return {track(fixings, Fold::sum, stops), 0, unit, exponentiates ? 0 : weight * centre_};
 }
 
 template <class Real>
-std::uint32_t Tracks<Real>::track(const PathTerm& of, Fold fold, Stops stops, double sign,
+Reading Tracks<Real>::read_maximum(const Expression& maximum) {
+  const Excess excess(maximum.argument());
+  const double sign = excess.sign;
+  const std::uint32_t top = track(*maximum.fixings, Fold::maximum, Stops::plain, sign);
+  if (!maximum.fixings->is_exponential()) return {top, 0, 1, sign * (centre_ - excess.strike)};
+  return {top, static_cast<float>(sign), sign * std::exp(centre_), -sign * excess.strike};
+}
+
+template <class Real>
+Reading Tracks<Real>::reach(const Expression& any) {
+  const Excess excess(any.argument());
+  return {track(*any.fixings, Fold::maximum, Stops::plain, excess.sign), 0, 1,
+          -threshold(*any.fixings, excess)};
+}
+
+template <class Real>
+double Tracks<Real>::threshold(const Fixings& fixings, const Excess& excess) const {
+  constexpr double kFar = std::numeric_limits<Real>::max() / 4;
+  const double level =
+      std::clamp(Observable{.link = fixings.link}.process_value(0, excess.strike), -kFar, kFar);
+  return excess.sign * static_cast<Real>(level - centre_);
+}
+
+template <class Real>
+std::uint32_t Tracks<Real>::track(const Fixings& fixings, Fold fold, Stops stops, double sign,
                                   double threshold) {
   const bool exponential = stops == Stops::exponential;
-  const auto [first, has_new_stops] =
-      first_stops_.try_emplace({of.first_fixing, of.fixings, stops}, offsets_.size());
-  for (const Fixing& fixing : has_new_stops ? fixings(of) : std::span<const Fixing>()) {
-    if (exponential) exponentiated_.emplace(fixing.offset, fixing.level);
-    add_stop(fixing.offset, exponential ? 0 : fixing.level - reduction_->centre,
-             stops == Stops::time_left ? fixings(of).back().time - fixing.time : fixing.weight);
+  const auto [first, has_new_stops] = first_stops_.try_emplace({&fixings, stops}, offsets_.size());
+  for (const Fixing& fixing : std::span(fixings.data(), has_new_stops ? fixings.size() : 0)) {
+    const std::uint64_t offset = fixing.point * outputs_ + fixings.component;
+    if (exponential) exponentiated_.emplace(offset, fixing.level);
+    add_stop(offset, exponential ? 0 : fixing.level - centre_,
+             stops == Stops::time_left ? fixings.back().time - fixing.time : fixing.weight);
   }
   const auto [known, is_new] =
       known_tracks_.try_emplace({first->second, fold, sign, threshold}, tracks_.size());
   if (is_new) {
-    tracks_.push_back({fold, first->second, static_cast<std::uint32_t>(of.fixings),
+    tracks_.push_back({fold, first->second, static_cast<std::uint32_t>(fixings.size()),
                        static_cast<Real>(sign), static_cast<Real>(threshold)});
     needs_exponentials_.push_back(exponential);
   }
@@ -104,29 +130,10 @@ std::uint32_t Tracks<Real>::track(const PathTerm& of, Fold fold, Stops stops, do
 }
 
 template <class Real>
-Reading Tracks<Real>::sum(const PathTerm& of, double sign, double strike) {
-  const double centre = reduction_->centre;
-  if (of.exponential && !of.geometric) {
-    return {track(of, Fold::sum, Stops::exponential), 0, sign * std::exp(centre), -sign * strike};
-  }
-  double weight = 0;
-  for (const Fixing& fixing : fixings(of)) weight += fixing.weight;
-  const std::uint32_t total = track(of, Fold::sum, Stops::plain);
-  if (of.geometric) return {total, 1, sign * std::exp(weight * centre), -sign * strike};
-  return {total, 0, sign, sign * (weight * centre - strike)};
-}
-
-template <class Real>
-Reading Tracks<Real>::reach(const PathTerm& of, double sign, double barrier) {
-  return {track(of, Fold::maximum, Stops::plain, sign), 0, 1, -threshold(of, sign, barrier)};
-}
-
-template <class Real>
-double Tracks<Real>::threshold(const PathTerm& of, double sign, double barrier) const {
-  constexpr double kFar = std::numeric_limits<Real>::max() / 4;
-  const double level =
-      std::clamp(of.exponential ? std::log(std::max(0.0, barrier)) : barrier, -kFar, kFar);
-  return sign * static_cast<Real>(level - reduction_->centre);
+void Tracks<Real>::add_stop(std::uint64_t offset, double shift, double weight) {
+  offsets_.push_back(static_cast<std::uint32_t>(offset));
+  shifts_.push_back(static_cast<Real>(shift));
+  weights_.push_back(static_cast<Real>(weight));
 }
 
 /// The exponentials overwrite the values, so the tracks that read values go first.
@@ -146,7 +153,7 @@ void Tracks<Real>::put_in_order() {
   ordered.push_back({Fold::exponentiate, static_cast<std::uint32_t>(offsets_.size()),
                      static_cast<std::uint32_t>(exponentiated_.size()), 1, 0});
   for (const auto& [offset, level] : exponentiated_) {
-    add_stop(offset, level - reduction_->centre, 0);
+    add_stop(offset, level - centre_, 0);
   }
   take(true);
   tracks_ = std::move(ordered);

@@ -1,9 +1,10 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <map>
-#include <span>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "backends/tally.hpp"
@@ -11,13 +12,14 @@
 
 namespace carmats {
 
-/// A reduction's functionals as tracks and payoffs. Tracks hold level + Y - centre, or its
-/// exponential, which keeps the digits of single precision.
+/// A program, compiled for the kernels: each fold becomes a track, and what is made of the folds
+/// becomes payoffs. Tracks hold level + Y - centre, or its exponential, which keeps the digits of
+/// single precision.
 template <class Real>
 class Tracks {
  public:
   /// `kept` are offsets in order, which the first track stores.
-  explicit Tracks(const Reduction& reduction, const std::vector<std::uint32_t>& kept = {});
+  explicit Tracks(const Program& program, const std::vector<std::uint32_t>& kept = {});
 
   [[nodiscard]] std::size_t size() const { return tracks_.size(); }
 
@@ -27,7 +29,6 @@ class Tracks {
     return {place(tracks_), static_cast<std::uint32_t>(tracks_.size()), place(offsets_),
             place(shifts_), place(weights_)};
   }
-
   template <class Place>
   [[nodiscard]] PayoffView payoff_view(Place&& place) const {
     return {place(payoffs_), place(first_payoff_)};
@@ -37,24 +38,22 @@ class Tracks {
   /// How a track's stops follow from fixings.
   enum class Stops { plain, exponential, time_left };
 
-  Payoff payoff(const PathTerm& of);
-  Reading gate(PathTerm of);
-  void add_stop(std::uint64_t offset, double shift, double weight);
-  std::uint32_t track(const PathTerm& of, Fold fold, Stops stops, double sign = 1,
+  /// Adds factor · expression, on the paths that pass the gate.
+  void add_payoffs(const Expression& expression, double factor, const Reading& gate);
+  Reading read(const Expression& expression);
+  Reading read_sum(const Expression& sum);
+  Reading read_maximum(const Expression& maximum);
+  /// At least 0 exactly if the fold's argument ever is.
+  Reading reach(const Expression& any);
+  /// sign · z at the strike, rounded as the tracks round z.
+  [[nodiscard]] double threshold(const Fixings& fixings, const Excess& excess) const;
+  std::uint32_t track(const Fixings& fixings, Fold fold, Stops stops, double sign = 1,
                       double threshold = 0);
-  /// sign · (Σ weight · S - strike)
-  Reading sum(const PathTerm& of, double sign, double strike);
-  /// At least 0 if sign · (S - barrier) ever is.
-  Reading reach(const PathTerm& of, double sign, double barrier);
-  /// sign · z at the barrier, rounded as the tracks round z.
-  [[nodiscard]] double threshold(const PathTerm& of, double sign, double barrier) const;
+  void add_stop(std::uint64_t offset, double shift, double weight);
   void put_in_order();
 
-  [[nodiscard]] std::span<const Fixing> fixings(const PathTerm& of) const {
-    return {reduction_->fixings.data() + of.first_fixing, of.fixings};
-  }
-
-  const Reduction* reduction_;
+  double centre_;
+  std::size_t outputs_;
   std::vector<Track<Real>> tracks_;
   std::vector<bool> needs_exponentials_;
   std::vector<std::uint32_t> offsets_;
@@ -63,7 +62,7 @@ class Tracks {
   std::vector<Payoff> payoffs_;
   std::vector<std::uint32_t> first_payoff_{0};
   std::map<std::uint64_t, double> exponentiated_;  ///< The level at each offset.
-  std::map<std::tuple<std::size_t, std::size_t, Stops>, std::uint32_t> first_stops_;
+  std::map<std::pair<const Fixings*, Stops>, std::uint32_t> first_stops_;
   std::map<std::tuple<std::uint32_t, Fold, double, double>, std::uint32_t> known_tracks_;
 };
 

@@ -5,7 +5,6 @@
 #include "carmats/error.hpp"
 #include "carmats/version.hpp"
 #include "cli/command_table.hpp"
-#include "cli/flag_values.hpp"
 #include "cli/invocation.hpp"
 #include "io/text_file.hpp"
 #include "support/checks.hpp"
@@ -37,6 +36,41 @@ class UsageFormatter final : public CLI::Formatter {
   std::string usage_;
 };
 
+const char* type_name(const Key& key) {
+  using enum KeyType;
+  if (key.type == real || key.type == whole || key.type == seed) return "NUMBER";
+  if (key.type == reals || key.type == wholes || key.type == texts || key.name == "fix")
+    return "LIST";
+  if (key.type == rows || key.type == table || key.type == tables) return "JSON";
+  return key.type == path ? "FILE" : "TEXT";
+}
+
+void declare_flag(CLI::App& parser, const Command& command, const Key& key, Json& table) {
+  const std::string name(key.name);
+  const bool adds_up =
+      command.repeats_add_up && (key.type == KeyType::texts || name == "seasons" || name == "fix");
+  const auto store = [&table, name, key, adds_up](const std::string& text) {
+    const Json value = flag_value(key, text);
+    if (!adds_up || !table.contains(name)) {
+      table[name] = value;
+    } else if (value.is_object()) {
+      table[name].update(value);
+    } else {
+      table[name].insert(table[name].end(), value.begin(), value.end());
+    }
+  };
+  const std::string flag = (name == "output" ? "-o,--" : "--") + replaced(name, '_', '-');
+  const std::string help(name == "output" ? command.output : key.help);
+  if (key.type == KeyType::flag) {
+    parser.add_flag_callback(
+        flag, [store] { store(""); }, help);
+  } else {
+    parser.add_option_function<std::string>(flag, store, help)
+        ->type_name(type_name(key))
+        ->trigger_on_parse(adds_up);
+  }
+}
+
 void declare(CLI::App& app, const Command& command, Invocation& result) {
   CLI::App* parser =
       app.add_subcommand(std::string(command.name), std::string(command.help))->allow_extras();
@@ -47,42 +81,15 @@ void declare(CLI::App& app, const Command& command, Invocation& result) {
                       ? "FILE is a model, a record or an experiment; flags override it.\n"
                       : "") +
       "Example: carmats " + std::string(command.name) + " " + std::string(command.example));
-  for (const Option& option : command.options) {
-    const std::string flag = "--" + replaced(option.name, '_', '-');
-    const auto store = [&result, option](const std::string& text) {
-      std::string& value = result.options[std::string(option.name)];
-      if (!option.repeats) value.clear();
-      if (!value.empty()) value += '\n';
-      value += text;
-    };
-    if (option.value.empty()) {
-      parser->add_flag_callback(
-          flag, [store] { store(""); }, std::string(option.help));
-    } else {
-      parser->add_option_function<std::string>(flag, store, std::string(option.help))
-          ->type_name(std::string(option.value))
-          ->trigger_on_parse(option.repeats);
-    }
-  }
-  for (const Key& key : settings_keys()) {
-    if (std::count(command.keys.begin(), command.keys.end(), key.name) == 0) continue;
-    const std::string name(key.name);
-    const auto store = [&result, name, key](const std::string& text) {
-      result.keys[name] = flag_value(name, key.form, text);
-    };
-    constexpr std::array kForms{"TEXT", "NUMBER", "LIST", "JSON"};
-    parser
-        ->add_option_function<std::string>(
-            (name == "output" ? "-o,--" : "--") + replaced(name, '_', '-'), store,
-            std::string(name == "output" ? command.output : key.help))
-        ->type_name(kForms.at(static_cast<std::size_t>(key.form)));
-  }
+  for (const Key& option : command.options) declare_flag(*parser, command, option, result.options);
+  for (const Key& key : command.keys) declare_flag(*parser, command, key, result.keys);
 }
 
 void take_arguments(const Command& command, const std::vector<std::string>& words,
                     Invocation& result) {
-  std::vector<std::string_view> known = command.keys;
-  for (const Option& option : command.options) known.push_back(option.name);
+  std::vector<std::string_view> known;
+  for (const Key& key : command.keys) known.push_back(key.name);
+  for (const Key& option : command.options) known.push_back(option.name);
   known.emplace_back("help");
   for (const std::string& word : words) {
     if (!word.starts_with("--") || word == "--") continue;

@@ -1,54 +1,34 @@
 #include "cli/command_table.hpp"
 
-#include "fit/fit_keys.hpp"
-#include "settings/keys.hpp"
+#include "settings/document.hpp"
 
 namespace carmats::cli {
 namespace {
 
-std::vector<Option> with_data_options(std::vector<Option> options) {
-  options.insert(options.begin(),
-                 {{"time_column", "TEXT", "A name, or a number from 1"},
-                  {"value_column", "TEXT", "Likewise"},
-                  {"error_column", "TEXT", "Likewise, for the values' standard errors"},
-                  {"where", "COLUMN=VALUE", "Take only these rows; may be repeated", true},
-                  {"from", "TEXT", "The first date or time"},
-                  {"to", "TEXT", "The last"},
-                  {"log", "", "Model the logarithm of the values"},
-                  {"clock", "TEXT", "time (dates count in days), or rows for one unit a row"},
-                  {"json", "", "Print JSON"}});
-  return options;
+Key option(std::string_view name, KeyType type, std::string_view help) {
+  return {name, type, help, {}};
 }
 
-Command fit_entry() {
-  std::vector<std::string_view> keys = driver_parameters();
-  keys.insert(keys.end(), {"ar", "ma", "threads", "output"});
-  return {"fit",
-          "Fit a model to a series; a parameter that is given is fixed",
-          "DATA",
-          keys,
-          with_data_options(
-              {{"driver", "TEXT", "cts (the default), tss, gts or gaussian"},
-               {"order", "P,Q", "Of ar and ma (chosen by BIC)"},
-               {"max_order", "NUMBER", "The highest p that BIC tries (3)"},
-               {"symmetric", "", "cts: the same jumps up and down"},
-               {"seasons", "LIST", "Periods, each with a cosine and a sine", true},
-               {"weekdays", "LIST", "all, or days such as sat,sun", true},
-               {"noise", "", "Estimate white noise of measurement"},
-               {"fix", "NAME=VALUE,...", "Any parameter, such as level=0 or noise=0.1", true},
-               {"free", "LIST", "p, which then comes with its profile, or sigma", true},
-               {"report", "FILE", "An HTML page (needs the Python package)"},
-               {"diagnostics", "", "With --json: add the series, its innovations and their law"}}),
-          "prices.csv --log --driver cts --output model.toml",
-          "The model file, NAME.toml"};
+std::vector<Key> picked(KeyTable table, const std::vector<std::string_view>& names) {
+  std::vector<Key> keys = keys_of(table);
+  std::erase_if(keys, [&](const Key& key) { return std::ranges::count(names, key.name) == 0; });
+  return keys;
+}
+
+std::vector<Key> joined(std::vector<Key> keys, const std::vector<Key>& more) {
+  keys.insert(keys.end(), more.begin(), more.end());
+  return keys;
 }
 
 }  // namespace
 
 std::vector<Command> commands() {
-  const std::vector<std::string_view> all = settings_key_names();
-  const Option json{"json", "", "Print JSON"};
-  const Option with{"with", "FILE", "More keys, which go over those of the first file"};
+  using enum KeyType;
+  const std::vector<Key> all = keys_of(KeyTable::settings);
+  const std::vector<Key> output = picked(KeyTable::settings, {"output"});
+  const std::vector<Key> data = keys_of(KeyTable::data);
+  const Key json = option("json", flag, "Print JSON");
+  const Key with = option("with", path, "More keys, which go over those of the first file");
   return {
       {"simulate",
        "Simulate CARMA paths; with no output, print sample beside exact moments",
@@ -67,70 +47,73 @@ std::vector<Command> commands() {
        "Print roots, moments, the chosen n and kappa, and the errors that remain",
        "FILE",
        all,
-       {with, json, {"lags", "LIST", "Lags for auto- and cross-covariances"}},
+       {with, json, option("lags", reals, "Lags for auto- and cross-covariances")},
        "--driver cts --alpha 1.4 --ar 3,2 --lags 0.5,1",
        "Ignored"},
       {"law",
        "Print values of the exact law",
        "FILE",
        all,
-       {with,
-        json,
-        {"cdf", "LIST", "Points"},
-        {"sf", "LIST", "Points; the upper tail"},
-        {"pdf", "LIST", "Points"},
-        {"logcdf", "LIST", "Points"},
-        {"logsf", "LIST", "Points"},
-        {"logpdf", "LIST", "Points"},
-        {"quantile", "LIST", "Probabilities"},
-        {"isf", "LIST", "Probabilities of the upper tail; their quantiles"},
-        {"autocovariance", "LIST", "Lags"},
-        {"spectrum", "LIST", "Angular frequencies"},
-        {"cf", "LIST", "Arguments of the characteristic function"},
-        {"kernel", "LIST", "Lags"},
-        {"time", "NUMBER", "For the driver or a known start (the grid's last time)"},
-        {"component", "NUMBER", "Of a multivariate process (0)"}},
+       {with, json, option("cdf", reals, "Points"), option("sf", reals, "Points; the upper tail"),
+        option("pdf", reals, "Points"), option("logcdf", reals, "Points"),
+        option("logsf", reals, "Points"), option("logpdf", reals, "Points"),
+        option("quantile", reals, "Probabilities"),
+        option("isf", reals, "Probabilities of the upper tail; their quantiles"),
+        option("autocovariance", reals, "Lags"), option("spectrum", reals, "Angular frequencies"),
+        option("cf", reals, "Arguments of the characteristic function"),
+        option("kernel", reals, "Lags"),
+        option("time", real, "For the driver or a known start (the grid's last time)"),
+        option("component", real, "Of a multivariate process (0)")},
        "model.toml --quantile 0.01,0.99",
        "Ignored"},
-      fit_entry(),
+      {"fit",
+       "Fit a model to a series; a parameter that is given is fixed",
+       "DATA",
+       joined(joined(data, keys_of(KeyTable::fit)), output),
+       {json, option("report", path, "An HTML page (needs the Python package)"),
+        option("diagnostics", flag, "With --json: add the series, its innovations and their law")},
+       "prices.csv --log --driver cts --output model.toml",
+       "The model file, NAME.toml",
+       true},
       {"forecast",
        "Print means and quantiles after the end of a series, or write paths from there",
        "MODEL DATA",
-       {"horizon", "steps", "dt", "paths", "first_path", "seed", "scheme", "tolerance", "backend",
-        "precision", "threads", "output"},
-       with_data_options({{"ahead", "LIST", "Times after the last value (1)"},
-                          {"quantile", "LIST", "Probabilities (0.05,0.5,0.95)"}}),
+       joined(data, picked(KeyTable::settings,
+                           {"horizon", "steps", "dt", "paths", "first_path", "seed", "scheme",
+                            "tolerance", "backend", "precision", "threads", "output"})),
+       {json, option("ahead", reals, "Times after the last value (1)"),
+        option("quantile", reals, "Probabilities (0.05,0.5,0.95)")},
        "model.toml prices.csv --ahead 1,10 --quantile 0.01,0.5,0.99",
-       "A .npy or .csv file of paths, at --ahead or on a grid"},
+       "A .npy or .csv file of paths, at --ahead or on a grid",
+       true},
       {"run",
-       "Run or resume an experiment in the folder --output",
+       "Run an experiment; with --output, in a folder where it can resume",
        "FILE",
-       all,
-       {with,
-        {"dry_run", "", "Print the cells, the cost and the memory"},
-        {"shard", "K/N", "Draw share K of N, from 0"},
-        {"data_file", "FILE", "Start from the end of this series"}},
+       joined(all, picked(KeyTable::experiment, {"data_file"})),
+       {with, option("dry_run", flag, "Print the cells, the cost and the memory"),
+        option("shard", text, "K/N: draw share K of N, from 0")},
        "experiment.toml --output results",
-       "The experiment's folder"},
+       "The experiment's folder, or - for the summary on standard output"},
       {"merge",
        "Join the shards of an experiment",
        "FOLDERS",
-       {"output"},
+       output,
        {},
        "shard0 shard1 --output results",
        "The folder for the summary (the one folder given)"},
       {"paper",
        "Run the paper's Tables 1 to 5 in the folder --output",
        "",
-       {"paths", "seed", "backend", "precision", "threads", "devices", "output"},
-       {{"largest_n", "NUMBER", "Leave out the levels above this"}},
+       picked(KeyTable::settings,
+              {"paths", "seed", "backend", "precision", "threads", "devices", "output"}),
+       {option("largest_n", real, "Leave out the levels above this")},
        "--output study --largest-n 100",
        "The study's folder"},
       {"report",
        "Turn an experiment's folder, or a fitted model, into an HTML page (needs the Python "
        "package)",
        "FOLDER",
-       {"output"},
+       output,
        {},
        "results",
        "The page (FOLDER/report.html)"},

@@ -6,7 +6,6 @@
 #include "carmats/error.hpp"
 #include "carmats/paper.hpp"
 #include "cli/commands.hpp"
-#include "cli/flag_values.hpp"
 #include "cli/mpi_team.hpp"
 #include "cli/python_report.hpp"
 #include "cli/terminal.hpp"
@@ -27,14 +26,16 @@ std::filesystem::path output_folder(const Json& keys) {
 
 std::optional<Shard> shard_of(const Invocation& invocation) {
   if (!invocation.has("shard")) return std::nullopt;
-  const std::vector<std::string_view> parts = split(invocation.options.at("shard"), '/');
+  const std::string text = *invocation.get<std::string>("shard");
+  const std::vector<std::string_view> parts = split(text, '/');
   if (parts.size() != 2) {
     throw InputError("shard", "it is not of the form K/N",
                      "Give one from 0/N to (N-1)/N, such as 0/4");
   }
   Shard shard;
-  read_value("shard", flag_value("shard", KeyForm::number, std::string(parts[0])), shard.index);
-  read_value("shard", flag_value("shard", KeyForm::number, std::string(parts[1])), shard.count);
+  const Key part{"shard", KeyType::whole, "", {}};
+  read_value("shard", flag_value(part, std::string(parts[0])), shard.index);
+  read_value("shard", flag_value(part, std::string(parts[1])), shard.count);
   return shard;
 }
 
@@ -69,7 +70,13 @@ void print_result(const std::vector<SummaryRow>& rows, const std::filesystem::pa
                         shown(row->argument), shown(row->estimate), shown(row->standard_error),
                         shown(row->exact), saved + (row->note.empty() ? "" : "  " + row->note));
   }
-  print(text + fmt::format("{} has {} rows.\n", (folder / "summary.csv").string(), rows.size()));
+  if (!folder.empty()) {
+    text += fmt::format("{} has {} rows.\n", (folder / "summary.csv").string(), rows.size());
+  } else if (listed.size() < rows.size()) {
+    text += fmt::format("These are {} of {} rows. Give --output DIR, or --output -, for all.\n",
+                        listed.size(), rows.size());
+  }
+  print(text);
 }
 
 /// Runs `work` with progress, and clears the progress line before anything is printed.
@@ -77,9 +84,21 @@ template <class Work>
 auto with_progress(RunOptions options, const Work& work) {
   ProgressLine progress(is_first_rank());
   options.progress = progress.callback();
-  options.notify = warn;
-  options.advise = advise;
+  options.diagnose = [](const Diagnostic& diagnostic) { tell(diagnostic); };
   return work(options);
+}
+
+void run_in_memory(const Experiment& experiment, const Json& document, const RunOptions& given) {
+  const Results results =
+      with_progress(given, [&](const RunOptions& options) { return experiment.run(options); });
+  if (given.team != nullptr && given.team->rank() > 0) return;
+  if (!results.samples.empty())
+    warn(Code::unused_key, "keep_samples needs a folder to write them to; give --output DIR");
+  if (!experiment.settings(0).seed)
+    warn(Code::unrecorded_seed,
+         fmt::format("nothing records this run; to repeat it, give --seed {}", results.seed));
+  if (document.contains("output")) return print(results.summary_csv);
+  print_result(results.rows, "");
 }
 
 }  // namespace
@@ -94,10 +113,12 @@ void run_command(const Invocation& invocation) {
     team = nullptr;
   const bool leads = team == nullptr || team->rank() == 0;
   const bool dry = invocation.has("dry_run");
-  const std::filesystem::path folder = dry ? "" : output_folder(document);
+  const bool in_memory = document.value("output", Json("-")) == "-";
+  const std::filesystem::path folder = dry || in_memory ? "" : output_folder(document);
   share_machine(document);
   const Experiment experiment = Experiment::from_json(dump(with_named_non_finite(document)));
   if (dry) return print(leads ? experiment.dry_run() : "");
+  if (in_memory) return run_in_memory(experiment, document, {.shard = shard, .team = team});
   const auto rows = with_progress({.shard = shard, .team = team}, [&](const RunOptions& options) {
     return experiment.run(folder, options);
   });
@@ -125,10 +146,7 @@ void paper_command(const Invocation& invocation) {
   Json keys = invocation.keys;
   const std::filesystem::path folder = output_folder(keys);
   share_machine(keys);
-  PaperOptions paper{to_settings(keys)};
-  if (invocation.has("largest_n")) {
-    read_value("largest_n", invocation.value("largest_n"), paper.largest_n);
-  }
+  const PaperOptions paper{to_settings(keys), invocation.get<double>("largest_n")};
   print(with_progress({.team = team}, [&](const RunOptions& options) {
     return reproduce_paper(folder, paper, options);
   }));
@@ -139,9 +157,7 @@ void report_command(const Invocation& invocation) {
     throw InputError("folder", "it is missing",
                      "Give the folder of an experiment, or a fitted model");
   }
-  std::optional<std::string> output;
-  read_member("", invocation.keys, "output", output);
-  report_in_python(invocation.files[0], output);
+  report_in_python(invocation.files[0], invocation.get<std::string>("output"));
 }
 
 }  // namespace carmats::cli

@@ -5,11 +5,9 @@
 #include <charconv>
 
 #include "carmats/error.hpp"
-#include "cli/flag_values.hpp"
 #include "cli/terminal.hpp"
-#include "experiment/data_start.hpp"
-#include "experiment/spec.hpp"
 #include "io/text_file.hpp"
+#include "settings/spec.hpp"
 #include "support/checks.hpp"
 
 namespace carmats::cli {
@@ -27,33 +25,63 @@ Json number_of(const std::string& key, std::string_view text) {
   return *number;
 }
 
-}  // namespace
+/// A number with no name continues a list, as in ar=3,2.
+Json fixed_values(const std::string& text) {
+  Json table = Json::object();
+  std::string name;
+  for (const std::string_view word : split(text, ',')) {
+    const std::size_t equals = word.find('=');
+    if (equals == std::string::npos && name != "ar" && name != "ma") {
+      throw InputError("fix", fmt::format("'{}' is not NAME=VALUE", printable(word)),
+                       "Give them as in alpha=0.5,drift=0, with decimal points");
+    }
+    if (equals != std::string::npos) table[name = trimmed(word.substr(0, equals))] = Json::array();
+    table[name].push_back(number_of(name, word.substr(equals + 1)));
+  }
+  return table;
+}
 
-Json flag_value(const std::string& key, KeyForm form, const std::string& text) {
-  if (form == KeyForm::text) return text;
-  if (form == KeyForm::number) return number_of(key, text);
-  if (form == KeyForm::nested) return parse_json(key, text);
-  std::string_view items = trimmed(text);
+Json list_of(const Key& key, std::string_view items) {
+  // A condition may hold commas, and is repeated instead.
+  if (key.name == "where") return Json::array({items});
+  items = trimmed(items);
   if (items.starts_with('[') && items.ends_with(']')) items = items.substr(1, items.size() - 2);
   Json list = Json::array();
-  for (const std::string_view item : split(items, ',')) list.push_back(number_of(key, item));
+  for (const std::string_view item : split(items, ','))
+    list.push_back(key.type == KeyType::texts ? Json(trimmed(item))
+                                              : number_of(std::string(key.name), item));
   return list;
 }
 
-std::vector<double> Invocation::numbers(const std::string& option) const {
-  if (!has(option)) return {};
-  return flag_value(option, KeyForm::list, options.at(option)).get<std::vector<double>>();
-}
+}  // namespace
 
-Json Invocation::value(const std::string& option) const {
-  return number_of(option, options.at(option));
+Json flag_value(const Key& key, const std::string& text) {
+  const std::string name(key.name);
+  switch (key.type) {
+    case KeyType::flag:
+      return true;
+    case KeyType::real:
+    case KeyType::whole:
+    case KeyType::seed:
+      return number_of(name, text);
+    case KeyType::reals:
+    case KeyType::wholes:
+    case KeyType::texts:
+      return list_of(key, text);
+    case KeyType::rows:
+    case KeyType::table:
+    case KeyType::tables:
+      return name == "fix" ? fixed_values(text) : parse_json(name, text);
+    default:
+      return text;
+  }
 }
 
 Json Invocation::document() const {
   Json table = files.empty() ? Json::object() : read_keys(files[0]);
-  if (has("with")) override_experiment(table, read_keys(options.at("with")));
+  if (has("with")) override_experiment(table, read_keys(*get<std::string>("with")));
   override_experiment(table, keys);
-  if (has("data_file")) table["data_file"] = options.at("data_file");
+
   return table;
 }
 
@@ -63,16 +91,9 @@ bool Invocation::has_experiment() const {
 }
 
 Json Invocation::model_keys() const {
-  Json table = document();
-  if (table.contains("sweep") && table["sweep"].is_object() && !table["sweep"].empty()) {
-    const Json first = Spec(table, {}).swept(0);
-    warn(fmt::format("{} takes one model, so it takes the sweep's first, {}; a flag picks another",
-                     command, printable(dump(first))));
-    override_keys(table, first);
-  }
-  std::vector<std::string> notes;
-  keep_process_keys(table, notes);
-  for (const std::string& note : notes) warn(note);
+  Diagnostics diagnostics;
+  Json table = carmats::model_keys(document(), diagnostics);
+  tell(diagnostics);
   return table;
 }
 

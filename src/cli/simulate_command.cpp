@@ -1,9 +1,10 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "cli/commands.hpp"
 #include "cli/terminal.hpp"
-#include "experiment/cell.hpp"
-#include "settings/keys.hpp"
+#include "estimate/estimation.hpp"
+#include "settings/document.hpp"
 #include "support/checks.hpp"
 
 namespace carmats::cli {
@@ -17,7 +18,8 @@ void drop_carma_keys(Json& keys, const Json& flags) {
     if (!flags.contains(key) && keys.erase(key) > 0) dropped.emplace_back(key);
   }
   if (!dropped.empty()) {
-    warn(fmt::format("levy simulates the driver alone, and ignores {}", fmt::join(dropped, ", ")));
+    warn(Code::unused_key,
+         fmt::format("levy simulates the driver alone, and ignores {}", fmt::join(dropped, ", ")));
   }
 }
 
@@ -73,33 +75,33 @@ std::string run_lines(const Simulation& simulation) {
          (reason.empty() ? "" : fmt::format("          {}\n", reason));
 }
 
-void print_summary(Json keys) {
-  const Request request(to_settings(keys));
-  for (const std::string& note : request.notes) warn(note);
-  const Model& model = request.model;
-  keys["statistics"] = {{"times", model.grid ? model.grid->last() : 0},
-                        {"moments", {"mean", "variance", "skewness", "kurtosis"}}};
-  const Spec spec(keys, {});
-  const auto cell =
-      std::make_shared<const SweepCell>(spec, request.settings, SweepCell::Use::paths);
-  const Job& job = cell->job();
+void print_summary(const Settings& settings) {
+  using enum Statistic;
+  const Request request(settings);
+  tell(request.diagnostics);
+  const Spec spec{.statistics = {.times = {request.model.grid ? request.model.grid->last() : 0},
+                                 .moments = {mean, variance, skewness, kurtosis}}};
+  const auto estimation = std::make_shared<Estimation>(spec, request.settings, Purpose::paths);
+  estimation->prepare();
+  const Job& job = estimation->job();
   const Settings& chosen = job.settings;
-  for (const std::string& warning : job.warnings) warn(warning);
-  advise(job.method.advice);
+  for (const Diagnostic& diagnostic : job.diagnostics) {
+    if (std::ranges::count(request.diagnostics, diagnostic.text, &Diagnostic::text) == 0)
+      tell(diagnostic);
+  }
 
   std::string text;
   {
     ProgressLine progress;
-    const Tally tally = job.backend->reduce({*chosen.first_path, *chosen.paths}, cell->reduction(),
-                                            progress.callback());
+    const Tally tally = estimation->draw({*chosen.first_path, *chosen.paths}, progress.callback());
     const double seconds = progress.seconds();
     const double rate = static_cast<double>(*chosen.paths) / seconds;
-    text = run_lines(Simulation(std::shared_ptr<const Job>(cell, &job))) +
+    text = run_lines(Simulation(std::shared_ptr<const Job>(estimation, &job))) +
            fmt::format("speed     {:.3g} s: {:.3g} paths/s, {:.3g} {}/s, {:.3g} points/s\n\n",
                        seconds, rate, rate * job.schedule.jumps_per_path,
                        job.method.scheme == Scheme::table ? "draws" : "jumps",
                        rate * job.schedule.points) +
-           moments_table(cell->rows(tally), job.schedule.outputs > 1);
+           moments_table(estimation->rows(tally), job.schedule.outputs > 1);
   }
   print(text);
 }
@@ -118,15 +120,16 @@ void simulate_command(const Invocation& invocation) {
     keys["process"] = "carma";
   }
   const Settings settings = to_settings(keys);
-  if (!settings.output) return print_summary(keys);
+  if (!settings.output) return print_summary(settings);
 
   for (const std::string& name : invocation.files) protect_model_file(name, *settings.output);
-  if (invocation.has("with")) protect_model_file(invocation.options.at("with"), *settings.output);
+  if (invocation.has("with"))
+    protect_model_file(*invocation.get<std::string>("with"), *settings.output);
   const Simulation simulation(settings);
-  for (const std::string& warning : simulation.warnings()) warn(warning);
-  advise(simulation.advice());
+  tell(simulation.diagnostics());
   if (settings.output == "-" && !settings.seed) {
-    warn(fmt::format("standard output has no record; to repeat this run, give --seed {}",
+    warn(Code::unrecorded_seed,
+         fmt::format("standard output has no record; to repeat this run, give --seed {}",
                      *simulation.settings().seed));
   }
   simulation.write(*settings.output, ProgressLine().callback());

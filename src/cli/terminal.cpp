@@ -49,16 +49,17 @@ void print(const std::string& text) {
   write_file("-", text);
 }
 
-void warn(const std::string& message) {
-  std::cerr << (isatty(STDERR_FILENO) != 0 ? kClearLine : "") << "carmats: warning: " << message
-            << '\n';
+void tell(const Diagnostic& diagnostic) {
+  std::cerr << (isatty(STDERR_FILENO) != 0 ? kClearLine : "")
+            << (diagnostic.severity == Severity::warning ? "carmats: warning: " : "carmats: note: ")
+            << diagnostic.text << " [" << about(diagnostic.code).name << "]\n";
 }
 
-void advise(const std::string& message) {
-  if (message.empty()) return;
-  std::cerr << (isatty(STDERR_FILENO) != 0 ? kClearLine : "") << "carmats: note: " << message
-            << '\n';
+void tell(const Diagnostics& diagnostics) {
+  for (const Diagnostic& diagnostic : diagnostics) tell(diagnostic);
 }
+
+void warn(Code code, const std::string& text) { tell({code, Severity::warning, text}); }
 
 const char* const kInterruptedText =
     "interrupted. Nothing is half-written, and an experiment resumes when run again.";
@@ -70,7 +71,7 @@ void catch_stops() {
 }
 
 ProgressLine::ProgressLine(bool shown)
-    : shown_(shown && isatty(STDERR_FILENO) != 0), listener_(callback()) {}
+    : shown_(shown && isatty(STDERR_FILENO) != 0), scope_(callback()) {}
 
 ProgressLine::~ProgressLine() {
   if (last_shown_ > 0) std::cerr << kClearLine;
@@ -87,7 +88,7 @@ Progress ProgressLine::callback() {
 
 void ProgressLine::show(double fraction) {
   last_shown_ = seconds();
-  std::string text = Phase::status();
+  std::string text = current_phase();
   if (fraction > 0 && fraction < 1) {
     text = fmt::format("{:5.1f}% done, about {} left{}{}", 100 * fraction,
                        duration_text(last_shown_ * (1 - fraction) / fraction),

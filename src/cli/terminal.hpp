@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "carmats/diagnostic.hpp"
 #include "carmats/progress.hpp"
 #include "support/phase.hpp"
 
@@ -10,9 +11,9 @@ namespace carmats::cli {
 /// To standard output; throws if it cannot be written.
 void print(const std::string& text);
 /// To standard error.
-void warn(const std::string& message);
-/// Likewise, unless it is empty.
-void advise(const std::string& message);
+void tell(const Diagnostic& diagnostic);
+void tell(const Diagnostics& diagnostics);
+void warn(Code code, const std::string& text);
 
 /// From now on Ctrl-C and SIGTERM ask the work to stop, and end the program if it has not within
 /// a second. Files appear whole or not at all, so either way nothing is half-written.
@@ -37,7 +38,7 @@ class ProgressLine {
   bool shown_;
   double start_ = seconds_now();
   double last_shown_ = 0;
-  PulseListener listener_;
+  ProgressScope scope_;
 };
 
 }  // namespace carmats::cli

@@ -5,8 +5,10 @@
 #include "carmats/law.hpp"
 #include "cli/commands.hpp"
 #include "cli/terminal.hpp"
-#include "experiment/cell.hpp"
-#include "settings/keys.hpp"
+#include "estimate/questions.hpp"
+#include "settings/document.hpp"
+#include "settings/experiment_file.hpp"
+#include "simulation/job.hpp"
 
 namespace carmats::cli {
 namespace {
@@ -18,26 +20,24 @@ std::string number_text(double value) {
 }  // namespace
 
 void describe_command(const Invocation& invocation) {
-  const Settings settings = to_settings(invocation.model_keys());
+  Settings settings = to_settings(invocation.model_keys());
   // An experiment's tolerance governs what that experiment asks.
-  std::optional<Spec> spec;
+  std::optional<ExperimentFile> file;
   if (invocation.has_experiment() && Request(settings).model.grid)
-    spec.emplace(invocation.document(), std::vector<CustomFunctional>{});
-  const Description description =
-      describe(settings, invocation.numbers("lags"), spec ? demand_of(*spec) : Demand{});
+    file.emplace(invocation.document());
+  if (file) settings.underlying = file->settings(0, 0).underlying;
+  const Description description = describe(settings, invocation.numbers("lags"),
+                                           file ? accuracy_goal_of(file->spec()) : AccuracyGoal{});
   if (!invocation.has("json")) return print(description.to_text());
-  for (const std::string& warning : description.warnings) warn(warning);
+  for (const Diagnostic& diagnostic : description.diagnostics) {
+    if (diagnostic.severity == Severity::warning) tell(diagnostic);
+  }
   print(description.to_json() + "\n");
 }
 
 void law_command(const Invocation& invocation) {
-  std::optional<double> time;
-  std::uint64_t component = 0;
-  if (invocation.has("time")) read_value("time", invocation.value("time"), time);
-  if (invocation.has("component")) {
-    read_value("component", invocation.value("component"), component);
-  }
-  const Law law(to_settings(invocation.model_keys()), time, component);
+  const Law law(to_settings(invocation.model_keys()), invocation.get<double>("time"),
+                invocation.get<std::uint64_t>("component").value_or(0));
 
   Json json{{"format_version", 1}};
   std::string text;

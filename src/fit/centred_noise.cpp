@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "theory/radial.hpp"
+#include "theory/levy/radial.hpp"
 
 namespace carmats {
 

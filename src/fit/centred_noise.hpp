@@ -7,7 +7,7 @@
 #include <list>
 #include <numbers>
 
-#include "theory/exponent.hpp"
+#include "theory/levy/exponent.hpp"
 
 namespace carmats {
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "theory/numerics.hpp"
+#include "theory/numerics/numerics.hpp"
 
 namespace carmats {
 namespace {

@@ -3,13 +3,8 @@
 #include <fmt/format.h>
 
 #include "carmats/error.hpp"
-#include "experiment/spec.hpp"
-#include "fit/fit_keys.hpp"
 #include "fit/fit_result.hpp"
-#include "io/output_file.hpp"
 #include "io/text_file.hpp"
-#include "io/toml.hpp"
-#include "settings/keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
 #include "support/phase.hpp"
@@ -29,16 +24,8 @@ void check_model_output(const std::filesystem::path& output, const std::filesyst
   }
 }
 
-void write_model(const Json& keys, const std::filesystem::path& output,
-                 const std::filesystem::path& data) {
-  check_model_output(output, data);
-  Json document{{"format_version", 1}};
-  document.update(keys);
-  write_file(output, toml_text(document));
-}
-
 Fit::Fit(const TimeSeries& series, const FitOptions& options, const Progress& progress) {
-  const PulseListener listener(progress);
+  const ProgressScope listener(progress);
   result_ = std::make_shared<const FitResult>(series, options);
 }
 
@@ -51,7 +38,8 @@ double Fit::gaussian_log_likelihood() const {
   return result_->unweighted(*result_->chosen).best.value;
 }
 double Fit::log_likelihood() const { return result_->log_likelihood; }
-const std::vector<std::string>& Fit::warnings() const { return result_->warnings; }
+const std::vector<std::string>& Fit::warnings() const { return diagnostics().warnings(); }
+const Diagnostics& Fit::diagnostics() const { return result_->diagnostics; }
 std::string Fit::to_text() const { return fit_text(*result_); }
 
 const Estimate& Fit::estimate(const std::string& name) const {
@@ -74,24 +62,8 @@ double Fit::gaussian_log_likelihood(const std::vector<double>& ar,
                             model.noise == 0 && result_->problem.sample.errors.empty());
 }
 
-Settings Fit::settings() const {
-  Json keys = parse_json("model", model_json());
-  for (const std::string_view key : experiment_keys()) keys.erase(std::string(key));
-  return to_settings(keys);
-}
-
-std::string Fit::model_json() const {
-  Json keys = model_document(*result_);
-  keys.erase("format_version");
-  return dump(keys);
-}
-
 void Fit::write(const std::filesystem::path& output) const {
-  write_model(model_document(*result_), output, result_->file);
-}
-
-std::string Fit::to_json(bool diagnostics) const {
-  return dump(fit_summary(*result_, diagnostics), diagnostics ? -1 : 2);
+  write_model(model_json(), output, result_->file);
 }
 
 }  // namespace carmats

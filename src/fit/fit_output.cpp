@@ -3,8 +3,10 @@
 #include <cmath>
 
 #include "carmats/version.hpp"
-#include "fit/fit_keys.hpp"
 #include "fit/fit_result.hpp"
+#include "io/output_file.hpp"
+#include "io/toml.hpp"
+#include "settings/json_keys.hpp"
 
 namespace carmats {
 namespace {
@@ -62,8 +64,6 @@ Json diagnostics_of(const FitResult& result) {
           {"density", as_list(found.density)}};
 }
 
-}  // namespace
-
 Json model_document(const FitResult& result) {
   const Sample& sample = result.problem.sample;
   Json document{{"format_version", 1}, {"driver", result.options.driver}};
@@ -74,16 +74,19 @@ Json model_document(const FitResult& result) {
   }
   document["scheme"] = "fastest";
   document["underlying"] = underlying_of(result);
-  document["data"] = to_json(result.options.data);
+  document["data"] = written_table(result.options.data);
   document["data"].update({{"dated", sample.dated}, {"last", sample.stamps.back()}});
   if (result.model.noise > 0) document["data"]["noise"] = result.model.noise;
 
   Json& fit = document["fit"] = {{"program_version", kVersion}};
   if (!result.file.empty()) fit["data_file"] = absolute(result.file).lexically_normal().string();
-  fit.update({{"gaussian_log_likelihood", result.unweighted(*result.chosen).best.value},
-              {"log_likelihood", result.log_likelihood},
-              {"warnings", result.warnings},
-              {"options", to_json(result.options)}});
+  fit.update({
+      {"gaussian_log_likelihood", result.unweighted(*result.chosen).best.value},
+      {"log_likelihood", result.log_likelihood},
+  });
+  write_warnings(result.diagnostics, fit);
+  fit["options"] = written_table(result.options);
+  fit["options"].erase("threads");
   for (const Estimate& estimate : result.estimates) {
     if (std::isnormal(estimate.standard_error))
       fit["standard_errors"][estimate.name] = estimate.standard_error;
@@ -109,8 +112,8 @@ Json fit_summary(const FitResult& result, bool diagnostics) {
                {"gain", result.gain},
                {"blur", result.assessment->blur},
                {"distance", result.assessment->distance()},
-               {"warnings", result.warnings},
                {"p_profile", Json::array()}};
+  write_warnings(result.diagnostics, summary);
   for (const auto [p, value] : result.p_profile)
     summary["p_profile"].push_back({{"p", p}, {"log_likelihood", value}});
   for (const OrderFit& fit : result.orders) {
@@ -127,6 +130,32 @@ Json fit_summary(const FitResult& result, bool diagnostics) {
   summary["model"] = model_document(result);
   summary["diagnostics"] = diagnostics_of(result);
   return summary;
+}
+
+}  // namespace
+
+Settings Fit::settings() const {
+  Settings settings = to_settings(keys_within<Settings>(model_document(*result_)));
+  settings.underlying.reset();
+  return settings;
+}
+
+std::string Fit::model_json() const {
+  Json keys = model_document(*result_);
+  keys.erase("format_version");
+  return dump(keys);
+}
+
+std::string Fit::to_json(bool diagnostics) const {
+  return dump(fit_summary(*result_, diagnostics), diagnostics ? -1 : 2);
+}
+
+void write_model(std::string_view json, const std::filesystem::path& output,
+                 const std::filesystem::path& data) {
+  check_model_output(output, data);
+  Json document{{"format_version", 1}};
+  document.update(parse_json("model", json));
+  write_file(output, toml_text(document));
 }
 
 std::string fit_text(const FitResult& result) {

@@ -10,7 +10,7 @@
 #include "fit/driver_step.hpp"
 #include "fit/sandwich.hpp"
 #include "support/phase.hpp"
-#include "theory/numerics.hpp"
+#include "theory/numerics/numerics.hpp"
 
 namespace carmats {
 namespace {
@@ -269,7 +269,7 @@ FitResult::FitResult(const TimeSeries& series, const FitOptions& given)
   add_estimates(image, *this);
   set_standard_errors(*this);
   find_rival_alpha(image, *this);
-  warnings = fit_warnings(*this);
+  diagnostics = fit_warnings(*this);
 }
 
 const Estimate* FitResult::find(const std::string& name) const {

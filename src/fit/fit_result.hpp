@@ -54,14 +54,14 @@ struct FitResult {
   std::optional<double> rival_alpha;  ///< Three standard errors away, and yet plausible.
   std::vector<std::string> on_bounds;
   bool converged = true;
-  std::vector<std::string> warnings;
+  Diagnostics diagnostics;
 };
 
-std::vector<std::string> fit_warnings(const FitResult& result);
+Diagnostics fit_warnings(const FitResult& result);
 
-/// The keys of the model file.
-Json model_document(const FitResult& result);
-Json fit_summary(const FitResult& result, bool diagnostics);
 std::string fit_text(const FitResult& result);
+
+/// Throws an InputError if a model file must not be written there.
+void check_model_output(const std::filesystem::path& output, const std::filesystem::path& data);
 
 }  // namespace carmats

@@ -1,4 +1,5 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cmath>
@@ -11,26 +12,30 @@
 namespace carmats {
 namespace {
 
-using Warnings = std::vector<std::string>;
-
-void check_driver(const FitResult& result, Warnings& warnings) {
+void check_driver(const FitResult& result, Diagnostics& warnings) {
   if (!result.problem.has_jumps()) return;
   const Estimate& alpha = *result.find("alpha");
   if (!result.shows_jumps()) {
-    warnings.push_back(fmt::format(
-        "the gain over Gaussian noise is only {:.1f}, so {}: the data are nearly Gaussian, or do "
-        "not have this driver's jumps; {}",
-        result.gain,
-        result.problem.fixed("alpha") ? "the jumps are not identified" : "alpha is not identified",
-        result.options.driver == "cts" ? "driver gaussian is enough" : "try cts or gaussian"));
+    warnings.warn(Code::no_jumps,
+                  fmt::format("the gain over Gaussian noise is only {:.1f}, so {}: the data are "
+                              "nearly Gaussian, or do "
+                              "not have this driver's jumps; {}",
+                              result.gain,
+                              result.problem.fixed("alpha") ? "the jumps are not identified"
+                                                            : "alpha is not identified",
+                              result.options.driver == "cts" ? "driver gaussian is enough"
+                                                             : "try cts or gaussian"));
     return;
   }
   if (alpha.standard_error > kMostAlphaError) {
-    warnings.push_back(fmt::format(
-        "alpha is barely identified, with a standard error of {:.2g}; fix it, or use more data",
-        alpha.standard_error));
+    warnings.warn(
+        Code::alpha_not_identified,
+        fmt::format(
+            "alpha is barely identified, with a standard error of {:.2g}; fix it, or use more data",
+            alpha.standard_error));
   } else if (result.rival_alpha) {
-    warnings.push_back(
+    warnings.warn(
+        Code::alpha_not_identified,
         fmt::format("alpha is barely identified: {:.2g} fits nearly as well, so the driver's "
                     "standard errors are too small; fix it, or use more data",
                     *result.rival_alpha));
@@ -40,36 +45,43 @@ void check_driver(const FitResult& result, Warnings& warnings) {
   };
   if (!result.p_profile.empty() &&
       (is_plausible(result.p_profile.front()) || is_plausible(result.p_profile.back())))
-    warnings.emplace_back("p is not identified, as its profile is flat to a bound; leave it at 1");
+    warnings.warn(Code::p_not_identified,
+                  "p is not identified, as its profile is flat to a bound; leave it at 1");
   if (result.mirror_lead && *result.mirror_lead < 3) {
-    warnings.emplace_back(
+    warnings.warn(
+        Code::mirrored_zeros,
         "the data do not tell the zeros of ma from their mirror images, which give the same "
         "autocovariance and another response to a jump");
   } else if (result.mirror_lead && !to_routh(from_ma(result.model.ma)).allFinite()) {
-    warnings.push_back(fmt::format(
-        "ma has a mirrored zero, right of the imaginary axis, which scores {:.1f} higher: a jump's "
-        "effect changes its sign",
-        *result.mirror_lead));
+    warnings.warn(Code::mirrored_zeros,
+                  fmt::format("ma has a mirrored zero, right of the imaginary axis, which scores "
+                              "{:.1f} higher: a jump's "
+                              "effect changes its sign",
+                              *result.mirror_lead));
   }
 }
 
-void check_roots(const FitResult& result, Warnings& warnings) {
+void check_roots(const FitResult& result, Diagnostics& warnings) {
   const FitProblem& problem = result.problem;
   if (result.chosen->step.coefficients() == 0) return;
   const ComplexList roots = eigenvalues(companion_matrix(result.model.ar));
   if (const double scales = -roots[0].real() * problem.span(); scales < 50) {
-    warnings.push_back(fmt::format(
-        "the series is short: it spans {:.2g} of its slowest time scale, {:.3g}, so the intervals "
-        "of ar, ma and level may be far too narrow{}",
-        scales, -1 / roots[0].real(), scales < 5 ? ", and it may not be stationary" : ""));
+    warnings.warn(Code::short_series,
+                  fmt::format("the series is short: it spans {:.2g} of its slowest time scale, "
+                              "{:.3g}, so the intervals "
+                              "of ar, ma and level may be far too narrow{}",
+                              scales, -1 / roots[0].real(),
+                              scales < 5 ? ", and it may not be stationary" : ""));
   } else if (problem.size() < 300) {
-    warnings.push_back(fmt::format(
-        "the series is short: with {} values the standard errors are rough", problem.size()));
+    warnings.warn(Code::short_series,
+                  fmt::format("the series is short: with {} values the standard errors are rough",
+                              problem.size()));
   }
   // Beyond this, the correlation that a root leaves between neighbours is lost in the sample's own.
   const double fastest = std::min(5.0, std::log(static_cast<double>(problem.size()) / 4) / 2);
   if (-roots.back().real() * problem.shortest_gap > fastest) {
-    warnings.emplace_back(
+    warnings.warn(
+        Code::fast_root,
         "a root is too fast for the gaps of these data, so its size is not identified, nor is the "
         "driver's scale; lower the order, or give noise");
   }
@@ -77,7 +89,8 @@ void check_roots(const FitResult& result, Warnings& warnings) {
   if (problem.is_on_a_grid && std::ranges::any_of(roots, [&](auto root) {
         return root.imag() > std::max(0.8 * nyquist, -root.real() / 4);
       })) {
-    warnings.emplace_back(
+    warnings.warn(
+        Code::aliasing,
         "a root oscillates nearly as fast as this grid can show, and may be an alias of a faster "
         "one");
   }
@@ -87,14 +100,15 @@ void check_roots(const FitResult& result, Warnings& warnings) {
       weak.push_back(estimate.name);
   }
   if (!weak.empty()) {
-    warnings.push_back(fmt::format(
-        "{} {} barely identified, with a standard error of over half the estimate; a lower order "
-        "may do, or closer times",
-        fmt::join(weak, ", "), weak.size() > 1 ? "are" : "is"));
+    warnings.warn(Code::weak_coefficient,
+                  fmt::format("{} {} barely identified, with a standard error of over half the "
+                              "estimate; a lower order "
+                              "may do, or closer times",
+                              fmt::join(weak, ", "), weak.size() > 1 ? "are" : "is"));
   }
 }
 
-void check_order(const FitResult& result, Warnings& warnings) {
+void check_order(const FitResult& result, Diagnostics& warnings) {
   if (result.problem.order) return;
   const OrderFit& chosen = *result.chosen;
   const auto name = [](const OrderFit& fit) {
@@ -106,29 +120,32 @@ void check_order(const FitResult& result, Warnings& warnings) {
     const double lead = other.bic - chosen.bic;
     if (&other == &chosen) continue;
     if (lead <= 2) {
-      warnings.push_back(
-          fmt::format("BIC barely separates the order {} from {}", name(chosen), name(other)));
+      warnings.warn(Code::uncertain_order, fmt::format("BIC barely separates the order {} from {}",
+                                                       name(chosen), name(other)));
     } else if (!has_doubted && other.step.parameters() < chosen.step.parameters()) {
       // With Gaussian noise the squares of the terms' gains add up to twice their sum.
       const Eigen::VectorXd gains = terms - other.step.profile().terms(other.best.x);
       const double inflation = gains.squaredNorm() / (2 * gains.sum());
       has_doubted = 2 * gains.sum() / inflation < 2 * gains.sum() - lead;
       if (!has_doubted) continue;
-      warnings.push_back(fmt::format(
-          "the order {} leads {} only through a few values, as jumps can make it do by chance; "
-          "compare a fit of order {}",
-          name(chosen), name(other), name(other)));
+      warnings.warn(
+          Code::uncertain_order,
+          fmt::format(
+              "the order {} leads {} only through a few values, as jumps can make it do by chance; "
+              "compare a fit of order {}",
+              name(chosen), name(other), name(other)));
     }
   }
   if (result.weighted && !has_doubted && chosen.step.order().p > 1) {
-    warnings.push_back(fmt::format(
-        "the data jump and have very uneven gaps, where BIC leans to too high an order; compare "
-        "{} with a fit of a lower one",
-        name(chosen)));
+    warnings.warn(Code::uncertain_order,
+                  fmt::format("the data jump and have very uneven gaps, where BIC leans to too "
+                              "high an order; compare "
+                              "{} with a fit of a lower one",
+                              name(chosen)));
   }
 }
 
-void check_innovations(const FitResult& result, Warnings& warnings) {
+void check_innovations(const FitResult& result, Diagnostics& warnings) {
   const Assessment& found = *result.assessment;
   const double noise = 1 / std::sqrt(static_cast<double>(found.innovations.size()));
   // The model's own innovations share a jump with their neighbours, but hardly with later ones.
@@ -137,10 +154,13 @@ void check_innovations(const FitResult& result, Warnings& warnings) {
   for (int lag = 3; lag <= 10; ++lag) later += autocorrelation(sizes, lag) / 8;
   if (const double next = autocorrelation(sizes, 1);
       next > std::max(0.08, 2 * noise) && later > std::max(0.03, 1.5 * noise)) {
-    warnings.push_back(fmt::format(
-        "volatility clusters (the sizes of successive innovations correlate by {:.2f}), which the "
-        "model lacks: its intervals are too narrow in wild times, and too wide in calm ones",
-        next));
+    warnings.warn(
+        Code::volatility_clusters,
+        fmt::format(
+            "volatility clusters (the sizes of successive innovations correlate by {:.2f}), which "
+            "the "
+            "model lacks: its intervals are too narrow in wild times, and too wide in calm ones",
+            next));
   }
   Eigen::Index worst = 1;
   const auto size_at = [&](Eigen::Index lag) {
@@ -149,28 +169,32 @@ void check_innovations(const FitResult& result, Warnings& warnings) {
   for (Eigen::Index lag = 2; lag <= std::min<Eigen::Index>(30, sizes.size() / 4); ++lag)
     worst = size_at(lag) > size_at(worst) ? lag : worst;
   if (size_at(worst) > std::max(0.1, 5 * noise)) {
-    warnings.push_back(
+    warnings.warn(
+        Code::correlated_innovations,
         fmt::format("innovations {} rows apart still correlate by {:.2f}; try a higher order, "
                     "seasons or weekdays",
                     worst, autocorrelation(found.innovations, worst)));
   }
   if (found.distance() > std::max(0.02, 1.95 * noise) || found.impossible > 0) {
-    warnings.push_back(fmt::format(
-        "the innovations do not follow the fitted law: their distance from it is {:.2g}{}",
-        found.distance(),
-        found.impossible > 0
-            ? fmt::format(", and {} of them are beyond its reach", found.impossible)
-            : ""));
+    warnings.warn(
+        Code::law_mismatch,
+        fmt::format(
+            "the innovations do not follow the fitted law: their distance from it is {:.2g}{}",
+            found.distance(),
+            found.impossible > 0
+                ? fmt::format(", and {} of them are beyond its reach", found.impossible)
+                : ""));
   }
 }
 
-void check_values(const FitResult& result, Warnings& warnings) {
+void check_values(const FitResult& result, Diagnostics& warnings) {
   const Sample& sample = result.problem.sample;
   const Eigen::VectorXd& innovations = result.assessment->innovations;
   Eigen::Index largest = 0;
   const double share = innovations.cwiseAbs2().maxCoeff(&largest) / innovations.squaredNorm();
   if (share > 0.25 && sample.size() >= 200) {
-    warnings.push_back(
+    warnings.warn(
+        Code::outlier,
         fmt::format("the move to the value at {} holds {:.0f}% of all the variance; if that is a "
                     "slip or a code for a missing value, leave it blank",
                     sample.stamp_text(sample.stamps[largest + 1]), 100 * share));
@@ -179,36 +203,43 @@ void check_values(const FitResult& result, Warnings& warnings) {
   for (std::size_t k = 1; k < sample.size(); ++k)
     repeats += sample.values[k] == sample.values[k - 1] ? 1 : 0;
   if (repeats /= static_cast<double>(sample.size()); repeats > 0.09) {
-    warnings.push_back(fmt::format(
-        "{:.0f}% of the values repeat the one before, which the model never does and which biases "
-        "the driver; leave filled-in values blank, or give noise for rounded ones",
-        100 * repeats));
+    warnings.warn(
+        Code::repeated_values,
+        fmt::format("{:.0f}% of the values repeat the one before, which the model never does and "
+                    "which biases "
+                    "the driver; leave filled-in values blank, or give noise for rounded ones",
+                    100 * repeats));
   }
 }
 
-void check_clock(const FitProblem& problem, Warnings& warnings) {
+void check_clock(const FitProblem& problem, Diagnostics& warnings) {
   const Sample& sample = problem.sample;
   if (!sample.dated || problem.options.data.clock || std::abs(problem.typical_gap - 1) > 0.1 ||
       std::ranges::any_of(sample.times, [](double time) { return weekday_of(time) >= 5; }))
     return;
-  warnings.emplace_back(
+  warnings.warn(
+      Code::weekend_gaps,
       "the dates skip weekends, which count as three days; clock = rows counts trading days, and "
       "may fit better");
 }
 
 }  // namespace
 
-std::vector<std::string> fit_warnings(const FitResult& result) {
-  Warnings warnings = result.problem.sample.notes;
-  if (!result.converged) warnings.emplace_back("the search did not converge; try a lower order");
+Diagnostics fit_warnings(const FitResult& result) {
+  Diagnostics warnings = result.problem.sample.diagnostics;
+  if (!result.converged)
+    warnings.warn(Code::not_converged, "the search did not converge; try a lower order");
   check_values(result, warnings);
   check_driver(result, warnings);
   if (const std::set<std::string> keys(result.on_bounds.begin(), result.on_bounds.end());
       !keys.empty()) {
-    warnings.push_back(fmt::format(
-        "{} ended on a bound of the search, and so {} no standard error; the others take {} as "
-        "known",
-        fmt::join(keys, ", "), keys.size() > 1 ? "have" : "has", keys.size() > 1 ? "them" : "it"));
+    warnings.warn(
+        Code::on_bound,
+        fmt::format(
+            "{} ended on a bound of the search, and so {} no standard error; the others take {} as "
+            "known",
+            fmt::join(keys, ", "), keys.size() > 1 ? "have" : "has",
+            keys.size() > 1 ? "them" : "it"));
   }
   check_roots(result, warnings);
   check_order(result, warnings);

@@ -8,7 +8,7 @@
 #include <numbers>
 
 #include "carmats/error.hpp"
-#include "theory/numerics.hpp"
+#include "theory/numerics/numerics.hpp"
 
 namespace carmats {
 namespace {

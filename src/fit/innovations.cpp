@@ -6,7 +6,7 @@
 
 #include "fit/centred_noise.hpp"
 #include "support/phase.hpp"
-#include "theory/filter_error.hpp"
+#include "theory/filter/filter_error.hpp"
 
 namespace carmats {
 namespace {

@@ -9,7 +9,7 @@
 #include "settings/request.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
-#include "theory/radial.hpp"
+#include "theory/levy/radial.hpp"
 
 namespace carmats {
 namespace {

@@ -6,8 +6,8 @@
 
 #include "support/phase.hpp"
 #include "support/workers.hpp"
-#include "theory/dynamics.hpp"
-#include "theory/numerics.hpp"
+#include "theory/linear/dynamics.hpp"
+#include "theory/numerics/numerics.hpp"
 
 namespace carmats {
 namespace {
@@ -199,7 +199,7 @@ void in_parallel(std::size_t tasks, std::size_t threads,
   std::atomic<std::size_t> next{0};
   run_workers(std::clamp<std::size_t>(tasks, 1, threads), kInfinity, pulse_as_progress(),
               [&](std::size_t /*worker*/, Ticker& ticker) {
-                const PulseListener listener([&](double /*fraction*/) {
+                const ProgressScope listener([&](double /*fraction*/) {
                   ticker.check();
                   return true;
                 });

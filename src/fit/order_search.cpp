@@ -6,7 +6,7 @@
 
 #include "carmats/error.hpp"
 #include "support/phase.hpp"
-#include "theory/numerics.hpp"
+#include "theory/numerics/numerics.hpp"
 
 namespace carmats {
 namespace {

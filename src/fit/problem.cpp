@@ -1,16 +1,18 @@
 #include "fit/problem.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 
 #include "carmats/error.hpp"
-#include "experiment/levels.hpp"
 #include "fit/optimiser.hpp"
 #include "io/dates.hpp"
 #include "io/text_file.hpp"
+#include "model/calendar.hpp"
+#include "settings/typed_keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
 #include "support/workers.hpp"
@@ -22,7 +24,7 @@ constexpr std::array<std::string_view, 7> kDays{"monday", "tuesday",  "wednesday
                                                 "friday", "saturday", "sunday"};
 
 FitOptions spelt_out(FitOptions options) {
-  require_choice("driver", options.driver, {"cts", "tss", "gts", "gaussian"});
+  check_keys(options);
   for (const auto& [key, list] : {std::pair{"ar", &options.ar}, {"ma", &options.ma}}) {
     for (std::size_t i = 0; i < list->size(); ++i)
       options.fix[fmt::format("{}[{}]", key, i)] = (*list)[i];
@@ -34,7 +36,6 @@ FitOptions spelt_out(FitOptions options) {
   }
   options.noise = options.noise || options.fix.contains("noise");
   for (const std::string& name : options.free) {
-    require_choice("free", name, {"p", "sigma"});
     if (options.fix.contains(name) || options.driver == "gaussian") {
       throw InputError("free", fmt::format("{} is fixed, or the driver is gaussian", name),
                        "Leave it out");
@@ -103,7 +104,6 @@ std::vector<Regressor> regressors_of(const FitOptions& options, const Sample& sa
     throw InputError("seasons", "there are too many",
                      fmt::format("Give at most {}", limits::kSeasons));
   for (const double period : options.seasons) {
-    require_positive("seasons", period);
     all.push_back({fmt::format("cos_{}", period), -1, period, false});
     all.push_back({fmt::format("sin_{}", period), -1, period, true});
   }
@@ -206,9 +206,11 @@ void build_design(FitProblem& problem) {
 }  // namespace
 
 double Regressor::at(double time) const {
-  if (weekday >= 0) return weekday_of(time) == weekday ? 1 : 0;
+  const Calendar calendar;
+  if (weekday >= 0) return calendar.weekday(time) == weekday ? 1 : 0;
   if (period == 0) return 1;
-  return is_sine ? season_phase(time, period).imag() : season_phase(time, period).real();
+  const std::complex<double> phase = calendar.season_phase(time, period);
+  return is_sine ? phase.imag() : phase.real();
 }
 
 FitProblem::FitProblem(const TimeSeries& series, FitOptions given)

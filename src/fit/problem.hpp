@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "carmats/fit.hpp"
-#include "settings/data_keys.hpp"
-#include "theory/kalman.hpp"
+#include "settings/sample.hpp"
+#include "theory/filter/kalman.hpp"
 
 namespace carmats {
 

@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "support/phase.hpp"
-#include "theory/dynamics.hpp"
+#include "theory/linear/dynamics.hpp"
 
 namespace carmats {
 

@@ -138,10 +138,6 @@ void read_value(const std::string& key, const Json& value, std::uint64_t& target
 }
 
 void read_value(const std::string& key, const Json& value, std::string& target) {
-  if (value.is_number_integer() && key.ends_with("_column")) {
-    target = dump(value);
-    return;
-  }
   if (!value.is_string()) reject_type(key, value, "text", "Give a name in quotes");
   target = value.get<std::string>();
 }

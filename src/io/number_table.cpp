@@ -1,6 +1,7 @@
 #include "io/number_table.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cmath>
@@ -216,19 +217,22 @@ NumberTable parse_number_table(const std::string& key, const std::string& name,
   reader.check_decimal_marks();
   if (wanted[0].is_time && table.time_zero.empty() &&
       lower_case(layout.name(layout.positions()[0])).starts_with("date")) {
-    table.notes.push_back(
+    table.diagnostics.warn(
+        Code::guessed_times,
         fmt::format("{}: in '{}', the column of dates holds numbers, which are taken as they are. "
                     "For days since the first, save them as dates",
                     key, name));
   }
   if (const std::vector<std::size_t>& lines = layout.skipped_lines(); !lines.empty()) {
     const std::size_t shown = std::min<std::size_t>(lines.size(), 12);
-    table.notes.push_back(fmt::format(
-        "{}: in '{}', line{} {}{} skipped as a title or a comment", key, name,
-        lines.size() > 1 ? "s" : "", fmt::join(lines.begin(), lines.begin() + shown, ", "),
-        shown < lines.size() ? fmt::format(" and {} more were", lines.size() - shown)
-        : shown > 1          ? " were"
-                             : " was"));
+    table.diagnostics.warn(
+        Code::skipped_lines,
+        fmt::format("{}: in '{}', line{} {}{} skipped as a title or a comment", key, name,
+                    lines.size() > 1 ? "s" : "",
+                    fmt::join(lines.begin(), lines.begin() + shown, ", "),
+                    shown < lines.size() ? fmt::format(" and {} more were", lines.size() - shown)
+                    : shown > 1          ? " were"
+                                         : " was"));
   }
   return table;
 }

@@ -5,8 +5,16 @@
 #include <string>
 #include <string_view>
 #include <vector>
+#include "carmats/diagnostic.hpp"
+#include "carmats/error.hpp"
 
 namespace carmats {
+
+/// A table that can be read in two ways, whichever columns are wanted.
+class AmbiguousTable : public InputError {
+ public:
+  using InputError::InputError;
+};
 
 struct WantedColumn {
   std::string key;                      ///< By which a user can choose it.
@@ -21,7 +29,7 @@ WantedColumn time_column(std::string key, std::optional<std::string> choice);
 
 struct NumberTable {
   std::vector<std::vector<double>> columns;
-  std::vector<std::string> notes;  ///< On the lines that were skipped.
+  Diagnostics diagnostics;
   std::string time_zero;           ///< The earliest date, if the times are days since then.
   std::optional<double> day_zero;  ///< The same in days since 1970.
   bool has_zone = false;

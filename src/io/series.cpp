@@ -18,9 +18,9 @@ std::optional<NumberTable> untimed_table(const std::function<NumberTable()>& rea
   try {
     NumberTable table = read();
     if (!table.has_dates && (by_rows || table.spare_columns == 0)) return table;
-  } catch (const InputError& error) {
-    if (std::string_view(error.what()).find("decimal comma, or two") != std::string_view::npos)
-      throw;
+  } catch (const AmbiguousTable&) {
+    throw;
+  } catch (const InputError&) {  // The error of the reading with times is the one to tell.
   }
   return std::nullopt;
 }
@@ -40,11 +40,12 @@ TimeSeries read_series(const std::filesystem::path& file, const DataOptions& opt
        true}};
   if (options.error_column)
     columns.push_back({"error_column", options.error_column, {}, false, true});
+  std::vector<std::string> where = options.where.value_or(std::vector<std::string>{});
+  std::erase(where, "");
   const auto read = [&](bool timed) {
     std::vector<WantedColumn> wanted = columns;
     if (timed) wanted.insert(wanted.begin(), time_column("time_column", options.time_column));
-    return parse_number_table(key, name, text, wanted,
-                              options.where.value_or(std::vector<std::string>{}));
+    return parse_number_table(key, name, text, wanted, where);
   };
   std::optional<NumberTable> table;
   try {
@@ -62,9 +63,11 @@ TimeSeries read_series(const std::filesystem::path& file, const DataOptions& opt
     if (!table) throw;
     table->columns.emplace(table->columns.begin());
     if (table->blank_lines > 0) {
-      table->notes.push_back(fmt::format(
-          "data: '{}' has no times, and its {} blank lines count as none; write NA for a gap", name,
-          table->blank_lines));
+      table->diagnostics.warn(
+          Code::guessed_times,
+          fmt::format(
+              "data: '{}' has no times, and its {} blank lines count as none; write NA for a gap",
+              name, table->blank_lines));
     }
   }
   TimeSeries series{std::move(table->columns[0]), std::move(table->columns[1])};
@@ -72,13 +75,18 @@ TimeSeries read_series(const std::filesystem::path& file, const DataOptions& opt
   series.dated = table->day_zero.has_value();
   for (double& time : series.times) time += table->day_zero.value_or(0);
   series.file = file;
-  series.notes = table->notes;
+
   if (table->has_zone)
-    series.notes.emplace_back("data: times, dates and weekdays are taken in UTC");
+    table->diagnostics.warn(Code::guessed_times,
+                            "data: times, dates and weekdays are taken in UTC");
   if (!options.value_column && table->spare_columns > 0) {
-    series.notes.push_back(fmt::format("data: the values are those of the column '{}'",
-                                       printable(table->names.at(series.times.empty() ? 0 : 1))));
+    table->diagnostics.warn(Code::guessed_column,
+                            fmt::format("data: the values are those of the column '{}'",
+                                        printable(table->names.at(series.times.empty() ? 0 : 1))));
   }
+  series.notes = table->diagnostics.warnings();
+  for (const Diagnostic& diagnostic : table->diagnostics)
+    series.note_codes.push_back(diagnostic.code);
   return series;
 }
 

@@ -1,6 +1,7 @@
 #include "io/table_layout.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <cctype>
@@ -55,9 +56,11 @@ TableLayout::TableLayout(TableSource source, std::string_view text,
   find_rows();
   if (commas_may_be_decimal()) {
     if (names_.empty() && !wanted[0].choice) {
-      source_.fail(
-          fmt::format("line {} may be the one number {},{} with a decimal comma, or two columns",
-                      line(0), cell(0, 0), cell(0, 1)),
+      throw AmbiguousTable(
+          source_.key,
+          fmt::format(
+              "in '{}', line {} may be the one number {},{} with a decimal comma, or two columns",
+              source_.name, line(0), cell(0, 0), cell(0, 1)),
           fmt::format("For one number add a header line; for two columns give {} = 1 or 2",
                       wanted[0].key));
     }

@@ -4,6 +4,8 @@
 
 #include "model/driver.hpp"
 #include "model/grid.hpp"
+#include "model/observable.hpp"
+#include "model/start.hpp"
 #include "model/state_space.hpp"
 
 namespace carmats {
@@ -19,10 +21,19 @@ struct NodeCounts {
 enum class Series { rosinski, inverse, rejection };
 enum class SmallJumps { gaussian, mean, drop };
 
-/// A process, its grid, and how closely it is to be followed.
+/// Whether outputs are of Y, or of the underlying.
+enum class Values { process, underlying };
+
+/// A process, what is seen of it, its grid, and how closely it is to be followed.
 struct Model {
   Driver driver;
   StateSpace system;
+  Start start;
+  std::vector<Observable> observables;  ///< Empty if none is given.
+  Calendar calendar;
+  double rate = 0;  ///< Of interest, per unit of time.
+  Values values = Values::process;
+
   std::optional<Grid> grid;
   Scheme scheme = Scheme::series;
   Series series = Series::rosinski;
@@ -31,6 +42,13 @@ struct Model {
   std::optional<double> n;          ///< Empty for the tolerance to choose.
   std::optional<double> kappa;      ///< Likewise.
   std::optional<NodeCounts> nodes;  ///< Likewise.
+
+  /// The first observable; with none, the first component of Y itself.
+  [[nodiscard]] const Observable& underlying() const {
+    static const Observable plain;
+    return observables.empty() ? plain : observables.front();
+  }
+  [[nodiscard]] double discount(double time) const { return std::exp(-rate * time); }
 
   /// Under the series.
   [[nodiscard]] bool has_gaussian_term() const {

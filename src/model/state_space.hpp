@@ -10,28 +10,24 @@
 
 namespace carmats {
 
-struct StartError;
-
 /// dX = A X dt + B dL and Y = C X. The driver itself is the case A = 0, B = C = I.
 struct StateSpace {
   Matrix a;
   Matrix b;
   Matrix c;
-  std::vector<double> initial_state;  ///< Empty for a stationary start.
+
   PartialFractions modes;
   std::string key;  ///< The key that gave A; empty for the driver itself.
-  /// What observations leave unknown of the initial state; null if nothing.
-  std::shared_ptr<const StartError> start_error{};
 
   [[nodiscard]] bool is_driver() const { return key.empty(); }
-  [[nodiscard]] bool starts_stationary() const { return initial_state.empty(); }
+
   [[nodiscard]] std::size_t outputs() const { return c.size(); }
 };
 
 /// a(z) = z^p + ar[0] z^(p-1) + ... and b(z) = ma[0] + ma[1] z + ..., in companion form.
 inline StateSpace scalar_system(const std::vector<double>& ar, const std::vector<double>& ma) {
   StateSpace system{
-      companion_matrix(ar), Matrix(ar.size(), {0.0}), {ma}, {}, partial_fractions(ar, ma), "ar"};
+      companion_matrix(ar), Matrix(ar.size(), {0.0}), {ma}, partial_fractions(ar, ma), "ar"};
   system.b.back()[0] = 1;
   system.c[0].resize(ar.size());
   return system;

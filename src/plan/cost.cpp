@@ -69,7 +69,7 @@ void check_plan_size(const ExactProcess& process, const Method& method, bool dou
                                      [&](const Rung& rung) { return rung.start < length; }) -
         process.ladder().begin();
     return matrix_bytes(model) + sources * (source_bytes(model) * (double_precision ? 2 : 1) +
-                                            static_cast<double>(rungs) * sizeof(CellLayout));
+                                            static_cast<double>(rungs) * sizeof(StratumLayout));
   });
 }
 

@@ -3,8 +3,8 @@
 #include <map>
 #include <vector>
 
-#include "theory/exponent.hpp"
-#include "theory/node_layout.hpp"
+#include "theory/law/node_layout.hpp"
+#include "theory/levy/exponent.hpp"
 
 namespace carmats {
 

@@ -15,34 +15,34 @@ namespace {
 constexpr double kSeveralTimes = 3;
 
 std::string question_text(const Model& model, const Question& question) {
-  const std::vector<Observable::Term>& terms = question.of.terms;
+  const std::vector<WeightedSum::Term>& terms = question.of.terms;
   const double time = model.grid->time(terms.back().point);
   const std::string where = terms.size() == 1 ? fmt::format("at t = {:.6g}", time)
                             : terms[0].weight < 0
                                 ? fmt::format("in the step to t = {:.6g}", time)
                                 : fmt::format("in the average up to t = {:.6g}", time);
-  const bool price = question.ask == Ask::call || question.ask == Ask::put;
-  return (question.ask == Ask::cumulants ? "a cumulant "
-          : price                        ? "a price "
-                                         : "a probability ") +
+  const bool price = question.quantity == Quantity::call || question.quantity == Quantity::put;
+  return (question.quantity == Quantity::cumulants ? "a cumulant "
+          : price                                  ? "a price "
+                                                   : "a probability ") +
          where;
 }
 
 class Chooser {
  public:
-  Chooser(const ExactProcess& process, const Demand& demand)
+  Chooser(const ExactProcess& process, const AccuracyGoal& goal)
       : process_(&process),
         model_(&process.model()),
-        demand_(&demand),
+        goal_(&goal),
         memory_(drawn_ladder(process, false).back().end()),
         search_(process, memory_,
-                demand.questions ? demand.questions(process) : questions_of_paths(*model_)) {}
+                goal.questions ? goal.questions(process) : questions_of_paths(*model_)) {}
 
   /// The level alone, which a record has under either scheme.
   Method series_level(Series series) {
     const Accuracy accuracy = meet_cumulants(*process_, series);
     Method method = with_trial({Scheme::series, series, accuracy.n, accuracy.kappa});
-    if (std::isfinite(method.n) && demand_->stream_version > 1) {
+    if (std::isfinite(method.n)) {
       search_.raise_burn_in(method);
       const double most_jumps = std::clamp(1e3 * static_cast<double>(model_->grid->points()), 1e6,
                                            0.9 * limits::kJumpsPerPathFromTolerance);
@@ -68,37 +68,38 @@ class Chooser {
       method.worst.take_worse({accuracy.errors.at(order),
                                accuracy.errors.at(order) / std::sqrt(spreads.at(order - 2))});
     }
-    record(search_.misses(method), {}, method);
+    record(search_.discrepancies(method), {}, method);
   }
 
   /// It starts from the series' burn-in.
   Method table(const Method& series) {
     Method method =
         with_trial({Scheme::table, series.series, std::min(series.n, 1e260), series.kappa, {}});
-    std::map<Question, Miss> misses;
+    std::map<Question, Discrepancy> discrepancies;
     if (!model_->system.is_driver()) {
       std::vector<Question> questions;
       for (std::size_t component = 0; component < model_->system.outputs(); ++component) {
-        questions.push_back({value_at(component, model_->grid->points() - 1), Ask::cumulants, 4});
-        if (model_->system.starts_stationary())
-          questions.push_back({value_at(component, 0), Ask::cumulants, 4});
-        const std::vector<Observable> steps = telling_steps(*model_, component);
-        if (!steps.empty()) questions.push_back({steps.back(), Ask::cumulants, 2});
+        questions.push_back(
+            {value_at(component, model_->grid->points() - 1), Quantity::cumulants, 4});
+        if (model_->start.is_stationary())
+          questions.push_back({value_at(component, 0), Quantity::cumulants, 4});
+        const std::vector<WeightedSum> steps = telling_steps(*model_, component);
+        if (!steps.empty()) questions.push_back({steps.back(), Quantity::cumulants, 2});
       }
       Search search = search_.with(questions);
       search.raise_burn_in(method);
       search.raise_nodes(method);
-      misses = search.misses(method);
+      discrepancies = search.discrepancies(method);
     }
     const DrawLengths& lengths =
         method.lengths.emplace(*model_, NodeLayout(*process_, memory_, method.kappa, method.nodes));
     method.jumps_per_path =
         lengths.draws_per_path() * static_cast<double>(lines_of(model_->driver).size());
-    record(std::move(misses), {lengths.error(), lengths.error()}, method);
+    record(std::move(discrepancies), {lengths.error(), lengths.error()}, method);
     method.cumulant_error = lengths.error();
-    for (const auto& [question, miss] : method.misses) {
-      if (question.ask == Ask::cumulants)
-        method.cumulant_error = std::max(method.cumulant_error, miss.error);
+    for (const auto& [question, discrepancy] : method.discrepancies) {
+      if (question.quantity == Quantity::cumulants)
+        method.cumulant_error = std::max(method.cumulant_error, discrepancy.error);
     }
     return method;
   }
@@ -132,41 +133,45 @@ class Chooser {
     return method;
   }
 
-  void record(std::map<Question, Miss> misses, Miss added, Method& method) const {
-    method.misses = std::move(misses);
+  void record(std::map<Question, Discrepancy> discrepancies, Discrepancy added,
+              Method& method) const {
+    method.discrepancies = std::move(discrepancies);
     method.worst.take_worse(added);
     std::string worst = method.scheme == Scheme::table ? "the tables" : "a cumulant";
     bool unshown = false;
-    for (auto& [question, miss] : method.misses) {
-      miss = {miss.error + added.error, miss.bias + added.bias};
-      if (std::isnan(miss.error) && !std::exchange(unshown, true)) {
-        method.warnings.push_back(fmt::format(
-            "the error of {} cannot be computed, so the tolerance is not shown to hold; "
-            "compare the result with that of a lower tolerance",
-            question_text(*model_, question)));
+    for (auto& [question, discrepancy] : method.discrepancies) {
+      discrepancy = {discrepancy.error + added.error, discrepancy.bias + added.bias};
+      if (std::isnan(discrepancy.error) && !std::exchange(unshown, true)) {
+        method.diagnostics.warn(
+            Code::tolerance_not_shown,
+            fmt::format(
+                "the error of {} cannot be computed, so the tolerance is not shown to hold; "
+                "compare the result with that of a lower tolerance",
+                question_text(*model_, question)));
       }
-      if (miss.error > method.worst.error) worst = question_text(*model_, question);
-      method.worst.take_worse(miss);
+      if (discrepancy.error > method.worst.error) worst = question_text(*model_, question);
+      method.worst.take_worse(discrepancy);
     }
     if (method.worst.error <= model_->tolerance) return;
     const std::string choice =
         method.scheme == Scheme::table
             ? fmt::format("nodes = [{}, {}]", method.nodes.lead_in, method.nodes.step)
             : fmt::format("n = {}", method.n);
-    method.warnings.push_back(fmt::format(
-        "{}{} reaches an accuracy of {:.2g} for {}, short of the tolerance {}; {}", choice,
-        model_->system.starts_stationary() ? fmt::format(" with kappa = {}", method.kappa) : "",
-        method.worst.error, worst, model_->tolerance, shortfall_remedy(method)));
+    method.diagnostics.warn(
+        Code::short_of_tolerance,
+        fmt::format(
+            "{}{} reaches an accuracy of {:.2g} for {}, short of the tolerance {}; {}", choice,
+            model_->start.is_stationary() ? fmt::format(" with kappa = {}", method.kappa) : "",
+            method.worst.error, worst, model_->tolerance, shortfall_remedy(method)));
   }
 
   [[nodiscard]] const char* shortfall_remedy(const Method& method) const {
     const bool series = method.scheme == Scheme::series;
-    if (demand_->stream_version == 1)
+    if (goal_->is_recorded)
       return "it is the choice of an earlier release, so start again in a new folder";
     if (model_->kappa || (series ? model_->n.has_value() : model_->nodes.has_value()))
       return "leave out what you gave to have it chosen";
-    if (model_->system.starts_stationary() &&
-        method.kappa >= 0.8 * memory_ - model_->grid->first()) {
+    if (model_->start.is_stationary() && method.kappa >= 0.8 * memory_ - model_->grid->first()) {
       return "so much of the law lies within 1e-7 standard deviations of its floor or centre, "
              "where it is not resolved; rely "
              "only on larger values";
@@ -179,44 +184,46 @@ class Chooser {
 
   const ExactProcess* process_;
   const Model* model_;
-  const Demand* demand_;
+  const AccuracyGoal* goal_;
   double memory_;
   Search search_;
 };
 
 void add_model_warnings(const Model& model, Method& method) {
-  std::vector<std::string>& warnings = method.warnings;
   if (const double index = model.driver.tail_index(); index <= 4) {
-    warnings.push_back(fmt::format(
-        "moments of order {:.6g} and above are infinite; the tolerance covers probabilities "
-        "and the finite cumulants{}",
-        index, index <= 2 ? ", against the spread of jumps capped at a typical size" : ""));
+    method.diagnostics.warn(
+        Code::infinite_moments,
+        fmt::format(
+            "moments of order {:.6g} and above are infinite; the tolerance covers probabilities "
+            "and the finite cumulants{}",
+            index, index <= 2 ? ", against the spread of jumps capped at a typical size" : ""));
   }
   if (method.scheme == Scheme::series && model.small_jumps == SmallJumps::drop &&
       model.driver.alpha < 1) {
-    warnings.emplace_back("small_jumps = drop biases the mean; use mean to keep it exact");
+    method.diagnostics.warn(Code::scheme_bias,
+                            "small_jumps = drop biases the mean; use mean to keep it exact");
   }
   if (model.driver.alpha < 1 && model.driver.alpha > 0.999) {
-    warnings.emplace_back(
+    method.diagnostics.warn(
+        Code::uncentred_driver,
         "just below alpha = 1 the driver is not centred, and its mean grows like 1 / (1 - alpha); "
         "from alpha = 1 on it has mean zero");
   }
 }
 
-void advise(const char* way, double ratio, Method& method) {
+void advise(const char* way, double ratio, std::string& advice) {
   if (ratio < kSeveralTimes) return;
   const double unit = std::pow(10.0, std::floor(std::log10(ratio)));
-  method.advice +=
-      fmt::format("{}{} would be about {:.0f} times as fast", method.advice.empty() ? "" : ", and ",
-                  way, unit * std::round(ratio / unit));
+  advice += fmt::format("{}{} would be about {:.0f} times as fast", advice.empty() ? "" : ", and ",
+                        way, unit * std::round(ratio / unit));
 }
 
 }  // namespace
 
-Miss Method::miss(const Question& question) const {
-  const auto found = misses.find(question);
+Discrepancy Method::discrepancy(const Question& question) const {
+  const auto found = discrepancies.find(question);
   // The driver's tables serve every question alike.
-  return found != misses.end() ? found->second : worst;
+  return found != discrepancies.end() ? found->second : worst;
 }
 
 std::string Method::remedy(const Model& model, double bias, double paths) const {
@@ -228,18 +235,18 @@ std::string Method::remedy(const Model& model, double bias, double paths) const 
                          : "");
 }
 
-Method choose_method(const ExactProcess& process, const Demand& demand, std::uint64_t paths) {
-  if (demand.chosen != nullptr) return *demand.chosen;
+Method choose_method(const ExactProcess& process, const AccuracyGoal& goal, std::uint64_t paths) {
+  if (goal.chosen != nullptr) return *goal.chosen;
   const Model& model = process.model();
   const double tolerance = model.tolerance;
-  Chooser chooser(process, demand);
+  Chooser chooser(process, goal);
   Method series = chooser.series_level(model.series);
   const double series_cost = chooser.cost(series);
   const bool open_to_advice =
-      demand.stream_version > 1 && std::isfinite(series_cost) &&
+      std::isfinite(series_cost) &&
       (model.system.is_driver() || series_cost * static_cast<double>(paths) > 1e6);
   const bool tries_table =
-      model.driver.has_law() && demand.stream_version > 1 &&
+      model.driver.has_law() &&
       (model.scheme != Scheme::series ||
        (open_to_advice && series_cost > kSeveralTimes * chooser.least_table_cost(series)));
   std::optional<Method> table = tries_table ? std::optional(chooser.table(series)) : std::nullopt;
@@ -259,10 +266,11 @@ Method choose_method(const ExactProcess& process, const Demand& demand, std::uin
   }
 
   Method method = takes_table ? *table : series;
+  std::string advice;
   if (takes_table && series.worst.error <= tolerance)
-    advise("scheme = series", table_cost / series_cost, method);
+    advise("scheme = series", table_cost / series_cost, advice);
   if (!takes_table && table_meets && open_to_advice)
-    advise("scheme = table", series_cost / table_cost, method);
+    advise("scheme = table", series_cost / table_cost, advice);
   if (!takes_table && open_to_advice && !model.n && series.jumps_per_path > 100 &&
       model.driver.alpha > 0) {
     const Series other = model.series != Series::inverse ? Series::inverse
@@ -274,9 +282,10 @@ Method choose_method(const ExactProcess& process, const Demand& demand, std::uin
       advise(other == Series::inverse     ? "series = inverse"
              : other == Series::rejection ? "series = rejection"
                                           : "series = rosinski",
-             ratio, method);
+             ratio, advice);
     }
   }
+  if (!advice.empty()) method.diagnostics.note(Code::faster_method, advice);
   add_model_warnings(model, method);
   return method;
 }

@@ -6,28 +6,28 @@
 #include <string>
 #include <vector>
 
-#include "carmats/version.hpp"
+#include "carmats/diagnostic.hpp"
 #include "plan/draw_lengths.hpp"
-#include "theory/accuracy.hpp"
-#include "theory/law_gap.hpp"
+#include "theory/accuracy/accuracy.hpp"
+#include "theory/accuracy/law_gap.hpp"
 
 namespace carmats {
 
 struct Method;
 
 /// What a job wants of its paths.
-struct Demand {
+struct AccuracyGoal {
   /// Empty for the paths themselves.
   std::function<std::vector<Question>(const ExactProcess&)> questions{};
-  /// Version 1 knew the series alone, and chose n and kappa by the cumulants.
-  int stream_version = kRandomStreamVersion;
+  /// The choices among the settings are those that a folder recorded, and not a user's.
+  bool is_recorded = false;
   const Method* chosen = nullptr;  ///< By an earlier plan of the same job.
 };
 
 /// The scheme that serves a job, what it reaches, and what it costs.
 struct Method : Trial {
   /// For any of the demand's questions. It is NaN if it could not be computed.
-  [[nodiscard]] Miss miss(const Question& question) const;
+  [[nodiscard]] Discrepancy discrepancy(const Question& question) const;
   [[nodiscard]] double paths_until_bias_shows() const { return 1 / (worst.bias * worst.bias); }
   /// How to halve a bias that `paths` would show.
   [[nodiscard]] std::string remedy(const Model& model, double bias, double paths) const;
@@ -35,15 +35,14 @@ struct Method : Trial {
   double memory = 0;          ///< The lag beyond which single precision draws nothing.
   double jumps_per_path = 0;  ///< In single precision. A draw from a table counts as one.
   std::optional<DrawLengths> lengths;
-  std::map<Question, Miss> misses;
+  std::map<Question, Discrepancy> discrepancies;
   double cumulant_error = 0;  ///< Of Y, and of its mean step.
-  Miss worst;
-  std::vector<std::string> warnings;
-  std::string advice;  ///< Names a way that is several times faster, if there is one.
+  Discrepancy worst;
+  Diagnostics diagnostics;
 };
 
 /// The choice depends on neither the machine nor `paths`, which only says whether advice is worth
 /// looking for. Throws InputError.
-Method choose_method(const ExactProcess& process, const Demand& demand, std::uint64_t paths);
+Method choose_method(const ExactProcess& process, const AccuracyGoal& goal, std::uint64_t paths);
 
 }  // namespace carmats

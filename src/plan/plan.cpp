@@ -26,18 +26,19 @@ Plan<Real>::Plan(const Model& model, const Schedule& schedule, std::uint64_t see
   for (const JumpSource& source : schedule.sources) add_source(model, source);
   for (const auto& table : schedule.tables) add_table(*table);
   const double alpha = model.driver.series_alpha();
-  for (const CellLayout& cell : schedule.cells) {
+  for (const StratumLayout& stratum : schedule.strata) {
     // x = (α Λ / δ)^(-1/α) with Λ = arrival · ln 2 / width.
     const double log_unit =
-        (std::log2(schedule.sources[cell.source].weight / (alpha * std::numbers::ln2)) +
-         std::log2(cell.width)) /
+        (std::log2(schedule.sources[stratum.source].weight / (alpha * std::numbers::ln2)) +
+         std::log2(stratum.width)) /
         alpha;
-    const double whole = std::floor(cell.limit);
-    cells_.push_back({static_cast<Real>(log_unit), static_cast<Real>(cell.limit - whole),
-                      static_cast<std::uint32_t>(whole), stream::address(cell.source, cell.rung),
-                      cell.terms, cell.weights});
-    const bool after_lead_in = cells_.size() > schedule.kinds[0].cells;
-    if (cell.rung == 0 && after_lead_in) sparse_terms_ = std::max(sparse_terms_, cell.terms);
+    const double whole = std::floor(stratum.limit);
+    strata_.push_back({static_cast<Real>(log_unit), static_cast<Real>(stratum.limit - whole),
+                       static_cast<std::uint32_t>(whole),
+                       stream::address(stratum.source, stratum.rung), stratum.terms,
+                       stratum.weights});
+    const bool after_lead_in = strata_.size() > schedule.kinds[0].strata;
+    if (stratum.rung == 0 && after_lead_in) sparse_terms_ = std::max(sparse_terms_, stratum.terms);
   }
   const std::uint32_t end = schedule.kind_of_step.empty() ? 2 : schedule.points;
   for (std::uint32_t step = 1; step < end; step += stream::kGroupSteps) {
@@ -62,7 +63,7 @@ void Plan<Real>::add_source(const Model& model, const JumpSource& source) {
   if (law == SizeLaw::inverse) {
     const double most_mass = schedule_->n * source.weight / driver.total_weight();
     double widest = 1 / most_mass;
-    for (const CellLayout& cell : schedule_->cells) widest = std::max(widest, cell.width);
+    for (const StratumLayout& stratum : schedule_->strata) widest = std::max(widest, stratum.width);
     const double least_arrival = 0x1p-33 / stream::kGroupSteps;
     pieces = inverse_pieces(driver, ray, least_arrival / widest, 1.001 * most_mass,
                             sizeof(Real) == 4 ? 2e-7 : 1e-11);

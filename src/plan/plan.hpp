@@ -26,7 +26,7 @@ class Plan {
             place(sources_),
             place(pieces_),
             place(schedule_->kinds),
-            place(cells_),
+            place(strata_),
             place(weights_),
             place(gaussian_roots_),
             place(schedule_->kind_of_step),
@@ -48,7 +48,7 @@ class Plan {
   std::uint32_t sparse_terms_ = 1;
   std::vector<Source<Real>> sources_;
   std::vector<Piece<Real>> pieces_;
-  std::vector<Cell<Real>> cells_;
+  std::vector<Stratum<Real>> strata_;
   std::vector<Real> weights_;
   std::vector<Real> gaussian_roots_;
   std::vector<Real> sparse_limits_;

@@ -8,10 +8,10 @@
 
 #include "carmats/error.hpp"
 #include "plan/hermite.hpp"
-#include "theory/distribution.hpp"
-#include "theory/exact_process.hpp"
-#include "theory/kernel_sizes.hpp"
-#include "theory/radial.hpp"
+#include "theory/law/distribution.hpp"
+#include "theory/law/exact_process.hpp"
+#include "theory/law/kernel_sizes.hpp"
+#include "theory/levy/radial.hpp"
 
 namespace carmats {
 namespace {

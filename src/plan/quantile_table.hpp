@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "kernels/plan_view.hpp"
-#include "theory/exponent.hpp"
+#include "theory/levy/exponent.hpp"
 
 namespace carmats {
 

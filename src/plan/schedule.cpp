@@ -6,8 +6,8 @@
 #include "plan/cost.hpp"
 #include "plan/step_noise.hpp"
 #include "support/phase.hpp"
-#include "theory/flow_table.hpp"
-#include "theory/numerics.hpp"
+#include "theory/linear/flow_table.hpp"
+#include "theory/numerics/numerics.hpp"
 
 namespace carmats {
 namespace {
@@ -73,12 +73,12 @@ class KindBuilder {
       const VectorXd early = mean_flows_(length - span).response.lazyProduct(noise_->drawn_mean);
       drift_ += mean_flows_(span).transition.lazyProduct(early);
     }
-    const auto first_cell = static_cast<std::uint32_t>(schedule.cells.size());
+    const auto first_stratum = static_cast<std::uint32_t>(schedule.strata.size());
     const auto first_draw = static_cast<std::uint32_t>(schedule.draws.size());
     noise_->add(step, span, drift_);
     schedule.kinds.push_back(
-        {first_cell, static_cast<std::uint32_t>(schedule.cells.size()) - first_cell, first_draw,
-         static_cast<std::uint32_t>(schedule.draws.size()) - first_draw});
+        {first_stratum, static_cast<std::uint32_t>(schedule.strata.size()) - first_stratum,
+         first_draw, static_cast<std::uint32_t>(schedule.draws.size()) - first_draw});
     append_rows(flow.change, schedule.changes);
     append_rows(drift_, schedule.drifts);
     if (flow.covariance.size() == 0) return;
@@ -138,7 +138,7 @@ Schedule::Schedule(const ExactProcess& process, const Method& method, bool doubl
 double Schedule::bytes() const {
   const std::size_t numbers =
       weights.size() + changes.size() + drifts.size() + gaussian_roots.size() + offsets.size();
-  std::size_t sum = numbers * sizeof(double) + cells.size() * sizeof(CellLayout) +
+  std::size_t sum = numbers * sizeof(double) + strata.size() * sizeof(StratumLayout) +
                     draws.size() * sizeof(Draw) + kinds.size() * sizeof(StepKind) +
                     kind_of_step.size() * sizeof(std::uint32_t);
   for (const auto& table : tables) sum += table->rows.size() * sizeof(table->rows[0]);
@@ -151,7 +151,8 @@ double Schedule::sparse_limit(std::uint32_t step, std::uint32_t source) const {
   for (std::uint32_t member = first; member < std::min(points, first + stream::kGroupSteps);
        ++member) {
     const StepKind& step_kind = kinds[kind(member)];
-    if (step_kind.cells > 0) widest = std::max(widest, cells[step_kind.first_cell + source].limit);
+    if (step_kind.strata > 0)
+      widest = std::max(widest, strata[step_kind.first_stratum + source].limit);
   }
   return stream::kGroupSteps * std::min<double>(widest, stream::kSparseLength);
 }

@@ -22,7 +22,7 @@ struct JumpSource {
 };
 
 /// The lags from `start` to start + width before a step's end, for one source.
-struct CellLayout {
+struct StratumLayout {
   double start;
   double width;
   double limit;  ///< The last arrival that is kept, in bits: (its share of n) · width / ln 2.
@@ -32,7 +32,7 @@ struct CellLayout {
   std::uint32_t weights;
 };
 
-/// The grid cut into cells, and the exact matrices of each kind of step, stored by rows:
+/// The grid cut into strata, and the exact matrices of each kind of step, stored by rows:
 ///   X += change · X + drift + (its jumps or draws) + root · normals,   Y = readout · X + offset.
 /// X starts at zero, and step 0 leads up to the first time.
 struct Schedule {
@@ -55,7 +55,7 @@ struct Schedule {
   std::vector<JumpSource> sources;
   std::vector<std::uint32_t> kind_of_step;  ///< Empty for a regular grid.
   std::vector<StepKind> kinds;
-  std::vector<CellLayout> cells;
+  std::vector<StratumLayout> strata;
   std::vector<std::shared_ptr<const QuantileTable>> tables;
   std::vector<Draw> draws;
   bool has_lone_draw = false;

@@ -28,23 +28,24 @@ Search Search::with(const std::vector<Question>& questions) const {
 
 void Search::add(const std::vector<Question>& questions) {
   for (const Question& question : questions) groups_[question.of].questions.push_back(question);
-  for (auto& [observable, group] : groups_) {
+  for (auto& [combination, group] : groups_) {
     std::vector<Question>& asked = group.questions;
     std::sort(asked.begin(), asked.end());
     asked.erase(std::unique(asked.begin(), asked.end()), asked.end());
-    if (!group.gap) group.gap = std::make_shared<LawGap>(*process_, memory_, observable);
+    if (!group.gap) group.gap = std::make_shared<LawGap>(*process_, memory_, combination);
     group.tried.clear();
   }
 }
 
-std::vector<Miss> Search::misses(Group& group, const Trial& trial) {
+std::vector<Discrepancy> Search::discrepancies(Group& group, const Trial& trial) {
   const auto [entry, is_new] = group.tried.try_emplace(
       {trial.scheme, trial.series, trial.n, trial.kappa, trial.nodes.lead_in, trial.nodes.step});
-  std::vector<Miss>& found = entry->second;
+  std::vector<Discrepancy>& found = entry->second;
   if (!is_new) return found;
   group.gap->try_out(trial);
   try {
-    for (const Question& question : group.questions) found.push_back(group.gap->miss(question));
+    for (const Question& question : group.questions)
+      found.push_back(group.gap->discrepancy(question));
   } catch (const AccuracyError&) {
     found.resize(group.questions.size(), {kNaN, kNaN});
   }
@@ -52,17 +53,17 @@ std::vector<Miss> Search::misses(Group& group, const Trial& trial) {
 }
 
 Search::Errors Search::errors(Group& group, const Trial& trial) {
-  const std::vector<Miss> found = misses(group, trial);
+  const std::vector<Discrepancy> found = discrepancies(group, trial);
   return Errors::NullaryExpr(static_cast<Eigen::Index>(found.size()), [&](Eigen::Index i) {
     return std::isnan(found[i].error) ? 0 : found[i].error;
   });
 }
 
-std::map<Question, Miss> Search::misses(const Trial& trial) {
-  std::map<Question, Miss> all;
+std::map<Question, Discrepancy> Search::discrepancies(const Trial& trial) {
+  std::map<Question, Discrepancy> all;
   for (auto& entry : groups_) {
     Group& group = entry.second;
-    const std::vector<Miss> found = misses(group, trial);
+    const std::vector<Discrepancy> found = discrepancies(group, trial);
     for (std::size_t i = 0; i < found.size(); ++i) all[group.questions[i]] = found[i];
   }
   return all;
@@ -70,7 +71,7 @@ std::map<Question, Miss> Search::misses(const Trial& trial) {
 
 void Search::raise_burn_in(Trial& trial) {
   const double longest = memory_ - model_->grid->first();
-  if (model_->kappa || !model_->system.starts_stationary()) return;
+  if (model_->kappa || !model_->start.is_stationary()) return;
   const double tolerance = model_->tolerance;
   for (auto& entry : groups_) {
     Group& group = entry.second;

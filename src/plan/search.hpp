@@ -5,7 +5,7 @@
 #include <tuple>
 #include <vector>
 
-#include "theory/law_gap.hpp"
+#include "theory/accuracy/law_gap.hpp"
 
 namespace carmats {
 
@@ -23,25 +23,25 @@ class Search {
   void raise_nodes(Trial& trial);
 
   /// NaN for a question that cannot be answered.
-  std::map<Question, Miss> misses(const Trial& trial);
+  std::map<Question, Discrepancy> discrepancies(const Trial& trial);
 
  private:
   struct Group {
     std::shared_ptr<LawGap> gap;
     std::vector<Question> questions;
-    std::map<std::tuple<Scheme, Series, double, double, int, int>, std::vector<Miss>> tried;
+    std::map<std::tuple<Scheme, Series, double, double, int, int>, std::vector<Discrepancy>> tried;
   };
   using Errors = Eigen::ArrayXd;
 
   void add(const std::vector<Question>& questions);
-  static std::vector<Miss> misses(Group& group, const Trial& trial);
+  static std::vector<Discrepancy> discrepancies(Group& group, const Trial& trial);
   /// 0 for a question that cannot be answered.
   static Errors errors(Group& group, const Trial& trial);
 
   const ExactProcess* process_;
   const Model* model_;
   double memory_;
-  std::map<Observable, Group> groups_;
+  std::map<WeightedSum, Group> groups_;
 };
 
 }  // namespace carmats

@@ -6,8 +6,8 @@
 #include "plan/cost.hpp"
 #include "plan/step_noise.hpp"
 #include "support/limits.hpp"
-#include "theory/flow_table.hpp"
-#include "theory/truncation.hpp"
+#include "theory/levy/truncation.hpp"
+#include "theory/linear/flow_table.hpp"
 
 namespace carmats {
 namespace {
@@ -64,14 +64,14 @@ class SeriesNoise final : public StepNoise {
   }
 
   void add(std::size_t /*step*/, double span, VectorXd& /*drift*/) override {
-    std::vector<CellLayout>& cells = schedule_->cells;
+    std::vector<StratumLayout>& strata = schedule_->strata;
     for (std::uint32_t rung = 0; rung < ladder_.size() && ladder_[rung].start < span; ++rung) {
       if (ladder_[rung].end() > span) {
-        add_cells(shortened(rung, span - ladder_[rung].start), rung, cells);
+        add_strata(shortened(rung, span - ladder_[rung].start), rung, strata);
         continue;
       }
-      if (whole_rungs_[rung].empty()) add_cells(ladder_[rung], rung, whole_rungs_[rung]);
-      cells.insert(cells.end(), whole_rungs_[rung].begin(), whole_rungs_[rung].end());
+      if (whole_rungs_[rung].empty()) add_strata(ladder_[rung], rung, whole_rungs_[rung]);
+      strata.insert(strata.end(), whole_rungs_[rung].begin(), whole_rungs_[rung].end());
     }
   }
 
@@ -113,12 +113,12 @@ class SeriesNoise final : public StepNoise {
 
   /// After a known start Y may be far smaller than the state, and needs terms of its own.
   [[nodiscard]] int terms_for(const MatrixXd& coefficients) const {
-    if (model_->system.starts_stationary()) return terms_of_rows(coefficients);
+    if (model_->start.is_stationary()) return terms_of_rows(coefficients);
     return std::max(terms_of_rows(coefficients),
                     terms_of_rows(dynamics_->c().lazyProduct(coefficients)));
   }
 
-  void add_cells(const Rung& rung, std::uint32_t index, std::vector<CellLayout>& cells) {
+  void add_strata(const Rung& rung, std::uint32_t index, std::vector<StratumLayout>& strata) {
     const Driver& driver = model_->driver;
     const Eigen::Index states = schedule_->states;
     for (std::uint32_t source = 0; source < schedule_->sources.size(); ++source) {
@@ -130,16 +130,16 @@ class SeriesNoise final : public StepNoise {
       }
       const int terms = terms_for(coefficients);
       const double jumps = schedule_->n * (law.weight / driver.total_weight()) * rung.width;
-      if (jumps > limits::kJumpsPerCell) {
+      if (jumps > limits::kJumpsPerStratum) {
         throw InputError(
             "n",
             fmt::format("one step would draw {:.3g} jumps on one ray, past the limit of {:.3g}",
-                        jumps, limits::kJumpsPerCell),
+                        jumps, limits::kJumpsPerStratum),
             "Lower n, or use more steps");
       }
-      cells.push_back({rung.start, rung.width, jumps / std::numbers::ln2, source, index,
-                       static_cast<std::uint32_t>(terms),
-                       static_cast<std::uint32_t>(schedule_->weights.size())});
+      strata.push_back({rung.start, rung.width, jumps / std::numbers::ln2, source, index,
+                        static_cast<std::uint32_t>(terms),
+                        static_cast<std::uint32_t>(schedule_->weights.size())});
       append_rows(MatrixXd(coefficients.leftCols(terms).lazyProduct(
                       chebyshev::to_powers().topLeftCorner(terms, terms))),
                   schedule_->weights);
@@ -151,7 +151,7 @@ class SeriesNoise final : public StepNoise {
   Schedule* schedule_;
   std::vector<Rung> ladder_;
   PolynomialAccuracy polynomials_;
-  std::vector<std::vector<CellLayout>> whole_rungs_;
+  std::vector<std::vector<StratumLayout>> whole_rungs_;
   std::map<std::uint32_t, MatrixXd> in_part_;
   Rung shortened_;
   MatrixXd along_ray_;

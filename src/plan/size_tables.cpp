@@ -6,7 +6,7 @@
 
 #include "plan/hermite.hpp"
 #include "support/phase.hpp"
-#include "theory/radial.hpp"
+#include "theory/levy/radial.hpp"
 
 namespace carmats {
 std::vector<Piece<double>> tempering_pieces(const TemperingTable& table) {

@@ -17,7 +17,7 @@ class StepNoise {
   StepNoise& operator=(const StepNoise&) = delete;
   virtual ~StepNoise() = default;
 
-  /// Appends the cells or draws of a step, for the lags up to `span`.
+  /// Appends the strata or draws of a step, for the lags up to `span`.
   virtual void add(std::size_t step, double span, Eigen::VectorXd& drift) = 0;
 
   double memory = 0;                    ///< Nothing is drawn at longer lags.

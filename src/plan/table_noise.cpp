@@ -3,7 +3,7 @@
 #include "plan/step_noise.hpp"
 #include "support/phase.hpp"
 #include "support/workers.hpp"
-#include "theory/radial.hpp"
+#include "theory/levy/radial.hpp"
 
 namespace carmats {
 namespace {

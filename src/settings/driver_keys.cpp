@@ -67,8 +67,8 @@ DriverRay exponential_ray(double sign, double delta, double lambda, double p) {
 }
 
 std::vector<DriverRay> named_rays(Settings& settings, double p) {
-  const double delta = require_positive("delta", settings.delta.value_or(1));
-  const double lambda = require_non_negative("lambda", settings.lambda.value_or(1));
+  const double delta = settings.delta.value_or(1);
+  const double lambda = settings.lambda.value_or(1);
   if (settings.driver != "cts") {
     settings.delta = delta;
     settings.lambda = lambda;
@@ -80,14 +80,13 @@ std::vector<DriverRay> named_rays(Settings& settings, double p) {
       throw InputError("lambda", "at 0 driver 'gts' has no jumps",
                        "For the stable law use driver 'tss' with lambda = 0");
     }
-    const GammaLaw law{require_positive("beta", *settings.beta) / p, lambda};
+    const GammaLaw law{*settings.beta / p, lambda};
     return {{{1}, delta, {gamma_part(law, p)}, nullptr}};
   }
-  settings.delta_plus = require_non_negative("delta_plus", settings.delta_plus.value_or(delta));
-  settings.delta_minus = require_non_negative("delta_minus", settings.delta_minus.value_or(delta));
-  settings.lambda_plus = require_non_negative("lambda_plus", settings.lambda_plus.value_or(lambda));
-  settings.lambda_minus =
-      require_non_negative("lambda_minus", settings.lambda_minus.value_or(lambda));
+  settings.delta_plus = settings.delta_plus.value_or(delta);
+  settings.delta_minus = settings.delta_minus.value_or(delta);
+  settings.lambda_plus = settings.lambda_plus.value_or(lambda);
+  settings.lambda_minus = settings.lambda_minus.value_or(lambda);
   std::vector<DriverRay> rays{
       exponential_ray(1, *settings.delta_plus, *settings.lambda_plus, p),
       exponential_ray(-1, *settings.delta_minus, *settings.lambda_minus, p)};
@@ -237,7 +236,7 @@ void add_brownian_rays(const std::vector<double>& sigma, std::size_t dimension, 
                     limits::kDimension));
   }
   for (std::size_t coordinate = 0; coordinate < dimension && !sigma.empty(); ++coordinate) {
-    const double value = require_non_negative("sigma", sigma[coordinate % sigma.size()]);
+    const double value = sigma[coordinate % sigma.size()];
     if (value == 0) continue;
     if (value < 1e-70 || value > 1e70) {
       throw InputError("sigma", fmt::format("{} is out of range", value),
@@ -256,7 +255,6 @@ Driver resolve_driver(Settings& settings, FilesRead& files) {
     throw InputError("driver", "it is missing",
                      "Give tss, cts, gts or gaussian, or a list of rays");
   }
-  require_choice("driver", settings.driver, {"rays", "tss", "cts", "gts", "gaussian"});
   const std::string name = settings.driver.value_or("rays");
   settings.driver = name;
   reject_foreign_keys(settings, name);
@@ -267,7 +265,7 @@ Driver resolve_driver(Settings& settings, FilesRead& files) {
     if (settings.sigma.empty()) settings.sigma = 1;
   } else {
     driver.alpha = checked_alpha(settings, name);
-    driver.p = require_positive("p", settings.p.value_or(1));
+    driver.p = settings.p.value_or(1);
     settings.p = driver.p;
     driver.rays = name == "rays" ? general_rays(settings, driver.alpha, driver.p, files)
                                  : named_rays(settings, driver.p);
@@ -277,7 +275,6 @@ Driver resolve_driver(Settings& settings, FilesRead& files) {
       driver.rays.empty() ? settings.sigma.size() : driver.rays.front().direction.size();
   add_brownian_rays(settings.sigma, dimension, driver);
   if (settings.drift.empty()) settings.drift.assign(dimension, 0.0);
-  require_finite("drift", settings.drift);
   if (settings.drift.size() != dimension) {
     throw InputError("drift",
                      fmt::format("it has {} numbers, but the driver has dimension {}",

@@ -22,11 +22,11 @@ void check_last_time(const std::string& key, double time) {
 
 /// Any two of horizon, steps and dt give the third. Records keep the first two.
 void resolve_step(Settings& settings) {
-  const double step = require_positive("dt", *std::exchange(settings.dt, std::nullopt));
+  const double step = *std::exchange(settings.dt, std::nullopt);
   if (!settings.horizon && !settings.steps)
     throw InputError("dt", "it gives no grid by itself", "Give horizon or steps with it");
   if (!settings.horizon) settings.horizon = step * static_cast<double>(*settings.steps);
-  const double steps = require_positive("horizon", *settings.horizon) / step;
+  const double steps = *settings.horizon / step;
   if (!settings.steps)
     settings.steps = static_cast<std::uint64_t>(std::min(std::round(steps), 1e18));
   if (steps < 1e18 && std::abs(steps - static_cast<double>(*settings.steps)) > 1e-9 * steps) {
@@ -43,7 +43,7 @@ Grid regular_grid(Settings& settings) {
     throw InputError(settings.horizon ? "steps" : "horizon", "it is missing",
                      "Give two of horizon, steps and dt, or give times");
   }
-  check_last_time("horizon", require_positive("horizon", *settings.horizon));
+  check_last_time("horizon", *settings.horizon);
   if (*settings.steps < 1 || *settings.steps > limits::kSteps) {
     throw InputError("steps", fmt::format("{} is out of range", *settings.steps),
                      fmt::format("Give from 1 to the limit of {} steps", limits::kSteps));
@@ -57,7 +57,6 @@ Grid listed_grid(const std::string& key, const std::vector<double>& times) {
                      fmt::format("Give at most {}", limits::kSteps));
   }
   for (std::size_t i = 0; i < times.size(); ++i) {
-    require_non_negative(key, times[i]);
     if (i > 0 && times[i] < times[i - 1]) {
       throw InputError(key, fmt::format("{} (time {}) follows {}", times[i], i + 1, times[i - 1]),
                        "Sort the times into non-decreasing order");

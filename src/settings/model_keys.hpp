@@ -10,13 +10,13 @@ namespace carmats {
 /// The files that keys have named, and what reading them has to tell.
 struct FilesRead {
   std::vector<std::filesystem::path> inputs;
-  std::vector<std::string> notes;
+  Diagnostics diagnostics;
 
   NumberTable read(const std::string& key, const std::filesystem::path& file,
                    const std::vector<WantedColumn>& wanted) {
     NumberTable table = read_number_table(key, file, wanted);
     inputs.push_back(from_home(file));
-    notes.insert(notes.end(), table.notes.begin(), table.notes.end());
+    diagnostics.add(table.diagnostics);
     return table;
   }
 };
@@ -27,8 +27,14 @@ Driver resolve_driver(Settings& settings, FilesRead& files);
 /// Checks the CARMA keys for a driver of this dimension, and fills in `process` and `ma`.
 StateSpace resolve_state_space(Settings& settings, std::size_t inputs);
 
+/// Checks `initial_state`.
+Start resolve_start(const Settings& settings, const StateSpace& system);
+
+/// Gives the model its observable and its rate; a file becomes rows.
+void resolve_underlying(UnderlyingSettings& keys, FilesRead& files, Model& model);
+
 /// Checks them, if there are any, and starts the model after the last.
-void resolve_observations(const Settings& settings, Model& model, std::vector<std::string>& notes);
+void resolve_observations(const Settings& settings, Model& model, Diagnostics& diagnostics);
 
 /// Checks the grid's keys; a times file becomes `times`. Empty if no grid is given.
 std::optional<Grid> resolve_grid(Settings& settings, FilesRead& files);

@@ -7,7 +7,7 @@
 #include "settings/model_keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
-#include "theory/filter_error.hpp"
+#include "theory/filter/filter_error.hpp"
 
 namespace carmats {
 namespace {
@@ -37,7 +37,6 @@ void require_shape(const std::string& key, const Matrix& matrix, std::size_t row
                                  odd_row != matrix.end() ? odd_row->size() : columns),
                      fmt::format("Give a {} by {} matrix ({})", rows, columns, meaning));
   }
-  for (const auto& row : matrix) require_finite(key, row);
 }
 
 void require_at_most(const std::string& key, const char* what, std::size_t count,
@@ -65,9 +64,9 @@ StateSpace scalar_form(Settings& settings, std::size_t inputs) {
   }
   const std::size_t order = settings.ar.size();
   require_at_most("ar", "order", order, limits::kOrder);
-  require_finite("ar", settings.ar);
+
   if (settings.ma.empty()) settings.ma = {1};
-  require_finite("ma", settings.ma);
+
   while (settings.ma.size() > order && settings.ma.back() == 0) settings.ma.pop_back();
   require_lower_order("ma", settings.ma.size(), order);
 
@@ -96,7 +95,6 @@ StateSpace matrix_polynomial_form(Settings& settings, std::size_t inputs) {
   StateSpace system{zero_matrix(states, states),
                     zero_matrix(states, inputs),
                     identity_matrix(size, states),
-                    {},
                     {},
                     "ar_matrices"};
   for (std::size_t i = 0; i + size < states; ++i) system.a[i][i + size] = 1;
@@ -133,8 +131,7 @@ StateSpace direct_form(const Settings& settings, std::size_t inputs) {
     throw InputError(is_zero(settings.input_matrix) ? "input_matrix" : "output_matrix",
                      "it is all zero", "Give a non-zero entry");
   }
-  return {settings.state_matrix, settings.input_matrix, settings.output_matrix, {}, {},
-          "state_matrix"};
+  return {settings.state_matrix, settings.input_matrix, settings.output_matrix, {}, "state_matrix"};
 }
 
 void require_stationary(const StateSpace& system) {
@@ -181,7 +178,6 @@ void reject_mixed_forms(const Settings& settings) {
 }  // namespace
 
 StateSpace resolve_state_space(Settings& settings, std::size_t inputs) {
-  require_choice("process", settings.process, {"carma", "levy"});
   const bool carma =
       !settings.ar.empty() || !settings.ar_matrices.empty() || !settings.state_matrix.empty();
   if (!carma && settings.process == "carma") {
@@ -196,7 +192,7 @@ StateSpace resolve_state_space(Settings& settings, std::size_t inputs) {
   settings.process = carma ? "carma" : "levy";
   if (!carma) {
     const Matrix identity = identity_matrix(inputs, inputs);
-    return {zero_matrix(inputs, inputs), identity, identity, std::vector<double>(inputs), {}, ""};
+    return {zero_matrix(inputs, inputs), identity, identity, {}, ""};
   }
 
   StateSpace system = !settings.ar.empty()            ? scalar_form(settings, inputs)
@@ -204,18 +200,21 @@ StateSpace resolve_state_space(Settings& settings, std::size_t inputs) {
                                                       : direct_form(settings, inputs);
   if (system.modes.roots.empty()) system.modes.roots = eigenvalues(system.a);
   require_stationary(system);
-  require_finite("initial_state", settings.initial_state);
+  return system;
+}
+
+Start resolve_start(const Settings& settings, const StateSpace& system) {
+  if (system.is_driver()) return {std::vector<double>(system.a.size())};
   if (!settings.initial_state.empty() && settings.initial_state.size() != system.a.size()) {
     throw InputError("initial_state",
                      fmt::format("it has {} numbers, but the state has {}",
                                  settings.initial_state.size(), system.a.size()),
                      "Give one number for each state, or none for a stationary start");
   }
-  system.initial_state = settings.initial_state;
-  return system;
+  return {settings.initial_state};
 }
 
-void resolve_observations(const Settings& settings, Model& model, std::vector<std::string>& notes) {
+void resolve_observations(const Settings& settings, Model& model, Diagnostics& diagnostics) {
   const std::string key = "observations";
   const Matrix& rows = settings.observations;
   if (rows.empty()) return;
@@ -228,7 +227,6 @@ void resolve_observations(const Settings& settings, Model& model, std::vector<st
                      "Raise lambda or beta, or give initial_state");
   }
   for (std::size_t k = 0; k < rows.size(); ++k) {
-    require_finite(key, rows[k]);
     const bool is_row = rows[k].size() == 2 || (rows[k].size() == 3 && rows[k][2] >= 0);
     if (!is_row || (k > 0 && rows[k][0] < rows[k - 1][0])) {
       throw InputError(key, fmt::format("row {} is not a later time and a value", k + 1),
@@ -236,12 +234,13 @@ void resolve_observations(const Settings& settings, Model& model, std::vector<st
     }
   }
   // Under any law, at most a quarter of the innovations pass two deviations.
-  const double typical = start_after(rows, model.driver, model.system);
+  const double typical = start_after(rows, model.driver, model.system, model.start);
   if (typical <= 2 + 20 / static_cast<double>(rows.size())) return;
-  notes.push_back(fmt::format(
-      "the data do not follow this model: a typical value is {:.2g} standard deviations from its "
-      "forecast; check their column, unit and times, or fit again",
-      typical));
+  diagnostics.warn(Code::far_from_model,
+                   fmt::format("the data do not follow this model: a typical value is {:.2g} "
+                               "standard deviations from its "
+                               "forecast; check their column, unit and times, or fit again",
+                               typical));
 }
 
 }  // namespace carmats

@@ -6,15 +6,13 @@
 #include <cmath>
 
 #include "carmats/error.hpp"
+#include "settings/typed_keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
-#include "theory/exact_process.hpp"
+#include "theory/law/exact_process.hpp"
 
 namespace carmats {
 namespace {
-
-const std::vector<std::string_view> kSchemeNames{"series", "table", "fastest"};
-const std::vector<std::string_view> kBackendNames{"auto", "cuda", "cpu", "reference"};
 
 /// Before the series' own keys get their defaults.
 Scheme resolve_scheme(Settings& settings, const Model& model) {
@@ -22,7 +20,7 @@ Scheme resolve_scheme(Settings& settings, const Model& model) {
     const bool names_series = settings.n || settings.series || settings.small_jumps;
     settings.scheme = model.system.is_driver() && !names_series ? "fastest" : "series";
   }
-  const auto scheme = static_cast<Scheme>(require_choice("scheme", settings.scheme, kSchemeNames));
+  const auto scheme = chosen<Scheme>(settings.scheme, kSchemeNames);
   if (scheme == Scheme::table && !model.driver.has_law()) {
     throw InputError("scheme",
                      "'table' needs the driver's CDF, and there is none for a tempering table or "
@@ -48,8 +46,7 @@ Series resolve_series(Settings& settings, const Driver& driver) {
                       : driver.is_tabulated() ? "rejection"
                                               : "rosinski";
   }
-  const auto series = static_cast<Series>(
-      require_choice("series", settings.series, {"rosinski", "inverse", "rejection"}));
+  const auto series = chosen<Series>(settings.series, kSeriesNames);
   if (series == Series::rosinski && driver.is_tabulated()) {
     throw InputError("series", "'rosinski' needs a law for V, which a tempering table lacks",
                      "Use inverse or rejection");
@@ -67,24 +64,23 @@ SmallJumps resolve_small_jumps(Settings& settings, const Driver& driver) {
   if (settings.small_jumps.value_or("auto") == "auto") {
     settings.small_jumps = driver.is_subordinator() ? "mean" : "gaussian";
   }
-  return static_cast<SmallJumps>(
-      require_choice("small_jumps", settings.small_jumps, {"gaussian", "mean", "drop", "auto"}));
+  return chosen<SmallJumps>(settings.small_jumps, kSmallJumpNames);
 }
 
 void resolve_accuracy_keys(Settings& settings, Model& model) {
-  settings.tolerance = require_positive("tolerance", settings.tolerance.value_or(1e-3));
+  settings.tolerance = settings.tolerance.value_or(1e-3);
   if (*settings.tolerance >= 1) {
     throw InputError("tolerance", fmt::format("{} is not below 1", *settings.tolerance),
                      "Give a number between 0 and 1, such as 1e-3");
   }
   model.tolerance = *settings.tolerance;
-  if (settings.n) model.n = require_positive("n", *settings.n);
-  if (settings.kappa) model.kappa = require_non_negative("kappa", *settings.kappa);
+  model.n = settings.n;
+  model.kappa = settings.kappa;
 }
 
 void scale_to_deviation(double wanted, Model& model) {
   const std::string key = "standard_deviation";
-  require_positive(key, wanted);
+
   if (model.system.outputs() > 1) {
     throw InputError(key, "the process has several components, each with its own",
                      "Remove it, and scale the rays or matrices");
@@ -93,10 +89,19 @@ void scale_to_deviation(double wanted, Model& model) {
     throw InputError(key, "the variance is infinite", "Remove it, or raise lambda or beta");
   }
   Model stationary = model;
-  if (!model.system.is_driver()) stationary.system.initial_state.clear();
+  if (!model.system.is_driver()) stationary.start.state.clear();
   const double variance = ExactProcess(stationary, 1, 0.1).covariance(1, 0)(0, 0);
   if (!(variance > 0)) throw InputError(key, "no noise reaches the process", "Remove it");
   model.driver.scale(wanted / std::sqrt(variance));
+}
+
+void resolve_observables(Settings& settings, FilesRead& files, Model& model) {
+  model.values = chosen<Values>(settings.values, kValueNames);
+  if (settings.underlying) resolve_underlying(*settings.underlying, files, model);
+  if (model.underlying().component >= model.system.outputs()) {
+    throw InputError("underlying.component", "it does not exist",
+                     fmt::format("Give from 0 to {}", model.system.outputs() - 1));
+  }
 }
 
 RunChoices resolve_run_keys(const Settings& settings) {
@@ -113,14 +118,13 @@ RunChoices resolve_run_keys(const Settings& settings) {
     throw InputError("threads", fmt::format("{} is out of range", *settings.threads),
                      fmt::format("Give from 1 to {}, or nothing for all cores", limits::kThreads));
   }
-  const std::size_t backend = require_choice("backend", settings.backend, kBackendNames);
-  const std::size_t precision =
-      require_choice("precision", settings.precision, {"single", "double"});
+
   return {paths,
           settings.first_path.value_or(0),
           settings.seed,
-          static_cast<BackendKind>(backend),
-          settings.precision ? static_cast<Precision>(precision + 1) : Precision::automatic,
+          chosen<BackendKind>(settings.backend, kBackendNames),
+          settings.precision ? chosen<Precision>(settings.precision, kPrecisionNames)
+                             : Precision::automatic,
           settings.threads,
           settings.devices};
 }
@@ -128,10 +132,13 @@ RunChoices resolve_run_keys(const Settings& settings) {
 }  // namespace
 
 Request::Request(Settings given) : settings(std::move(given)) {
+  check_keys(settings);
   model.driver = resolve_driver(settings, *this);
   model.system = resolve_state_space(settings, model.driver.dimension());
+  model.start = resolve_start(settings, model.system);
   if (settings.standard_deviation) scale_to_deviation(*settings.standard_deviation, model);
-  resolve_observations(settings, model, notes);
+  resolve_observations(settings, model, diagnostics);
+  resolve_observables(settings, *this, model);
   model.grid = resolve_grid(settings, *this);
   model.scheme = resolve_scheme(settings, model);
   model.nodes = resolve_nodes(settings.nodes);
@@ -140,6 +147,8 @@ Request::Request(Settings given) : settings(std::move(given)) {
   resolve_accuracy_keys(settings, model);
   run = resolve_run_keys(settings);
 }
+
+Settings resolved_settings(const Settings& settings) { return Request(settings).settings; }
 
 const char* name_of(Scheme scheme) {
   return kSchemeNames.at(static_cast<std::size_t>(scheme)).data();

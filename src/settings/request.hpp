@@ -10,7 +10,7 @@
 namespace carmats {
 
 enum class BackendKind { automatic, cuda, cpu, reference };
-enum class Precision { automatic, single, double_precision };
+enum class Precision { single, double_precision, automatic };
 
 /// Which paths are wanted, and what is to draw them.
 struct RunChoices {

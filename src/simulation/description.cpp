@@ -9,9 +9,9 @@
 #include "simulation/job.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
-#include "theory/numerics.hpp"
-#include "theory/radial.hpp"
-#include "theory/scheme_error.hpp"
+#include "theory/accuracy/scheme_error.hpp"
+#include "theory/levy/radial.hpp"
+#include "theory/numerics/numerics.hpp"
 
 namespace carmats {
 namespace {
@@ -81,14 +81,15 @@ double increment_error(const ExactProcess& process, const Method& method) {
   const Model& model = process.model();
   std::vector<Question> questions;
   for (std::size_t component = 0; component < model.system.outputs(); ++component) {
-    for (const Observable& step : telling_steps(model, component))
-      questions.push_back({step, Ask::steps});
+    for (const WeightedSum& step : telling_steps(model, component))
+      questions.push_back({step, Quantity::steps});
   }
   const double tables = method.lengths && !questions.empty() ? method.lengths->error() : 0;
   if (method.lengths && model.system.is_driver()) return tables;
   double largest = 0;
-  for (const auto& [question, miss] : Search(process, method.memory, questions).misses(method)) {
-    if (!(miss.error <= largest) && !std::isnan(largest)) largest = miss.error;
+  for (const auto& [question, discrepancy] :
+       Search(process, method.memory, questions).discrepancies(method)) {
+    if (!(discrepancy.error <= largest) && !std::isnan(largest)) largest = discrepancy.error;
   }
   return largest + tables;
 }
@@ -106,21 +107,20 @@ Description describe(const Settings& settings, const std::vector<double>& lags) 
 }
 
 Description describe(const Settings& settings, const std::vector<double>& lags,
-                     const Demand& demand) {
+                     const AccuracyGoal& goal) {
   Request request(settings);
   Model& model = request.model;
   Description result;
-  result.warnings = request.notes;
-  if (!model.grid && !model.system.is_driver() && !model.system.starts_stationary()) {
-    model.system.initial_state.clear();
-    model.system.start_error.reset();
-    result.warnings.emplace_back(
-        "with no grid, initial_state is ignored and the start is stationary");
+  result.diagnostics = request.diagnostics;
+  if (!model.grid && !model.system.is_driver() && !model.start.is_stationary()) {
+    model.start = {};
+    result.diagnostics.warn(Code::stationary_start,
+                            "with no grid, initial_state is ignored and the start is stationary");
   }
-  const bool stationary = model.system.starts_stationary();
+  const bool stationary = model.start.is_stationary();
   if (!model.grid) model.grid.emplace(std::vector<double>{stationary ? 0.0 : 1.0});
   const ExactProcess process = exact_process_on_grid(model);
-  const Method method = choose_method(process, demand, limits::kPaths);
+  const Method method = choose_method(process, goal, limits::kPaths);
   const SchemeError error(process, {method.n, method.kappa});
   // After a stationary start the error is largest at the first time.
   const std::size_t point = stationary ? 0 : model.grid->points() - 1;
@@ -157,11 +157,13 @@ Description describe(const Settings& settings, const std::vector<double>& lags,
   result.jumps_per_path =
       count_jumps_per_path(process, method, request.run.precision == Precision::double_precision);
   result.paths_until_bias_shows = method.paths_until_bias_shows();
-  result.advice = method.advice;
-  result.warnings.insert(result.warnings.end(), method.warnings.begin(), method.warnings.end());
+  result.diagnostics.add(method.diagnostics);
   if (const auto refusal = cost_refusal(model, method, result.jumps_per_path, request.run.paths)) {
-    result.warnings.push_back(std::string("a run would be refused: ") + refusal->what());
+    result.diagnostics.warn(Code::too_costly,
+                            std::string("a run would be refused: ") + refusal->what());
   }
+  result.warnings = result.diagnostics.warnings();
+  result.advice = result.diagnostics.advice();
   return result;
 }
 

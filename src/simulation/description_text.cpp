@@ -1,10 +1,11 @@
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <cmath>
 
 #include "carmats/description.hpp"
 #include "carmats/version.hpp"
-#include "settings/keys.hpp"
+#include "settings/document.hpp"
 
 namespace carmats {
 namespace {
@@ -78,6 +79,7 @@ std::string Description::to_json() const {
        {"jumps_per_path", jumps_per_path},
        {"paths_until_bias_shows", paths_until_bias_shows},
        {"warnings", warnings},
+       {"warning_codes", diagnostics.warning_codes()},
        {"advice", advice},
        {"settings", carmats::to_json(settings)}},
       2);

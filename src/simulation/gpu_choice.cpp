@@ -60,7 +60,7 @@ std::string fault_of(const GpuSystem& gpus, int device) {
 }  // namespace
 
 std::vector<int> choose_gpus(const GpuSystem& gpus, const RunChoices& run, std::string& reason,
-                             std::vector<std::string>& warnings) {
+                             Diagnostics& diagnostics) {
   const bool required = run.backend == BackendKind::cuda;
   // CUDA does not survive a fork, and a child would only be told that there is no GPU.
   static std::atomic<pid_t> started_by{0};
@@ -70,7 +70,8 @@ std::vector<int> choose_gpus(const GpuSystem& gpus, const RunChoices& run, std::
     if (required)
       throw InputError("backend", reason,
                        "Start workers with the spawn method, or use backend = cpu");
-    warnings.push_back(reason + "; start workers with the spawn method, or give backend = cpu");
+    diagnostics.warn(Code::no_gpu,
+                     reason + "; start workers with the spawn method, or give backend = cpu");
     return {};
   }
   const int count = gpus.count(reason);

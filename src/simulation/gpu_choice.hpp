@@ -11,6 +11,6 @@ namespace carmats {
 /// The GPUs to run on. Under backend = cuda, having none is an InputError. Under auto, a GPU must
 /// first agree with the CPU on a tiny batch, and `reason` says why any is left out.
 std::vector<int> choose_gpus(const GpuSystem& gpus, const RunChoices& run, std::string& reason,
-                             std::vector<std::string>& warnings);
+                             Diagnostics& diagnostics);
 
 }  // namespace carmats

@@ -9,6 +9,7 @@
 #include "simulation/precision.hpp"
 #include "simulation/start_errors.hpp"
 #include "support/phase.hpp"
+#include "theory/law/levels.hpp"
 
 namespace carmats {
 namespace {
@@ -38,58 +39,61 @@ void write_method(const Model& model, const Method& method, Settings& settings) 
                     static_cast<std::uint64_t>(method.nodes.step)};
 }
 
-Schedule Job::plan(const Demand& demand) {
+Schedule Job::plan(const AccuracyGoal& goal) {
   const Phase phase("planning");
   if (!run.threads) run.threads = available_cores();
   // A record has an n under either scheme. Another n is a user's, who expects it to count.
   const bool ignores_n =
-      model.scheme == Scheme::table && model.system.is_driver() && !demand.questions;
+      model.scheme == Scheme::table && model.system.is_driver() && !goal.questions;
   const std::optional<double> ignored =
       ignores_n ? std::exchange(model.n, std::nullopt) : std::nullopt;
-  method = choose_method(process, demand, run.paths);
-  warnings = notes;
-  warnings.insert(warnings.end(), method.warnings.begin(), method.warnings.end());
+  method = choose_method(process, goal, run.paths);
+  Diagnostics of_plan = method.diagnostics;
   if (ignored && ignored != method.n) {
-    warnings.emplace_back(
+    of_plan.warn(
+        Code::unused_key,
         "n has no effect under scheme = table; use scheme = series for the series at that level");
   }
-  double_precision = choose_double_precision(process, method, run, demand.stream_version, warnings);
-  if (!demand.questions) {
+  double_precision = choose_double_precision(process, method, run, of_plan);
+  if (!goal.questions) {
     const auto paths = static_cast<double>(run.paths);
     if (method.worst.error <= model.tolerance && paths > method.paths_until_bias_shows()) {
-      warnings.push_back(
-          fmt::format("the scheme's bias can reach {:.2g} standard errors of {} paths; {}",
-                      method.worst.bias * std::sqrt(paths), run.paths,
-                      method.remedy(model, method.worst.bias, paths)));
+      of_plan.warn(Code::scheme_bias,
+                   fmt::format("the scheme's bias can reach {:.2g} standard errors of {} paths; {}",
+                               method.worst.bias * std::sqrt(paths), run.paths,
+                               method.remedy(model, method.worst.bias, paths)));
     }
-    if (model.system.is_driver())
-      check_increments_show(process, method, double_precision, warnings);
+    if (model.system.is_driver()) check_increments_show(process, method, double_precision, of_plan);
   }
   try {
-    return {process, method, double_precision, run.paths, *run.threads};
+    Schedule planned{process, method, double_precision, run.paths, *run.threads};
+    for (const Diagnostic& diagnostic : of_plan) {
+      // Where no table could be built, there is no faster way to advise.
+      if (diagnostic.code != Code::faster_method || tables_work) diagnostics.add(diagnostic);
+    }
+    return planned;
   } catch (const AccuracyError& error) {
     if (model.scheme != Scheme::fastest) {
       throw InputError("scheme", std::string("no table can be built: ") + error.what(),
                        "Use series or fastest");
     }
     model.scheme = Scheme::series;
-    Schedule by_series = plan(demand);
-    method.advice.clear();
-    return by_series;
+    tables_work = false;
+    return plan(goal);
   }
 }
 
-Job::Job(const Settings& given, const GpuSystem& gpus, const Demand& demand)
-    : Request(given), process(exact_process_on_grid(with_grid(model))), schedule(plan(demand)) {
+Job::Job(const Settings& given, const GpuSystem& gpus, const AccuracyGoal& goal)
+    : Request(given), process(exact_process_on_grid(with_grid(model))), schedule(plan(goal)) {
   if (!run.seed) run.seed = random_seed();
-  if (model.system.start_error && run.backend == BackendKind::automatic) {
+  if (model.start.error && run.backend == BackendKind::automatic) {
     run.backend = BackendKind::cpu;
     backend_reason = "paths that follow data are finished on the CPU";
   }
   may_fall_back_ = run.backend == BackendKind::automatic;
   std::vector<int> devices;
   if (run.backend == BackendKind::automatic || run.backend == BackendKind::cuda) {
-    devices = choose_gpus(gpus, run, backend_reason, warnings);
+    devices = choose_gpus(gpus, run, backend_reason, diagnostics);
     run.backend = devices.empty() ? BackendKind::cpu : BackendKind::cuda;
   }
   write_method(model, method, settings);
@@ -105,10 +109,17 @@ Job::Job(const Settings& given, const GpuSystem& gpus, const Demand& demand)
     backend = run.backend == BackendKind::cuda  ? gpus.make(blueprint(), devices)
               : run.backend == BackendKind::cpu ? make_cpu_backend(blueprint())
                                                 : make_reference_backend(blueprint());
-    if (!demand.questions) backend->require_room(nullptr);
+    if (!goal.questions) backend->require_room(nullptr);
   });
-  if (model.system.start_error)
-    backend = adjusted(std::move(backend), add_start_errors(*this, warnings));
+  if (model.start.error)
+    backend = adjusted(std::move(backend), add_start_errors(*this, diagnostics));
+  if (model.values == Values::underlying && !goal.questions) {
+    Levels levels(process);
+    backend =
+        adjusted(std::move(backend), [to_underlying = UnderlyingOfPaths(levels)](
+                                         PathRange /*paths*/, std::span<double> values,
+                                         Ticker& /*ticker*/) { to_underlying.apply(values); });
+  }
 }
 
 Blueprint Job::blueprint() const {
@@ -125,7 +136,7 @@ void Job::on_gpu_if_it_fits(const std::function<void()>& attempt) {
   } catch (const GpuMemoryError& error) {
     if (!may_fall_back_) throw;
     backend_reason = error.cause;
-    warnings.push_back(error.cause + ", so the CPU runs this job");
+    diagnostics.warn(Code::no_gpu, error.cause + ", so the CPU runs this job");
     run.backend = BackendKind::cpu;
     settings.backend = name_of(run.backend);
     settings.devices.clear();

@@ -5,9 +5,10 @@
 #include <vector>
 
 #include "backends/backend.hpp"
-#include "io/json.hpp"
+
 #include "plan/method.hpp"
 #include "settings/request.hpp"
+#include "settings/spec.hpp"
 
 namespace carmats {
 
@@ -16,7 +17,7 @@ namespace carmats {
 struct Job : Request {
   /// Throws InputError.
   explicit Job(const Settings& given, const GpuSystem& gpus = cuda_system(),
-               const Demand& demand = {});
+               const AccuracyGoal& goal = {});
   Job(const Job&) = delete;
   Job& operator=(const Job&) = delete;
   ~Job() = default;
@@ -24,18 +25,19 @@ struct Job : Request {
   /// Under `auto`, moves to the CPU if a GPU has too little memory for it.
   void make_room_for(const Reduction& reduction);
 
+  bool tables_work = true;
   ExactProcess process;
   Method method;
-  std::vector<std::string> warnings;
+
   bool double_precision = false;
   Schedule schedule;
   std::string backend_reason;
   std::unique_ptr<Backend> backend;
-  Json more_record = Json::object();  ///< What a forecast adds to the record of its paths.
+  std::optional<DataRecord> data;  ///< Of a forecast, for the record of its paths.
 
  private:
   /// Sets the members before the schedule.
-  Schedule plan(const Demand& demand);
+  Schedule plan(const AccuracyGoal& goal);
   [[nodiscard]] Blueprint blueprint() const;
   void on_gpu_if_it_fits(const std::function<void()>& attempt);
 
@@ -47,7 +49,7 @@ void write_method(const Model& model, const Method& method, Settings& settings);
 
 /// As the public one, for a job that asks questions of its own.
 Description describe(const Settings& settings, const std::vector<double>& lags,
-                     const Demand& demand);
+                     const AccuracyGoal& goal);
 
 /// Below 2^53, so that any reader of JSON keeps it.
 std::uint64_t random_seed();

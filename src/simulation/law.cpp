@@ -10,22 +10,22 @@
 #include "carmats/error.hpp"
 #include "settings/request.hpp"
 #include "support/checks.hpp"
-#include "theory/distribution.hpp"
-#include "theory/kernel_sizes.hpp"
-#include "theory/numerics.hpp"
+#include "theory/law/distribution.hpp"
+#include "theory/law/kernel_sizes.hpp"
+#include "theory/numerics/numerics.hpp"
 
 namespace carmats {
 namespace {
 
 double time_of_law(const Model& model, std::optional<double> time) {
   if (time) require_non_negative("time", *time);
-  if (model.system.starts_stationary()) return 0;
+  if (model.start.is_stationary()) return 0;
   if (!time && model.grid) time = model.grid->last();
   if (!time && !model.system.is_driver()) {
     throw InputError("time", "the law from an initial_state needs a time",
                      "Give time, or remove initial_state for the stationary law");
   }
-  return model.system.start_error ? *time : require_positive("time", time.value_or(1));
+  return model.start.error ? *time : require_positive("time", time.value_or(1));
 }
 
 void require_number(const std::string& key, double value) {
@@ -140,11 +140,11 @@ struct Law::State {
         reach));
   }
 
-  LawPoint at(const std::string& key, double x) {
+  LawPoint at(const std::string& key, double x, bool with_density = false) {
     require_number(key, x);
     const std::lock_guard lock(mutex);
     Distribution& law = locked_distribution();
-    if (x == no_jump && atom > 1e-300 && key.ends_with("pdf")) {
+    if (x == no_jump && atom > 1e-300 && with_density) {
       throw AccuracyError(fmt::format(
           "there is no density at {}, which has the probability {:.6g} of no jump", x, atom));
     }
@@ -153,7 +153,7 @@ struct Law::State {
       return {.lower = lower, .upper = 1 - lower};
     }
     if (x >= support.second) return {.lower = 1};
-    LawPoint point = law.at(x - centre, key.ends_with("pdf"));
+    LawPoint point = law.at(x - centre, with_density);
     if (x == no_jump) {
       // The inversion gives the middle of a step.
       point.lower += atom / 2;
@@ -244,7 +244,7 @@ double Law::sf(double x) const {
 }
 
 double Law::pdf(double x) const {
-  const LawPoint point = state_->at("pdf", x);
+  const LawPoint point = state_->at("pdf", x, true);
   if (point.density_error > 1e-6 * std::max<Wide>(point.density, 1 / state_->scale)) {
     throw AccuracyError(fmt::format(
         "the density at {} cannot be computed to 1e-6: the law is too sharply peaked", x));
@@ -253,7 +253,7 @@ double Law::pdf(double x) const {
 }
 
 double Law::logpdf(double x) const {
-  const LawPoint point = state_->at("logpdf", x);
+  const LawPoint point = state_->at("logpdf", x, true);
   return known_logarithm("logpdf", x, point.density, point.density_error);
 }
 
@@ -274,7 +274,7 @@ double Law::upper_quantile(double probability) const { return state_->quantile(p
 
 double Law::autocovariance(double lag) const {
   const double earlier = state_->time + std::min(0.0, require_finite("autocovariance", lag));
-  if (earlier < 0 && !state_->model.system.starts_stationary()) {
+  if (earlier < 0 && !state_->model.start.is_stationary()) {
     throw InputError("autocovariance", fmt::format("the lag {} reaches before time 0", lag),
                      "Give a larger lag or a later time");
   }

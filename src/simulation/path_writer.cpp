@@ -60,7 +60,7 @@ void write_csv(const Simulation& simulation, OutputFile& file, const Progress& p
   const std::vector<double> times = simulation.times();
   simulation.for_each_batch(
       [&](const Batch& batch) {
-        const PulseListener listener(
+        const ProgressScope listener(
             progress, static_cast<double>(batch.first_path - *simulation.settings().first_path) /
                           static_cast<double>(simulation.paths()));
         write_rows(batch.single_values, batch.first_path, times, dimension, file);
@@ -90,9 +90,7 @@ void Simulation::write(const std::filesystem::path& output, const Progress& prog
   OutputFile file(output, values * ((double_precision() ? 8 : 4) * (npy ? 1 : 2)));
   std::optional<OutputFile> record_file;
   if (!file.is_direct()) {
-    Json content = Json::parse(record());
-    content["settings"]["output"] = output.string();
-    record_file.emplace(output.string() + ".json").write(dump(content, 2) + "\n");
+    record_file.emplace(output.string() + ".json").write(record(output) + "\n");
   }
   (npy ? write_npy : write_csv)(*this, file, progress);
   if (record_file) return file.commit_with(*record_file);

@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include "carmats/error.hpp"
-#include "theory/radial.hpp"
-#include "theory/truncation.hpp"
+#include "theory/levy/radial.hpp"
+#include "theory/levy/truncation.hpp"
 
 namespace carmats {
 namespace {
@@ -82,8 +82,7 @@ double chance_of_no_jump(const Driver& driver, double length) {
 }  // namespace
 
 bool choose_double_precision(const ExactProcess& process, const Method& method,
-                             const RunChoices& run, int stream_version,
-                             std::vector<std::string>& warnings) {
+                             const RunChoices& run, Diagnostics& diagnostics) {
   const bool given = run.precision != Precision::automatic;
   if (given ? run.precision == Precision::double_precision
             : run.backend == BackendKind::reference) {
@@ -97,22 +96,23 @@ bool choose_double_precision(const ExactProcess& process, const Method& method,
   }
   std::string flaw = out_of_range ? "the model's scales lie beyond 1e-15 to 1e15"
                                   : single_precision_flaw(process, method);
-  if (flaw.empty() && stream_version > 1 && rounding_decides_rejection(process, method)) {
+  if (flaw.empty() && rounding_decides_rejection(process, method)) {
     flaw = "rounding would decide which jumps series = rejection keeps";
   }
   if (flaw.empty()) return false;
-  warnings.push_back(given ? "single precision is too coarse here, since " + flaw +
-                                 "; use precision = double"
-                           : "double precision is used, since " + flaw);
+  diagnostics.warn(
+      given ? Code::rounding : Code::double_precision,
+      given ? "single precision is too coarse here, since " + flaw + "; use precision = double"
+            : "double precision is used, since " + flaw);
   return !given;
 }
 
 void check_increments_show(const ExactProcess& process, const Method& method, bool double_precision,
-                           std::vector<std::string>& warnings) {
+                           Diagnostics& diagnostics) {
   const Model& model = process.model();
   const double last = model.grid->last();
   for (std::size_t component = 0; component < model.system.outputs() && last > 0; ++component) {
-    const std::vector<Observable> steps = telling_steps(model, component);
+    const std::vector<WeightedSum> steps = telling_steps(model, component);
     const double length = steps.empty() ? last
                                         : model.grid->time(steps[0].terms[1].point) -
                                               model.grid->time(steps[0].terms[0].point);
@@ -127,11 +127,13 @@ void check_increments_show(const ExactProcess& process, const Method& method, bo
               .mass_within(rounding) -
           chance_of_no_jump(model.driver, length);
       if (share < std::max(0.01, model.tolerance)) continue;
-      return warnings.push_back(fmt::format(
-          "up to {:.2g}% of the increments are below {:.1g}, the rounding of the values, and are "
-          "lost in it; {}",
-          100 * share, rounding,
-          double_precision ? "rely only on larger ones" : "use precision = double if they matter"));
+      return diagnostics.warn(
+          Code::rounding, fmt::format("up to {:.2g}% of the increments are below {:.1g}, the "
+                                      "rounding of the values, and are "
+                                      "lost in it; {}",
+                                      100 * share, rounding,
+                                      double_precision ? "rely only on larger ones"
+                                                       : "use precision = double if they matter"));
     } catch (const AccuracyError&) {
       return;  // The method has warned that it cannot compute this law.
     }

@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "carmats/version.hpp"
-#include "settings/keys.hpp"
+
 #include "simulation/job.hpp"
 #include "support/limits.hpp"
 #include "support/phase.hpp"
@@ -65,7 +65,7 @@ void stream_batches(const Job& job, std::span<const Real> Batch::*member,
 Simulation::Simulation(const Settings& settings) : job_(std::make_shared<Job>(settings)) {}
 
 Simulation::Simulation(const Settings& settings, const Progress& progress) {
-  const PulseListener listener(progress);
+  const ProgressScope listener(progress);
   job_ = std::make_shared<Job>(settings);
 }
 
@@ -76,9 +76,10 @@ std::size_t Simulation::dimension() const { return job_->schedule.outputs; }
 bool Simulation::double_precision() const { return job_->double_precision; }
 std::string Simulation::device() const { return job_->backend->device(); }
 const std::string& Simulation::backend_reason() const { return job_->backend_reason; }
-const std::vector<std::string>& Simulation::warnings() const { return job_->warnings; }
+const std::vector<std::string>& Simulation::warnings() const { return diagnostics().warnings(); }
+const Diagnostics& Simulation::diagnostics() const { return job_->diagnostics; }
 double Simulation::accuracy() const { return job_->method.worst.error; }
-const std::string& Simulation::advice() const { return job_->method.advice; }
+const std::string& Simulation::advice() const { return diagnostics().advice(); }
 double Simulation::jumps_per_path() const { return job_->schedule.jumps_per_path; }
 
 std::vector<double> Simulation::times() const {
@@ -87,22 +88,6 @@ std::vector<double> Simulation::times() const {
     result[point] = job_->model.grid->time(point);
   }
   return result;
-}
-
-std::string Simulation::record() const {
-  Json record{{"format_version", kRecordFormatVersion},
-              {"program_version", kVersion},
-              {"random_stream_version", kRandomStreamVersion},
-              {"backend", *settings().backend},
-              {"backend_reason", backend_reason()},
-              {"device", device()},
-              {"accuracy", accuracy()},
-              {"jumps_per_path", jumps_per_path()},
-              {"warnings", warnings()},
-              {"advice", advice()},
-              {"settings", to_json(settings())}};
-  record.update(job_->more_record);
-  return dump(record, 2);
 }
 
 void Simulation::generate(std::uint64_t first_path, std::span<float> values,

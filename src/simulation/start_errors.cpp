@@ -1,6 +1,6 @@
 #include "simulation/start_errors.hpp"
 
-#include "theory/filter_error.hpp"
+#include "theory/filter/filter_error.hpp"
 
 namespace carmats {
 namespace {
@@ -27,7 +27,7 @@ std::shared_ptr<const Job> side_job(Settings keys, const Job& job, std::uint64_t
 
 /// The whole state at the times of the observations that the filter remembers.
 Settings past_keys(const Job& job) {
-  const StartError& error = *job.model.system.start_error;
+  const StartError& error = *job.model.start.error;
   const Dynamics& motion = job.process.free_motion();
   const Settings& given = job.settings;
   return {.driver = given.driver,
@@ -59,12 +59,14 @@ MatrixXd values_of(const Job& job, PathRange paths, Ticker& ticker) {
 
 }  // namespace
 
-Adjustment add_start_errors(const Job& job, std::vector<std::string>& warnings) {
-  const StartError& error = *job.model.system.start_error;
+Adjustment add_start_errors(const Job& job, Diagnostics& diagnostics) {
+  const StartError& error = *job.model.start.error;
   const Index order = error.covariance.rows();
   const auto past = side_job(past_keys(job), job, 1);
-  for (const std::string& warning : past->method.warnings)
-    warnings.push_back("for the error of the filtered start, " + warning);
+  for (const auto& [code, severity, text] : past->method.diagnostics) {
+    if (severity == Severity::warning)
+      diagnostics.warn(code, "for the error of the filtered start, " + text);
+  }
   Settings normal_keys{.driver = "gaussian", .times = {1}};
   normal_keys.sigma.assign(order, 1);
   const auto normals = side_job(normal_keys, job, 2);

@@ -7,6 +7,6 @@ namespace carmats {
 
 /// Adds to each path of a job its own error of the filtered start, which it finds by filtering an
 /// independent past.
-Adjustment add_start_errors(const Job& job, std::vector<std::string>& warnings);
+Adjustment add_start_errors(const Job& job, Diagnostics& diagnostics);
 
 }  // namespace carmats

@@ -24,8 +24,10 @@ inline constexpr std::uint64_t kPaths = std::uint64_t{1} << 40;
 inline constexpr std::uint64_t kThreads = 1024;
 inline constexpr double kJumpsPerPath = 1e11;
 inline constexpr double kJumpsPerPathFromTolerance = 1e9;
-inline constexpr double kJumpsPerCell = 1.4e9;  // What the bands of a Philox counter can address.
-inline constexpr double kJobWork = 1e15;        // Jumps plus values.
+inline constexpr double kJumpsPerStratum =
+    1.4e9;                                // What the bands of a Philox counter can address.
+inline constexpr double kJobWork = 1e15;  // Jumps plus values.
+inline constexpr std::uint64_t kShards = 1'000'000;
 inline constexpr std::size_t kCells = 100'000;
 inline constexpr std::size_t kStatistics = 2'000'000;  // Of one cell.
 inline constexpr std::size_t kDistributions = 512;  // Times by components, with quantiles or bins.

@@ -9,7 +9,7 @@
 namespace carmats {
 namespace {
 
-thread_local PulseListener* current_listener = nullptr;
+thread_local ProgressScope* current_listener = nullptr;
 thread_local const Phase* shown_phase = nullptr;
 
 }  // namespace
@@ -18,7 +18,7 @@ double seconds_now() {
   return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
 }
 
-PulseListener::PulseListener(const Progress& progress, double fraction)
+ProgressScope::ProgressScope(const Progress& progress, double fraction)
     : progress_(progress),
       fraction_(fraction),
       next_time_(seconds_now() + 0.1),
@@ -26,10 +26,10 @@ PulseListener::PulseListener(const Progress& progress, double fraction)
   if (progress) current_listener = this;
 }
 
-PulseListener::~PulseListener() { current_listener = outer_; }
+ProgressScope::~ProgressScope() { current_listener = outer_; }
 
 void pulse() {
-  PulseListener* listener = current_listener;
+  ProgressScope* listener = current_listener;
   if (listener == nullptr || seconds_now() < listener->next_time_) return;
   listener->next_time_ = seconds_now() + 0.1;
   if (!listener->progress_(listener->fraction_)) throw Interrupted();
@@ -56,7 +56,7 @@ void Phase::reach(std::size_t done, std::size_t total) {
   pulse();
 }
 
-std::string Phase::status() {
+std::string current_phase() {
   if (shown_phase == nullptr) return "";
   return shown_phase->fraction_ > 0
              ? fmt::format("{}: {:.0f}%", shown_phase->name_, 100 * shown_phase->fraction_)

@@ -7,7 +7,7 @@
 
 #include "carmats/error.hpp"
 #include "carmats/law.hpp"
-#include "theory/numerics.hpp"
+#include "theory/numerics/numerics.hpp"
 
 namespace carmats {
 namespace {

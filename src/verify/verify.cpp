@@ -6,6 +6,7 @@
 
 #include "backends/backend.hpp"
 #include "carmats/version.hpp"
+#include "settings/stream_rules.hpp"
 #include "verify/checks.hpp"
 
 namespace carmats {
@@ -55,7 +56,7 @@ bool Verification::passed() const {
 std::string Verification::to_text() const {
   constexpr const char* kLine = "| {:<9} | {:<9} | {:<26} | {:<9} | {:>8} | {:>6} | {:<6} |\n";
   std::string text = fmt::format("carmats {}, random stream {}, compiler {}\n\n", kVersion,
-                                 kRandomStreamVersion, __VERSION__);
+                                 StreamRules{}.version, __VERSION__);
   text +=
       fmt::format(kLine, "back end", "precision", "model", "against", "error", "limit", "result");
   text += fmt::format(kLine, "---", "---", "---", "---", "---", "---", "---");

@@ -6,6 +6,7 @@
 #include <random>
 
 #include "carmats/carmats.hpp"
+#include "fit/fit_result.hpp"
 
 namespace carmats {
 namespace {
@@ -45,6 +46,14 @@ struct NoisySeries {
   TimeSeries series;
   Eigen::LDLT<Eigen::MatrixXd> factor;
 };
+
+TEST(Fit, ASearchThatStopsEarlyComesWithAWarning) {
+  const NoisySeries data({.driver = "gaussian", .ar = {1}});
+  FitResult result(data.series, {.driver = "gaussian", .order = {1, 0}});
+  EXPECT_FALSE(result.diagnostics.has(Code::not_converged));
+  result.converged = false;
+  EXPECT_TRUE(fit_warnings(result).has(Code::not_converged));
+}
 
 TEST(Fit, LikelihoodsAndForecastsAreThoseOfTheDenseCovariance) {
   // One root, a double one, a wave with a mirrored zero, and an order with no route of its own.

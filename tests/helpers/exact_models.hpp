@@ -1,7 +1,7 @@
 #pragma once
 
 #include "io/text_file.hpp"
-#include "settings/keys.hpp"
+#include "settings/document.hpp"
 #include "tests/helpers/sample.hpp"
 
 namespace carmats::test {

@@ -83,7 +83,7 @@ TEST(Table, NoRowIsDroppedInSilence) {
   EXPECT_EQ(times_of("note,time\n\"two\nlines\",1\nb,2\n"), (Numbers{1, 2}));
   EXPECT_TRUE(refuses([] { times_of("time\nNA\n1\n2\n"); }, "file", "line 2"));
   EXPECT_TRUE(refuses([] { times_of("time,x\n1,3\n2,4\nTotal,7\n"); }, "file", "line 4"));
-  EXPECT_FALSE(table_of("Times for 2027\nt\n0.5\n2\n").notes.empty());
+  EXPECT_FALSE(table_of("Times for 2027\nt\n0.5\n2\n").diagnostics.warnings().empty());
 }
 
 TEST(Table, DatesAreElapsedDays) {
@@ -102,7 +102,7 @@ TEST(Table, ASpaceInADateSeparatesNothing) {
     EXPECT_EQ(times_of(text), (Numbers{0, 11})) << text;
   }
   EXPECT_TRUE(refuses([] { times_of("2 Jan 2024 1.5\n13 Jan 2024 1\n"); }, "file", "three cells"));
-  EXPECT_FALSE(table_of("date\n45293\n45304\n").notes.empty());
+  EXPECT_FALSE(table_of("date\n45293\n45304\n").diagnostics.warnings().empty());
 }
 
 // With a header every form must be read. Without one a refusal is right too, but no other numbers.

@@ -15,11 +15,16 @@ function(carmats_run_on_ptxsim target)
   target_link_libraries(${target} PUBLIC ptxsim)
 endfunction()
 
-# The CUDA back end again, on ptxsim. Linked first or preloaded, it takes the place of the real one.
+# The CUDA back end again, on ptxsim. Linked first, it takes the place of the real one.
 add_library(carmats_simulated SHARED $<TARGET_OBJECTS:carmats_cuda> ${PROJECT_SOURCE_DIR}/kernels/cuda/launch.cu)
 carmats_run_on_ptxsim(carmats_simulated)
-target_link_libraries(carmats_simulated PRIVATE carmats_internal carmats)
+target_link_libraries(carmats_simulated PRIVATE carmats_internal carmats_whole)
 set_target_properties(carmats_simulated PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+# The program, for counting what the kernels do.
+add_executable(carmats_on_ptxsim ${PROJECT_SOURCE_DIR}/src/cli/program/main.cpp)
+target_link_libraries(carmats_on_ptxsim PRIVATE -Wl,--no-as-needed carmats_simulated carmats_whole carmats_internal)
+set_target_properties(carmats_on_ptxsim PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 foreach(name answers faults)
   add_executable(ptxsim_${name} test/${name}.cu)

@@ -1,4 +1,4 @@
-#include "theory/flow_table.hpp"
+#include "theory/linear/flow_table.hpp"
 
 #include "tests/helpers/sample.hpp"
 
@@ -7,8 +7,7 @@ namespace {
 
 // For dY = -2 Y dt + dL each part of the flow has a closed form.
 TEST(FlowTable, ShortcutsGiveTheExactFlowAtAnyLength) {
-  const StateSpace system{
-      .a = {{-2}}, .b = {{1}}, .c = {{1}}, .initial_state = {}, .modes = {}, .key = "ar"};
+  const StateSpace system{.a = {{-2}}, .b = {{1}}, .c = {{1}}, .modes = {}, .key = "ar"};
   const Dynamics dynamics(system, INFINITY);
   const double gain = dynamics.c()(0, 0);
   FlowTable table(dynamics, Eigen::MatrixXd::Constant(1, 1, 3));

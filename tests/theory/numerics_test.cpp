@@ -1,4 +1,4 @@
-#include "theory/numerics.hpp"
+#include "theory/numerics/numerics.hpp"
 
 #include <gtest/gtest.h>
 

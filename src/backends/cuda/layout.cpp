@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <bit>
 
-#include "theory/dynamics.hpp"
+#include "theory/linear/dynamics.hpp"
 
 namespace carmats::gpu {
 namespace {
@@ -15,16 +15,16 @@ constexpr std::uint32_t kSegmentSteps = 512;
 constexpr double kLaneWork = 512;
 /// A step with more arrivals is sliced wherever its team would idle or draw it twice.
 constexpr double kFewArrivals = 16;
-constexpr std::uint32_t kMostSlicesOfCell = 1024;
+constexpr std::uint32_t kMostSlicesOfStratum = 1024;
 /// More slices than this would not fit in memory, and the steps alone fill a device.
 constexpr std::uint64_t kMostSlicedStates = 1U << 26;
 constexpr std::size_t kBlockSharedBytes = 48 << 10;
 
 std::uint32_t first_own_series(const Schedule& schedule) {
-  if (schedule.cells.empty()) return schedule.points;
-  for (std::size_t index = schedule.kinds[0].cells; index < schedule.cells.size(); ++index) {
-    const CellLayout& cell = schedule.cells[index];
-    if (cell.rung > 0 || cell.limit >= stream::kSparseLength) return 1;
+  if (schedule.strata.empty()) return schedule.points;
+  for (std::size_t index = schedule.kinds[0].strata; index < schedule.strata.size(); ++index) {
+    const StratumLayout& stratum = schedule.strata[index];
+    if (stratum.rung > 0 || stratum.limit >= stream::kSparseLength) return 1;
   }
   const std::uint32_t last = schedule.points - 1;
   return last == 0 || stream::is_sparse(last, schedule.points)
@@ -50,7 +50,7 @@ void Layout<Real>::form_teams(const Blueprint& blueprint) {
   if ((schedule.kind_of_step.empty() || schedule.points == 1) && schedule.outputs == 1 &&
       states <= kMostSmallStates<Real>) {
     const std::uint32_t run = small_run<Real>(states);
-    const bool shares_series = !schedule.cells.empty() && stream::is_sparse(1, schedule.points);
+    const bool shares_series = !schedule.strata.empty() && stream::is_sparse(1, schedule.points);
     const auto busy = static_cast<std::uint32_t>(std::min(blueprint.work(1) / kLaneWork, 32.0));
     const std::uint32_t lanes =
         std::max(shares_series ? stream::kGroupSteps / run : 1,
@@ -127,8 +127,8 @@ void Layout<Real>::cut_into_slices(const Schedule& schedule) {
   for (std::uint32_t index = 0; index < schedule.kinds.size(); ++index) {
     const StepKind& kind = schedule.kinds[index];
     double arrivals = 0;
-    for (std::uint32_t cell = 0; cell < kind.cells; ++cell) {
-      arrivals += 1 + schedule.cells[kind.first_cell + cell].limit;
+    for (std::uint32_t stratum = 0; stratum < kind.strata; ++stratum) {
+      arrivals += 1 + schedule.strata[kind.first_stratum + stratum].limit;
     }
     const bool leads_in = index == schedule.kind(0);
     const bool wasteful = segments() > 1 || (lanes > 1 && (leads_in || schedule.points <= lanes));
@@ -152,21 +152,21 @@ void Layout<Real>::cut_into_slices(const Schedule& schedule) {
   slices_before_step.push_back(slices_per_path);
 }
 
-/// Small cells join up to a band's length, and large ones part by bands.
+/// Small strata join up to a band's length, and large ones part by bands.
 template <class Real>
 void Layout<Real>::slice_kind(const Schedule& schedule, const StepKind& kind) {
   double room = 0;
-  for (std::uint32_t cell = 0; cell < kind.cells; ++cell) {
-    const double arrivals = schedule.cells[kind.first_cell + cell].limit;
+  for (std::uint32_t stratum = 0; stratum < kind.strata; ++stratum) {
+    const double arrivals = schedule.strata[kind.first_stratum + stratum].limit;
     if (arrivals < room) {
-      ++slices.back().end_cell;
+      ++slices.back().end_stratum;
       room -= arrivals;
       continue;
     }
-    const auto count =
-        std::min(static_cast<std::uint32_t>(arrivals / stream::kBandLength) + 1, kMostSlicesOfCell);
+    const auto count = std::min(static_cast<std::uint32_t>(arrivals / stream::kBandLength) + 1,
+                                kMostSlicesOfStratum);
     for (std::uint32_t first = 0; first < count; ++first) {
-      slices.push_back({cell, cell + 1, first, count});
+      slices.push_back({stratum, stratum + 1, first, count});
     }
     room = stream::kBandLength - arrivals;
   }

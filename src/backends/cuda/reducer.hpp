@@ -17,7 +17,7 @@ class Reducer {
   Reducer(const Reduction& wanted, const Layout<Real>& layout)
       : wanted_(&wanted), layout_(&layout), counts_(wanted.counts), samples_(wanted.samples) {
     for (const PowerSums& sums : wanted.power_sums) {
-      (sums.first.is_functional || sums.is_product ? late_sums_ : sums_).push_back(sums);
+      (sums.first.is_functional || sums.is_weighted ? late_sums_ : sums_).push_back(sums);
     }
     std::ranges::stable_sort(sums_, {}, [](const PowerSums& sums) { return sums.first.index; });
     std::ranges::stable_sort(counts_, {}, [](const Counts& counts) { return counts.value.index; });
@@ -82,7 +82,7 @@ class Reducer {
   void for_each_late_value(const Visit& visit) {
     for (PowerSums& sums : late_sums_) {
       if (!sums.first.is_functional) visit(sums.first);
-      if (!sums.second.is_functional) visit(sums.second);
+      if (!sums.weight.is_functional) visit(sums.weight);
     }
     for (Standardised& sample : samples_) {
       if (!sample.is_functional) visit(sample);

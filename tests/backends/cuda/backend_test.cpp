@@ -1,7 +1,8 @@
 #include <random>
 
-#include "experiment/cell.hpp"
+#include "estimate/estimation.hpp"
 #include "io/toml.hpp"
+#include "settings/experiment_file.hpp"
 #include "tests/helpers/exact_models.hpp"
 #include "tests/helpers/markets.hpp"
 #include "tests/helpers/varied_models.hpp"
@@ -108,7 +109,7 @@ TEST_F(CudaBackend, FollowsTheExactLaws) {
 
 /// Every kind of statistic and track, on the given grid.
 void expect_the_reduction_of_the_host(const std::string& keys, std::uint64_t paths) {
-  const Spec spec(parse_toml("test", keys + R"(
+  const ExperimentFile file(parse_toml("test", keys + R"(
     driver = "cts"
     alpha = 0.5
     lambda = 9
@@ -130,21 +131,21 @@ void expect_the_reduction_of_the_host(const std::string& keys, std::uint64_t pat
     histogram = 5
     histogram_range = [0, 2]
     autocovariance = [0.25]
-    keep_samples = true)"),
-                  {});
-  const SweepCell cell(spec, spec.settings(0, 0), SweepCell::Use::run);
-  const Backend& backend = *cell.job().backend;
-  const Tally device = backend.reduce({3, paths}, cell.reduction(), {});
-  const Tally host = backend.Backend::reduce({3, paths}, cell.reduction(), {});
+    keep_samples = true)"));
+  Estimation estimation(file.spec(), file.settings(0, 0), Purpose::run);
+  estimation.prepare();
+  const Backend& backend = *estimation.job().backend;
+  const Tally device = backend.reduce({3, paths}, estimation.reduction(), {});
+  const Tally host = backend.Backend::reduce({3, paths}, estimation.reduction(), {});
   // The two add a path's fixings in different orders.
-  const double limit = cell.job().double_precision ? 1e-12 : 1e-5;
+  const double limit = estimation.job().double_precision ? 1e-12 : 1e-5;
   EXPECT_EQ(device.paths, paths);
   EXPECT_TRUE(device.counts == host.counts);
   for (std::size_t i = 0; i < host.samples.size(); ++i) {
     ASSERT_NEAR(device.samples.at(i), host.samples[i], limit * (1 + std::abs(host.samples[i])))
         << keys;
   }
-  for (const PowerSums& sums : cell.reduction().power_sums) {
+  for (const PowerSums& sums : estimation.reduction().power_sums) {
     for (std::size_t i = sums.first_sum; i < sums.first_sum + sums.powers; ++i) {
       const auto expected = static_cast<double>(host.sums[i].value());
       EXPECT_NEAR(static_cast<double>(device.sums[i].value()), expected,
@@ -152,9 +153,10 @@ void expect_the_reduction_of_the_host(const std::string& keys, std::uint64_t pat
           << keys;
     }
   }
-  Settings alone = cell.job().settings;
+  Settings alone = estimation.job().settings;
   alone.devices = {0};
-  const SweepCell on_one(spec, alone, SweepCell::Use::run);
+  Estimation on_one(file.spec(), alone, Purpose::run);
+  on_one.prepare();
   EXPECT_TRUE(on_one.job().backend->reduce({3, paths}, on_one.reduction(), {}).to_bytes() ==
               device.to_bytes());
 }

@@ -53,7 +53,7 @@ TEST(SimulatedGpu, AForkedWorkerSaysWhyItTakesTheCpu) {
   ASSERT_EQ(Job(settings).settings.backend, "cuda");
   const auto in_child = [&] {
     const Job job(settings);
-    for (const std::string& warning : job.warnings) std::cerr << warning;
+    for (const std::string& warning : job.diagnostics.warnings()) std::cerr << warning;
     std::_Exit(job.settings.backend == "cpu" ? 0 : 1);
   };
   EXPECT_EXIT(in_child(), testing::ExitedWithCode(0), "forked.*spawn");

@@ -1,0 +1,94 @@
+#include "estimate/estimates.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "theory/law/sample_skewness.hpp"
+#include "theory/numerics/numerics.hpp"
+
+namespace carmats {
+
+SampleMoments::SampleMoments(const Tally& tally, const PowerSums& sums) : count_(tally.paths) {
+  central_.fill(kNaN);
+  central_[0] = 1;
+  for (std::uint32_t k = 1; k <= sums.powers; ++k) {
+    central_.at(k) = tally.sums[sums.first_sum + k - 1].value() / count_;
+  }
+  mean_ = central_[1];
+  // Each pass multiplies one more factor of z^k by (z - mean).
+  for (std::size_t pass = 1; pass <= kMostPowers; ++pass) {
+    for (std::size_t k = kMostPowers; k >= pass; --k) central_.at(k) -= mean_ * central_.at(k - 1);
+  }
+  if (central_[2] < 0) central_[2] = 0;
+}
+
+SampleEstimate SampleMoments::estimate(int order) const {
+  const auto result = [&](long double value, long double spread) {
+    const long double error = count_ < 2 ? kNaN : spread < 0 ? 0 : std::sqrt(spread / count_);
+    return SampleEstimate{static_cast<double>(value), static_cast<double>(error)};
+  };
+  const long double variance = count_ < 2 ? kNaN : central_[2] * count_ / (count_ - 1);
+  if (order == 1) return result(mean_, variance);
+  if (order == 2) {
+    return result(variance, central_[4] - central_[2] * central_[2] * (count_ - 3) / (count_ - 1));
+  }
+
+  // A sample that is constant but for rounding has no shape.
+  if (!(central_[2] > 1e-12L * mean_ * mean_ + 1e-20L)) return {kNaN, kNaN};
+
+  // The delta method: the mean square of the influence function, a polynomial in the z-score.
+  const auto standard = [&](int k) { return central_.at(k) / std::pow(central_[2], k / 2.0L); };
+  const long double value = standard(order);
+  const std::vector<Wide> influence = moment_influence(order, standard(3), standard(4));
+  long double spread = 0;
+  for (int i = 0; i <= order; ++i) {
+    for (int j = 0; j <= order; ++j) spread += influence[i] * influence[j] * standard(i + j);
+  }
+  return result(order == 3 ? value : value - 3, spread);
+}
+
+double SampleMoments::effective_paths() const {
+  return central_[2] > 0 ? static_cast<double>(count_ * central_[2] * central_[2] / central_[4])
+                         : 0;
+}
+
+SampleLaw::SampleLaw(const Tally& tally, const Counts& counts)
+    : count_(static_cast<double>(tally.paths)) {
+  double below = 0;
+  for (std::uint32_t bin = 0; bin < counts.bins; ++bin) {
+    const auto inside = static_cast<double>(tally.counts[counts.first_bin + bin]);
+    if (inside > 0) bins_.push_back({bin, below / count_, (below + inside) / count_});
+    below += inside;
+  }
+}
+
+double SampleLaw::invert(double probability) const {
+  if (!(probability > 0 && probability < 1)) return kNaN;
+  const Bin& bin = *std::partition_point(bins_.begin(), bins_.end(),
+                                         [&](const Bin& b) { return b.up_to < probability; });
+  const double lower = sketch::edge(bin.index);
+  const double upper = sketch::edge(bin.index + 1);
+  // The outermost bins have no width to interpolate in, and the innermost no resolution.
+  if (std::isinf(upper - lower) || lower == 0 || upper == 0) return kNaN;
+  return lower + (upper - lower) * (probability - bin.below) / (bin.up_to - bin.below);
+}
+
+// The count below the true quantile is binomial: two of its deviations each way span four errors.
+SampleEstimate SampleLaw::quantile(double probability) const {
+  const double reach = 2 * std::sqrt(probability * (1 - probability) / count_);
+  return {invert(probability), (invert(probability + reach) - invert(probability - reach)) / 4};
+}
+
+double SampleLaw::distance(const std::function<double(double)>& cdf) const {
+  double largest = 0;
+  for (std::size_t i = 0; i < bins_.size(); ++i) {
+    const Bin& bin = bins_[i];
+    if (i == 0 || bins_[i - 1].index + 1 < bin.index) {
+      largest = std::max(largest, std::abs(cdf(sketch::edge(bin.index)) - bin.below));
+    }
+    largest = std::max(largest, std::abs(cdf(sketch::edge(bin.index + 1)) - bin.up_to));
+  }
+  return largest;
+}
+
+}  // namespace carmats

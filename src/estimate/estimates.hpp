@@ -1,0 +1,56 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "backends/tally.hpp"
+
+/// Estimates and their standard errors, from sums and counts. NaN is one that does not exist.
+namespace carmats {
+
+struct SampleEstimate {
+  double value;
+  double standard_error;
+};
+
+/// Of the standardised z whose powers were summed.
+class SampleMoments {
+ public:
+  SampleMoments(const Tally& tally, const PowerSums& sums);
+
+  /// Mean, unbiased variance, skewness or excess kurtosis. The error needs twice as many powers.
+  [[nodiscard]] SampleEstimate estimate(int order) const;
+  /// About how many paths the variance rests on: (Σ d²)² / Σ d⁴. NaN with too few powers.
+  [[nodiscard]] double effective_paths() const;
+
+ private:
+  long double count_;
+  long double mean_ = 0;
+  std::array<long double, kMostPowers + 1> central_{};
+};
+
+/// The empirical law of z, linear within the bins of a sketch.
+class SampleLaw {
+ public:
+  SampleLaw(const Tally& tally, const Counts& counts);
+
+  [[nodiscard]] SampleEstimate quantile(double probability) const;
+  /// The largest gap to a CDF of z, at the edges of the bins.
+  [[nodiscard]] double distance(const std::function<double(double)>& cdf) const;
+
+ private:
+  struct Bin {
+    std::uint32_t index;
+    double below;  ///< The share of the paths below each of its edges.
+    double up_to;
+  };
+
+  [[nodiscard]] double invert(double probability) const;
+
+  double count_;
+  std::vector<Bin> bins_;
+};
+
+}  // namespace carmats

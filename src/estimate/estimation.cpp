@@ -1,0 +1,176 @@
+#include "estimate/estimation.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <string>
+
+#include "carmats/error.hpp"
+#include "estimate/questions.hpp"
+#include "estimate/sensitivities.hpp"
+#include "support/limits.hpp"
+#include "support/phase.hpp"
+#include "support/workers.hpp"
+
+namespace carmats {
+namespace {
+
+/// It depends on the plan alone, since the blocks fix the order of the additions. A block should
+/// take well under a second and fit in a cache; one below 16 paths wastes vector lanes, so it
+/// gives way only to what a round or the memory cannot hold.
+std::uint64_t choose_block_paths(const Blueprint& blueprint) {
+  std::uint64_t paths = 256;
+  while (paths > 16 &&
+         (blueprint.work(paths) > 1e8 || paths * blueprint.path_length() > (1U << 18)))
+    paths /= 2;
+  while (paths > 1 && (blueprint.work(paths) > 2e9 || paths * blueprint.path_length() > (1U << 23)))
+    paths /= 2;
+  return paths;
+}
+
+}  // namespace
+
+Estimation::Estimation(const Spec& spec, const Settings& settings, Purpose purpose,
+                       const Method* chosen)
+    : spec_(&spec),
+      purpose_(purpose),
+      valuation_(spec, settings,
+                 purpose == Purpose::paths ? AccuracyGoal{} : accuracy_goal_of(spec, chosen)) {
+  stages_.emplace_back(std::vector<Leg>{{&job(), valuation_.program}},
+                       choose_block_paths(job().backend->blueprint()));
+  add_statistics(*this);
+  add_functionals(*this);
+  if (reporters_.empty())
+    throw InputError("statistics", "nothing is asked for", "Ask for a statistic or a functional");
+  valuation_.job.make_room_for(reduction());
+  for (const std::string& key : spec.sensitivities.keys)
+    sensitivities_.emplace_back(spec, settings, valuation_, key);
+  choose_paths();
+}
+
+Estimation::~Estimation() = default;
+
+void Estimation::choose_paths() {
+  const WantedStatistics& wanted = spec_->statistics;
+  paths_ = job().run.paths;
+  if (wanted.target_standard_error) {
+    if (targets_.empty()) {
+      throw InputError("statistics.target_standard_error",
+                       "there is no mean or functional to apply it to", "Ask for one");
+    }
+    // More paths begin at a block, and a few paths say little about their own error.
+    paths_ =
+        (std::max<std::uint64_t>(paths_, 1000) + block_paths() - 1) / block_paths() * block_paths();
+  }
+  const double path_bytes = 8 * static_cast<double>(reduction().samples.size());
+  if (const double bytes = path_bytes * static_cast<double>(paths_); bytes > limits::kSampleBytes) {
+    throw InputError("statistics.keep_samples",
+                     fmt::format("one cell would keep {:.3g} GB, past the limit of {} GB",
+                                 bytes / 1e9, limits::kSampleBytes / 1e9),
+                     "Keep fewer times or paths, or use simulate");
+  }
+  most_paths_ =
+      std::min({wanted.max_paths, limits::kPaths - job().run.first_path,
+                static_cast<std::uint64_t>(limits::kSampleBytes / std::max(1e-3, path_bytes))});
+}
+
+void Estimation::prepare() {
+  const Phase phase("drawing pilot paths");
+  for (const Pilot& pilot : std::exchange(pilots_, {}))
+    pilot.learn(pilot.stage.draw(pilot.paths, pulse_as_progress()));
+  layout_ = reduction();
+  for (const Sensitivity& sensitivity : sensitivities_) sensitivity.add_to(*this);
+}
+
+std::size_t Estimation::add_stage(Stage stage) {
+  return std::exchange(
+      layout_.sum_count,
+      layout_.sum_count + stages_.emplace_back(std::move(stage)).reduction().sum_count);
+}
+
+double Estimation::copies() const { return 1 + 2 * static_cast<double>(sensitivities_.size()); }
+
+Tally Estimation::draw(PathRange paths, const Progress& progress) const {
+  std::optional<Tally> total;
+  double done = 0;
+  for (const Stage& stage : stages_) {
+    const double share = static_cast<double>(stage.legs()) / copies();
+    Tally tally = stage.draw(paths, part_of(progress, done, done + share));
+    done += share;
+    if (total) {
+      total->sums.insert(total->sums.end(), tally.sums.begin(), tally.sums.end());
+    } else {
+      total = std::move(tally);
+    }
+  }
+  return std::move(*total);
+}
+
+// Measured sizes: the program with its libraries, a law with its inversion, and a row with its
+// reporter and its line of text.
+double Estimation::memory_bytes() const {
+  constexpr double kProgram = 14e6;
+  constexpr double kLaw = 1.5e6;
+  constexpr double kRow = 600;
+  const Blueprint& blueprint = job().backend->blueprint();
+  const WantedStatistics& wanted = spec_->statistics;
+  const Reduction& main = reduction();
+  const auto tally = static_cast<double>(main.sum_count * sizeof(ExactSum) +
+                                         main.bin_count * sizeof(std::uint64_t));
+  const auto batch = static_cast<double>(std::min(paths_, host_batch_paths(blueprint, main)));
+  const auto results = static_cast<double>(main.results());
+  const double worker = tally + batch * (static_cast<double>(blueprint.path_bytes()) + 8 * results +
+                                         8 * static_cast<double>(main.sum_count) /
+                                             static_cast<double>(main.block_paths));
+  const double workers = std::min(static_cast<double>(blueprint.threads_for(paths_)),
+                                  std::ceil(static_cast<double>(paths_) / batch));
+  const auto counted = static_cast<double>(main.counts.size());
+  const double laws = job().model.start.is_stationary() ? 1 : counted + std::min(16.0, results);
+  const double rows =
+      static_cast<double>(reporters_.size() * std::max<std::size_t>(1, wanted.moments.size())) +
+      counted * static_cast<double>(wanted.histogram + wanted.quantiles.size());
+  return kProgram + 2 * copies() * job().schedule.bytes() + workers * worker + 3 * tally +
+         kLaw * laws + kRow * rows +
+         static_cast<double>(valuation_.fixings.count() * sizeof(Fixing)) +
+         3 * 8 * static_cast<double>(paths_ * main.samples.size());
+}
+
+// A sketch has many bins, and few rows.
+double Estimation::row_count() const {
+  return static_cast<double>(reporters_.size() + layout_.sum_count +
+                             std::min<std::size_t>(layout_.bin_count, 1000));
+}
+
+std::vector<SummaryRow> Estimation::rows(const Tally& tally) const {
+  std::vector<SummaryRow> all;
+  Phase phase("computing exact values");
+  for (std::size_t index = 0; index < reporters_.size(); ++index) {
+    phase.reach(index, reporters_.size());
+    reporters_[index](tally, all);
+  }
+  for (SummaryRow& row : all) {
+    row.paths = tally.paths;
+    if (!row.note.empty()) continue;
+    if (std::isnan(row.estimate)) {
+      row.note = "no estimate: too few paths, or values that are constant or out of range";
+    } else if (std::isnan(row.standard_error)) {
+      row.note = "no standard error: too few paths, or values out of range";
+    }
+  }
+  return all;
+}
+
+SamplingError Estimation::sampling_error(const Tally& tally) const {
+  SamplingError worst{0, kInfinity};
+  for (const Target& target : targets_) {
+    const SamplingError found = target(tally);
+    if (std::isnan(found.standard_error)) return found;
+    worst = {std::max(worst.standard_error, found.standard_error),
+             std::min(worst.effective_paths, found.effective_paths)};
+  }
+  return worst;
+}
+
+}  // namespace carmats

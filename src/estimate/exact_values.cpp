@@ -1,0 +1,54 @@
+#include "estimate/exact_values.hpp"
+
+#include <algorithm>
+
+#include "carmats/error.hpp"
+#include "theory/law/exponential_moment.hpp"
+#include "theory/law/sample_skewness.hpp"
+
+namespace carmats {
+
+const Marginal& ExactValues::marginal(std::size_t component, double time) {
+  const ExactProcess& process = job_->process;
+  const auto [entry, is_new] = marginals_.try_emplace({component, process.span(time)});
+  if (is_new) {
+    entry->second = {process.cumulants(component, time), process.scale(component, time),
+                     process.deterministic_part(component, time),
+                     job_->method.scheme == Scheme::series ? error_.mean_bias(component, time) : 0,
+                     std::min(tail_index_of(process, component, time, 1),
+                              tail_index_of(process, component, time, -1))};
+  }
+  return entry->second;
+}
+
+const Law& ExactValues::law(std::size_t component, double time) {
+  if (marginal(component, time).scale == 0) throw AccuracyError("the value is a constant");
+  const ComponentAndSpan key{component, job_->process.span(time)};
+  if (const auto known = laws_.find(key); known != laws_.end()) return known->second;
+  Settings of_process = job_->settings;
+  of_process.values.reset();
+  of_process.underlying.reset();
+  return laws_.try_emplace(key, of_process, time, component).first->second;
+}
+
+const std::array<double, 4>& ExactValues::squared_skewness(std::size_t component, double time,
+                                                           double paths) {
+  // It changes slowly with the time, and a grid may have millions: eight in each octave will do.
+  const double earlier = std::min(time, std::exp2(std::floor(8 * std::log2(time)) / 8));
+  const auto [entry, is_new] =
+      squared_skewness_.try_emplace({component, job_->process.span(earlier)});
+  if (is_new) entry->second = squared_skewness_of_moments(job_->process, component, earlier, paths);
+  return entry->second;
+}
+
+Discrepancy ExactValues::discrepancy(const std::vector<Question>& questions) const {
+  Discrepancy worst;
+  for (const Question& question : questions) {
+    const Discrepancy found = job_->method.discrepancy(question);
+    if (std::isnan(found.error)) return found;
+    worst.take_worse(found);
+  }
+  return worst;
+}
+
+}  // namespace carmats

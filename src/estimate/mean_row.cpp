@@ -1,0 +1,92 @@
+#include "estimate/mean_row.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "estimate/doubts.hpp"
+#include "estimate/estimates.hpp"
+
+namespace carmats {
+namespace {
+
+struct Sampled {
+  double estimate;
+  double standard_error;
+  double effective_paths;
+};
+
+Sampled sampled(const Tally& tally, const PowerSums& sums) {
+  const SampleMoments sample(tally, sums);
+  const double unit = 1 / sums.first.inverse_scale;
+  return {sums.first.centre + unit * sample.estimate(1).value,
+          unit * sample.estimate(1).standard_error, sample.effective_paths()};
+}
+
+/// Empty if the controls save nothing, or leave only rounding: the paths on which the number parts
+/// from them are then yet to come.
+std::optional<Sampled> with_controls(const MeanRow& row, const Tally& tally, const Sampled& plain) {
+  if (!row.controlled) return std::nullopt;
+  Sampled found = sampled(tally, row.controlled->sums);
+  if (!(found.standard_error > 1e-4 * plain.standard_error)) return std::nullopt;
+  found.standard_error = std::hypot(found.standard_error, row.controlled->accuracy);
+  if (found.standard_error < plain.standard_error) return found;
+  return std::nullopt;
+}
+
+}  // namespace
+
+SummaryRow MeanRow::report(const Job& job, const Tally& tally, double rows) const {
+  // What controls leave is heavier in its tails than the number, so its error needs more paths.
+  constexpr double kLeastForControls = 10;
+  const auto paths = static_cast<double>(tally.paths);
+  const Sampled plain = sampled(tally, sums);
+  std::optional<Sampled> better = with_controls(*this, tally, plain);
+  if (better && better->effective_paths < kLeastForControls) better.reset();
+  const bool tamed = better && controlled->tames_tail;
+
+  SummaryRow row = blank;
+  row.estimate = plain.estimate;
+  row.standard_error = plain.standard_error;
+  if (!tamed) note_missing_moments(row, 1, moment_limit);
+  if (is_constant) {
+    remark(row, "no noise reaches it");
+  } else if (row.standard_error == 0) {
+    doubt(row, Code::few_paths,
+          "every path gave the same value, so the standard error says nothing");
+  } else if (!better && row.standard_error > 0 &&
+             plain.effective_paths < std::min(5.0, paths / 20)) {
+    doubt(row, Code::few_paths,
+          fmt::format("the standard error rests on about {:.0f} of the paths, too few to "
+                      "trust (use more paths)",
+                      plain.effective_paths));
+  }
+  if (exact) row.exact = exact();
+  if (check_tail && !tamed) check_tail(row, paths);
+  if (better && !std::isnan(row.standard_error)) {
+    row.estimate = better->estimate;
+    row.standard_error = better->standard_error;
+    row.variance_saved = std::pow(plain.standard_error / better->standard_error, 2);
+    const double gap = std::abs(plain.estimate - better->estimate) / plain.standard_error;
+    if (moment_limit > 4 && gap > std::sqrt(2 * std::log(1e5 * rows)))
+      doubt(row, Code::far_from_exact,
+            fmt::format("its controls are {:.3g} standard errors from their exact values", gap));
+  }
+  check_scheme(row, job, discrepancy, paths);
+  check_against_exact(
+      row, row.standard_error,
+      exact_accuracy + 2e-6 * (std::abs(sums.first.centre) + std::abs(row.exact) + unit()), rows);
+  return row;
+}
+
+SamplingError MeanRow::sampling_error(const Tally& tally, double target) const {
+  const Sampled plain = sampled(tally, sums);
+  const Sampled best =
+      plain.standard_error <= target ? plain : with_controls(*this, tally, plain).value_or(plain);
+  // Far below the target, even a rough standard error shows that it is met.
+  const bool is_settled = best.standard_error > 0 && best.standard_error < target / 4;
+  return {best.standard_error,
+          is_constant || is_settled || sums.powers < 4 ? kInfinity : best.effective_paths};
+}
+
+}  // namespace carmats

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <string>
+
+#include "settings/spec.hpp"
+#include "simulation/job.hpp"
+
+namespace carmats {
+
+/// A number of the model or the market, by a name such as `spot`, `ar[0]` or `rays[1].weight`.
+class MovedKey {
+ public:
+  /// Throws InputError.
+  MovedKey(const Spec& spec, const Settings& given, const Job& job, const std::string& key);
+
+  /// How far it moves each way, for a relative step.
+  [[nodiscard]] double step(double relative) const { return relative * size_; }
+  /// Whether the model changes its form within that far below it.
+  [[nodiscard]] bool has_break_below(double step) const {
+    return name_ == "alpha" && value_ >= 1 && value_ - step < 1;
+  }
+  /// The job's settings, with its method fixed.
+  [[nodiscard]] Settings settings(double shift) const;
+
+ private:
+  void find_in_market(const Spec& spec, const Job& job);
+  void find_in_model(const Job& job);
+
+  std::string name_;
+  Settings keys_;
+  bool is_of_market_;
+  double value_ = 0;
+  double size_ = 1;
+};
+
+}  // namespace carmats

@@ -1,0 +1,22 @@
+#pragma once
+
+#include "estimate/exact_values.hpp"
+#include "payoff/kinds.hpp"
+#include "settings/spec.hpp"
+
+namespace carmats {
+
+/// Ways in which a price can look sound and be wrong.
+
+/// Doubts a row if much of its expectation lies beyond the largest value that `paths` paths reach.
+void check_unseen_tail(SummaryRow& row, ExactValues& exact, const Expression& payoff, double paths);
+
+/// The order from which a functional's moments are infinite. Throws InputError if that leaves it
+/// no expectation, or no standard error for a target.
+double checked_moment_limit(const ExactProcess& process, const Spec& spec,
+                            const Functional& functional);
+
+/// Warns if the market is not what its keys suggest.
+void check_market(Job& job);
+
+}  // namespace carmats

@@ -1,0 +1,194 @@
+#include "estimate/pricer.hpp"
+
+#include <boost/math/quadrature/gauss_kronrod.hpp>
+
+#include "theory/law/exponential_moment.hpp"
+#include "theory/numerics/numerics.hpp"
+
+namespace carmats {
+
+namespace {
+
+/// With a heavier tail, too much of an integral lies beyond the CDF's reach.
+constexpr double kLeastTailIndex = 4;
+
+double level_of_sum(const Fixings& fixings) {
+  double level = 0;
+  for (const Fixing& fixing : fixings) level += fixing.weight * fixing.level;
+  return level;
+}
+
+/// A call follows by parity, which holds however far out its value lies.
+template <class Mean>
+double option_from_put(const Excess& excess, double put, const Mean& mean) {
+  const double value = put + (excess.sign < 0 ? 0 : mean() - excess.strike);
+  return value < 0 ? 0 : value;
+}
+
+}  // namespace
+
+double Pricer::integral(IntegratedLaw& curve, double top) const {
+  std::map<double, double>& known = curve.integrals;
+  const bool exponential = underlying().is_exponential();
+  const auto extend = [&](double to) {
+    const auto after = known.upper_bound(to);
+    if (after == known.begin()) return 0.0;
+    const auto [from, sum] = *std::prev(after);
+    if (from == to) return sum;
+    // On [-1, 1], since Boost's test of the error takes no account of an interval's width.
+    const auto integrand = [&, from = from](double t) {
+      const double x = std::lerp(from, to, (1 + t) / 2);
+      return curve.cdf(x) * (exponential ? std::exp(x) : 1);
+    };
+    return known[to] = sum + (to - from) / 2 *
+                                 boost::math::quadrature::gauss_kronrod<double, 15>::integrate(
+                                     integrand, -1, 1, 10, 1e-7);
+  };
+  if (known.empty()) {
+    // A heavy lower tail reaches far past where e^x has any weight.
+    const double lowest = exponential ? curve.quantile(0.5, -1) - 40 : -kInfinity;
+    known[std::max(lowest, curve.quantile(1e-11, -1))] = 0;
+    for (const double tail : {1e-7, 1e-3, 0.1, 0.5}) extend(curve.quantile(tail, -1));
+    for (const double tail : {0.1, 1e-2, 1e-3, 1e-5, 1e-8}) {
+      const double x = curve.quantile(tail, 1);
+      if (!exponential || x < lowest + 200) extend(x);
+    }
+  }
+  return extend(top);
+}
+
+// E (K - S)⁺ = ∫ P(S <= s) ds up to K.
+double Pricer::put(IntegratedLaw& law, double level, double strike) const {
+  const double top = underlying().process_value(level, strike);
+  if (!underlying().is_exponential()) return integral(law, top);
+  return strike <= 0 ? 0 : std::exp(level) * integral(law, top);
+}
+
+double Pricer::put(const Fixing& fixing, double strike) {
+  const std::size_t component = underlying().component;
+  if (exact_->marginal(component, fixing.time).scale == 0)
+    return std::max(0.0, strike - levels_->mean(fixing.time));
+  if (!underlying().is_exponential() &&
+      tail_index_of(process(), component, fixing.time, -1) < kLeastTailIndex)
+    return kNaN;
+  const Law& law = exact_->law(component, fixing.time);
+  const IntegratedLaw fresh{[&law](double x) { return law.cdf(x); },
+                            [&law](double tail, int sign) {
+                              return sign > 0 ? law.upper_quantile(tail) : law.quantile(tail);
+                            }};
+  return put(values_.try_emplace(process().span(fixing.time), fresh).first->second, fixing.level,
+             strike);
+}
+
+double Pricer::digital(const Fixing& fixing, const Excess& excess) {
+  const std::size_t component = underlying().component;
+  if (exact_->marginal(component, fixing.time).scale == 0)
+    return excess.sign * (levels_->mean(fixing.time) - excess.strike) >= 0 ? 1 : 0;
+  const double x = underlying().process_value(fixing.level, excess.strike);
+  const Law& law = exact_->law(component, fixing.time);
+  return excess.sign > 0 ? law.sf(std::nextafter(x, -kInfinity)) : law.cdf(x);
+}
+
+SumLaw& Pricer::law_of_sum(const Fixings& fixings) {
+  WeightedSum sum{fixings.component, {}};
+  for (const Fixing& fixing : fixings) sum.terms.push_back({fixing.point, fixing.weight});
+  return sum_laws_.try_emplace(&fixings, process(), sum).first->second;
+}
+
+double Pricer::put_of_sum(const Fixings& fixings, double strike) {
+  for (const int sign : {-1, 1}) {
+    if (!fixings.is_exponential() &&
+        tail_index_of(process(), fixings.component, fixings.back().time, sign) < kLeastTailIndex)
+      return kNaN;
+  }
+  SumLaw& law = law_of_sum(fixings);
+  const IntegratedLaw fresh{[&law](double x) { return law.cdf(x); },
+                            [&law](double tail, int sign) { return law.quantile(tail, sign); }};
+  return put(sums_.try_emplace(&fixings, fresh).first->second, level_of_sum(fixings), strike);
+}
+
+bool Pricer::has_geometric_moment(const Fixings& fixings, double k) {
+  return std::isfinite(law_of_sum(fixings).log_moment(k));
+}
+
+double Pricer::option(const Fixing& fixing, double share, const Excess& excess) {
+  if (share == 0) return std::max(0.0, -excess.sign * excess.strike);
+  return option_from_put(excess, share * put(fixing, excess.strike / share),
+                         [&] { return share * levels_->mean(fixing.time); });
+}
+
+double Pricer::option(const Excess& excess) {
+  const Fixings& fixings = *leading_fold(*excess.value)->fixings;
+  // With past fixings, one that is left has less than the whole weight.
+  if (excess.value->is(Operation::sum) && fixings.size() == 1)
+    return option(fixings[0], fixings[0].weight, excess);
+  return option_from_put(excess, put_of_sum(fixings, excess.strike),
+                         [&] { return mean(*excess.value); });
+}
+
+double Pricer::mean(const Expression& payoff) {
+  if (payoff.is(Operation::positive_part)) return option(Excess(payoff.argument()));
+  if (payoff.is(Operation::any)) return digital(payoff.fixings->front(), Excess(payoff.argument()));
+  if (payoff.is(Operation::exp)) {
+    const Fixings& fixings = *payoff.argument().fixings;
+    return underlying().value(level_of_sum(fixings), law_of_sum(fixings).log_moment(1));
+  }
+  double sum = payoff.constant;
+  if (payoff.is(Operation::linear)) {
+    for (std::size_t i = 0; i < payoff.arguments.size(); ++i)
+      sum += payoff.factors[i] * mean(payoff.arguments[i]);
+    return sum;
+  }
+  const Expression& each = payoff.argument();
+  for (const Fixing& fixing : *payoff.fixings) {
+    sum += fixing.weight * (each.is(Operation::underlying)
+                                ? levels_->mean(fixing.time)
+                                : option(fixing, 1, Excess(each.argument())));
+  }
+  return sum;
+}
+
+// The counts of fixings, here and below, are those that take about a second.
+bool Pricer::has_law_of_sum(const Fixings& fixings) const {
+  return process().model().driver.has_law() && fixings.size() <= 20'000;
+}
+
+bool Pricer::can_price(const Expression& payoff) const {
+  const Model& model = process().model();
+  const bool stationary = model.start.is_stationary();
+  switch (payoff.operation) {
+    case Operation::linear:
+      return std::ranges::all_of(payoff.arguments,
+                                 [&](const Expression& term) { return can_price(term); });
+    case Operation::exp:
+      return has_law_of_sum(*payoff.argument().fixings);
+    case Operation::any:
+      return payoff.fixings->size() == 1;
+    case Operation::positive_part: {
+      const Expression& value = *Excess(payoff.argument()).value;
+      if (!value.is(Operation::sum)) return value.is(Operation::exp) && can_price(value);
+      return value.fixings->size() == 1 ||
+             (!value.fixings->is_exponential() && has_law_of_sum(*value.fixings));
+    }
+    case Operation::sum: {
+      if (!payoff.argument().is(Operation::underlying))
+        return payoff.fixings->size() <= (stationary ? 2000 : 16);
+      const bool quick_means = stationary || model.system.is_driver() ||
+                               !payoff.fixings->is_exponential() || model.driver.p == 1 ||
+                               underlying().source != Observable::Source::level;
+      return payoff.fixings->size() <= (quick_means ? 100'000 : 2000);
+    }
+    default:
+      return false;
+  }
+}
+
+double Pricer::expectation(const Expression& payoff) {
+  try {
+    return can_price(payoff) ? mean(payoff) : kNaN;
+  } catch (const AccuracyError&) {
+    return kNaN;
+  }
+}
+
+}  // namespace carmats

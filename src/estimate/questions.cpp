@@ -1,0 +1,86 @@
+#include "estimate/questions.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "carmats/error.hpp"
+#include "payoff/kinds.hpp"
+#include "payoff/questions.hpp"
+#include "support/limits.hpp"
+
+namespace carmats {
+namespace {
+
+std::vector<Question> experiment_questions(const ExactProcess& process, const Spec& spec) {
+  const Model& model = process.model();
+  const WantedStatistics& wanted = spec.statistics;
+  std::vector<Question> questions;
+  const auto append = [&](const std::vector<Question>& more) {
+    questions.insert(questions.end(), more.begin(), more.end());
+  };
+  for (const std::size_t point : checked_points(model, wanted)) {
+    for (std::size_t component = 0; component < model.system.outputs(); ++component) {
+      const WeightedSum value = value_at(component, point);
+      for (const int order : wanted.orders())
+        questions.push_back({value, Quantity::cumulants, static_cast<double>(order)});
+      if (!wanted.autocovariance.empty()) questions.push_back({value, Quantity::cumulants, 2});
+      for (const double level : wanted.quantiles)
+        questions.push_back({value, Quantity::level, level});
+      if (wanted.histogram > 0 || wanted.cdf_distance || wanted.keep_samples)
+        questions.push_back({value, Quantity::law});
+    }
+  }
+  FixingsStore store(process);
+  for (const Contract& contract : spec.functionals)
+    append(payoff_questions(process, Functional(contract, store).payoff));
+  if (!spec.custom_functionals.empty()) append(custom_questions(model));
+  return questions;
+}
+
+}  // namespace
+
+AccuracyGoal accuracy_goal_of(const Spec& spec, const Method* chosen) {
+  return {[&spec](const ExactProcess& process) { return experiment_questions(process, spec); },
+          spec.has_recorded_choices, chosen};
+}
+
+std::vector<Question> custom_questions(const Model& model) {
+  std::vector<Question> questions;
+  for (std::size_t component = 0; component < model.system.outputs(); ++component) {
+    for (const std::size_t point : telling_points(model))
+      questions.push_back({value_at(component, point), Quantity::steps});
+    for (const WeightedSum& step : telling_steps(model, component))
+      questions.push_back({step, Quantity::steps});
+  }
+  return questions;
+}
+
+std::vector<std::size_t> statistic_points(const Model& model, const WantedStatistics& wanted) {
+  if (!wanted.needs_distributions() && wanted.moments.empty() && wanted.autocovariance.empty() &&
+      !wanted.keep_samples)
+    return {};
+  const std::size_t times = wanted.times.empty() ? model.grid->points() : wanted.times.size();
+  const std::size_t outputs = model.system.outputs();
+  const std::size_t most =
+      wanted.needs_distributions() ? limits::kDistributions : limits::kStatistics;
+  if (times * outputs > most) {
+    throw InputError("statistics.times",
+                     fmt::format("there are {} times, past the limit of {} for these statistics",
+                                 times, most / outputs),
+                     "List the times that you want");
+  }
+  std::vector<std::size_t> points;
+  for (std::size_t i = 0; i < times; ++i)
+    points.push_back(wanted.times.empty() ? i
+                                          : point_at(model, "statistics.times", wanted.times[i]));
+  return points;
+}
+
+std::vector<std::size_t> checked_points(const Model& model, const WantedStatistics& wanted) {
+  std::vector<std::size_t> points = statistic_points(model, wanted);
+  std::sort(points.begin(), points.end());
+  return points.empty() ? points : telling_points(model, points);
+}
+
+}  // namespace carmats

@@ -1,0 +1,72 @@
+#include "estimate/stage.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "carmats/error.hpp"
+#include "support/limits.hpp"
+#include "support/phase.hpp"
+#include "support/workers.hpp"
+
+namespace carmats {
+
+Stage::Stage(std::vector<Leg> legs, std::uint64_t block_paths)
+    : legs_(std::move(legs)), reduction_{legs_[0].program, {.block_paths = block_paths}} {}
+
+PowerSums Stage::add_sums(Standardised value, std::uint32_t powers,
+                          std::optional<Standardised> weight) {
+  if (reduction_.power_sums.size() % 256 == 0) pulse();
+  if (reduction_.power_sums.size() == limits::kStatistics) {
+    throw InputError("statistics.times",
+                     fmt::format("there are more than {} statistics", limits::kStatistics),
+                     "List fewer times");
+  }
+  reduction_.power_sums.push_back(
+      {value, weight.value_or(value), weight.has_value(), powers, reduction_.sum_count});
+  reduction_.sum_count += powers;
+  return reduction_.power_sums.back();
+}
+
+Counts Stage::add_counts(Standardised value, bool is_sketch, std::uint32_t bins) {
+  reduction_.counts.push_back({value, is_sketch, bins, reduction_.bin_count});
+  reduction_.bin_count += bins;
+  return reduction_.counts.back();
+}
+
+std::vector<double> Stage::combined_results(PathRange paths, const Progress& progress) const {
+  std::vector<double> results(paths.count * reduction_.results());
+  for (const Leg& leg : legs_) {
+    Reduction each{leg.program, {.block_paths = reduction_.block_paths}};
+    for (std::size_t index = 0; index < each.results(); ++index)
+      each.samples.push_back(result(index));
+    const Tally tally = leg.job->backend->reduce(paths, each, progress);
+    for (std::size_t i = 0; i < results.size(); ++i) results[i] += leg.weight * tally.samples[i];
+  }
+  return results;
+}
+
+Tally Stage::draw(PathRange paths, const Progress& progress) const {
+  if (legs_.size() == 1 && legs_[0].weight == 1)
+    return legs_[0].job->backend->reduce(paths, reduction_, progress);
+  // Whole blocks, and about half a million results, which is worth a launch and fits in a cache.
+  const std::size_t width = reduction_.results();
+  const std::uint64_t batch = 256 * (1 + 2048 / width);
+  Tally tally(reduction_);
+  for (; tally.paths < paths.count; tally.paths = std::min(paths.count, tally.paths + batch)) {
+    const auto count = static_cast<std::uint32_t>(std::min(batch, paths.count - tally.paths));
+    const double share = static_cast<double>(tally.paths) / static_cast<double>(paths.count);
+    const std::vector<double> results =
+        combined_results({paths.first + tally.paths, count}, part_of(progress, share, share));
+    tally.samples.resize((tally.paths + count) * reduction_.samples.size());
+    accumulate(reduction_, true, count, tally,
+               tally.samples.data() + tally.paths * reduction_.samples.size(),
+               [&](const Standardised& of, std::uint32_t path) {
+                 return results[path * width + of.index];
+               });
+  }
+  return tally;
+}
+
+}  // namespace carmats

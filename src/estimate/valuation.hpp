@@ -1,0 +1,40 @@
+#pragma once
+
+#include <vector>
+
+#include "estimate/pricer.hpp"
+#include "payoff/kinds.hpp"
+#include "settings/spec.hpp"
+
+namespace carmats {
+
+/// A functional, with what is known of it before any path is drawn.
+struct KnownFunctional : Functional {
+  double moment_limit = 0;  ///< The order from which its moments are infinite.
+  double typical = 0;       ///< A typical value of the underlying at its last fixing.
+  double unit = 1;          ///< About its spread.
+  bool is_constant = false;
+};
+
+/// An experiment's functionals on one planned model.
+struct Valuation {
+  /// Throws InputError. The spec must outlive it.
+  Valuation(const Spec& spec, const Settings& settings, const AccuracyGoal& goal);
+  Valuation(const Valuation&) = delete;
+  Valuation& operator=(const Valuation&) = delete;
+  ~Valuation() = default;
+
+  Job job;
+  ExactValues exact;
+  FixingsStore fixings;
+  Pricer pricer;
+  std::vector<KnownFunctional> functionals;
+  Program program;  ///< Those functionals, and then the user's own.
+
+ private:
+  void add_built_in(const Spec& spec, const Contract& contract);
+  void add_custom(const Spec& spec);
+  double typical_value(const Fixing& last);
+};
+
+}  // namespace carmats

@@ -1,0 +1,138 @@
+#include "payoff/contract.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <algorithm>
+#include <cstddef>
+#include <map>
+#include <set>
+#include <tuple>
+#include <utility>
+
+#include "carmats/error.hpp"
+#include "payoff/kinds.hpp"
+#include "support/checks.hpp"
+
+namespace carmats {
+namespace {
+
+[[noreturn]] void refuse_term(const char* key, const std::string& cause, const char* remedy) {
+  throw InputError(std::string("functionals.") + key, cause, remedy);
+}
+
+template <class Choice, std::size_t kCount>
+std::string name_in(const std::array<std::string_view, kCount>& names,
+                    std::optional<Choice> choice) {
+  return choice ? std::string(names.at(static_cast<std::size_t>(*choice))) : "";
+}
+
+void reject_keys_of_other_kinds(const Contract& table) {
+  const KindRules& kind = rules_of(*table.kind);
+  const bool may_knock = kind.is_option() && kind.window != Window::strip;
+  const bool watched = kind.window != Window::last || (may_knock && !table.barrier.empty());
+  const auto check = [&](const char* key, bool given, bool allowed) {
+    if (given && !allowed) {
+      refuse_term(key, fmt::format("it is not a key of kind '{}'", name_in(kKindNames, table.kind)),
+                  "Remove it");
+    }
+  };
+  check("strike", !table.strike.empty(),
+        kind.takes == Takes::strike || kind.takes == Takes::any_strike);
+  check("barrier", !table.barrier.empty(), kind.takes == Takes::barrier || may_knock);
+  check("direction", table.direction.has_value(), kind.takes == Takes::barrier || may_knock);
+  check("knock", table.knock.has_value(), may_knock);
+  check("from", table.from.has_value(), watched);
+  check("every", table.every.has_value(), watched);
+  check("past_fixings", table.past_fixings.has_value(),
+        watched && kind.takes != Takes::barrier && kind.window != Window::strip);
+  check("payment_time", table.payment_time.has_value(), kind.takes != Takes::barrier);
+  check("averaging", table.averaging.has_value(), kind.window == Window::average);
+  check("discount", table.discount.has_value(), kind.takes == Takes::nothing);
+}
+
+void check_contract(const Contract& table) {
+  if (!table.kind) require_choice("functionals.kind", "", {kKindNames.begin(), kKindNames.end()});
+  reject_keys_of_other_kinds(table);
+  const KindRules& kind = rules_of(*table.kind);
+  constexpr const char* kGiveNumbers = "Give a number, or a list of them";
+  if (kind.takes == Takes::strike && table.strike.empty())
+    refuse_term("strike", "it is missing", kGiveNumbers);
+  const bool knocks =
+      kind.is_option() && (!table.barrier.empty() || table.direction || table.knock);
+  if (knocks && !(table.direction && table.knock)) {
+    refuse_term(table.direction ? "knock" : "direction", "it is missing",
+                "Give barrier with direction (up or down) and knock (in or out)");
+  }
+  if ((knocks || kind.takes == Takes::barrier) && table.barrier.empty())
+    refuse_term("barrier", "it is missing", kGiveNumbers);
+  if (table.past_fixings && table.averaging == Averaging::time)
+    refuse_term("averaging", "past fixings have no times to weigh them by",
+                "Use fixings, or remove it");
+}
+
+/// The keys that no column of the summary shows, as text; empty if not given.
+std::vector<std::pair<const char*, std::string>> hidden_terms(const Contract& table) {
+  const auto number = [](std::optional<double> value) {
+    return value ? fmt::format("{}", *value) : "";
+  };
+  const bool one_knock = table.knock && table.barrier.size() == 1;
+  return {{"direction", name_in(kDirectionNames, table.direction)},
+          {"knock", name_in(kKnockNames, table.knock)},
+          {"barrier", one_knock ? number(table.barrier[0]) : ""},
+          {"from", number(table.from)},
+          {"every", number(table.every)},
+          {"averaging", name_in(kAveragingNames, table.averaging)},
+          {"discount", table.discount ? fmt::format("{}", *table.discount) : ""},
+          {"payment_time", number(table.payment_time)},
+          {"past_fixings",
+           table.past_fixings ? fmt::format("[{}]", fmt::join(*table.past_fixings, ",")) : ""}};
+}
+
+/// Unnamed rows that the summary's columns would not tell apart are named by the keys that do.
+void tell_apart(std::vector<Contract>& all, const std::vector<const Contract*>& tables) {
+  std::map<std::tuple<std::string, std::optional<double>, std::optional<double>>,
+           std::vector<std::size_t>>
+      alike;
+  for (std::size_t i = 0; i < all.size(); ++i) {
+    if (!tables[i]->name) alike[{*all[i].name, argument_of(all[i]), all[i].to}].push_back(i);
+  }
+  for (const auto& [columns, rows] : alike) {
+    std::map<std::string, std::set<std::string>> values;
+    for (const std::size_t row : rows) {
+      for (const auto& [key, text] : hidden_terms(*tables[row])) values[key].insert(text);
+    }
+    for (const std::size_t row : rows) {
+      for (const auto& [key, text] : hidden_terms(*tables[row])) {
+        if (values[key].size() > 1 && !text.empty())
+          *all[row].name += fmt::format(" {}={}", key, text);
+      }
+    }
+  }
+}
+
+}  // namespace
+
+std::vector<Contract> single_contracts(const std::vector<Contract>& tables) {
+  std::vector<Contract> all;
+  std::vector<const Contract*> sources;
+  for (const Contract& table : tables) {
+    check_contract(table);
+    Contract single = table;
+    for (std::size_t i = 0; i < std::max<std::size_t>(1, table.barrier.size()); ++i) {
+      single.name = table.name.value_or(name_in(kKindNames, table.kind));
+      if (!table.barrier.empty()) single.barrier = {table.barrier[i]};
+      if (table.knock && table.barrier.size() > 1)
+        *single.name += fmt::format(" barrier={}", table.barrier[i]);
+      for (std::size_t j = 0; j < std::max<std::size_t>(1, table.strike.size()); ++j) {
+        if (!table.strike.empty()) single.strike = {table.strike[j]};
+        all.push_back(single);
+        sources.push_back(&table);
+      }
+    }
+  }
+  tell_apart(all, sources);
+  return all;
+}
+
+}  // namespace carmats

@@ -1,0 +1,103 @@
+#include "payoff/expression.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+#include <utility>
+
+namespace carmats {
+namespace {
+
+Expression as_linear(const Expression& expression) {
+  return expression.is(Operation::linear) ? expression
+                                          : Expression{Operation::linear, {expression}, {1}};
+}
+
+}  // namespace
+
+bool Fixings::has_negative_weight() const {
+  return std::ranges::any_of(*this, [](const Fixing& fixing) { return fixing.weight < 0; });
+}
+
+Expression constant(double value) { return {.constant = value}; }
+
+Expression underlying() { return {Operation::underlying}; }
+
+Expression operator+(const Expression& left, const Expression& right) {
+  Expression sum = as_linear(left);
+  const Expression more = as_linear(right);
+  sum.arguments.insert(sum.arguments.end(), more.arguments.begin(), more.arguments.end());
+  sum.factors.insert(sum.factors.end(), more.factors.begin(), more.factors.end());
+  sum.constant += more.constant;
+  return sum;
+}
+
+Expression operator*(double factor, const Expression& right) {
+  Expression product = as_linear(right);
+  for (double& each : product.factors) each *= factor;
+  product.constant *= factor;
+  return product;
+}
+
+Expression operator-(const Expression& left, const Expression& right) { return left + -1 * right; }
+
+Expression apply(Operation operation, Expression argument) {
+  return {operation, {std::move(argument)}};
+}
+
+Expression fold(Operation operation, SharedFixings fixings, Expression argument) {
+  return {operation, {std::move(argument)}, {}, 0, std::move(fixings)};
+}
+
+Expression select(Expression condition, Expression then, Expression otherwise) {
+  return {Operation::select, {std::move(condition), std::move(then), std::move(otherwise)}};
+}
+
+Expression beyond(const Expression& value, double sign, double strike) {
+  return sign * (value - constant(strike));
+}
+
+Expression sum_of(SharedFixings fixings) {
+  return fold(Operation::sum, std::move(fixings), underlying());
+}
+
+Expression geometric_sum_of(SharedFixings fixings) {
+  return apply(Operation::exp,
+               fold(Operation::sum, std::move(fixings), apply(Operation::log, underlying())));
+}
+
+Excess::Excess(const Expression& expression) : value(&expression) {
+  if (!expression.is(Operation::linear)) return;
+  if (expression.factors.size() != 1 || std::abs(expression.factors[0]) != 1)
+    throw std::logic_error("an expression is not the excess of one value over a strike");
+  value = &expression.argument();
+  sign = expression.factors[0];
+  strike = -sign * expression.constant;
+}
+
+LeadingTerm::LeadingTerm(const Expression& expression) : value(&expression) {
+  if (!expression.is(Operation::linear) || expression.is_constant()) return;
+  value = &expression.argument();
+  factor = expression.factors[0];
+}
+
+std::optional<Barrier> Barrier::of(const Expression& expression) {
+  if (!expression.is(Operation::select) || !expression.argument().is(Operation::any))
+    return std::nullopt;
+  const Expression& watch = expression.argument();
+  const bool knocks_in = expression.arguments[2] == constant(0);
+  if (!knocks_in && expression.arguments[1] != constant(0)) return std::nullopt;
+  return Barrier{watch.fixings, Excess(watch.argument()), knocks_in,
+                 &expression.arguments[knocks_in ? 1 : 2]};
+}
+
+const Expression* leading_fold(const Expression& expression) {
+  if (expression.fixings) return &expression;
+  for (std::size_t i = expression.is(Operation::select) ? 1 : 0; i < expression.arguments.size();
+       ++i) {
+    if (const Expression* found = leading_fold(expression.arguments[i])) return found;
+  }
+  return nullptr;
+}
+
+}  // namespace carmats

@@ -1,0 +1,113 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "model/observable.hpp"
+
+namespace carmats {
+
+/// One time at which a payoff looks at the underlying.
+struct Fixing {
+  std::size_t point;  ///< Of the grid.
+  double time;
+  double level;
+  double weight;
+
+  bool operator==(const Fixing&) const = default;
+};
+
+/// The fixings of one observable, by rising time.
+struct Fixings : std::vector<Fixing> {
+  std::size_t component = 0;
+  Link link = Link::identity;
+
+  [[nodiscard]] bool is_exponential() const { return link == Link::exponential; }
+  [[nodiscard]] bool has_negative_weight() const;
+};
+
+/// Expressions that hold the same pointer share the work along a path.
+using SharedFixings = std::shared_ptr<const Fixings>;
+
+/// A number that a path gives. The folds run their argument over fixings.
+struct Expression {
+  enum class Operation {
+    linear,      ///< constant + Σ factor · argument
+    underlying,  ///< S at the fixing of the fold around it.
+    positive_part,
+    log,
+    exp,
+    select,      ///< The second argument where the first is not 0, and otherwise the third.
+    sum,         ///< A fold: Σ weight · argument.
+    maximum,     ///< A fold.
+    any,         ///< A fold: 1 if the argument is ever at least 0, and otherwise 0.
+    first_time,  ///< A fold: when the argument is first at least 0, or else the last time.
+  };
+
+  Operation operation = Operation::linear;
+  std::vector<Expression> arguments{};
+  std::vector<double> factors{};
+  double constant = 0;
+  SharedFixings fixings{};
+
+  [[nodiscard]] bool is(Operation other) const { return operation == other; }
+  [[nodiscard]] bool is_constant() const { return is(Operation::linear) && arguments.empty(); }
+  [[nodiscard]] const Expression& argument() const { return arguments.front(); }
+
+  bool operator==(const Expression&) const = default;
+};
+
+using Operation = Expression::Operation;
+
+Expression constant(double value);
+Expression underlying();
+/// These keep a linear expression flat: none of its arguments is linear.
+Expression operator+(const Expression& left, const Expression& right);
+Expression operator*(double factor, const Expression& right);
+Expression operator-(const Expression& left, const Expression& right);
+
+Expression apply(Operation operation, Expression argument);
+Expression fold(Operation operation, SharedFixings fixings, Expression argument);
+Expression select(Expression condition, Expression then, Expression otherwise);
+
+/// sign · (value - strike)
+Expression beyond(const Expression& value, double sign, double strike);
+/// Σ weight · S
+Expression sum_of(SharedFixings fixings);
+/// Π S^weight
+Expression geometric_sum_of(SharedFixings fixings);
+
+/// The parts of sign · (value - strike). They last as long as the expression does.
+struct Excess {
+  explicit Excess(const Expression& expression);
+
+  const Expression* value;
+  double sign = 1;
+  double strike = 0;
+};
+
+/// The first term of a linear expression, or else the expression itself.
+struct LeadingTerm {
+  explicit LeadingTerm(const Expression& expression);
+
+  const Expression* value;
+  double factor = 1;
+};
+
+/// The parts of a selection by whether a barrier is reached, of which one branch is 0.
+struct Barrier {
+  /// Empty for any other expression.
+  static std::optional<Barrier> of(const Expression& expression);
+
+  SharedFixings fixings;
+  Excess reach;
+  bool knocks_in;
+  const Expression* payoff;
+};
+
+/// The first fold of what is paid, whatever a barrier around it watches; null for a constant.
+const Expression* leading_fold(const Expression& expression);
+
+}  // namespace carmats

@@ -1,0 +1,178 @@
+#include "payoff/kinds.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <numeric>
+#include <utility>
+
+#include "carmats/error.hpp"
+#include "theory/numerics/numerics.hpp"
+
+namespace carmats {
+
+/// What a kind builds its undiscounted payoff from.
+struct PayoffTerms {
+  FixingsStore* store;
+  SharedFixings fixings;
+  double sign;
+  std::optional<double> strike;
+  std::vector<double> past;
+
+  /// What the past fixings add to an average.
+  [[nodiscard]] double past_share() const {
+    return std::accumulate(past.begin(), past.end(), 0.0) * fixings->front().weight;
+  }
+};
+
+namespace {
+
+double extreme_of(const std::vector<double>& values, double sign) {
+  return sign > 0 ? std::ranges::max(values) : std::ranges::min(values);
+}
+
+Expression positive_part(Expression value) {
+  return apply(Operation::positive_part, std::move(value));
+}
+
+Expression average_payoff(const PayoffTerms& terms) {
+  return sum_of(terms.fixings) + constant(terms.past_share());
+}
+
+Expression option_payoff(const PayoffTerms& terms) {
+  return positive_part(beyond(average_payoff(terms), terms.sign, *terms.strike));
+}
+
+/// S less its average is one weighted sum.
+Expression average_strike_payoff(const PayoffTerms& terms) {
+  Fixings fixings = *terms.fixings;
+  for (Fixing& fixing : fixings) fixing.weight = -fixing.weight;
+  fixings.back().weight += 1;
+  return positive_part(beyond(sum_of(terms.store->share(fixings)), terms.sign, terms.past_share()));
+}
+
+Expression strip_payoff(const PayoffTerms& terms) {
+  return fold(Operation::sum, terms.fixings,
+              positive_part(beyond(underlying(), terms.sign, *terms.strike)));
+}
+
+template <Operation kFold>
+Expression passage_payoff(const PayoffTerms& terms) {
+  return fold(kFold, terms.fixings, beyond(underlying(), terms.sign, *terms.strike));
+}
+
+Expression extreme_payoff(const PayoffTerms& terms) {
+  const double so_far = terms.past.empty() ? 0 : extreme_of(terms.past, terms.sign);
+  const Expression gain =
+      fold(Operation::maximum, terms.fixings, beyond(underlying(), terms.sign, so_far));
+  return terms.sign * (terms.past.empty() ? gain : positive_part(gain)) + constant(so_far);
+}
+
+Expression lookback_payoff(const PayoffTerms& terms) {
+  if (!terms.strike) {
+    // A floating call is S less the minimum, and a floating put the maximum less S.
+    PayoffTerms other_side = terms;
+    other_side.sign = -terms.sign;
+    const SharedFixings last = terms.store->alone(*terms.fixings, terms.fixings->size() - 1);
+    return -terms.sign * (extreme_payoff(other_side) - sum_of(last));
+  }
+  const double gained =
+      terms.past.empty()
+          ? 0
+          : std::max(0.0, terms.sign * (extreme_of(terms.past, terms.sign) - *terms.strike));
+  const Expression excess = beyond(underlying(), terms.sign, *terms.strike + terms.sign * gained);
+  return positive_part(fold(Operation::maximum, terms.fixings, excess)) + constant(gained);
+}
+
+double discount_of(const Contract& contract, const Model& model, double last) {
+  const KindRules& kind = rules_of(*contract.kind);
+  if (contract.payment_time.value_or(last) < last * (1 - 1e-12)) {
+    throw InputError(
+        "functionals.payment_time",
+        fmt::format("{} is before the last fixing, at {}", *contract.payment_time, last),
+        "Give a later time, or an earlier to");
+  }
+  // A strip's weights hold its discounts.
+  const bool discounted = kind.window != Window::strip &&
+                          contract.discount.value_or(kind.is_option() || contract.payment_time);
+  return discounted ? model.discount(contract.payment_time.value_or(last)) : 1;
+}
+
+void add_barrier(const Contract& contract, const std::vector<double>& past, FixingsStore& store,
+                 Functional& functional) {
+  const double sign = contract.direction == Direction::down ? -1 : 1;
+  const bool reached = !past.empty() && sign * (extreme_of(past, sign) - contract.barrier[0]) >= 0;
+  const SharedFixings watched = store.share(store.of(contract, Window::watch));
+  const Expression reach =
+      fold(Operation::any, watched,
+           beyond(underlying(), sign, reached ? -sign * kInfinity : contract.barrier[0]));
+  functional.payoff = contract.knock == Knock::in ? select(reach, functional.payoff, constant(0))
+                                                  : select(reach, constant(0), functional.payoff);
+  functional.remarks.push_back(
+      reached ? "a past fixing has reached the barrier"
+              : fmt::format("the barrier is watched at {} fixings", watched->size()));
+}
+
+}  // namespace
+
+const KindRules& rules_of(Kind kind) {
+  using enum Takes;
+  static constexpr std::array<KindRules, kKindNames.size()> kRules{{
+      {Window::last, nothing, 1, average_payoff},                          // value
+      {Window::average, nothing, 1, average_payoff},                       // average
+      {Window::watch, nothing, -1, extreme_payoff},                        // minimum
+      {Window::watch, nothing, 1, extreme_payoff},                         // maximum
+      {Window::watch, barrier, 1, passage_payoff<Operation::any>},         // first_passage
+      {Window::watch, barrier, 1, passage_payoff<Operation::first_time>},  // passage_time
+      {Window::last, strike, 1, option_payoff},                            // call
+      {Window::last, strike, -1, option_payoff},                           // put
+      {Window::average, strike, 1, option_payoff},                         // asian_call
+      {Window::average, strike, -1, option_payoff},                        // asian_put
+      {Window::strip, strike, 1, strip_payoff},                            // strip_call
+      {Window::strip, strike, -1, strip_payoff},                           // strip_put
+      {Window::last, strike, 1, passage_payoff<Operation::any>},           // digital_call
+      {Window::last, strike, -1, passage_payoff<Operation::any>},          // digital_put
+      {Window::watch, any_strike, 1, lookback_payoff},                     // lookback_call
+      {Window::watch, any_strike, -1, lookback_payoff},                    // lookback_put
+      {Window::average, own_strike, 1, average_strike_payoff},             // average_strike_call
+      {Window::average, own_strike, -1, average_strike_payoff},            // average_strike_put
+  }};
+  return kRules.at(static_cast<std::size_t>(kind));
+}
+
+std::optional<double> argument_of(const Contract& contract) {
+  if (rules_of(*contract.kind).takes == Takes::barrier) return contract.barrier[0];
+  return contract.strike.empty() ? std::nullopt : std::optional(contract.strike[0]);
+}
+
+Functional::Functional(const Contract& contract, FixingsStore& store)
+    : name(*contract.name), argument(argument_of(contract)) {
+  const KindRules& kind = rules_of(*contract.kind);
+  const Model& model = store.model();
+  const std::vector<double> past = contract.past_fixings.value_or(std::vector<double>{});
+  if (model.underlying().is_exponential() && !past.empty() && std::ranges::min(past) <= 0) {
+    throw InputError("functionals.past_fixings", "one is not positive, as an exponential is",
+                     "Give the values of S itself");
+  }
+  const bool passes_down = kind.takes == Takes::barrier && contract.direction == Direction::down;
+  const PayoffTerms terms{&store, store.share(store.of(contract, kind.window)),
+                          passes_down ? -1 : kind.sign, argument,
+                          kind.window == Window::last ? std::vector<double>{} : past};
+  const double discount = discount_of(contract, model, terms.fixings->back().time);
+  payoff = discount * kind.build(terms);
+  if (kind.takes == Takes::nothing) {
+    share_of_underlying = discount;
+    if (model.rate != 0 && !contract.discount && !contract.payment_time)
+      remarks.emplace_back("not discounted (discount = true would)");
+  }
+  if (contract.knock) {
+    add_barrier(contract, past, store, *this);
+  } else if (kind.takes == Takes::any_strike) {
+    remarks.push_back(
+        fmt::format("the extreme is that of {} fixings", terms.fixings->size() + past.size()));
+  }
+}
+
+}  // namespace carmats

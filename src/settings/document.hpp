@@ -1,0 +1,38 @@
+#pragma once
+
+#include <filesystem>
+
+#include "settings/json_keys.hpp"
+#include "settings/sample.hpp"
+
+namespace carmats {
+
+/// A document is the keys as they were given: a model file, a record or an experiment, with flags
+/// over it. Everything here throws InputError.
+
+inline constexpr int kRecordFormatVersion = 1;
+
+/// With the files that it names found from its folder.
+Json read_keys(const std::filesystem::path& file);
+
+/// Sets the members of `overrides`. A new grid replaces the old one.
+void override_keys(Json& table, const Json& overrides);
+/// The same for a whole document, where a key that is set is no longer swept.
+void override_experiment(Json& document, const Json& overrides);
+
+/// The keys of one model: of a sweep the first cell, and started from the data that are named.
+Json model_keys(Json document, Diagnostics& diagnostics);
+
+/// Those warnings of the fit that wrote the document which bear on results.
+Diagnostics warnings_of_fit(const Json& document);
+
+/// Those of a model file's [data] table, with `given` over them.
+DataOptions data_options_of(const Json& document, const DataOptions& given = {});
+
+/// Makes a model start at the end of a series: it gets `observations`, which are the data less its
+/// level, and its time 0 moves there.
+Sample start_from_data(Json& document, const TimeSeries& series, const DataOptions& given);
+/// The same for a document that names a `data_file`, which it then no longer needs.
+void resolve_data_file(Json& document, Diagnostics& diagnostics);
+
+}  // namespace carmats

@@ -1,0 +1,61 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "settings/document.hpp"
+
+namespace carmats {
+
+/// A key of the sweep, with its value in one cell.
+struct SweptValue {
+  std::string key;
+  std::string text;  ///< Without quotes.
+  bool is_number;
+};
+
+/// The keys of an experiment, with all checked that does not depend on the cell.
+class ExperimentFile {
+ public:
+  /// Throws InputError.
+  explicit ExperimentFile(Json given, std::vector<CustomFunctional> custom = {},
+                          StreamRules rules = {});
+
+  [[nodiscard]] const Spec& spec() const { return spec_; }
+  [[nodiscard]] const Diagnostics& diagnostics() const { return diagnostics_; }
+  /// What a record keeps.
+  [[nodiscard]] const Json& document() const { return document_; }
+
+  [[nodiscard]] std::size_t cells() const;
+  /// The last key of the sweep varies fastest.
+  [[nodiscard]] Json swept_keys(std::size_t cell) const;
+  [[nodiscard]] std::vector<SweptValue> swept(std::size_t cell) const;
+  /// Such as "alpha = 0.5, n = 10".
+  [[nodiscard]] std::string label(std::size_t cell) const;
+  [[nodiscard]] bool gives(const char* key) const { return base_.contains(key) || sweeps(key); }
+  [[nodiscard]] bool sweeps(const char* key) const { return sweep_.contains(key); }
+  /// `seed` serves where the file gives none.
+  [[nodiscard]] Settings settings(std::size_t cell, std::uint64_t seed) const;
+
+  /// Puts what the first cell's files held in their place, as a record must not depend on them.
+  void keep_file_contents(const Settings& first);
+  /// Keys from a record, which go over a cell's own: what its files held, or what was chosen.
+  void hold(std::size_t cell, const Json& keys, bool are_choices);
+
+ private:
+  void read_underlying_files();
+  void read_spec();
+  void check_uses();
+
+  Json document_;
+  Json base_;
+  Json sweep_;
+  std::map<std::size_t, Json> held_;
+  Spec spec_;
+  Diagnostics diagnostics_;
+};
+
+}  // namespace carmats

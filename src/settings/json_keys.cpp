@@ -1,0 +1,170 @@
+#include "settings/json_keys.hpp"
+
+#include <map>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "carmats/error.hpp"
+#include "support/checks.hpp"
+
+namespace carmats {
+namespace {
+
+using NamedNumbers = std::map<std::string, double>;
+
+template <class Value>
+void read_key(const std::string& key, const KeyRule& rule, const Json& given, Value& value);
+
+template <class Table>
+void read_members(const std::string& name, const std::string& prefix, const Json& given,
+                  Table& table) {
+  static const std::vector<std::string_view> names = key_names<Table>();
+  require_table(name, given, names);
+  if (std::is_same_v<Table, GammaLaw> && !given.contains("shape"))
+    throw InputError(prefix + "shape", "it is missing", "Give gamma = { shape = 3, rate = 1 }");
+  Schema<Table>::for_each([&](const KeyRule& rule, auto member) {
+    const auto found = given.find(rule.name);
+    if (found != given.end() && !found->is_null())
+      read_key(prefix + rule.name, rule, *found, table.*member);
+  });
+}
+
+/// One value counts as a list of one.
+template <class Value>
+void read_list(const std::string& key, const KeyRule& rule, const Json& given, Value& list) {
+  if (given.is_array() && given.empty() && !rule.may_be_empty) reject_empty_list(key);
+  list.clear();
+  if (!given.is_array()) return read_key(key, rule, given, list.emplace_back());
+  for (const Json& item : given) read_key(key, rule, item, list.emplace_back());
+}
+
+template <class Value>
+void read_key(const std::string& key, const KeyRule& rule, const Json& given, Value& value) {
+  if constexpr (HasSchema<Value>) {
+    read_members(key, key + ".", given, value);
+  } else if constexpr (Optional<Value>) {
+    read_key(key, rule, given, value.emplace());
+  } else if constexpr (List<Value>) {
+    if constexpr (std::is_same_v<Value, CurveRows>) {
+      if (!given.is_array()) return read_value(key, given, (value = 0.0)[0][1]);
+    }
+    read_list(key, rule, given, value);
+  } else if constexpr (std::is_enum_v<Value>) {
+    std::string name;
+    read_value(key, given, name);
+    value =
+        static_cast<Value>(require_choice(key, name, {rule.choices.begin(), rule.choices.end()}));
+  } else if constexpr (std::is_same_v<Value, NamedNumbers>) {
+    for (const auto& item : given.items()) {
+      const Json& number = item.value();
+      read_value(item.key(), number.is_array() && number.size() == 1 ? number[0] : number,
+                 value[item.key()]);
+    }
+  } else if constexpr (!std::is_same_v<Value, OtherTable>) {
+    const bool stands_for_text = rule.type == KeyType::label && given.is_number();
+    read_value(key, stands_for_text ? Json(dump(given)) : given, value);
+  }
+}
+
+/// Null for a key that is not given.
+template <class Value>
+Json written(const Value& value, bool may_be_left_out = true) {
+  if constexpr (HasSchema<Value>) {
+    return written_table(value);
+  } else if constexpr (Optional<Value>) {
+    return value ? written(*value, false) : Json();
+  } else if constexpr (List<Value>) {
+    if constexpr (std::is_same_v<Value, CurveRows>) {
+      if (value.size() == 1 && value[0].size() == 2) return value[0][1];
+    }
+    Json list = may_be_left_out ? Json() : Json::array();
+    for (const auto& item : value) list.push_back(written(item, false));
+    return list;
+  } else if constexpr (std::is_same_v<Value, std::string> || std::is_same_v<Value, NamedNumbers>) {
+    return value.empty() && may_be_left_out ? Json() : Json(value);
+  } else if constexpr (std::is_same_v<Value, bool>) {
+    return !value && may_be_left_out ? Json() : Json(value);
+  } else {
+    return value;
+  }
+}
+
+}  // namespace
+
+template <class Table>
+Table read_table(const std::string& name, const std::string& prefix, const Json& table) {
+  Table result;
+  read_members(name, prefix, table, result);
+  return result;
+}
+
+template <class Table>
+Json written_table(const Table& table) {
+  if constexpr (std::is_same_v<Table, Ray>) {
+    if (table.function) {
+      throw InputError("rays", "a tempering function cannot be written as JSON",
+                       "Use the settings of a Simulation, where it has become a table");
+    }
+  }
+  Json result = Json::object();
+  Schema<Table>::for_each([&](const KeyRule& rule, auto member) {
+    if (Json value = written(table.*member); !value.is_null()) result[rule.name] = std::move(value);
+  });
+  return result;
+}
+
+template Settings read_table(const std::string&, const std::string&, const Json&);
+template UnderlyingSettings read_table(const std::string&, const std::string&, const Json&);
+template DataOptions read_table(const std::string&, const std::string&, const Json&);
+template DataRecord read_table(const std::string&, const std::string&, const Json&);
+template Spec read_table(const std::string&, const std::string&, const Json&);
+template Json written_table(const Settings&);
+template Json written_table(const UnderlyingSettings&);
+template Json written_table(const DataOptions&);
+template Json written_table(const DataRecord&);
+template Json written_table(const FitOptions&);
+
+FitOptions to_fit_options(const Json& table) {
+  std::vector<std::string_view> known = key_names<DataOptions>();
+  for (const Key& key : keys_of(KeyTable::fit)) known.push_back(key.name);
+  require_table("fit", table, known);
+  Json own = keys_within<FitOptions>(table);
+  Json fixed = own.value("fix", Json::object());
+  if (!fixed.is_object())
+    throw InputError("fix", "it is not a table", "Give names with values, as in alpha=0.5");
+  for (const std::string_view name : kDriverParameters) {
+    if (table.contains(name)) fixed[std::string(name)] = table[std::string(name)];
+  }
+  for (const char* list : {"ar", "ma"}) {
+    if (fixed.contains(list)) own[list] = fixed[list];
+    fixed.erase(list);
+  }
+  own["fix"] = fixed;
+  auto options = read_table<FitOptions>("fit", "", own);
+  options.data = read_table<DataOptions>("fit", "", keys_within<DataOptions>(table));
+  return options;
+}
+
+void write_warnings(const Diagnostics& diagnostics, Json& table) {
+  table["warnings"] = diagnostics.warnings();
+  table["warning_codes"] = diagnostics.warning_codes();
+}
+
+Settings settings_from_json(std::string_view text) {
+  return to_settings(parse_json("settings", text));
+}
+
+std::string settings_to_json(const Settings& settings) {
+  return dump(with_named_non_finite(to_json(settings)));
+}
+
+DataOptions data_options_from_json(std::string_view text) {
+  return read_table<DataOptions>("keys", "", parse_json("keys", text));
+}
+
+FitOptions fit_options_from_json(std::string_view text) {
+  return to_fit_options(parse_json("keys", text));
+}
+
+}  // namespace carmats

@@ -1,0 +1,322 @@
+#pragma once
+
+#include <algorithm>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "carmats/keys.hpp"
+#include "settings/spec.hpp"
+
+namespace carmats {
+
+/// The one list of keys. Flags, help, Python's types, reading, writing and the checks of single
+/// values all come from it. Schema<Table>::for_each calls visit(rule, pointer to member).
+
+enum class Range { any, finite, positive, non_negative };
+
+struct KeyRule {
+  const char* name;
+  const char* help;
+  Range range = Range::any;
+  std::span<const std::string_view> choices{};
+  std::optional<KeyType> type{};  ///< Where the member's own type does not tell it.
+  bool may_be_empty = false;      ///< Of a list.
+
+  [[nodiscard]] KeyRule as(KeyType other) const {
+    return {name, help, range, choices, other, may_be_empty};
+  }
+  [[nodiscard]] KeyRule or_empty() const { return {name, help, range, choices, type, true}; }
+};
+
+inline KeyRule finite(const char* name, const char* help) { return {name, help, Range::finite}; }
+inline KeyRule positive(const char* name, const char* help) {
+  return {name, help, Range::positive};
+}
+inline KeyRule non_negative(const char* name, const char* help) {
+  return {name, help, Range::non_negative};
+}
+inline KeyRule one_of(const char* name, std::span<const std::string_view> choices,
+                      const char* help) {
+  return {name, help, Range::any, choices};
+}
+inline KeyRule file_name(const char* name, const char* help) {
+  return KeyRule{name, help}.as(KeyType::path);
+}
+inline KeyRule label(const char* name, const char* help) {
+  return KeyRule{name, help}.as(KeyType::label);
+}
+
+/// Each is in the order of its enumeration, if it has one.
+inline constexpr auto kProcessNames = std::to_array<std::string_view>({"carma", "levy"});
+inline constexpr auto kDriverNames =
+    std::to_array<std::string_view>({"rays", "tss", "cts", "gts", "gaussian"});
+inline constexpr auto kFittedDriverNames =
+    std::to_array<std::string_view>({"cts", "tss", "gts", "gaussian"});
+inline constexpr auto kFreeNames = std::to_array<std::string_view>({"p", "sigma"});
+inline constexpr auto kSchemeNames =
+    std::to_array<std::string_view>({"series", "table", "fastest"});
+inline constexpr auto kSeriesNames =
+    std::to_array<std::string_view>({"rosinski", "inverse", "rejection"});
+inline constexpr auto kSmallJumpNames =
+    std::to_array<std::string_view>({"gaussian", "mean", "drop", "auto"});
+inline constexpr auto kBackendNames =
+    std::to_array<std::string_view>({"auto", "cuda", "cpu", "reference"});
+inline constexpr auto kPrecisionNames = std::to_array<std::string_view>({"single", "double"});
+inline constexpr auto kValueNames = std::to_array<std::string_view>({"process", "underlying"});
+inline constexpr auto kClockNames = std::to_array<std::string_view>({"time", "rows"});
+inline constexpr auto kMomentNames =
+    std::to_array<std::string_view>({"mean", "variance", "skewness", "kurtosis"});
+
+/// Of a name that has been checked; with none, the first choice.
+template <class Choice>
+Choice chosen(const std::optional<std::string>& name, std::span<const std::string_view> names) {
+  return static_cast<Choice>(name ? std::ranges::find(names, *name) - names.begin() : 0);
+}
+
+template <class Table>
+struct Schema;
+
+template <class Table>
+concept HasSchema = requires {
+  sizeof(Schema<Table>);
+};
+
+template <>
+struct Schema<GammaLaw> {
+  static void for_each(const auto& visit) {
+    visit({"shape", "Of the gamma law"}, &GammaLaw::shape);
+    visit({"rate", "Of the gamma law (1)"}, &GammaLaw::rate);
+  }
+};
+
+template <>
+struct Schema<MixturePart> {
+  static void for_each(const auto& visit) {
+    visit({"probability", "Of this part"}, &MixturePart::probability);
+    visit({"point", "A constant V"}, &MixturePart::point);
+    visit({"gamma", "A gamma law of V"}, &MixturePart::gamma);
+  }
+};
+
+template <>
+struct Schema<Ray> {
+  static void for_each(const auto& visit) {
+    visit({"direction", "Of the jumps"}, &Ray::direction);
+    visit({"weight", "Of the jumps (1)"}, &Ray::weight);
+    visit({"point", "A constant V"}, &Ray::point);
+    visit({"gamma", "A gamma law of V"}, &Ray::gamma);
+    visit({"mixture", "Several laws of V"}, &Ray::mixture);
+    visit({"table", "Rows of r and q(r)"}, &Ray::table);
+    visit(file_name("table_file", "The same rows in a file"), &Ray::table_file);
+    visit(label("radius_column", "That file's column of r"), &Ray::radius_column);
+    visit(label("value_column", "That file's column of q(r)"), &Ray::value_column);
+  }
+};
+
+template <>
+struct Schema<UnderlyingSettings> {
+  static void for_each(const auto& visit) {
+    using U = UnderlyingSettings;
+    visit(finite("level", "A number, or rows of t and level (0)"), &U::level);
+    visit(file_name("level_file", "The same rows in a file"), &U::level_file);
+    visit(finite("forward", "E S: a number, or rows of t and forward"), &U::forward);
+    visit(file_name("forward_file", "The same rows in a file"), &U::forward_file);
+    visit(finite("spot", "S at time 0, which makes S exponential"), &U::spot);
+    visit(finite("dividend", "With spot: a yield per unit of time (0)"), &U::dividend);
+    visit(positive("period", "Repeats the rows"), &U::period);
+    visit({"exponential", "Whether S is exp(level + Y)"}, &U::exponential);
+    visit(finite("rate", "Of interest, per unit of time (0)"), &U::rate);
+    visit({"component", "Of a multivariate process (0)"}, &U::component);
+    visit(label("time_column", "The file's column of times"), &U::time_column);
+    visit(label("value_column", "The file's column of values"), &U::value_column);
+    visit(finite("seasons", "Rows of a period, and the weights of its cosine and sine"),
+          &U::seasons);
+    visit(finite("weekdays", "Seven numbers from Monday, which add to the level"), &U::weekdays);
+    visit(finite("origin", "What seasons and weekdays take time 0 for"), &U::origin);
+  }
+};
+
+/// The order of these keys is part of an experiment's identity, so new ones must not change it.
+template <>
+struct Schema<Settings> {
+  static void for_each(const auto& visit) {
+    using S = Settings;
+    visit(one_of("process", kProcessNames, "carma, or levy for the driver itself"), &S::process);
+    visit(one_of("driver", kDriverNames, "tss, cts, gts, gaussian or rays"), &S::driver);
+    visit({"alpha", "Index of stability; 0 for gamma, below 0 for compound Poisson"}, &S::alpha);
+    visit(positive("p", "Tempering exponent (1)"), &S::p);
+    visit(positive("delta", "Weight of the jumps (1)"), &S::delta);
+    visit(non_negative("lambda", "Tempering rate (1); 0 for the stable law"), &S::lambda);
+    visit(non_negative("delta_plus", "cts: weight of upward jumps (delta)"), &S::delta_plus);
+    visit(non_negative("delta_minus", "cts: weight of downward jumps (delta)"), &S::delta_minus);
+    visit(non_negative("lambda_plus", "cts: rate of upward jumps (lambda)"), &S::lambda_plus);
+    visit(non_negative("lambda_minus", "cts: rate of downward jumps (lambda)"), &S::lambda_minus);
+    visit(positive("beta", "gts: power of the tempering's decay"), &S::beta);
+    visit(finite("drift", "Added to the driver per unit time (0)"), &S::drift);
+    visit(non_negative("sigma", "Volatility of a Brownian part (0; for gaussian, 1)"), &S::sigma);
+    visit(positive("standard_deviation",
+                   "Scales the driver so that stationary Y, or L(1), has this one"),
+          &S::standard_deviation);
+    visit({"rays", "A general driver"}, &S::rays);
+    visit(finite("ar", "a1,...,ap"), &S::ar);
+    visit(finite("ma", "b0,...,bq (1)"), &S::ma);
+    visit(finite("ar_matrices", "A1,...,Ap of a multivariate process"), &S::ar_matrices);
+    visit(finite("ma_matrices", "B0,...,Bq of a multivariate process"), &S::ma_matrices);
+    visit(finite("state_matrix", "A in dX = A X dt + B dL"), &S::state_matrix);
+    visit(finite("input_matrix", "B in dX = A X dt + B dL"), &S::input_matrix);
+    visit(finite("output_matrix", "C in Y = C X"), &S::output_matrix);
+    visit(finite("initial_state", "X at time 0 (a stationary start)"), &S::initial_state);
+    visit(finite("observations", "Rows of t, Y and perhaps its error; time 0 is the last of them"),
+          &S::observations);
+    visit(one_of("scheme", kSchemeNames,
+                 "series, table or fastest (series; for the driver, fastest)"),
+          &S::scheme);
+    visit(positive("tolerance", "Picks n, kappa and nodes (1e-3)"), &S::tolerance);
+    visit(positive("n", "Jumps per unit time"), &S::n);
+    visit(non_negative("kappa", "Burn-in before time 0"), &S::kappa);
+    visit(one_of("small_jumps", kSmallJumpNames, "auto, gaussian, mean or drop"), &S::small_jumps);
+    visit(one_of("series", kSeriesNames, "rosinski, inverse or rejection"), &S::series);
+    visit({"nodes", "table: Gauss nodes before the first time, and in a step"}, &S::nodes);
+    visit(positive("horizon", "Last time of a regular grid"), &S::horizon);
+    visit({"steps", "Steps of a regular grid"}, &S::steps);
+    visit(positive("dt", "Step of a regular grid, with horizon or steps"), &S::dt);
+    visit(non_negative("times", "Non-decreasing times"), &S::times);
+    visit(file_name("times_file", "A table with a column of times or dates"), &S::times_file);
+    visit(label("time_column", "That column's name, or its number from 1"), &S::time_column);
+    visit({"paths", "Number of paths (1)"}, &S::paths);
+    visit({"first_path", "Number of the first path (0)"}, &S::first_path);
+    visit(KeyRule{"seed", "Random seed (random, and recorded)"}.as(KeyType::seed), &S::seed);
+    visit(one_of("backend", kBackendNames, "auto, cuda, cpu or reference"), &S::backend);
+    visit(one_of("precision", kPrecisionNames, "single or double"), &S::precision);
+    visit({"threads", "CPU threads (all cores)"}, &S::threads);
+    visit({"devices", "GPU numbers (all)"}, &S::devices);
+    visit(file_name("output", "A .npy or .csv file, or - ; for run, a folder"), &S::output);
+    visit({"underlying", "The table of the underlying S: its level, forward or spot"},
+          &S::underlying);
+    visit(one_of("values", kValueNames, "process for Y (the default), or underlying for S"),
+          &S::values);
+  }
+};
+
+template <>
+struct Schema<WantedStatistics> {
+  static void for_each(const auto& visit) {
+    using W = WantedStatistics;
+    visit({"times", "Times of the grid (every time)"}, &W::times);
+    visit(one_of("moments", kMomentNames, "Which moments (mean and variance)").or_empty(),
+          &W::moments);
+    visit({"quantiles", "Probabilities"}, &W::quantiles);
+    visit({"histogram", "Number of bins"}, &W::histogram);
+    visit(finite("histogram_range", "Its lower and upper end (the exact 0.1% to 99.9%)"),
+          &W::histogram_range);
+    visit(non_negative("autocovariance", "Lags"), &W::autocovariance);
+    visit({"cdf_distance", "Whether to give Kolmogorov's distance to the exact CDF"},
+          &W::cdf_distance);
+    visit({"keep_samples", "Whether to keep each path's values and functionals"}, &W::keep_samples);
+    visit(positive("target_standard_error", "Adds paths until it is reached"),
+          &W::target_standard_error);
+    visit({"max_paths", "Where a target gives up (1e9)"}, &W::max_paths);
+  }
+};
+
+template <>
+struct Schema<Contract> {
+  static void for_each(const auto& visit) {
+    visit(one_of("kind", kKindNames, "What is paid"), &Contract::kind);
+    visit({"name", "Labels the rows"}, &Contract::name);
+    visit(finite("strike", "One or several"), &Contract::strike);
+    visit(finite("barrier", "One or several"), &Contract::barrier);
+    visit(one_of("direction", kDirectionNames, "In which the barrier lies"), &Contract::direction);
+    visit(one_of("knock", kKnockNames, "What reaching the barrier does"), &Contract::knock);
+    visit(non_negative("from", "The first fixing (the grid's first time)"), &Contract::from);
+    visit(non_negative("to", "The last fixing (the grid's last time)"), &Contract::to);
+    visit(positive("every", "The time between fixings (the grid's step)"), &Contract::every);
+    visit(one_of("averaging", kAveragingNames, "Over time, or with equal weights"),
+          &Contract::averaging);
+    visit({"discount", "Whether the rate applies to a value, an average or an extreme"},
+          &Contract::discount);
+    visit(finite("past_fixings", "Values of S that are already fixed").or_empty(),
+          &Contract::past_fixings);
+    visit(non_negative("payment_time", "When it is paid (the last fixing)"),
+          &Contract::payment_time);
+  }
+};
+
+template <>
+struct Schema<WantedSensitivities> {
+  static void for_each(const auto& visit) {
+    visit({"keys", "Numbers of the model or the market"}, &WantedSensitivities::keys);
+    visit({"step", "The relative move each way"}, &WantedSensitivities::step);
+  }
+};
+
+template <>
+struct Schema<DataOptions> {
+  static void for_each(const auto& visit) {
+    using D = DataOptions;
+    visit(label("time_column", "The column of times: a name, or a number from 1"), &D::time_column);
+    visit(label("value_column", "The column of values"), &D::value_column);
+    visit(label("error_column", "The column of the values' standard errors"), &D::error_column);
+    visit(KeyRule{"where", "COLUMN=VALUE: take only these rows; may be repeated"}.or_empty(),
+          &D::where);
+    visit(label("from", "The first date or time"), &D::from);
+    visit(label("to", "The last date or time"), &D::to);
+    visit({"log", "Model the logarithm of the values"}, &D::log);
+    visit(one_of("clock", kClockNames, "time, or rows for one unit a row"), &D::clock);
+  }
+};
+
+template <>
+struct Schema<DataRecord> {
+  static void for_each(const auto& visit) {
+    Schema<DataOptions>::for_each(visit);
+    visit({"dated", "Whether the times were dates"}, &DataRecord::dated);
+    visit(finite("last", "The time of the last value"), &DataRecord::last);
+    visit(non_negative("noise", "The deviation of the noise of measurement"), &DataRecord::noise);
+  }
+};
+
+template <>
+struct Schema<FitOptions> {
+  static void for_each(const auto& visit) {
+    using F = FitOptions;
+    visit(one_of("driver", kFittedDriverNames, "cts (the default), tss, gts or gaussian"),
+          &F::driver);
+    visit(KeyRule{"order", "P,Q: those of ar and ma (chosen by BIC)"}.or_empty(), &F::order);
+    visit({"max_order", "The highest p that BIC tries (3)"}, &F::max_order);
+    visit({"symmetric", "cts: the same jumps up and down"}, &F::symmetric);
+    visit({"noise", "Estimate white noise of measurement"}, &F::noise);
+    visit(positive("seasons", "Periods, each with a cosine and a sine").or_empty(), &F::seasons);
+    visit(KeyRule{"weekdays", "all, or days such as sat,sun"}.or_empty(), &F::weekdays);
+    visit(KeyRule{"ar", "Fixes a1,...,ap"}.or_empty(), &F::ar);
+    visit(KeyRule{"ma", "Fixes b0,...,bq"}.or_empty(), &F::ma);
+    visit(one_of("free", kFreeNames, "p, which then comes with its profile, or sigma").or_empty(),
+          &F::free);
+    visit({"fix", "NAME=VALUE,...: fixes any parameter, such as level=0 or noise=0.1"}, &F::fix);
+    visit({"threads", "CPU threads (all cores)"}, &F::threads);
+  }
+};
+
+/// The parameters of the driver, each of which a fit fixes by a key of its own name.
+inline constexpr auto kDriverParameters =
+    std::to_array<std::string_view>({"alpha", "p", "delta", "lambda", "delta_plus", "lambda_plus",
+                                     "delta_minus", "lambda_minus", "beta", "sigma", "drift"});
+
+template <>
+struct Schema<Spec> {
+  static void for_each(const auto& visit) {
+    visit({"title", "Of the report"}, &Spec::title);
+    visit({"sweep", "Keys, each with a list of values"}, &Spec::sweep);
+    visit({"statistics", "The table of statistics at times of the grid"}, &Spec::statistics);
+    visit({"functionals", "The tables of payoffs"}, &Spec::functionals);
+    visit({"sensitivities", "The table of keys to differentiate by"}, &Spec::sensitivities);
+    visit({"controls", "Whether to use control variates (true)"}, &Spec::controls);
+    visit({"data", "How a fitted model reads its series"}, &Spec::data);
+    visit(file_name("data_file", "A series from whose end the model starts"), &Spec::data_file);
+    visit({"fit", "The record of a fit"}, &Spec::fit);
+  }
+};
+
+}  // namespace carmats

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "carmats/experiment.hpp"
+#include "carmats/series.hpp"
+#include "payoff/contract.hpp"
+#include "settings/stream_rules.hpp"
+
+namespace carmats {
+
+enum class Statistic { mean, variance, skewness, kurtosis };
+
+/// The [statistics] table.
+struct WantedStatistics {
+  std::vector<double> times{};  ///< Empty for every time.
+  std::vector<Statistic> moments{Statistic::mean, Statistic::variance};
+  std::vector<double> quantiles{};
+  std::uint64_t histogram = 0;  ///< Its bins.
+  std::vector<double> histogram_range{};
+  std::vector<double> autocovariance{};  ///< Its lags.
+  bool cdf_distance = false;
+  bool keep_samples = false;
+  std::optional<double> target_standard_error{};
+  std::uint64_t max_paths = 1'000'000'000;
+
+  /// Those of the moments, from 1 to 4, rising and each once.
+  [[nodiscard]] std::vector<int> orders() const {
+    std::set<int> all;
+    for (const Statistic moment : moments) all.insert(1 + static_cast<int>(moment));
+    return {all.begin(), all.end()};
+  }
+  [[nodiscard]] bool needs_distributions() const {
+    return !quantiles.empty() || cdf_distance || histogram > 0;
+  }
+};
+
+/// The [sensitivities] table.
+struct WantedSensitivities {
+  std::vector<std::string> keys{};
+  std::optional<double> step{};
+};
+
+/// The [data] table of a fitted model: how its series is read, and where the series ends.
+struct DataRecord : DataOptions {
+  std::optional<double> noise{};
+  std::optional<bool> dated{};
+  std::optional<double> last{};
+};
+
+/// A table that has a reader of its own.
+struct OtherTable {};
+
+/// What an experiment asks of each of its cells.
+struct Spec {
+  std::optional<std::string> title{};
+  OtherTable sweep{};
+  WantedStatistics statistics{};
+  std::vector<Contract> functionals{};  ///< One for each strike and barrier.
+  WantedSensitivities sensitivities{};
+  bool controls = true;
+  std::optional<DataRecord> data{};
+  std::optional<std::string> data_file{};
+  OtherTable fit{};
+
+  std::vector<CustomFunctional> custom_functionals{};
+  StreamRules rules{};
+  bool has_recorded_choices = false;  ///< Of the scheme, from a folder.
+
+  [[nodiscard]] bool has_functionals() const {
+    return !functionals.empty() || !custom_functionals.empty();
+  }
+};
+
+}  // namespace carmats

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <cstdint>
+
+#include "carmats/version.hpp"
+
+namespace carmats {
+
+/// All that depends on the random-stream version of a folder. How the scheme was chosen is not
+/// among it, since a folder runs from the choices that it recorded.
+struct StreamRules {
+  int version = kRandomStreamVersion;
+
+  [[nodiscard]] static bool is_known(std::uint64_t version) {
+    return version >= 1 && version <= kRandomStreamVersion;
+  }
+
+  /// How many powers of a functional a checkpoint sums. It takes four to judge a standard error.
+  [[nodiscard]] std::uint32_t functional_powers() const { return version > 1 ? 4 : 2; }
+  [[nodiscard]] bool has_controls() const { return version > 1; }
+  [[nodiscard]] bool has_table_scheme() const { return version > 1; }
+  /// Otherwise a sketch's bins follow the moments.
+  [[nodiscard]] bool sketches_follow_law() const { return version > 1; }
+  /// Otherwise they are given Y.
+  [[nodiscard]] bool custom_functionals_see_underlying() const { return version > 1; }
+};
+
+}  // namespace carmats

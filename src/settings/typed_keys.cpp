@@ -1,0 +1,131 @@
+#include "settings/typed_keys.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+#include "support/checks.hpp"
+
+namespace carmats {
+namespace {
+
+template <class Value>
+constexpr KeyType type_of() {
+  if constexpr (Optional<Value>) {
+    return type_of<typename Value::value_type>();
+  } else if constexpr (List<Value>) {
+    constexpr KeyType kItem = type_of<typename Value::value_type>();
+    return kItem == KeyType::real    ? KeyType::reals
+           : kItem == KeyType::whole ? KeyType::wholes
+           : kItem == KeyType::text  ? KeyType::texts
+           : kItem == KeyType::table ? KeyType::tables
+                                     : KeyType::rows;
+  }
+  if (std::is_same_v<Value, double>) return KeyType::real;
+  if (std::is_same_v<Value, std::uint64_t>) return KeyType::whole;
+  if (std::is_same_v<Value, bool>) return KeyType::flag;
+  return std::is_same_v<Value, std::string> || std::is_enum_v<Value> ? KeyType::text
+                                                                     : KeyType::table;
+}
+
+template <class Table>
+std::vector<Key> listed_keys() {
+  std::vector<Key> keys;
+  Schema<Table>::for_each(
+      [&]<class Value, class Owner>(const KeyRule& rule, Value Owner::* /*member*/) {
+        keys.push_back({rule.name,
+                        rule.type.value_or(type_of<Value>()),
+                        rule.help,
+                        {rule.choices.begin(), rule.choices.end()}});
+      });
+  return keys;
+}
+
+template <class Value>
+bool holds_value(const Value& value) {
+  if constexpr (Optional<Value>) {
+    return value.has_value();
+  } else {
+    return !value.empty();
+  }
+}
+
+template <class Value>
+double* number_within(Value& value, std::span<const std::string_view> path) {
+  if constexpr (std::is_same_v<Value, double>) {
+    return path.empty() ? &value : nullptr;
+  } else if constexpr (Optional<Value>) {
+    return value ? number_within(*value, path) : nullptr;
+  } else if constexpr (List<Value>) {
+    if (path.empty()) return value.size() == 1 ? number_within(value[0], path) : nullptr;
+    for (std::size_t index = 0; index < value.size(); ++index) {
+      if (path[0] == std::to_string(index)) return number_within(value[index], path.subspan(1));
+    }
+  } else if constexpr (HasSchema<Value>) {
+    double* found = nullptr;
+    Schema<Value>::for_each([&](const KeyRule& rule, auto member) {
+      if (!path.empty() && path[0] == rule.name)
+        found = number_within(value.*member, path.subspan(1));
+    });
+    return found;
+  }
+  return nullptr;
+}
+
+}  // namespace
+
+std::string_view name_of(KeyType type) {
+  constexpr std::array kNames{"real",  "whole",  "seed",  "flag", "text",  "path",  "label",
+                              "reals", "wholes", "texts", "rows", "table", "tables"};
+  return kNames.at(static_cast<std::size_t>(type));
+}
+
+std::vector<Key> keys_of(KeyTable table) {
+  constexpr std::array kLists{listed_keys<Settings>,           listed_keys<Spec>,
+                              listed_keys<UnderlyingSettings>, listed_keys<WantedStatistics>,
+                              listed_keys<Contract>,           listed_keys<WantedSensitivities>,
+                              listed_keys<DataOptions>,        listed_keys<FitOptions>};
+  std::vector<Key> keys = kLists.at(static_cast<std::size_t>(table))();
+  if (table != KeyTable::fit) return keys;
+  for (const std::string_view name : kDriverParameters)
+    keys.push_back({name, KeyType::real, "Fixes this parameter of the driver", {}});
+  return keys;
+}
+
+void check_value(const std::string& key, const KeyRule& rule, double value) {
+  if (rule.range == Range::finite) require_finite(key, value);
+  if (rule.range == Range::positive) require_positive(key, value);
+  if (rule.range == Range::non_negative) require_non_negative(key, value);
+}
+
+void check_value(const std::string& key, const KeyRule& rule, const std::string& value) {
+  if (!rule.choices.empty()) require_choice(key, value, {rule.choices.begin(), rule.choices.end()});
+}
+
+bool is_given(const Settings& settings, std::string_view key) {
+  bool given = false;
+  Schema<Settings>::for_each([&](const KeyRule& rule, auto member) {
+    if (key == rule.name) given = holds_value(settings.*member);
+  });
+  return given;
+}
+
+void copy_key(std::string_view key, const Settings& from, Settings& to) {
+  Schema<Settings>::for_each([&](const KeyRule& rule, auto member) {
+    if (key == rule.name && holds_value(from.*member)) to.*member = from.*member;
+  });
+}
+
+double* find_number(Settings& settings, std::string_view name) {
+  std::vector<std::string_view> path;
+  while (!name.empty()) {
+    const std::size_t end = std::min(name.find_first_of("[]."), name.size());
+    if (end > 0) path.push_back(name.substr(0, end));
+    name.remove_prefix(std::min(end + 1, name.size()));
+  }
+  return number_within(settings, path);
+}
+
+}  // namespace carmats

@@ -1,0 +1,219 @@
+#include "study/record.hpp"
+
+#include <fmt/format.h>
+
+#include <unordered_map>
+
+#include "carmats/error.hpp"
+#include "carmats/version.hpp"
+#include "study/checkpoints.hpp"
+#include "support/checks.hpp"
+#include "support/phase.hpp"
+
+namespace carmats {
+namespace {
+
+/// Version 2 differs only in `same_as`, so a record that needs none is written as version 1.
+constexpr int kExperimentFormatVersion = 2;
+/// A value with a longer text is written once, however many cells have it.
+constexpr std::size_t kLongText = 2000;
+
+Json cell_record(const Study& study, std::size_t index, std::uint64_t seed) {
+  const Study::CheckedCell& cell = study.cells[index];
+  Settings settings = cell.settings;
+  settings.seed = settings.seed.value_or(seed);
+  Json record{{"swept", study.file.swept_keys(index)},
+              {"backend", *settings.backend},
+              {"device", cell.device},
+              {"accuracy", cell.accuracy}};
+  write_warnings(cell.diagnostics, record);
+  record.update({{"advice", cell.diagnostics.advice()}, {"settings", to_json(settings)}});
+  // The sweep's own list has a long swept value once.
+  for (Json& value : record["swept"]) {
+    if (value.is_structured() && dump(value).size() >= kLongText) value = printable(dump(value));
+  }
+  return record;
+}
+
+std::string identity_text(const Study& study, std::uint64_t seed) {
+  return fmt::format("{:016x}", identity_of(study, seed));
+}
+
+}  // namespace
+
+std::uint64_t identity_of(const Study& study, std::uint64_t seed) {
+  const Spec& spec = study.spec();
+  std::string text = fmt::format("{}", spec.rules.version);
+  // Sorted keys, so that the order within a table does not matter.
+  for (const char* key : {"statistics", "underlying", "functionals"}) {
+    text += nlohmann::json(study.file.document().value(key, Json()))
+                .dump(-1, ' ', false, Json::error_handler_t::replace);
+  }
+  if (spec.controls) text += "controls";
+  for (const std::string& key : spec.sensitivities.keys)
+    text += fmt::format("d {} {}", key, spec.sensitivities.step.value_or(0));
+  for (const CustomFunctional& custom : spec.custom_functionals) text += custom.name + '\n';
+  for (const SweptValue& value : study.file.swept(0)) text += value.key + '\n';
+  for (const Study::CheckedCell& cell : study.cells) {
+    Json settings = to_json(cell.settings);
+    for (const char* key : {"threads", "devices", "backend", "seed"}) settings.erase(key);
+    if (!spec.rules.has_table_scheme() && cell.settings.scheme == "series")
+      settings.erase("scheme");
+    text += fmt::format(" {:x} {}", checksum(dump(settings)), cell.settings.seed.value_or(seed));
+  }
+  return checksum(text);
+}
+
+std::string without_threads(const std::string& device) {
+  std::string kind =
+      device.substr(0, device.starts_with("CPU with") ? device.find(',') : device.find(" (GPU"));
+  // Release 0.1.0 used Highway's name.
+  return kind.starts_with("CPU with AVX3") ? "CPU with AVX-512" : kind;
+}
+
+ExperimentRecord::ExperimentRecord(const Study& study, std::uint64_t seed) {
+  Json cells = Json::array();
+  std::unordered_map<std::string, std::size_t> first_with;
+  int version = 1;
+  for (std::size_t index = 0; index < study.cells.size(); ++index) {
+    Json& cell = cells.emplace_back(cell_record(study, index, seed));
+    for (const char* key : {"times", "rays", "observations", "underlying"}) {
+      std::string text = dump(cell["settings"].value(key, Json()));
+      if (text.size() < kLongText) continue;
+      const auto [first, is_new] = first_with.try_emplace(std::move(text), index);
+      if (is_new) continue;
+      cell["settings"].erase(key);
+      cell["same_as"][key] = first->second;
+      version = kExperimentFormatVersion;
+    }
+    pulse();
+  }
+  Json custom = Json::array();
+  for (const CustomFunctional& functional : study.spec().custom_functionals)
+    custom.push_back(functional.name);
+  json_ = {{"format_version", version},
+           {"program_version", kVersion},
+           {"random_stream_version", study.spec().rules.version},
+           {"identity", identity_text(study, seed)},
+           {"seed", seed},
+           {"experiment", study.file.document()},
+           {"custom_functionals", custom},
+           {"hardware", Json::array()},
+           {"cells", std::move(cells)}};
+}
+
+std::optional<ExperimentRecord> ExperimentRecord::read(const std::filesystem::path& folder) {
+  Json json;
+  try {
+    json = read_document(folder / "experiment.json");
+  } catch (const InputError&) {
+    return std::nullopt;
+  }
+  const auto refuse = [&](const char* cause) {
+    throw InputError("output", fmt::format("'{}' {}", printable(folder.string()), cause),
+                     "Upgrade carmats, or choose another folder");
+  };
+  if (json.contains("format_version") && json["format_version"] != 1 &&
+      json["format_version"] != kExperimentFormatVersion)
+    refuse("was written in a later format");
+  if (!json.contains("identity") || !json["seed"].is_number_unsigned() ||
+      !json["experiment"].is_object() || !json["cells"].is_array())
+    return std::nullopt;
+  if (const Json stream = json["random_stream_version"];
+      stream.is_number_unsigned() && stream > StreamRules{}.version)
+    refuse("has a later random stream");
+  return ExperimentRecord(std::move(json));
+}
+
+bool ExperimentRecord::describes(const Study& study) const {
+  return json_["identity"] == identity_text(study, study.cells[0].settings.seed.value_or(seed()));
+}
+
+bool ExperimentRecord::has_same_experiment(const ExperimentRecord& other) const {
+  return json_["identity"] == other.json_["identity"] && backend(0) == other.backend(0);
+}
+
+std::string ExperimentRecord::backend(std::size_t cell) const {
+  const Json name = member(fmt::format("/cells/{}/backend", cell));
+  return name.is_string() ? name.get<std::string>() : "";
+}
+
+std::set<std::string> ExperimentRecord::hardware() const {
+  std::set<std::string> hardware;
+  for (const Json& name : json_.value("hardware", Json::array({member("/cells/0/device")}))) {
+    if (name.is_string()) hardware.insert(without_threads(name));
+  }
+  return hardware;
+}
+
+StreamRules ExperimentRecord::rules() const {
+  const Json version = member("/random_stream_version");
+  return version.is_number_unsigned() && StreamRules::is_known(version) ? StreamRules{version}
+                                                                        : StreamRules{};
+}
+
+Json ExperimentRecord::setting(std::size_t cell, const std::string& key) const {
+  const Json other = member(fmt::format("/cells/{}/same_as/{}", cell, key));
+  const Json value = member(fmt::format(
+      "/cells/{}/settings/{}", other.is_number_unsigned() ? other.get<std::size_t>() : cell, key));
+  return key == "scheme" && !rules().has_table_scheme() ? Json("series") : value;
+}
+
+std::shared_ptr<const Study> ExperimentRecord::with_recorded_choices(ExperimentFile file) const {
+  for (const std::string key : {"scheme", "n", "kappa", "nodes", "precision"}) {
+    // What a user has changed since makes another experiment.
+    const auto is_kept = [&](const std::string& pointer) {
+      return file.document().value(Json::json_pointer(pointer), Json()) ==
+             member("/experiment" + pointer);
+    };
+    if (!is_kept("/" + key) || !is_kept("/sweep/" + key)) continue;
+    for (std::size_t cell = 0; cell < file.cells(); ++cell) {
+      if (const Json value = setting(cell, key); !value.is_null())
+        file.hold(cell, {{key, value}}, true);
+    }
+  }
+  return std::make_shared<const Study>(std::move(file));
+}
+
+std::shared_ptr<const Study> ExperimentRecord::as_begun(std::shared_ptr<const Study> study) const {
+  if (describes(*study)) return study;
+  Json document = study->file.document();
+  if (member("/experiment/controls") == false && !document.contains("controls"))
+    document["controls"] = false;
+  try {
+    const ExperimentFile file(document, study->spec().custom_functionals, rules());
+    // Today's choices are tried first, as the notes of the summary tell them from given ones.
+    if (auto begun = std::make_shared<const Study>(file); describes(*begun)) return begun;
+    if (auto begun = with_recorded_choices(file); describes(*begun)) return begun;
+  } catch (const InputError&) {  // Then the record is that of another experiment.
+  }
+  return study;
+}
+
+std::shared_ptr<const Study> ExperimentRecord::study() const {
+  if (!member("/custom_functionals").empty()) {
+    throw InputError("functionals",
+                     "the experiment has functionals of your own, which the folder cannot hold",
+                     "Write the shards to one folder, then run the experiment there with no shard");
+  }
+  Json document = json_["experiment"];
+  document.erase("threads");
+  document.erase("devices");
+  // A login node can merge what GPUs drew.
+  if (document.value("backend", Json()) == "cuda") document["backend"] = "auto";
+  if (!document.value("sweep", Json::object()).contains("seed")) document["seed"] = seed();
+  ExperimentFile file(document, {}, rules());
+  // Swept files may have moved, or be named from another folder. The record has what they held.
+  const bool sweeps_files =
+      file.sweeps("times_file") || file.sweeps("time_column") || file.sweeps("rays");
+  for (std::size_t cell = 0; cell < file.cells() && sweeps_files; ++cell) {
+    for (const char* key : {"times", "rays"}) {
+      if (const Json value = setting(cell, key); !value.is_null())
+        file.hold(cell, {{key, value}}, false);
+    }
+  }
+  auto study = std::make_shared<const Study>(file);
+  return describes(*study) ? study : with_recorded_choices(std::move(file));
+}
+
+}  // namespace carmats

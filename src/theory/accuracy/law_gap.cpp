@@ -1,0 +1,268 @@
+#include "theory/accuracy/law_gap.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "theory/levy/radial.hpp"
+#include "theory/levy/truncation.hpp"
+
+namespace carmats {
+namespace {
+
+/// The rough measures and the spacing of the points leave a gap uncertain by about a tenth.
+constexpr double kMargin = 1.15;
+
+double binomial_deviation(double probability) {
+  return std::sqrt(std::max(1e-12, probability * (1 - probability)));
+}
+
+}  // namespace
+
+LawGap::LawGap(const ExactProcess& process, double memory, const WeightedSum& combination)
+    : process_(&process),
+      memory_(memory),
+      weights_(process, combination),
+      whole_(weights_.whole()),
+      compensated_(
+          process.model().driver.alpha >= 1 ||
+          (process.model().driver.alpha > 0.9 && process.model().driver.tail_index() > 1.01)),
+      accuracy_(std::clamp(process.model().tolerance / 1000, 1e-15, 1e-9)) {
+  for (const auto [point, weight] : combination.terms) {
+    const double time = process.model().grid->time(point);
+    centre_ += weight * process.centre(combination.component, time, compensated_);
+  }
+  for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
+    deviation_ += process.finite_ray_variance(ray) * whole_[ray].powers[2];
+  }
+  deviation_ = std::sqrt(deviation_);
+}
+
+void LawGap::try_out(const Trial& trial) {
+  if (in_reach_.empty() || trial.kappa != trial_.kappa)
+    in_reach_ = weights_.drawn(trial.kappa, memory_);
+  drawn_ = in_reach_;
+  trial_ = trial;
+  points_.clear();
+  if (trial.scheme == Scheme::table) {
+    weights_.move_to_nodes({*process_, memory_, trial.kappa, trial.nodes}, memory_, drawn_);
+  }
+}
+
+double LawGap::cumulant_bias(int order) const {
+  const Model& model = process_->model();
+  const Driver& driver = model.driver;
+  const bool drops = trial_.scheme == Scheme::series && std::isfinite(trial_.n);
+  const std::optional<Truncation> truncation =
+      drops ? std::optional(Truncation(driver, trial_.series, trial_.n)) : std::nullopt;
+  // The mean of all that is not drawn is added, so the nodes alone can move it.
+  const WeightFunction::ByRay& exact = order == 1 ? in_reach_ : whole_;
+  const bool replaced = order == 1 ? model.small_jumps != SmallJumps::drop
+                                   : order == 2 && model.small_jumps == SmallJumps::gaussian;
+  double bias = 0;
+  for (std::size_t ray = 0; ray < whole_.size() && (order > 1 || driver.alpha < 1); ++ray) {
+    if (driver.rays[ray].is_brownian() && trial_.scheme == Scheme::series) continue;
+    const auto full = static_cast<double>(full_moment(driver, driver.rays[ray], order));
+    const double dropped = drops ? truncation->dropped(ray, order) : 0;
+    if (std::isfinite(full))
+      bias += (full - dropped) * (drawn_[ray].powers.at(order) - exact[ray].powers.at(order));
+    if (!replaced) bias -= dropped * whole_[ray].powers.at(order);
+  }
+  return bias;
+}
+
+// Both laws are blurred alike, finer than any feature of the exact one, since a series has an atom.
+void LawGap::invert_exact_law() {
+  const Driver& driver = process_->model().driver;
+  rough::Exponent exponent(compensated_);
+  jumps_.clear();
+  for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
+    const DriverRay& law = driver.rays[ray];
+    exponent.add_variance(law.variance * whole_[ray].powers[2]);
+    jumps_.emplace_back();
+    if (law.is_brownian()) continue;
+    jumps_[ray] = rough::full_masses(driver, law, accuracy_ / (1 + whole_[ray].powers[0]));
+    exponent.add(jumps_[ray], whole_[ray]);
+  }
+  const double finest = std::max(1e-250, deviation_ * 1e-250);
+  resolution_ = std::max(
+      finest, 1 / FourierInversion(std::ref(exponent), {deviation_, 1e3 * accuracy_, finest})
+                      .highest_frequency());
+  exact_.emplace(std::ref(exponent), FourierInversion::Aim{deviation_, accuracy_, resolution_});
+
+  std::array<Point, 2> ends{};
+  for (const int sign : {-1, 1}) {
+    Point& end = ends.at(sign > 0 ? 1 : 0);
+    for (end.x = sign * deviation_; std::abs(end.x) < 1e280; end.x *= 4) {
+      end.exact = static_cast<double>(exact_->at<double>(end.x).lower);
+      if ((sign > 0 ? 1 - end.exact : end.exact) < 30 * accuracy_) break;
+    }
+  }
+  exact_points_ = {ends[0]};
+  add_points(ends[0], ends[1], 0);
+}
+
+void LawGap::add_points(const Point& left, const Point& right, int depth) {
+  const double tail = std::min(left.exact, 1 - right.exact);
+  const double rise = right.exact - left.exact;
+  if (rise < std::clamp(tail, 100 * accuracy_, 0.025) || depth == 60)
+    return exact_points_.push_back(right);
+  const Wide width = exact_->width();
+  const auto x = static_cast<double>(
+      width * std::sinh((std::asinh(left.x / width) + std::asinh(right.x / width)) / 2));
+  const Point middle{x, static_cast<double>(exact_->at<double>(x).lower), 0};
+  add_points(left, middle, depth + 1);
+  add_points(middle, right, depth + 1);
+}
+
+void LawGap::invert_trial() {
+  if (!exact_) invert_exact_law();
+  const Model& model = process_->model();
+  const Driver& driver = model.driver;
+  const bool drops = trial_.scheme == Scheme::series && trial_.n < level_of_all_jumps(driver);
+  rough::Exponent exponent(compensated_);
+  double shift = 0;
+  for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
+    const std::array<double, 5>& powers = whole_[ray].powers;
+    if (powers[2] == 0) continue;
+    if (driver.rays[ray].is_brownian()) {
+      const WeightFunction::ByRay& sizes = trial_.scheme == Scheme::series ? whole_ : drawn_;
+      exponent.add_variance(driver.rays[ray].variance * sizes[ray].powers[2]);
+      continue;
+    }
+    const rough::Split split =
+        drops ? rough::split_masses(jumps_[ray], driver.alpha, trial_.series,
+                                    Truncation(driver, trial_.series, trial_.n).log_threshold(ray),
+                                    std::log(resolution_ / std::sqrt(powers[4] / powers[2])) - 8)
+              : rough::Split{jumps_[ray], {}};
+    exponent.add(split.kept, drawn_[ray]);
+    if (model.small_jumps == SmallJumps::gaussian) {
+      exponent.add_variance(split.dropped.moment(2) * (1 + 1.0 / rough::kBlur) * powers[2]);
+    }
+    if (compensated_) continue;
+    if (model.small_jumps != SmallJumps::drop) shift += split.dropped.moment(1) * powers[1];
+    if (driver.tail_index(driver.rays[ray]) > 1) {
+      shift += split.kept.moment(1) * (powers[1] - in_reach_[ray].powers[1]);
+    }
+  }
+  if (compensated_) shift = cumulant_bias(1);
+  const FourierInversion found(std::ref(exponent), {deviation_, accuracy_, resolution_});
+  points_ = exact_points_;
+  for (const double x : {shift - 4 * resolution_ - 1e-15 * std::abs(shift),
+                         shift + 4 * resolution_ + 1e-15 * std::abs(shift)}) {
+    points_.insert(std::ranges::upper_bound(points_, x, {}, &Point::x),
+                   {x, static_cast<double>(exact_->at<double>(x).lower), 0});
+  }
+  for (Point& point : points_)
+    point.found = static_cast<double>(found.at<double>(point.x - shift).lower);
+}
+
+double LawGap::mass_within(double distance) {
+  if (deviation_ == 0) return 0;
+  if (!exact_) invert_exact_law();
+  return static_cast<double>(exact_->at<double>(distance).lower -
+                             exact_->at<double>(-distance).lower);
+}
+
+// A standardised sample cumulant of order 1 to 4 has about this variance, times the paths.
+Discrepancy LawGap::cumulant_miss(int highest_order) const {
+  double fourth = 0;
+  for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
+    if (whole_[ray].powers[4] > 0) fourth += process_->ray_moment(ray, 4) * whole_[ray].powers[4];
+  }
+  const std::array spreads{1.0, 2 + fourth / deviation_ / deviation_ / deviation_ / deviation_, 6.0,
+                           24.0};
+  Discrepancy discrepancy;
+  // The mean that `drop` leaves out is the user's choice, and is warned of as such.
+  for (int order = trial_.scheme == Scheme::table ? 1 : 2; order <= highest_order; ++order) {
+    double error = std::abs(cumulant_bias(order));
+    for (int i = 0; i < order; ++i) error /= deviation_;
+    discrepancy.take_worse({error, error / std::sqrt(spreads.at(order - 1))});
+  }
+  return discrepancy;
+}
+
+Discrepancy LawGap::level_miss(double level) const {
+  double error = 0;
+  for (std::size_t i = 1; i < points_.size(); ++i) {
+    const Point& left = points_[i - 1];
+    const Point& right = points_[i];
+    // Both quantiles count: the exact one, and the scheme's, which may sit on its atom.
+    for (const auto cdf : {&Point::exact, &Point::found}) {
+      if (!(left.*cdf <= level && level < right.*cdf)) continue;
+      const double share = (level - left.*cdf) / (right.*cdf - left.*cdf);
+      error = std::max(
+          error, std::abs(std::lerp(left.found - left.exact, right.found - right.exact, share)));
+    }
+  }
+  return {error, error / binomial_deviation(level)};
+}
+
+// The bias is -∫ (found - exact) d payoff.
+Discrepancy LawGap::price_miss(const Question& question) const {
+  const double strike = question.argument - centre_;
+  const double sign = question.quantity == Quantity::call ? 1 : -1;
+  const auto payoff = [&](double x) -> Wide {
+    if (sign * (x - strike) <= 0) return 0;
+    if (!question.exponential) return sign * (x - strike);
+    return std::isinf(strike) ? std::exp(Wide(std::min(x, 5000.0)))
+                              : sign * std::expm1(Wide(std::min(x - strike, 5000.0)));
+  };
+  Wide bias = 0;
+  Wide parts = 0;
+  std::array<Wide, 2> means{};
+  std::array<Wide, 2> squares{};
+  for (std::size_t i = 1; i < points_.size(); ++i) {
+    const Point& left = points_[i - 1];
+    const Point& right = points_[i];
+    // Further out the gap is noise, which a steep payoff would magnify.
+    if (std::max(right.exact, right.found) < 300 * accuracy_ ||
+        std::min(left.exact, left.found) > 1 - 300 * accuracy_)
+      continue;
+    const Wide term = (payoff(right.x) - payoff(left.x)) *
+                      (left.found - left.exact + right.found - right.exact) / 2;
+    bias += term;
+    parts += std::abs(term);
+    const Wide middle = (payoff(left.x) + payoff(right.x)) / 2;
+    const std::array masses{right.exact - left.exact, right.found - left.found};
+    for (std::size_t law = 0; law < 2; ++law) {
+      means[law] += masses[law] * middle;
+      squares[law] += masses[law] * middle * middle;
+    }
+  }
+  const Wide variance =
+      std::max(squares[0] - means[0] * means[0], squares[1] - means[1] * means[1]);
+  // Where the parts cancel, their own uncertainty is left.
+  const double error =
+      variance > 0 ? static_cast<double>((std::abs(bias) + parts / 20) / std::sqrt(variance)) : 0;
+  return {error, error};
+}
+
+Discrepancy LawGap::discrepancy(const Question& question) {
+  if (deviation_ == 0) return {};
+  if (question.quantity == Quantity::cumulants) {
+    const Discrepancy discrepancy = cumulant_miss(static_cast<int>(question.argument));
+    return {question.factor * discrepancy.error, question.factor * discrepancy.bias};
+  }
+  if (points_.empty()) invert_trial();
+  Discrepancy discrepancy;
+  if (question.quantity == Quantity::level) {
+    discrepancy = level_miss(question.argument);
+  } else if (question.quantity == Quantity::digital) {
+    const double x = question.argument - centre_;
+    if (std::isfinite(x))
+      discrepancy = level_miss(static_cast<double>(exact_->at<double>(x).lower));
+  } else if (question.quantity == Quantity::call || question.quantity == Quantity::put) {
+    discrepancy = price_miss(question);
+  } else {
+    for (const Point& point : points_) {
+      const double error = std::abs(point.found - point.exact);
+      const double level =
+          question.quantity == Quantity::law ? std::clamp(point.exact, 0.01, 0.99) : 0.5;
+      discrepancy.take_worse({error, error / binomial_deviation(level)});
+    }
+  }
+  return {kMargin * question.factor * discrepancy.error,
+          kMargin * question.factor * discrepancy.bias};
+}
+
+}  // namespace carmats

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "theory/accuracy/questions.hpp"
+#include "theory/law/weight_function.hpp"
+#include "theory/numerics/inversion.hpp"
+
+namespace carmats {
+
+/// A scheme with all of its choices made.
+struct Trial {
+  Scheme scheme = Scheme::series;
+  Series series = Series::rosinski;
+  double n = kInfinity;  ///< Infinite for a series that drops nothing.
+  double kappa = 0;
+  NodeCounts nodes{0, 0};  ///< A count of 0 is the exact integral.
+};
+
+/// How far the law that a scheme gives to an observable is from the exact one, by Fourier inversion
+/// of both. Not thread-safe.
+class LawGap {
+ public:
+  /// No noise is drawn at lags beyond `memory`.
+  LawGap(const ExactProcess& process, double memory, const WeightedSum& combination);
+  LawGap(const LawGap&) = delete;
+  LawGap& operator=(const LawGap&) = delete;
+  ~LawGap() = default;
+
+  void try_out(const Trial& trial);
+  /// For the latest trial. Throws AccuracyError if it cannot be told.
+  Discrepancy discrepancy(const Question& question);
+  /// What the latest trial adds to the cumulant of an order from 1 to 4.
+  [[nodiscard]] double cumulant_bias(int order) const;
+  [[nodiscard]] double deviation() const { return deviation_; }
+  /// The exact probability of lying within this distance of the centre, where a law may pile up.
+  double mass_within(double distance);
+
+ private:
+  /// The exact CDF and the scheme's.
+  struct Point {
+    double x;
+    double exact;
+    double found;
+  };
+
+  void invert_exact_law();
+  void add_points(const Point& left, const Point& right, int depth);
+  void invert_trial();
+  [[nodiscard]] Discrepancy cumulant_miss(int highest_order) const;
+  [[nodiscard]] Discrepancy level_miss(double level) const;
+  [[nodiscard]] Discrepancy price_miss(const Question& question) const;
+
+  const ExactProcess* process_;
+  double memory_;
+  WeightFunction weights_;
+  WeightFunction::ByRay whole_;
+  bool compensated_;
+  double centre_ = 0;
+  double deviation_ = 0;
+  double accuracy_;
+
+  std::vector<rough::Masses> jumps_;
+  std::optional<FourierInversion> exact_;
+  double resolution_ = 0;
+  std::vector<Point> exact_points_;
+
+  Trial trial_;
+  WeightFunction::ByRay in_reach_;  ///< Of the lags since the burn-in.
+  WeightFunction::ByRay drawn_;     ///< The same, moved to the nodes.
+  std::vector<Point> points_;       ///< Empty until the trial is inverted.
+};
+
+}  // namespace carmats

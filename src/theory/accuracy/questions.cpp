@@ -1,0 +1,93 @@
+#include "theory/accuracy/questions.hpp"
+
+#include <algorithm>
+
+namespace carmats {
+namespace {
+
+/// Enough points to find the telling ones among. A regular grid may be too long to list.
+std::vector<std::size_t> candidate_points(const Grid& grid) {
+  std::vector<std::size_t> points;
+  for (std::size_t point = 0; point + 1 < grid.points();
+       point += grid.is_regular() ? std::max<std::size_t>(1, 3 * point) : 1) {
+    points.push_back(point);
+  }
+  points.push_back(grid.points() - 1);
+  return points;
+}
+
+}  // namespace
+
+void Discrepancy::take_worse(const Discrepancy& other) {
+  error = std::max(error, other.error);
+  bias = std::max(bias, other.bias);
+}
+
+WeightedSum value_at(std::size_t component, std::size_t point) { return {component, {{point, 1}}}; }
+
+WeightedSum increment(std::size_t component, std::size_t from, std::size_t to) {
+  return {component, {{from, -1}, {to, 1}}};
+}
+
+std::vector<std::size_t> telling_points(const Model& model,
+                                        const std::vector<std::size_t>& points) {
+  const Grid& grid = *model.grid;
+  const bool stationary = model.start.is_stationary();
+  const auto step = [&](std::size_t point) { return point == 0 ? 0 : grid.step(point); };
+  const std::size_t after_longest_step = std::ranges::max(points, {}, step);
+  std::vector<std::size_t> telling;
+  for (const std::size_t point : points) {
+    if (!stationary && grid.time(point) == 0) continue;
+    const bool far_on =
+        telling.empty() || (!stationary && grid.time(point) > 15 * grid.time(telling.back()));
+    if (far_on || point == points.back() || (!stationary && points.size() <= 4) ||
+        (point == after_longest_step && !grid.is_regular())) {
+      telling.push_back(point);
+    }
+  }
+  return telling;
+}
+
+std::vector<std::size_t> telling_points(const Model& model) {
+  return telling_points(model, candidate_points(*model.grid));
+}
+
+std::vector<WeightedSum> telling_steps(const Model& model, std::size_t component,
+                                       const std::vector<std::size_t>& points) {
+  const auto length = [&](std::size_t i) {
+    return model.grid->time(points[i]) - model.grid->time(points[i - 1]);
+  };
+  std::size_t shortest = 0;
+  std::size_t longest = 0;
+  for (std::size_t i = 1; i < points.size(); ++i) {
+    if (length(i) > 0 && (shortest == 0 || length(i) < 0.99 * length(shortest))) shortest = i;
+    if (length(i) > 0 && (longest == 0 || length(i) > 1.01 * length(longest))) longest = i;
+  }
+  std::vector<WeightedSum> steps;
+  if (shortest > 0) steps.push_back(increment(component, points[shortest - 1], points[shortest]));
+  if (longest != shortest)
+    steps.push_back(increment(component, points[longest - 1], points[longest]));
+  return steps;
+}
+
+std::vector<WeightedSum> telling_steps(const Model& model, std::size_t component) {
+  return telling_steps(
+      model, component,
+      model.grid->is_regular() ? std::vector<std::size_t>{0, 1} : candidate_points(*model.grid));
+}
+
+std::vector<Question> questions_of_paths(const Model& model) {
+  std::vector<Question> questions;
+  const std::vector<std::size_t> points = telling_points(model);
+  for (std::size_t component = 0; component < model.system.outputs(); ++component) {
+    for (const std::size_t point : points)
+      questions.push_back({value_at(component, point), Quantity::law});
+    // On a regular grid each step is like the first.
+    if (!model.system.is_driver() || model.grid->is_regular()) continue;
+    for (const WeightedSum& step : telling_steps(model, component))
+      questions.push_back({step, Quantity::law});
+  }
+  return questions;
+}
+
+}  // namespace carmats

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstddef>
+
+#include "theory/accuracy/accuracy.hpp"
+#include "theory/levy/truncation.hpp"
+
+namespace carmats {
+
+/// How far the simulated process is from the exact one, for one component at one time.
+class SchemeError {
+ public:
+  SchemeError(const ExactProcess& process, const Accuracy& accuracy);
+
+  [[nodiscard]] const Truncation& truncation() const { return truncation_; }
+  [[nodiscard]] double mean_bias(std::size_t output, double time) const;
+  [[nodiscard]] double variance_bias(std::size_t output, double time) const;
+  /// Of the path against the untruncated series.
+  [[nodiscard]] double mse(std::size_t output, double time) const;
+
+ private:
+  /// σ_n² ∫ g²
+  [[nodiscard]] double dropped_variance(std::size_t output, double time) const;
+  /// (kept second moment) ∫ g² over the lags beyond time + κ.
+  [[nodiscard]] double forgotten_variance(std::size_t output, double time) const;
+
+  const ExactProcess* process_;
+  double kappa_;
+  Truncation truncation_;
+  std::vector<double> dropped_means_;
+  std::vector<double> dropped_variances_;
+  std::vector<double> kept_variances_;
+};
+
+}  // namespace carmats

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "theory/law/distribution.hpp"
+#include "theory/law/exact_process.hpp"
+#include "theory/law/weighted_sum.hpp"
+
+namespace carmats {
+
+/// The exact law of Σ weight · Y(t), good to about 1e-9 in probability. Throws AccuracyError. Not
+/// thread-safe.
+class SumLaw {
+ public:
+  SumLaw(const ExactProcess& process, const WeightedSum& combination);
+
+  double cdf(double x);
+  /// The point with this probability above it (sign 1) or below it (sign -1).
+  double quantile(double tail, int sign) { return centre_ + distribution().quantile(tail, sign); }
+  /// log E exp(k · sum); NaN if that is infinite.
+  [[nodiscard]] double log_moment(double k) const;
+
+ private:
+  Distribution& distribution();
+
+  const Driver* driver_;
+  std::vector<Exposure> exposures_;
+  bool compensated_;
+  double deterministic_ = 0;
+  double centre_ = 0;
+  std::optional<Distribution> distribution_;
+};
+
+}  // namespace carmats

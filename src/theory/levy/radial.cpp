@@ -1,0 +1,164 @@
+#include "theory/levy/radial.hpp"
+
+#include <algorithm>
+#include <boost/math/quadrature/gauss.hpp>
+#include <boost/math/special_functions/gamma.hpp>
+#include <cmath>
+
+#include "theory/numerics/numerics.hpp"
+
+namespace carmats {
+namespace {
+
+double log_add(double left, double right) {
+  const auto [low, high] = std::minmax(left, right);
+  return std::isinf(high) ? high : high + std::log1p(std::exp(low - high));
+}
+
+/// log ∫ e^(slope z) dz
+double log_exponential_integral(double slope, double from, double to) {
+  if (to <= from) return -kInfinity;
+  if (slope == 0) return std::log(to - from);
+  const double steepness = std::abs(slope);
+  return slope * (slope > 0 ? to : from) +
+         std::log(-std::expm1(-steepness * (to - from)) / steepness);
+}
+
+/// log q at y = (r / scale)^p = e^z.
+double log_part(double shape, double z) {
+  if (shape == 0) return -std::exp(std::min(z, 700.0));
+  return -shape * (z > 40 ? z : std::log1p(std::exp(z)));
+}
+
+/// log ∫ e^(slope z) q dz over a finite range. The integrand is log-concave, so panels walk
+/// outward from its peak until it is negligible.
+double log_bend_integral(double slope, double shape, double from, double to) {
+  if (to <= from) return -kInfinity;
+  if (shape == 0 && from > 25) return slope * from + log_part(0, from) - from;
+  const double mode = slope <= 0       ? from
+                      : shape == 0     ? std::log(slope)
+                      : slope >= shape ? to
+                                       : std::log(slope / (shape - slope));
+  const double start = std::clamp(mode, from, to);
+  const auto log_integrand = [&](double z) { return slope * z + log_part(shape, z); };
+  const double peak = log_integrand(start);
+  double sum = 0;
+  for (const double end : {from, to}) {
+    for (double z = start; z != end && log_integrand(z) > peak - 42;) {
+      const double y = std::exp(z);
+      const double decay = shape == 0 ? y : shape * y / (1 + y);
+      const double curvature = shape == 0 ? y : decay / (1 + y);
+      const double widest = curvature < 1e-5 && std::abs(z) > 12 ? 8 : 2;
+      const double width =
+          std::min({widest, 12 / std::abs(slope - decay), 2.5 / std::sqrt(curvature)});
+      const double next = std::clamp(end, z - width, z + width);
+      sum += boost::math::quadrature::gauss<double, 20>::integrate(
+          [&](double at) { return std::exp(log_integrand(at) - peak); }, std::min(z, next),
+          std::max(z, next));
+      z = next;
+    }
+  }
+  return peak + std::log(sum);
+}
+
+double log_part_moment(const Driver& driver, const TemperingPart& part, double order,
+                       double log_from, double log_to) {
+  const double slope = (order - driver.alpha) / driver.p;
+  const double from = driver.p * (log_from - part.log_scale);
+  const double to = driver.p * (log_to - part.log_scale);
+  // Beyond ±bend, q is 1 or a pure power to the last bit.
+  const double bend = 38 + std::log(std::max(1.0, part.shape));
+  const double top = part.shape > 0 ? bend : std::max(bend, from + 1);
+  double result =
+      log_add(log_exponential_integral(slope, from, std::min(to, -bend)),
+              log_bend_integral(slope, part.shape, std::max(from, -bend), std::min(to, top)));
+  if (part.shape > 0) {
+    result =
+        log_add(result, log_exponential_integral(slope - part.shape, std::max(from, bend), to));
+  }
+  return result + (order - driver.alpha) * part.log_scale + std::log(part.probability / driver.p);
+}
+
+double log_parts_moment(const Driver& driver, const DriverRay& ray, double order, double log_from,
+                        double log_to) {
+  double result = -kInfinity;
+  for (const TemperingPart& part : ray.parts) {
+    result = log_add(result, log_part_moment(driver, part, order, log_from, log_to));
+  }
+  return result + std::log(ray.weight);
+}
+
+}  // namespace
+
+double tempering(const Driver& driver, const DriverRay& ray, double log_radius) {
+  if (ray.table) return (*ray.table)(std::exp(log_radius));
+  double value = 0;
+  for (const TemperingPart& part : ray.parts) {
+    value +=
+        part.probability * std::exp(log_part(part.shape, driver.p * (log_radius - part.log_scale)));
+  }
+  return value;
+}
+
+double log_moment_below(const Driver& driver, const DriverRay& ray, double order,
+                        double log_radius) {
+  if (!ray.table) return log_parts_moment(driver, ray, order, -kInfinity, log_radius);
+  return std::log(ray.weight * ray.table->below(static_cast<int>(order), std::exp(log_radius)));
+}
+
+double log_moment_above(const Driver& driver, const DriverRay& ray, double order,
+                        double log_radius) {
+  if (order >= driver.tail_index(ray)) return kInfinity;
+  if (!ray.table) return log_parts_moment(driver, ray, order, log_radius, kInfinity);
+  return std::log(ray.weight * ray.table->above(static_cast<int>(order), std::exp(log_radius)));
+}
+
+long double full_moment(const Driver& driver, const DriverRay& ray, int order) {
+  if (ray.is_brownian()) return order == 2 ? ray.variance : 0;
+  if (order >= driver.tail_index(ray)) return kInfinity;
+  if (ray.table) return ray.weight * ray.table->below(order, kInfinity);
+  const long double power = static_cast<long double>(order) - driver.alpha;
+  const long double slope = power / driver.p;
+  long double sum = 0;
+  for (const TemperingPart& part : ray.parts) {
+    // scale^(m-α) Γ((m-α)/p) / p, times Γ(shape - (m-α)/p) / Γ(shape) for a gamma V.
+    const long double shape = part.shape;
+    const long double log_gamma_factor =
+        shape == 0 ? 0 : boost::math::lgamma(shape - slope) - boost::math::lgamma(shape);
+    sum += part.probability * std::exp(power * part.log_scale) *
+           std::exp(boost::math::lgamma(slope) + log_gamma_factor);
+  }
+  return ray.weight * sum / driver.p;
+}
+
+// For alpha < 0 a share (r / scale)^-alpha of the jumps lies below r.
+long double ray_mean(const Driver& driver, const DriverRay& ray) {
+  if (driver.alpha < 1) return full_moment(driver, ray, 1);
+  return driver.tail_index(ray) > 1 ? 0 : kNaN;
+}
+
+double log_smallest_jump(const Driver& driver, const DriverRay& ray) {
+  if (driver.alpha > 0) return -kInfinity;
+  double scale = kInfinity;
+  for (const TemperingPart& part : ray.parts)
+    scale = std::min(scale, part.log_scale - std::log(std::max(1.0, part.shape)) / driver.p);
+  return scale - std::min(600.0, 23 / std::abs(driver.alpha));
+}
+
+double log_inverse_tail(const Driver& driver, const DriverRay& ray, double log_mass) {
+  const auto excess = [&](double log_radius) {
+    return std::max(-1e3, log_moment_above(driver, ray, 0, log_radius) - log_mass);
+  };
+  if (driver.alpha <= 0) {
+    const double smallest = log_smallest_jump(driver, ray);
+    if (excess(smallest) <= 0) return smallest;
+    return solve_decreasing(excess, ray.parts.front().log_scale, 0.25, 1e-14);
+  }
+  // Tempering only removes mass, so the stable radius is an upper bound.
+  const double stable = (std::log(ray.weight / driver.alpha) - log_mass) / driver.alpha;
+  const double scale =
+      ray.table ? std::log(ray.table->radii().back()) : ray.parts.front().log_scale;
+  return solve_decreasing(excess, std::min(stable, scale), 0.25, 1e-14);
+}
+
+}  // namespace carmats

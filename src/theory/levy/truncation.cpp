@@ -1,0 +1,74 @@
+#include "theory/levy/truncation.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "theory/levy/radial.hpp"
+#include "theory/numerics/numerics.hpp"
+
+namespace carmats {
+
+Truncation::Truncation(const Driver& driver, Series series, double n)
+    : driver_(&driver), series_(series), n_(n) {
+  const double log_level = std::log(n) - std::log(driver.total_weight());
+  for (const DriverRay& ray : driver.rays) {
+    log_thresholds_.push_back(ray.is_brownian() ? 0
+                              : series == Series::inverse
+                                  ? log_inverse_tail(driver, ray, log_level + std::log(ray.weight))
+                                  : -(std::log(driver.alpha) + log_level) / driver.alpha);
+  }
+}
+
+// The inverse and rejection series keep exactly the jumps above the threshold. Rosiński's has the
+// tail min(1, (x/ε)^α) M̄(x); integrating by parts, its m-th moment is larger by
+//   (m ε^-α ∫₀^ε r^(m+α) M(dr) - α ε^m M̄(ε)) / (m + α).
+double Truncation::moved_below_threshold(std::size_t ray, int order) const {
+  if (series_ != Series::rosinski) return 0;
+  const double alpha = driver_->alpha;
+  const double log_epsilon = log_thresholds_[ray];
+  const DriverRay& law = driver_->rays[ray];
+  const double below = log_moment_below(*driver_, law, order + alpha, log_epsilon);
+  const double tail = log_moment_above(*driver_, law, 0, log_epsilon);
+  return (order * std::exp(below - alpha * log_epsilon) -
+          alpha * std::exp(tail + order * log_epsilon)) /
+         (order + alpha);
+}
+
+double Truncation::kept(std::size_t ray, int order) const {
+  const DriverRay& law = driver_->rays[ray];
+  if (law.is_brownian()) return 0;
+  if (order == 0 && series_ != Series::rejection) return n_ * law.weight / driver_->total_weight();
+  const double above = std::exp(log_moment_above(*driver_, law, order, log_thresholds_[ray]));
+  return std::isinf(above) ? above : above + moved_below_threshold(ray, order);
+}
+
+double Truncation::dropped(std::size_t ray, int order) const {
+  const DriverRay& law = driver_->rays[ray];
+  if (law.is_brownian() || log_thresholds_[ray] <= log_smallest_jump(*driver_, law)) return 0;
+  const double below = std::exp(log_moment_below(*driver_, law, order, log_thresholds_[ray]));
+  return std::isinf(below) ? below : below - moved_below_threshold(ray, order);
+}
+
+long double Truncation::missing_mean(std::size_t ray) const {
+  // Such a ray has its mirror image, and the infinite means of the two cancel.
+  if (driver_->alpha == 1 && driver_->rays[ray].is_untempered()) return 0;
+  if (driver_->alpha >= 1) return -kept(ray, 1);
+  const long double full = full_moment(*driver_, driver_->rays[ray], 1);
+  // Near alpha = 1 nearly all of the mean is dropped, and opposite rays need the wide form.
+  if (driver_->alpha > 0.999 && std::isfinite(full)) {
+    const double kept_mean = kept(ray, 1);
+    if (kept_mean < full / 2) return full - kept_mean;
+  }
+  return dropped(ray, 1);
+}
+
+double level_of_all_jumps(const Driver& driver) {
+  double level = driver.alpha < 0 ? 0 : kInfinity;
+  for (const DriverRay& ray : driver.rays) {
+    if (driver.alpha >= 0 || ray.is_brownian()) continue;
+    level = std::max(level, static_cast<double>(full_moment(driver, ray, 0)) / ray.weight);
+  }
+  return round_up_to_three_digits(level * driver.total_weight() * (1 + 1e-6));
+}
+
+}  // namespace carmats

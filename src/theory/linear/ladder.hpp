@@ -1,0 +1,39 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <string>
+#include <vector>
+
+#include "theory/linear/dynamics.hpp"
+
+namespace carmats {
+
+/// How many polynomial terms follow e^(As)B over any rung, and how well, relative to its size.
+struct PolynomialAccuracy {
+  int terms;
+  double error;
+};
+inline constexpr PolynomialAccuracy kSinglePolynomials{8, 4e-7};
+inline constexpr PolynomialAccuracy kDoublePolynomials{16, 1e-13};
+
+/// A range of lags s over which e^(As)B is a polynomial.
+struct Rung {
+  double start = 0;
+  double width = 0;
+  /// Chebyshev coefficients on the range; row input · states + state.
+  Eigen::MatrixXd coefficients;
+
+  [[nodiscard]] double end() const { return start + width; }
+  /// The same polynomial on the first `part` of the width.
+  [[nodiscard]] Rung shortened(double part) const;
+};
+
+/// Rungs from lag 0 out to `span`, or to where ‖e^(As)‖ falls below `negligible`.
+///
+/// Widths are powers of two, and grow as fast modes die out. They depend on (A, B) alone, so
+/// changing the driver, the level or the precision never moves a jump to another rung.
+/// Throws an InputError under `key` if there would be too many.
+std::vector<Rung> build_ladder(const Dynamics& dynamics, double span, double negligible,
+                               const std::string& key);
+
+}  // namespace carmats
