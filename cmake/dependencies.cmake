@@ -5,12 +5,12 @@ set(CMAKE_TLS_VERIFY ON)
 
 # A fetched library's own CMake files are not run: it is its headers and the few SOURCES.
 function(carmats_fetch name target)
-  cmake_parse_arguments(PARSE_ARGV 2 library "" "URL;INCLUDE" "SOURCES;DEFINE")
+  cmake_parse_arguments(PARSE_ARGV 2 library "" "URL;SHA256;INCLUDE" "SOURCES;DEFINE")
   string(TOUPPER FETCHCONTENT_SOURCE_DIR_${name} copy)
   if(NOT ${copy})
     message(STATUS "carmats: fetching ${library_URL}; with no network, install ${name} or set ${copy}")
   endif()
-  FetchContent_Declare(${name} URL ${library_URL} SOURCE_SUBDIR unused)
+  FetchContent_Declare(${name} URL ${library_URL} URL_HASH SHA256=${library_SHA256} SOURCE_SUBDIR unused)
   FetchContent_MakeAvailable(${name})
   FetchContent_GetProperties(${name} SOURCE_DIR folder)
   if(library_SOURCES)
@@ -34,20 +34,50 @@ macro(carmats_require name version target)
   endif()
 endmacro()
 
-carmats_require(Boost 1.74 Boost::headers
-  URL https://archives.boost.io/release/1.81.0/source/boost_1_81_0.tar.gz INCLUDE .)
-carmats_require(Eigen3 3.4 Eigen3::Eigen
-  URL https://gitlab.com/libeigen/eigen/-/archive/3.4.0/eigen-3.4.0.tar.gz INCLUDE .)
-carmats_require(hwy 1.0 hwy::hwy
-  URL https://github.com/google/highway/archive/refs/tags/1.0.3.tar.gz INCLUDE .
+carmats_require(Boost 1.74 Boost::headers INCLUDE .
+  URL https://archives.boost.io/release/1.81.0/source/boost_1_81_0.tar.gz
+  SHA256 205666dea9f6a7cfed87c7a6dfbeb52a2c1b9de55712c9c1a87735d7181452b6)
+carmats_require(Eigen3 3.4 Eigen3::Eigen INCLUDE .
+  URL https://gitlab.com/libeigen/eigen/-/archive/3.4.0/eigen-3.4.0.tar.gz
+  SHA256 8586084f71f9bde545ee7fa6d00288b264a2b7ac3607b974e54d13e7162c1c72)
+carmats_require(hwy 1.0 hwy::hwy INCLUDE .
+  URL https://github.com/google/highway/archive/refs/tags/1.0.3.tar.gz
+  SHA256 566fc77315878473d9a6bd815f7de78c73734acdcb745c3dde8579560ac5440e
   SOURCES hwy/aligned_allocator.cc hwy/per_target.cc hwy/targets.cc DEFINE HWY_STATIC_DEFINE)
-carmats_require(fmt 9 fmt::fmt
-  URL https://github.com/fmtlib/fmt/archive/refs/tags/9.1.0.tar.gz INCLUDE include
-  SOURCES src/format.cc)
-carmats_require(nlohmann_json 3.10 nlohmann_json::nlohmann_json
-  URL https://github.com/nlohmann/json/archive/refs/tags/v3.11.2.tar.gz INCLUDE include)
-carmats_require(tomlplusplus 3 tomlplusplus::tomlplusplus
-  URL https://github.com/marzer/tomlplusplus/archive/refs/tags/v3.3.0.tar.gz INCLUDE include)
-carmats_require(CLI11 2 CLI11::CLI11
-  URL https://github.com/CLIUtils/CLI11/archive/refs/tags/v2.1.2.tar.gz INCLUDE include)
+carmats_require(fmt 9 fmt::fmt INCLUDE include SOURCES src/format.cc
+  URL https://github.com/fmtlib/fmt/archive/refs/tags/9.1.0.tar.gz
+  SHA256 5dea48d1fcddc3ec571ce2058e13910a0d4a6bab4cc09a809d8b1dd1c88ae6f2)
+carmats_require(nlohmann_json 3.10 nlohmann_json::nlohmann_json INCLUDE include
+  URL https://github.com/nlohmann/json/archive/refs/tags/v3.11.2.tar.gz
+  SHA256 d69f9deb6a75e2580465c6c4c5111b89c4dc2fa94e3a85fcd2ffcd9a143d9273)
+carmats_require(tomlplusplus 3 tomlplusplus::tomlplusplus INCLUDE include
+  URL https://github.com/marzer/tomlplusplus/archive/refs/tags/v3.3.0.tar.gz
+  SHA256 fc1a5eb410f3c67e90e5ad1264a1386d020067cfb01b633cc8c0441789aa6cf2)
+carmats_require(CLI11 2 CLI11::CLI11 INCLUDE include
+  URL https://github.com/CLIUtils/CLI11/archive/refs/tags/v2.1.2.tar.gz
+  SHA256 26291377e892ba0e5b4972cdfd4a2ab3bf53af8dac1f4ea8fe0d1376b625c8cb)
+
+# Debian gives these two no package files for CMake.
+find_package(ZLIB QUIET)
+if(NOT TARGET ZLIB::ZLIB)
+  enable_language(C)
+  carmats_fetch(ZLIB ZLIB::ZLIB INCLUDE .
+    URL https://github.com/madler/zlib/releases/download/v1.3.1/zlib-1.3.1.tar.gz
+    SHA256 9a93b2b7dfdac77ceba5a558a580e74667dd6fede4585b91eefb60f03b72df23
+    SOURCES adler32.c crc32.c inffast.c inflate.c inftrees.c zutil.c)
+endif()
+find_library(CARMATS_CCTZ_LIBRARY cctz)
+find_path(CARMATS_CCTZ_INCLUDE cctz/time_zone.h)
+if(CARMATS_CCTZ_LIBRARY AND CARMATS_CCTZ_INCLUDE AND NOT FETCHCONTENT_SOURCE_DIR_CCTZ)
+  add_library(cctz::cctz UNKNOWN IMPORTED)
+  set_target_properties(cctz::cctz PROPERTIES
+    IMPORTED_LOCATION ${CARMATS_CCTZ_LIBRARY} INTERFACE_INCLUDE_DIRECTORIES ${CARMATS_CCTZ_INCLUDE})
+else()
+  set(cctz_sources fixed format if impl info libc lookup posix)
+  list(TRANSFORM cctz_sources REPLACE .+ src/time_zone_\\0.cc)
+  carmats_fetch(cctz cctz::cctz INCLUDE include
+    URL https://github.com/google/cctz/archive/v2.3.tar.gz
+    SHA256 8615b20d4e33e02a271c3b93a3b208e3d7d5d66880f5f6208b03426e448f32db
+    SOURCES ${cctz_sources} src/civil_time_detail.cc src/zone_info_source.cc)
+endif()
 find_package(Threads REQUIRED)

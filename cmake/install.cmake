@@ -15,16 +15,18 @@ write_basic_package_version_file(carmatsConfigVersion.cmake COMPATIBILITY AnyNew
 install(FILES ${PROJECT_BINARY_DIR}/carmatsConfigVersion.cmake DESTINATION ${package_folder})
 
 if(CARMATS_PYTHON)
-  install(TARGETS _core carmats_cli DESTINATION carmats COMPONENT python EXCLUDE_FROM_ALL)
   # A wheel holds no links, so the library goes in once, under the name that the loader asks for.
-  install(TARGETS carmats LIBRARY DESTINATION carmats COMPONENT python EXCLUDE_FROM_ALL NAMELINK_SKIP)
-  # The wheel carries the shared libraries that are no part of a C++ runtime.
+  # With it go the shared libraries that it needs, but for those that every Linux has.
   set_target_properties(carmats PROPERTIES INSTALL_RPATH "$ORIGIN")
-  foreach(library fmt::fmt hwy::hwy tomlplusplus::tomlplusplus)
-    get_target_property(type ${library} TYPE)
-    if(type STREQUAL SHARED_LIBRARY)
-      install(FILES $<TARGET_FILE:${library}> RENAME $<TARGET_SONAME_FILE_NAME:${library}>
-        DESTINATION carmats COMPONENT python EXCLUDE_FROM_ALL)
-    endif()
-  endforeach()
+  install(TARGETS _core carmats_cli DESTINATION carmats COMPONENT python EXCLUDE_FROM_ALL)
+  install(TARGETS carmats LIBRARY DESTINATION carmats COMPONENT python EXCLUDE_FROM_ALL NAMELINK_SKIP)
+  install(CODE [[
+    file(GET_RUNTIME_DEPENDENCIES LIBRARIES "$<TARGET_FILE:carmats>" RESOLVED_DEPENDENCIES_VAR needed
+      PRE_EXCLUDE_REGEXES "^ld-" "^lib(c|m|z|dl|rt|pthread|gcc_s|stdc\\+\\+)\\.so")
+    foreach(library IN LISTS needed)
+      get_filename_component(name "${library}" NAME)
+      file(REAL_PATH "${library}" real)
+      file(INSTALL "${real}" DESTINATION "${CMAKE_INSTALL_PREFIX}/carmats" RENAME "${name}")
+    endforeach()
+  ]] COMPONENT python EXCLUDE_FROM_ALL)
 endif()

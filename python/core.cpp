@@ -121,6 +121,7 @@ void bind_simulation(nb::module_& module) {
       .def("record", [](const Simulation& self) { return self.record(); })
       .def("diagnostics", [](const Simulation& self) { return all_told(self.diagnostics()); })
       .def("times", &Simulation::times)
+      .def("dates", &Simulation::dates)
       .def("points", &Simulation::points)
       .def("dimension", &Simulation::dimension)
       .def("fill", &fill<float>, nb::arg(), nb::arg().noconvert(), nb::arg())
@@ -167,6 +168,7 @@ void bind_law(nb::module_& module) {
           nb::arg(), nb::arg().none(), nb::arg(), nb::arg())
       .def("cumulants", &Law::cumulants)
       .def("support", &Law::support)
+
       .def("cdf", &apply<&Law::cdf>)
       .def("pdf", &apply<&Law::pdf>)
       .def("sf", &apply<&Law::sf>)
@@ -261,25 +263,30 @@ void bind_series(nb::module_& module) {
       .def(
           "__init__",
           [](TimeSeries* self, const Column& times, const Column& values, const Column& errors,
-             bool dated, const std::optional<Path>& file, const std::vector<Told>& notes) {
+             bool dated, const std::optional<Path>& file, const std::vector<Told>& notes,
+             const Column& offsets, const std::string& zone) {
             const auto copy = [](const Column& column) {
               return std::vector(column.data(), column.data() + column.size());
             };
             new (self)
                 TimeSeries{copy(times), copy(values), copy(errors), dated, file.value_or("")};
+            self->utc_offsets = copy(offsets);
+            self->time_zone = zone;
             for (const auto& [code, is_warning, text] : notes) {
               self->notes.push_back(text);
               self->note_codes.push_back(code_named(code).value_or(Code::data_note));
             }
           },
-          nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
+          nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg(),
+          nb::arg());
   module.def("read_series", [](const Path& file, const std::string& json, const Report& report) {
     const TimeSeries series = without_gil(
         report, [&](const Progress&) { return read_series(file, data_options_from_json(json)); });
     std::vector<Told> notes;
     for (std::size_t i = 0; i < series.notes.size(); ++i)
       notes.push_back(told({series.note_codes[i], Severity::warning, series.notes[i]}));
-    return std::tuple(series.times, series.values, series.errors, series.dated, notes);
+    return std::tuple(series.times, series.values, series.errors, series.utc_offsets, series.dated,
+                      series.time_zone, notes);
   });
 }
 
@@ -313,6 +320,8 @@ void bind_fits(nb::module_& module) {
            })
       .def("diagnostics", [](const Forecast& self) { return all_told(self.diagnostics()); })
       .def("model_json", &Forecast::model_json)
+      .def("time_of", &Forecast::time_of)
+      .def("default_ahead", &Forecast::default_ahead)
       .def("at",
            [](const Forecast& self, double ahead, const std::vector<double>& probabilities,
               const Report& report) {
@@ -322,7 +331,7 @@ void bind_fits(nb::module_& module) {
            })
       .def("simulation", [](const Forecast& self, const std::string& json, const Report& report) {
         return without_gil(
-            report, [&](const Progress&) { return self.simulation(settings_from_json(json)); });
+            report, [&](const Progress&) { return self.simulation(self.run_from_json(json)); });
       });
 }
 
@@ -345,6 +354,9 @@ void bind_keys(nb::module_& module) {
     std::map<std::string_view, std::string_view> topics;
     for (const CodeDescription& code : all_codes()) topics[code.name] = code.topic;
     return topics;
+  });
+  module.def("time_of", [](const std::string& json, const std::string& text) {
+    return time_of(settings_from_json(json), text);
   });
   module.def("read_keys", &read_keys_as_json);
   module.def("override_keys", &override_json_keys);

@@ -40,6 +40,9 @@ struct SummaryRow {
   double variance_saved = kNone;
   /// One for each of the reasons that make it doubtful.
   std::vector<Code> doubts{};
+  /// Whether it is of S, as a functional is, and not of Y.
+  bool is_of_underlying = false;
+  std::string date{};  ///< That of `t`, if the model has a calendar.
 };
 
 /// A number from one path, whose values run by time and component. The underlying's component is S,

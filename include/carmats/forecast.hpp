@@ -35,6 +35,15 @@ class Forecast {
 
   /// `ahead` counts from the last value.
   [[nodiscard]] Prediction at(double ahead, const std::vector<double>& probabilities = {}) const;
+  /// The `ahead` of a date, or of a duration such as "6 hours". Throws InputError.
+  [[nodiscard]] double time_of(std::string_view text) const;
+  /// The `ahead` of the row that would come so many rows after the last.
+  [[nodiscard]] double time_to_row(std::uint64_t later) const;
+  /// One row if those are more than a day apart, and otherwise one unit, or a day if that is less.
+  [[nodiscard]] double default_ahead() const;
+  /// As settings_from_json, with dates placed by this forecast's calendar.
+  [[nodiscard]] Settings run_from_json(std::string_view text) const;
+
   /// Paths in the units of the data. `run` gives the grid, the paths and any other key.
   [[nodiscard]] Simulation simulation(const Settings& run) const;
 

@@ -24,7 +24,13 @@ enum class KeyType {
   reals,
   wholes,
   texts,
-  rows,  ///< Numbers in nested lists.
+  labels,
+  time,  ///< A number, a date, or a duration with its unit.
+  times,
+  duration,  ///< A number, or one with its unit.
+  durations,
+  curve,  ///< A number, or rows that begin with times.
+  rows,   ///< Numbers in nested lists.
   table,
   tables,
 };

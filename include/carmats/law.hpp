@@ -15,6 +15,8 @@ namespace carmats {
 ///
 /// With a stationary start it is the stationary law. With `initial_state`, and for the driver, it
 /// is the law at `time`: by default the grid's last time or, for a driver with no grid, 1.
+/// With `values = "underlying"` it is the law of S, whose level is that of `time`, or of the grid's
+/// last time, or of time 0.
 /// Member functions are thread-safe, and throw AccuracyError rather than return a doubtful number.
 class Law {
  public:
@@ -23,6 +25,8 @@ class Law {
 
   [[nodiscard]] Cumulants cumulants() const;
   [[nodiscard]] std::pair<double, double> support() const;
+  /// The value if no jump comes, and its probability, which is 0 unless jumps are finitely many.
+  [[nodiscard]] std::pair<double, double> atom() const;
   [[nodiscard]] std::complex<double> characteristic_function(double u) const;
   /// E e^(iuY) for a complex u, so that u = -i gives E e^Y. Throws an InputError where it diverges.
   [[nodiscard]] std::complex<double> complex_characteristic_function(std::complex<double> u) const;

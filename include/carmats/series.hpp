@@ -17,6 +17,10 @@ struct TimeSeries {
   std::filesystem::path file{};
   std::vector<std::string> notes{};  ///< From reading it.
   std::vector<Code> note_codes{};    ///< One for each of the first notes.
+  /// For dates in UTC, the hours by which each row's own clock is ahead. If this is empty, the
+  /// dates are local ones.
+  std::vector<double> utc_offsets{};
+  std::string time_zone{};  ///< Such as Europe/Berlin, if the source names one.
 };
 
 /// The keys of docs/fitting.md that say which data are meant.
@@ -30,7 +34,11 @@ struct DataOptions {
   std::optional<std::string> from{};  ///< A date or a number.
   std::optional<std::string> to{};
   std::optional<bool> log{};
-  std::optional<std::string> clock{};  ///< time or rows.
+  std::optional<std::string> clock{};                 ///< time or rows.
+  std::optional<std::vector<std::string>> missing{};  ///< Codes for a missing value.
+  std::optional<std::string> decimal_mark{};          ///< Of a file: point or comma.
+  std::optional<std::string> time_unit{};             ///< day, hour or year.
+  std::optional<std::string> time_zone{};
 };
 
 /// Uses the columns and `where`. Throws InputError.

@@ -47,7 +47,8 @@ struct Ray {
   std::optional<std::string> value_column{};
 };
 
-/// Rows of a time and a value, to which a single number can be assigned.
+/// Rows of a time and a value, to which a single number can be assigned. A row of quoted forwards
+/// has its first day, its last day and its price.
 struct CurveRows : Matrix {
   using Matrix::Matrix;
   CurveRows(double value) : Matrix{{0, value}} {}
@@ -70,6 +71,7 @@ struct UnderlyingSettings {
   Matrix seasons{};
   std::vector<double> weekdays{};
   std::optional<double> origin{};
+  std::optional<double> annual_rate{};
 };
 
 /// Every key of docs/settings.md under its own name. An empty member is a key not given.
@@ -128,10 +130,17 @@ struct Settings {
   Matrix observations{};  ///< Rows (t, Y) or (t, Y, its standard error).
   std::optional<UnderlyingSettings> underlying{};
   std::optional<std::string> values{};
+  std::optional<std::string> start_date{};
+  std::optional<std::string> time_unit{};
+  std::optional<std::string> time_zone{};
 };
 
 /// Reads a TOML file of settings, or the OUTPUT.json record of an earlier run.
 Settings load_settings(const std::filesystem::path& file);
+
+/// The time of a date such as "2024-01-31", or of a duration such as "6 hours", by the settings'
+/// calendar. Throws an InputError under `key`.
+double time_of(const Settings& settings, std::string_view text, const std::string& key = "time");
 
 /// To and from a JSON object with one member for each key that is given.
 Settings settings_from_json(std::string_view text);

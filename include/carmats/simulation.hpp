@@ -55,6 +55,8 @@ class Simulation {
   [[nodiscard]] std::size_t points() const;
   [[nodiscard]] std::size_t dimension() const;
   [[nodiscard]] std::vector<double> times() const;
+  /// One for each time, such as "2024-01-31"; empty if the model has no calendar.
+  [[nodiscard]] std::vector<std::string> dates() const;
   [[nodiscard]] bool double_precision() const;
 
   /// The hardware in use and, under backend = auto, why it is not a GPU.

@@ -93,11 +93,13 @@ def report(folder: PathLike, output: PathLike | None = None) -> Path:
     Path
         That of the page.
     """
-    from ._report import write_report  # Matplotlib takes a while to import.
+    from ._report import check_page, write_report  # Matplotlib takes a while to import.
 
     source = _path("folder", folder)
     if source.is_file():
-        return _repeated_fit(source).report(output or source.with_suffix(".html"))
+        page = _path("output", output or source.with_suffix(".html"))
+        check_page(page)
+        return _repeated_fit(source).report(page)
     return write_report(source, _path("output", output or source / "report.html"))
 
 

@@ -60,7 +60,7 @@ class SettingKeys(TypedDict, total=False):
     """Picks n, kappa and nodes (1e-3)."""
     n: Real | None
     """Jumps per unit time."""
-    kappa: Real | None
+    kappa: Label | None
     """Burn-in before time 0."""
     small_jumps: str | None
     """auto, gaussian, mean or drop."""
@@ -68,14 +68,14 @@ class SettingKeys(TypedDict, total=False):
     """rosinski, inverse or rejection."""
     nodes: Reals | None
     """table: Gauss nodes before the first time, and in a step."""
-    horizon: Real | None
-    """Last time of a regular grid."""
+    horizon: Label | None
+    """Last time or date of a regular grid."""
     steps: Whole | None
     """Steps of a regular grid."""
-    dt: Real | None
+    dt: Label | None
     """Step of a regular grid, with horizon or steps."""
-    times: Reals | None
-    """Non-decreasing times."""
+    times: Label | Reals | None
+    """Non-decreasing times or dates."""
     times_file: PathLike | None
     """A table with a column of times or dates."""
     time_column: Label | None
@@ -98,6 +98,12 @@ class SettingKeys(TypedDict, total=False):
     """The table of the underlying S: its level, forward or spot."""
     values: str | None
     """process for Y (the default), or underlying for S."""
+    start_date: Label | None
+    """The date of time 0 (for a fitted model, its last)."""
+    time_unit: str | None
+    """day (the default), hour or year."""
+    time_zone: str | None
+    """Of the dates, such as Europe/Berlin or +01:00."""
 
 
 class ModelKeys(SettingKeys, total=False):
@@ -150,6 +156,14 @@ class DataKeys(TypedDict, total=False):
     """Model the logarithm of the values."""
     clock: str | None
     """time, or rows for one unit a row."""
+    missing: Label | Reals | None
+    """Codes that stand for a missing value, such as -99.9."""
+    decimal_mark: str | None
+    """point or comma, where a file leaves it open."""
+    time_unit: str | None
+    """day (the default), hour or year."""
+    time_zone: str | None
+    """Of the dates, such as Europe/Berlin or +01:00."""
 
 
 class FitKeys(DataKeys, total=False):

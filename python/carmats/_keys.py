@@ -1,7 +1,7 @@
 """Python arguments as the JSON that the library reads."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any, Protocol, TypeAlias
 
 from . import _core
@@ -66,17 +66,32 @@ def from_file(file: Source) -> Keys:
     return {} if file is None else json.loads(_core.read_keys(path("file", file)))
 
 
-def of_model(file: Source, changes: Mapping[str, Any]) -> Keys:
-    """``changes`` over a file, of which an experiment gives its model and its first cell."""
-    keys = with_tables(from_file(file), changes)
+def whole_model(file: Source, changes: Mapping[str, Any], unsaid: Container[str] = ()) -> Keys:
+    """``changes`` over a file, of which an experiment gives its model and its first cell.
+
+    Diagnostics with the codes in ``unsaid`` are not raised.
+    """
+    base = from_file(file)
+    if changes.get("values") == "underlying":
+        base = getattr(file, "_unused_keys", {}) | base
+    keys = with_tables(base, changes)
     text, told = _core.model_keys(to_json(keys))
-    tell(*told)
+    tell(*(item for item in told if item[0] not in unsaid))
     of_file = [name for name in EXPERIMENT_KEYS if name in keys and name != "title"]
     # Given as arguments they are mistakes, which the check of the keys is left to name.
     misplaced = {name: keys[name] for name in of_file if name in changes and name != "data_file"}
     # The output of an experiment is its folder.
     unused = ["output"] if of_file and "output" not in changes else []
     return without(json.loads(text), unused) | misplaced
+
+
+def in_use(keys: Keys) -> Keys:
+    """Without the underlying, unless its values are asked for."""
+    return keys if keys.get("values") == "underlying" else without(keys, ["underlying"])
+
+
+def of_model(file: Source, changes: Mapping[str, Any]) -> Keys:
+    return in_use(whole_model(file, changes))
 
 
 def resolved(keys: Mapping[str, Any]) -> Keys:

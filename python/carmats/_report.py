@@ -77,18 +77,27 @@ def _experiment_parts(folder: Path, record: dict[str, Any]) -> Iterator[str]:
     yield _html.table(["key", "value"], _settings("", record["experiment"]))
 
 
-def _write_page(output: Path, make: Callable[[], str]) -> Path:
+def check_page(output: Path) -> None:
     if not output.parent.is_dir() or output.suffix.lower() not in (".html", ".htm"):
         raise InputError(
             f"output: '{output}' cannot be a page. "
             "Give a name that ends in .html, in a folder that exists."
         )
+
+
+def _write_page(output: Path, make: Callable[[], str]) -> Path:
+    check_page(output)
     with matplotlib.rc_context({"text.usetex": False, "axes.titlesize": 10, "legend.fontsize": 8}):
         text = make()
     partial = output.with_name(f".{output.name}.{os.getpid()}.part")
     try:
         partial.write_text(text, encoding="utf-8")
         partial.replace(output)
+    except OSError as error:
+        raise OSError(
+            f"output: cannot write '{output}': {error.strerror}. "
+            "Free some space, or choose another place."
+        ) from None
     finally:
         partial.unlink(missing_ok=True)
     return output
@@ -117,5 +126,8 @@ def _fit_parts(document: dict[str, Any]) -> Iterator[str]:
 
 def write_fit_report(document: dict[str, Any], output: Path) -> Path:
     """``document`` is what ``carmats fit --json --diagnostics`` prints."""
-    name = Path(document["model"]["fit"].get("data_file", "a series")).name
+    data = Path(document["model"]["fit"].get("data_file", "a series"))
+    if data.exists() and output.exists() and output.samefile(data):
+        raise InputError(f"output: it would replace the input '{data}'. Choose another name.")
+    name = data.name
     return _write_page(output, lambda: _html.page(f"A fit to {name}", _fit_parts(document)))

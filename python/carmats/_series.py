@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core, _keys
 from ._core import InputError
 from ._feedback import Told, progress_bar, warn
-from ._values import PathLike, as_dates, path
+from ._values import PathLike, as_dates, path, utc_offset
 
 Data: TypeAlias = PathLike | ArrayLike
 Floats: TypeAlias = NDArray[np.float64]
 
 _DAY = np.timedelta64(1, "D")
+_DATA_KEYS = {name for name, _, _ in _core.keys_of(_core.KeyTable.data)}
 _OF_TABLES = ("time_column", "value_column", "error_column", "where")
 
 
@@ -25,7 +26,11 @@ def options_of(keys: Mapping[str, Any]) -> _keys.Keys:
     """As the library names and writes them."""
     options = {name.removesuffix("_"): item for name, item in keys.items() if item is not None}
     if isinstance(options.get("where"), Mapping):
-        options["where"] = [f"{name}={item}" for name, item in options["where"].items()]
+        options["where"] = [
+            f"{name}={item}"
+            for name, items in options["where"].items()
+            for item in (items if isinstance(items, list | tuple) else [items])
+        ]
     for name in {"from", "to"} & set(options):
         options[name] = str(options[name])
     return options
@@ -49,16 +54,41 @@ def _numbers(key: str, given: Any) -> Floats:
     return np.array(values.ravel())
 
 
+def _clocks(given: Any) -> tuple[Floats, str]:
+    """The hours by which dates are ahead of UTC, if they say so; and their zone's name, if any."""
+    zone = getattr(getattr(given, "dtype", None), "tz", None)
+    if zone is not None:
+        index = getattr(given, "dt", given)
+        ahead = index.tz_localize(None).to_numpy() - index.tz_convert(None).to_numpy()
+        name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+        return ahead / np.timedelta64(1, "h"), name if name and "/" in name else ""
+    offsets = [utc_offset(item) for item in np.ravel(given)] if _holds_objects(given) else [None]
+    return np.array([] if None in offsets else offsets, dtype=float), ""
+
+
+def _holds_objects(given: Any) -> bool:
+    return np.asarray(given).dtype.kind in "OUT"
+
+
+def _own_times(series: Any) -> Any:
+    """A Series' index, unless that only numbers the rows of a table that has been sorted since."""
+    index = series.index
+    if index.dtype.kind not in "iu" or index.name is not None or index.is_monotonic_increasing:
+        return index
+    warn(
+        "guessed_times",
+        "data: its index holds row numbers out of order, so the values are taken in the order "
+        "given; if the index holds the times, give times = data.index",
+    )
+    return None
+
+
 def _times(given: Any) -> tuple[Floats, bool]:
     """With whether they are dates, as days since 1970."""
     if str(getattr(given, "dtype", "")).startswith("period"):
         given = [period.start_time for period in given]
     if getattr(getattr(given, "dtype", None), "tz", None) is not None:
-        local = getattr(given, "dt", given).tz_localize(None).to_numpy()
-        if (local == local.astype("datetime64[D]")).all():
-            given = local  # A daily series keeps its own calendar.
-        else:
-            warn("guessed_times", "data: times, dates and weekdays are taken in UTC")
+        given = getattr(given, "dt", given).tz_convert(None)
     times = np.asarray(given)
     if times.dtype.kind in "OUT":
         try:
@@ -81,9 +111,12 @@ def _column(frame: Any, key: str, name: Any) -> Any:
 
 def _from_frame(frame: Any, options: _keys.Keys) -> tuple[Any, Any, Any]:
     where = options.get("where", [])
+    wanted: dict[str, list[str]] = {}
     for condition in [where] if isinstance(where, str) else where:
-        name, _, wanted = condition.partition("=")
-        frame = frame[_column(frame, "where", name).astype(str) == wanted]
+        name, _, value = condition.partition("=")
+        wanted.setdefault(name, []).append(value)
+    for name, allowed in wanted.items():
+        frame = frame[_column(frame, "where", name).astype(str).isin(allowed)]
     found = {key: _column(frame, key, options[key]) for key in _OF_TABLES[:3] if key in options}
     if "time_column" not in found and frame.index.dtype.kind != "M":
         dates = frame.select_dtypes(["datetime", "datetimetz"])
@@ -106,6 +139,8 @@ class Series:
     dated: bool = False
     file: Path | None = None
     notes: tuple[Told, ...] = ()
+    utc_offsets: Floats | None = None
+    time_zone: str = ""
 
     @classmethod
     def of(cls, data: Any, times: Any, errors: Any, options: _keys.Keys) -> "Series":
@@ -114,15 +149,19 @@ class Series:
                 raise InputError("times: a file has its own. Give time_column and error_column.")
             file = path("data", data)
             with progress_bar(None) as report:
-                *columns, dated, notes = _core.read_series(file, _keys.to_json(options), report)
-            times, values, errors = map(np.array, columns)
-            return cls(times, values, errors, dated, file.absolute(), tuple(notes))
+                reading = {key: item for key, item in options.items() if key in _DATA_KEYS}
+                *columns, dated, zone, notes = _core.read_series(
+                    file, _keys.to_json(reading), report
+                )
+            times, values, errors, offsets = map(np.array, columns)
+            named = None if str(file) == "-" else file.absolute()
+            return cls(times, values, errors, dated, named, tuple(notes), offsets, zone)
         if hasattr(data, "columns") and hasattr(data, "iloc"):
             data, own_times, own_errors = _from_frame(data, options)
             times = own_times if times is None else times
             errors = own_errors if errors is None else errors
         if times is None and hasattr(data, "iloc"):
-            times = data.index
+            times = _own_times(data)
         if (
             hasattr(data, "iloc")
             and hasattr(errors, "iloc")
@@ -131,16 +170,21 @@ class Series:
             raise InputError("errors: its index is not that of the data. Align the two.")
         stamps, dated = (np.empty(0), False) if times is None else _times(times)
         listed = np.empty(0) if errors is None else _numbers("errors", errors)
-        return cls(stamps, _numbers("data", data), listed, dated)
+        offsets, zone = _clocks(times) if dated else (np.empty(0), "")
+        return cls(stamps, _numbers("data", data), listed, dated, None, (), offsets, zone)
 
     def native(self) -> _core.Series:
+        offsets = np.empty(0) if self.utc_offsets is None else self.utc_offsets
+        columns = (self.times, self.values, self.errors)
         return _core.Series(
-            self.times, self.values, self.errors, self.dated, self.file, list(self.notes)
+            *columns, self.dated, self.file, list(self.notes), offsets, self.time_zone
         )
 
 
 def check_columns(data: Any, options: _keys.Keys) -> None:
     """Keys that name columns would be passed over in silence by anything but a table."""
+    if "decimal_mark" in options and not isinstance(data, str | os.PathLike):
+        raise InputError("decimal_mark: the data are numbers already. Leave it out.")
     named = [key for key in _OF_TABLES if key in options]
     if named and not isinstance(data, str | os.PathLike) and not hasattr(data, "columns"):
         raise InputError(f"{named[0]}: the data have no columns. Give a file or a DataFrame.")

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._core import InputError
+from ._core import InputError, KeyTable, keys_of
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Whole: TypeAlias = float | np.integer[Any]
@@ -27,6 +27,12 @@ Functional: TypeAlias = Callable[[NDArray[np.float64], NDArray[np.float64]], flo
 Functionals: TypeAlias = Mapping[str, Functional]
 
 _DAY = np.timedelta64(1, "D")
+_TIME_KEYS = {"ahead", "time", "start_date", "data.from", "data.to"} | {
+    ("" if table is KeyTable.settings else f"{table.name}.") + name
+    for table in (KeyTable.settings, KeyTable.underlying, KeyTable.statistics, KeyTable.functionals)
+    for name, kind, _ in keys_of(table)
+    if kind in ("time", "times", "duration", "durations", "curve")
+}
 
 
 def path(key: str, value: object) -> Path:
@@ -49,22 +55,33 @@ def _frame_values(key: str, frame: Any) -> Any:
     return frame.iloc[:, 0]
 
 
-def _days(key: str, spans: Any) -> Any:
+def _duration(key: str, span: Any) -> Any:
+    """With its unit where the key takes a time, and otherwise in days."""
     try:
-        return (spans / _DAY).tolist()
+        days = float(span / (_DAY if isinstance(span, np.timedelta64) else datetime.timedelta(1)))
     except TypeError:
         raise InputError(f"{key}: months and years have no fixed length. Give days.") from None
+    return f"{days!r} days" if key in _TIME_KEYS else days
 
 
-def _elapsed_days(key: str, dates: Any) -> Any:
-    """Days since the earliest, as in a file."""
-    if key != "times" or np.ndim(dates) != 1:
-        raise InputError(f"{key}: dates cannot be used here. Give days since the first time.")
-    if isinstance(dates, list):
-        dates = as_dates(dates)
-    if np.datetime_data(dates.dtype)[0] in "YM":
-        dates = dates.astype("datetime64[D]")
-    return _days(key, dates - dates.min()) if dates.size else []
+def _date(key: str, date: Any) -> str:
+    if key not in _TIME_KEYS:
+        raise InputError(f"{key}: dates cannot be used here. Give a number.")
+    if date != date:
+        raise InputError(f"{key}: some entries are not dates. Remove or mend them.")
+    if isinstance(date, np.datetime64):
+        unit = np.datetime_data(date.dtype)[0]
+        return str(date.astype("datetime64[D]" if unit in "YMWD" else "datetime64[us]"))
+    return str(date.isoformat())
+
+
+def as_index(texts: list[str], zone: str | None) -> Any:
+    """The library's dates as a DatetimeIndex, which has a time zone if they have offsets."""
+    import pandas
+
+    if len(texts[0]) <= len("2024-01-31 09:30:00"):
+        return pandas.DatetimeIndex(np.array(texts, dtype="datetime64[s]"))
+    return pandas.to_datetime(texts, utc=True).tz_convert(zone or texts[0][-6:])
 
 
 def as_dates(dates: list[Any]) -> Any:
@@ -79,9 +96,20 @@ def as_dates(dates: list[Any]) -> Any:
         ) from None
 
 
+def _parsed(date: Any) -> Any:
+    is_iso = isinstance(date, str) and date[4:5] == "-"
+    return datetime.datetime.fromisoformat(date) if is_iso else date
+
+
+def utc_offset(date: Any) -> float | None:
+    """In hours."""
+    date = _parsed(date)
+    offset = date.utcoffset() if isinstance(date, datetime.datetime) else None
+    return None if offset is None else offset.total_seconds() / 3600
+
+
 def _in_utc(date: Any) -> Any:
-    if isinstance(date, str) and date[4:5] == "-":
-        date = datetime.datetime.fromisoformat(date)
+    date = _parsed(date)
     if not isinstance(date, datetime.date | np.datetime64):
         raise TypeError
     if hasattr(date, "to_datetime64"):
@@ -96,20 +124,26 @@ def plain(key: str, value: Any) -> Any:
     if hasattr(value, "columns") and hasattr(value, "iloc"):
         value = _frame_values(key, value)
     if isinstance(value, np.generic | np.ndarray):
-        if value.dtype.kind == "M":
-            value = _elapsed_days(key, value)
-        elif value.dtype.kind == "m":
-            value = _days(key, value)
-        elif value.dtype == np.float64 and np.isfinite(value).all():
+        if isinstance(value, np.datetime64):
+            return _date(key, value)
+        if isinstance(value, np.timedelta64):
+            return _duration(key, value)
+        if isinstance(value, np.ndarray) and value.dtype.kind in "Mm":
+            return plain(key, list(value) if value.ndim else value[()])
+        if value.dtype == np.float64 and np.isfinite(value).all():
             return value.tolist()
-        elif value.dtype != np.longdouble:
+        if value.dtype != np.longdouble:
             value = value.tolist()
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, numbers.Real):
         return float(value) if math.isfinite(value) else str(float(value))
     if isinstance(value, datetime.timedelta):
-        return value / datetime.timedelta(days=1)
+        return _duration(key, value)
+    if isinstance(value, datetime.date):
+        return _date(key, value)
+    if hasattr(value, "start_time"):  # A period of pandas.
+        return plain(key, value.start_time.to_pydatetime())
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if key == "seed" and isinstance(value, np.random.Generator | np.random.RandomState):
@@ -126,8 +160,6 @@ def plain(key: str, value: Any) -> Any:
         items = list(value)
         if all(type(item) is float and math.isfinite(item) for item in items):
             return items
-        if any(isinstance(item, datetime.date | np.datetime64) for item in items):
-            items = _elapsed_days(key, items)
         return [plain(key, item) for item in items]
     raise InputError(
         f"{key}: a {type(value).__name__} cannot be used. Give a real number, text or a list."

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _core, _keys
 from ._feedback import progress_bar
+from ._values import Label, plain
 from .simulation import Simulation
 
 
@@ -37,7 +38,7 @@ class Law:
     """
 
     def __init__(
-        self, keys: Mapping[str, Any], time: float | None = None, component: int = 0
+        self, keys: Mapping[str, Any], time: Label | None = None, component: int = 0
     ) -> None:
         """Prepare the law.
 
@@ -53,7 +54,10 @@ class Law:
         if component < 0:
             raise _core.InputError(f"component: {component} does not exist. Count from 0.")
         self._keys = _keys.merged({}, keys)
-        self._time = None if time is None else float(time)
+        given = plain("time", time)
+        if isinstance(given, str) and given not in ("nan", "inf", "-inf"):
+            given = _core.time_of(_keys.to_json(self._keys), given)
+        self._time = None if given is None else float(given)
         self._component = int(component)
         with progress_bar(None) as report:
             self._native = _core.Law(_keys.to_json(self._keys), self._time, self._component, report)
@@ -258,9 +262,14 @@ class Law:
 
     def _time_of_draws(self) -> float:
         resolved = _keys.resolved(self._keys)
-        if resolved["process"] == "carma" and "initial_state" not in resolved:
+        known_start = {"initial_state", "observations"} & set(resolved)
+        stationary = resolved["process"] == "carma" and not known_start
+        if stationary and resolved.get("values") != "underlying":
             return 0
-        return self._time or float(resolved.get("horizon", resolved.get("times", [1])[-1]))
+        if self._time is not None:
+            return self._time
+        last = resolved.get("times", [0 if stationary else 1])[-1]
+        return float(resolved.get("horizon", last))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Law, (self._keys, self._time, self._component)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +25,16 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
+class _ByName(dict[str, Any]):
+    """It also takes the printed name of an item of a list, such as ``ar[0]``."""
+
+    def __missing__(self, name: str) -> Any:
+        found = re.fullmatch(r"(\w+)\[(\d+)\]", name)
+        if found is None or int(found[2]) >= len(self.get(found[1], ())):
+            raise KeyError(name)
+        return self[found[1]][int(found[2])]
+
+
 class Fit:
     """What ``fit`` returns. It serves wherever a model file does, and prints as the command does.
 
@@ -38,8 +49,8 @@ class Fit:
         self.summary: dict[str, Any] = json.loads(native.to_json(False))
         """All that ``carmats fit --json`` prints."""
         self.order: tuple[int, int] = tuple(self.summary["order"])
-        self.estimates: dict[str, Any] = self.summary["estimates"]
-        self.standard_errors: dict[str, Any] = self.summary["standard_errors"]
+        self.estimates: dict[str, Any] = _ByName(self.summary["estimates"])
+        self.standard_errors: dict[str, Any] = _ByName(self.summary["standard_errors"])
         """By key: 0 if it was fixed, and None if the data give none."""
         self.gaussian_log_likelihood: float = self.summary["gaussian_log_likelihood"]
         self.log_likelihood: float = self.summary["log_likelihood"]
@@ -50,7 +61,10 @@ class Fit:
     @property
     def model(self) -> Model:
         """That of Y: the data less their level."""
-        return Model(**_keys.without(self._keys, [*_keys.EXPERIMENT_KEYS, "underlying"]))
+        keys = json.loads(_core.model_keys(_keys.to_json(self._keys))[0])
+        model = Model(**_keys.without(keys, ["underlying"]))
+        model._unused_keys = {"underlying": keys["underlying"]}
+        return model
 
     @cached_property
     def diagnostics(self) -> dict[str, Any]:
@@ -88,6 +102,7 @@ class Fit:
         times, column = np.unique(data["times"] - data["times"][0], return_inverse=True)
         underlying = self._keys["underlying"] | {"origin": data["times"][0]}
         keys = {"underlying": underlying, "values": "underlying", "precision": "double"}
+        keys |= self.summary["calendar_of_data"]
         simulation = self.model.simulation(times=times, paths=paths, seed=seed, **keys)
         values: Floats = simulation.generate()[:, column].astype(float)
         listed = data["errors"] if data["errors"].size else 0
@@ -129,6 +144,11 @@ class Fit:
         more = {"text": self._text, "model": self._keys, "diagnostics": self.diagnostics}
         return self.summary | more
 
+    def __getattr__(self, name: str) -> Any:
+        if name not in self.__dict__.get("summary", ()):
+            raise AttributeError(f"a Fit has no attribute {name!r}")
+        return self.summary[name]
+
     def _still_native(self) -> _core.Fit:
         if self._native is None:
             raise _core.InputError("fit: a pickled copy has no likelihood. Fit again.")
@@ -150,7 +170,10 @@ def repeated_fit(file: Path) -> Fit:
             f"folder: '{file}' is no model that was fitted to a file. "
             "Give an experiment's folder, or call report on the Fit."
         )
-    options = _keys.without(keys.get("data", {}), ["dated", "last", "noise"]) | record["options"]
+    options = (
+        _keys.without(keys.get("data", {}), ["dated", "last", "noise", "calendar_zone"])
+        | record["options"]
+    )
     again = fit(record["data_file"], **options)
     stored = [
         record.get("log_likelihood", np.nan),

@@ -13,7 +13,7 @@ from ._feedback import progress_bar, tell
 from ._key_types import DataKeys, SettingKeys
 from ._series import Data, Series, check_columns, options_of
 from ._signatures import takes_keys
-from ._values import Reals, plain
+from ._values import Label, Reals, as_index, plain
 from .simulation import Paths, Simulation
 
 if TYPE_CHECKING:
@@ -66,13 +66,15 @@ class Forecast:
         self._native = _core.Forecast(json.dumps(document), series.native(), _keys.to_json(options))
         self._keys: _keys.Keys = json.loads(self._native.model_json())
 
-    def at(self, ahead: Reals = 1, quantiles: ArrayLike = (0.05, 0.5, 0.95)) -> pandas.DataFrame:
+    def at(
+        self, ahead: Label | Reals | None = None, quantiles: ArrayLike = (0.05, 0.5, 0.95)
+    ) -> pandas.DataFrame:
         """From the exact law: a row for each time, and a column named for each probability.
 
         Parameters
         ----------
-        ahead : float or array_like
-            Times after the last value.
+        ahead : float, date or array_like, optional
+            Dates, or times after the last value. By default 1, or one row if that is over a day.
         quantiles : array_like
             Probabilities.
         """
@@ -81,7 +83,7 @@ class Forecast:
         probabilities = np.ravel(np.asarray(quantiles, dtype=float)).tolist()
         rows = []
         with progress_bar(None) as report:
-            for time in np.ravel(plain("ahead", ahead)).tolist():
+            for time in self._times(ahead):
                 *row, found = self._native.at(time, probabilities, report)
                 rows.append([time, *row, *found])
         table = pandas.DataFrame(
@@ -89,8 +91,16 @@ class Forecast:
         ).set_index("ahead")
         if (table["time"] == "").any():
             return table.drop(columns="time")
-        kind = "datetime64[s]" if self._given[1].dated else float
-        return table.assign(time=np.array(table["time"].tolist(), dtype=kind))
+        if not self._given[1].dated:
+            return table.assign(time=table["time"].astype(float))
+        zone = self._keys["data"].get("calendar_zone")
+        return table.assign(time=as_index(table["time"].tolist(), zone))
+
+    def _times(self, ahead: Label | Reals | None) -> list[float]:
+        if ahead is None:
+            return [self._native.default_ahead()]
+        given = np.ravel(np.array(plain("ahead", ahead), dtype=object))
+        return [self._native.time_of(item) if isinstance(item, str) else item for item in given]
 
     @takes_keys
     def simulation(self, **keys: Unpack[SettingKeys]) -> Simulation:
@@ -134,7 +144,7 @@ def forecast(
     times: ArrayLike | None = None,
     errors: ArrayLike | None = None,
     *,
-    ahead: Reals = 1,
+    ahead: Label | Reals | None = None,
     quantiles: ArrayLike = (0.05, 0.5, 0.95),
     **keys: Unpack[DataKeys],
 ) -> pandas.DataFrame:
@@ -150,8 +160,8 @@ def forecast(
         As for ``fit``.
     errors : array_like, optional
         As for ``fit``.
-    ahead : float or array_like
-        Times after the last value.
+    ahead : float, date or array_like, optional
+        Dates, or times after the last value. By default 1, or one row if that is over a day.
     quantiles : array_like
         Probabilities.
     **keys

@@ -13,7 +13,7 @@ from . import _core, _keys
 from ._feedback import progress_bar
 from ._key_types import ModelKeys
 from ._signatures import settings_keys, takes_keys
-from ._values import path
+from ._values import Label, path
 from .exact_law import Law
 from .simulation import Paths, Simulation
 from .summaries import Description
@@ -45,7 +45,13 @@ class Model:
         file : path or Model, optional
             A model file, a record, an experiment file or a model. Keys override it.
         """
-        self._keys = _keys.of_model(file, keys)
+        # An underlying that is given now may be asked for later.
+        later = ["values_of_process"] if "underlying" in keys else []
+        whole = _keys.whole_model(file, keys, later)
+        self._keys = _keys.in_use(whole)
+        self._unused_keys: _keys.Keys = getattr(file, "_unused_keys", {}) | _keys.without(
+            whole, self._keys
+        )
         _keys.resolved(self._keys)
 
     @classmethod
@@ -112,7 +118,7 @@ class Model:
     @takes_keys
     def replace(self, **keys: Unpack[ModelKeys]) -> Model:
         """A model with some keys changed; None removes one."""
-        return Model(**_keys.with_tables(self._keys, keys))
+        return Model(self, **keys)
 
     def driver(self) -> Model:
         """The Lévy process that drives this model."""
@@ -182,17 +188,17 @@ class Model:
             return Description(*_core.describe(json_text, listed, report))
 
     @takes_keys
-    def law(self, time: float | None = None, component: int = 0, **keys: Unpack[ModelKeys]) -> Law:
+    def law(self, time: Label | None = None, component: int = 0, **keys: Unpack[ModelKeys]) -> Law:
         """The exact law: stationary or, for the driver and after a known start, at ``time``.
 
         Parameters
         ----------
-        time : float, optional
+        time : float or date, optional
             For the driver, and after a known start. By default the last time of the grid.
         component : int
             Of a multivariate process, from 0.
         """
-        return Law(_keys.with_tables(self._keys, keys), time, component)
+        return Law(_keys.of_model(self, keys), time, component)
 
     def __getattr__(self, name: str) -> Any:
         """The value of a key, or its default; None for a key that has neither."""
@@ -297,7 +303,7 @@ def law(
     file: _keys.Source = None,
     /,
     *,
-    time: float | None = None,
+    time: Label | None = None,
     component: int = 0,
     **keys: Unpack[ModelKeys],
 ) -> Law:
@@ -307,7 +313,7 @@ def law(
     ----------
     file : path or Model, optional
         A model file, a record, an experiment file or a model. Keys override it.
-    time : float, optional
+    time : float or date, optional
         For the driver, and after a known start. By default the last time of the grid.
     component : int
         Of a multivariate process, from 0.

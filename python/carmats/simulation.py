@@ -13,9 +13,10 @@ from . import _core, _keys
 from ._feedback import progress_bar, tell
 from ._key_types import ModelKeys
 from ._signatures import takes_keys
-from ._values import PathLike, path
+from ._values import PathLike, as_index, path
 
 if TYPE_CHECKING:
+    import pandas
     from typing_extensions import Unpack
 
 Paths: TypeAlias = NDArray[np.floating[Any]]
@@ -108,6 +109,12 @@ class Simulation:
     def times(self) -> NDArray[np.float64]:
         """The time of each column."""
         return np.array(self._native.times())
+
+    @property
+    def dates(self) -> pandas.DatetimeIndex | None:
+        """The date of each column, if the model has a calendar."""
+        texts = self._native.dates()
+        return as_index(texts, self.settings.get("time_zone")) if texts else None
 
     @property
     def dtype(self) -> np.dtype[Any]:

@@ -1,3 +1,4 @@
+import shutil
 import signal
 import subprocess
 import sys
@@ -42,3 +43,11 @@ class Command:
 @pytest.fixture(scope="session")
 def command():
     return Command()
+
+
+@pytest.fixture
+def cases(checkout, tmp_path):
+    """Copies the made-up inputs of tests/data/cases/NAME into the working folder."""
+    return lambda name: shutil.copytree(
+        checkout / "tests/data/cases" / name, tmp_path, dirs_exist_ok=True
+    )

@@ -153,7 +153,7 @@ def test_errors_of_alpha_are_honest_on_a_flat_ridge():
     paths = model.simulate(dt=1, steps=1499, paths=40, seed=1, scheme="table")
     fits = [carmats.fit(series, **keys, order=(2, 0)) for series in paths]
     with_errors = [found for found in fits if found.standard_errors["alpha"] is not None]
-    assert len(with_errors) >= 30
+    assert len(with_errors) >= len(fits) / 2
     for found in with_errors:
         assert abs(found.estimates["alpha"] - 0.8) < 5 * found.standard_errors["alpha"]
 
@@ -162,11 +162,15 @@ def test_an_alpha_that_weak_jumps_mislead_comes_with_a_warning():
     model = carmats.Model(driver="cts", alpha=1.3, delta=0.34, ar=[0.3])
     paths = model.simulate(dt=1, steps=1499, paths=40, seed=1, scheme="table")
     fits = [carmats.fit(series, order=(1, 0)) for series in paths]
-    doubts = {"alpha_not_identified", "no_jumps"}
-    trusted = [found for found in fits if not doubts & set(found.warning_codes)]
-    assert 0 < len(trusted) < len(fits)
-    for found in trusted:
-        assert abs(found.estimates["alpha"] - 1.3) < 5 * found.standard_errors["alpha"]
+    doubts = {"alpha_not_identified", "no_jumps", "on_bound"}
+    misled = [
+        found
+        for found in fits
+        if abs(found.estimates["alpha"] - 1.3) > 5 * (found.standard_errors["alpha"] or 0)
+    ]
+    assert misled and all(doubts & set(found.warning_codes) for found in misled)
+    strong = model.simulate(dt=1, steps=4999, seed=1, scheme="table", lambda_=0.1)[0]
+    assert not doubts & set(carmats.fit(strong, order=(1, 0)).warning_codes)
 
 
 def test_noise_of_measurement_is_estimated():

@@ -55,8 +55,8 @@ def test_dates_that_cannot_be_days_are_refused():
     for times in ([DATES[0], pandas.NaT], [DATES[0], 3], np.array([1, 2], "timedelta64[M]")):
         with pytest.raises(carmats.InputError, match="times"):
             times_of(times)
-    with pytest.raises(carmats.InputError, match=r"statistics\.times"):
-        carmats.Experiment(**OU, times=DATES, statistics={"times": DATES[1:]})
+    table = carmats.run(**OU, times=DATES, paths=100, statistics={"times": DATES[1:]})
+    assert sorted(set(table["t"])) == [0.5, 2]
 
 
 @pytest.mark.parametrize("kind", [np.random.default_rng, np.random.SeedSequence])

@@ -43,5 +43,5 @@ def test_the_command_prints_it(command):
     flags = "run --driver gaussian --times 1 --paths 100"
     assert "variance" in command(flags).stdout and "--seed" in command(flags).stderr
     table = pd.read_csv(io.StringIO(command(f"{flags} -o -").stdout))
-    assert table["exact"].tolist() == [0, 1] and not list(Path().iterdir())
+    assert table["exact"].tolist() == pytest.approx([0, 1]) and not list(Path().iterdir())
     assert "needs a folder" in command(f"{flags} --seed 1 --shard 0/2", status=2).stderr

@@ -19,7 +19,8 @@ flag <- function(name, value) {
     return(NULL)
   }
   name <- paste0("--", chartr("_", "-", name))
-  if (isTRUE(value)) name else paste0(name, "=", paste(as_text(value), collapse = ","))
+  text <- if (inherits(value, "difftime")) paste(as_text(value), "days") else as_text(value)
+  if (isTRUE(value)) name else paste0(name, "=", paste(text, collapse = ","))
 }
 
 # Returns what the command prints. Its errors and warnings become R's.

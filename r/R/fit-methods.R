@@ -11,6 +11,9 @@ nobs.carmats_fit <- function(object, ...) object$observations
 
 residuals.carmats_fit <- function(object, ...) object$diagnostics$innovations
 
+# The forecast of each value from those before it, on the scale of the fit.
+fitted.carmats_fit <- function(object, ...) object$diagnostics$fitted
+
 # It is given the first value with every driver, so that AIC compares them.
 logLik.carmats_fit <- function(object, ...) {
   structure(
@@ -55,30 +58,38 @@ print.summary.carmats_fit <- function(x, digits = 4, ...) {
   invisible(x)
 }
 
-predict.carmats_fit <- function(object, ahead = 1, probs = c(0.05, 0.5, 0.95), paths = NULL, ...) {
+predict.carmats_fit <- function(object, ahead = NULL, probs = c(0.05, 0.5, 0.95), paths = NULL,
+                                ...) {
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
   keys <- list(...)
-  if (!is.null(keys[["n.ahead"]])) ahead <- seq_len(keys[["n.ahead"]])
+  rows <- keys[["n.ahead"]]
+  has_grid <- any(c("horizon", "steps", "dt") %in% names(keys))
+  if (is.null(c(rows, ahead)) && !is.null(paths) && !has_grid) rows <- 1
   keys[["n.ahead"]] <- NULL
   arguments <- c("forecast", model_file(object, folder), data_file(object, folder))
-  arguments <- c(arguments, flag("ahead", ahead))
+  arguments <- c(arguments, flag("ahead", ahead), flag("rows_ahead", rows))
   if (!is.null(paths)) {
     file <- file.path(folder, "paths.npy")
     call_command(c(arguments, as_flags(with_seed(c(keys, paths = paths, output = file)))), folder)
     return(read_paths(file))
   }
   found <- call_for_json(c(arguments, flag("quantile", probs), as_flags(keys)), folder)
-  table <- data.frame(ahead = found$ahead, time = stamp_of(found$time, object$diagnostics$dated))
+  table <- data.frame(ahead = found$ahead, time = stamp_of(found$time, object$model$data))
   table$mean <- as.numeric(found$mean)
   table$sd <- as.numeric(found$standard_deviation)
   table[paste0(100 * probs, "%")] <- as.data.frame(found$quantiles)
   table
 }
 
-stamp_of <- function(text, dated) {
-  if (!dated || !all(nzchar(text))) {
+stamp_of <- function(text, data) {
+  if (!data$dated || !all(nzchar(text))) {
     return(as.numeric(text))
+  }
+  if (all(nchar(text) > 19)) {
+    moments <- as.POSIXct(sub(":(..)$", "\\1", text), "UTC", format = "%Y-%m-%d %H:%M:%S%z")
+    is_named <- any(grepl("/", data$calendar_zone))
+    return(if (is_named) structure(moments, tzone = data$calendar_zone) else moments)
   }
   is_day <- nchar(text) == 10
   moments <- paste0(chartr("T", " ", text), ifelse(is_day, " 00:00:00", ""))
@@ -86,7 +97,15 @@ stamp_of <- function(text, dated) {
 }
 
 simulate.carmats_fit <- function(object, nsim = 1, seed = NULL, ...) {
-  if (!is.null(seed)) set.seed(seed)
+  # As stats::simulate does, a seed leaves the user's own generator where it was.
+  if (!exists(".Random.seed", globalenv())) stats::runif(1)
+  state <- get(".Random.seed", globalenv())
+  if (!is.null(seed)) {
+    before <- state
+    on.exit(assign(".Random.seed", before, globalenv()))
+    set.seed(seed)
+    state <- structure(seed, kind = as.list(RNGkind()))
+  }
   data <- object$diagnostics
   model <- object$model
   keys <- model[setdiff(names(model), c("format_version", "data", "fit"))]
@@ -94,11 +113,13 @@ simulate.carmats_fit <- function(object, nsim = 1, seed = NULL, ...) {
   run <- list(
     times = data$times - data$times[1], paths = nsim, precision = "double", values = "underlying"
   )
-  values <- t(draw_paths("simulate", NULL, utils::modifyList(c(keys, run), list(...))))
+  keys <- c(keys, run, object$calendar_of_data)
+  values <- t(draw_paths("simulate", NULL, utils::modifyList(keys, list(...))))
   listed <- if (length(data$errors) > 0) data$errors else 0
   noise <- stats::rnorm(length(values), sd = sqrt(listed^2 + sum(object$estimates[["noise"]])^2))
   values <- if (model$underlying$exponential) values * exp(noise) else values + noise
-  as.data.frame(matrix(values, ncol = nsim, dimnames = list(NULL, paste0("sim_", seq_len(nsim)))))
+  values <- matrix(values, ncol = nsim, dimnames = list(NULL, paste0("sim_", seq_len(nsim))))
+  structure(as.data.frame(values), seed = state)
 }
 
 plot.carmats_fit <- function(x, ...) {

@@ -55,6 +55,12 @@ as_flags <- function(keys) {
   }, names(keys), keys), use.names = FALSE)
 }
 
+# The named time zone of the first column that has one.
+zone_of <- function(columns) {
+  zones <- unlist(lapply(columns, function(column) attr(column, "tzone")[1]))
+  if (any(grepl("/", zones))) grep("/", zones, value = TRUE)[[1]]
+}
+
 carmats_fit <- function(x, times = NULL, errors = NULL, ..., output = NULL) {
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
@@ -62,6 +68,8 @@ carmats_fit <- function(x, times = NULL, errors = NULL, ..., output = NULL) {
   source <- if (is.character(x)) normalizePath(x) else data_file(fit, folder)
   if (is.null(output)) output <- file.path(folder, "model.toml")
   flags <- c(as_flags(list(...)), flag("output", output), "--diagnostics")
+  zone <- zone_of(if (is.data.frame(x)) x else list(times, attr(x, "index")))
+  if (is.null(list(...)[["time_zone"]])) flags <- c(flags, flag("time_zone", zone))
   if (!is.null(errors)) flags <- c(flags, "--error-column=error")
   fit <- c(call_for_json(c("fit", source, flags), folder), fit)
   fit$model_file <- readLines(output, encoding = "UTF-8")

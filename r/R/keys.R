@@ -1,12 +1,12 @@
 is_date <- function(value) inherits(value, c("Date", "POSIXt"))
 
-# Numbers keep every digit. Times of day are in UTC, and a daily series keeps its own calendar.
+# Numbers keep every digit. Times of day keep their clock, and a daily series its own calendar.
 as_text <- function(value) {
   if (is_date(value)) {
     if (all(format(value, "%H%M%OS6") == "000000.000000", na.rm = TRUE)) {
       return(format(value, "%Y-%m-%d"))
     }
-    return(format(as.POSIXct(value), "%Y-%m-%dT%H:%M:%OS6Z", tz = "UTC"))
+    return(format(value, "%Y-%m-%dT%H:%M:%OS6%z"))
   }
   if (inherits(value, "difftime")) value <- as.numeric(value, units = "days")
   if (is.numeric(value)) sprintf("%.17g", as.numeric(value)) else as.character(value)
@@ -18,6 +18,8 @@ json_text <- function(text) {
 
 json_list <- function(items) paste0("[", paste(items, collapse = ","), "]")
 
+is_quoted <- function(value) is_date(value) || inherits(value, c("factor", "difftime"))
+
 json_atoms <- function(value, key) {
   if (anyNA(value) || is.complex(value) || !is.atomic(value)) {
     refuse(key, ": it holds NA, or is of a kind that cannot be used. Give numbers or text.")
@@ -26,7 +28,8 @@ json_atoms <- function(value, key) {
     return(tolower(value))
   }
   text <- as_text(value)
-  if (is.character(value) || is.factor(value)) {
+  if (inherits(value, "difftime")) text <- paste(text, "days")
+  if (is.character(value) || is_quoted(value)) {
     return(json_text(if (endsWith(key, "_file")) normalizePath(text, mustWork = FALSE) else text))
   }
   ifelse(is.finite(value), text, paste0("\"", tolower(text), "\""))
@@ -39,7 +42,7 @@ as_json <- function(value, key = "") {
     })
   }
   if (is.matrix(value)) value <- lapply(seq_len(nrow(value)), function(row) I(value[row, ]))
-  if (is_date(value)) value <- as.POSIXct(value) - min(as.POSIXct(value))
+  if (inherits(value, "POSIXlt")) value <- as.POSIXct(value)
   if (!is.list(value)) {
     atoms <- json_atoms(value, key)
     return(if (length(atoms) == 1 && !inherits(value, "AsIs")) atoms else json_list(atoms))

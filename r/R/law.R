@@ -37,7 +37,18 @@ qcarmats <- function(probs, ..., p = NULL, model = NULL, time = NULL, component 
     probs <- p
     p <- NULL
   }
-  if (log.p) probs <- exp(probs)
+  if (log.p) {
+    # Near 1 a probability keeps its digits only as that of the other tail.
+    near_one <- which(probs > -log(2) & probs <= 0)
+    others <- replace(exp(probs), near_one, NA)
+    find <- function(values, lower) {
+      qcarmats(
+        values, ...,
+        p = p, model = model, time = time, component = component, lower.tail = lower
+      )
+    }
+    return(replace(find(others, lower.tail), near_one, find(-expm1(probs[near_one]), !lower.tail)))
+  }
   outside <- which(probs < 0 | probs > 1)
   if (length(outside) > 0) warning("NaNs produced")
   probs[outside] <- NaN
@@ -46,21 +57,24 @@ qcarmats <- function(probs, ..., p = NULL, model = NULL, time = NULL, component 
   law_values(what, probs, model, time, component, list(..., p = p), limit)
 }
 
-rcarmats <- function(n, ..., model = NULL, time = NULL, component = 1) {
+# `n` is a key of the model, so the number of draws has another name.
+rcarmats <- function(draws, ..., n = NULL, model = NULL, time = NULL, component = 1) {
+  level <- if (!missing(draws)) n
+  if (!missing(draws)) n <- draws
   if (length(n) > 1) n <- length(n)
   if (n == 0) {
     return(numeric())
   }
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
-  keys <- list(...)
+  keys <- c(list(...), n = level)
   is_process <- any(c("ar", "ar_matrices", "state_matrix") %in% names(keys))
   if (!is.null(model)) {
     arguments <- c("describe", model_arguments(model, keys, folder))
     is_process <- length(suppressWarnings(call_for_json(arguments, folder))$roots) > 0
   }
   own <- list(paths = n, times = if (is.null(time)) 1 else time, precision = "double")
-  keys <- with_seed(utils::modifyList(c(own, scheme = "fastest"), keys))
+  keys <- with_seed(utils::modifyList(c(own, scheme = if (is.null(level)) "fastest"), keys))
   draws <- draw_paths(if (is_process) "simulate" else "levy", model, keys)
   if (is.matrix(draws)) draws[, 1] else draws[, 1, component]
 }

@@ -2,7 +2,7 @@ carmats_run <- function(model = NULL, ..., output = NULL, from_data = TRUE) {
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
   keys <- list(...)
-  
+
   # A folder that was begun has its own seed.
   if (is.null(output) || length(list.files(output)) == 0) keys <- with_seed(keys, model)
   if (inherits(model, "carmats_fit") && from_data && is.null(keys[["data_file"]])) {

@@ -8,13 +8,16 @@ read_paths <- function(file) {
   size <- if (grepl("<f8", header, fixed = TRUE)) 8 else 4
   values <- readBin(input, "double", prod(shape), size, endian = "little")
   dim(values) <- rev(shape)
-  record <- jsonlite::read_json(paste0(file, ".json"), TRUE, bigint_as_char = TRUE)$settings
+  whole <- jsonlite::read_json(paste0(file, ".json"), TRUE, bigint_as_char = TRUE)
+  record <- whole$settings
   times <- record[["times"]]
   if (is.null(times)) {
     step <- if (is.null(record[["dt"]])) record$horizon / (shape[2] - 1) else record[["dt"]]
     times <- step * (seq_len(shape[2]) - 1)
   }
-  structure(aperm(values), times = times, seed = record$seed)
+  zone <- list(dated = TRUE, calendar_zone = record[["time_zone"]])
+  dates <- if (!is.null(whole[["dates"]])) stamp_of(whole[["dates"]], zone)
+  structure(aperm(values), times = times, dates = dates, seed = record$seed)
 }
 
 draw_paths <- function(command, model, keys) {

@@ -10,7 +10,8 @@ innovations.
 \usage{
 carmats_fit(x, times = NULL, errors = NULL, ..., output = NULL)
 
-\method{predict}{carmats_fit}(object, ahead = 1, probs = c(0.05, 0.5, 0.95), paths = NULL, ...)
+\method{predict}{carmats_fit}(object, ahead = NULL, probs = c(0.05, 0.5, 0.95), paths = NULL,
+        ...)
 \method{simulate}{carmats_fit}(object, nsim = 1, seed = NULL, ...)
 }
 \arguments{
@@ -25,19 +26,21 @@ carmats_fit(x, times = NULL, errors = NULL, ..., output = NULL)
     fixes that parameter. The methods take keys of a run, such as \code{tolerance}.}
   \item{output}{Where to keep the model file, a name that ends in \file{.toml}.}
   \item{object}{A fit.}
-  \item{ahead}{Times after the last value.}
+  \item{ahead}{Dates, or times after the last value. The default is 1, or one row of the data if
+    that is longer than a day. \code{n.ahead = k} gives the next k rows instead.}
   \item{probs}{The probabilities of the quantiles.}
   \item{paths}{If given, the number of paths to return instead of a table.}
   \item{nsim}{The number of series.}
-  \item{seed}{For \code{\link{set.seed}}.}
+  \item{seed}{As in \code{\link[stats]{simulate}}: it leaves your own generator as it was.}
 }
 \value{
 An object with the methods \code{print}, \code{summary}, \code{coef}, \code{vcov}, \code{logLik},
-\code{nobs}, \code{residuals}, \code{predict}, \code{simulate} and \code{plot}.
+\code{nobs}, \code{fitted}, \code{residuals}, \code{predict}, \code{simulate} and \code{plot}.
 
 In \code{vcov} a fixed parameter has 0, and one that the data do not identify has \code{NA}.
 \code{logLik} is given the first value. With jumps it is exact for a noise-free CAR(1), and
-composite otherwise. The residuals are the standardised innovations.
+composite otherwise. The residuals are the standardised innovations. \code{fitted} gives the
+forecast of each value from those before it, as a logarithm if the fit has \code{log}.
 
 \code{predict} gives a data frame from the exact law, in the units of the data and with the
 parameters taken as known; a moment that is infinite or out of reach is \code{NA}. \code{simulate}

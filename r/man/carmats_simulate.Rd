@@ -18,11 +18,12 @@ carmats_levy(model = NULL, ...)
 }
 \details{
 Unless the keys or the file give a \code{seed}, R's generator does, so \code{\link{set.seed}} fixes
-the paths. Dates in \code{times} become days since the earliest.
+the paths. Dates in \code{times} count from the model's \code{start_date} or, if it has none, in days
+from the earliest.
 }
 \value{
 A matrix with a row for each path and a column for each time, and the attributes \code{times} and
-\code{seed}. A multivariate process has its components as a third dimension.
+\code{seed}, and \code{dates} if the model has a calendar. A multivariate process has its components as a third dimension.
 }
 \examples{
 if (nzchar(carmats_command())) {

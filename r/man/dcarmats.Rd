@@ -14,12 +14,13 @@ pcarmats(q, ..., model = NULL, time = NULL, component = 1, lower.tail = TRUE,
          log.p = FALSE)
 qcarmats(probs, ..., p = NULL, model = NULL, time = NULL, component = 1,
          lower.tail = TRUE, log.p = FALSE)
-rcarmats(n, ..., model = NULL, time = NULL, component = 1)
+rcarmats(draws, ..., n = NULL, model = NULL, time = NULL, component = 1)
 }
 \arguments{
   \item{x, q}{Points.}
   \item{probs}{Probabilities.}
-  \item{n}{The number of draws.}
+  \item{draws}{The number of draws.}
+  \item{n}{The truncation level of the series; or the number of draws, if \code{draws} is missing.}
   \item{\dots}{Keys, as for \code{\link{carmats_simulate}}. They are not recycled along the points.}
   \item{p}{The tempering exponent; or the probabilities, if \code{probs} is missing.}
   \item{model}{The name of a model file, or a fit.}

@@ -29,8 +29,9 @@ class AdjustedBackend final : public Backend {
 
   [[nodiscard]] DeviceArray generate_on_device(PathRange /*paths*/,
                                                const Progress& /*progress*/) const override {
-    throw InputError("observations", "paths that follow data are finished on the host",
-                     "Quantity for values on the host");
+    throw InputError(
+        "backend", "paths that follow data, and values of the underlying, are finished on the host",
+        "Quantity for values on the host");
   }
 
  private:

@@ -28,10 +28,17 @@ class HostReducer {
     backend_->fill(paths, values_.data(), ticker);
     apply_custom_functionals(ticker);
     // The tracks overwrite the values.
-    accumulate(*wanted_, false, paths_, tally, samples,
-               [&](const Standardised& of, std::uint32_t path) -> double {
-                 return values_[path * length_ + of.index];
-               });
+    const auto value = [&](const Standardised& of, std::uint32_t path) -> double {
+      return values_[path * length_ + of.index];
+    };
+    const auto shown = [&](const Standardised& of, std::uint32_t path) {
+      return wanted_->shown(of.index, value(of, path));
+    };
+    if (wanted_->shown) {
+      accumulate(*wanted_, false, paths_, tally, samples, shown);
+    } else {
+      accumulate(*wanted_, false, paths_, tally, samples, value);
+    }
     apply_functionals(ticker);
     accumulate(*wanted_, true, paths_, tally, samples,
                [&](const Standardised& of, std::uint32_t path) {

@@ -23,6 +23,11 @@ struct Program {
   /// Numbered after `functionals`. They need the paths on the host, and get a copy to work in.
   std::vector<std::function<double(std::span<double>)>> custom_functionals{};
 
+  /// What accumulators see of a path's value at an offset, if that is not the value itself. It too
+  /// needs the host.
+  std::function<double(std::size_t offset, double value)> shown{};
+
+  [[nodiscard]] bool needs_host() const { return shown || !custom_functionals.empty(); }
   [[nodiscard]] std::size_t results() const {
     return functionals.size() + custom_functionals.size();
   }

@@ -39,16 +39,19 @@ class UsageFormatter final : public CLI::Formatter {
 const char* type_name(const Key& key) {
   using enum KeyType;
   if (key.type == real || key.type == whole || key.type == seed) return "NUMBER";
-  if (key.type == reals || key.type == wholes || key.type == texts || key.name == "fix")
+  if (key.type == reals || key.type == wholes || key.type == texts || key.type == labels ||
+      key.type == times || key.name == "fix")
     return "LIST";
   if (key.type == rows || key.type == table || key.type == tables) return "JSON";
+  if (key.type == time || key.type == duration) return "TIME";
   return key.type == path ? "FILE" : "TEXT";
 }
 
 void declare_flag(CLI::App& parser, const Command& command, const Key& key, Json& table) {
   const std::string name(key.name);
   const bool adds_up =
-      command.repeats_add_up && (key.type == KeyType::texts || name == "seasons" || name == "fix");
+      command.repeats_add_up && (key.type == KeyType::texts || key.type == KeyType::labels ||
+                                 name == "seasons" || name == "fix");
   const auto store = [&table, name, key, adds_up](const std::string& text) {
     const Json value = flag_value(key, text);
     if (!adds_up || !table.contains(name)) {

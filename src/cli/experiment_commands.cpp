@@ -41,32 +41,41 @@ std::optional<Shard> shard_of(const Invocation& invocation) {
 
 void print_result(const std::vector<SummaryRow>& rows, const std::filesystem::path& folder) {
   constexpr std::size_t kMostShown = 40;
-  constexpr const char* kLine = "{:>4}  {:<{}} {:>9} {:>9} {:>12} {:>12} {:>12}{}\n";
+  constexpr const char* kLine = "{:>4}  {:<{}} {:>{}} {:>9} {:>12} {:>12} {:>12}{}\n";
   const auto shown = [](double value) {
     return std::isnan(value) ? "-" : fmt::format("{:.6g}", value);
   };
   // Of a long summary, the doubtful rows, and the prices among the statistics of every time.
   std::map<std::string_view, std::size_t> rows_named;
   for (const SummaryRow& row : rows) ++rows_named[row.statistic];
+  // Beside rows of S, those of Y must not pass for prices.
+  const bool is_mixed = std::ranges::any_of(rows, &SummaryRow::is_of_underlying);
+  const auto name = [&](const SummaryRow& row) {
+    return printable(row.statistic) + (is_mixed && !row.is_of_underlying ? " of Y" : "");
+  };
   std::vector<const SummaryRow*> listed;
   std::size_t width = 18;
+  std::size_t time_width = 9;
   std::size_t doubtful = 0;
   std::size_t sound = 0;
   for (const SummaryRow& row : rows) {
     const bool is_rare = rows.size() <= kMostShown || rows_named[row.statistic] <= kMostShown / 2;
     if (row.doubtful ? ++doubtful > kMostShown : !is_rare || ++sound > kMostShown) continue;
     listed.push_back(&row);
-    width = std::max(width, printable(row.statistic).size());
+    width = std::max(width, name(row).size());
+    time_width = std::max(time_width, row.date.size());
   }
-  std::string text = listed.empty() ? ""
-                                    : fmt::format(kLine, "cell", "statistic", width, "t",
-                                                  "argument", "estimate", "std error", "exact", "");
+  std::string text =
+      listed.empty() ? ""
+                     : fmt::format(kLine, "cell", "statistic", width, time_width > 9 ? "date" : "t",
+                                   time_width, "argument", "estimate", "std error", "exact", "");
   for (const SummaryRow* row : listed) {
     const std::string saved = std::isnan(row->variance_saved)
                                   ? ""
                                   : fmt::format("  variance saved: {:.{}f}x", row->variance_saved,
                                                 row->variance_saved < 10 ? 1 : 0);
-    text += fmt::format(kLine, row->cell, printable(row->statistic), width, shown(row->t),
+    text += fmt::format(kLine, row->cell, name(*row), width,
+                        row->date.empty() ? shown(row->t) : row->date, time_width,
                         shown(row->argument), shown(row->estimate), shown(row->standard_error),
                         shown(row->exact), saved + (row->note.empty() ? "" : "  " + row->note));
   }

@@ -41,15 +41,24 @@ Json fixed_values(const std::string& text) {
   return table;
 }
 
+/// Or else text, which is read once the calendar is known.
+Json time_or_text(const std::string& key, std::string_view text) {
+  return parse_number(text) ? number_of(key, text) : Json(trimmed(text));
+}
+
+Json item_of(const Key& key, std::string_view text) {
+  if (key.type == KeyType::texts || key.type == KeyType::labels) return trimmed(text);
+  return (key.type == KeyType::reals || key.type == KeyType::wholes ? number_of : time_or_text)(
+      std::string(key.name), text);
+}
+
 Json list_of(const Key& key, std::string_view items) {
   // A condition may hold commas, and is repeated instead.
   if (key.name == "where") return Json::array({items});
   items = trimmed(items);
   if (items.starts_with('[') && items.ends_with(']')) items = items.substr(1, items.size() - 2);
   Json list = Json::array();
-  for (const std::string_view item : split(items, ','))
-    list.push_back(key.type == KeyType::texts ? Json(trimmed(item))
-                                              : number_of(std::string(key.name), item));
+  for (const std::string_view item : split(items, ',')) list.push_back(item_of(key, item));
   return list;
 }
 
@@ -67,7 +76,13 @@ Json flag_value(const Key& key, const std::string& text) {
     case KeyType::reals:
     case KeyType::wholes:
     case KeyType::texts:
+    case KeyType::labels:
+    case KeyType::times:
+    case KeyType::durations:
       return list_of(key, text);
+    case KeyType::time:
+    case KeyType::duration:
+      return time_or_text(name, text);
     case KeyType::rows:
     case KeyType::table:
     case KeyType::tables:
@@ -80,7 +95,15 @@ Json flag_value(const Key& key, const std::string& text) {
 Json Invocation::document() const {
   Json table = files.empty() ? Json::object() : read_keys(files[0]);
   if (has("with")) override_experiment(table, read_keys(*get<std::string>("with")));
-  override_experiment(table, keys);
+  Json flags = keys;
+  for (const std::string_view name : key_names<DataOptions>()) {
+    if (!has(std::string(name))) continue;
+    if (!table.contains("data_file") && !keys.contains("data_file"))
+      throw InputError(std::string(name), "it says how to read data_file, which is not given",
+                       "Give --data-file, or leave it out");
+    flags["data"][std::string(name)] = options[std::string(name)];
+  }
+  override_experiment(table, flags);
 
   return table;
 }
@@ -94,6 +117,7 @@ Json Invocation::model_keys() const {
   Diagnostics diagnostics;
   Json table = carmats::model_keys(document(), diagnostics);
   tell(diagnostics);
+  if (table.value("values", Json()) != "underlying") table.erase("underlying");
   return table;
 }
 

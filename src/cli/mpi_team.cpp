@@ -7,6 +7,9 @@
 #include <cstdlib>
 #include <thread>
 
+#include <fmt/format.h>
+#include <filesystem>
+#include <fstream>
 #include "backends/backend.hpp"
 #include "cli/mpi_library.hpp"
 
@@ -16,7 +19,26 @@ namespace {
 bool is_launched_by_mpi() {
   const char* open_mpi = std::getenv("OMPI_COMM_WORLD_SIZE");
   const char* size = open_mpi != nullptr ? open_mpi : std::getenv("PMI_SIZE");
+  if (size == nullptr && std::getenv("PMIX_RANK") != nullptr)
+    size = std::getenv("SLURM_STEP_NUM_TASKS");
   return size != nullptr ? std::string_view(size) != "1" : std::getenv("PMIX_RANK") != nullptr;
+}
+
+/// Open MPI 5 tells its ranks nothing of its flags. They are known only where the parent is the
+/// launcher itself, and not its daemon on another machine.
+bool launcher_may_have_bound() {
+  if (std::getenv("PRTE_LAUNCHED") == nullptr) return false;
+  std::ifstream words(fmt::format("/proc/{}/cmdline", getppid()));
+  std::string word;
+  if (!std::getline(words, word, '\0') || std::filesystem::path(word).filename() == "prted")
+    return true;
+  while (std::getline(words, word, '\0')) {
+    for (const char* flag : {"bind", "map-by", "mapby", "cpu-set", "cpu-list", "cpus-per",
+                             "rankfile", "mapping_policy"}) {
+      if (word.find(flag) != std::string::npos) return true;
+    }
+  }
+  return false;
 }
 
 std::unique_ptr<MpiTeam> team;
@@ -36,7 +58,7 @@ bool is_first_rank() {
 }
 
 void release_default_binding() {
-  if (std::getenv("OMPI_COMM_WORLD_SIZE") == nullptr) return;
+  if (std::getenv("OMPI_COMM_WORLD_SIZE") == nullptr || launcher_may_have_bound()) return;
   for (const char* asked :
        {"OMPI_MCA_hwloc_base_binding_policy", "OMPI_MCA_hwloc_base_cpu_set",
         "OMPI_MCA_hwloc_base_cpu_list", "OMPI_MCA_rmaps_base_mapping_policy",

@@ -2,13 +2,37 @@
 
 #include <unistd.h>
 
+#include <fmt/format.h>
 #include <algorithm>
 #include <cstdio>
 #include <cstdlib>
 #include <stdexcept>
 #include <vector>
+#include "carmats/error.hpp"
+#include "io/output_file.hpp"
+#include "io/text_file.hpp"
+#include "support/checks.hpp"
 
 namespace carmats::cli {
+
+void check_report_output(const std::filesystem::path& page,
+                         const std::vector<std::filesystem::path>& inputs) {
+  const std::string extension = lower_case(page.extension().string());
+  if (extension != ".html" && extension != ".htm")
+    throw InputError("report", fmt::format("'{}' cannot be a page", printable(page.string())),
+                     "Give a name that ends in .html");
+  for (const std::filesystem::path& input : inputs) {
+    if (std::error_code missing; equivalent(from_home(input), from_home(page), missing))
+      throw InputError("report",
+                       fmt::format("it would replace the input '{}'", printable(input.string())),
+                       "Choose another name");
+  }
+  try {
+    const OutputFile trial(page);
+  } catch (const InputError& error) {
+    throw InputError("report", error.cause(), error.remedy());
+  }
+}
 
 void report_in_python(const std::string& source, const std::optional<std::string>& output,
                       const std::string& input) {

@@ -4,6 +4,7 @@
 #include "cli/commands.hpp"
 #include "cli/terminal.hpp"
 #include "estimate/estimation.hpp"
+#include "io/output_file.hpp"
 #include "settings/document.hpp"
 #include "support/checks.hpp"
 
@@ -42,8 +43,9 @@ std::string moment_text(double value) {
 
 std::string moments_table(const std::vector<SummaryRow>& rows, bool multivariate) {
   constexpr const char* kLine = "{:<22} {:>13} {:>13} {:>13}{}\n";
-  std::string text =
-      fmt::format(kLine, fmt::format("at t = {}", rows[0].t), "sample", "exact", "std error", "");
+  std::string text = fmt::format(
+      kLine, rows[0].date.empty() ? fmt::format("at t = {}", rows[0].t) : "at " + rows[0].date,
+      "sample", "exact", "std error", "");
   for (const SummaryRow& row : rows) {
     const std::string name = row.statistic == "kurtosis" ? "excess kurtosis" : row.statistic;
     text += fmt::format(kLine, multivariate ? fmt::format("{} [{}]", name, row.component) : name,
@@ -123,6 +125,9 @@ void simulate_command(const Invocation& invocation) {
   if (!settings.output) return print_summary(settings);
 
   for (const std::string& name : invocation.files) protect_model_file(name, *settings.output);
+  check_path_output(*settings.output, {});
+  if (settings.output != "-" && !std::filesystem::exists(from_home(*settings.output)))
+    const OutputFile trial(*settings.output);
   if (invocation.has("with"))
     protect_model_file(*invocation.get<std::string>("with"), *settings.output);
   const Simulation simulation(settings);

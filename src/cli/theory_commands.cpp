@@ -36,8 +36,14 @@ void describe_command(const Invocation& invocation) {
 }
 
 void law_command(const Invocation& invocation) {
-  const Law law(to_settings(invocation.model_keys()), invocation.get<double>("time"),
-                invocation.get<std::uint64_t>("component").value_or(0));
+  const Settings settings = to_settings(invocation.model_keys());
+  const Json given = invocation.options.value("time", Json());
+  const std::optional<double> time = given.is_string() ? time_of(settings, given.get<std::string>())
+                                                       : invocation.get<double>("time");
+  const std::uint64_t component =
+      settings.underlying ? settings.underlying->component.value_or(0) : 0;
+  tell(Request(settings).diagnostics);
+  const Law law(settings, time, invocation.get<std::uint64_t>("component").value_or(component));
 
   Json json{{"format_version", 1}};
   std::string text;

@@ -52,6 +52,20 @@ class ControlChooser {
     add_geometric(shared, {strike / weight, std::isfinite(matched) ? matched : 0});
   }
 
+  /// The same option on the geometric average, if that can be priced.
+  [[nodiscard]] std::vector<Expression> geometric_option(double factor, double sign,
+                                                         double strike) const {
+    double weight = 0;
+    for (const Fixing& fixing : *fixings_) weight += fixing.weight;
+    const Expression option =
+        factor * apply(Operation::positive_part, beyond(geometric_sum_of(fixings_), sign, strike));
+    const bool is_like = fixings_->is_exponential() && std::abs(weight - 1) < 1e-9 &&
+                         (light_ || sign < 0) && pricer_->can_price(option);
+    return is_like ? std::vector{option} : std::vector<Expression>{};
+  }
+
+  [[nodiscard]] bool is_light() const { return light_; }
+
   /// A put and perhaps a digital, at the last fixing and halfway to it, and the values there.
   void add_europeans(const SharedFixings& watched, double threshold, bool digitals, bool with_sum) {
     for (const std::size_t index : {watched->size() - 1, watched->size() / 2}) {
@@ -117,21 +131,39 @@ Expression less_control(const Expression& payoff, const Expression& control, dou
                                                       : payoff;
 }
 
-/// `rows` are the pilot's values: the payoff's, and then each control's.
-Expression less_fitted_controls(Expression payoff, const Controls& controls, Pricer& pricer,
-                                Eigen::MatrixXd rows) {
-  // With fewer knocks than this the barrier's own part is left whole, so that its rarity shows.
-  constexpr Eigen::Index kLeastKnocks = 20;
-  const Eigen::Index count = rows.rows() - 1;
-  const bool rarely_knocked =
-      controls.first_is_twin && (rows.row(0).array() != rows.row(1).array()).count() < kLeastKnocks;
+/// With fewer paths of a kind than this, a slope would fit them and hide that they are rare.
+constexpr Eigen::Index kLeastOfAKind = 20;
+
+Expression less_whole(Expression payoff, const std::vector<Expression>& controls, Pricer& pricer) {
+  for (const Expression& control : controls)
+    payoff = less_control(payoff, control, 1, pricer.expectation(control));
+  return payoff;
+}
+
+/// `pilot` has a row of values for the payoff, for `whole` or else 0, and for each fitted control.
+Expression less_controls(Expression payoff, const Controls& controls, Pricer& pricer,
+                         const Eigen::MatrixXd& pilot) {
+  const Eigen::Index count = pilot.rows() - 2;
+  if (controls.first_is_twin &&
+      (pilot.row(0).array() != pilot.row(2).array()).count() < kLeastOfAKind)
+    return less_whole(payoff, {controls.fitted[0]}, pricer);
+  const Eigen::Index paid = (pilot.row(0).array() != 0).count();
+  if (controls.if_nearly_always && pilot.cols() - paid < kLeastOfAKind)
+    return less_whole(payoff, *controls.if_nearly_always, pricer);
+  if (controls.if_nearly_never && paid < kLeastOfAKind) {
+    *controls.tames_tail = false;
+    return less_whole(payoff, *controls.if_nearly_never, pricer);
+  }
+  Eigen::MatrixXd rows = pilot.bottomRows(count + 1);
+  const bool takes_whole = controls.whole && std::isfinite(pricer.expectation(*controls.whole));
+  rows.row(0) = pilot.row(0) - (takes_whole ? 1 : 0) * pilot.row(1);
+  if (takes_whole) payoff = less_whole(payoff, {*controls.whole}, pricer);
   Eigen::VectorXd exact(count);
   for (Eigen::Index i = 0; i < count; ++i) {
     exact(i) = pricer.expectation(controls.fitted[i]);
     if (!std::isfinite(exact(i))) rows.row(1 + i).setZero();
   }
-  const Eigen::VectorXd slopes =
-      rarely_knocked ? Eigen::VectorXd::Unit(count, 0).eval() : fit_slopes(rows);
+  const Eigen::VectorXd slopes = fit_slopes(rows);
   for (Eigen::Index i = 0; i < count; ++i)
     payoff = less_control(payoff, controls.fitted[i], slopes(i), exact(i));
   return payoff;
@@ -142,10 +174,8 @@ Pilot pilot_of(Estimation& estimation, const std::vector<Controls>& group, std::
   Pricer& pricer = estimation.valuation().pricer;
   Program program{.outputs = main.outputs, .centre = main.centre};
   for (const Controls& controls : group) {
-    Expression& payoff = main.functionals[controls.index];
-    if (controls.whole)
-      payoff = less_control(payoff, *controls.whole, 1, pricer.expectation(*controls.whole));
-    program.functionals.push_back(payoff);
+    program.functionals.push_back(main.functionals[controls.index]);
+    program.functionals.push_back(controls.whole.value_or(constant(0)));
     program.functionals.insert(program.functionals.end(), controls.fitted.begin(),
                                controls.fitted.end());
   }
@@ -157,10 +187,10 @@ Pilot pilot_of(Estimation& estimation, const std::vector<Controls>& group, std::
                                                    std::ssize(tally.samples) / drawn, drawn);
     Eigen::Index first = 0;
     for (const Controls& controls : group) {
-      const Eigen::Index rows = 1 + std::ssize(controls.fitted);
+      const Eigen::Index rows = 2 + std::ssize(controls.fitted);
       Expression& payoff = main.functionals[controls.index];
-      payoff = less_fitted_controls(payoff, controls, pricer,
-                                    values.middleRows(std::exchange(first, first + rows), rows));
+      payoff = less_controls(payoff, controls, pricer,
+                             values.middleRows(std::exchange(first, first + rows), rows));
     }
   };
   return {stage, {limits::kPaths - paths, paths}, learn};
@@ -191,6 +221,11 @@ Controls choose_controls(Valuation& valuation, const KnownFunctional& functional
     if (excess.sign > 0 && !barrier && !folded.fixings->has_negative_weight())
       chooser.controls.whole = leading.factor * sum_of(folded.fixings);
     chooser.add_for_average(excess.strike);
+    if (!barrier) {
+      chooser.controls.if_nearly_always =
+          chooser.geometric_option(leading.factor, -excess.sign, excess.strike);
+      chooser.controls.if_nearly_always->push_back(leading.factor * leading.value->argument());
+    }
   } else if (has_several) {
     const double threshold =
         leading.value->is(Operation::maximum) ? functional.typical : excess.strike;
@@ -199,6 +234,13 @@ Controls choose_controls(Valuation& valuation, const KnownFunctional& functional
   if (barrier && std::isfinite(barrier->reach.strike)) {
     chooser.add_europeans(barrier->fixings, barrier->reach.strike, true, !is_option_on_sum);
     if (!has_several) chooser.add_europeans(folded.fixings, excess.strike, true, !is_option_on_sum);
+  }
+  // A heavy call has a standard error only as a put.
+  if (!leading.value->is(Operation::maximum) && (chooser.is_light() || !chooser.controls.whole)) {
+    chooser.controls.if_nearly_never =
+        is_option_on_sum && !barrier
+            ? chooser.geometric_option(leading.factor, excess.sign, excess.strike)
+            : std::vector<Expression>{};
   }
   return chooser.controls;
 }

@@ -15,6 +15,11 @@ struct Controls {
   std::optional<Expression> whole{};
   std::vector<Expression> fitted{};
   bool first_is_twin = false;  ///< The first of them is X without its barrier.
+  /// Taken off whole, in place of all those, from an option that is nearly always or nearly never
+  /// exercised. What is left then moves on the rare paths alone, so that their rarity shows.
+  std::optional<std::vector<Expression>> if_nearly_always{};
+  std::optional<std::vector<Expression>> if_nearly_never{};
+  bool* tames_tail = nullptr;  ///< Cleared if `whole` is not taken off after all.
 };
 
 /// Chosen from the payoff's form alone, so that every process lays its sums out alike.

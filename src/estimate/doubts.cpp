@@ -49,10 +49,10 @@ void check_against_exact(SummaryRow& row, double spread, double slack, double ro
 }
 
 std::string row_warning(const SummaryRow& row) {
-  return fmt::format("{}{}{} at t = {:g}: {}", printable(row.statistic),
+  return fmt::format("{}{}{} at {}: {}", printable(row.statistic),
                      std::isnan(row.argument) ? "" : fmt::format(" ({:g})", row.argument),
                      row.component == 0 ? "" : fmt::format(" of component {}", row.component),
-                     row.t, row.note);
+                     row.date.empty() ? fmt::format("t = {:g}", row.t) : row.date, row.note);
 }
 
 }  // namespace carmats

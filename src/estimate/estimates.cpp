@@ -52,13 +52,23 @@ double SampleMoments::effective_paths() const {
                          : 0;
 }
 
-SampleLaw::SampleLaw(const Tally& tally, const Counts& counts)
-    : count_(static_cast<double>(tally.paths)) {
+SampleLaw::SampleLaw(const Tally& tally, const Counts& counts, std::optional<Atom> atom)
+    : count_(static_cast<double>(tally.paths)), atom_(atom) {
   double below = 0;
-  for (std::uint32_t bin = 0; bin < counts.bins; ++bin) {
-    const auto inside = static_cast<double>(tally.counts[counts.first_bin + bin]);
-    if (inside > 0) bins_.push_back({bin, below / count_, (below + inside) / count_});
+  for (std::uint32_t index = 0; index < counts.bins; ++index) {
+    const auto inside = static_cast<double>(tally.counts[counts.first_bin + index]);
+    if (inside == 0) continue;
+    Bin bin{sketch::edge(index), sketch::edge(index + 1), below / count_,
+            (below + inside) / count_};
     below += inside;
+    if (atom && bin.lower <= atom->place + atom->rounding &&
+        bin.upper >= atom->place - atom->rounding)
+      bin.lower = bin.upper = atom->place;
+    if (!bins_.empty() && bins_.back().lower == bin.upper) {
+      bins_.back().up_to = bin.up_to;
+    } else {
+      bins_.push_back(bin);
+    }
   }
 }
 
@@ -66,8 +76,9 @@ double SampleLaw::invert(double probability) const {
   if (!(probability > 0 && probability < 1)) return kNaN;
   const Bin& bin = *std::partition_point(bins_.begin(), bins_.end(),
                                          [&](const Bin& b) { return b.up_to < probability; });
-  const double lower = sketch::edge(bin.index);
-  const double upper = sketch::edge(bin.index + 1);
+  const double lower = bin.lower;
+  const double upper = bin.upper;
+  if (lower == upper) return lower;
   // The outermost bins have no width to interpolate in, and the innermost no resolution.
   if (std::isinf(upper - lower) || lower == 0 || upper == 0) return kNaN;
   return lower + (upper - lower) * (probability - bin.below) / (bin.up_to - bin.below);
@@ -83,10 +94,10 @@ double SampleLaw::distance(const std::function<double(double)>& cdf) const {
   double largest = 0;
   for (std::size_t i = 0; i < bins_.size(); ++i) {
     const Bin& bin = bins_[i];
-    if (i == 0 || bins_[i - 1].index + 1 < bin.index) {
-      largest = std::max(largest, std::abs(cdf(sketch::edge(bin.index)) - bin.below));
-    }
-    largest = std::max(largest, std::abs(cdf(sketch::edge(bin.index + 1)) - bin.up_to));
+    const bool is_atom = bin.lower == bin.upper;
+    if (i == 0 || is_atom || bins_[i - 1].upper < bin.lower)
+      largest = std::max(largest, std::abs((is_atom ? atom_->below : cdf(bin.lower)) - bin.below));
+    largest = std::max(largest, std::abs((is_atom ? atom_->up_to : cdf(bin.upper)) - bin.up_to));
   }
   return largest;
 }

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include <optional>
 #include "backends/tally.hpp"
 
 /// Estimates and their standard errors, from sums and counts. NaN is one that does not exist.
@@ -31,10 +32,18 @@ class SampleMoments {
   std::array<long double, kMostPowers + 1> central_{};
 };
 
+/// A value of z that has a probability of its own.
+struct Atom {
+  double place;
+  double rounding;  ///< Values so near to it are on it.
+  double below;     ///< The exact probabilities below it, and up to it.
+  double up_to;
+};
+
 /// The empirical law of z, linear within the bins of a sketch.
 class SampleLaw {
  public:
-  SampleLaw(const Tally& tally, const Counts& counts);
+  SampleLaw(const Tally& tally, const Counts& counts, std::optional<Atom> atom = {});
 
   [[nodiscard]] SampleEstimate quantile(double probability) const;
   /// The largest gap to a CDF of z, at the edges of the bins.
@@ -42,7 +51,8 @@ class SampleLaw {
 
  private:
   struct Bin {
-    std::uint32_t index;
+    double lower;  ///< Its edges, which for an atom are the same.
+    double upper;
     double below;  ///< The share of the paths below each of its edges.
     double up_to;
   };
@@ -50,6 +60,7 @@ class SampleLaw {
   [[nodiscard]] double invert(double probability) const;
 
   double count_;
+  std::optional<Atom> atom_;
   std::vector<Bin> bins_;
 };
 

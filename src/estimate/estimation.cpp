@@ -150,8 +150,11 @@ std::vector<SummaryRow> Estimation::rows(const Tally& tally) const {
     phase.reach(index, reporters_.size());
     reporters_[index](tally, all);
   }
+  const Model& model = job().model;
+  const bool with_clock = model.calendar.has_dates() && model.grid_has_clock_times();
   for (SummaryRow& row : all) {
     row.paths = tally.paths;
+    row.date = model.calendar.date(row.t, with_clock);
     if (!row.note.empty()) continue;
     if (std::isnan(row.estimate)) {
       row.note = "no estimate: too few paths, or values that are constant or out of range";

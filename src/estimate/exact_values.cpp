@@ -31,6 +31,18 @@ const Law& ExactValues::law(std::size_t component, double time) {
   return laws_.try_emplace(key, of_process, time, component).first->second;
 }
 
+const Law& ExactValues::law_of_underlying(double time) {
+  const std::size_t component = job_->model.underlying().component;
+  if (marginal(component, time).scale == 0) throw AccuracyError("the value is a constant");
+  return laws_of_underlying_.try_emplace(time, job_->settings, time, component).first->second;
+}
+
+double share_below(const Law& law, double x) {
+  const auto [place, mass] = law.atom();
+  if (x != place || mass == 0) return law.cdf(x);
+  return x == law.support().first ? 0 : std::max(0.0, law.cdf(x) - mass);
+}
+
 const std::array<double, 4>& ExactValues::squared_skewness(std::size_t component, double time,
                                                            double paths) {
   // It changes slowly with the time, and a grid may have millions: eight in each octave will do.

@@ -39,6 +39,8 @@ class ExactValues {
   const Marginal& marginal(std::size_t component, double time);
   /// Throws AccuracyError where there is none.
   const Law& law(std::size_t component, double time);
+  /// The same for S, under `values = underlying`.
+  const Law& law_of_underlying(double time);
   /// For the sample moments of order 1 to 4; see squared_skewness_of_moments.
   const std::array<double, 4>& squared_skewness(std::size_t component, double time, double paths);
   /// The worst that the scheme does on these.
@@ -52,6 +54,10 @@ class ExactValues {
   std::map<ComponentAndSpan, std::array<double, 4>> squared_skewness_;
   std::map<ComponentAndSpan, Marginal> marginals_;
   std::map<ComponentAndSpan, Law> laws_;
+  std::map<double, Law> laws_of_underlying_;
 };
+
+/// P(value < x), which leaves out an atom at x.
+double share_below(const Law& law, double x);
 
 }  // namespace carmats

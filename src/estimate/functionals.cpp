@@ -10,6 +10,7 @@
 #include "estimate/controls.hpp"
 #include "estimate/doubts.hpp"
 #include "estimate/estimation.hpp"
+#include "estimate/market_checks.hpp"
 #include "estimate/payoff_checks.hpp"
 #include "estimate/questions.hpp"
 #include "payoff/questions.hpp"
@@ -22,7 +23,8 @@ SummaryRow blank_row(const KnownFunctional& functional) {
   SummaryRow blank{.statistic = functional.name,
                    .t = fixings.back().time,
                    .argument = functional.argument.value_or(kNaN),
-                   .component = fixings.component};
+                   .component = fixings.component,
+                   .is_of_underlying = true};
   for (const std::string& text : functional.remarks) remark(blank, text);
   return blank;
 }
@@ -41,31 +43,30 @@ MeanRow::Controlled add_controlled_sums(Estimation& estimation, const KnownFunct
   return {stage.add_sums(value, estimation.spec().rules.functional_powers()), tames_tail, accuracy};
 }
 
-MeanRow add_built_in(Estimation& estimation, std::size_t index,
-                     std::vector<Controls>& all_controls) {
+void add_built_in(Estimation& estimation, std::size_t index, std::vector<Controls>& all_controls) {
   const Spec& spec = estimation.spec();
   Valuation& valuation = estimation.valuation();
   const KnownFunctional& functional = valuation.functionals[index];
   // A power of two keeps a payoff that is always zero exactly so.
   const Standardised value{true, index, functional.typical * functional.share_of_underlying,
                            functional.unit > 0 ? std::ldexp(1.0, -std::ilogb(functional.unit)) : 1};
-  MeanRow row{
+  MeanRow& row = estimation.means().emplace_back(MeanRow{
       estimation.main_stage().add_sums(value, spec.rules.functional_powers()),
       blank_row(functional),
       valuation.exact.discrepancy(payoff_questions(valuation.job.process, functional.payoff)),
-      functional.moment_limit, functional.is_constant};
+      functional.moment_limit, functional.is_constant});
   row.exact = [&valuation, &functional] { return valuation.pricer.expectation(functional.payoff); };
   row.check_tail = [&valuation, &functional](SummaryRow& found, double paths) {
     check_unseen_tail(found, valuation.exact, functional.payoff, paths);
   };
   // Fewer paths would cost less than the fit.
   const bool enough = valuation.job.run.paths >= 1000 || spec.statistics.target_standard_error;
-  if (!spec.controls || !enough || row.is_constant || estimation.is_only_checked()) return row;
+  if (!spec.controls || !enough || row.is_constant || estimation.is_only_checked()) return;
   Controls controls = choose_controls(valuation, functional);
-  if (!controls.whole && controls.fitted.empty()) return row;
+  if (!controls.whole && controls.fitted.empty()) return;
   row.controlled = add_controlled_sums(estimation, functional, value, controls);
+  controls.tames_tail = &row.controlled->tames_tail;
   all_controls.push_back(std::move(controls));
-  return row;
 }
 
 /// Sums need a rough centre and unit, which for a user's functional only its values can give.
@@ -83,7 +84,9 @@ void add_custom(Estimation& estimation, std::size_t index) {
   constexpr std::uint64_t kPilotPaths = 4;
   const Spec& spec = estimation.spec();
   const Model& model = estimation.job().model;
-  SummaryRow blank{.statistic = spec.custom_functionals[index].name, .t = model.grid->last()};
+  SummaryRow blank{.statistic = spec.custom_functionals[index].name,
+                   .t = model.grid->last(),
+                   .is_of_underlying = true};
   if (!model.observables.empty() && !spec.rules.custom_functionals_see_underlying()) {
     doubt(
         blank, Code::earlier_release,
@@ -107,10 +110,10 @@ void add_custom(Estimation& estimation, std::size_t index) {
 
 void add_functionals(Estimation& estimation) {
   const Spec& spec = estimation.spec();
-  check_market(estimation.valuation().job);
+  check_market(spec, estimation.valuation());
   std::vector<Controls> controls;
   for (std::size_t index = 0; index < spec.functionals.size(); ++index)
-    estimation.means().push_back(add_built_in(estimation, index, controls));
+    add_built_in(estimation, index, controls);
   for (std::size_t index = 0; index < spec.custom_functionals.size(); ++index)
     add_custom(estimation, index);
   const std::optional<double> target = spec.statistics.target_standard_error;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <vector>
 
 #include "estimate/estimates.hpp"
@@ -11,7 +12,7 @@ namespace carmats {
 
 using Rows = std::vector<SummaryRow>;
 
-/// One component at one point of the grid.
+/// One component at one point of the grid: of Y or, where `values` asks for it, of S.
 struct GridValue {
   Estimation* estimation;
   std::size_t point;
@@ -20,34 +21,39 @@ struct GridValue {
 
   [[nodiscard]] const Job& job() const { return estimation->job(); }
   [[nodiscard]] double time() const { return job().model.grid->time(point); }
-  [[nodiscard]] const Marginal& marginal() const {
-    return estimation->exact().marginal(component, time());
+  [[nodiscard]] bool is_underlying() const {
+    return job().model.shows_underlying() && component == job().model.underlying().component;
   }
-  [[nodiscard]] const Law& law() const { return estimation->exact().law(component, time()); }
+  [[nodiscard]] bool is_exponential() const {
+    return is_underlying() && job().model.underlying().is_exponential();
+  }
+
+  /// Of an exponential, the cumulants past the mean are left to cumulants().
+  [[nodiscard]] Marginal marginal() const;
+  [[nodiscard]] Cumulants cumulants() const;
+  /// Throws AccuracyError where there is none.
+  [[nodiscard]] const Law& law() const;
+  /// P(value < x)
+  [[nodiscard]] double share_below(double x) const;
+  /// Its law's, in the units of from(centre, unit); empty if it has none, or that is not known.
+  [[nodiscard]] std::optional<Atom> atom(double centre, double unit) const;
+  [[nodiscard]] double covariance(const GridValue& later) const;
+
   [[nodiscard]] Standardised from(double centre, double unit) const {
     return {false, point * job().schedule.outputs + component, centre, 1 / unit};
   }
   [[nodiscard]] Standardised standardised() const {
     return from(marginal().centre(), marginal().unit());
   }
-  [[nodiscard]] Discrepancy discrepancy(Quantity quantity, double argument = 0) const {
-    return marginal().scale == 0 ? Discrepancy{}
-                                 : estimation->exact().discrepancy(
-                                       {{value_at(component, checked_point), quantity, argument}});
-  }
+  [[nodiscard]] Discrepancy discrepancy(Quantity quantity, double argument = 0) const;
   /// Of a value of this size.
-  [[nodiscard]] double rounding(double size) const {
-    return rounding_of(size, job().double_precision);
-  }
+  [[nodiscard]] double rounding(double size) const;
 
   SummaryRow& add_row(Rows& rows, const char* name, SampleEstimate estimate, double centre,
-                      double unit) const {
-    return rows.emplace_back(SummaryRow{.statistic = name,
-                                        .t = time(),
-                                        .estimate = centre + unit * estimate.value,
-                                        .standard_error = unit * estimate.standard_error,
-                                        .component = component});
-  }
+                      double unit) const;
+
+ private:
+  [[nodiscard]] Levels& levels() const { return estimation->valuation().fixings.levels(); }
 };
 
 /// Quantiles and the distance to the exact CDF.

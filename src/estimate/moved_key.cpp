@@ -16,7 +16,7 @@
 namespace carmats {
 namespace {
 
-constexpr std::array kMarketKeys{"spot", "forward", "level", "rate", "dividend"};
+constexpr std::array kMarketKeys{"spot", "forward", "level", "rate", "annual_rate", "dividend"};
 constexpr std::array kModelKeys{"alpha",        "p",
                                 "delta",        "lambda",
                                 "delta_plus",   "delta_minus",
@@ -55,8 +55,14 @@ void MovedKey::find_in_market(const Spec& spec, const Job& job) {
   const ExactProcess& process = job.process;
   const Observable& underlying = job.model.underlying();
   if (!keys_.underlying) keys_.underlying.emplace();
-  if (name_ == "rate" || (name_ == "dividend" && underlying.source == Observable::Source::spot)) {
-    size_ = process.last_time() > 0 ? 1 / process.last_time() : 1;
+  const bool is_annual = keys_.underlying->annual_rate.has_value();
+  if ((name_ == "rate" && is_annual) || (name_ == "annual_rate" && !is_annual))
+    refuse_key(name_, "is not the rate of this underlying",
+               is_annual ? "Ask for annual_rate" : "Give it in [underlying], or ask for rate");
+  if (name_.ends_with("rate") ||
+      (name_ == "dividend" && underlying.source == Observable::Source::spot)) {
+    size_ = (name_ == "annual_rate" ? kYearSeconds / job.model.calendar.unit() : 1) /
+            (process.last_time() > 0 ? process.last_time() : 1);
     return;
   }
   if (name_ != underlying.key()) {
@@ -72,8 +78,11 @@ void MovedKey::find_in_market(const Spec& spec, const Job& job) {
   size_ = spread > 0 ? 5 * spread : 1;
   if (!underlying.is_exponential()) return;
   size_ = std::min(1.0, size_);
-  if (name_ != "level")
-    size_ *= std::ranges::min(underlying.curve.rows, {}, [](const auto& row) { return row[1]; })[1];
+  if (name_ == "spot") size_ *= *keys_.underlying->spot;
+  if (name_ == "forward")
+    size_ *= std::ranges::min(keys_.underlying->forward, {}, [](const auto& row) {
+               return row.back();
+             }).back();
 }
 
 void MovedKey::find_in_model(const Job& job) {
@@ -117,13 +126,15 @@ Settings MovedKey::settings(double shift) const {
     return moved;
   }
   UnderlyingSettings& market = *moved.underlying;
-  for (const auto& [name, number] :
-       {std::pair{"rate", &market.rate}, {"dividend", &market.dividend}, {"spot", &market.spot}}) {
+  for (const auto& [name, number] : {std::pair{"rate", &market.rate},
+                                     {"annual_rate", &market.annual_rate},
+                                     {"dividend", &market.dividend},
+                                     {"spot", &market.spot}}) {
     if (name_ == name) *number = number->value_or(0) + shift;
   }
   for (const auto& [name, rows] :
        {std::pair{"level", &market.level}, {"forward", &market.forward}}) {
-    for (std::vector<double>& row : *rows) row[1] += name_ == name ? shift : 0;
+    for (std::vector<double>& row : *rows) row.back() += name_ == name ? shift : 0;
   }
   return moved;
 }

@@ -19,6 +19,8 @@ class MovedKey {
   [[nodiscard]] bool has_break_below(double step) const {
     return name_ == "alpha" && value_ >= 1 && value_ - step < 1;
   }
+  /// Whether its own size says nothing of how far it should move.
+  [[nodiscard]] bool is_position() const { return name_.starts_with("initial_state"); }
   /// The job's settings, with its method fixed.
   [[nodiscard]] Settings settings(double shift) const;
 

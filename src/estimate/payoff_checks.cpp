@@ -37,43 +37,6 @@ double unseen_value(ExactValues& exact, const Growth& growth, double paths) {
   return excess * tail * weight * growth.slope;
 }
 
-// The usual exponent, Σ δ Γ(-α) ((λ ∓ z)^α - λ^α), has the mean Σ ±δ Γ(1 - α) λ^(α-1). Ours has
-// none.
-void check_drift_convention(Job& job) {
-  const ExactProcess& process = job.process;
-  const Observable& underlying = job.model.underlying();
-  const Driver& driver = process.model().driver;
-  if (!underlying.is_exponential() || underlying.source != Observable::Source::level ||
-      driver.tail_index() < kInfinity || !process.model().system.is_driver() ||
-      driver.dimension() > 1 || driver.alpha < 1 || driver.p != 1 || driver.is_tabulated() ||
-      driver.drift[0] == 0 || process.last_time() == 0) {
-    return;
-  }
-  double mean = 0;
-  for (const DriverRay& ray : driver.rays) {
-    for (const TemperingPart& part : ray.parts) {
-      mean += ray.direction[0] * ray.weight * part.probability *
-              (driver.alpha == 1
-                   ? part.log_scale
-                   : std::tgamma(1 - driver.alpha) * std::exp((1 - driver.alpha) * part.log_scale));
-    }
-  }
-  const double growth = LogMoments(process, 0).at(1);
-  const double dividend = job.model.rate - growth;
-  const auto is_round = [](double rate) {
-    return std::abs(rate) < 0.2 && std::abs(std::remainder(rate, 5e-4)) < 1e-6;
-  };
-  if (std::abs(mean) < 1e-6 || is_round(dividend) ||
-      !(is_round(dividend - mean) || std::abs(dividend - mean) < std::abs(dividend) / 5))
-    return;
-  job.diagnostics.warn(
-      Code::drift_convention,
-      fmt::format("E S grows at the rate {:.6g}, and the drift looks like the usual CGMY "
-                  "martingale drift. From alpha = 1 on this driver is "
-                  "centred, and that one is not; for the same process use drift = {:.10g}",
-                  growth, driver.drift[0] + mean));
-}
-
 }  // namespace
 
 void check_unseen_tail(SummaryRow& row, ExactValues& exact, const Expression& payoff,
@@ -126,15 +89,6 @@ double checked_moment_limit(const ExactProcess& process, const Spec& spec,
                      "Remove the target, or that functional");
   }
   return limit;
-}
-
-void check_market(Job& job) {
-  check_drift_convention(job);
-  if (job.model.underlying().source != Observable::Source::spot || !job.model.start.is_stationary())
-    return;
-  job.diagnostics.warn(Code::stationary_start,
-                       "the process starts stationary, so spot is the mean of S(0) and not its "
-                       "value; give initial_state to start from it");
 }
 
 }  // namespace carmats

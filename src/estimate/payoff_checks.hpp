@@ -16,7 +16,4 @@ void check_unseen_tail(SummaryRow& row, ExactValues& exact, const Expression& pa
 double checked_moment_limit(const ExactProcess& process, const Spec& spec,
                             const Functional& functional);
 
-/// Warns if the market is not what its keys suggest.
-void check_market(Job& job);
-
 }  // namespace carmats

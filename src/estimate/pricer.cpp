@@ -84,9 +84,14 @@ double Pricer::digital(const Fixing& fixing, const Excess& excess) {
   const std::size_t component = underlying().component;
   if (exact_->marginal(component, fixing.time).scale == 0)
     return excess.sign * (levels_->mean(fixing.time) - excess.strike) >= 0 ? 1 : 0;
-  const double x = underlying().process_value(fixing.level, excess.strike);
   const Law& law = exact_->law(component, fixing.time);
-  return excess.sign > 0 ? law.sf(std::nextafter(x, -kInfinity)) : law.cdf(x);
+  const auto [place, mass] = law.atom();
+  const double x = underlying().process_value(fixing.level, excess.strike);
+  // A strike that is on the atom may have been rounded off it.
+  const bool is_on_atom =
+      mass > 0 && std::abs(x - place) <= 1e-15 * (std::abs(place) + std::abs(fixing.level));
+  if (is_on_atom) return excess.sign > 0 ? 1 - share_below(law, place) : law.cdf(place);
+  return excess.sign > 0 ? law.sf(x) : law.cdf(x);
 }
 
 SumLaw& Pricer::law_of_sum(const Fixings& fixings) {

@@ -23,8 +23,8 @@ std::vector<Question> experiment_questions(const ExactProcess& process, const Sp
     for (std::size_t component = 0; component < model.system.outputs(); ++component) {
       const WeightedSum value = value_at(component, point);
       for (const int order : wanted.orders())
-        questions.push_back({value, Quantity::cumulants, static_cast<double>(order)});
-      if (!wanted.autocovariance.empty()) questions.push_back({value, Quantity::cumulants, 2});
+        questions.push_back(moment_question(model, value, order));
+      if (!wanted.autocovariance.empty()) questions.push_back(moment_question(model, value, 2));
       for (const double level : wanted.quantiles)
         questions.push_back({value, Quantity::level, level});
       if (wanted.histogram > 0 || wanted.cdf_distance || wanted.keep_samples)
@@ -41,8 +41,20 @@ std::vector<Question> experiment_questions(const ExactProcess& process, const Sp
 }  // namespace
 
 AccuracyGoal accuracy_goal_of(const Spec& spec, const Method* chosen) {
+  std::optional<double> earliest;
+  for (const Contract& contract : spec.functionals) {
+    if (contract.to > 0) earliest = std::min(*contract.to, earliest.value_or(*contract.to));
+  }
   return {[&spec](const ExactProcess& process) { return experiment_questions(process, spec); },
-          spec.has_recorded_choices, chosen};
+          spec.has_recorded_choices, chosen, spec.has_functionals(), earliest};
+}
+
+Question moment_question(const Model& model, const WeightedSum& value, int order) {
+  if (!model.shows_underlying() || !model.underlying().is_exponential() ||
+      value.component != model.underlying().component)
+    return {value, Quantity::cumulants, static_cast<double>(order)};
+  return order == 1 ? Question{value, Quantity::call, -kInfinity, true}
+                    : Question{value, Quantity::law};
 }
 
 std::vector<Question> custom_questions(const Model& model) {
@@ -57,9 +69,7 @@ std::vector<Question> custom_questions(const Model& model) {
 }
 
 std::vector<std::size_t> statistic_points(const Model& model, const WantedStatistics& wanted) {
-  if (!wanted.needs_distributions() && wanted.moments.empty() && wanted.autocovariance.empty() &&
-      !wanted.keep_samples)
-    return {};
+  if (!wanted.asks_for_values()) return {};
   const std::size_t times = wanted.times.empty() ? model.grid->points() : wanted.times.size();
   const std::size_t outputs = model.system.outputs();
   const std::size_t most =

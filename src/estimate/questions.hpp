@@ -11,6 +11,8 @@ namespace carmats {
 /// What an experiment's rows depend on, as questions for the tolerance. The spec must outlive it.
 AccuracyGoal accuracy_goal_of(const Spec& spec, const Method* chosen = nullptr);
 
+/// What a moment of a value depends on, be that Y or its exponential.
+Question moment_question(const Model& model, const WeightedSum& value, int order);
 std::vector<Question> custom_questions(const Model& model);
 
 /// The points of [statistics], in the user's order; none if it asks for nothing. Throws InputError.

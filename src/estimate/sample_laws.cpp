@@ -29,7 +29,7 @@ struct SketchScale {
 /// By falling unit. A law may span more octaves than one sketch has.
 std::vector<SketchScale> sketch_scales(const GridValue& at, const Spec& spec) {
   // A law that piles up against its floor needs the fine bins there.
-  const Marginal& law = at.marginal();
+  const Marginal law = at.marginal();
   const SketchScale by_moments{
       std::abs(law.centre() - law.floor) < 4 * law.scale ? law.floor : law.centre(), law.unit()};
   if (at.estimation->is_only_checked() || !spec.rules.sketches_follow_law()) return {by_moments};
@@ -62,6 +62,10 @@ std::vector<SketchScale> sketch_scales(const GridValue& at, const Spec& spec) {
 struct Sketch {
   SketchScale scale;
   Counts counts;
+
+  [[nodiscard]] SampleLaw sample(const GridValue& at, const Tally& tally) const {
+    return {tally, counts, at.atom(scale.origin, scale.unit)};
+  }
 };
 
 void report_quantile(const GridValue& at, const std::vector<Sketch>& sketches, const Tally& tally,
@@ -72,7 +76,7 @@ void report_quantile(const GridValue& at, const std::vector<Sketch>& sketches, c
   SketchScale scale = sketches[0].scale;
   for (auto sketch = sketches.begin();
        !constant && sketch != sketches.end() && std::isnan(best.standard_error); ++sketch) {
-    const SampleEstimate found = SampleLaw(tally, sketch->counts).quantile(probability);
+    const SampleEstimate found = sketch->sample(at, tally).quantile(probability);
     if (std::isnan(found.value)) continue;
     best = found;
     scale = sketch->scale;
@@ -81,12 +85,18 @@ void report_quantile(const GridValue& at, const std::vector<Sketch>& sketches, c
   row.argument = probability;
   with_law(row, [&] { row.exact = constant ? scale.origin : at.law().quantile(probability); });
   if (constant) return;
+  const std::optional<Atom> atom = at.atom(0, 1);
+  const bool is_on_atom = atom && std::abs(row.estimate - atom->place) <= atom->rounding;
+  if (is_on_atom) {
+    row.estimate = atom->place;
+    remark(row, "it is the value with no jump");
+  }
   const double beyond = paths * std::min(probability, 1 - probability);
   if (beyond < 10) {
     doubt(row, Code::few_paths,
           fmt::format("it rests on about {:.2g} paths beyond it, too few to trust (use more paths)",
                       beyond));
-  } else if (!(row.standard_error > 2 * at.rounding(row.estimate))) {
+  } else if (!is_on_atom && !(row.standard_error > 2 * at.rounding(row.estimate))) {
     doubt(row, Code::rounding,
           at.job().double_precision
               ? "the values here are too close together to be told apart"
@@ -99,12 +109,14 @@ void report_quantile(const GridValue& at, const std::vector<Sketch>& sketches, c
                                  (1 - probability) / paths) +
                        3 / paths;
   const double slack = at.rounding(row.estimate) + std::abs(row.estimate - scale.origin) / 512;
-  if (at.law().cdf(row.estimate - slack) > probability + reach ||
-      at.law().cdf(row.estimate + slack) < probability - reach) {
+  with_law(row, [&] {
+    const double lowest = is_on_atom ? atom->below : at.law().cdf(row.estimate - slack);
+    const double highest = is_on_atom ? atom->up_to : at.law().cdf(row.estimate + slack);
+    if (lowest <= probability + reach && highest >= probability - reach) return;
     doubt(row, Code::far_from_exact,
           fmt::format("it is far from its exact value: its exact level is {:.4g}",
                       at.law().cdf(row.estimate)));
-  }
+  });
 }
 
 void report_distance(const GridValue& at, const Sketch& sketch, const Tally& tally, Rows& rows) {
@@ -113,9 +125,8 @@ void report_distance(const GridValue& at, const Sketch& sketch, const Tally& tal
   const double root = std::sqrt(paths);
   SummaryRow& row = at.add_row(rows, "cdf_distance", {kNaN, kNaN}, 0, 1);
   with_law(row, [&] {
-    row.estimate = SampleLaw(tally, sketch.counts).distance([&](double z) {
-      return at.law().cdf(sketch.scale.origin + sketch.scale.unit * z);
-    });
+    row.estimate = sketch.sample(at, tally).distance(
+        [&](double z) { return at.law().cdf(sketch.scale.origin + sketch.scale.unit * z); });
     row.standard_error = 0.2603 / root;
     row.exact = 0;
     remark(row, fmt::format("draws from the exact law give {:.2g} on average", 0.8687 / root));
@@ -130,7 +141,7 @@ std::pair<double, double> histogram_range(const GridValue& at, const WantedStati
   if (!wanted.histogram_range.empty()) {
     return {wanted.histogram_range[0], wanted.histogram_range[1]};
   }
-  const Marginal& law = at.marginal();
+  const Marginal law = at.marginal();
   const std::pair rough{law.centre() - 5 * law.unit(), law.centre() + 5 * law.unit()};
   try {
     if (at.estimation->is_only_checked()) return rough;
@@ -162,8 +173,18 @@ void add_histogram(const GridValue& at, const WantedStatistics& wanted) {
   const std::pair range = histogram_range(at, wanted);
   const double lower = range.first;
   const double width = (range.second - lower) / bins;
+  // An atom on an edge belongs to the bin above, however the paths round it.
+  const std::optional<Atom> atom = at.atom(lower, width);
+  const double atom_edge =
+      atom && std::abs(std::remainder(atom->place, 1)) <= atom->rounding + 1e-12
+          ? std::round(atom->place)
+          : kNaN;
+  const double nudge = std::isnan(atom_edge) ? 0 : (atom->rounding + 1e-12) * width;
   const Counts counts =
-      at.estimation->main_stage().add_counts(at.from(lower, width), false, bins + 2);
+      at.estimation->main_stage().add_counts(at.from(lower - nudge, width), false, bins + 2);
+  const auto share_below = [=](double edge, double x) {
+    return edge == atom_edge ? atom->below : at.share_below(x);
+  };
   const auto report = [=](const Tally& tally, Rows& rows) {
     const auto paths = static_cast<double>(tally.paths);
     for (std::uint32_t bin = 0; bin < counts.bins; ++bin) {
@@ -173,7 +194,8 @@ void add_histogram(const GridValue& at, const WantedStatistics& wanted) {
       row.argument = bin == 0 ? -kInfinity : lower + width * (bin - 1);
       row.upper = bin > bins ? kInfinity : lower + width * bin;
       with_law(row, [&] {
-        row.exact = std::max(0.0, at.law().cdf(row.upper) - at.law().cdf(row.argument));
+        row.exact =
+            std::max(0.0, share_below(bin, row.upper) - share_below(bin - 1.0, row.argument));
       });
       const double expected = std::isnan(row.exact) ? share : row.exact;
       const double deviation = std::sqrt(std::max(expected * (1 - expected), 10 / paths));

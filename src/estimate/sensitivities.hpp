@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "estimate/estimation.hpp"
+#include "estimate/moved_key.hpp"
 
 namespace carmats {
 
@@ -13,7 +14,7 @@ namespace carmats {
 class Sensitivity {
  public:
   /// Throws InputError.
-  Sensitivity(const Spec& spec, const Settings& given, const Valuation& base, std::string key);
+  Sensitivity(const Spec& spec, const Settings& given, Valuation& base, std::string key);
 
   /// Adds its stage and its rows. It must not move afterwards.
   void add_to(Estimation& estimation) const;
@@ -24,7 +25,14 @@ class Sensitivity {
     std::unique_ptr<Valuation> valuation;
   };
 
+  /// Throws an InputError if the key cannot move at all.
+  void move_by(double step, const Spec& spec, const MovedKey& number,
+               const std::vector<std::size_t>* crossings);
+  /// The most that a move shifts level + Y at a payoff's last fixing, in its standard deviations.
+  [[nodiscard]] double largest_effect(Valuation& base) const;
+
   std::string key_;
+  bool is_unfit_ = false;  ///< An earlier release's moves, which today's rules would have changed.
   std::vector<Move> moves_;  ///< The lower, and the upper.
 };
 

@@ -10,20 +10,32 @@ namespace carmats {
 namespace {
 
 /// For a row of this order, whose values have been divided by `unit`.
-void check_moment(SummaryRow& row, const GridValue& at, int order, double unit, double paths) {
+void check_moment(SummaryRow& row, const GridValue& at, int order, double unit, double paths,
+                  const Cumulants& cumulants) {
   // Beyond this share of the paths, a 95% interval covers less than about 93%.
   constexpr double kMostSquaredSkewness = 0.15;
-  const Marginal& law = at.marginal();
+  const Marginal law = at.marginal();
   note_missing_moments(row, order, law.tail_index);
   if (law.scale == 0 || !(row.standard_error >= 0)) return;
-  const double needed =
-      at.estimation->exact().squared_skewness(at.component, row.t, paths).at(order - 1) /
-      kMostSquaredSkewness;
+  double squared_skewness =
+      at.estimation->exact().squared_skewness(at.component, row.t, paths).at(order - 1);
+  if (at.is_exponential()) {
+    // A power of an exponential is skewed at least as much as a lognormal whose variance is so many
+    // times squared as large.
+    const double spread = std::pow(1 + cumulants[1] / cumulants[0] / cumulants[0], order * order);
+    squared_skewness = std::fmax(
+        squared_skewness, std::fmax((spread + 2) * (spread + 2) * (spread - 1),
+                                    cumulants[2] * cumulants[2] / std::pow(cumulants[1], 3)));
+    if (law.tail_index <= 3 * order) squared_skewness = 1e300;
+  }
+  const double needed = squared_skewness / kMostSquaredSkewness;
   if (needed > paths) {
     doubt(row, Code::heavy_tail,
           fmt::format("the law's tail is too heavy for this many paths, so the standard error "
-                      "may be too small (use {:g} paths)",
-                      std::pow(10.0, std::ceil(std::log10(needed)))));
+                      "may be too small (use {} paths)",
+                      needed > 1e15
+                          ? "far more"
+                          : fmt::format("{:g}", std::pow(10.0, std::ceil(std::log10(needed))))));
   }
   const double error = at.discrepancy(Quantity::cumulants, order).error;
   const double bias = std::isnan(row.bias) ? error * unit : std::abs(row.bias);
@@ -45,7 +57,8 @@ void add_moments(const GridValue& at, const std::vector<int>& orders, bool targe
   const PowerSums sums = at.estimation->main_stage().add_sums(at.standardised(), 2 * orders.back());
   const auto report = [at, orders, sums, tail_index](const Tally& tally, Rows& rows) {
     constexpr std::array kNames{"mean", "variance", "skewness", "kurtosis"};
-    const Marginal& law = at.marginal();
+    const Marginal law = at.marginal();
+    const Cumulants cumulants = at.cumulants();
     const SampleMoments sample(tally, sums);
     for (const int order : orders) {
       SampleEstimate estimate = sample.estimate(order);
@@ -55,25 +68,25 @@ void add_moments(const GridValue& at, const std::vector<int>& orders, bool targe
       const double unit = order <= 2 ? std::pow(law.unit(), order) : 1;
       SummaryRow& row =
           at.add_row(rows, kNames.at(order - 1), estimate, order == 1 ? law.centre() : 0, unit);
-      row.exact =
-          law.cumulants.at(order - 1) / (order <= 2 ? 1 : std::pow(law.cumulants[1], order / 2.0));
+      row.exact = cumulants.at(order - 1) / (order <= 2 ? 1 : std::pow(cumulants[1], order / 2.0));
       const Job& job = at.job();
-      if (job.method.scheme == Scheme::series) {
+      if (job.method.scheme == Scheme::series && !at.is_exponential()) {
         if (order == 1) row.bias = law.mean_bias;
         if (order == 2 && tail_index > 2)
           row.bias = at.estimation->exact().error().variance_bias(at.component, row.t);
       }
       if (job.method.scheme == Scheme::table && job.model.system.is_driver() && order <= 2)
         row.bias = 0;
-      check_moment(row, at, order, unit, static_cast<double>(tally.paths));
+      check_moment(row, at, order, unit, static_cast<double>(tally.paths), cumulants);
     }
   };
   at.estimation->add_reporter(report);
   if (!targeted) return;
   at.estimation->add_target([at, sums](const Tally& tally) {
-    const Marginal& law = at.marginal();
+    const Marginal law = at.marginal();
     if (law.scale == 0) return SamplingError{0, kInfinity};
-    const double kurtosis = 3 + law.cumulants[3] / law.cumulants[1] / law.cumulants[1];
+    const Cumulants cumulants = at.cumulants();
+    const double kurtosis = 3 + cumulants[3] / cumulants[1] / cumulants[1];
     const auto paths = static_cast<double>(tally.paths);
     const double skewness = std::isfinite(kurtosis) ? 0
                                                     : at.estimation->exact().squared_skewness(
@@ -90,11 +103,11 @@ void add_autocovariance(const GridValue& at, const GridValue& later, double lag)
   const auto report = [=](const Tally& tally, Rows& rows) {
     SummaryRow& row = at.add_row(rows, "autocovariance", SampleMoments(tally, sums).estimate(1), 0,
                                  at.marginal().unit() * later.marginal().unit());
-    const auto index = static_cast<Eigen::Index>(at.component);
+
     row.argument = lag;
-    row.exact = at.job().process.covariance(row.t, lag)(index, index);
+    row.exact = at.covariance(later);
     check_moment(row, at, 2, at.marginal().unit() * later.marginal().unit(),
-                 static_cast<double>(tally.paths));
+                 static_cast<double>(tally.paths), at.cumulants());
   };
   at.estimation->add_reporter(report);
 }
@@ -113,6 +126,27 @@ std::vector<GridValue> chosen_values(Estimation& estimation, const WantedStatist
   return values;
 }
 
+void show_values(Estimation& estimation, const std::vector<GridValue>& values) {
+  Job& job = estimation.valuation().job;
+  if (values.empty() || !job.model.underlying().differs_from_process()) return;
+  if (!job.model.shows_underlying()) {
+    if (estimation.spec().has_functionals())
+      job.diagnostics.note(Code::values_of_process,
+                           "the statistics are those of Y, and the functionals those of S; values "
+                           "= underlying makes both S");
+    return;
+  }
+  std::vector<std::size_t> points;
+  for (const GridValue& at : values) {
+    points.push_back(at.point);
+    for (const double lag : estimation.spec().statistics.autocovariance)
+      points.push_back(job.model.grid->find(at.time() + lag).value_or(at.point));
+  }
+  estimation.main_stage().reduction().shown =
+      [underlying = UnderlyingOfPaths(estimation.valuation().fixings.levels(), points)](
+          std::size_t offset, double y) { return underlying.at(offset, y); };
+}
+
 }  // namespace
 
 void add_statistics(Estimation& estimation) {
@@ -120,6 +154,7 @@ void add_statistics(Estimation& estimation) {
   const std::vector<int> orders = spec.statistics.orders();
   const WantedStatistics& wanted = spec.statistics;
   const std::vector<GridValue> values = chosen_values(estimation, wanted);
+  show_values(estimation, values);
   const bool targeted = wanted.target_standard_error && !spec.has_functionals();
   for (const GridValue& at : values) {
     if (!orders.empty()) add_moments(at, orders, targeted && orders[0] == 1);

@@ -40,6 +40,7 @@ Assessment::Assessment(const FitProblem& problem, const SecondOrder& model,
   const VectorXd& all = found.standardised;
   const Index count = problem.size() - 1;
   innovations = all.tail(count);
+  fitted = as_vector(problem.sample.values) - all.cwiseProduct(found.deviations);
   const double finest = (innovations.maxCoeff() - innovations.minCoeff() + 15) * 4e-6 *
                         std::max(1.0, static_cast<double>(groups.size()) / 10);
   std::optional<InnovationLaw> law;

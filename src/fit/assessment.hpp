@@ -16,6 +16,7 @@ struct Assessment {
   /// Kolmogorov's distance of the probabilities from the uniform law.
   [[nodiscard]] double distance() const;
 
+  Eigen::VectorXd fitted;         ///< The forecast of each value from those before it.
   Eigen::VectorXd innovations;    ///< Standardised.
   Eigen::VectorXd probabilities;  ///< Of a lower one.
   Eigen::VectorXd points;         ///< Evenly over the innovations' range.

@@ -6,6 +6,7 @@
 #include "fit/fit_result.hpp"
 #include "io/output_file.hpp"
 #include "io/toml.hpp"
+#include "settings/date_keys.hpp"
 #include "settings/json_keys.hpp"
 
 namespace carmats {
@@ -58,6 +59,7 @@ Json diagnostics_of(const FitResult& result) {
           {"values", sample.values},
           {"level", as_list(as_vector(sample.values) - left)},
           {"errors", sample.errors},
+          {"fitted", as_list(found.fitted)},
           {"innovations", as_list(found.innovations)},
           {"probabilities", as_list(found.probabilities)},
           {"density_points", as_list(found.points)},
@@ -76,6 +78,7 @@ Json model_document(const FitResult& result) {
   document["underlying"] = underlying_of(result);
   document["data"] = written_table(result.options.data);
   document["data"].update({{"dated", sample.dated}, {"last", sample.stamps.back()}});
+  if (sample.zone) document["data"]["calendar_zone"] = sample.zone->name();
   if (result.model.noise > 0) document["data"]["noise"] = result.model.noise;
 
   Json& fit = document["fit"] = {{"program_version", kVersion}};
@@ -125,6 +128,12 @@ Json fit_summary(const FitResult& result, bool diagnostics) {
     summary["covariance"]["names"].push_back(result.estimates[row].name);
     summary["covariance"]["matrix"].push_back(as_list(result.covariance.row(row)));
   }
+
+  Json first_row{{"data", model_document(result)["data"]}};
+  first_row["data"]["last"] = result.problem.sample.stamps.front();
+  add_calendar_of_data(first_row);
+  first_row.erase("data");
+  summary["calendar_of_data"] = first_row;
   if (!diagnostics) return summary;
   summary["text"] = fit_text(result);
   summary["model"] = model_document(result);
@@ -135,7 +144,9 @@ Json fit_summary(const FitResult& result, bool diagnostics) {
 }  // namespace
 
 Settings Fit::settings() const {
-  Settings settings = to_settings(keys_within<Settings>(model_document(*result_)));
+  Json keys = model_document(*result_);
+  add_calendar_of_data(keys);
+  Settings settings = to_settings(keys_within<Settings>(keys));
   settings.underlying.reset();
   return settings;
 }
@@ -166,9 +177,9 @@ std::string fit_text(const FitResult& result) {
       order.q, result.options.driver, result.options.data.log == true ? "the logarithms of " : "",
       sample.size(), sample.stamp_text(sample.stamps.front()),
       sample.stamp_text(sample.stamps.back()),
-      sample.counts_rows ? "rows"
-      : sample.dated     ? "days"
-                         : "their unit");
+      sample.counts_rows            ? "rows"
+      : sample.dated || sample.unit ? result.options.data.time_unit.value_or("day") + "s"
+                                    : "their unit");
   constexpr const char* kRow = "{:<16} {:>14} {:>12}\n";
   text += fmt::format(kRow, "", "estimate", "std error");
   for (const Estimate& estimate : result.estimates) {

@@ -214,8 +214,11 @@ void check_values(const FitResult& result, Diagnostics& warnings) {
 
 void check_clock(const FitProblem& problem, Diagnostics& warnings) {
   const Sample& sample = problem.sample;
-  if (!sample.dated || problem.options.data.clock || std::abs(problem.typical_gap - 1) > 0.1 ||
-      std::ranges::any_of(sample.times, [](double time) { return weekday_of(time) >= 5; }))
+  const Calendar calendar = sample.local_calendar();
+  if (!sample.dated || problem.options.data.clock ||
+      std::abs(problem.typical_gap / calendar.day() - 1) > 0.1 ||
+      std::ranges::any_of(sample.local_times,
+                          [&](double time) { return calendar.weekday(time) >= 5; }))
     return;
   warnings.warn(
       Code::weekend_gaps,

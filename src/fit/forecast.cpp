@@ -15,27 +15,22 @@
 #include "carmats/law.hpp"
 #include "io/dates.hpp"
 #include "io/text_file.hpp"
+#include "settings/date_keys.hpp"
 #include "settings/document.hpp"
 #include "simulation/job.hpp"
 #include "support/checks.hpp"
 
 namespace carmats {
+
 namespace {
 
-/// The mean and the standard deviation of exp(level + Y).
-std::pair<double, double> exponential_moments(const Law& law, double level) {
-  const auto moment = [&](double order) {
-    try {
-      return law.complex_characteristic_function({0, -order}).real();
-    } catch (const InputError&) {
-      return kInfinity;
-    } catch (const AccuracyError&) {
-      return kNaN;
-    }
-  };
-  const double first = moment(1);
-  return {std::exp(level) * first,
-          std::isinf(first) ? first : std::exp(level) * std::sqrt(moment(2) - first * first)};
+std::pair<double, double> mean_and_deviation(const Law& law) {
+  try {
+    const Cumulants cumulants = law.cumulants();
+    return {cumulants[0], std::sqrt(cumulants[1])};
+  } catch (const AccuracyError&) {
+    return {kNaN, kNaN};
+  }
 }
 
 }  // namespace
@@ -47,10 +42,7 @@ struct Forecast::State {
       throw InputError("sweep", "a forecast takes one model", "Remove it");
     document.erase("data_file");
     document.erase("output");
-    const Sample sample = start_from_data(document, series, options);
-    diagnostics = sample.diagnostics;
-    if (!sample.counts_rows) last = sample.stamps.back();
-    dated = sample.dated;
+    diagnostics = sample.emplace(start_from_data(document, series, options)).diagnostics;
     data = read_table<DataRecord>("data", "data.", document["data"]);
     Json own = document;
     own["values"] = "underlying";
@@ -61,11 +53,10 @@ struct Forecast::State {
       throw InputError(std::string("underlying.") + model.underlying().key(),
                        "a forecast follows the level", "Remove it, or price with run");
     }
-    of_process = request.settings;
+    of_process = of_underlying = request.settings;
     of_process.values.reset();
     of_process.underlying.reset();
     diagnostics.add(request.diagnostics);
-    diagnostics.add(warnings_of_fit(document));
   }
 
   Json document;
@@ -74,8 +65,8 @@ struct Forecast::State {
   DataRecord data;
   Model model;
   Settings of_process;
-  std::optional<double> last;
-  bool dated = false;
+  Settings of_underlying;
+  std::optional<Sample> sample;
   Diagnostics diagnostics;
 };
 
@@ -103,23 +94,60 @@ std::string Forecast::model_json() const { return dump(state_->document); }
 Prediction Forecast::at(double ahead, const std::vector<double>& probabilities) const {
   const Law law(state_->of_process, require_positive("ahead", ahead));
   const Cumulants cumulants = law.cumulants();
-  const Observable& underlying = state_->model.underlying();
-  const double level = underlying.given_level(state_->model.calendar, ahead);
+  const Model& model = state_->model;
+  const Observable& underlying = model.underlying();
+  const double level = underlying.given_level(model.calendar, ahead);
   Prediction found{ahead,
-                   "",
+                   model.calendar.date(ahead),
                    underlying.value(level, cumulants[0]),
                    std::sqrt(cumulants[1]),
                    {},
                    level,
                    cumulants[0],
                    std::sqrt(cumulants[1])};
-  if (const std::optional<double> last = state_->last)
-    found.time = state_->dated ? date_text(*last + ahead) : fmt::format("{:.12g}", *last + ahead);
+  if (const Sample& sample = *state_->sample; !sample.dated && !sample.counts_rows)
+    found.time = sample.stamp_text(sample.stamps.back() + ahead);
   if (underlying.is_exponential())
-    std::tie(found.mean, found.standard_deviation) = exponential_moments(law, level);
+    std::tie(found.mean, found.standard_deviation) =
+        mean_and_deviation(Law(state_->of_underlying, ahead));
   for (const double probability : probabilities)
     found.quantiles.push_back(underlying.value(level, law.quantile(probability)));
   return found;
+}
+
+double Forecast::time_of(std::string_view text) const {
+  const Calendar& calendar = state_->model.calendar;
+  if (state_->sample->counts_rows)
+    throw InputError(
+        "ahead",
+        fmt::format("'{}' is no number, and the model's time counts rows", printable(text)),
+        "Give a number of rows");
+  const double ahead = calendar.time_of("ahead", text);
+  if (ahead <= 0 && calendar.has_dates())
+    throw InputError(
+        "ahead",
+        fmt::format("{} is not after the data, which end on {}", printable(text), calendar.date(0)),
+        "Give a later date");
+  return ahead;
+}
+
+double Forecast::time_to_row(std::uint64_t later) const {
+  return state_->sample->time_to_row(later);
+}
+
+double Forecast::default_ahead() const {
+  const double day = state_->model.calendar.day();
+  if (!state_->sample->has_calendar()) return 1;
+  return time_to_row(1) > day * (1 + 1e-9) ? time_to_row(1) : std::min(1.0, day);
+}
+
+Settings Forecast::run_from_json(std::string_view text) const {
+  Json keys = parse_json("settings", text);
+  require_table("settings", keys, key_names<Settings>());
+  keys.update({{"data", state_->document["data"]}, {"observations", nullptr}});
+  add_calendar_of_data(keys);
+  keys.erase("data");
+  return to_settings(keys);
 }
 
 Simulation Forecast::simulation(const Settings& run) const {
@@ -127,6 +155,7 @@ Simulation Forecast::simulation(const Settings& run) const {
   override_keys(keys, to_json(run));
   const auto job = std::make_shared<Job>(to_settings(keys));
   if (!state_->file.empty()) job->inputs.push_back(from_home(state_->file));
+  job->show_values();
   job->data = state_->data;
   job->diagnostics.add(state_->diagnostics);
   return Simulation(job);

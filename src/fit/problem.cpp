@@ -76,7 +76,8 @@ void add_weekdays(const FitOptions& options, const Sample& sample, std::vector<R
                      "Leave them out, or give a period of rows in seasons");
   }
   std::array<bool, 7> present{};
-  for (const double time : sample.times) present.at(weekday_of(time)) = true;
+  for (const double time : sample.local_times)
+    present.at(sample.local_calendar().weekday(time)) = true;
   std::array<bool, 7> wanted{};
   for (const std::string& given : options.weekdays) {
     const std::string name = lower_case(trimmed(given));
@@ -162,11 +163,12 @@ void measure_gaps(FitProblem& problem) {
 void build_design(FitProblem& problem) {
   Eigen::VectorXd values = as_vector(problem.sample.values);
   const double size = values.cwiseAbs().maxCoeff();
-  const Eigen::VectorXd times = as_vector(problem.sample.times);
+  const Eigen::VectorXd times = as_vector(problem.sample.local_times);
   problem.design.resize(1, problem.size());
   for (std::size_t i = 0; i < problem.regressors.size(); ++i) {
-    const Eigen::VectorXd column =
-        times.unaryExpr([&](double time) { return problem.regressors[i].at(time); });
+    const Eigen::VectorXd column = times.unaryExpr([&](double time) {
+      return problem.regressors[i].at(problem.sample.local_calendar(), time);
+    });
     if (const std::optional<double> value = problem.fixed(problem.regressors[i].name)) {
       values -= *value * column;
       continue;
@@ -205,8 +207,7 @@ void build_design(FitProblem& problem) {
 
 }  // namespace
 
-double Regressor::at(double time) const {
-  const Calendar calendar;
+double Regressor::at(const Calendar& calendar, double time) const {
   if (weekday >= 0) return calendar.weekday(time) == weekday ? 1 : 0;
   if (period == 0) return 1;
   const std::complex<double> phase = calendar.season_phase(time, period);
@@ -226,6 +227,8 @@ FitProblem::FitProblem(const TimeSeries& series, FitOptions given)
   check_fixed_names(*this);
   measure_gaps(*this);
   build_design(*this);
+  if (order && options.max_order != FitOptions{}.max_order)
+    sample.diagnostics.warn(Code::unused_key, "max_order has no effect when the order is given");
 }
 
 std::optional<double> FitProblem::fixed(const std::string& name) const {

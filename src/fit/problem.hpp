@@ -25,7 +25,7 @@ struct Regressor {
   double period = 0;
   bool is_sine = false;
 
-  [[nodiscard]] double at(double time) const;
+  [[nodiscard]] double at(const Calendar& calendar, double time) const;
 };
 
 /// A series and what is to be fitted to it, checked.

@@ -1,158 +1,304 @@
 #include "io/dates.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <array>
 #include <chrono>
-
-#include <fmt/format.h>
 #include <cmath>
+#include <cstddef>
+#include <span>
+#include <utility>
+
 #include "io/text_file.hpp"
 
 namespace carmats {
 namespace {
 
+namespace chrono = std::chrono;
+using namespace std::string_view_literals;
+
+/// Capitals are fields, and the rest stands for itself. The first form that fits is taken.
+///   Y year, Z its last two digits, M month, P the same in two digits, N its name, D day,
+///   E the same in two digits, A and B day and month in either order, Q quarter,
+///   W and K the ISO week and its day, J the day of the year, _ any of "-/., " and ~ perhaps those.
+constexpr std::array kDateForms{"Y-M-D"sv, "Y/M/D"sv,  "Y.M.D"sv, "Y_N_D"sv, "D.M.Y"sv, "D.M.Z"sv,
+                                "A/B/Y"sv, "A/B/Z"sv,  "A-B-Y"sv, "D~N~Y"sv, "D_N_Z"sv, "N_D_Y"sv,
+                                "N_D_Z"sv, "Y~wW-K"sv, "Y~wW"sv,  "Y~qQ"sv,  "qQ~Y"sv,  "Qq~Y"sv,
+                                "Y~mM"sv,  "Y-dJ"sv,   "Y-P"sv,   "Y/P"sv,   "M/Y"sv,   "M-Y"sv,
+                                "Y_N"sv,   "N~Y"sv,    "N_Z"sv};
+/// It needs a clock time after it, or it is a number.
+constexpr std::string_view kPackedDate = "YPE";
+
+constexpr std::array kMonthNames{"january"sv,   "february"sv, "march"sv,    "april"sv,
+                                 "may"sv,       "june"sv,     "july"sv,     "august"sv,
+                                 "september"sv, "october"sv,  "november"sv, "december"sv};
+constexpr std::array kDayNames{"monday"sv, "tuesday"sv,  "wednesday"sv, "thursday"sv,
+                               "friday"sv, "saturday"sv, "sunday"sv};
+
+/// Hours from UTC. Names with several meanings, such as CST and IST, are left out.
+constexpr auto kZoneNames = std::to_array<std::pair<std::string_view, int>>({{"utc", 0},
+                                                                             {"gmt", 0},
+                                                                             {"z", 0},
+                                                                             {"west", 1},
+                                                                             {"wet", 0},
+                                                                             {"bst", 1},
+                                                                             {"cest", 2},
+                                                                             {"cet", 1},
+                                                                             {"mesz", 2},
+                                                                             {"mez", 1},
+                                                                             {"eest", 3},
+                                                                             {"eet", 2},
+                                                                             {"edt", -4},
+                                                                             {"est", -5},
+                                                                             {"mdt", -6},
+                                                                             {"mst", -7},
+                                                                             {"pdt", -7},
+                                                                             {"pst", -8}});
+
+bool is_digit(char letter) { return letter >= '0' && letter <= '9'; }
+
 std::optional<int> day_number(int year, int month, int day) {
   if (month < 1 || month > 12 || day < 1 || day > 31) return std::nullopt;
-  const std::chrono::year_month_day date{std::chrono::year(year), std::chrono::month(month),
-                                         std::chrono::day(day)};
+  const chrono::year_month_day date{chrono::year(year), chrono::month(month), chrono::day(day)};
   if (!date.ok()) return std::nullopt;
-  return static_cast<int>(std::chrono::sys_days(date).time_since_epoch().count());
+  return static_cast<int>(chrono::sys_days(date).time_since_epoch().count());
 }
 
-/// Reads lower-case text from the left.
-class MomentScanner {
- public:
-  explicit MomentScanner(std::string_view text) : rest_(text) {}
+chrono::year_month_day civil_day(double days) {
+  // Midnight must not round into the day before.
+  return chrono::sys_days(
+      chrono::days(static_cast<int>(std::floor(std::clamp(days, -7e5, 2.9e6) + 1e-7))));
+}
 
-  std::optional<Moment> scan() {
-    Moment moment;
-    const std::size_t colon = rest_.find(':');
-    if (colon > 2) {
-      if (!date(moment)) return std::nullopt;
-      if (rest_.empty()) return moment;
-      if (!take("t") && !skip(", ")) return std::nullopt;
-    }
-    return clock(moment) && rest_.empty() ? std::optional(moment) : std::nullopt;
-  }
+/// Week 1 is the one that holds 4 January, and a week belongs to the year of its Thursday.
+std::optional<int> iso_week_day(int year, int week, int day) {
+  const int fourth = *day_number(year, 1, 4);
+  const int monday = fourth - weekday_of(fourth) + 7 * (week - 1);
+  if (day < 1 || day > 7 || civil_day(monday + 3).year() != chrono::year(year)) return std::nullopt;
+  return monday + day - 1;
+}
 
- private:
-  struct Field {
-    int value = 0;
-    int digits = 0;  ///< 0 for none, and -1 for the name of a month.
-  };
+/// Lower-case text, read from the left.
+struct Cursor {
+  std::string_view rest;
 
   bool take(std::string_view start) {
-    if (!rest_.starts_with(start)) return false;
-    rest_.remove_prefix(start.size());
+    if (!rest.starts_with(start)) return false;
+    rest.remove_prefix(start.size());
     return true;
   }
 
   bool skip(std::string_view letters) {
-    const std::size_t count = std::min(rest_.find_first_not_of(letters), rest_.size());
-    rest_.remove_prefix(count);
+    const std::size_t count = std::min(rest.find_first_not_of(letters), rest.size());
+    rest.remove_prefix(count);
     return count > 0;
   }
 
-  Field digits(int most) {
-    Field field;
-    for (; field.digits < most && !rest_.empty() && rest_[0] >= '0' && rest_[0] <= '9';
-         ++field.digits) {
-      field.value = 10 * field.value + (rest_[0] - '0');
-      rest_.remove_prefix(1);
-    }
-    return field;
+  std::optional<int> digits(std::size_t least, std::size_t most) {
+    int value = 0;
+    std::size_t count = 0;
+    for (; count < std::min(most, rest.size()) && is_digit(rest[count]); ++count)
+      value = 10 * value + (rest[count] - '0');
+    if (count < least) return std::nullopt;
+    rest.remove_prefix(count);
+    return value;
   }
 
-  Field field() {
-    constexpr std::array<std::string_view, 12> kMonths{
-        "january", "february", "march",     "april",   "may",      "june",
-        "july",    "august",   "september", "october", "november", "december"};
-    for (int month = 0; month < 12; ++month) {
-      if (take(kMonths[month]) || (month == 8 && take("sept")) || take(kMonths[month].substr(0, 3)))
-        return {month + 1, -1};
+  /// From 1. A name may be cut to three letters.
+  std::optional<int> name(std::span<const std::string_view> names) {
+    for (std::size_t index = 0; index < names.size() && !rest.empty() && !is_digit(rest[0]);
+         ++index) {
+      if (take(names[index]) || (names[index] == "september" && take("sept")) ||
+          take(names[index].substr(0, 3)))
+        return index + 1;
     }
-    return digits(4);
+    return std::nullopt;
   }
 
-  bool date(Moment& moment) {
-    const Field first = field();
-    const char separator = rest_.empty() ? '\0' : rest_[0];
-    if (first.digits == 0 || !skip("-/. ")) return false;
-    const Field second = field();
-    const auto known = [&](int year, int month, int day) {
-      moment.day_first = moment.month_first = day_number(year, month, day);
-      return moment.has_date();
-    };
-    if (rest_.empty() && first.digits == 4 && second.digits == 2 && separator == '-')
-      return known(first.value, second.value, 1);
-    if (rest_.empty() && first.digits < 0 && second.digits == 4)
-      return known(second.value, first.value, 1);
-    const bool named = first.digits < 0 || second.digits < 0;
-    if (second.digits == 0 || !(named ? skip("-/., ") : separator != ' ' && take({&separator, 1})))
-      return false;
-    const Field third = digits(4);
-    if (first.digits == 4)
-      return third.digits <= 2 && known(first.value, second.value, third.value);
-    // 24-01-31 could begin with any of the three.
-    if (third.digits != 4 && (third.digits != 2 || (separator == '-' && !named))) return false;
-    const int year = third.value + (third.digits == 4 ? 0 : third.value < 69 ? 2000 : 1900);
-    if (first.digits < 0) return known(year, first.value, second.value);
-    if (named || separator == '.') return known(year, second.value, first.value);
-    moment.day_first = day_number(year, second.value, first.value);
-    moment.month_first = day_number(year, first.value, second.value);
-    return moment.has_date();
+  std::optional<int> field(char kind) {
+    if (kind == 'N') return name(kMonthNames);
+    if (kind == 'Y') return digits(4, 4);
+    if (kind == 'Q' || kind == 'K') return digits(1, 1);
+    return digits("ZPE"sv.find(kind) != std::string_view::npos ? 2 : 1, kind == 'J' ? 3 : 2);
   }
+};
 
-  bool clock(Moment& moment) {
-    Field hour = digits(2);
-    const Field minute = take(":") ? digits(2) : Field{};
-    const Field second = take(":") ? digits(2) : Field{0, 2};
-    if (hour.digits == 0 || minute.digits != 2 || second.digits != 2 || minute.value > 59 ||
-        second.value > 60)
-      return false;
-    double fraction = 0;
-    if (take(".") || take(",")) {
-      double unit = 0.1;
-      for (Field digit = digits(1); digit.digits > 0; digit = digits(1), unit /= 10)
-        fraction += unit * digit.value;
-    }
-    skip(" ");
-    if (const bool afternoon = take("pm"); afternoon || take("am")) {
-      if (hour.value < 1 || hour.value > 12) return false;
-      hour.value = hour.value % 12 + (afternoon ? 12 : 0);
-      skip(" ");
-    }
-    if (hour.value > 24 && moment.has_date()) return false;
-    moment.seconds = 3600 * hour.value + 60 * minute.value + second.value + fraction;
-    moment.has_zone = take("z") || take("utc") || take("gmt");
-    if (const bool west = take("-"); west || take("+")) {
-      const Field hours = digits(2);
-      take(":");
-      *moment.seconds += (west ? 60 : -60) * (60 * hours.value + digits(2).value);
-      moment.has_zone = true;
-      return hours.digits > 0;
+/// A date's fields, by their capitals.
+class Fields {
+ public:
+  bool read(std::string_view form, Cursor& text) {
+    for (const char letter : form) {
+      if (letter >= 'A' && letter <= 'Z') {
+        if (!(values_.at(letter - 'A') = text.field(letter))) return false;
+      } else if (letter == '~' || letter == '_') {
+        if (!text.skip("-/., ") && letter == '_') return false;
+      } else if (!text.take({&letter, 1})) {
+        return false;
+      }
     }
     return true;
   }
 
-  std::string_view rest_;
+  [[nodiscard]] Moment date() const {
+    // POSIX puts the turn of the century there.
+    const int year = has('Z') ? first_of("Z") + (first_of("Z") < 69 ? 2000 : 1900) : first_of("Y");
+    Moment moment{.has_short_year = has('Z'), .year_may_be_day = has('Z') && has('N') && !has('D')};
+    if (has('A')) {
+      moment.day_first = day_number(year, first_of("B"), first_of("A"));
+      moment.month_first = day_number(year, first_of("A"), first_of("B"));
+      return moment;
+    }
+    std::optional<int> day =
+        has('W')
+            ? iso_week_day(year, first_of("W"), first_of("K"))
+            : day_number(year, has('Q') ? 3 * first_of("Q") - 2 : first_of("MPN"), first_of("DE"));
+    if (has('J') && civil_day(*day += first_of("J") - 1).year() != chrono::year(year)) day.reset();
+    moment.day_first = moment.month_first = day;
+    return moment;
+  }
+
+ private:
+  [[nodiscard]] bool has(char kind) const { return values_.at(kind - 'A').has_value(); }
+  [[nodiscard]] int first_of(std::string_view kinds) const {
+    for (const char kind : kinds) {
+      if (has(kind)) return *values_.at(kind - 'A');
+    }
+    return 1;
+  }
+
+  std::array<std::optional<int>, 26> values_{};
 };
+
+bool read_offset(Cursor& text, Moment& moment, bool may_be_end) {
+  Cursor named = text;
+  const bool in_brackets = named.take("(");
+  for (const auto& [name, hours] : kZoneNames) {
+    if (moment.offset || !named.take(name) || (in_brackets && !named.take(")"))) continue;
+    moment.offset = 3600 * hours;
+    text = named;
+  }
+  const bool west = text.rest.starts_with('-');
+  if (text.rest.size() < 2 || !(west || text.rest[0] == '+') || !is_digit(text.rest[1]))
+    return true;
+  text.rest.remove_prefix(1);
+  const int hours = *text.digits(1, 2);
+  moment.offset_may_be_end = text.take(":") && west && may_be_end && !moment.offset;
+  const int minutes = text.digits(2, 2).value_or(0);
+  moment.offset = (west ? -60 : 60) * (60 * hours + minutes);
+  return minutes < 60 && hours <= (moment.offset_may_be_end ? 24 : 14);
+}
+
+/// 09:30[:15[.5]] [am] [zone], or after a packed date 0930[15].
+bool read_clock(Cursor& text, Moment& moment, bool is_packed) {
+  std::optional<int> hour = text.digits(1, 2);
+  const bool has_colon = text.take(":");
+  const int minute = has_colon || is_packed ? text.digits(2, 2).value_or(60) : 60;
+  const bool has_second = has_colon ? text.take(":") : !text.rest.empty() && is_digit(text.rest[0]);
+  const std::optional<int> second = has_second ? text.digits(2, 2) : 0;
+  if (!hour || !second || minute > 59 || *second > 60) return false;
+  double fraction = 0;
+  if (text.take(".") || text.take(",")) {
+    for (double unit = 0.1; const std::optional<int> digit = text.digits(1, 1); unit /= 10)
+      fraction += unit * *digit;
+  }
+  text.skip(" ");
+  if (const bool afternoon = text.take("pm"); afternoon || text.take("am")) {
+    if (*hour < 1 || *hour > 12) return false;
+    hour = *hour % 12 + (afternoon ? 12 : 0);
+    text.skip(" ");
+  }
+  moment.seconds = 3600 * *hour + 60 * minute + *second + fraction;
+  // Without a date the hours may count on past a day.
+  return !(moment.has_date() && *moment.seconds > kDaySeconds) &&
+         read_offset(text, moment, !has_second);
+}
+
+std::optional<Moment> scan(Cursor text, bool may_be_interval);
+
+/// Nothing, or the end of an interval.
+bool is_end(Cursor text, bool may_be_interval) {
+  text.skip(" ");
+  if (text.rest.empty()) return true;
+  const auto takes = [&](std::string_view mark) { return text.take(mark); };
+  if (!may_be_interval ||
+      std::ranges::none_of(std::array{"-"sv, "\u2013"sv, "/"sv, "to "sv, "bis "sv}, takes))
+    return false;
+  text.skip(" ");
+  return scan(text, false).has_value();
+}
+
+std::optional<Moment> scan_form(std::string_view form, Cursor text, bool may_be_interval) {
+  Fields fields;
+  if (!fields.read(form, text)) return std::nullopt;
+  Moment moment = fields.date();
+  const bool is_packed = form == kPackedDate;
+  if (!moment.has_date()) return std::nullopt;
+  if (!is_packed && is_end(text, may_be_interval)) return moment;
+  const bool is_followed = text.take("t") || text.skip(is_packed ? ":, " : ", ");
+  return is_followed && read_clock(text, moment, is_packed) && is_end(text, may_be_interval)
+             ? std::optional(moment)
+             : std::nullopt;
+}
+
+std::optional<Moment> scan(Cursor text, bool may_be_interval) {
+  if (text.rest.find(':') <= 2) {
+    Moment moment;
+    return read_clock(text, moment, false) && is_end(text, may_be_interval) ? std::optional(moment)
+                                                                            : std::nullopt;
+  }
+  if (text.name(kDayNames)) text.skip("., ");
+  for (const std::string_view form : kDateForms) {
+    if (const std::optional<Moment> moment = scan_form(form, text, may_be_interval)) return moment;
+  }
+  return scan_form(kPackedDate, text, may_be_interval);
+}
 
 }  // namespace
 
 std::optional<Moment> parse_moment(std::string_view text) {
-  if (text.size() < 4 || text.size() > 60) return std::nullopt;
-  return MomentScanner(lower_case(text)).scan();
+  if (text.size() < 4 || text.size() > 100 || std::ranges::none_of(text, is_digit))
+    return std::nullopt;
+  return scan({lower_case(text)}, true);
 }
 
-std::string date_text(double days) {
-  const auto seconds = std::llround(86400 * std::clamp(days, -7e5, 2.9e6));
-  const auto day = std::chrono::floor<std::chrono::days>(std::chrono::seconds(seconds));
-  const std::chrono::year_month_day date{std::chrono::sys_days(day)};
+// Other years are far more often numbers that are no dates.
+std::optional<Moment> parse_packed_moment(std::string_view text) {
+  if (text.size() < 6 || text.size() > 14 || text.size() % 2 == 1 ||
+      !std::ranges::all_of(text, is_digit) || text < "1800" || text > "2200")
+    return std::nullopt;
+  const std::string whole = std::string(text) + std::string("01000000"sv.substr(text.size() - 6));
+  std::optional<Moment> moment = parse_moment(whole.substr(0, 8) + "t" + whole.substr(8));
+  if (moment && text.size() <= 8) moment->seconds.reset();
+  return moment;
+}
+
+bool looks_like_time(std::string_view text) {
+  const std::string lower = lower_case(text);
+  int numbers = 0;
+  for (Cursor cursor{lower}; !cursor.rest.empty();) {
+    const std::size_t before = cursor.rest.size();
+    if (const std::optional<int> number = cursor.digits(1, 9)) {
+      numbers += before - cursor.rest.size() == 4 && *number >= 1800 && *number <= 2200 ? 2 : 1;
+      // A fraction is no number of its own.
+      if (cursor.take(".") || cursor.take(",")) cursor.digits(1, 9);
+    } else if (cursor.name(kMonthNames)) {
+      ++numbers;
+    } else {
+      cursor.rest.remove_prefix(1);
+    }
+  }
+  return numbers >= 2 && std::ranges::any_of(text, is_digit);
+}
+
+std::string date_text(double days, bool with_clock) {
+  const auto seconds = std::llround(kDaySeconds * std::clamp(days, -7e5, 2.9e6));
+  const auto day = chrono::floor<chrono::days>(chrono::seconds(seconds));
+  const chrono::year_month_day date{chrono::sys_days(day)};
   const auto clock = seconds - 86400 * day.count();
   return fmt::format("{:04}-{:02}-{:02}", int(date.year()), unsigned(date.month()),
                      unsigned(date.day())) +
-         (clock == 0
+         (clock == 0 && !with_clock
               ? ""
               : fmt::format(" {:02}:{:02}:{:02}", clock / 3600, clock / 60 % 60, clock % 60));
 }
@@ -163,13 +309,16 @@ int weekday_of(double days) {
   return static_cast<int>(since_monday - 7 * std::floor(since_monday / 7));
 }
 
-std::optional<Moment> parse_compact_date(std::string_view text) {
-  if (text.size() != 8 || text.find_first_not_of("0123456789") != std::string_view::npos ||
-      text < "1800" || text > "2200")
-    return std::nullopt;
-  const int number = std::stoi(std::string(text));
-  const std::optional<int> day = day_number(number / 10'000, number / 100 % 100, number % 100);
-  return day ? std::optional(Moment{day, day, std::nullopt}) : std::nullopt;
+DayOfYear::DayOfYear(double days)
+    : month(civil_day(days).month()),
+      day(civil_day(days).day()),
+      ends_month(civil_day(days + 1).day() == chrono::day(1)) {}
+
+double months_later(double days, int months, bool at_end) {
+  const chrono::year_month_day date = civil_day(days);
+  chrono::year_month_day later = date + chrono::months(months);
+  if (at_end || !later.ok()) later = later.year() / later.month() / chrono::last;
+  return days + static_cast<double>((chrono::sys_days(later) - chrono::sys_days(date)).count());
 }
 
 }  // namespace carmats

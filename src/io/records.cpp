@@ -4,25 +4,20 @@
 
 #include <array>
 #include "io/dates.hpp"
+#include "io/numbers.hpp"
 #include "io/text_file.hpp"
 #include "support/phase.hpp"
 
 namespace carmats {
 
-std::optional<double> cell_number(std::string_view cell) {
-  std::string text(cell);
-  std::replace(text.begin(), text.end(), ',', '.');
-  return parse_number(text);
-}
+bool is_value(std::string_view field) { return any_number(field) || parse_moment(field); }
 
-bool is_value(std::string_view cell) { return cell_number(cell) || parse_moment(cell); }
-
-bool is_missing(std::string_view cell) {
+bool is_missing(std::string_view field) {
   constexpr std::array<std::string_view, 12> kMarks{"",    "-",    "--",   ".",    "?",    "na",
                                                     "n/a", "<na>", "null", "none", "#n/a", "#nv"};
-  const bool is_error = cell.starts_with('#') && cell.find(' ') == std::string_view::npos &&
-                        (cell.ends_with('!') || cell.ends_with('?'));
-  return is_error || std::ranges::count(kMarks, lower_case(cell)) > 0;
+  const bool is_error = field.starts_with('#') && field.find(' ') == std::string_view::npos &&
+                        (field.ends_with('!') || field.ends_with('?'));
+  return is_error || std::ranges::count(kMarks, lower_case(field)) > 0;
 }
 
 Records::Records(std::string_view text, char separator) {
@@ -32,13 +27,13 @@ Records::Records(std::string_view text, char separator) {
   }
 }
 
-void Records::read_quoted(std::string_view& rest, std::string& cell, std::uint32_t& line) {
+void Records::read_quoted(std::string_view& rest, std::string& field, std::uint32_t& line) {
   const std::uint32_t first_line = line;
-  cell.clear();
+  field.clear();
   for (std::size_t at = 1; at < rest.size(); ++at) {
     if (rest[at] == '"' && rest.substr(++at, 1) != "\"") return rest.remove_prefix(at);
     line += rest[at] == '\n' ? 1 : 0;
-    cell += rest[at];
+    field += rest[at];
   }
   open_quote_ = first_line;
   rest = {};
@@ -48,56 +43,56 @@ void Records::read_record(std::string_view& rest, char separator, std::uint32_t&
   const std::string_view first_line = trimmed(rest.substr(0, rest.find('\n')));
   Record record{static_cast<std::uint32_t>(ends_.size() - 1), 0, 0, line,
                 first_line.starts_with('#')};
-  std::string cell;
+  std::string field;
   bool quoted = false;
-  const auto end_cell = [&] {
-    cells_ += trimmed(cell);
-    ++record.all_cells;
-    if (cells_.size() > ends_.back()) record.cells = record.all_cells;
-    ends_.push_back(static_cast<std::uint32_t>(cells_.size()));
-    cell.clear();
+  const auto end_field = [&] {
+    fields_ += trimmed(field);
+    ++record.all_fields;
+    if (fields_.size() > ends_.back()) record.fields = record.all_fields;
+    ends_.push_back(static_cast<std::uint32_t>(fields_.size()));
+    field.clear();
     quoted = false;
   };
   const auto follows_value = [&] {
     const std::size_t last = ends_.size() - 1;
     const std::string_view before =
-        !trimmed(cell).empty() || record.all_cells == 0 || separator != ' '
-            ? trimmed(cell)
-            : std::string_view(cells_).substr(ends_[last - 1]);
+        !trimmed(field).empty() || record.all_fields == 0 || separator != ' '
+            ? trimmed(field)
+            : std::string_view(fields_).substr(ends_[last - 1]);
     return !record.hash && before.size() < 64 && is_value(before);
   };
   while (!rest.empty() && rest[0] != '\n') {
     const char letter = rest[0];
     // A comment's quotes need not pair up.
-    if (letter == '"' && !quoted && cell.size() < 64 && trimmed(cell).empty() &&
+    if (letter == '"' && !quoted && field.size() < 64 && trimmed(field).empty() &&
         !(record.hash && std::ranges::count(first_line.substr(0, 1000), '"') % 2 == 1)) {
-      read_quoted(rest, cell, line);
+      read_quoted(rest, field, line);
       quoted = true;
       continue;
     }
-    if (letter == '#' && cell.size() < 128 && follows_value()) {
+    if (letter == '#' && field.size() < 128 && follows_value()) {
       rest.remove_prefix(std::min(rest.find('\n'), rest.size()));
       break;
     }
     rest.remove_prefix(1);
     if (letter != separator && (separator != ' ' || letter != '\t')) {
-      cell += letter;
-    } else if (separator != ' ' || quoted || !cell.empty()) {
-      end_cell();
+      field += letter;
+    } else if (separator != ' ' || quoted || !field.empty()) {
+      end_field();
     }
   }
-  if (separator != ' ' || quoted || !cell.empty()) end_cell();
+  if (separator != ' ' || quoted || !field.empty()) end_field();
   rest.remove_prefix(std::min<std::size_t>(1, rest.size()));
   // A lone pair of quotes is how a missing value is written in a table of one column.
-  if (first_line == "\"\"") record.cells = 1;
-  if (record.cells > 0 && first_line.find_first_not_of(",;\t| ") != std::string_view::npos)
+  if (first_line == "\"\"") record.fields = 1;
+  if (record.fields > 0 && first_line.find_first_not_of(",;\t| ") != std::string_view::npos)
     records_.push_back(record);
 }
 
-std::string_view Records::cell(std::size_t record, std::size_t column) const {
+std::string_view Records::field(std::size_t record, std::size_t column) const {
   if (column >= width(record)) return {};
-  const std::size_t index = records_[record].first_cell + column;
-  return std::string_view(cells_).substr(ends_[index], ends_[index + 1] - ends_[index]);
+  const std::size_t index = records_[record].first_field + column;
+  return std::string_view(fields_).substr(ends_[index], ends_[index + 1] - ends_[index]);
 }
 
 }  // namespace carmats

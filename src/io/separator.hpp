@@ -4,7 +4,7 @@
 
 namespace carmats {
 
-/// The one under which the most records hold a value in a row of several cells, or
+/// The one under which the most records hold a value in a row of several fields, or
 /// Records::kNoSeparator.
 char choose_separator(std::string_view text);
 

@@ -1,91 +1,81 @@
-#include "carmats/series.hpp"
-
 #include <fmt/format.h>
 
-#include <algorithm>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
 
-#include "carmats/error.hpp"
+#include "carmats/series.hpp"
 #include "io/number_table.hpp"
 #include "io/text_file.hpp"
 #include "support/checks.hpp"
-#include "support/phase.hpp"
 
 namespace carmats {
 namespace {
 
-/// Empty if the table is more than a list of values.
-std::optional<NumberTable> untimed_table(const std::function<NumberTable()>& read, bool by_rows) {
-  try {
-    NumberTable table = read();
-    if (!table.has_dates && (by_rows || table.spare_columns == 0)) return table;
-  } catch (const AmbiguousTable&) {
-    throw;
-  } catch (const InputError&) {  // The error of the reading with times is the one to tell.
+/// Some exports name in their header the local time that they keep.
+std::string zone_named_in(const std::string& header) {
+  for (const auto& [mark, zone] : {std::pair{"CET/CEST", "Europe/Brussels"},
+                                   {"MEZ/MESZ", "Europe/Berlin"},
+                                   {"EET/EEST", "Europe/Helsinki"},
+                                   {"WET/WEST", "Europe/Lisbon"}}) {
+    if (header.find(mark) != std::string::npos) return zone;
   }
-  return std::nullopt;
+  return "";
+}
+
+TableOptions table_options(const DataOptions& options) {
+  const std::vector<std::string> none;
+  TableOptions table{options.where.value_or(none), options.missing.value_or(none), std::nullopt,
+                     options.clock == "rows"};
+  std::erase(table.where, "");
+  if (options.decimal_mark)
+    table.decimal_mark = static_cast<DecimalMark>(
+        require_choice("decimal_mark", options.decimal_mark, {"point", "comma"}));
+  return table;
 }
 
 }  // namespace
 
 TimeSeries read_series(const std::filesystem::path& file, const DataOptions& options) {
-  const Phase phase("reading a table");
-  const std::string key = "data";
-  const std::string name = printable(file.string());
-  const std::string text = read_text_file(key, file);
   std::vector<WantedColumn> columns{
+      time_column("time_column", options.time_column),
       {"value_column",
        options.value_column,
-       {"value", "price", "close", "flux", "mag", "magnitude", "level", "y"},
+       {"value", "obs_value", "price", "close", "flux", "mag", "magnitude", "level", "y"},
        false,
        true}};
+  columns[0].is_optional = true;
   if (options.error_column)
     columns.push_back({"error_column", options.error_column, {}, false, true});
-  std::vector<std::string> where = options.where.value_or(std::vector<std::string>{});
-  std::erase(where, "");
-  const auto read = [&](bool timed) {
-    std::vector<WantedColumn> wanted = columns;
-    if (timed) wanted.insert(wanted.begin(), time_column("time_column", options.time_column));
-    return parse_number_table(key, name, text, wanted, where);
-  };
-  std::optional<NumberTable> table;
-  try {
-    table = read(true);
-    const std::vector<double>& times = table->columns[0];
-    if (!table->names_first_column && !table->has_dates && !std::ranges::is_sorted(times) &&
-        !std::ranges::is_sorted(times, std::greater())) {
-      throw InputError("time_column", fmt::format("in '{}', no column rises or falls", name),
-                       "Name the column of times or, if there is none, give clock = rows");
-    }
-  } catch (const InputError&) {
-    table = options.time_column
-                ? std::nullopt
-                : untimed_table([&] { return read(false); }, options.clock == "rows");
-    if (!table) throw;
-    table->columns.emplace(table->columns.begin());
-    if (table->blank_lines > 0) {
-      table->diagnostics.warn(
-          Code::guessed_times,
-          fmt::format(
-              "data: '{}' has no times, and its {} blank lines count as none; write NA for a gap",
-              name, table->blank_lines));
-    }
-  }
-  TimeSeries series{std::move(table->columns[0]), std::move(table->columns[1])};
-  if (options.error_column) series.errors = std::move(table->columns[2]);
-  series.dated = table->day_zero.has_value();
-  for (double& time : series.times) time += table->day_zero.value_or(0);
-  series.file = file;
+  NumberTable table = read_number_table("data", file, columns, table_options(options));
 
-  if (table->has_zone)
-    table->diagnostics.warn(Code::guessed_times,
-                            "data: times, dates and weekdays are taken in UTC");
-  if (!options.value_column && table->spare_columns > 0) {
-    table->diagnostics.warn(Code::guessed_column,
-                            fmt::format("data: the values are those of the column '{}'",
-                                        printable(table->names.at(series.times.empty() ? 0 : 1))));
+  TimeSeries series{std::move(table.columns[0]), std::move(table.columns[1])};
+  if (options.error_column) series.errors = std::move(table.columns[2]);
+  if (file != "-") series.file = file;
+  if (table.stamps.contains(0) && table.stamps[0].has_dates) {
+    const Stamps& stamps = table.stamps[0];
+    const double zero = stamps.earliest() / kDaySeconds;
+    for (double& time : series.times) time += zero;
+    for (const double offset : stamps.offsets) series.utc_offsets.push_back(offset / 3600);
+    series.dated = true;
+    series.time_zone = zone_named_in(table.names[0]);
   }
-  series.notes = table->diagnostics.warnings();
-  for (const Diagnostic& diagnostic : table->diagnostics)
+  if (series.times.empty() && table.blank_lines > 0) {
+    table.diagnostics.warn(
+        Code::guessed_times,
+        fmt::format(
+            "data: '{}' has no times, and its {} blank lines count as none; write NA for a gap",
+            printable(file.string()), table.blank_lines));
+  }
+  if (!options.value_column && table.spare_columns > 0) {
+    table.diagnostics.warn(
+        Code::guessed_column,
+        fmt::format("data: the values are those of the column '{}'", printable(table.names[1])));
+  }
+  series.notes = table.diagnostics.warnings();
+  for (const Diagnostic& diagnostic : table.diagnostics)
     series.note_codes.push_back(diagnostic.code);
   return series;
 }

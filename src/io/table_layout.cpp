@@ -18,20 +18,20 @@
 namespace carmats {
 namespace {
 
-constexpr std::size_t kUnplaced = SIZE_MAX;
 /// A header is looked for in so many records.
 constexpr std::size_t kMostTitles = 500;
+/// Below the names, such as for units.
+constexpr std::size_t kMostHeaderRows = 4;
 
 /// A title may hold a year, and a name a digit, but a damaged number must not pass for either.
-bool looks_numeric(std::string_view cell) {
+bool looks_numeric(std::string_view field) {
   const auto count = [&](int (*test)(int)) {
-    return std::ranges::count_if(cell, [&](unsigned char letter) { return test(letter) != 0; });
+    return std::ranges::count_if(field, [&](unsigned char letter) { return test(letter) != 0; });
   };
-  return is_value(cell) || (count(std::isdigit) > 0 && count(std::isalpha) < 2 &&
-                            std::isalpha(static_cast<unsigned char>(cell[0])) == 0);
+  return is_value(field) || (count(std::isdigit) > 0 && count(std::isalpha) < 2 &&
+                             std::isalpha(static_cast<unsigned char>(field[0])) == 0);
 }
 
-/// "Time (days)" is known by "time".
 std::string stem_of(std::string_view name) {
   return lower_case(trimmed(name.substr(0, name.find_first_of("([/"))));
 }
@@ -42,134 +42,169 @@ bool is_index_name(std::string_view name) {
 
 }  // namespace
 
-void TableSource::fail(const std::string& cause, const std::string& remedy) const {
-  throw InputError(key, fmt::format("in '{}', {}", name, cause), remedy);
-}
-
-TableLayout::TableLayout(TableSource source, std::string_view text,
-                         const std::vector<WantedColumn>& wanted,
-                         const std::vector<std::string>& where)
-    : source_(std::move(source)),
+TableLayout::TableLayout(std::string key, std::string name, std::string_view text,
+                         const std::vector<WantedColumn>& wanted)
+    : key_(std::move(key)),
+      file_(std::move(name)),
       wanted_(&wanted),
       separator_(choose_separator(text)),
       records_(text, separator_) {
   find_rows();
-  if (commas_may_be_decimal()) {
-    if (names_.empty() && !wanted[0].choice) {
-      throw AmbiguousTable(
-          source_.key,
-          fmt::format(
-              "in '{}', line {} may be the one number {},{} with a decimal comma, or two columns",
-              source_.name, line(0), cell(0, 0), cell(0, 1)),
-          fmt::format("For one number add a header line; for two columns give {} = 1 or 2",
-                      wanted[0].key));
-    }
-    if (names_.size() == 1) {
-      records_ = Records(text, separator_ = Records::kNoSeparator);
-      find_rows();
-    }
-  }
+  settle_decimal_commas(text);
   for (std::size_t column = 0; separator_ == ' ' && column + 2 < width_; ++column) {
     const std::string words =
-        fmt::format("{} {} {}", cell(0, column), cell(0, column + 1), cell(0, column + 2));
-    if (parse_moment(words) && !parse_moment(cell(0, column))) {
-      source_.fail(
-          fmt::format("'{}' on line {} may be a date or three cells", printable(words), line(0)),
-          "Separate the cells by commas, or write the dates as 2024-01-31");
+        fmt::format("{} {} {}", field(0, column), field(0, column + 1), field(0, column + 2));
+    if (parse_moment(words) && !parse_moment(field(0, column))) {
+      fail(fmt::format("'{}' on line {} may be a date or three fields", printable(words), line(0)),
+           "Separate the fields by commas, or write the dates as 2024-01-31");
     }
   }
   // R's write.table gives its row names no header.
   const bool names_rows = names_.size() + 1 == width_ && !names_.empty() && separator_ != ' ';
-  if (names_rows || (separator_ == ' ' && names_.size() + 1 == width_ && cell(0, 0) == "1"))
+  if (names_rows || (separator_ == ' ' && names_.size() + 1 == width_ && field(0, 0) == "1"))
     names_.insert(names_.begin(), "");
   if (separator_ == ' ' && names_.size() != width_ && after_header_ > 0) {
     if (!names_.empty() && !names_a_column(after_header_ - 1) && width_ > 1)
       skipped_.push_back(records_.line(after_header_ - 1));
     names_.clear();
   }
-  for (std::size_t row = 0; row < rows(); ++row) {
-    const std::size_t cells = records_.width(rows_[row]);
-    // With spaces a missing cell shifts the rest, and with commas so does a decimal comma.
-    if (cells > std::max(width_, names_.size()) || (separator_ == ' ' && cells < width_)) {
-      source_.fail(
-          fmt::format("line {} has {} cells, and most lines have {}", line(row), cells, width_),
-          "Give each row the same cells; with decimal commas, separate cells by semicolons");
-    }
-  }
-  if (!names_.empty() && width_ > names_.size()) {
-    source_.fail(
-        fmt::format("its header has {} cells, and its rows have {}", names_.size(), width_),
-        "Name every column; with decimal commas, separate cells by semicolons");
-  }
-  for (const std::string& condition : where) keep_rows(condition);
-  find_columns();
-  if (where.empty()) take_rows_with_hashes();
+  check_widths();
   std::sort(skipped_.begin(), skipped_.end());
 }
 
-void TableLayout::keep_rows(const std::string& condition) {
-  const std::size_t equals = condition.find('=');
-  if (equals == std::string::npos) {
-    throw InputError("where", fmt::format("'{}' has no equals sign", printable(condition)),
-                     "Give COLUMN=VALUE");
+std::string TableLayout::in_file(const std::string& text) const {
+  return fmt::format("in '{}', {}", file_, text);
+}
+
+void TableLayout::fail(const std::string& cause, const std::string& remedy) const {
+  throw InputError(key_, in_file(cause), remedy);
+}
+
+void TableLayout::reject(std::size_t row, std::size_t column, std::string_view found,
+                         const char* wanted, const char* remedy) const {
+  fail(fmt::format("line {} has {} in column {}, where {} belongs", line(row),
+                   found.empty() ? "nothing" : "'" + printable(found) + "'", label(column), wanted),
+       remedy);
+}
+
+/// Where one column will do, "0,5" may be one number or two.
+void TableLayout::settle_decimal_commas(std::string_view text) {
+  const WantedColumn& first = (*wanted_)[0];
+  if (separator_ != ',' || wanted_->size() > (first.is_optional && !first.choice ? 2 : 1)) return;
+  for (std::size_t row = 0; row < rows(); ++row) {
+    const std::string_view after = field(row, 1);
+    const bool has_digits = !after.empty() &&
+                            after.find_first_not_of("0123456789eE+-") == std::string_view::npos &&
+                            after[0] != '-';
+    if (records_.full_width(rows_[row]) != 2 || !has_digits ||
+        !any_number(fmt::format("{},{}", field(row, 0), after)))
+      return;
   }
-  const std::size_t column = chosen_column({"where", condition.substr(0, equals), {}});
-  const std::string value = lower_case(trimmed(std::string_view(condition).substr(equals + 1)));
-  const std::optional<double> number = cell_number(value);
-  std::set<std::string> others;
-  std::erase_if(rows_, [&](std::uint32_t record) {
-    const std::string_view text = records_.cell(record, column);
-    if (lower_case(text) == value || (number && cell_number(text) == number)) return false;
-    if (others.size() < 8) others.insert(printable(text));
-    return true;
-  });
-  if (rows_.empty()) {
-    throw InputError("where",
-                     fmt::format("no row of '{}' has {}", source_.name, printable(condition)),
-                     fmt::format("Give a value such as {}", fmt::join(others, ", ")));
+  if (names_.size() == 1) {
+    records_ = Records(text, separator_ = Records::kNoSeparator);
+    return find_rows();
   }
-  filtered_.push_back(column);
+  // Whole times that rise, each with a value, are far likelier than numbers whose whole part does.
+  bool rises = wanted_->size() > 1;
+  for (std::size_t row = 1; row < rows() && rises; ++row)
+    rises = any_number(field(row, 0)) >= any_number(field(row - 1, 0));
+  if (!names_.empty() || wanted_->back().choice || rises) return;
+  fail(
+      fmt::format("line {} may be the one number {},{} with a decimal comma, or two columns",
+                  line(0), field(0, 0), field(0, 1)),
+      fmt::format("For one number add a header line; for two columns give {} = 1 or 2", first.key));
+}
+
+void TableLayout::check_widths() {
+  for (std::size_t row = 0; row < rows(); ++row) {
+    const std::size_t fields = records_.width(rows_[row]);
+    // With spaces a missing field shifts the rest, and with commas so does a decimal comma.
+    if (fields > std::max(width_, names_.size()) || (separator_ == ' ' && fields < width_)) {
+      fail(fmt::format("line {} has {} fields, and most lines have {}", line(row), fields, width_),
+           "Give each row the same fields; with decimal commas, separate them by semicolons");
+    }
+  }
+  if (!names_.empty() && width_ > names_.size()) {
+    fail(fmt::format("its header has {} fields, and its rows have {}", names_.size(), width_),
+         "Name every column; with decimal commas, separate fields by semicolons");
+  }
+}
+
+void TableLayout::keep_rows(const std::vector<std::string>& conditions) {
+  std::map<std::size_t, std::vector<std::string>> allowed;
+  for (const std::string& condition : conditions) {
+    const std::size_t equals = condition.find('=');
+    if (equals == std::string::npos)
+      throw InputError("where", fmt::format("'{}' has no equals sign", printable(condition)),
+                       "Give COLUMN=VALUE");
+    allowed[chosen_column({"where", condition.substr(0, equals), {}})].emplace_back(
+        trimmed(std::string_view(condition).substr(equals + 1)));
+  }
+  for (const auto& entry : allowed) {
+    const std::size_t column = entry.first;
+    const auto has = [&](std::uint32_t record, const std::string& value) {
+      const std::string_view text = records_.field(record, column);
+      return lower_case(text) == lower_case(value) ||
+             (any_number(value) && any_number(text) == any_number(value));
+    };
+    for (const std::string& value : entry.second) {
+      if (std::ranges::any_of(rows_, [&](std::uint32_t record) { return has(record, value); }))
+        continue;
+      std::set<std::string> others;
+      for (std::size_t row = 0; row < rows() && others.size() < 8; ++row)
+        others.insert(printable(field(row, column)));
+      throw InputError("where",
+                       fmt::format("no row of '{}'{} has '{}' in column {}", file_,
+                                   filtered_.empty() ? "" : " that meets the other conditions",
+                                   printable(value), label(column)),
+                       fmt::format("Give a value such as {}", fmt::join(others, ", ")));
+    }
+    std::erase_if(rows_, [&](std::uint32_t record) {
+      return std::ranges::none_of(entry.second,
+                                  [&](const std::string& value) { return has(record, value); });
+    });
+    filtered_.insert(column);
+  }
 }
 
 bool TableLayout::is_index(std::size_t column) const {
-  return column == 0 && !names_.empty() && is_index_name(name(0)) && !parse_moment(cell(0, 0));
+  return column == 0 && !names_.empty() && is_index_name(name(0)) && !parse_moment(field(0, 0));
 }
 
-void TableLayout::describe(NumberTable& table) const {
-  for (const std::size_t column : positions_) table.names.emplace_back(name(column));
-  table.names_first_column = names_first_column_;
-  table.blank_lines = filtered_.empty() ? line(rows() - 1) - line(0) + 1 - rows() : 0;
-  for (std::size_t column = 0; column < width_; ++column) {
-    const bool is_number = cell_number(cell(0, column)).has_value();
-    table.has_dates = table.has_dates || (!is_number && parse_moment(cell(0, column)));
-    const bool is_used =
-        std::ranges::count(positions_, column) + std::ranges::count(filtered_, column) > 0;
-    if (!is_number || is_used || is_index(column)) continue;
-    std::size_t row = 1;
-    while (row < rows() && cell(row, column) == cell(0, column)) ++row;
-    if (row < rows()) ++table.spare_columns;
+bool TableLayout::varies(std::size_t column) const {
+  return std::ranges::any_of(rows_, [&](std::uint32_t record) {
+    return records_.field(record, column) != field(0, column);
+  });
+}
+
+bool TableLayout::repeats(std::size_t column) const {
+  constexpr std::size_t kRowsToLookAt = 1000;  // More than a year has days.
+  std::set<std::string_view> seen;
+  for (std::size_t row = 0; row < std::min(rows(), kRowsToLookAt); ++row) {
+    if (!seen.insert(field(row, column)).second) return true;
   }
+  return false;
 }
 
 bool TableLayout::is_hash_label(std::size_t record) const {
-  const std::string_view label = records_.cell(record, 0);
+  const std::string_view label = records_.field(record, 0);
   return records_.width(record) > 1 && label.size() > 1 && label[1] != ' ';
 }
 
 bool TableLayout::is_comment(std::size_t record) const {
   if (all_labels_have_hashes_ && is_hash_label(record)) return false;
-  return (records_.begins_with_hash(record) && !is_missing(records_.cell(record, 0))) ||
-         records_.cell(record, 0).starts_with("sep=");
+  return (records_.begins_with_hash(record) && !is_missing(records_.field(record, 0))) ||
+         records_.field(record, 0).starts_with("sep=");
 }
 
 bool TableLayout::has_values(std::size_t record) const {
   std::size_t values = 0;
   std::size_t missing = 0;
   for (std::size_t column = 0; column < records_.width(record); ++column) {
-    values += looks_numeric(records_.cell(record, column)) ? 1 : 0;
-    missing += is_missing(records_.cell(record, column)) ? 1 : 0;
+    values += looks_numeric(records_.field(record, column)) ? 1 : 0;
+    missing += is_missing(records_.field(record, column)) ? 1 : 0;
   }
-  // Between spaces a title's year is a cell of its own.
+  // Between spaces a title's year is a field of its own.
   if (separator_ == ' ' && 2 * (values + missing) < records_.width(record) &&
       record + 1 < records_.size() &&
       records_.width(record) != records_.width(records_.size() - 1)) {
@@ -177,13 +212,13 @@ bool TableLayout::has_values(std::size_t record) const {
   }
   // pandas numbers the columns that have no name, and leaves the index without one.
   const bool numbers_columns =
-      record == 0 && records_.cell(record, 0).empty() && records_.cell(record, 1) == "0";
+      record == 0 && records_.field(record, 0).empty() && records_.field(record, 1) == "0";
   return !numbers_columns && (values > 0 || missing == records_.width(record));
 }
 
 bool TableLayout::names_a_column(std::size_t record) const {
   for (std::size_t column = 0; column < records_.width(record); ++column) {
-    const std::string_view name = records_.cell(record, column);
+    const std::string_view name = records_.field(record, column);
     for (const WantedColumn& wanted : *wanted_) {
       if (std::ranges::count(wanted.names, stem_of(name)) > 0 ||
           (wanted.choice == name && !is_value(name)))
@@ -195,8 +230,7 @@ bool TableLayout::names_a_column(std::size_t record) const {
 
 void TableLayout::find_rows() {
   if (const auto line = records_.open_quote()) {
-    source_.fail(fmt::format("the quote on line {} is never closed", *line),
-                 "Close it, or remove it");
+    fail(fmt::format("the quote on line {} is never closed", *line), "Close it, or remove it");
   }
   const auto next_with = [&](std::size_t record, const auto& test) {
     while (record < records_.size() && (is_comment(record) || !test(record))) ++record;
@@ -211,14 +245,16 @@ void TableLayout::find_rows() {
   // A header that names a wanted column settles it, whatever numbers the titles above it hold.
   for (std::size_t record = 0; record < std::min(records_.size(), kMostTitles); ++record) {
     if (is_comment(record) || has_values(record) || !names_a_column(record)) continue;
-    const std::size_t next = next_with(record + 1, [](std::size_t /*any*/) { return true; });
+    std::size_t next = next_with(record + 1, [](std::size_t /*any*/) { return true; });
     if (next == records_.size() || (!has_values(next) && names_a_column(next))) continue;
+    if (const std::size_t values = next_with(next, with_values);
+        values < records_.size() && values - next <= kMostHeaderRows && records_.width(record) > 1)
+      next = values;
     // Rows of values above it would be a table of their own.
-    if (record < first || !is_value(records_.cell(first, 0))) first = next;
+    if (record < first || !is_value(records_.field(first, 0))) first = next;
     break;
   }
-  if (first == records_.size())
-    source_.fail("it holds no row of numbers", "Give one row for each value");
+  if (first == records_.size()) fail("it holds no row of numbers", "Give one row for each value");
 
   rows_.clear();
   std::map<std::size_t, std::size_t> rows_of_width;
@@ -241,17 +277,13 @@ void TableLayout::find_names(std::size_t first_row) {
     if (!is_comment(record)) skipped_.push_back(record);
   }
   after_header_ = skipped_.empty() ? 0 : skipped_.back() + 1;
-  const auto take_names = [&](std::size_t record) {
-    for (std::size_t column = 0; column < records_.width(record); ++column)
-      names_.emplace_back(records_.cell(record, column));
-  };
   if (!skipped_.empty()) {
-    take_names(skipped_.back());
-    skipped_.pop_back();
+    take_header(skipped_);
   } else if (first_row > 0 && records_.begins_with_hash(first_row - 1) &&
              !has_values(first_row - 1)) {
     // NumPy writes a header as a comment.
-    take_names(first_row - 1);
+    for (std::size_t column = 0; column < records_.width(first_row - 1); ++column)
+      names_.emplace_back(records_.field(first_row - 1, column));
     names_[0] = std::string(trimmed(std::string_view(names_[0]).substr(1)));
     if (names_[0].empty() && separator_ == ' ') names_.erase(names_.begin());
     if (names_.size() != width_) names_.clear();
@@ -259,17 +291,27 @@ void TableLayout::find_names(std::size_t first_row) {
   for (std::size_t& record : skipped_) record = records_.line(record);
 }
 
-bool TableLayout::commas_may_be_decimal() const {
-  if (separator_ != ',' || wanted_->size() > 1) return false;
-  for (std::size_t row = 0; row < rows(); ++row) {
-    const std::string_view after = cell(row, 1);
-    const bool has_digits =
-        !after.empty() && std::isdigit(static_cast<unsigned char>(after[0])) != 0;
-    if (records_.full_width(rows_[row]) != 2 || !has_digits ||
-        !cell_number(fmt::format("{},{}", cell(row, 0), after)))
-      return false;
-  }
-  return true;
+/// Takes the rows that it uses out of those above the data.
+void TableLayout::take_header(std::vector<std::size_t>& above) {
+  const auto is_whole = [&](std::size_t record) {
+    return separator_ != ' ' && width_ > 1 && records_.full_width(record) >= width_;
+  };
+  auto first = above.end() - 1;
+  while (first != above.begin() &&
+         above.end() - first <= static_cast<std::ptrdiff_t>(kMostHeaderRows) && is_whole(*first) &&
+         is_whole(*(first - 1)))
+    --first;
+  const auto is_header = [&](std::size_t record) {
+    return records_.width(record) > 1 && names_a_column(record);
+  };
+  const auto named = std::find_if(first, above.end(), is_header);
+  const auto header = named != above.end() ? named : above.end() - 1;
+  for (std::size_t column = 0; column < records_.width(*header); ++column)
+    names_.emplace_back(records_.field(*header, column));
+  // Under several levels of names, pandas gives the name of the index a row of its own.
+  const bool names_index = *header != above.back() && records_.width(above.back()) == 1;
+  if (names_index) names_[0] = records_.field(above.back(), 0);
+  above.erase(header, names_index ? above.end() : header + 1);
 }
 
 std::string_view TableLayout::name(std::size_t column) const {
@@ -307,110 +349,42 @@ std::size_t TableLayout::chosen_column(const WantedColumn& wanted) const {
     labels.push_back(label(column));
   throw InputError(
       wanted.key,
-      fmt::format("'{}' has {} column '{}'", source_.name, found.empty() ? "no" : "more than one",
+      fmt::format("'{}' has {} column '{}'", file_, found.empty() ? "no" : "more than one",
                   printable(choice)),
       fmt::format("Give the name or the number of one of {}", fmt::join(labels, ", ")));
 }
 
-std::optional<std::size_t> TableLayout::named_column(const WantedColumn& wanted) const {
-  for (const std::string_view known : wanted.names) {
-    std::vector<std::size_t> found;
-    for (std::size_t column = 0; column < names_.size(); ++column) {
-      if (stem_of(name(column)) == known && std::ranges::count(positions_, column) == 0)
-        found.push_back(column);
-    }
-    // A capital T is as often a temperature.
-    const auto is_doubtful = [&](std::size_t column) {
-      return name(column).starts_with('T') && known == "t";
-    };
-    if (found.size() > 1 || (found.size() == 1 && width_ > wanted_->size() && !rises(found[0])))
-      std::erase_if(found, is_doubtful);
-    if (found.size() > 1) {
-      source_.fail(fmt::format("the columns {} and {} could each be the one wanted",
-                               label(found[0]), label(found[1])),
-                   fmt::format("Give {}", wanted.key));
-    }
-    if (!found.empty()) return found[0];
+std::vector<std::size_t> TableLayout::columns_named(std::string_view known) const {
+  std::vector<std::size_t> found;
+  for (std::size_t column = 0; column < names_.size(); ++column) {
+    if (stem_of(name(column)) == known) found.push_back(column);
+  }
+  return found;
+}
+
+std::optional<std::size_t> TableLayout::column_named(
+    const std::vector<std::string_view>& names) const {
+  for (const std::string_view known : names) {
+    if (const std::vector<std::size_t> found = columns_named(known); !found.empty())
+      return found[0];
   }
   return std::nullopt;
 }
 
-bool TableLayout::rises(std::size_t column) const {
-  if (parse_moment(cell(0, column))) return true;
-  std::optional<double> previous;
-  for (std::size_t row = 0; row < rows(); ++row) {
-    const std::optional<double> value = cell_number(cell(row, column));
-    if (value && previous && *value < *previous) return false;
-    if (value) previous = value;
-  }
-  return true;
-}
-
-void TableLayout::find_columns() {
-  const std::vector<WantedColumn>& wanted = *wanted_;
-  for (const WantedColumn& column : wanted)
-    positions_.push_back(column.choice ? chosen_column(column) : kUnplaced);
-  for (std::size_t i = 0; i < wanted.size(); ++i) {
-    if (positions_[i] == kUnplaced) positions_[i] = named_column(wanted[i]).value_or(kUnplaced);
-  }
-  names_first_column_ = positions_[0] != kUnplaced;
-  for (std::size_t i = 0; i < wanted.size(); ++i) {
-    if (positions_[i] != kUnplaced) continue;
-    std::vector<std::size_t> free;
-    for (std::size_t column = 0; column < width_; ++column) {
-      const bool holds_values = is_value(cell(0, column)) || is_value(cell(rows() - 1, column)) ||
-                                width_ == wanted.size();
-      const bool is_clock_of_date =
-          column > 0 && parse_moment(cell(0, column - 1)) && cell(0, column).find(':') < 3;
-      if (!is_index(column) && holds_values && !is_clock_of_date &&
-          std::ranges::count(positions_, column) + std::ranges::count(filtered_, column) == 0)
-        free.push_back(column);
-    }
-    const auto open = static_cast<std::size_t>(std::ranges::count(positions_, kUnplaced));
-    if (free.size() < open) {
-      source_.fail(
-          fmt::format("there are too few columns of numbers: {} are needed", wanted.size()),
-          "Separate the cells by commas or, with decimal commas, by semicolons");
-    }
-    // With columns to spare, the first one wanted is the one that rises, and the others need names.
-    const bool in_order = free.size() == open;
-    if (!in_order && i == 0 &&
-        std::ranges::any_of(free, [&](std::size_t column) { return rises(column); })) {
-      std::erase_if(free, [&](std::size_t column) { return !rises(column); });
-    }
-    if (free.size() > 1 && !in_order) {
-      source_.fail(
-          fmt::format("the columns {} and {} could each be the one wanted", label(free[0]),
-                      label(free[1])),
-          fmt::format("Give {}{}", wanted[i].key,
-                      separator_ == ','
-                          ? "; or, if commas are decimal marks, separate cells by semicolons"
-                          : ""));
-    }
-    positions_[i] = free[0];
-  }
-  for (std::size_t i = 0; i < positions_.size(); ++i) {
-    const std::size_t first = std::ranges::find(positions_, positions_[i]) - positions_.begin();
-    if (first == i) continue;
-    throw InputError(wanted[i].key, fmt::format("it is the same column as {}", wanted[first].key),
-                     "Choose another");
-  }
-}
-
 // "#1,0.5" is a row whose label begins with a hash, and "# 1,0.5" or "#0.5" one that is commented
 // out.
-void TableLayout::take_rows_with_hashes() {
-  const bool has_labels = std::ranges::count(positions_, 0U) == 0;
+void TableLayout::take_rows_with_hashes(const std::vector<std::size_t>& used) {
+  const bool has_labels = std::ranges::count(used, 0U) == 0;
   for (std::size_t record = after_header_; record < records_.size(); ++record) {
     if (!is_comment(record) ||
-        records_.width(record) < std::max(width_, std::ranges::max(positions_) + 1))
+        records_.width(record) < std::max(width_, std::ranges::max(used) + 1))
       continue;
     const auto holds_value = [&](std::size_t column) {
-      std::string_view text = records_.cell(record, column);
-      if (column == 0) text = text.size() > 1 ? text.substr(1) : records_.cell(record, 1);
+      std::string_view text = records_.field(record, column);
+      if (column == 0) text = text.size() > 1 ? text.substr(1) : records_.field(record, 1);
       return is_value(trimmed(text));
     };
-    if (!std::ranges::all_of(positions_, holds_value)) continue;
+    if (!std::ranges::all_of(used, holds_value)) continue;
     if (has_labels && records_.width(record) == width_ && is_hash_label(record)) {
       rows_.push_back(static_cast<std::uint32_t>(record));
     } else {
@@ -418,6 +392,7 @@ void TableLayout::take_rows_with_hashes() {
     }
   }
   std::sort(rows_.begin(), rows_.end());
+  std::sort(skipped_.begin(), skipped_.end());
 }
 
 }  // namespace carmats

@@ -1,6 +1,11 @@
 #pragma once
 
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <set>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "io/number_table.hpp"
@@ -8,36 +13,53 @@
 
 namespace carmats {
 
-/// Throws the InputErrors of one table.
-struct TableSource {
-  std::string key;
-  std::string name;
-
-  [[noreturn]] void fail(const std::string& cause, const std::string& remedy) const;
-};
-
-/// Which records of a table are its header and its data, and which columns are the wanted ones.
+/// Which records of a table are its header and its data. Throws InputError.
 class TableLayout {
  public:
-  TableLayout(TableSource source, std::string_view text, const std::vector<WantedColumn>& wanted,
-              const std::vector<std::string>& where);
+  /// `name` is the file's, for messages. The names of the wanted columns help to find the header.
+  TableLayout(std::string key, std::string name, std::string_view text,
+              const std::vector<WantedColumn>& wanted);
 
-  /// Fills in what a table tells of its columns.
-  void describe(NumberTable& table) const;
+  /// See TableOptions::where.
+  void keep_rows(const std::vector<std::string>& conditions);
+  /// Takes back the comments that are rows, once it is known which columns are used.
+  void take_rows_with_hashes(const std::vector<std::size_t>& used);
 
   [[nodiscard]] std::size_t rows() const { return rows_.size(); }
   [[nodiscard]] std::size_t width() const { return width_; }
-  [[nodiscard]] std::size_t line(std::size_t row) const { return records_.line(rows_[row]); }
-  [[nodiscard]] std::string_view cell(std::size_t row, std::size_t column) const {
-    return records_.cell(rows_[row], column);
-  }
-  /// Empty if it has none.
-  [[nodiscard]] std::string_view name(std::size_t column) const;
-  /// For each wanted column.
-  [[nodiscard]] const std::vector<std::size_t>& positions() const { return positions_; }
   [[nodiscard]] char separator() const { return separator_; }
+  [[nodiscard]] std::size_t line(std::size_t row) const { return records_.line(rows_[row]); }
+  [[nodiscard]] std::string_view field(std::size_t row, std::size_t column) const {
+    return records_.field(rows_[row], column);
+  }
   /// Titles, and comments that could be taken for rows.
   [[nodiscard]] const std::vector<std::size_t>& skipped_lines() const { return skipped_; }
+
+  /// Empty if it has none.
+  [[nodiscard]] std::string_view name(std::size_t column) const;
+  /// Its number and its name, for a message.
+  [[nodiscard]] std::string label(std::size_t column) const;
+  [[nodiscard]] std::size_t chosen_column(const WantedColumn& wanted) const;
+  /// "Time (days)" is known by "time".
+  [[nodiscard]] std::vector<std::size_t> columns_named(std::string_view known) const;
+  [[nodiscard]] std::optional<std::size_t> column_named(
+      const std::vector<std::string_view>& names) const;
+  [[nodiscard]] bool is_index(std::size_t column) const;
+  /// Whether a condition leaves it one value.
+  [[nodiscard]] bool is_filtered(std::size_t column) const {
+    return filtered_.contains(column) && !varies(column);
+  }
+  [[nodiscard]] bool varies(std::size_t column) const;
+  /// Whether a value comes twice among the first rows.
+  [[nodiscard]] bool repeats(std::size_t column) const;
+
+  [[nodiscard]] std::string in_file(const std::string& text) const;
+  [[nodiscard]] std::string message(const std::string& text) const {
+    return key_ + ": " + in_file(text);
+  }
+  [[noreturn]] void fail(const std::string& cause, const std::string& remedy) const;
+  [[noreturn]] void reject(std::size_t row, std::size_t column, std::string_view found,
+                           const char* wanted, const char* remedy) const;
 
  private:
   [[nodiscard]] bool is_hash_label(std::size_t record) const;
@@ -46,17 +68,12 @@ class TableLayout {
   [[nodiscard]] bool names_a_column(std::size_t record) const;
   void find_rows();
   void find_names(std::size_t first_row);
-  [[nodiscard]] bool commas_may_be_decimal() const;
-  [[nodiscard]] std::string label(std::size_t column) const;
-  [[nodiscard]] std::size_t chosen_column(const WantedColumn& wanted) const;
-  [[nodiscard]] std::optional<std::size_t> named_column(const WantedColumn& wanted) const;
-  [[nodiscard]] bool rises(std::size_t column) const;
-  [[nodiscard]] bool is_index(std::size_t column) const;
-  void keep_rows(const std::string& condition);
-  void find_columns();
-  void take_rows_with_hashes();
+  void take_header(std::vector<std::size_t>& above);
+  void settle_decimal_commas(std::string_view text);
+  void check_widths();
 
-  TableSource source_;
+  std::string key_;
+  std::string file_;
   const std::vector<WantedColumn>* wanted_;
   char separator_;
   bool all_labels_have_hashes_ = false;
@@ -65,10 +82,8 @@ class TableLayout {
   std::vector<std::string> names_;
   std::size_t after_header_ = 0;
   std::size_t width_ = 0;
-  std::vector<std::size_t> positions_;
   std::vector<std::size_t> skipped_;
-  std::vector<std::size_t> filtered_;
-  bool names_first_column_ = false;
+  std::set<std::size_t> filtered_;
 };
 
 }  // namespace carmats

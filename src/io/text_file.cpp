@@ -8,11 +8,10 @@
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
-#include <fstream>
 
 #include "carmats/error.hpp"
+#include "io/file_bytes.hpp"
 #include "support/checks.hpp"
-#include "support/limits.hpp"
 
 namespace carmats {
 namespace {
@@ -53,34 +52,10 @@ void replace_all(std::string& text, std::string_view from, std::string_view to) 
   if (done > 0) text = result.append(text, done);
 }
 
-std::string read_bytes(const std::string& key, const std::filesystem::path& file) {
-  const std::string name = printable(file.string());
-  const auto too_large = [&] {
-    return InputError(key, fmt::format("'{}' is past the size limit", name),
-                      fmt::format("Give a file of at most {} MiB", limits::kInputFileBytes >> 20));
-  };
-  std::error_code error;
-  if (const auto size = file_size(file, error); !error && size > limits::kInputFileBytes) {
-    throw too_large();
-  }
-  std::ifstream stream(file, std::ios::binary);
-  std::string bytes;
-  for (std::string piece(1 << 16, '\0'); stream;) {
-    stream.read(piece.data(), static_cast<std::streamsize>(piece.size()));
-    bytes.append(piece, 0, static_cast<std::size_t>(stream.gcount()));
-    if (bytes.size() > limits::kInputFileBytes) throw too_large();
-  }
-  if (!stream.eof()) {
-    throw InputError(key, fmt::format("cannot read '{}': {}", name, std::strerror(errno)),
-                     "Give the path of a readable file");
-  }
-  return bytes;
-}
-
 }  // namespace
 
 std::string read_text_file(const std::string& key, const std::filesystem::path& file) {
-  return decode_text(key, file.string(), read_bytes(key, from_home(file)));
+  return decode_text(key, file.string(), read_file_bytes(key, from_home(file)));
 }
 
 std::string decode_text(const std::string& key, const std::string& name, const std::string& bytes) {

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cctype>
 
+#include <sstream>
 #include "carmats/error.hpp"
 #include "io/text_file.hpp"
 #include "support/checks.hpp"
@@ -121,7 +122,10 @@ Json to_json(const std::string& name, const toml::node& node, std::size_t depth)
   if (node.is_integer()) return node.as_integer()->get();
   if (node.is_floating_point()) return node.as_floating_point()->get();
   if (node.is_boolean()) return node.as_boolean()->get();
-  return node.is_string() ? unmasked(node.as_string()->get()) : "a date or time";
+  if (node.is_string()) return unmasked(node.as_string()->get());
+  std::ostringstream date;
+  node.visit([&](const auto& value) { date << value; });
+  return date.str();
 }
 
 }  // namespace

@@ -48,6 +48,17 @@ struct Model {
     static const Observable plain;
     return observables.empty() ? plain : observables.front();
   }
+  /// Whether outputs are to turn Y into another S.
+  [[nodiscard]] bool shows_underlying() const {
+    return values == Values::underlying && underlying().differs_from_process();
+  }
+  /// Whether any time of the grid needs its clock time beside its date.
+  [[nodiscard]] bool grid_has_clock_times() const {
+    for (std::size_t point = 0; point < (grid->is_regular() ? 2 : grid->points()); ++point) {
+      if (calendar.seconds_of_day(grid->time(point)) != 0) return true;
+    }
+    return false;
+  }
   [[nodiscard]] double discount(double time) const { return std::exp(-rate * time); }
 
   /// Under the series.

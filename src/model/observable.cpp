@@ -31,12 +31,34 @@ const char* Observable::key() const {
   return source == Source::level ? "level" : source == Source::spot ? "spot" : "forward";
 }
 
-double Observable::curve_at(double time) const {
+double Observable::curve_at(double time, const Calendar& calendar) const {
   if (curve.covers(time)) return curve.at(time);
-  throw InputError(fmt::format("underlying.{}_file", key()),
-                   fmt::format("the {} runs from t = {} to {}, but is needed at {}", key(),
-                               curve.rows.front()[0], curve.rows.back()[0], time),
-                   "Add rows, or give period to repeat it");
+  throw InputError(
+      fmt::format("underlying.{}_file", key()),
+      fmt::format("the {} runs from {}{} to {}, but is needed at {}", key(),
+                  calendar.has_dates() ? "" : "t = ", calendar.describe(curve.rows.front()[0]),
+                  calendar.describe(curve.rows.back()[0]), calendar.describe(time)),
+      "Add rows, or give period to repeat it");
+}
+
+std::optional<double> Observable::forward(const Calendar& calendar, double rate,
+                                          double time) const {
+  if (source == Source::level) return std::nullopt;
+  if (source == Source::forward) return curve_at(time, calendar);
+  if (source == Source::spot) return curve.at(0) * std::exp((rate - dividend) * time);
+  // Midnight must not round into the day before.
+  const double later = time + 1e-8 * calendar.day();
+  const auto period = std::ranges::upper_bound(periods, later, {}, &QuotedPeriod::to);
+  if (period != periods.end() && period->from <= later) {
+    const double shape = pattern(calendar, time);
+    return is_exponential() ? period->constant * std::exp(shape) : period->constant + shape;
+  }
+  if (period == periods.begin() && has_early_level) return std::nullopt;
+  throw InputError(
+      "underlying.forward_file", fmt::format("no quote covers {}", calendar.describe(time)),
+      period == periods.begin()
+          ? "Add one, begin the fixings later with from, or give the level before the first quote"
+          : "Add one, or leave that time out");
 }
 
 double Observable::pattern(const Calendar& calendar, double time) const {

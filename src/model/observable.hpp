@@ -22,21 +22,37 @@ struct Curve {
   [[nodiscard]] double at(double time) const;
 };
 
+/// From one time up to another, E S is this constant plus the seasons and weekdays, or times their
+/// exponential.
+struct QuotedPeriod {
+  double from;
+  double to;
+  double constant;
+};
+
 /// What users see of the process: S = link(level(t) + Y).
 struct Observable {
-  /// What the curve holds: the level itself, E S, or the constant E S(0).
-  enum class Source { level, forward, spot };
+  /// What fixes the level: a curve of itself, of E S or of the constant E S(0), or quoted periods.
+  enum class Source { level, forward, spot, quotes };
 
   std::size_t component = 0;
   Link link = Link::identity;
   Source source = Source::level;
   Curve curve{};
   double dividend = 0;
-  Matrix seasons{};                ///< Rows of a period, and the sizes of its cosine and sine.
-  std::vector<double> weekdays{};  ///< From Monday; empty for none.
+  Matrix seasons{};                     ///< Rows of a period, and the sizes of its cosine and sine.
+  std::vector<double> weekdays{};       ///< From Monday; empty for none.
+  std::vector<QuotedPeriod> periods{};  ///< By rising time.
+  bool has_early_level = false;  ///< The curve then holds the level before the first of them.
 
   [[nodiscard]] bool is_exponential() const { return link == Link::exponential; }
-  /// The key that gave the curve.
+  [[nodiscard]] bool has_pattern() const { return !seasons.empty() || !weekdays.empty(); }
+  /// Whether S is other than Y.
+  [[nodiscard]] bool differs_from_process() const {
+    return is_exponential() || source != Source::level || has_pattern() ||
+           curve.rows != Curve{}.rows;
+  }
+  /// The key that fixes the level.
   [[nodiscard]] const char* key() const;
 
   /// S, from the level and Y.
@@ -48,13 +64,16 @@ struct Observable {
     return (is_exponential() ? std::log(std::max(0.0, value)) : value) - level;
   }
 
-  /// Throws InputError beyond the curve's rows.
-  [[nodiscard]] double curve_at(double time) const;
+  /// These throw InputError beyond the rows that were given.
+  [[nodiscard]] double curve_at(double time, const Calendar& calendar = {}) const;
+  /// E S, or nothing where the level itself is given.
+  [[nodiscard]] std::optional<double> forward(const Calendar& calendar, double rate,
+                                              double time) const;
   /// The seasons and weekdays.
   [[nodiscard]] double pattern(const Calendar& calendar, double time) const;
   /// For a curve that holds the level.
   [[nodiscard]] double given_level(const Calendar& calendar, double time) const {
-    return curve_at(time) + pattern(calendar, time);
+    return curve_at(time, calendar) + pattern(calendar, time);
   }
 };
 

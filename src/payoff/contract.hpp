@@ -70,6 +70,7 @@ struct Contract {
   std::optional<bool> discount{};
   std::optional<std::vector<double>> past_fixings{};
   std::optional<double> payment_time{};
+  bool to_names_a_day = false;  ///< It was given as a date, with no clock time.
 };
 
 /// Checks the tables, and gives a named contract for each strike and barrier. Throws InputError.

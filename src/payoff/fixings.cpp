@@ -39,7 +39,13 @@ std::vector<std::size_t> fixing_points(const Model& model, const Contract& contr
 std::size_t point_at(const Model& model, const std::string& key, double time) {
   const std::optional<std::size_t> point = model.grid->find(time);
   if (!point) {
-    throw InputError(key, fmt::format("{} is not a time of the grid", time),
+    throw InputError(key,
+                     fmt::format("{} is not a time of the grid{}", model.calendar.describe(time),
+                                 model.calendar.has_dates()
+                                     ? fmt::format(", which runs from {} to {}",
+                                                   model.calendar.date(model.grid->first()),
+                                                   model.calendar.date(model.grid->last()))
+                                     : ""),
                      "Choose one that is, or change the grid");
   }
   return *point;

@@ -22,6 +22,8 @@ struct AccuracyGoal {
   /// The choices among the settings are those that a folder recorded, and not a user's.
   bool is_recorded = false;
   const Method* chosen = nullptr;  ///< By an earlier plan of the same job.
+  bool has_payoffs = false;
+  std::optional<double> earliest_payoff{};  ///< If one ends before the grid does.
 };
 
 /// The scheme that serves a job, what it reaches, and what it costs.

@@ -5,8 +5,10 @@
 #include <cmath>
 #include <cstddef>
 #include <optional>
+#include <string>
 
 #include "carmats/error.hpp"
+#include "settings/date_keys.hpp"
 #include "settings/document.hpp"
 #include "settings/model_keys.hpp"
 
@@ -23,57 +25,95 @@ bool has_market(const Json& underlying) {
                              [&](const char* key) { return underlying.contains(key); });
 }
 
-/// Beside a market, a fitted level serves only to read the data.
-void drop_level_beside_market(Json& underlying) {
-  if (!has_market(underlying)) return;
-  for (const char* key : {"level", "level_file", "seasons", "weekdays", "origin"})
-    underlying.erase(key);
-}
-
 DataRecord data_record_of(const Json& document) {
   auto record = read_table<DataRecord>("data", "data.", document.value("data", Json::object()));
   check_keys(record, "data");
   return record;
 }
 
-/// The observable and the calendar by which the data were fitted.
-Model fitted_level(Json underlying) {
-  const bool has_spot = underlying.contains("spot");
-  for (const char* key : kKeysOfMarkets) {
-    if (underlying.is_object()) underlying.erase(key);
-  }
-  auto keys = read_table<UnderlyingSettings>("underlying", "underlying.", underlying);
+UnderlyingSettings underlying_keys_of(const Json& table) {
+  auto keys = read_table<UnderlyingSettings>("underlying", "underlying.", table);
   check_keys(keys, "underlying");
-  keys.exponential = keys.exponential.value_or(has_spot);
+  return keys;
+}
+
+/// The level by which the data were fitted, whatever market stands beside it.
+Observable fitted_level(const Json& document) {
+  Json own{{"underlying", document["underlying"]}};
+  for (const char* key : {"spot", "dividend", "forward", "forward_file", "rate", "annual_rate"})
+    own["underlying"].erase(key);
+  if (!own["underlying"].contains("level_file")) {
+    for (const char* key : {"time_column", "value_column"}) own["underlying"].erase(key);
+  }
+  Json dated = document;
+  add_calendar_of_data(dated);
   Model model;
+  model.calendar = calendar_of(dated);
+  resolve_dates(own, model.calendar);
+  UnderlyingSettings keys = underlying_keys_of(own["underlying"]);
   FilesRead files;
   resolve_underlying(keys, files, model);
-  return model;
+  return model.underlying();
 }
 
 /// Under the clock of rows, seasons are in step with the last row of the fit.
-double time_of_last_row(const Sample& sample, const Model& fitted, double last) {
+double time_of_last_row(const Sample& sample, const Json& underlying, double last) {
   if (!sample.counts_rows) return sample.times.back();
-  const auto row = std::ranges::find_if(sample.stamps, [&](double stamp) {
+  double origin = 0;
+  read_member("underlying.", underlying, "origin", origin);
+  const auto row = std::find_if(sample.stamps.rbegin(), sample.stamps.rend(), [&](double stamp) {
     return std::abs(stamp - last) <= 1e-13 * std::abs(last);
   });
-  if (row != sample.stamps.end())
-    return fitted.calendar.origin + static_cast<double>(sample.stamps.end() - row - 1);
-  if (fitted.underlying().seasons.empty()) return 0;
+  if (row != sample.stamps.rend())
+    return origin + static_cast<double>(row - sample.stamps.rbegin());
+  if (!underlying.contains("seasons")) return 0;
   throw InputError("data",
                    fmt::format("the model's seasons count rows from {}, which is not among these",
                                sample.stamp_text(last)),
                    "Give a series that holds that row, or fit again");
 }
 
-void check_same_terms(const DataRecord& fitted, const DataOptions& given, const Sample& sample) {
+void check_same_terms(const DataRecord& fitted, const DataOptions& given) {
   const auto refuse = [](const char* key) {
     throw InputError(key, "the model was fitted with another", "Leave it out, or fit again");
   };
   if (!fitted.dated) return;
   if (given.log && given.log != fitted.log.value_or(false)) refuse("log");
   if (given.clock && given.clock != fitted.clock.value_or("time")) refuse("clock");
-  if (fitted.dated == sample.dated) return;
+  if (given.time_unit && given.time_unit != fitted.time_unit.value_or("day")) refuse("time_unit");
+}
+
+/// The document's own keys serve where its [data] table is silent.
+DataOptions reading_options(const Json& document, const DataRecord& record,
+                            const DataOptions& given) {
+  DataOptions options = data_options_of(document, given);
+  const Json underlying = document.value("underlying", Json::object());
+  bool exponential = underlying.contains("spot");
+  read_member("underlying.", underlying, "exponential", exponential);
+  if (options.log.value_or(exponential) != exponential && !given.log) {
+    throw InputError("underlying.exponential", "it differs from data.log", "Make them the same");
+  }
+  options.log = options.log.value_or(exponential);
+  if (!record.dated && !options.time_unit)
+    read_member("", document, "time_unit", options.time_unit);
+  if (!record.dated && !options.time_zone)
+    read_member("", document, "time_zone", options.time_zone);
+  return options;
+}
+
+Sample sample_for(const DataRecord& record, const TimeSeries& series, DataOptions options) {
+  // A model that met no offsets in its fit, or is of release 0.2.0, takes them in UTC.
+  const bool keeps_utc =
+      record.dated && !record.calendar_zone && !series.utc_offsets.empty() && !options.time_zone;
+  if (keeps_utc) options.time_zone = "UTC";
+  Sample sample(series, options, record.noise > 0, keeps_utc ? "UTC" : record.calendar_zone);
+  if (keeps_utc &&
+      std::ranges::any_of(series.utc_offsets, [](double offset) { return offset != 0; })) {
+    sample.diagnostics.warn(Code::guessed_times,
+                            "data: the model has no time zone, so times, dates and weekdays are "
+                            "taken in UTC; fit again for local ones");
+  }
+  if (record.dated.value_or(sample.dated) == sample.dated) return sample;
   throw InputError("data",
                    sample.dated
                        ? "it has dates, and the model was fitted to a series with none"
@@ -81,22 +121,36 @@ void check_same_terms(const DataRecord& fitted, const DataOptions& given, const 
                    "Give times of the same kind");
 }
 
-Matrix observations_of(Sample& sample, const Model& fitted, double noise) {
+Matrix observations_of(Sample& sample, const Observable& fitted, double origin, double noise) {
   const std::size_t first = sample.size() - std::min(sample.size(), kKeptObservations);
-  if (first > 0) {
+  if (first > 0)
     sample.diagnostics.warn(
         Code::rows_left_out,
         fmt::format("data: the state is filtered from the last {} rows", kKeptObservations));
-  }
   Matrix rows;
   for (std::size_t k = first; k < sample.size(); ++k) {
     const double time = sample.times[k] - sample.times.back();
-    rows.push_back(
-        {time, sample.values[k] - fitted.underlying().given_level(fitted.calendar, time)});
+    const double local = sample.counts_rows ? origin + time : sample.local_times[k];
+    rows.push_back({time, sample.values[k] - (fitted.curve_at(time) +
+                                              fitted.pattern(sample.local_calendar(), local))});
     const double error = std::hypot(noise, sample.errors.empty() ? 0 : sample.errors[k]);
     if (error > 0) rows.back().push_back(error);
   }
   return rows;
+}
+
+/// Beside a spot or a curve of forwards, a fitted level serves only to read the data.
+void drop_level_beside_market(Json& underlying, Diagnostics& diagnostics) {
+  for (const char* key : {"seasons", "weekdays"}) {
+    if (!underlying.contains(key)) continue;
+    diagnostics.warn(
+        Code::unused_key,
+        fmt::format("underlying.{} has no effect beside a spot or a forward, which sets E S at "
+                    "each time; quotes of start, end and price would keep that shape",
+                    key));
+  }
+  for (const char* key : {"level", "level_file", "seasons", "weekdays", "origin"})
+    underlying.erase(key);
 }
 
 }  // namespace
@@ -109,44 +163,58 @@ DataOptions data_options_of(const Json& document, const DataOptions& given) {
 
 Sample start_from_data(Json& document, const TimeSeries& series, const DataOptions& given) {
   const DataRecord record = data_record_of(document);
+  check_same_terms(record, given);
   Json underlying = document.value("underlying", Json::object());
-  Model fitted = fitted_level(underlying);
-  const bool exponential = fitted.underlying().is_exponential();
-  DataOptions options = data_options_of(document, given);
-  if (options.log.value_or(exponential) != exponential && !given.log) {
-    throw InputError("underlying.exponential", "it differs from data.log", "Make them the same");
-  }
-  options.log = options.log.value_or(exponential);
-  Sample sample(series, options, record.noise > 0);
-  check_same_terms(record, given, sample);
+  require_table("underlying", underlying, key_names<UnderlyingSettings>());
+  const DataOptions options = reading_options(document, record, given);
+  Sample sample = sample_for(record, series, options);
   if (sample.later_rows > 0 && !given.to) {
     sample.diagnostics.warn(
         Code::rows_left_out,
-        fmt::format("data: {} rows after {} are left out, as in the fit; give a later `to` to "
-                    "start from them",
+        fmt::format("data: `to` leaves out {} rows after {}; give a later `to` to start from them",
                     sample.later_rows, sample.stamp_text(sample.stamps.back())));
   }
-  fitted.calendar.origin = time_of_last_row(sample, fitted, record.last.value_or(0));
-  document["observations"] = observations_of(sample, fitted, record.noise.value_or(0));
-  if (!has_market(underlying))
-    underlying.update({{"origin", fitted.calendar.origin}, {"exponential", *options.log}});
-  drop_level_beside_market(underlying);
+  const double origin = time_of_last_row(sample, underlying, record.last.value_or(0));
+  underlying["origin"] = origin;
+  if (!has_market(underlying)) underlying["exponential"] = *options.log;
   document["underlying"] = underlying;
-  document["data"]["last"] = sample.stamps.back();
+  Json& data = document["data"];
+  data["last"] = sample.stamps.back();
+  data["dated"] = sample.dated;
+  if (options.time_unit) data["time_unit"] = *options.time_unit;
+  if (sample.zone && (!record.calendar_zone || !sample.zone->is_fixed() ||
+                      TimeZone("data.calendar_zone", *record.calendar_zone).is_fixed()))
+    data["calendar_zone"] = sample.zone->name();
+  document["observations"] =
+      observations_of(sample, fitted_level(document), origin, record.noise.value_or(0));
   return sample;
 }
 
 void resolve_data_file(Json& document, Diagnostics& diagnostics) {
   std::optional<std::string> file;
   read_member("", document, "data_file", file);
-  if (!file) {
-    if (document.contains("data") && document.contains("underlying"))
-      drop_level_beside_market(document["underlying"]);
-    return;
-  }
+  if (!file) return;
   document.erase("data_file");
   diagnostics.add(
       start_from_data(document, read_series(*file, data_options_of(document)), {}).diagnostics);
+}
+
+void settle_underlying(Json& document, const Calendar& calendar, Diagnostics& diagnostics) {
+  if (!document.contains("underlying")) return;
+  Json own{{"underlying", document["underlying"]}};
+  resolve_dates(own, calendar);
+  Json& table = document["underlying"] = own["underlying"];
+  UnderlyingSettings keys = underlying_keys_of(table);
+  FilesRead files;
+  read_curve_files(keys, calendar, files);
+  diagnostics.add(files.diagnostics);
+  if (table.erase("level_file") > 0) table["level"] = keys.level;
+  if (table.erase("forward_file") > 0) table["forward"] = keys.forward;
+  table.erase("time_column");
+  table.erase("value_column");
+  const bool has_quotes = !keys.forward.empty() && keys.forward[0].size() == 3;
+  if (document.contains("data") && has_market(table) && !has_quotes)
+    drop_level_beside_market(table, diagnostics);
 }
 
 }  // namespace carmats

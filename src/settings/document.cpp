@@ -11,6 +11,7 @@
 
 #include "carmats/error.hpp"
 #include "io/text_file.hpp"
+#include "settings/date_keys.hpp"
 #include "support/checks.hpp"
 
 namespace carmats {
@@ -35,7 +36,8 @@ Json settings_of_record(const std::filesystem::path& file, const Json& record) {
 }
 
 void anchor_files(Json& value, const std::filesystem::path& folder, bool is_file) {
-  if (value.is_string() && is_file) value = (folder / from_home(value.get<std::string>())).string();
+  if (value.is_string() && is_file && value != "-")
+    value = (folder / from_home(value.get<std::string>())).string();
   if (!value.is_structured()) return;
   for (const auto& item : value.items()) {
     anchor_files(item.value(), folder, value.is_object() ? item.key().ends_with("_file") : is_file);
@@ -96,13 +98,16 @@ void override_keys(Json& table, const Json& overrides) {
 }
 
 void override_experiment(Json& document, const Json& overrides) {
-  // A fitted level stays when a rate is added to it.
-  Json fitted = document.contains("data") ? document.value("underlying", Json()) : Json();
-  override_keys(document, overrides);
-  if (fitted.is_object() && document["underlying"].is_object()) {
-    fitted.update(document["underlying"]);
-    document["underlying"] = fitted;
+  // A fitted level stays when a rate is added to it, and so does the way to read its data.
+  Json merged = overrides;
+  for (const char* table : {"underlying", "data"}) {
+    if (!document.contains("data") || !document.value(table, Json()).is_object() ||
+        !overrides.value(table, Json()).is_object())
+      continue;
+    merged[table] = document[table];
+    merged[table].update(overrides[table]);
   }
+  override_keys(document, merged);
   // A sweep given beside a key wins over it, as in a file.
   if (overrides.contains("sweep") || !document.contains("sweep") || !document["sweep"].is_object())
     return;
@@ -113,20 +118,22 @@ void override_experiment(Json& document, const Json& overrides) {
 Json model_keys(Json document, Diagnostics& diagnostics) {
   take_first_cell(document, diagnostics);
   resolve_data_file(document, diagnostics);
+  add_calendar_of_data(document);
   const Json underlying = document.value("underlying", Json());
-  if (document.value("values", Json()) != "underlying") {
-    if (document.contains("data") && underlying.is_object()) {
-      diagnostics.warn(
-          Code::values_of_process,
-          fmt::format(
-              "these are values of Y, and the data are {}; values = underlying gives those",
-              underlying.value("exponential", Json()) == true ? "exp(level + Y)" : "level + Y"));
-    } else if (!underlying.is_null() && !document.contains("functionals")) {
-      diagnostics.warn(
-          Code::unused_key,
-          "these are values of Y, on which underlying has no effect; values = underlying gives S");
-    }
-    document.erase("underlying");
+  const bool shows_underlying = document.value("values", Json()) == "underlying";
+  if (shows_underlying || (document.contains("data") && underlying.contains("forward")))
+    settle_underlying(document, calendar_of(document), diagnostics);
+  if (shows_underlying) {
+    diagnostics.add(warnings_of_fit(document));
+  } else if (underlying.is_object() &&
+             (document.contains("data") || !document.contains("functionals"))) {
+    const bool exponential =
+        underlying.value("exponential", Json()) == true || underlying.contains("spot");
+    diagnostics.warn(
+        Code::values_of_process,
+        fmt::format("these are values of Y, and the {} {}; values = underlying gives those",
+                    document.contains("data") ? "data are" : "underlying's are",
+                    exponential ? "exp(level + Y)" : "level + Y"));
   }
   for (const std::string_view key : key_names<Spec>()) document.erase(std::string(key));
   return document;
@@ -155,6 +162,7 @@ Diagnostics warnings_of_fit(const Json& document) {
 Settings load_settings(const std::filesystem::path& file) {
   Json table = read_keys(file);
   if (table.contains("data")) {
+    add_calendar_of_data(table);
     if (!table.contains("values")) table.erase("underlying");
     table.erase("data");
     table.erase("fit");

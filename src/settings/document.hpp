@@ -20,7 +20,8 @@ void override_keys(Json& table, const Json& overrides);
 /// The same for a whole document, where a key that is set is no longer swept.
 void override_experiment(Json& document, const Json& overrides);
 
-/// The keys of one model: of a sweep the first cell, and started from the data that are named.
+/// The keys of one model, with its calendar: of a sweep the first cell, and started from the data
+/// that are named.
 Json model_keys(Json document, Diagnostics& diagnostics);
 
 /// Those warnings of the fit that wrote the document which bear on results.
@@ -34,5 +35,7 @@ DataOptions data_options_of(const Json& document, const DataOptions& given = {})
 Sample start_from_data(Json& document, const TimeSeries& series, const DataOptions& given);
 /// The same for a document that names a `data_file`, which it then no longer needs.
 void resolve_data_file(Json& document, Diagnostics& diagnostics);
+/// Makes numbers of the dates and the files in [underlying], and drops what a market replaces.
+void settle_underlying(Json& document, const Calendar& calendar, Diagnostics& diagnostics);
 
 }  // namespace carmats

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "carmats/error.hpp"
+#include "settings/date_keys.hpp"
 #include "settings/model_keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
@@ -59,7 +60,9 @@ void check_sweep(const Json& sweep) {
   require_table("sweep", sweep, key_names<Settings>());
   double cells = 1;
   for (const auto& item : sweep.items()) {
-    if (std::ranges::count(std::array{"output", "underlying", "values"}, item.key()) > 0)
+    if (std::ranges::count(
+            std::array{"output", "underlying", "values", "start_date", "time_unit", "time_zone"},
+            item.key()) > 0)
       throw InputError("sweep." + item.key(), "all cells share it",
                        "Run an experiment for each value");
     if (!item.value().is_array() || item.value().empty()) {
@@ -84,33 +87,43 @@ ExperimentFile::ExperimentFile(Json given, std::vector<CustomFunctional> custom,
   document_.erase("output");
   resolve_data_file(document_, diagnostics_);
   diagnostics_.add(warnings_of_fit(document_));
-  read_underlying_files();
-  base_ = keys_within<Settings>(document_);
+  const std::vector<bool> ends_on_days = read_times();
   sweep_ = document_.value("sweep", Json::object());
   check_sweep(sweep_);
-  read_spec();
+  read_spec(ends_on_days);
   spec_.custom_functionals = std::move(custom);
   spec_.rules = rules;
   spec_.controls = spec_.controls && rules.has_controls();
   check_uses();
 }
 
-void ExperimentFile::read_underlying_files() {
-  if (!document_.contains("underlying")) return;
-  Json& table = document_["underlying"];
-  auto keys = read_table<UnderlyingSettings>("underlying", "underlying.", table);
-  check_keys(keys, "underlying");
-  FilesRead files;
-  Model model;
-  resolve_underlying(keys, files, model);
-  diagnostics_.add(files.diagnostics);
-  if (files.inputs.empty()) return;
-  for (const char* key : {"level_file", "forward_file", "time_column", "value_column"})
-    table.erase(key);
-  table[model.underlying().key()] = model.underlying().curve.rows;
+// What the data give the calendar stays out of the document, where the [data] table has it.
+std::vector<bool> ExperimentFile::read_times() {
+  Json dated = document_;
+  add_calendar_of_data(dated);
+  const Calendar calendar = calendar_of(dated);
+  std::vector<bool> ends_on_days;
+  const Json tables = document_.value("functionals", Json::array());
+  for (const Json& table : tables.is_array() ? tables : Json::array({tables})) {
+    const std::optional<Moment> to = table.contains("to") && table["to"].is_string()
+                                         ? parse_moment(table["to"].get<std::string>())
+                                         : std::nullopt;
+    ends_on_days.push_back(to && !to->seconds);
+  }
+  resolve_dates(document_, calendar);
+  settle_underlying(document_, calendar, diagnostics_);
+  dated = document_;
+  add_calendar_of_data(dated);
+  base_ = keys_within<Settings>(dated);
+  if (calendar.is_implied && base_.value("underlying", Json()).contains("weekdays") &&
+      !base_["underlying"].contains("origin") && base_.contains("times"))
+    diagnostics_.warn(Code::guessed_times,
+                      "seasons and weekdays take the grid's first date for Thursday 1 January "
+                      "1970; give start_date");
+  return ends_on_days;
 }
 
-void ExperimentFile::read_spec() {
+void ExperimentFile::read_spec(const std::vector<bool>& ends_on_days) {
   if (document_.contains("statistics") && document_["statistics"].contains("controls")) {
     document_["controls"] = Json(document_["statistics"]["controls"]);
     document_["statistics"].erase("controls");
@@ -124,19 +137,41 @@ void ExperimentFile::read_spec() {
   spec_ = read_table<Spec>("experiment", "", own);
   check_keys(spec_);
   check_statistics(spec_.statistics);
+  for (std::size_t i = 0; i < spec_.functionals.size(); ++i)
+    spec_.functionals[i].to_names_a_day = ends_on_days[i];
   spec_.functionals = single_contracts(spec_.functionals);
 }
 
 void ExperimentFile::check_uses() {
   if (document_.contains("sensitivities")) check_sensitivities(spec_);
-  const bool sees_underlying = spec_.has_functionals() || document_.contains("functionals");
+  const bool sees_underlying = spec_.has_functionals() ||
+                               base_.value("values", Json()) == "underlying" ||
+                               document_.contains("functionals");
   if (spec_.data && !sees_underlying) {
     diagnostics_.warn(Code::values_of_process,
-                      "statistics are those of Y, without its level; a functional sees the data");
+                      "statistics are those of Y, without its level; values = underlying gives "
+                      "those of the data");
   } else if (gives("underlying") && !sees_underlying) {
-    throw InputError("underlying", "only functionals use it, and there are none",
-                     "Add a [[functionals]] table, or remove it");
+    throw InputError("underlying", "nothing uses it",
+                     "Add a [[functionals]] table, give values = underlying, or remove it");
   }
+  const auto report = [&](const std::string& pointer, bool is_idle, const char* reason) {
+    std::string key = pointer.substr(1);
+    std::ranges::replace(key, '/', '.');
+    if (is_idle && document_.contains(Json::json_pointer(pointer)))
+      diagnostics_.warn(Code::unused_key, fmt::format("{} has no effect {}", key, reason));
+  };
+  const WantedStatistics& wanted = spec_.statistics;
+  const Json underlying = document_.value("underlying", Json());
+  const bool has_rate = underlying.contains("spot") || spec_.has_functionals();
+  report("/controls", spec_.functionals.empty(), "without functionals of a kind");
+  report("/statistics/max_paths", !wanted.target_standard_error, "without target_standard_error");
+  report("/statistics/times", !wanted.asks_for_values(), "when no statistic is asked for");
+  report("/underlying/origin",
+         !spec_.data && !underlying.contains("seasons") && !underlying.contains("weekdays"),
+         "without seasons or weekdays");
+  for (const char* rate : {"/underlying/rate", "/underlying/annual_rate"})
+    report(rate, !has_rate, "without a spot or a functional");
   if (spec_.data && !gives("observations") && !gives("initial_state")) {
     diagnostics_.warn(Code::stationary_start,
                       "the start is stationary; give data_file to start from the last value");

@@ -46,8 +46,9 @@ class ExperimentFile {
   void hold(std::size_t cell, const Json& keys, bool are_choices);
 
  private:
-  void read_underlying_files();
-  void read_spec();
+  /// For each functional, whether its `to` is a date with no clock time.
+  std::vector<bool> read_times();
+  void read_spec(const std::vector<bool>& ends_on_days);
   void check_uses();
 
   Json document_;

@@ -68,7 +68,7 @@ Grid listed_grid(const std::string& key, const std::vector<double>& times) {
 
 }  // namespace
 
-std::optional<Grid> resolve_grid(Settings& settings, FilesRead& files) {
+std::optional<Grid> resolve_grid(Settings& settings, FilesRead& files, Calendar& calendar) {
   const bool regular = settings.horizon || settings.steps || settings.dt;
   const bool listed = !settings.times.empty();
   const std::string key = settings.times_file ? "times_file" : "times";
@@ -82,9 +82,18 @@ std::optional<Grid> resolve_grid(Settings& settings, FilesRead& files) {
   }
   if (regular) return regular_grid(settings);
   if (settings.times_file) {
-    settings.times = std::move(
-        files.read(key, *settings.times_file, {time_column("time_column", settings.time_column)})
-            .columns[0]);
+    const NumberTable table =
+        files.read(key, *settings.times_file, {time_column("time_column", settings.time_column)});
+    if (!calendar.start && table.stamps.contains(0) && table.stamps.at(0).has_dates)
+      calendar = Calendar::implied_by(table.stamps.at(0), calendar.given_unit);
+    settings.times = times_of_column(key, table, 0, calendar);
+    if (const double first = std::ranges::min(settings.times); first < 0 && calendar.has_dates()) {
+      throw InputError(
+          key,
+          fmt::format("{} is before time 0, which is {}", calendar.date(first), calendar.date(0)),
+          "Leave it out");
+    }
+    for (const double time : settings.times) require_non_negative(key, time);
     settings.time_column.reset();
     settings.times_file.reset();
   }

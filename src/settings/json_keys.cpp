@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "carmats/error.hpp"
+#include "settings/date_keys.hpp"
 #include "support/checks.hpp"
 
 namespace carmats {
@@ -62,7 +63,8 @@ void read_key(const std::string& key, const KeyRule& rule, const Json& given, Va
                  value[item.key()]);
     }
   } else if constexpr (!std::is_same_v<Value, OtherTable>) {
-    const bool stands_for_text = rule.type == KeyType::label && given.is_number();
+    const bool stands_for_text =
+        (rule.type == KeyType::label || rule.type == KeyType::labels) && given.is_number();
     read_value(key, stands_for_text ? Json(dump(given)) : given, value);
   }
 }
@@ -149,6 +151,13 @@ FitOptions to_fit_options(const Json& table) {
 void write_warnings(const Diagnostics& diagnostics, Json& table) {
   table["warnings"] = diagnostics.warnings();
   table["warning_codes"] = diagnostics.warning_codes();
+}
+
+Settings to_settings(const Json& table) {
+  if (!has_dates(table)) return read_table<Settings>("settings", "", table);
+  Json numbers = table;
+  resolve_dates(numbers, calendar_of(table));
+  return read_table<Settings>("settings", "", numbers);
 }
 
 Settings settings_from_json(std::string_view text) {

@@ -19,9 +19,8 @@ Table read_table(const std::string& name, const std::string& prefix, const Json&
 template <class Table>
 Json written_table(const Table& table);
 
-inline Settings to_settings(const Json& table) {
-  return read_table<Settings>("settings", "", table);
-}
+/// Dates become times.
+Settings to_settings(const Json& table);
 inline Json to_json(const Settings& settings) { return written_table(settings); }
 
 /// The members of `table` that are keys of that schema.

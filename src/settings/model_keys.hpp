@@ -30,13 +30,23 @@ StateSpace resolve_state_space(Settings& settings, std::size_t inputs);
 /// Checks `initial_state`.
 Start resolve_start(const Settings& settings, const StateSpace& system);
 
+/// Empty for none. These two throw InputError.
+std::optional<double> seconds_of_unit(const std::optional<std::string>& unit);
+Calendar resolve_calendar(const Settings& settings);
+/// Dates are placed by the calendar or, if it has no start, count from the earliest.
+std::vector<double> times_of_column(const std::string& key, const NumberTable& table,
+                                    std::size_t column, const Calendar& calendar);
+
+/// A file's rows take its place among the keys, as a record must not depend on files that may move.
+void read_curve_files(UnderlyingSettings& keys, const Calendar& calendar, FilesRead& files);
 /// Gives the model its observable and its rate; a file becomes rows.
 void resolve_underlying(UnderlyingSettings& keys, FilesRead& files, Model& model);
 
 /// Checks them, if there are any, and starts the model after the last.
 void resolve_observations(const Settings& settings, Model& model, Diagnostics& diagnostics);
 
-/// Checks the grid's keys; a times file becomes `times`. Empty if no grid is given.
-std::optional<Grid> resolve_grid(Settings& settings, FilesRead& files);
+/// Checks the grid's keys; a times file becomes `times`. Empty if no grid is given. A calendar
+/// with no start gets the one that the file's dates imply.
+std::optional<Grid> resolve_grid(Settings& settings, FilesRead& files, Calendar& calendar);
 
 }  // namespace carmats

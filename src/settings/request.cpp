@@ -7,6 +7,7 @@
 
 #include "carmats/error.hpp"
 #include "settings/typed_keys.hpp"
+#include "settings/unused_keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
 #include "theory/law/exact_process.hpp"
@@ -104,6 +105,24 @@ void resolve_observables(Settings& settings, FilesRead& files, Model& model) {
   }
 }
 
+void check_whole_days(const Model& model, Diagnostics& diagnostics) {
+  const Calendar& calendar = model.calendar;
+  if (!model.grid || !model.grid->is_regular() || !calendar.zone || calendar.zone->is_fixed() ||
+      std::abs(std::remainder(model.grid->step(1) / calendar.day(), 1)) > 1e-9 ||
+      model.grid->step(1) < calendar.day() / 2)
+    return;
+  // Clocks that change do so within a year.
+  for (std::size_t point = 1; point < std::min<std::size_t>(model.grid->points(), 366); ++point) {
+    const double time = model.grid->time(point);
+    if (calendar.seconds_of_day(time) == calendar.seconds_of_day(0)) continue;
+    return diagnostics.warn(
+        Code::clock_change,
+        fmt::format("a step of a day is 24 hours, so after the clocks change the grid has times "
+                    "such as {}; for whole days leave time_zone out, or list the dates",
+                    calendar.date(time)));
+  }
+}
+
 RunChoices resolve_run_keys(const Settings& settings) {
   const std::uint64_t paths = settings.paths.value_or(1);
   if (paths < 1 || paths > limits::kPaths) {
@@ -133,19 +152,23 @@ RunChoices resolve_run_keys(const Settings& settings) {
 
 Request::Request(Settings given) : settings(std::move(given)) {
   check_keys(settings);
+  const Settings given_keys = settings;
+  model.calendar = resolve_calendar(settings);
   model.driver = resolve_driver(settings, *this);
   model.system = resolve_state_space(settings, model.driver.dimension());
   model.start = resolve_start(settings, model.system);
   if (settings.standard_deviation) scale_to_deviation(*settings.standard_deviation, model);
   resolve_observations(settings, model, diagnostics);
+  model.grid = resolve_grid(settings, *this, model.calendar);
+  check_whole_days(model, diagnostics);
   resolve_observables(settings, *this, model);
-  model.grid = resolve_grid(settings, *this);
   model.scheme = resolve_scheme(settings, model);
   model.nodes = resolve_nodes(settings.nodes);
   model.series = resolve_series(settings, model.driver);
   model.small_jumps = resolve_small_jumps(settings, model.driver);
   resolve_accuracy_keys(settings, model);
   run = resolve_run_keys(settings);
+  report_unused_keys(given_keys, model, diagnostics);
 }
 
 Settings resolved_settings(const Settings& settings) { return Request(settings).settings; }

@@ -5,10 +5,14 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <tuple>
+#include <utility>
 
 #include "carmats/error.hpp"
-#include "io/dates.hpp"
 #include "io/text_file.hpp"
+#include "settings/local_time.hpp"
+#include "settings/missing_codes.hpp"
+#include "settings/model_keys.hpp"
 #include "settings/typed_keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
@@ -16,38 +20,48 @@
 namespace carmats {
 namespace {
 
+constexpr double kEndless = std::numeric_limits<double>::infinity();
+
 /// `to` takes in the whole of a day, a month or a year.
-double limit_of(const std::string& key, const std::optional<std::string>& given, bool dated) {
+double limit_of(const std::string& key, const std::optional<std::string>& given,
+                const Sample& sample) {
   const bool is_end = key == "to";
-  if (given.value_or("").empty())
-    return (is_end ? 1 : -1) * std::numeric_limits<double>::infinity();
+  if (given.value_or("").empty()) return is_end ? kEndless : -kEndless;
   const std::string text(trimmed(*given));
-  if (const std::optional<double> number = parse_number(text); number && !dated)
+  if (const std::optional<double> number = parse_number(text); number && !sample.dated)
     return require_finite(key, *number);
   const bool is_year = text.size() == 4 && parse_number(text);
-  const bool is_month = text.size() == 7 && text[4] == '-';
-  std::optional<Moment> moment = parse_compact_date(text);
+  const bool is_month = (text.size() == 7 && text[4] == '-' && parse_number(text.substr(5))) ||
+                        (text.size() == 6 && parse_number(text));
+  std::optional<Moment> moment = parse_packed_moment(text);
   if (!moment) moment = parse_moment(is_year ? text + (is_end ? "-12-31" : "-01-01") : text);
-  if (!dated || !moment || !moment->has_date() ||
+  if (!sample.dated || !moment || !moment->has_date() ||
       (moment->day_first && moment->month_first && moment->day_first != moment->month_first)) {
     throw InputError(
         key, fmt::format("'{}' is no time of this series", printable(text)),
-        dated ? "Give a date such as 2024-01-31" : "Give a number, as it has no dates");
+        sample.dated ? "Give a date such as 2024-01-31" : "Give a number, as it has no dates");
   }
   double day = moment->day_first.value_or(moment->month_first.value_or(0));
-  while (is_month && is_end && !date_text(day + 1).ends_with("-01")) ++day;
-  if (moment->seconds) return day + *moment->seconds / 86400 + (is_end ? 1e-9 : -1e-9);
-  return day + (is_end ? 1 : 0) - 1e-9;
+  if (is_month && is_end) day = months_later(day, 0, true);
+  double seconds = kDaySeconds * day + moment->seconds.value_or(is_end ? kDaySeconds : 0);
+  if (moment->offset && !(sample.zone && sample.zone->is_none())) {
+    seconds -= *moment->offset;
+  } else if (sample.zone) {
+    seconds -= sample.zone->offset(seconds - sample.zone->offset(seconds));
+  }
+  return seconds / kDaySeconds + (is_end && moment->seconds ? 1e-9 : -1e-9);
 }
 
 void check_shape(const TimeSeries& series) {
-  for (const auto& [key, column] :
-       {std::pair{"times", &series.times}, {"errors", &series.errors}}) {
+  for (const auto& [key, column] : {std::pair{"times", &series.times},
+                                    {"errors", &series.errors},
+                                    {"utc_offsets", &series.utc_offsets}}) {
     if (column->empty() || column->size() == series.values.size()) continue;
     throw InputError(
         key, fmt::format("there are {}, for {} values", column->size(), series.values.size()),
         "Give one for each value");
   }
+  if (series.values.empty()) throw InputError("data", "it has no values", "Give a longer series");
   if (series.values.size() > limits::kObservations) {
     throw InputError("data", fmt::format("it has {} rows, past the limit", series.values.size()),
                      fmt::format("Give at most {}", limits::kObservations));
@@ -55,75 +69,212 @@ void check_shape(const TimeSeries& series) {
   require_finite("times", series.times);
 }
 
+std::vector<double> gaps_of(const std::vector<double>& times) {
+  std::vector<double> gaps;
+  for (std::size_t k = 1; k < times.size(); ++k) {
+    if (times[k] > times[k - 1]) gaps.push_back(times[k] - times[k - 1]);
+  }
+  return gaps;
+}
+
+double typical_gap(const std::vector<double>& times) {
+  std::vector<double> gaps = gaps_of(times);
+  if (gaps.empty()) return 1;
+  std::ranges::nth_element(gaps, gaps.begin() + std::ssize(gaps) / 2);
+  return gaps[gaps.size() / 2];
+}
+
+bool may_hide_clock_changes(const Sample& sample) {
+  return sample.has_calendar() && !sample.zone && typical_gap(sample.stamps) < 1.01 / 24;
+}
+
 void check_repeats(Sample& sample, bool has_noise) {
-  const std::vector<double>& stamps = sample.stamps;
-  const auto repeat = std::ranges::adjacent_find(stamps);
-  if (repeat == stamps.end()) return;
+  const auto repeat = std::ranges::adjacent_find(sample.stamps);
+  if (repeat == sample.stamps.end()) return;
   const std::string cause =
       fmt::format("several rows have the time {}", sample.stamp_text(*repeat));
+  if (may_hide_clock_changes(sample) && may_be_change_of_clocks(*repeat) && !has_noise &&
+      sample.errors.empty()) {
+    throw InputError("data", cause + ", as when the clocks go back",
+                     "Give time_zone, such as Europe/Berlin");
+  }
+  if (sample.counts_rows)
+    return sample.diagnostics.warn(Code::repeated_times,
+                                   "data: " + cause + ", and are taken in the file's order");
   if (!has_noise && sample.errors.empty()) {
     throw InputError("data", cause,
-                     "If it holds several series, choose one with where COLUMN=VALUE; for "
-                     "repeated measurements give noise or error_column");
+                     "If it holds several series, choose one with where COLUMN=VALUE; for repeated "
+                     "measurements give noise or error_column");
   }
   sample.diagnostics.warn(Code::repeated_times,
                           "data: " + cause + ", and count as measurements of one series");
 }
 
-}  // namespace
-
-std::string Sample::stamp_text(double stamp) const {
-  return dated ? date_text(stamp) : fmt::format("{:.12g}", stamp);
+void check_skipped_hours(Sample& sample) {
+  if (!may_hide_clock_changes(sample)) return;
+  const double gap = typical_gap(sample.stamps);
+  for (std::size_t k = 1; k < sample.size(); ++k) {
+    if (std::abs(sample.stamps[k] - sample.stamps[k - 1] - gap - 1.0 / 24) > 1e-7 ||
+        !may_be_change_of_clocks(sample.stamps[k]))
+      continue;
+    return sample.diagnostics.warn(
+        Code::clock_change,
+        fmt::format("data: an hour is missing before {}, as when the clocks go forward; give "
+                    "time_zone, such as Europe/Berlin, or UTC if the gap is real",
+                    sample.stamp_text(sample.stamps[k])));
+  }
 }
 
-Sample::Sample(const TimeSeries& series, const DataOptions& options, bool has_noise)
-    : dated(series.dated && !series.times.empty()),
-      counts_rows(options.clock == "rows" && !series.times.empty()) {
-  check_keys(options);
-  for (std::size_t i = 0; i < series.notes.size(); ++i)
-    diagnostics.warn(i < series.note_codes.size() ? series.note_codes[i] : Code::data_note,
-                     series.notes[i]);
-  check_shape(series);
-  const double from = limit_of("from", options.from, dated);
-  const double to = limit_of("to", options.to, dated);
-  const auto stamp_of = [&](std::size_t row) {
-    return series.times.empty() ? static_cast<double>(row + 1) : series.times[row];
-  };
+/// Those with a value between `from` and `to`, by rising time.
+std::vector<std::size_t> chosen_rows(const std::vector<double>& stamps,
+                                     const std::vector<double>& values, const DataOptions& options,
+                                     Sample& sample) {
+  const double from = limit_of("from", options.from, sample);
+  const double to = limit_of("to", options.to, sample);
   std::vector<std::size_t> rows;
-  for (std::size_t row = 0; row < series.values.size(); ++row) {
-    if (std::isnan(series.values[row]) || stamp_of(row) < from) continue;
-    if (stamp_of(row) <= to) rows.push_back(row);
-    later_rows += stamp_of(row) > to ? 1 : 0;
+  std::vector<double> gaps;
+  for (std::size_t row = 0; row < values.size(); ++row) {
+    if (stamps[row] > to && !std::isnan(values[row])) ++sample.later_rows;
+    if (stamps[row] < from || stamps[row] > to) continue;
+    if (std::isnan(values[row])) {
+      gaps.push_back(stamps[row]);
+    } else {
+      rows.push_back(row);
+    }
   }
-  if (rows.empty()) {
+  if (rows.empty())
     throw InputError(
         "data",
         options.from || options.to ? "no value lies between from and to" : "it has no values",
         "Give a longer series");
+  if (runs_backwards(stamps)) std::ranges::reverse(rows);
+  std::ranges::stable_sort(rows, {}, [&](std::size_t row) { return stamps[row]; });
+  const auto closed = std::ranges::count_if(gaps, [&](double stamp) {
+    return stamp > stamps[rows.front()] && stamp < stamps[rows.back()];
+  });
+  if (sample.counts_rows && closed > 0) {
+    sample.diagnostics.warn(
+        Code::gaps_closed,
+        fmt::format("data: {} rows have no value, and clock = rows closes those gaps, which makes "
+                    "the process seem faster; leave it out to keep them",
+                    closed));
   }
-  std::ranges::stable_sort(rows, {}, stamp_of);
-  const bool log = options.log.value_or(false);
-  for (const std::size_t row : rows) {
-    const double value = series.values[row];
-    const auto refuse = [&](const char* key, const char* what, double number, const char* remedy) {
+  return rows;
+}
+
+void take_values(const TimeSeries& series, const std::vector<std::size_t>& rows, bool log,
+                 Sample& sample) {
+  for (const std::size_t row : rows) sample.values.push_back(series.values[row]);
+  const std::optional<double> code = likely_missing_code(sample.values);
+  const std::string advice =
+      code
+          ? fmt::format("{} looks like a code for a missing value; if it is one, give missing = {}",
+                        *code, *code)
+          : "";
+  if (code)
+    sample.diagnostics.warn(Code::likely_missing,
+                            fmt::format("data: {} rows hold one extreme value, and {}",
+                                        std::ranges::count(sample.values, *code), advice));
+  for (std::size_t k = 0; k < rows.size(); ++k) {
+    const double value = sample.values[k];
+    const auto refuse = [&](const char* key, const char* what, double number,
+                            const std::string& remedy) {
       throw InputError(
-          key, fmt::format("the {} at {} is {}", what, stamp_text(stamp_of(row)), number), remedy);
+          key, fmt::format("the {} at {} is {}", what, sample.stamp_text(sample.stamps[k]), number),
+          number == code ? advice : remedy);
     };
     if (!(std::abs(value) < 1e50)) refuse("data", "value", value, "Remove it, or change the unit");
-    if (log && value <= 0) {
+    if (log && value <= 0)
       refuse("log", "value", value,
              "A logarithm needs positive values: leave log out, or narrow from and to");
-    }
-    stamps.push_back(stamp_of(row));
-    times.push_back(counts_rows ? static_cast<double>(times.size()) : stamps.back());
-    values.push_back(log ? std::log(value) : value);
+    if (log) sample.values[k] = std::log(value);
     if (series.errors.empty()) continue;
-    const double error = series.errors[row];
+    const double error = series.errors[rows[k]];
     if (!(error >= 0 && error < 1e50))
       refuse("error_column", "standard error", error, "Give a number from 0 on, or remove the row");
-    errors.push_back(log ? error / value : error);
+    sample.errors.push_back(log ? error / value : error);
   }
+}
+
+/// The months from each stamp to the next, if they all lie alike within their months.
+std::optional<int> step_in_months(const std::vector<double>& days, double gap) {
+  const auto alike = [&](double day) { return DayOfYear(day).day == DayOfYear(days.back()).day; };
+  const auto at_end = [](double day) { return DayOfYear(day).ends_month; };
+  if (gap < 28 || !(std::ranges::all_of(days, alike) || std::ranges::all_of(days, at_end)))
+    return std::nullopt;
+  return static_cast<int>(std::round(12 * gap / 365.25));
+}
+
+}  // namespace
+
+Sample::Sample(const TimeSeries& series, const DataOptions& options, bool has_noise,
+               const std::optional<std::string>& fitted_zone)
+    : dated(series.dated && !series.times.empty()),
+      counts_rows(options.clock == "rows" && !series.times.empty()),
+      unit(seconds_of_unit(options.time_unit)) {
+  check_keys(options);
+  check_shape(series);
+  for (std::size_t i = 0; i < series.notes.size(); ++i)
+    diagnostics.warn(i < series.note_codes.size() ? series.note_codes[i] : Code::data_note,
+                     series.notes[i]);
+  if (options.time_zone && !dated)
+    diagnostics.warn(Code::unused_key, "time_zone has no effect, as the data have no dates");
+  if (unit && counts_rows)
+    throw InputError("time_unit", "under clock = rows the unit is one row",
+                     "Leave one of them out");
+
+  std::vector<double> all = series.times;
+  for (std::size_t row = all.size(); row < series.values.size(); ++row)
+    all.push_back(static_cast<double>(row + 1));
+  std::vector<double> local = all;
+  const std::vector<double> numbers = without_missing(series, options);
+  if (dated) {
+    LocalTimes clocks(series, options, fitted_zone, diagnostics);
+    std::tie(all, local, zone) =
+        std::tuple(std::move(clocks.elapsing), std::move(clocks.local), clocks.zone);
+  }
+  for (std::size_t row = 0; row < all.size(); ++row) {
+    if (!std::isnan(all[row]) || std::isnan(numbers[row])) continue;
+    throw InputError("time_zone",
+                     fmt::format("the data have a value at {}, which the clocks of {} skip",
+                                 date_text(local[row]), zone->name()),
+                     "If they keep one time all year, give its offset, such as +01:00");
+  }
+
+  const std::vector<std::size_t> rows = chosen_rows(all, numbers, options, *this);
+  const auto in_unit = [&](double days) {
+    return dated && unit && unit != kDaySeconds
+               ? std::round(1000 * kDaySeconds * days) / 1000 / *unit
+               : days;
+  };
+  for (const std::size_t row : rows) {
+    stamps.push_back(all[row]);
+    times.push_back(counts_rows ? static_cast<double>(times.size()) : in_unit(all[row]));
+    local_times.push_back(counts_rows ? times.back() : in_unit(local[row]));
+  }
+  take_values(series, rows, options.log.value_or(false), *this);
   check_repeats(*this, has_noise);
+  check_skipped_hours(*this);
+}
+
+std::string Sample::stamp_text(double stamp) const {
+  return dated ? zone.value_or(TimeZone()).text(stamp * kDaySeconds)
+               : fmt::format("{:.12g}", stamp);
+}
+
+double Sample::time_to_row(std::uint64_t later) const {
+  const auto count = static_cast<double>(later);
+  if (!has_calendar()) return count * typical_gap(times);
+  const double gap = std::round(kDaySeconds * typical_gap(stamps) * 1000) / 1000 / kDaySeconds;
+  const std::optional<int> months = step_in_months(stamps, gap);
+  const bool at_ends =
+      std::ranges::all_of(stamps, [](double day) { return DayOfYear(day).ends_month; });
+  const double days =
+      months
+          ? months_later(stamps.back(), static_cast<int>(std::min(count * *months, 1e5)), at_ends) -
+                stamps.back()
+          : count * gap;
+  return days * local_calendar().day();
 }
 
 }  // namespace carmats

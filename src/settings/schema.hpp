@@ -65,6 +65,8 @@ inline constexpr auto kBackendNames =
     std::to_array<std::string_view>({"auto", "cuda", "cpu", "reference"});
 inline constexpr auto kPrecisionNames = std::to_array<std::string_view>({"single", "double"});
 inline constexpr auto kValueNames = std::to_array<std::string_view>({"process", "underlying"});
+inline constexpr auto kTimeUnitNames = std::to_array<std::string_view>({"day", "hour", "year"});
+inline constexpr auto kDecimalMarkNames = std::to_array<std::string_view>({"point", "comma"});
 inline constexpr auto kClockNames = std::to_array<std::string_view>({"time", "rows"});
 inline constexpr auto kMomentNames =
     std::to_array<std::string_view>({"mean", "variance", "skewness", "kurtosis"});
@@ -119,15 +121,18 @@ template <>
 struct Schema<UnderlyingSettings> {
   static void for_each(const auto& visit) {
     using U = UnderlyingSettings;
-    visit(finite("level", "A number, or rows of t and level (0)"), &U::level);
+    visit(finite("level", "A number, or rows of t and level (0)").as(KeyType::curve), &U::level);
     visit(file_name("level_file", "The same rows in a file"), &U::level_file);
-    visit(finite("forward", "E S: a number, or rows of t and forward"), &U::forward);
+    visit(finite("forward", "E S: a number, rows of t and forward, or of start, end and price")
+              .as(KeyType::curve),
+          &U::forward);
     visit(file_name("forward_file", "The same rows in a file"), &U::forward_file);
     visit(finite("spot", "S at time 0, which makes S exponential"), &U::spot);
     visit(finite("dividend", "With spot: a yield per unit of time (0)"), &U::dividend);
-    visit(positive("period", "Repeats the rows"), &U::period);
+    visit(positive("period", "Repeats the rows").as(KeyType::duration), &U::period);
     visit({"exponential", "Whether S is exp(level + Y)"}, &U::exponential);
     visit(finite("rate", "Of interest, per unit of time (0)"), &U::rate);
+    visit(finite("annual_rate", "The same per year, whatever the unit"), &U::annual_rate);
     visit({"component", "Of a multivariate process (0)"}, &U::component);
     visit(label("time_column", "The file's column of times"), &U::time_column);
     visit(label("value_column", "The file's column of values"), &U::value_column);
@@ -175,14 +180,16 @@ struct Schema<Settings> {
           &S::scheme);
     visit(positive("tolerance", "Picks n, kappa and nodes (1e-3)"), &S::tolerance);
     visit(positive("n", "Jumps per unit time"), &S::n);
-    visit(non_negative("kappa", "Burn-in before time 0"), &S::kappa);
+    visit(non_negative("kappa", "Burn-in before time 0").as(KeyType::duration), &S::kappa);
     visit(one_of("small_jumps", kSmallJumpNames, "auto, gaussian, mean or drop"), &S::small_jumps);
     visit(one_of("series", kSeriesNames, "rosinski, inverse or rejection"), &S::series);
     visit({"nodes", "table: Gauss nodes before the first time, and in a step"}, &S::nodes);
-    visit(positive("horizon", "Last time of a regular grid"), &S::horizon);
+    visit(positive("horizon", "Last time or date of a regular grid").as(KeyType::time),
+          &S::horizon);
     visit({"steps", "Steps of a regular grid"}, &S::steps);
-    visit(positive("dt", "Step of a regular grid, with horizon or steps"), &S::dt);
-    visit(non_negative("times", "Non-decreasing times"), &S::times);
+    visit(positive("dt", "Step of a regular grid, with horizon or steps").as(KeyType::duration),
+          &S::dt);
+    visit(non_negative("times", "Non-decreasing times or dates").as(KeyType::times), &S::times);
     visit(file_name("times_file", "A table with a column of times or dates"), &S::times_file);
     visit(label("time_column", "That column's name, or its number from 1"), &S::time_column);
     visit({"paths", "Number of paths (1)"}, &S::paths);
@@ -197,6 +204,9 @@ struct Schema<Settings> {
           &S::underlying);
     visit(one_of("values", kValueNames, "process for Y (the default), or underlying for S"),
           &S::values);
+    visit(label("start_date", "The date of time 0 (for a fitted model, its last)"), &S::start_date);
+    visit(one_of("time_unit", kTimeUnitNames, "day (the default), hour or year"), &S::time_unit);
+    visit({"time_zone", "Of the dates, such as Europe/Berlin or +01:00"}, &S::time_zone);
   }
 };
 
@@ -204,14 +214,14 @@ template <>
 struct Schema<WantedStatistics> {
   static void for_each(const auto& visit) {
     using W = WantedStatistics;
-    visit({"times", "Times of the grid (every time)"}, &W::times);
+    visit(KeyRule{"times", "Times of the grid (every time)"}.as(KeyType::times), &W::times);
     visit(one_of("moments", kMomentNames, "Which moments (mean and variance)").or_empty(),
           &W::moments);
     visit({"quantiles", "Probabilities"}, &W::quantiles);
     visit({"histogram", "Number of bins"}, &W::histogram);
     visit(finite("histogram_range", "Its lower and upper end (the exact 0.1% to 99.9%)"),
           &W::histogram_range);
-    visit(non_negative("autocovariance", "Lags"), &W::autocovariance);
+    visit(non_negative("autocovariance", "Lags").as(KeyType::durations), &W::autocovariance);
     visit({"cdf_distance", "Whether to give Kolmogorov's distance to the exact CDF"},
           &W::cdf_distance);
     visit({"keep_samples", "Whether to keep each path's values and functionals"}, &W::keep_samples);
@@ -230,16 +240,19 @@ struct Schema<Contract> {
     visit(finite("barrier", "One or several"), &Contract::barrier);
     visit(one_of("direction", kDirectionNames, "In which the barrier lies"), &Contract::direction);
     visit(one_of("knock", kKnockNames, "What reaching the barrier does"), &Contract::knock);
-    visit(non_negative("from", "The first fixing (the grid's first time)"), &Contract::from);
-    visit(non_negative("to", "The last fixing (the grid's last time)"), &Contract::to);
-    visit(positive("every", "The time between fixings (the grid's step)"), &Contract::every);
+    visit(non_negative("from", "The first fixing (the grid's first time)").as(KeyType::time),
+          &Contract::from);
+    visit(non_negative("to", "The last fixing (the grid's last time)").as(KeyType::time),
+          &Contract::to);
+    visit(positive("every", "The time between fixings (the grid's step)").as(KeyType::duration),
+          &Contract::every);
     visit(one_of("averaging", kAveragingNames, "Over time, or with equal weights"),
           &Contract::averaging);
     visit({"discount", "Whether the rate applies to a value, an average or an extreme"},
           &Contract::discount);
     visit(finite("past_fixings", "Values of S that are already fixed").or_empty(),
           &Contract::past_fixings);
-    visit(non_negative("payment_time", "When it is paid (the last fixing)"),
+    visit(non_negative("payment_time", "When it is paid (the last fixing)").as(KeyType::time),
           &Contract::payment_time);
   }
 };
@@ -265,6 +278,14 @@ struct Schema<DataOptions> {
     visit(label("to", "The last date or time"), &D::to);
     visit({"log", "Model the logarithm of the values"}, &D::log);
     visit(one_of("clock", kClockNames, "time, or rows for one unit a row"), &D::clock);
+    visit(KeyRule{"missing", "Codes that stand for a missing value, such as -99.9"}
+              .as(KeyType::labels)
+              .or_empty(),
+          &D::missing);
+    visit(one_of("decimal_mark", kDecimalMarkNames, "point or comma, where a file leaves it open"),
+          &D::decimal_mark);
+    visit(one_of("time_unit", kTimeUnitNames, "day (the default), hour or year"), &D::time_unit);
+    visit({"time_zone", "Of the dates, such as Europe/Berlin or +01:00"}, &D::time_zone);
   }
 };
 
@@ -275,6 +296,7 @@ struct Schema<DataRecord> {
     visit({"dated", "Whether the times were dates"}, &DataRecord::dated);
     visit(finite("last", "The time of the last value"), &DataRecord::last);
     visit(non_negative("noise", "The deviation of the noise of measurement"), &DataRecord::noise);
+    visit({"calendar_zone", "The time zone of the model's calendar"}, &DataRecord::calendar_zone);
   }
 };
 

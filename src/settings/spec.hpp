@@ -37,6 +37,9 @@ struct WantedStatistics {
   [[nodiscard]] bool needs_distributions() const {
     return !quantiles.empty() || cdf_distance || histogram > 0;
   }
+  [[nodiscard]] bool asks_for_values() const {
+    return needs_distributions() || !moments.empty() || !autocovariance.empty() || keep_samples;
+  }
 };
 
 /// The [sensitivities] table.
@@ -49,7 +52,9 @@ struct WantedSensitivities {
 struct DataRecord : DataOptions {
   std::optional<double> noise{};
   std::optional<bool> dated{};
-  std::optional<double> last{};
+  std::optional<double> last{};  ///< For dates, in days since 1970.
+  /// Absent if no time zone was met, and from release 0.2.0, which took all dates in UTC.
+  std::optional<std::string> calendar_zone{};
 };
 
 /// A table that has a reader of its own.

@@ -77,8 +77,10 @@ double* number_within(Value& value, std::span<const std::string_view> path) {
 }  // namespace
 
 std::string_view name_of(KeyType type) {
-  constexpr std::array kNames{"real",  "whole",  "seed",  "flag", "text",  "path",  "label",
-                              "reals", "wholes", "texts", "rows", "table", "tables"};
+  constexpr std::array kNames{"real",   "whole", "seed",  "flag",     "text",
+                              "path",   "label", "reals", "wholes",   "texts",
+                              "labels", "time",  "times", "duration", "durations",
+                              "curve",  "rows",  "table", "tables"};
   return kNames.at(static_cast<std::size_t>(type));
 }
 

@@ -112,6 +112,10 @@ Description describe(const Settings& settings, const std::vector<double>& lags,
   Model& model = request.model;
   Description result;
   result.diagnostics = request.diagnostics;
+  if (model.shows_underlying() && !goal.questions)
+    result.diagnostics.warn(
+        Code::unused_key,
+        "values has no effect on a description, which is of Y; law gives the law of S");
   if (!model.grid && !model.system.is_driver() && !model.start.is_stationary()) {
     model.start = {};
     result.diagnostics.warn(Code::stationary_start,

@@ -49,12 +49,12 @@ Schedule Job::plan(const AccuracyGoal& goal) {
       ignores_n ? std::exchange(model.n, std::nullopt) : std::nullopt;
   method = choose_method(process, goal, run.paths);
   Diagnostics of_plan = method.diagnostics;
-  if (ignored && ignored != method.n) {
+  if (ignored && ignored != method.n && !diagnostics.has(Code::unused_key)) {
     of_plan.warn(
         Code::unused_key,
         "n has no effect under scheme = table; use scheme = series for the series at that level");
   }
-  double_precision = choose_double_precision(process, method, run, of_plan);
+  double_precision = choose_double_precision(process, method, goal, run, of_plan);
   if (!goal.questions) {
     const auto paths = static_cast<double>(run.paths);
     if (method.worst.error <= model.tolerance && paths > method.paths_until_bias_shows()) {
@@ -113,13 +113,18 @@ Job::Job(const Settings& given, const GpuSystem& gpus, const AccuracyGoal& goal)
   });
   if (model.start.error)
     backend = adjusted(std::move(backend), add_start_errors(*this, diagnostics));
-  if (model.values == Values::underlying && !goal.questions) {
-    Levels levels(process);
-    backend =
-        adjusted(std::move(backend), [to_underlying = UnderlyingOfPaths(levels)](
-                                         PathRange /*paths*/, std::span<double> values,
-                                         Ticker& /*ticker*/) { to_underlying.apply(values); });
-  }
+}
+
+void Job::show_values() {
+  if (model.values == Values::process && model.underlying().differs_from_process())
+    diagnostics.warn(
+        Code::values_of_process,
+        "these are values of Y, on which underlying has no effect; values = underlying gives S");
+  if (!model.shows_underlying()) return;
+  Levels levels(process);
+  backend = adjusted(std::move(backend), [to_underlying = UnderlyingOfPaths(levels)](
+                                             PathRange /*paths*/, std::span<double> values,
+                                             Ticker& /*ticker*/) { to_underlying.apply(values); });
 }
 
 Blueprint Job::blueprint() const {

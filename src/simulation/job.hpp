@@ -22,6 +22,9 @@ struct Job : Request {
   Job& operator=(const Job&) = delete;
   ~Job() = default;
 
+  /// Makes the back end give S in place of Y, if `values` asks for it. Payoffs need Y.
+  void show_values();
+
   /// Under `auto`, moves to the CPU if a GPU has too little memory for it.
   void make_room_for(const Reduction& reduction);
 
@@ -50,6 +53,10 @@ void write_method(const Model& model, const Method& method, Settings& settings);
 /// As the public one, for a job that asks questions of its own.
 Description describe(const Settings& settings, const std::vector<double>& lags,
                      const AccuracyGoal& goal);
+
+/// Throws an InputError if paths and their record must not be written there.
+void check_path_output(const std::filesystem::path& output,
+                       const std::vector<std::filesystem::path>& inputs);
 
 /// Below 2^53, so that any reader of JSON keeps it.
 std::uint64_t random_seed();

@@ -12,6 +12,7 @@
 #include "support/checks.hpp"
 #include "theory/law/distribution.hpp"
 #include "theory/law/kernel_sizes.hpp"
+#include "theory/law/levels.hpp"
 #include "theory/numerics/numerics.hpp"
 
 namespace carmats {
@@ -85,6 +86,52 @@ struct Law::State {
     }
     no_jump = process.deterministic_part(component, time);
     find_support();
+    if (model.shows_underlying())
+      find_level(given_time.value_or(model.grid ? model.grid->last() : time));
+  }
+
+  void find_level(double level_time) {
+    if (component != model.underlying().component) {
+      throw InputError("component",
+                       fmt::format("values = underlying gives the law of component {}",
+                                   model.underlying().component),
+                       "Give that one, or leave values out");
+    }
+    shown = model.underlying();
+    level = Levels(process).at(level_time);
+  }
+
+  [[nodiscard]] double value(double y) const { return shown.value(level, y); }
+
+  void require_additive(const char* key) const {
+    if (shown.is_exponential())
+      throw InputError(key, "it is not known for an exponential underlying",
+                       "Leave values out, for that of Y");
+  }
+
+  /// Those of exp(level + Y), from its moments. The caller holds the mutex.
+  Cumulants exponential_cumulants() {
+    LevyExponent& growth = locked_exponent();
+    // At index k, E (S / E S)^k - 1, with how far that may be off.
+    std::array<Wide, 5> excess{};
+    std::array<Wide, 5> noise{};
+    const ExponentValue first = growth.reach(1) >= 1 ? growth(1) : ExponentValue{};
+    const Wide mean = std::exp(level + Wide(centre) + first.value.real());
+    Cumulants found{kInfinity, kInfinity, kInfinity, kInfinity};
+    for (int k = 1; k <= 4 && k <= growth.reach(1); ++k) {
+      const ExponentValue log = growth(Wide(k));
+      excess.at(k) = std::expm1(log.value.real() - k * first.value.real());
+      noise.at(k) = (1 + excess.at(k)) * (log.noise + k * first.noise) + 4 * noise.at(k - 1);
+      const std::array<Wide, 4> standard{
+          1, excess[2], excess[3] - 3 * excess[2],
+          excess[4] - 4 * excess[3] + 6 * excess[2] - 3 * excess[2] * excess[2]};
+      const bool is_known =
+          noise.at(k) <
+          1e-4 * std::max(std::abs(standard.at(k - 1)), k == 1 ? 1 : std::pow(excess[2], k / 2.0L));
+      found.at(k - 1) =
+          is_known ? static_cast<double>(standard.at(k - 1) * std::pow(mean, k)) : kNaN;
+    }
+    return found;
   }
 
   void find_support() {
@@ -142,6 +189,17 @@ struct Law::State {
 
   LawPoint at(const std::string& key, double x, bool with_density = false) {
     require_number(key, x);
+    // Going there and back may round, and an atom must not be missed by that.
+    LawPoint point = of_process(key, x == value(no_jump) ? no_jump : shown.process_value(level, x),
+                                with_density);
+    if (shown.is_exponential() && x > 0) {
+      point.density /= x;
+      point.density_error /= x;
+    }
+    return point;
+  }
+
+  LawPoint of_process(const std::string& key, double x, bool with_density) {
     const std::lock_guard lock(mutex);
     Distribution& law = locked_distribution();
     if (x == no_jump && atom > 1e-300 && with_density) {
@@ -176,6 +234,13 @@ struct Law::State {
     if (tail == 0) return sign > 0 ? support.second : support.first;
     const std::lock_guard lock(mutex);
     Distribution& law = locked_distribution();
+    if (atom > 0) {
+      // The inversion gives the middle of the atom's step.
+      const LawPoint middle = law.at(no_jump - centre, false);
+      const Wide beyond = sign > 0 ? (no_jump == support.second ? atom / 2 : middle.upper)
+                                   : (no_jump == support.first ? atom / 2 : middle.lower);
+      if (std::abs(beyond - tail) < atom / 2) return no_jump;
+    }
     const double offset = law.quantile(tail, sign);
     if (std::abs(offset) < 100 * law.resolution()) return centre;
     const LawPoint found = std::isfinite(offset) ? law.at(offset, false) : LawPoint{};
@@ -194,7 +259,10 @@ struct Law::State {
   double scale = 0;
   double no_jump = 0;  ///< The value if no jump comes.
   std::pair<double, double> support{-kInfinity, kInfinity};
-  Wide atom = 0;  ///< The probability of no jump at all.
+  Wide atom = 0;     ///< The probability of no jump at all.
+  Observable shown;  ///< Y itself, unless the law is that of S.
+  double level = 0;
+
   std::mutex mutex;
   double centre = 0;
   std::optional<LevyExponent> exponent;
@@ -205,16 +273,29 @@ Law::Law(const Settings& settings, std::optional<double> time, std::size_t compo
     : state_(std::make_shared<State>(settings, time, component)) {}
 
 Cumulants Law::cumulants() const {
-  return state_->process.cumulants(state_->component, state_->time);
+  if (state_->shown.is_exponential()) {
+    const std::lock_guard lock(state_->mutex);
+    return state_->exponential_cumulants();
+  }
+  Cumulants found = state_->process.cumulants(state_->component, state_->time);
+  found[0] += state_->level;
+  return found;
 }
 
-std::pair<double, double> Law::support() const { return state_->support; }
+std::pair<double, double> Law::support() const {
+  return {state_->value(state_->support.first), state_->value(state_->support.second)};
+}
+
+std::pair<double, double> Law::atom() const {
+  return {state_->value(state_->no_jump), static_cast<double>(state_->atom)};
+}
 
 std::complex<double> Law::characteristic_function(double u) const {
   return complex_characteristic_function(u);
 }
 
 std::complex<double> Law::complex_characteristic_function(std::complex<double> u) const {
+  state_->require_additive("cf");
   const WideComplex z(-require_finite("cf", u.imag()), std::abs(require_finite("cf", u.real())));
   const std::lock_guard lock(state_->mutex);
   LevyExponent& exponent = state_->locked_exponent();
@@ -224,7 +305,7 @@ std::complex<double> Law::complex_characteristic_function(std::complex<double> u
         fmt::format("Keep the imaginary part within {:.4g} on that side", reach));
   }
   const ExponentValue log = exponent(z);
-  const WideComplex value = std::exp(log.value + z * Wide(state_->centre));
+  const WideComplex value = std::exp(log.value + z * (Wide(state_->centre) + state_->level));
   if (!(log.noise < 1e-9 || log.value.real() < -800 - 10 * log.noise)) {
     throw AccuracyError("the characteristic function cannot be computed so far from the real axis");
   }
@@ -245,7 +326,10 @@ double Law::sf(double x) const {
 
 double Law::pdf(double x) const {
   const LawPoint point = state_->at("pdf", x, true);
-  if (point.density_error > 1e-6 * std::max<Wide>(point.density, 1 / state_->scale)) {
+  if (point.density_error >
+      1e-6 * std::max<Wide>(
+                 point.density,
+                 1 / state_->scale / (state_->shown.is_exponential() ? std::max(x, 1e-300) : 1))) {
     throw AccuracyError(fmt::format(
         "the density at {} cannot be computed to 1e-6: the law is too sharply peaked", x));
   }
@@ -269,10 +353,15 @@ double Law::logsf(double x) const {
   return known_logarithm("logsf", x, point.upper, point.tail_error);
 }
 
-double Law::quantile(double probability) const { return state_->quantile(probability, -1); }
-double Law::upper_quantile(double probability) const { return state_->quantile(probability, 1); }
+double Law::quantile(double probability) const {
+  return state_->value(state_->quantile(probability, -1));
+}
+double Law::upper_quantile(double probability) const {
+  return state_->value(state_->quantile(probability, 1));
+}
 
 double Law::autocovariance(double lag) const {
+  state_->require_additive("autocovariance");
   const double earlier = state_->time + std::min(0.0, require_finite("autocovariance", lag));
   if (earlier < 0 && !state_->model.start.is_stationary()) {
     throw InputError("autocovariance", fmt::format("the lag {} reaches before time 0", lag),
@@ -284,6 +373,7 @@ double Law::autocovariance(double lag) const {
 
 // Σ_rays κ₂ |c (iω - A)⁻¹ B u|² / 2π
 double Law::spectrum(double frequency) const {
+  state_->require_additive("spectrum");
   require_finite("spectrum", frequency);
   const StateSpace& system = state_->model.system;
   if (system.is_driver()) {
@@ -300,6 +390,7 @@ double Law::spectrum(double frequency) const {
 }
 
 double Law::kernel(double lag) const {
+  state_->require_additive("kernel");
   if (require_finite("kernel", lag) < 0) return 0;
   const Dynamics& dynamics = state_->process.dynamics();
   return dynamics.c()

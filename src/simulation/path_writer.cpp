@@ -15,6 +15,10 @@
 namespace carmats {
 namespace {
 
+bool is_npy(const std::filesystem::path& output) {
+  return output.extension() == ".npy" || output.extension() == ".NPY";
+}
+
 void write_npy(const Simulation& simulation, OutputFile& file, const Progress& progress) {
   std::vector<std::uint64_t> shape{simulation.paths(), simulation.points()};
   if (simulation.dimension() > 1) shape.push_back(simulation.dimension());
@@ -30,13 +34,14 @@ void write_npy(const Simulation& simulation, OutputFile& file, const Progress& p
 /// The shortest digits that read back as the same value of the same precision.
 template <class Real>
 void write_rows(std::span<const Real> values, std::uint64_t path, const std::vector<double>& times,
-                std::size_t dimension, OutputFile& file) {
+                const std::vector<std::string>& dates, std::size_t dimension, OutputFile& file) {
   fmt::memory_buffer text;
   for (std::size_t index = 0, point = 0; index < values.size();) {
     fmt::format_to(fmt::appender(text), FMT_COMPILE("{},{}"), path, times[point]);
     for (const std::size_t end = index + dimension; index < end; ++index) {
       fmt::format_to(fmt::appender(text), FMT_COMPILE(",{}"), values[index]);
     }
+    if (!dates.empty()) fmt::format_to(fmt::appender(text), FMT_COMPILE(",{}"), dates[point]);
     text.push_back('\n');
     if (++point == times.size()) {
       point = 0;
@@ -56,28 +61,30 @@ void write_csv(const Simulation& simulation, OutputFile& file, const Progress& p
   for (std::size_t i = 0; dimension > 1 && i < dimension; ++i) {
     header += fmt::format(",value_{}", i);
   }
-  file.write(header + "\n");
+  const std::vector<std::string> dates = simulation.dates();
+  file.write(header + (dates.empty() ? "\n" : ",date\n"));
   const std::vector<double> times = simulation.times();
   simulation.for_each_batch(
       [&](const Batch& batch) {
         const ProgressScope listener(
             progress, static_cast<double>(batch.first_path - *simulation.settings().first_path) /
                           static_cast<double>(simulation.paths()));
-        write_rows(batch.single_values, batch.first_path, times, dimension, file);
-        write_rows(batch.double_values, batch.first_path, times, dimension, file);
+        write_rows(batch.single_values, batch.first_path, times, dates, dimension, file);
+        write_rows(batch.double_values, batch.first_path, times, dates, dimension, file);
       },
       progress);
 }
 
 }  // namespace
 
-void Simulation::write(const std::filesystem::path& output, const Progress& progress) const {
-  const bool npy = output.extension() == ".npy" || output.extension() == ".NPY";
-  if (!npy && output.extension() != ".csv" && output.extension() != ".CSV" && output != "-") {
+void check_path_output(const std::filesystem::path& output,
+                       const std::vector<std::filesystem::path>& inputs) {
+  if (!is_npy(output) && output.extension() != ".csv" && output.extension() != ".CSV" &&
+      output != "-") {
     throw InputError("output", fmt::format("'{}' has no known format", printable(output.string())),
                      "End the name in .npy or .csv, or give - for standard output");
   }
-  for (const std::filesystem::path& input : job_->inputs) {
+  for (const std::filesystem::path& input : inputs) {
     std::error_code missing;
     if (equivalent(input, from_home(output), missing) ||
         equivalent(input, from_home(output.string() + ".json"), missing)) {
@@ -86,6 +93,11 @@ void Simulation::write(const std::filesystem::path& output, const Progress& prog
                        "Choose another name");
     }
   }
+}
+
+void Simulation::write(const std::filesystem::path& output, const Progress& progress) const {
+  check_path_output(output, job_->inputs);
+  const bool npy = is_npy(output);
   const double values = static_cast<double>(paths()) * static_cast<double>(points() * dimension());
   OutputFile file(output, values * ((double_precision() ? 8 : 4) * (npy ? 1 : 2)));
   std::optional<OutputFile> record_file;

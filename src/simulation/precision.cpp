@@ -25,6 +25,37 @@ bool is_out_of_single_range(const ExactProcess& process) {
   return found;
 }
 
+/// Rounding is about 1e-7 of the largest sum, which then stays below 2e-4 standard deviations.
+constexpr double kMostRatio = 2000;
+
+/// Why single precision would blur S, where it serves Y; or nothing.
+std::string flaw_of_underlying(const ExactProcess& process, const AccuracyGoal& goal) {
+  const Model& model = process.model();
+  const bool writes_underlying = !goal.questions && model.shows_underlying();
+  if (!goal.has_payoffs && !writes_underlying) return "";
+  const Observable& underlying = model.underlying();
+  // Payoffs keep the level less a centre, so its range alone counts for them.
+  double size = 1;
+  if (!underlying.is_exponential()) {
+    std::vector<double> levels;
+    for (const std::vector<double>& row : underlying.curve.rows) levels.push_back(row[1]);
+    if (!underlying.periods.empty() && !underlying.has_early_level) levels.clear();
+    for (const QuotedPeriod& period : underlying.periods) levels.push_back(period.constant);
+    for (std::size_t day = 0; day < underlying.weekdays.size(); ++day)
+      levels.push_back(levels[0] + underlying.weekdays[day]);
+    const auto [lowest, highest] = std::ranges::minmax(levels);
+    size = writes_underlying ? std::max(-lowest, highest) : highest - lowest;
+    for (const std::vector<double>& season : underlying.seasons)
+      size += std::hypot(season[1], season[2]);
+  }
+  const double ratio =
+      size / process.scale(underlying.component,
+                           std::min(process.last_time(), goal.earliest_payoff.value_or(kInfinity)));
+  return ratio > kMostRatio && std::isfinite(ratio)
+             ? fmt::format("the underlying's size is {:.2g} times its spread", ratio)
+             : "";
+}
+
 /// Why single precision would blur the values, or nothing.
 std::string single_precision_flaw(const ExactProcess& process, const Method& method) {
   const Model& model = process.model();
@@ -38,15 +69,14 @@ std::string single_precision_flaw(const ExactProcess& process, const Method& met
   for (std::size_t output = 0; output < model.system.outputs(); ++output) {
     const double mean = process.cumulants(output, time)[0];
     double sums = 0;
-    for (std::size_t ray = 0; series && ray < driver.rays.size() && driver.tail_index() > 2;
+    for (std::size_t ray = 0; series && ray < driver.rays.size() && driver.tail_index() > 1;
          ++ray) {
       sums += truncation.kept(ray, 1) *
               process.kernel(output, ray).within(process.span(time))[kAbsoluteFirst];
     }
     const double ratio =
         std::max(sums, std::isfinite(mean) ? std::abs(mean) : 0) / process.scale(output, time);
-    // Rounding is about 1e-7 of the largest sum.
-    if (ratio > 2000 && std::isfinite(ratio)) {
+    if (ratio > kMostRatio && std::isfinite(ratio)) {
       return fmt::format("the mean or the sum of the jumps is {:.2g} standard deviations", ratio);
     }
   }
@@ -82,7 +112,8 @@ double chance_of_no_jump(const Driver& driver, double length) {
 }  // namespace
 
 bool choose_double_precision(const ExactProcess& process, const Method& method,
-                             const RunChoices& run, Diagnostics& diagnostics) {
+                             const AccuracyGoal& goal, const RunChoices& run,
+                             Diagnostics& diagnostics) {
   const bool given = run.precision != Precision::automatic;
   if (given ? run.precision == Precision::double_precision
             : run.backend == BackendKind::reference) {
@@ -96,6 +127,7 @@ bool choose_double_precision(const ExactProcess& process, const Method& method,
   }
   std::string flaw = out_of_range ? "the model's scales lie beyond 1e-15 to 1e15"
                                   : single_precision_flaw(process, method);
+  if (flaw.empty()) flaw = flaw_of_underlying(process, goal);
   if (flaw.empty() && rounding_decides_rejection(process, method)) {
     flaw = "rounding would decide which jumps series = rejection keeps";
   }

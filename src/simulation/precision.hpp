@@ -15,7 +15,8 @@ inline double rounding_of(double size, bool double_precision) {
 
 /// Single precision unless it is too coarse, or double is asked for. Throws InputError.
 bool choose_double_precision(const ExactProcess& process, const Method& method,
-                             const RunChoices& run, Diagnostics& diagnostics);
+                             const AccuracyGoal& goal, const RunChoices& run,
+                             Diagnostics& diagnostics);
 
 /// Warns if rounding hides many of the driver's increments.
 void check_increments_show(const ExactProcess& process, const Method& method, bool double_precision,

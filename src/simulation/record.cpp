@@ -5,6 +5,7 @@
 #include "carmats/simulation.hpp"
 #include "settings/document.hpp"
 #include "simulation/job.hpp"
+#include "support/limits.hpp"
 
 namespace carmats {
 
@@ -19,6 +20,8 @@ std::string Simulation::record(const std::optional<std::filesystem::path>& outpu
               {"jumps_per_path", jumps_per_path()}};
   write_warnings(diagnostics(), record);
   record.update({{"advice", advice()}, {"settings", to_json(settings())}});
+  if (job_->model.calendar.has_dates() && points() <= limits::kRecordedDates)
+    record["dates"] = dates();
   if (output) record["settings"]["output"] = output->string();
   if (job_->data)
     record.update({{"underlying", Json(record["settings"]["underlying"])},

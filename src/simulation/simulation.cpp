@@ -62,11 +62,13 @@ void stream_batches(const Job& job, std::span<const Real> Batch::*member,
 
 }  // namespace
 
-Simulation::Simulation(const Settings& settings) : job_(std::make_shared<Job>(settings)) {}
+Simulation::Simulation(const Settings& settings) : Simulation(settings, {}) {}
 
 Simulation::Simulation(const Settings& settings, const Progress& progress) {
   const ProgressScope listener(progress);
-  job_ = std::make_shared<Job>(settings);
+  const auto job = std::make_shared<Job>(settings);
+  job->show_values();
+  job_ = job;
 }
 
 const Settings& Simulation::settings() const { return job_->settings; }
@@ -87,6 +89,15 @@ std::vector<double> Simulation::times() const {
   for (std::size_t point = 0; point < result.size(); ++point) {
     result[point] = job_->model.grid->time(point);
   }
+  return result;
+}
+
+std::vector<std::string> Simulation::dates() const {
+  const Model& model = job_->model;
+  if (!model.calendar.has_dates()) return {};
+  const bool with_clock = model.grid_has_clock_times();
+  std::vector<std::string> result;
+  for (const double time : times()) result.push_back(model.calendar.date(time, with_clock));
   return result;
 }
 

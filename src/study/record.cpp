@@ -57,6 +57,7 @@ std::uint64_t identity_of(const Study& study, std::uint64_t seed) {
   for (const Study::CheckedCell& cell : study.cells) {
     Json settings = to_json(cell.settings);
     for (const char* key : {"threads", "devices", "backend", "seed"}) settings.erase(key);
+    if (!study.file.document().contains("start_date")) settings.erase("start_date");
     if (!spec.rules.has_table_scheme() && cell.settings.scheme == "series")
       settings.erase("scheme");
     text += fmt::format(" {:x} {}", checksum(dump(settings)), cell.settings.seed.value_or(seed));

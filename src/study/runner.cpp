@@ -40,7 +40,7 @@ class Runner {
   Results run() {
     results_.seed = folder_ != nullptr ? folder_->seed()
                                        : study_->cells[0].settings.seed.value_or(random_seed());
-    results_.summary_csv = summary_header(study_->file);
+
     if (folder_ == nullptr || !folder_->is_merging()) report_plans();
     for (std::size_t cell = 0; cell < study_->cells.size(); ++cell) run_cell(cell);
     const std::set<std::string> hardware =
@@ -115,7 +115,8 @@ class Runner {
       if (!reached)
         doubt(row, Code::target_missed, "the run stopped short of the target standard error");
     }
-    results_.summary_csv += summary_lines(study_->file, cell, rows);
+    const SummaryTable table(study_->file, estimation.job().model);
+    results_.summary_csv += (cell == 0 ? table.header() : "") + table.lines(cell, rows);
     results_.rows.insert(results_.rows.end(), rows.begin(), rows.end());
     if (tally.samples.empty()) return;
     if (folder_ != nullptr) return folder_->write_samples(cell, tally);

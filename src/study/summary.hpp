@@ -1,15 +1,28 @@
 #pragma once
 
+#include <cstddef>
 #include <span>
 #include <string>
 
+#include "model/model.hpp"
 #include "settings/experiment_file.hpp"
 
 namespace carmats {
 
-/// The lines of summary.csv. Text that a spreadsheet would run as a formula gets a leading quote.
-std::string summary_header(const ExperimentFile& file);
-std::string summary_lines(const ExperimentFile& file, std::size_t cell,
-                          std::span<const SummaryRow> rows);
+/// The text of summary.csv. Text that a spreadsheet would run as a formula gets a leading quote.
+class SummaryTable {
+ public:
+  /// Every cell has this model's underlying and calendar.
+  SummaryTable(const ExperimentFile& file, const Model& model);
+
+  [[nodiscard]] std::string header() const;
+  [[nodiscard]] std::string lines(std::size_t cell, std::span<const SummaryRow> rows) const;
+
+ private:
+  const ExperimentFile* file_;
+  bool has_variance_saved_;
+  bool has_values_;
+  bool has_dates_;
+};
 
 }  // namespace carmats

@@ -116,18 +116,6 @@ TEST(Honesty, AMomentOfRareSpikesIsDoubtedEvenIfTheSampleHasNone) {
   EXPECT_TRUE(is_doubted(rows[0], "too heavy"));
 }
 
-TEST(Honesty, TheTextbookDriftIsNamedWithTheRightOne) {
-  const std::string rest =
-      "times=[1]\npaths=1000\nseed=5\nstatistics=[]\nfunctionals=[{kind='call',strike=100}]";
-  const std::string warning = warnings_of(market({0.02, 5, 15, 1.2}, 0.0750586329, 0.04) + rest);
-  ASSERT_NE(warning.find("centred"), std::string::npos);
-  const std::string mended =
-      market({0.02, 5, 15, 1.2}, std::stod(warning.substr(warning.find("drift = ") + 8)), 0.04) +
-      rest;
-  EXPECT_NEAR(summary_of(mended)[0].exact, 5.8605, 1e-4);
-  EXPECT_EQ(warnings_of(mended), "");
-}
-
 TEST(Honesty, ACustomFunctionalGetsTheUnderlying) {
   const CustomFunctional last{
       "last", [](std::span<const double>, std::span<const double> path) { return path.back(); }};

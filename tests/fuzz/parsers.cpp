@@ -15,7 +15,7 @@ namespace {
 void parse(std::uint8_t parser, std::string_view bytes) {
   const std::string text = decode_text("file", "fuzz", std::string(bytes));
   std::vector<WantedColumn> wanted{time_column("time_column", {})};
-  switch (parser % 6) {
+  switch (parser % 7) {
     case 0:
       dump(parse_toml("fuzz", text));
       return;
@@ -24,6 +24,8 @@ void parse(std::uint8_t parser, std::string_view bytes) {
       return;
     case 2:
       parse_moment(text);
+      parse_packed_moment(text);
+      looks_like_time(text);
       return;
     case 3:
       wanted[0].choice = "2";
@@ -31,12 +33,17 @@ void parse(std::uint8_t parser, std::string_view bytes) {
     case 4:
       wanted.push_back({.key = "value_column", .choice = {}, .names = {"level"}});
       break;
+    case 5:
+      wanted[0].is_optional = true;
+      wanted.push_back({.key = "value_column", .choice = {}, .names = {"value"}});
+      break;
     default:
       break;
   }
   const NumberTable table = parse_number_table("file", "fuzz", text, wanted);
   for (const std::vector<double>& column : table.columns) {
-    if (column.empty() || column.size() != table.columns[0].size()) std::abort();
+    if (column.empty() ? !wanted[0].is_optional : column.size() != table.columns.back().size())
+      std::abort();
     for (const double value : column) {
       if (!std::isfinite(value)) std::abort();
     }

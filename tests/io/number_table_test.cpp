@@ -5,6 +5,8 @@
 
 #include <random>
 
+#include <array>
+#include <chrono>
 #include "io/text_file.hpp"
 #include "tests/helpers/files.hpp"
 #include "tests/helpers/sample.hpp"
@@ -101,7 +103,7 @@ TEST(Table, ASpaceInADateSeparatesNothing) {
         "2024-01-02 10:00 15\n2024-01-13 10:00 12\n", "id,time\n1 a,0\n2 b,11\n"}) {
     EXPECT_EQ(times_of(text), (Numbers{0, 11})) << text;
   }
-  EXPECT_TRUE(refuses([] { times_of("2 Jan 2024 1.5\n13 Jan 2024 1\n"); }, "file", "three cells"));
+  EXPECT_TRUE(refuses([] { times_of("2 Jan 2024 1.5\n13 Jan 2024 1\n"); }, "file", "three fields"));
   EXPECT_FALSE(table_of("date\n45293\n45304\n").diagnostics.warnings().empty());
 }
 
@@ -119,16 +121,16 @@ TEST(Table, WhatIsWrittenIsReadBack) {
     const bool swapped = header && chance();
     const std::string end = chance() ? "\n" : "\r\n";
     std::string text = header && chance() ? "Prices of the year" + end : "";
-    const auto add_row = [&](std::vector<std::string> cells, const std::string& number,
+    const auto add_row = [&](std::vector<std::string> fields, const std::string& number,
                              const std::string& note) {
-      if (swapped) std::swap(cells[0], cells[1]);
-      if (index) cells.insert(cells.begin(), number);
-      for (std::string& cell : cells) {
-        if (comma) std::ranges::replace(cell, '.', ',');
-        if (quoted) cell = fmt::format("\"{}\"", cell);
+      if (swapped) std::swap(fields[0], fields[1]);
+      if (index) fields.insert(fields.begin(), number);
+      for (std::string& field : fields) {
+        if (comma) std::ranges::replace(field, '.', ',');
+        if (quoted) field = fmt::format("\"{}\"", field);
       }
-      if (remark) cells.push_back(note);
-      text += fmt::format("{}{}", fmt::join(cells, std::string(1, separator)), end);
+      if (remark) fields.push_back(note);
+      text += fmt::format("{}{}", fmt::join(fields, std::string(1, separator)), end);
     };
     if (header) add_row({"time", "level"}, "", "remark");
     Matrix rows;
@@ -148,6 +150,40 @@ TEST(Table, WhatIsWrittenIsReadBack) {
     } catch (const InputError& error) {
       ASSERT_FALSE(header) << error.what() << "\n" << text;
     }
+  }
+}
+
+// In any form, order and layout, the days between dates are read back, gaps included.
+TEST(Table, DatesThatAreWrittenAreReadBack) {
+  using namespace std::chrono;
+  constexpr std::array kMonths{"Jan", "Feb", "Mar", "Apr", "May", "Jun",
+                               "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"};
+  // The arguments are the year, the month, the day, the month's name and the separator.
+  constexpr std::array kForms{
+      "{0}-{1:02}-{2:02}", "{2:02}.{1:02}.{0}", "{1}/{2}/{0}",       "{2} {3} {0}",
+      "{2:02}-{3}-{0}",    "{0}{1:02}{2:02}",   "{0}/{1}/{2} 00:00", "{0}-{1:02}-{2:02}T00:00:00Z",
+      "{0}{4}{1}{4}{2}"};
+  std::mt19937_64 random(12);
+  for (int round = 0; round < 2000; ++round) {
+    const std::size_t form = random() % kForms.size();
+    const char separator = ",;\t"[random() % 3];
+    const sys_days first = year(1950 + static_cast<int>(random() % 100)) / March / 13;
+    Numbers offsets{0};
+    while (offsets.size() < 20)
+      offsets.push_back(offsets.back() + static_cast<double>(1 + random() % 50));
+    if (random() % 2 == 0) std::ranges::reverse(offsets);
+    std::string text =
+        form + 1 == kForms.size() ? fmt::format("year{0}month{0}day", separator) : "date";
+    text += fmt::format("{}level\n", separator);
+    for (const double offset : offsets) {
+      const year_month_day date = first + days(static_cast<int>(offset));
+      const auto number = static_cast<unsigned>(date.month());
+      text += fmt::format(fmt::runtime(kForms.at(form)), static_cast<int>(date.year()), number,
+                          static_cast<unsigned>(date.day()), kMonths.at(number - 1), separator);
+      text += fmt::format("{}{}\n", separator, random() % 100);
+    }
+    ASSERT_EQ(parse_number_table("file", "t.csv", text, {kTime, kLevel}).columns[0], offsets)
+        << text;
   }
 }
 

@@ -58,3 +58,26 @@ test_that("bad series are refused", {
   expect_error(carmats_fit(series - 9, log = TRUE), "logarithm", class = "carmats_input_error")
   expect_error(carmats_fit(series, 1:3), "not as many", class = "carmats_input_error")
 })
+
+test_that("the methods follow the conventions of stats", {
+  monthly <- ts(series[1:240], start = 2000, frequency = 12)
+  ours <- carmats_fit(monthly, driver = "gaussian", order = c(1, 0))
+  theirs <- arima(monthly, c(1, 0, 0), method = "ML")
+  expected <- predict(theirs, n.ahead = 2)$pred
+  expect_equal(predict(ours, n.ahead = 2)$time, as.numeric(time(expected)), tolerance = 1e-6)
+  expect_equal(predict(ours, n.ahead = 2)$mean, as.numeric(expected), tolerance = 1e-3)
+  expect_equal(fitted(ours)[-1], as.numeric(monthly - residuals(theirs))[-1], tolerance = 1e-3)
+  set.seed(5)
+  before <- .Random.seed
+  expect_equal(c(attr(simulate(ours, seed = 1), "seed")), 1)
+  expect_identical(.Random.seed, before)
+})
+
+test_that("dates stand for times", {
+  expect_equal(predict(fit, max(days) + c(1, 10)), predict(fit, c(1, 10)))
+  paths <- carmats_simulate(
+    driver = "gaussian", ar = 1, start_date = days[1], times = days[c(3, 9)], seed = 1
+  )
+  expect_equal(attr(paths, "times"), c(2, 8))
+  expect_equal(attr(paths, "dates"), days[c(3, 9)])
+})

@@ -30,3 +30,10 @@ test_that("edges behave as in R's own laws", {
 test_that("p is the tempering exponent", {
   expect_equal(of_tss(pcarmats, of_tss(qcarmats, 0.3, p = 2), p = 2), 0.3, tolerance = 1e-5)
 })
+
+test_that("a probability near 1 keeps its digits, and n stays a key", {
+  far <- qcarmats(-1e-20, driver = "gaussian", log.p = TRUE)
+  expect_equal(far, qnorm(-1e-20, log.p = TRUE), tolerance = 1e-6)
+  expect_length(rcarmats(3, n = 100, driver = "tss", alpha = 0.5), 3)
+  expect_length(rcarmats(n = 4, driver = "tss", alpha = 0.5), 4)
+})

@@ -24,7 +24,7 @@ class CudaBackend final : public Backend {
   [[nodiscard]] std::string device() const override { return names_; }
 
   void require_room(const Reduction* reduction) const override {
-    if (reduction == nullptr || !reduction->custom_functionals.empty()) {
+    if (reduction == nullptr || reduction->needs_host()) {
       const Conveyor conveyor(devices_, making_values({}), devices_.size());
       return;
     }
@@ -75,7 +75,7 @@ class CudaBackend final : public Backend {
 
   [[nodiscard]] Tally reduce(PathRange paths, const Reduction& wanted,
                              const Progress& progress) const override {
-    if (!wanted.custom_functionals.empty()) return Backend::reduce(paths, wanted, progress);
+    if (wanted.needs_host()) return Backend::reduce(paths, wanted, progress);
     const Reducer<Real> reducer(wanted, layout_);
     std::vector<std::shared_ptr<void>> memory(devices_.size());
     std::vector<Observation<Real>> views;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include <numbers>
 #include "theory/levy/radial.hpp"
 #include "theory/levy/truncation.hpp"
 
@@ -75,6 +76,7 @@ void LawGap::invert_exact_law() {
   const Driver& driver = process_->model().driver;
   rough::Exponent exponent(compensated_);
   jumps_.clear();
+  far_means_.assign(whole_.size(), 0);
   for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
     const DriverRay& law = driver.rays[ray];
     exponent.add_variance(law.variance * whole_[ray].powers[2]);
@@ -82,6 +84,12 @@ void LawGap::invert_exact_law() {
     if (law.is_brownian()) continue;
     jumps_[ray] = rough::full_masses(driver, law, accuracy_ / (1 + whole_[ray].powers[0]));
     exponent.add(jumps_[ray], whole_[ray]);
+    if (!compensated_ || driver.tail_index(law) <= 1 || driver.tail_index(law) > 2) continue;
+    // Jumps too rare to be on the lattice still take their mean off every path. Just above a tail
+    // index of 1 that is most of the law's location.
+    far_means_[ray] = std::exp(log_moment_above(
+        driver, law, 1, (jumps_[ray].end() - 0.5) * std::numbers::ln2 / rough::kPointsPerOctave));
+    centre_ -= far_means_[ray] * whole_[ray].powers[1];
   }
   const double finest = std::max(1e-250, deviation_ * 1e-250);
   resolution_ = std::max(
@@ -145,6 +153,8 @@ void LawGap::invert_trial() {
     }
   }
   if (compensated_) shift = cumulant_bias(1);
+  for (std::size_t ray = 0; ray < whole_.size(); ++ray)
+    shift += far_means_[ray] * (whole_[ray].powers[1] - drawn_[ray].powers[1]);
   const FourierInversion found(std::ref(exponent), {deviation_, accuracy_, resolution_});
   points_ = exact_points_;
   for (const double x : {shift - 4 * resolution_ - 1e-15 * std::abs(shift),
@@ -164,7 +174,7 @@ double LawGap::mass_within(double distance) {
 }
 
 // A standardised sample cumulant of order 1 to 4 has about this variance, times the paths.
-Discrepancy LawGap::cumulant_miss(int highest_order) const {
+Discrepancy LawGap::cumulant_discrepancy(int highest_order) const {
   double fourth = 0;
   for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
     if (whole_[ray].powers[4] > 0) fourth += process_->ray_moment(ray, 4) * whole_[ray].powers[4];
@@ -181,7 +191,7 @@ Discrepancy LawGap::cumulant_miss(int highest_order) const {
   return discrepancy;
 }
 
-Discrepancy LawGap::level_miss(double level) const {
+Discrepancy LawGap::level_discrepancy(double level) const {
   double error = 0;
   for (std::size_t i = 1; i < points_.size(); ++i) {
     const Point& left = points_[i - 1];
@@ -198,7 +208,7 @@ Discrepancy LawGap::level_miss(double level) const {
 }
 
 // The bias is -∫ (found - exact) d payoff.
-Discrepancy LawGap::price_miss(const Question& question) const {
+Discrepancy LawGap::price_discrepancy(const Question& question) const {
   const double strike = question.argument - centre_;
   const double sign = question.quantity == Quantity::call ? 1 : -1;
   const auto payoff = [&](double x) -> Wide {
@@ -240,19 +250,19 @@ Discrepancy LawGap::price_miss(const Question& question) const {
 Discrepancy LawGap::discrepancy(const Question& question) {
   if (deviation_ == 0) return {};
   if (question.quantity == Quantity::cumulants) {
-    const Discrepancy discrepancy = cumulant_miss(static_cast<int>(question.argument));
+    const Discrepancy discrepancy = cumulant_discrepancy(static_cast<int>(question.argument));
     return {question.factor * discrepancy.error, question.factor * discrepancy.bias};
   }
   if (points_.empty()) invert_trial();
   Discrepancy discrepancy;
   if (question.quantity == Quantity::level) {
-    discrepancy = level_miss(question.argument);
+    discrepancy = level_discrepancy(question.argument);
   } else if (question.quantity == Quantity::digital) {
     const double x = question.argument - centre_;
     if (std::isfinite(x))
-      discrepancy = level_miss(static_cast<double>(exact_->at<double>(x).lower));
+      discrepancy = level_discrepancy(static_cast<double>(exact_->at<double>(x).lower));
   } else if (question.quantity == Quantity::call || question.quantity == Quantity::put) {
-    discrepancy = price_miss(question);
+    discrepancy = price_discrepancy(question);
   } else {
     for (const Point& point : points_) {
       const double error = std::abs(point.found - point.exact);

@@ -49,9 +49,9 @@ class LawGap {
   void invert_exact_law();
   void add_points(const Point& left, const Point& right, int depth);
   void invert_trial();
-  [[nodiscard]] Discrepancy cumulant_miss(int highest_order) const;
-  [[nodiscard]] Discrepancy level_miss(double level) const;
-  [[nodiscard]] Discrepancy price_miss(const Question& question) const;
+  [[nodiscard]] Discrepancy cumulant_discrepancy(int highest_order) const;
+  [[nodiscard]] Discrepancy level_discrepancy(double level) const;
+  [[nodiscard]] Discrepancy price_discrepancy(const Question& question) const;
 
   const ExactProcess* process_;
   double memory_;
@@ -63,6 +63,7 @@ class LawGap {
   double accuracy_;
 
   std::vector<rough::Masses> jumps_;
+  std::vector<double> far_means_;  ///< Of the jumps beyond those.
   std::optional<FourierInversion> exact_;
   double resolution_ = 0;
   std::vector<Point> exact_points_;

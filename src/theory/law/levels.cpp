@@ -50,11 +50,14 @@ Levels::Levels(const ExactProcess& process)
   }
 }
 
-UnderlyingOfPaths::UnderlyingOfPaths(Levels& levels)
+UnderlyingOfPaths::UnderlyingOfPaths(Levels& levels, const std::vector<std::size_t>& points)
     : underlying_(&levels.underlying()), outputs_(levels.process().model().system.outputs()) {
   const Grid& grid = *levels.process().model().grid;
-  for (std::size_t point = 0; point < grid.points(); ++point)
-    levels_.push_back(levels.at(grid.time(point)));
+  levels_.resize(grid.points());
+  for (std::size_t i = 0; i < (points.empty() ? grid.points() : points.size()); ++i) {
+    const std::size_t point = points.empty() ? i : points[i];
+    levels_[point] = levels.at(grid.time(point));
+  }
 }
 
 void UnderlyingOfPaths::apply(std::span<double> values) const {
@@ -76,22 +79,19 @@ double Levels::growth(double time) {
   return entry->second;
 }
 
-double Levels::forward(double time) const {
-  const double carry = process_->model().rate - underlying_->dividend;
-  return underlying_->curve_at(time) *
-         (underlying_->source == Observable::Source::spot ? std::exp(carry * time) : 1);
+std::optional<double> Levels::forward(double time) const {
+  return underlying_->forward(process_->model().calendar, process_->model().rate, time);
 }
 
 double Levels::at(double time) {
-  if (underlying_->source == Observable::Source::level)
-    return underlying_->given_level(process_->model().calendar, time);
-  return underlying_->process_value(growth(time), forward(time));
+  const std::optional<double> given = forward(time);
+  return given ? underlying_->process_value(growth(time), *given)
+               : underlying_->given_level(process_->model().calendar, time);
 }
 
 double Levels::mean(double time) {
-  return underlying_->source == Observable::Source::level
-             ? underlying_->value(at(time), growth(time))
-             : forward(time);
+  const std::optional<double> given = forward(time);
+  return given ? *given : underlying_->value(at(time), growth(time));
 }
 
 }  // namespace carmats

@@ -25,7 +25,7 @@ class Levels {
  private:
   /// log E exp(Y) or E Y.
   double growth(double time);
-  [[nodiscard]] double forward(double time) const;
+  [[nodiscard]] std::optional<double> forward(double time) const;
 
   const ExactProcess* process_;
   const Observable* underlying_;
@@ -36,9 +36,16 @@ class Levels {
 /// Turns the underlying's component of whole paths from Y into S.
 class UnderlyingOfPaths {
  public:
-  explicit UnderlyingOfPaths(Levels& levels);
+  /// With `points`, no level is needed at any other.
+  explicit UnderlyingOfPaths(Levels& levels, const std::vector<std::size_t>& points = {});
 
   void apply(std::span<double> values) const;
+  /// For the value at one place within a path.
+  [[nodiscard]] double at(std::size_t offset, double y) const {
+    return offset % outputs_ == underlying_->component
+               ? underlying_->value(levels_[offset / outputs_], y)
+               : y;
+  }
 
  private:
   const Observable* underlying_;

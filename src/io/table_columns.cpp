@@ -1,0 +1,178 @@
+#include "io/table_columns.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <string_view>
+
+#include "carmats/error.hpp"
+
+namespace carmats {
+
+TableColumns::TableColumns(const TableLayout& layout, const std::vector<WantedColumn>& wanted,
+                           bool counts_rows)
+    : layout_(&layout), wanted_(&wanted), counts_rows_(counts_rows), positions_(wanted.size()) {
+  for (std::size_t index = 0; index < wanted.size(); ++index) {
+    if (wanted[index].choice) place(index, layout.chosen_column(wanted[index]));
+  }
+  for (const auto step : {&TableColumns::place_by_name, &TableColumns::place_by_form,
+                          &TableColumns::place_by_order}) {
+    for (std::size_t index = 0; index < wanted.size(); ++index) {
+      if (!positions_[index]) (this->*step)(index);
+    }
+  }
+}
+
+void TableColumns::place(std::size_t index, std::size_t column) {
+  if (const auto other = std::ranges::find(positions_, column); other != positions_.end()) {
+    throw InputError(
+        (*wanted_)[index].key,
+        fmt::format("it is the same column as {}", (*wanted_)[other - positions_.begin()].key),
+        "Choose another");
+  }
+  positions_[index] = column;
+  if (!(*wanted_)[index].is_time) return;
+  // A part of a date that comes round again is no time by itself.
+  const std::optional<TimeColumn> split = TimeColumn::split_date(*layout_);
+  const bool is_part =
+      split && std::ranges::count(split->columns(), column) > 0 && layout_->repeats(column);
+  times_.emplace(index, is_part ? *split : TimeColumn(*layout_, column));
+}
+
+std::vector<std::size_t> TableColumns::used() const {
+  std::vector<std::size_t> all;
+  for (const std::optional<std::size_t>& position : positions_) {
+    if (position) all.push_back(*position);
+  }
+  for (const auto& [index, times] : times_) {
+    for (const std::size_t column : times.columns()) all.push_back(column);
+  }
+  return all;
+}
+
+bool TableColumns::is_free(std::size_t column) const {
+  return !layout_->is_filtered(column) && std::ranges::count(used(), column) == 0;
+}
+
+void TableColumns::refuse_rivals(std::size_t index, const std::vector<std::size_t>& columns) const {
+  const bool may_be_halves =
+      layout_->separator() == ',' && any_number(layout_->field(0, columns[0]));
+  layout_->fail(
+      fmt::format("the columns {} and {} could each be the one wanted", layout_->label(columns[0]),
+                  layout_->label(columns[1])),
+      fmt::format(
+          "Give {}{}", (*wanted_)[index].key,
+          may_be_halves ? "; or, if commas are decimal marks, separate fields by semicolons" : ""));
+}
+
+void TableColumns::place_by_name(std::size_t index) {
+  const WantedColumn& wanted = (*wanted_)[index];
+  for (const std::string_view known : wanted.names) {
+    std::vector<std::size_t> found = layout_->columns_named(known);
+    std::erase_if(found,
+                  [&](std::size_t column) { return std::ranges::count(used(), column) > 0; });
+    // A capital T is as often a temperature.
+    if (found.size() > 1 ||
+        (found.size() == 1 && layout_->width() > wanted_->size() && !moves_one_way(found[0], 1)))
+      std::erase_if(found, [&](std::size_t column) {
+        return layout_->name(column).starts_with('T') && known == "t";
+      });
+    if (found.size() > 1) refuse_rivals(index, found);
+    if (!found.empty()) return place(index, found[0]);
+  }
+}
+
+void TableColumns::place_by_form(std::size_t index) {
+  if (!(*wanted_)[index].is_time || index > 0) return;
+  std::vector<std::size_t> dates;
+  std::vector<std::size_t> others;
+  for (std::size_t column = 0; column < layout_->width(); ++column) {
+    if (!is_free(column) || !TimeColumn::looks_like_times(*layout_, column)) continue;
+    const std::optional<Moment> first = parse_moment(layout_->field(0, column));
+    (first && first->has_date() ? dates : others).push_back(column);
+  }
+  // Of two columns of dates, the second may be wanted too, as the end of a period.
+  const bool takes_two = wanted_->size() > 1 && (*wanted_)[1].is_time && !positions_[1];
+  if (dates.size() > (takes_two ? 2 : 1)) refuse_rivals(index, dates);
+  const std::optional<TimeColumn> split = TimeColumn::split_date(*layout_);
+  if (!dates.empty()) {
+    for (std::size_t i = 0; i < dates.size(); ++i) place(i, dates[i]);
+  } else if (split) {
+    place(index, split->column());
+  } else if (!others.empty()) {
+    place(index, others[0]);
+  }
+}
+
+std::vector<std::size_t> TableColumns::free_columns_of_numbers() const {
+  const auto needed =
+      static_cast<std::size_t>(std::ranges::count(*wanted_, false, &WantedColumn::is_optional));
+  std::vector<std::size_t> free;
+  for (std::size_t column = 0; column < layout_->width(); ++column) {
+    const auto holds_number = [&](std::size_t row) {
+      const std::string_view field = layout_->field(row, column);
+      return any_number(field) || number_with(DecimalMark::comma, field);
+    };
+    // With no column to spare, a damaged one is better named by its line.
+    const bool is_needed =
+        layout_->width() == needed + ((*wanted_)[0].is_optional && positions_[0] ? 1 : 0);
+    const bool holds_numbers =
+        holds_number(0) || holds_number(layout_->rows() / 2) || holds_number(layout_->rows() - 1);
+    if (is_free(column) && !layout_->is_index(column) && (holds_numbers || is_needed))
+      free.push_back(column);
+  }
+  return free;
+}
+
+bool TableColumns::moves_one_way(std::size_t column, double sign) const {
+  if (parse_moment(layout_->field(0, column))) return true;
+  std::optional<double> previous;
+  for (std::size_t row = 0; row < layout_->rows(); ++row) {
+    const std::optional<double> value = any_number(layout_->field(row, column));
+    if (value && previous && sign * (*value - *previous) < 0) return false;
+    if (value) previous = value;
+  }
+  return true;
+}
+
+void TableColumns::place_by_order(std::size_t index) {
+  const WantedColumn& wanted = (*wanted_)[index];
+  if (wanted.is_optional && index > 0) return;
+  std::size_t open = 1;
+  for (std::size_t later = index + 1; later < wanted_->size(); ++later)
+    open += positions_[later] || (*wanted_)[later].is_optional ? 0 : 1;
+  std::vector<std::size_t> free = free_columns_of_numbers();
+  // A column with one value throughout is a label, if others can serve.
+  const auto is_constant = [&](std::size_t column) { return !layout_->varies(column); };
+  const auto varying =
+      free.size() - static_cast<std::size_t>(std::ranges::count_if(free, is_constant));
+  if (varying >= open - (wanted.is_optional ? 1 : 0) && layout_->rows() > 1)
+    std::erase_if(free, is_constant);
+  if (free.size() < open) {
+    if (wanted.is_optional) return;
+    layout_->fail("there are too few columns of numbers",
+                  "Separate the fields by commas or, with decimal commas, by semicolons");
+  }
+  // With columns to spare, the first one wanted is the one that rises, and the others need names.
+  const bool in_order = free.size() == open;
+  const auto rises = [&](std::size_t column) { return moves_one_way(column, 1); };
+  if (!in_order && index == 0 && std::ranges::any_of(free, rises))
+    std::erase_if(free, [&](std::size_t column) { return !rises(column); });
+  const bool is_ambiguous = free.size() > 1 && !in_order;
+  if (wanted.is_optional && (is_ambiguous || !(rises(free[0]) || moves_one_way(free[0], -1)))) {
+    if (counts_rows_) return;
+    if (!is_ambiguous) {
+      throw InputError(wanted.key, layout_->in_file("no column rises or falls"),
+                       "Name the column of times or, if there is none, give clock = rows");
+    }
+  }
+  if (is_ambiguous) refuse_rivals(index, free);
+  place(index, free[0]);
+}
+
+std::size_t TableColumns::spare_columns() const {
+  return std::ranges::count_if(free_columns_of_numbers(),
+                               [&](std::size_t column) { return layout_->varies(column); });
+}
+
+}  // namespace carmats

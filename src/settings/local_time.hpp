@@ -1,0 +1,31 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "carmats/series.hpp"
+#include "io/time_zone.hpp"
+
+namespace carmats {
+
+/// The dates of a series, in days since 1970, as time passes and as local clocks show them.
+struct LocalTimes {
+  /// `fitted_zone` is as for a Sample. Throws InputError.
+  LocalTimes(const TimeSeries& series, const DataOptions& options,
+             const std::optional<std::string>& fitted_zone, Diagnostics& diagnostics);
+
+  std::vector<double> elapsing;  ///< NaN for a time that the clocks skip.
+  std::vector<double> local;
+  std::optional<TimeZone> zone;  ///< By which the one gives the other.
+};
+
+/// Whether the newest row comes first.
+inline bool runs_backwards(const std::vector<double>& times) {
+  return !times.empty() && times.front() > times.back();
+}
+
+/// Whether it lies in the small hours of a Sunday, in a month in which clocks change.
+bool may_be_change_of_clocks(double local_days);
+
+}  // namespace carmats
