@@ -179,6 +179,7 @@ void register_cpu_cases(const std::string& program) {
                      Count::points);
   }
   register_table_cases(philox_ceiling);
+  register_set_up_cases(philox_ceiling);
   register_scaling_cases();
 }
 

@@ -72,6 +72,10 @@ auto without_gil(const Report& report, const Work& work) {
   }
 }
 
+nb::object as_array(const std::vector<double>& values) {
+  return ReadOnlyArray(values.data(), {values.size()}).cast(nb::rv_policy::copy);
+}
+
 Settings make_settings(const std::string& json, const TemperingFunctions& functions) {
   Settings settings = settings_from_json(json);
   for (const auto& [ray, function] : functions) settings.rays.at(ray).function = function;
@@ -90,7 +94,7 @@ template <class Real>
 nb::ndarray<nb::array_api> generate_in_place(const Simulation& simulation, std::uint64_t first_path,
                                              const std::vector<std::size_t>& shape,
                                              const Report& report) {
-  const bool on_gpu = simulation.settings().backend == "cuda";
+  const bool on_gpu = simulation.has_gpu();
   auto array = std::make_unique<DeviceArray>(without_gil(report, [&](const Progress& progress) {
     if (on_gpu) return simulation.generate_on_device(first_path, shape[0], progress);
     const auto values = std::make_shared<std::vector<Real>>(shape[0] * simulation.points() *
@@ -124,6 +128,27 @@ void bind_simulation(nb::module_& module) {
       .def("dates", &Simulation::dates)
       .def("points", &Simulation::points)
       .def("dimension", &Simulation::dimension)
+      .def("driver_dimension", &Simulation::driver_dimension)
+      .def("double_precision", &Simulation::double_precision)
+      .def("jumps",
+           [](const Simulation& self, std::uint64_t first_path, std::uint64_t paths, double above,
+              const Report& report) {
+             return as_array(without_gil(report, [&](const Progress&) {
+               std::vector<double> rows;
+               for (const Jump& jump : self.jumps(first_path, paths, above)) {
+                 rows.insert(rows.end(), {static_cast<double>(jump.path), jump.t});
+                 rows.insert(rows.end(), jump.size.begin(),
+                             jump.size.begin() + self.driver_dimension());
+               }
+               return rows;
+             }));
+           })
+      .def("driver_values",
+           [](const Simulation& self, std::uint64_t first_path, std::uint64_t paths,
+              const Report& report) {
+             return as_array(without_gil(
+                 report, [&](const Progress&) { return self.driver_values(first_path, paths); }));
+           })
       .def("fill", &fill<float>, nb::arg(), nb::arg().noconvert(), nb::arg())
       .def("fill", &fill<double>, nb::arg(), nb::arg().noconvert(), nb::arg())
       .def("in_place",
@@ -221,8 +246,7 @@ void bind_experiments(nb::module_& module) {
              });
              nb::list samples;
              for (const std::vector<double>& values : results.samples)
-               samples.append(
-                   ReadOnlyArray(values.data(), {values.size()}).cast(nb::rv_policy::copy));
+               samples.append(as_array(values));
              return nb::make_tuple(
                  nb::bytes(results.summary_csv.data(), results.summary_csv.size()), samples,
                  results.seed);

@@ -9,6 +9,7 @@ import argparse
 import dataclasses
 import functools
 import json
+import operator
 import os
 import pathlib
 import re
@@ -23,6 +24,7 @@ ARCHITECTURES = (80, 90, 100, 120)  # Those that the simulated PTX compiles for.
 CARMA = "--ar 3,2 --ma 3,1"
 FINE = "--horizon 100 --steps 10000"
 HEAVY = f"{CARMA} --n 10000 --kappa 0 --horizon 10 --steps 10 --paths 64"
+SPARSE = f"{CARMA} --n 10 --kappa 0 --horizon 1000 --steps 1000 --paths 64"
 ORDER_8 = "--ar 15,96.25,346.5,764.9,1060,899.5,427.3,86.9"
 
 
@@ -33,6 +35,8 @@ class Case:
     units: float  # The jumps, values or path steps that it makes.
     bound: float  # On the slots. It leaves a few percent for another nvcc.
     most_bytes: float
+    most_doubles: float = 1
+    most_atomics: float = 0.1
 
 
 CASES = (
@@ -47,6 +51,25 @@ CASES = (
         64e4,
         218,
         4.1,
+    ),
+    Case("A jump: `tss`, n = 10", f"simulate --driver tss --alpha 0.8 {SPARSE}", 64e4, 1e9, 0.5),
+    Case(
+        "`run paper.toml`: a value",
+        "run {examples}/paper.toml --paths 128",
+        128e4,
+        160,
+        9.5,
+        15,
+        0.3,
+    ),
+    Case(
+        "`run` on i.i.d. variates from a table",
+        "run --driver cts --alpha 1.4 --scheme table --times 1 --paths 500000",
+        5e5,
+        80,
+        8.2,
+        15,
+        0.3,
     ),
     Case("A path step: `power.toml`", "run {power}", 1024 * 365, 382, 1),
     Case("The same by the series", "run {power} --scheme series", 1024 * 365, 1197, 0.8),
@@ -161,13 +184,18 @@ def measure(case: Case, program: pathlib.Path, verbose: bool) -> bool:
     total = counters["total"]
     moved = 32 * (total["distinct_sectors_read"] + total["distinct_sectors_written"]) / case.units
     shared = counters["host"].get("shared_bytes_of_a_warp", 0) if "paths" in main.name else 0
+    issued = 32 * total["warp_instructions"] / case.units
+    doubles = 32 * total["warp_classes"]["fp64"] / case.units
+    atomics = total["global_atomics"] / case.units
     print(
-        f"| {case.name} | {slots:.0f} | {moved:.2f} | {most_registers} | {shared} |",
+        f"| {case.name} | {slots:.0f} | {issued:.0f} | {doubles:.1f} | {atomics:.2f} | {moved:.2f} "
+        f"| {most_registers} | {shared} |",
         flush=True,
     )
     for kernel in kernels if verbose else []:
         print(f"{kernels[kernel]:10.1f}  {kernel.name[:100]}")
-    return slots <= case.bound and moved <= case.most_bytes
+    bounds = (case.bound, case.most_bytes, case.most_doubles, case.most_atomics)
+    return all(map(operator.le, (slots, moved, doubles, atomics), bounds))
 
 
 def main() -> None:
@@ -177,8 +205,9 @@ def main() -> None:
     parser.add_argument("--kernels", action="store_true", help="show each kernel's slots")
     arguments = parser.parse_args()
     build = arguments.build.resolve()
-    print("| Work | Slots | Bytes | Registers | Shared bytes a warp |")
-    print("|---|---|---|---|---|")
+    counts = "Slots | PTX slots | In double precision | Atomics | Bytes"
+    print(f"| Work | {counts} | Registers | Shared bytes a warp |")
+    print("|---" * 8 + "|")
     met = [
         measure(case, build / "carmats_on_ptxsim", arguments.kernels)
         for case in CASES

@@ -113,6 +113,9 @@ class Experiment {
                          const Progress& progress = {});
   static Experiment from_json(std::string_view text, std::vector<CustomFunctional> functionals = {},
                               const Progress& progress = {});
+  /// The same, where every rank of the team calls it and they share the checks.
+  static Experiment from_json(std::string_view text, std::vector<CustomFunctional> functionals,
+                              const Progress& progress, Team* team);
 
   [[nodiscard]] std::size_t cells() const;
   /// A cell's settings, with the choices filled in.

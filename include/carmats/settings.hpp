@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -18,6 +19,8 @@ struct Numbers : std::vector<double> {
   using std::vector<double>::vector;
   Numbers(double value) : std::vector<double>{value} {}
 };
+
+using Columns = std::map<std::string, std::vector<double>>;
 
 struct GammaLaw {
   double shape = 1;
@@ -133,6 +136,10 @@ struct Settings {
   std::optional<std::string> start_date{};
   std::optional<std::string> time_unit{};
   std::optional<std::string> time_zone{};
+  std::optional<std::uint64_t> random_stream_version{};
+  /// A model for each path: keys such as "alpha" or "ar[0]", each with a value for every path.
+  Columns per_path{};
+  std::optional<std::string> per_path_file{};
 };
 
 /// Reads a TOML file of settings, or the OUTPUT.json record of an earlier run.

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include <array>
 #include "carmats/diagnostic.hpp"
 #include "carmats/progress.hpp"
 #include "carmats/settings.hpp"
@@ -34,6 +35,21 @@ struct Batch {
   [[nodiscard]] double operator[](std::size_t index) const {
     return double_values.empty() ? single_values[index] : double_values[index];
   }
+};
+
+/// One jump of the driver.
+struct Jump {
+  std::uint64_t path = 0;
+  double t = 0;                  ///< Negative in the burn-in.
+  std::array<double, 8> size{};  ///< In each coordinate of the driver.
+};
+
+/// The files of one run. Each may be left out.
+struct PathFiles {
+  std::optional<std::filesystem::path> paths{};
+  std::optional<std::filesystem::path> jumps{};  ///< A .csv file.
+  double jumps_above = 0;
+  std::optional<std::filesystem::path> driver{};
 };
 
 /// A checked and planned simulation: of a CARMA process or, without one, of the driver.
@@ -81,7 +97,9 @@ class Simulation {
   void generate(std::uint64_t first_path, std::span<double> values,
                 const Progress& progress = {}) const;
 
-  /// The same, left on the first of `devices`. Needs the cuda back end.
+  /// Whether generate_on_device has a GPU. Under backend = auto it takes one even for a small job.
+  [[nodiscard]] bool has_gpu() const;
+  /// As generate, but left on the first of `devices`.
   [[nodiscard]] DeviceArray generate_on_device(std::uint64_t first_path, std::uint64_t paths,
                                                const Progress& progress = {}) const;
 
@@ -92,11 +110,23 @@ class Simulation {
   void for_each_batch(const std::function<void(const Batch&)>& consume,
                       const Progress& progress = {}) const;
 
+  /// The jumps of the series that are longer than `above`, by path and time.
+  [[nodiscard]] std::vector<Jump> jumps(std::uint64_t first_path, std::uint64_t paths,
+                                        double above = 0) const;
+  /// The driver that moved these paths, from 0 at time 0, in the order (path, time, coordinate).
+  [[nodiscard]] std::vector<double> driver_values(std::uint64_t first_path,
+                                                  std::uint64_t paths) const;
+  [[nodiscard]] std::size_t driver_dimension() const;
+
   /// Writes a .npy or .csv file and its record, whole or not at all; "-" is standard output.
   void write(const std::filesystem::path& output, const Progress& progress = {}) const;
+  /// The same with the jumps and the driver. No file appears until all are written.
+  void write_files(const PathFiles& files, const Progress& progress = {}) const;
 
  private:
   [[nodiscard]] std::string record(const std::optional<std::filesystem::path>& output) const;
+
+  [[nodiscard]] std::shared_ptr<const Job> job_for_device() const;
 
   std::shared_ptr<const Job> job_;
 };

@@ -33,13 +33,11 @@ struct IsFinite {
   }
 };
 
-}  // namespace
-
 template <class Real>
-void launch(const Batch<Real>& batch, cudaStream_t stream) {
+void launch_drawing(const Batch<Real>& batch, cudaStream_t stream) {
   const DevicePlan<Real>& device = batch.device;
   const std::uint64_t paths = batch.paths;
-  if (device.plan.has_lone_draw && batch.values != nullptr) {
+  if (device.plan.has_lone_draw && batch.values != nullptr && !batch.observation.watches_chunks()) {
     const unsigned sheets =
         blocks_for(batch.first_path % stream::kSheetPaths + paths, stream::kSheetPaths);
     draw_sheets<<<blocks_for(sheets * kSheetThreads), kBlockThreads, 0, stream>>>(batch);
@@ -53,8 +51,20 @@ void launch(const Batch<Real>& batch, cudaStream_t stream) {
     chain_segments<<<batch.paths, kWarp, 0, stream>>>(batch);
   }
   launch_paths(batch, false, stream);
-  if (batch.values != nullptr) return;
+}
+
+}  // namespace
+
+template <class Real>
+void launch(const Batch<Real>& batch, cudaStream_t stream) {
+  launch_drawing(batch, stream);
   const Observation<Real>& wanted = batch.observation;
+  if (wanted.late_pooled_paths == 0) return;
+  const std::uint64_t paths = batch.paths;
+  const std::uint64_t stored =
+      std::uint64_t{blocks_for(paths, wanted.stored_pooled_paths)} * wanted.stored_sums.count +
+      paths * wanted.stored_counts.count;
+  if (stored > 0) reduce_values<<<blocks_for(stored), kBlockThreads, 0, stream>>>(batch);
   const std::uint64_t late =
       std::uint64_t{blocks_for(paths, wanted.late_pooled_paths)} * wanted.late_sums.count +
       paths * wanted.samples.count;

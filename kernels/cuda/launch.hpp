@@ -103,16 +103,23 @@ struct Observation {
   PayoffView payoffs;
   List<PowerSums> sums;
   List<Counts> counts;
+  List<PowerSums> stored_sums;  ///< These two are taken from the batch's values.
+  List<Counts> stored_counts;
   List<PowerSums> late_sums;
   List<Standardised> samples;
   std::uint32_t pooled_paths;  ///< Summed before they are added atomically; a power of two.
   std::uint32_t late_pooled_paths;
+  std::uint32_t stored_pooled_paths;
 
   double* totals;  ///< By segment, track and path.
   Real* kept;      ///< By value and path.
   std::int64_t* digits;
   std::uint64_t* bins;
   double* sample_values;  ///< By path and sample.
+
+  [[nodiscard]] CARMATS_SHARED bool watches_chunks() const {
+    return (tracks.count | sums.count | counts.count) > 0;
+  }
 };
 
 template <class Real>
@@ -122,7 +129,7 @@ struct Batch {
   std::uint32_t paths;
   Real* slice_sums;    ///< By slice, state and path.
   Real* segment_ends;  ///< By segment, path and state.
-  Real* values;        ///< Null to observe. There are fewer than 2^32.
+  Real* values;        ///< May be null. There are fewer than 2^32.
   Observation<Real> observation;
 };
 

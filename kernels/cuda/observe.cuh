@@ -154,6 +154,35 @@ struct ChunkObserver {
   }
 };
 
+/// A thread for each pool of paths and sum, and then one for each path and set of counts.
+/// Neighbours take neighbouring times, so that they read memory together.
+template <class Real>
+__global__ void __launch_bounds__(kBlockThreads, 4)
+    reduce_values(const __grid_constant__ Batch<Real> batch) {
+  const Observation<Real>& wanted = batch.observation;
+  const std::uint32_t length = batch.device.plan.points * batch.device.plan.outputs;
+  const std::uint32_t pooled = wanted.stored_pooled_paths;
+  const std::uint64_t sums =
+      std::uint64_t{(batch.paths + pooled - 1) / pooled} * wanted.stored_sums.count;
+  const std::uint64_t thread = std::uint64_t{blockIdx.x} * kBlockThreads + threadIdx.x;
+  if (thread < sums) {
+    const auto number = static_cast<std::uint32_t>(thread);
+    PowerSums own = wanted.stored_sums.items[number % wanted.stored_sums.count];
+    own.is_weighted = false;
+    const std::uint32_t first = number / wanted.stored_sums.count * pooled;
+    const Real* values = batch.values + own.first.index;
+    return add_powers(wanted.digits, own, first, min(batch.paths, first + pooled),
+                      [&](const Standardised& /*of*/, std::uint32_t path) -> double {
+                        return values[path * length];
+                      });
+  }
+  const std::uint64_t path = (thread - sums) / max(1U, wanted.stored_counts.count);
+  if (wanted.stored_counts.count == 0 || path >= batch.paths) return;
+  const Counts& counts =
+      wanted.stored_counts.items[thread - sums - path * wanted.stored_counts.count];
+  add_atomically(wanted.bins + counts.bin(batch.values[path * length + counts.value.index]), 1);
+}
+
 /// What must wait for whole paths: a thread for each sum and pool of paths, and then one for each
 /// sample and path.
 template <class Real>

@@ -94,7 +94,9 @@ __global__ void __launch_bounds__(kBlockThreads, sizeof(Real) == 4 ? 4 : 3)
     if (batch.values != nullptr) {
       store_values(tile, batch.values, column * plan.points * tile.outputs() + begin,
                    is_spare ? 0 : count, chunk.steps <= 4);
-    } else {
+    }
+    if (batch.observation.watches_chunks()) {
+      __syncwarp();
       ChunkObserver<Real, kStates>{batch, tile,         segment, column + (number - item),
                                    begin, begin + count}
           .observe();

@@ -104,6 +104,12 @@ class SettingKeys(TypedDict, total=False):
     """day (the default), hour or year."""
     time_zone: str | None
     """Of the dates, such as Europe/Berlin or +01:00."""
+    random_stream_version: Whole | None
+    """Builds tables as an earlier release did; a record sets it."""
+    per_path: Table | None
+    """A model for each path: keys, each with a row for every path."""
+    per_path_file: PathLike | None
+    """The same in a file, with columns such as alpha and ar[0]."""
 
 
 class ModelKeys(SettingKeys, total=False):

@@ -48,6 +48,8 @@ def _frame_values(key: str, frame: Any) -> Any:
                 f"{key}: the column label {label!r} looks like a lost first row. "
                 "Read the table with header=None, or name its columns."
             )
+    if key == "per_path":
+        return {str(label): frame[label].to_numpy() for label in frame.columns}
     if key != "times":
         return frame.to_numpy()
     if frame.shape[1] != 1:

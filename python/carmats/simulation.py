@@ -119,7 +119,7 @@ class Simulation:
     @property
     def dtype(self) -> np.dtype[Any]:
         """float32 or float64, by the precision."""
-        return np.dtype(np.float64 if self.settings["precision"] == "double" else np.float32)
+        return np.dtype(np.float64 if self._native.double_precision() else np.float32)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -203,6 +203,47 @@ class Simulation:
 
         return each()
 
+    def jumps(
+        self, above: float = 0, paths: int | None = None, first_path: int | None = None
+    ) -> pandas.DataFrame:
+        """The jumps that the series drew for these paths, with the columns path, t and size.
+
+        Those of the burn-in have negative times. In several dimensions there are size_0, size_1...
+
+        Parameters
+        ----------
+        above : float
+            Only larger jumps are listed, whether they go up or down.
+        paths : int, optional
+            How many; by default as in the settings.
+        first_path : int, optional
+            The number of the first; by default as in the settings.
+        """
+        import pandas
+
+        first, shape = self._range(paths, first_path)
+        count = self._native.driver_dimension()
+        sizes = ["size"] if count == 1 else [f"size_{index}" for index in range(count)]
+        with progress_bar(None) as report:
+            rows = self._native.jumps(first, shape[0], above, report).reshape(-1, 2 + count)
+        return pandas.DataFrame(rows, columns=["path", "t", *sizes]).astype({"path": np.int64})
+
+    def driver_paths(self, paths: int | None = None, first_path: int | None = None) -> Paths:
+        """The driver that moved these paths, on the same grid, from 0 at time 0.
+
+        Parameters
+        ----------
+        paths : int, optional
+            How many; by default as in the settings.
+        first_path : int, optional
+            The number of the first; by default as in the settings.
+        """
+        first, shape = self._range(paths, first_path)
+        with progress_bar(None) as report:
+            values: Paths = np.array(self._native.driver_values(first, shape[0], report))
+        values = values.reshape(*shape[:2], -1)
+        return values if values.shape[2] > 1 else values[:, :, 0]
+
     def write(self, output: PathLike, *, progress: bool | None = None) -> None:
         """Stream the paths to a .npy or .csv file, with the record beside it.
 
@@ -226,10 +267,15 @@ class Simulation:
         return first, (count, *self.shape[1:])
 
     def __getstate__(self) -> _keys.Keys:
-        return _keys.without(self.settings, ["threads"])
+        version = {"random_stream_version": self.record["random_stream_version"]}
+        return _keys.without(self.settings, ["threads"]) | version
 
     def __setstate__(self, settings: _keys.Keys) -> None:
-        Simulation.__init__(self, **settings)
+        # Release 0.2.0 kept no version, and its tables were those of version 2.
+        earlier: _keys.Keys = (
+            {"random_stream_version": 2} if settings.get("scheme") == "table" else {}
+        )
+        Simulation.__init__(self, **earlier | settings)
 
     def __repr__(self) -> str:
         return f"Simulation({_keys.as_arguments(self.settings)})"

@@ -23,6 +23,7 @@ SETTINGS = {
     **{"paths": 300, "first_path": 7, "seed": 2, "precision": "double", "underlying": {"level": 3}},
     **{"values": "underlying", "start_date": "2024-01-06", "time_unit": "hour"},
     "time_zone": "Asia/Tokyo",
+    **{"random_stream_version": 2, "per_path": {"p": [2]}, "per_path_file": "rows.csv"},
 }
 UNDERLYING = {
     **{"level": 2, "level_file": "rows.csv", "forward": 2, "forward_file": "rows.csv", "spot": 2},

@@ -36,6 +36,7 @@ json_atoms <- function(value, key) {
 }
 
 as_json <- function(value, key = "") {
+  if (is.data.frame(value) && key == "per_path") value <- as.list(value)
   if (is.data.frame(value)) {
     value <- lapply(seq_len(nrow(value)), function(row) {
       Filter(Negate(anyNA), as.list(value[row, , drop = FALSE]))

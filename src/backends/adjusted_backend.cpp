@@ -31,7 +31,7 @@ class AdjustedBackend final : public Backend {
                                                const Progress& /*progress*/) const override {
     throw InputError(
         "backend", "paths that follow data, and values of the underlying, are finished on the host",
-        "Quantity for values on the host");
+        "Ask for values on the host");
   }
 
  private:

@@ -115,6 +115,15 @@ class GpuSystem {
 
   /// If there are none, `reason` says why.
   virtual int count(std::string& reason) const = 0;
+  /// Why a driver that is installed gives no GPU; empty if there is none, or nothing is wrong.
+  [[nodiscard]] virtual std::string driver_fault() const { return ""; }
+  /// Equal for two jobs that run the same code on a GPU.
+  [[nodiscard]] virtual std::string kernels(const Blueprint& /*blueprint*/,
+                                            const Reduction* /*reduction*/) const {
+    return "";
+  }
+  /// While it lives, memory that back ends give back stays ready for the next.
+  [[nodiscard]] virtual std::shared_ptr<void> hold_memory() const { return nullptr; }
   [[nodiscard]] virtual std::unique_ptr<Backend> make(const Blueprint& blueprint,
                                                       const std::vector<int>& devices) const = 0;
 };

@@ -103,17 +103,18 @@ Tally reduce_on_host(const Backend& backend, PathRange paths, const Reduction& r
   total.samples.resize(paths.count * reduction.samples.size());
   std::atomic<std::uint64_t> next{0};
   std::mutex mutex;
-  run_workers(threads, blueprint.work(paths.count), progress,
-              [&](std::size_t /*worker*/, Ticker& ticker) {
-                HostReducer<Real> reducer(backend, reduction, tracks);
-                Tally own(reduction);
-                for (std::uint64_t done = 0; (done = next.fetch_add(batch)) < paths.count;) {
-                  reducer.add({paths.first + done, std::min(batch, paths.count - done)}, own,
-                              total.samples.data() + done * reduction.samples.size(), ticker);
-                }
-                const std::lock_guard lock(mutex);
-                total.add(own);
-              });
+  run_workers(
+      threads, blueprint.work(paths.count), progress, [&](std::size_t /*worker*/, Ticker& ticker) {
+        HostReducer<Real> reducer(backend, reduction, tracks);
+        std::optional<Tally> own;
+        if (threads > 1) own.emplace(reduction);
+        for (std::uint64_t done = 0; (done = next.fetch_add(batch)) < paths.count;) {
+          reducer.add({paths.first + done, std::min(batch, paths.count - done)}, own ? *own : total,
+                      total.samples.data() + done * reduction.samples.size(), ticker);
+        }
+        const std::lock_guard lock(mutex);
+        if (own) total.add(*own);
+      });
   return total;
 }
 

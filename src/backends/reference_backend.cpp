@@ -33,7 +33,7 @@ class Response {
     }
   }
 
-  void add(const Jump& jump, VectorXd& state) const {
+  void add(const DrawnJump& jump, VectorXd& state) const {
     if (!modal_) {
       state += jump.size * dynamics_->flow(jump.lag).transition.lazyProduct(inputs_[jump.ray]);
       return;
@@ -91,7 +91,7 @@ class ReferenceBackend final : public Backend {
                      jumps.variate(step, index, draw.table);
       }
       ticker.add(schedule.kinds[kind].draws);
-      jumps.for_each_in_step(step, [&](const Jump& jump) {
+      jumps.for_each_in_step(step, [&](const DrawnJump& jump) {
         response_.add(jump, increment);
         ticker.add(1);
       });

@@ -67,7 +67,7 @@ double ReferenceJumps::size(const StratumLayout& stratum, const Arrival& arrival
 }
 
 void ReferenceJumps::for_each_in_step(std::uint32_t step,
-                                      const std::function<void(const Jump&)>& visit) {
+                                      const std::function<void(const DrawnJump&)>& visit) {
   const Schedule& schedule = *blueprint_->schedule;
   const bool sparse = stream::is_sparse(step, schedule.points);
   const std::uint32_t slot = (step - 1) % stream::kGroupSteps;

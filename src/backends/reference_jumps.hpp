@@ -8,7 +8,7 @@
 
 namespace carmats {
 
-struct Jump {
+struct DrawnJump {
   double lag;  ///< Before the end of its step.
   double size;
   std::size_t ray;
@@ -22,7 +22,7 @@ class ReferenceJumps {
       : blueprint_(&blueprint), path_(path) {}
 
   /// Steps must be asked for in order.
-  void for_each_in_step(std::uint32_t step, const std::function<void(const Jump&)>& visit);
+  void for_each_in_step(std::uint32_t step, const std::function<void(const DrawnJump&)>& visit);
 
   /// A draw of the table scheme, from the tail probability that its words stand for.
   [[nodiscard]] double variate(std::uint32_t step, std::uint32_t draw, std::uint32_t table) const;

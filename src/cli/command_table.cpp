@@ -29,20 +29,17 @@ std::vector<Command> commands() {
   const std::vector<Key> data = keys_of(KeyTable::data);
   const Key json = option("json", flag, "Print JSON");
   const Key with = option("with", path, "More keys, which go over those of the first file");
+  const std::vector<Key> of_paths{
+      with, option("jumps", path, "A .csv file of the series' jumps: path, t and size"),
+      option("jumps_above", real, "Lists only the jumps that are larger than this"),
+      option("driver_output", path, "A .npy or .csv file of the driver's own paths")};
   return {
-      {"simulate",
-       "Simulate CARMA paths; with no output, print sample beside exact moments",
-       "FILE",
-       all,
-       {with},
+      {"simulate", "Simulate CARMA paths; with no output, print sample beside exact moments",
+       "FILE", all, of_paths,
        "--driver tss --alpha 0.5 --ar 3,2 --ma 3,1 --horizon 10 --dt 0.01 --paths 100 -o "
        "paths.npy"},
-      {"levy",
-       "Simulate paths of the driver; --times 1 gives i.i.d. variates",
-       "FILE",
-       all,
-       {with},
-       "--driver cts --alpha 1.4 --times 1 --paths 1000 -o draws.csv"},
+      {"levy", "Simulate paths of the driver; --times 1 gives i.i.d. variates", "FILE", all,
+       of_paths, "--driver cts --alpha 1.4 --times 1 --paths 1000 -o draws.csv"},
       {"describe",
        "Print roots, moments, the chosen n and kappa, and the errors that remain",
        "FILE",

@@ -125,7 +125,8 @@ void run_command(const Invocation& invocation) {
   const bool in_memory = document.value("output", Json("-")) == "-";
   const std::filesystem::path folder = dry || in_memory ? "" : output_folder(document);
   share_machine(document);
-  const Experiment experiment = Experiment::from_json(dump(with_named_non_finite(document)));
+  const Experiment experiment =
+      Experiment::from_json(dump(with_named_non_finite(document)), {}, {}, team);
   if (dry) return print(leads ? experiment.dry_run() : "");
   if (in_memory) return run_in_memory(experiment, document, {.shard = shard, .team = team});
   const auto rows = with_progress({.shard = shard, .team = team}, [&](const RunOptions& options) {

@@ -56,6 +56,8 @@ std::string moments_table(const std::vector<SummaryRow>& rows, bool multivariate
 }
 
 std::string scheme_text(const Settings& chosen) {
+  if (!chosen.per_path.empty())
+    return chosen.scheme.value_or("as chosen") + " for each path's own model";
   if (chosen.scheme == "series") {
     return fmt::format("series: n = {}, kappa = {}, small_jumps = {}", *chosen.n,
                        chosen.kappa.value_or(0), *chosen.small_jumps);
@@ -73,7 +75,7 @@ std::string run_lines(const Simulation& simulation) {
          fmt::format("scheme    {}, accuracy {:.2g}\n", scheme_text(chosen),
                      simulation.accuracy()) +
          fmt::format("back end  {}: {}, {} precision\n", *chosen.backend, simulation.device(),
-                     *chosen.precision) +
+                     simulation.double_precision() ? "double" : "single") +
          (reason.empty() ? "" : fmt::format("          {}\n", reason));
 }
 
@@ -121,29 +123,41 @@ void simulate_command(const Invocation& invocation) {
   } else if (!keys.contains("process")) {
     keys["process"] = "carma";
   }
-  const Settings settings = to_settings(keys);
-  if (!settings.output) return print_summary(settings);
-
-  for (const std::string& name : invocation.files) protect_model_file(name, *settings.output);
-  check_path_output(*settings.output, {});
-  if (settings.output != "-" && !std::filesystem::exists(from_home(*settings.output)))
-    const OutputFile trial(*settings.output);
-  if (invocation.has("with"))
-    protect_model_file(*invocation.get<std::string>("with"), *settings.output);
+  Settings settings = to_settings(keys);
+  const PathFiles files{settings.output, invocation.get<std::string>("jumps"),
+                        invocation.get<double>("jumps_above").value_or(0),
+                        invocation.get<std::string>("driver_output")};
+  if (invocation.has("jumps_above") && !files.jumps)
+    warn(Code::unused_key, "jumps_above has no effect without jumps");
+  const bool needs_jumps = files.jumps || files.driver;
+  if (!files.paths && !needs_jumps) return print_summary(settings);
+  if (needs_jumps && !settings.scheme) settings.scheme = name_of(Scheme::series);
+  check_path_files(files, {});
+  std::vector<std::string> written;
+  bool may_print = true;
+  for (const std::optional<std::filesystem::path>& file :
+       {files.paths, files.jumps, files.driver}) {
+    if (!file) continue;
+    for (const std::string& name : invocation.files) protect_model_file(name, *file);
+    if (invocation.has("with")) protect_model_file(*invocation.get<std::string>("with"), *file);
+    const bool is_new = file != "-" && !exists(from_home(*file));
+    if (is_new) const OutputFile trial(*file);
+    // Anything else may be standard output under another name.
+    may_print = may_print && (is_new || is_regular_file(symlink_status(from_home(*file))));
+    written.push_back(file->string());
+    if (file == files.paths) written.push_back(file->string() + ".json");
+  }
   const Simulation simulation(settings);
   tell(simulation.diagnostics());
-  if (settings.output == "-" && !settings.seed) {
+  if (settings.output.value_or("-") == "-" && !settings.seed) {
     warn(Code::unrecorded_seed,
-         fmt::format("standard output has no record; to repeat this run, give --seed {}",
+         fmt::format("{} has no record; to repeat this run, give --seed {}",
+                     settings.output ? "standard output" : "a run with no output",
                      *simulation.settings().seed));
   }
-  simulation.write(*settings.output, ProgressLine().callback());
-  // Anything else may be standard output under another name.
-  if (settings.output == "-" ||
-      !std::filesystem::is_regular_file(std::filesystem::symlink_status(*settings.output))) {
-    return;
-  }
-  print(fmt::format("wrote     {0} and {0}.json\n", *settings.output) + run_lines(simulation));
+  simulation.write_files(files, ProgressLine().callback());
+  if (may_print)
+    print(fmt::format("wrote     {}\n", fmt::join(written, " and ")) + run_lines(simulation));
 }
 
 }  // namespace carmats::cli

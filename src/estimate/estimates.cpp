@@ -56,8 +56,8 @@ SampleLaw::SampleLaw(const Tally& tally, const Counts& counts, std::optional<Ato
     : count_(static_cast<double>(tally.paths)), atom_(atom) {
   double below = 0;
   for (std::uint32_t index = 0; index < counts.bins; ++index) {
+    if (tally.counts[counts.first_bin + index] == 0) continue;
     const auto inside = static_cast<double>(tally.counts[counts.first_bin + index]);
-    if (inside == 0) continue;
     Bin bin{sketch::edge(index), sketch::edge(index + 1), below / count_,
             (below + inside) / count_};
     below += inside;

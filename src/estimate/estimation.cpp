@@ -20,10 +20,11 @@ namespace {
 /// It depends on the plan alone, since the blocks fix the order of the additions. A block should
 /// take well under a second and fit in a cache; one below 16 paths wastes vector lanes, so it
 /// gives way only to what a round or the memory cannot hold.
-std::uint64_t choose_block_paths(const Blueprint& blueprint) {
+std::uint64_t choose_block_paths(const Blueprint& blueprint, const StreamRules& rules) {
   std::uint64_t paths = 256;
   while (paths > 16 &&
-         (blueprint.work(paths) > 1e8 || paths * blueprint.path_length() > (1U << 18)))
+         (blueprint.work(paths) > 1e8 ||
+          (paths > rules.least_block_paths() && paths * blueprint.path_length() > (1U << 18))))
     paths /= 2;
   while (paths > 1 && (blueprint.work(paths) > 2e9 || paths * blueprint.path_length() > (1U << 23)))
     paths /= 2;
@@ -39,7 +40,7 @@ Estimation::Estimation(const Spec& spec, const Settings& settings, Purpose purpo
       valuation_(spec, settings,
                  purpose == Purpose::paths ? AccuracyGoal{} : accuracy_goal_of(spec, chosen)) {
   stages_.emplace_back(std::vector<Leg>{{&job(), valuation_.program}},
-                       choose_block_paths(job().backend->blueprint()));
+                       choose_block_paths(job().backend->blueprint(), spec.rules));
   add_statistics(*this);
   add_functionals(*this);
   if (reporters_.empty())

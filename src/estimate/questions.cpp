@@ -46,7 +46,14 @@ AccuracyGoal accuracy_goal_of(const Spec& spec, const Method* chosen) {
     if (contract.to > 0) earliest = std::min(*contract.to, earliest.value_or(*contract.to));
   }
   return {[&spec](const ExactProcess& process) { return experiment_questions(process, spec); },
-          spec.has_recorded_choices, chosen, spec.has_functionals(), earliest};
+          spec.has_recorded_choices,
+          chosen,
+          spec.has_functionals(),
+          earliest,
+          spec.rules,
+          spec.statistics.target_standard_error
+              ? kInfinity
+              : static_cast<double>(spec.cells * (1 + 2 * spec.sensitivities.keys.size()))};
 }
 
 Question moment_question(const Model& model, const WeightedSum& value, int order) {

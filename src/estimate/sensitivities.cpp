@@ -70,7 +70,9 @@ double Sensitivity::largest_effect(Valuation& base) const {
 void Sensitivity::move_by(double step, const Spec& spec, const MovedKey& number,
                           const std::vector<std::size_t>* crossings) {
   // The method is fixed, so there is nothing to ask of the tolerance.
-  const AccuracyGoal goal{[](const ExactProcess& /*process*/) { return std::vector<Question>{}; }};
+  const AccuracyGoal goal{
+      .questions = [](const ExactProcess& /*process*/) { return std::vector<Question>{}; },
+      .rules = spec.rules};
   // Near a jump of the price, or the edge of its range, a key moves one way; and less far, as the
   // error is then of first order. Between two jumps it moves less and less.
   std::vector<std::array<double, 2>> choices{{-step, step}};

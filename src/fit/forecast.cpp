@@ -17,7 +17,7 @@
 #include "io/text_file.hpp"
 #include "settings/date_keys.hpp"
 #include "settings/document.hpp"
-#include "simulation/job.hpp"
+#include "simulation/path_jobs.hpp"
 #include "support/checks.hpp"
 
 namespace carmats {
@@ -153,9 +153,9 @@ Settings Forecast::run_from_json(std::string_view text) const {
 Simulation Forecast::simulation(const Settings& run) const {
   Json keys = state_->keys;
   override_keys(keys, to_json(run));
-  const auto job = std::make_shared<Job>(to_settings(keys));
+  const std::shared_ptr<Job> job = job_of_paths(to_settings(keys));
   if (!state_->file.empty()) job->inputs.push_back(from_home(state_->file));
-  job->show_values();
+
   job->data = state_->data;
   job->diagnostics.add(state_->diagnostics);
   return Simulation(job);

@@ -6,8 +6,11 @@
 #include <string>
 #include <vector>
 
+#include <memory>
 #include "carmats/diagnostic.hpp"
 #include "plan/draw_lengths.hpp"
+#include "plan/quantile_table.hpp"
+#include "settings/stream_rules.hpp"
 #include "theory/accuracy/accuracy.hpp"
 #include "theory/accuracy/law_gap.hpp"
 
@@ -24,6 +27,9 @@ struct AccuracyGoal {
   const Method* chosen = nullptr;  ///< By an earlier plan of the same job.
   bool has_payoffs = false;
   std::optional<double> earliest_payoff{};  ///< If one ends before the grid does.
+  StreamRules rules{};
+  /// How many times the job's own work the whole run has, with its other cells and moves.
+  double repeats = 1;
 };
 
 /// The scheme that serves a job, what it reaches, and what it costs.
@@ -34,9 +40,11 @@ struct Method : Trial {
   /// How to halve a bias that `paths` would show.
   [[nodiscard]] std::string remedy(const Model& model, double bias, double paths) const;
 
+  StreamRules rules;
   double memory = 0;          ///< The lag beyond which single precision draws nothing.
   double jumps_per_path = 0;  ///< In single precision. A draw from a table counts as one.
   std::optional<DrawLengths> lengths;
+  std::vector<std::shared_ptr<const QuantileTable>> tables;  ///< If an earlier plan has built them.
   std::map<Question, Discrepancy> discrepancies;
   double cumulant_error = 0;  ///< Of Y, and of its mean step.
   Discrepancy worst;

@@ -11,6 +11,7 @@
 #include "theory/law/distribution.hpp"
 #include "theory/law/exact_process.hpp"
 #include "theory/law/kernel_sizes.hpp"
+#include "theory/law/quick_law.hpp"
 #include "theory/levy/radial.hpp"
 
 namespace carmats {
@@ -25,17 +26,39 @@ double allowed_error(double tail, double accuracy) {
   return std::min(2e-5 * tail, accuracy * std::sqrt(tail) / 2);
 }
 
+double last_quantile(Distribution& law, int sign) { return law.quantile(kLastTail, sign); }
+
+double last_quantile(QuickLaw& law, int sign) {
+  const std::optional<double> found = law.quantile(kLastTail, sign, 1e-2);
+  if (!found) throw AccuracyError("the tail is out of reach of double precision");
+  return *found;
+}
+
+LawPoint point_of_table(Distribution& law, double x, double /*accuracy*/) {
+  const LawPoint point = law.plain(x);
+  return point.tail_error < 2e-5 * std::min(point.lower, point.upper) ? point : law.at(x, true);
+}
+
+QuickLaw::Point point_of_table(QuickLaw& law, double x, double accuracy) {
+  const QuickLaw::Point point = law.at(x, {accuracy / 10, 2e-17, 1e-2});
+  if (!(point.tail_error <
+        std::max(2e-17, allowed_error(std::min(point.lower, point.upper), accuracy) / 5)))
+    throw AccuracyError("the law is out of reach of double precision");
+  return point;
+}
+
 /// Knots are placed by value, where the CDF and its derivative need no search.
+template <class Law, class Real>
 class CurveBuilder {
  public:
   /// Beside an atom the density may vanish. The curve is then too steep for a cubic, and straight.
-  CurveBuilder(Distribution& law, double accuracy, bool has_atom)
+  CurveBuilder(Law& law, double accuracy, bool has_atom)
       : law_(&law), accuracy_(accuracy), has_atom_(has_atom) {}
 
   std::vector<Piece<double>> build() {
     const auto end = [&](int sign) {
       return knot(
-          static_cast<double>(std::asinh(Wide(law_->quantile(kLastTail, sign)) / law_->width())) /
+          static_cast<double>(std::asinh(Real(last_quantile(*law_, sign)) / law_->width())) /
           std::numbers::ln2);
     };
     const Point first = end(-1);
@@ -58,17 +81,16 @@ class CurveBuilder {
   };
 
   Point knot(double y) {
-    const Wide angle = y * std::numbers::ln2_v<Wide>;
+    const Real angle = y * std::numbers::ln2_v<Real>;
     const auto x = static_cast<double>(law_->width() * std::sinh(angle));
-    LawPoint point = law_->plain(x);
-    if (!(point.tail_error < 2e-5 * std::min(point.lower, point.upper))) point = law_->at(x, true);
-    const Wide tail = std::min(point.lower, point.upper);
-    if (!(point.tail_error < 4e-5 * std::max(tail, 1e-12L) && (point.density > 0 || has_atom_) &&
-          ++knots_ < 50'000)) {
+    const BasicLawPoint<Real> point = point_of_table(*law_, x, accuracy_);
+    const Real tail = std::min(point.lower, point.upper);
+    if (!(point.tail_error < 4e-5 * std::max(tail, Real(1e-12L)) &&
+          (point.density > 0 || has_atom_) && ++knots_ < 50'000)) {
       throw AccuracyError("the tails of the driver's law cannot be computed to 1e-4");
     }
-    const Wide slope = point.lower * point.upper /
-                       (std::max(0.0L, point.density) * law_->width() * std::cosh(angle));
+    const Real slope = point.lower * point.upper /
+                       (std::max(Real{0}, point.density) * law_->width() * std::cosh(angle));
     return {
         {static_cast<double>(std::log2(point.lower / point.upper)), y, static_cast<double>(slope)},
         x,
@@ -100,7 +122,7 @@ class CurveBuilder {
     refine(middle, right);
   }
 
-  Distribution* law_;
+  Law* law_;
   double accuracy_;
   bool has_atom_;
   int knots_ = 0;
@@ -123,6 +145,9 @@ QuantileRow<double> fit_row(const QuantileTable& table, bool below, double first
     for (std::size_t i = 3; i >= order; --i)
       differences[i] = (differences[i] - differences[i - 1]) / (kNodes[i] - kNodes[i - order]);
   }
+  const bool is_gentle =
+      !table.is_of_early_stream &&
+      std::abs(differences[2]) + std::abs(differences[3]) < std::abs(differences[1]) / 8;
   QuantileRow<double> row{};
   for (std::size_t i = 4; i-- > 0;) {
     for (std::size_t k = 3; k > 0; --k)
@@ -132,6 +157,12 @@ QuantileRow<double> fit_row(const QuantileTable& table, bool below, double first
   for (const double t : {0.0, 0.5, 1.0}) {
     const double x = row.powers[0] + t * (row.powers[1] + t * (row.powers[2] + t * row.powers[3]));
     const double allowed = allowed_error(tail_at(t), accuracy);
+    // Most rows pass with room to spare, which their slope shows at half the cost.
+    const double slope =
+        (row.powers[1] + t * (2 * row.powers[2] + 3 * t * row.powers[3])) / (words * 0x1p-32);
+    if (is_gentle &&
+        std::abs(x - table.quantile(tail_at(t), below)) < std::abs(slope) * allowed / 2)
+      continue;
     const double one = table.quantile(tail_at(t) - allowed, below);
     const double other = table.quantile(tail_at(t) + allowed, below);
     const double slack = 1e-14 * std::abs(x);
@@ -145,9 +176,11 @@ QuantileRow<double> fit_row(const QuantileTable& table, bool below, double first
 void fit_rows(QuantileTable& table, double accuracy, double resolution) {
   for (table.row_bits = 4;; ++table.row_bits) {
     table.rows.assign(2 * Quantiles<double>::kOctaves << table.row_bits, {{kNaN, 0, 0, 0}});
+    const double allowed = table.row_bits == 9 ? kInfinity : table.row_bits < 7 ? 5e-4 : 2e-3;
     double missed = 0;
-    for (const bool below : {false, true}) {
-      for (int octave = kFirstOctave; octave <= 31; ++octave) {
+    // The middle of the law holds most words, so too few rows show there first.
+    for (int octave = 31; octave >= kFirstOctave && missed < allowed; --octave) {
+      for (const bool below : {false, true}) {
         const double words = std::ldexp(1.0, octave - table.row_bits);
         for (int part = 0; part < (octave == 31 ? 1 : 1 << table.row_bits); ++part) {
           QuantileRow<double>& row = table.rows[table.row_index(below, octave, part)];
@@ -157,12 +190,40 @@ void fit_rows(QuantileTable& table, double accuracy, double resolution) {
         }
       }
     }
-    if (missed < (table.row_bits < 7 ? 5e-4 : 2e-3) || table.row_bits == 9) return;
+    if (missed < allowed) return;
   }
 }
 
+std::vector<double> key_of(const Driver& driver, const std::vector<Exposure>& exposures) {
+  std::vector<double> key{driver.alpha, driver.p, driver.tail_index()};
+  for (const Exposure& exposure : exposures) {
+    key.insert(key.end(), {driver.rays[exposure.ray].variance, exposure.time});
+    for (const TemperingPart& part : driver.rays[exposure.ray].parts) {
+      key.insert(key.end(),
+                 {exposure.negative ? -exposure.time : exposure.time,
+                  driver.rays[exposure.ray].weight, part.probability, part.log_scale, part.shape});
+    }
+  }
+  return key;
+}
+
+/// Over a unit of time. The tables of a model's other lengths use most of the same values.
+std::shared_ptr<QuickExponent> unit_exponent(const Driver& driver, std::vector<Exposure> exposures,
+                                             bool compensated) {
+  thread_local std::vector<double> latest_key;
+  thread_local std::shared_ptr<QuickExponent> latest;
+  for (Exposure& exposure : exposures) exposure.time = 1;
+  std::vector<double> key = key_of(driver, exposures);
+  key.push_back(compensated ? 1 : 0);
+  if (key == latest_key) return latest;
+  latest = std::make_shared<QuickExponent>(driver, exposures, compensated);
+  latest->remember();
+  latest_key = key;
+  return latest;
+}
+
 QuantileTable build_table(const Driver& driver, const std::vector<Exposure>& exposures,
-                          double accuracy, double resolution) {
+                          double accuracy, double resolution, bool in_extended_precision) {
   const bool compensated = needs_compensation(driver, exposures);
   Wide mean = 0;
   double variance = 0;
@@ -172,14 +233,27 @@ QuantileTable build_table(const Driver& driver, const std::vector<Exposure>& exp
       mean += (exposure.negative ? -1 : 1) * exposure.time * full_moment(driver, ray, 1);
     variance += exposure.time * finite_variance(driver, ray);
   }
-  const LevyExponent exponent(driver, exposures, compensated);
-  Distribution law(exponent, std::sqrt(variance), resolution);
+
   QuantileTable table;
+  table.is_of_early_stream = in_extended_precision;
   table.centre = static_cast<double>(mean);
-  table.width = law.width();
-  table.lowest = exponent.is_bounded(-1) ? -table.centre : -kInfinity;
-  table.highest = exponent.is_bounded(1) ? -table.centre : kInfinity;
-  table.pieces = CurveBuilder(law, accuracy, driver.alpha < 0).build();
+
+  table.lowest = is_bounded(driver, exposures, -1) ? -table.centre : -kInfinity;
+  table.highest = is_bounded(driver, exposures, 1) ? -table.centre : kInfinity;
+  try {
+    if (!in_extended_precision && QuickExponent::serves(driver)) {
+      QuickLaw law(unit_exponent(driver, exposures, compensated), exposures[0].time,
+                   std::sqrt(variance), resolution);
+      table.width = law.width();
+      table.pieces = CurveBuilder<QuickLaw, double>(law, accuracy, driver.alpha < 0).build();
+    }
+  } catch (const AccuracyError&) {  // Extended precision reaches further.
+  }
+  if (table.pieces.empty()) {
+    Distribution law(LevyExponent(driver, exposures, compensated), std::sqrt(variance), resolution);
+    table.width = law.width();
+    table.pieces = CurveBuilder<Distribution, Wide>(law, accuracy, driver.alpha < 0).build();
+  }
   fit_rows(table, accuracy, resolution);
   return table;
 }
@@ -190,6 +264,10 @@ double QuantileTable::quantile(double tail, bool below) const {
   const double log_odds = std::log2(tail / (1 - tail));
   const double y = piece_value(pieces.data(), static_cast<std::uint32_t>(pieces.size()),
                                below ? log_odds : -log_odds);
+  if (!is_of_early_stream && std::abs(y) > 1 && std::abs(y) < 1000) {
+    const double power = std::exp2(y);
+    return std::clamp(width * (power - 1 / power) / 2, lowest, highest);
+  }
   const double half = y * std::numbers::ln2 / 2;
   return std::clamp(2 * width * std::sinh(half) * std::cosh(half), lowest, highest);
 }
@@ -202,25 +280,19 @@ std::size_t QuantileTable::row_index(bool below, int octave, int part) const {
 
 std::shared_ptr<const QuantileTable> quantile_table(const Driver& driver,
                                                     const std::vector<Exposure>& exposures,
-                                                    double accuracy, bool double_precision) {
+                                                    double accuracy, bool double_precision,
+                                                    bool in_extended_precision) {
   constexpr std::size_t kMostRemembered = 64;
   static std::mutex mutex;
   static std::map<std::vector<double>, std::shared_ptr<const QuantileTable>> remembered;
   const double resolution = double_precision ? 1e-250 : 1e-31;
-  std::vector<double> key{driver.alpha, driver.p, driver.tail_index(), accuracy, resolution};
-  for (const Exposure& exposure : exposures) {
-    key.insert(key.end(), {driver.rays[exposure.ray].variance, exposure.time});
-    for (const TemperingPart& part : driver.rays[exposure.ray].parts) {
-      key.insert(key.end(),
-                 {exposure.negative ? -exposure.time : exposure.time,
-                  driver.rays[exposure.ray].weight, part.probability, part.log_scale, part.shape});
-    }
-  }
+  std::vector<double> key = key_of(driver, exposures);
+  key.insert(key.end(), {accuracy, resolution, in_extended_precision ? 1.0 : 0.0});
   std::unique_lock lock(mutex);
   if (const auto found = remembered.find(key); found != remembered.end()) return found->second;
   lock.unlock();
-  auto table =
-      std::make_shared<const QuantileTable>(build_table(driver, exposures, accuracy, resolution));
+  auto table = std::make_shared<const QuantileTable>(
+      build_table(driver, exposures, accuracy, resolution, in_extended_precision));
   lock.lock();
   if (remembered.size() == kMostRemembered) remembered.clear();
   return remembered[key] = table;

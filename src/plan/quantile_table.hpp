@@ -15,6 +15,7 @@ struct QuantileTable {
   /// Of the words from 2^octave · (1 + part / 2^row_bits) on.
   [[nodiscard]] std::size_t row_index(bool below, int octave, int part) const;
 
+  bool is_of_early_stream = false;  ///< Then it keeps the roundings of stream version 2.
   double centre = 0;
   double width = 0;
   double lowest = 0;
@@ -27,9 +28,11 @@ struct QuantileTable {
 /// A tail probability q of the table is off by at most accuracy · √q, and by 1e-4 of itself down
 /// to 1e-12. Values too near the centre for the precision are not resolved.
 ///
-/// The exposures have size 1. Recent tables are remembered. Throws AccuracyError.
+/// The exposures have size 1 and one time. Extended precision is used where double will not do, or
+/// if it is asked for. Recent tables are remembered. Throws AccuracyError.
 std::shared_ptr<const QuantileTable> quantile_table(const Driver& driver,
                                                     const std::vector<Exposure>& exposures,
-                                                    double accuracy, bool double_precision);
+                                                    double accuracy, bool double_precision,
+                                                    bool in_extended_precision = false);
 
 }  // namespace carmats

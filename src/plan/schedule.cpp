@@ -118,6 +118,8 @@ Schedule::Schedule(const ExactProcess& process, const Method& method, bool doubl
   has_lone_draw = method.scheme == Scheme::table && process.model().system.is_driver() &&
                   states == 1 && jumps_per_path == 1;
   append_rows(dynamics.c(), readout);
+  append_rows(noise->steady_input, steady_input);
+  append_rows(noise->gaussian_covariance, gaussian_covariance);
   const Grid& grid = *process.model().grid;
   KindBuilder builder(dynamics, *noise, *this);
   builder.add(0, process.span(grid.first()), grid.first() + method.kappa);

@@ -63,6 +63,8 @@ struct Schedule {
   std::vector<double> changes;
   std::vector<double> drifts;
   std::vector<double> gaussian_roots;  ///< Empty for no Gaussian term.
+  std::vector<double> steady_input;  ///< What the driver adds in a unit of time, beside its noise.
+  std::vector<double> gaussian_covariance;  ///< Of that term in the driver, over a unit of time.
   std::vector<double> readout;
   std::vector<double> offsets;  ///< C e^(At) X₀ by point and output; empty if X₀ is absent or zero.
 };

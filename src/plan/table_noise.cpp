@@ -18,7 +18,8 @@ class TableNoise final : public StepNoise {
         schedule_(&schedule),
         lengths_(&*method.lengths),
         layout_(process, method.memory, method.kappa, method.nodes),
-        lines_(lines_of(process.model().driver)) {
+        lines_(lines_of(process.model().driver)),
+        has_extended_tables_(method.rules.has_extended_tables()) {
     const Driver& driver = process.model().driver;
     memory = method.memory;
     steady_input = as_vector(driver.drift);
@@ -28,7 +29,8 @@ class TableNoise final : public StepNoise {
         mean += full_moment(driver, ray, 1) * as_vector(ray.direction).cast<Wide>();
     }
     drawn_mean = mean.cast<double>();
-    build_tables(double_precision, threads);
+    schedule.tables = method.tables;
+    if (schedule.tables.empty()) build_tables(double_precision, threads);
   }
 
   void add(std::size_t step, double /*span*/, Eigen::VectorXd& drift) override {
@@ -50,17 +52,14 @@ class TableNoise final : public StepNoise {
     std::vector<std::shared_ptr<const QuantileTable>>& tables = schedule_->tables;
     tables.resize(lengths_->lengths().size() * lines_.size());
     const Phase phase("building tables");
-    std::atomic<std::size_t> next{0};
-    run_workers(std::clamp<std::size_t>(tables.size(), 1, threads), kInfinity, pulse_as_progress(),
-                [&](std::size_t /*worker*/, Ticker& ticker) {
-                  for (std::size_t index = 0; (index = next++) < tables.size(); ticker.check()) {
-                    std::vector<Exposure> exposures = lines_[index % lines_.size()].rays;
-                    for (Exposure& exposure : exposures)
-                      exposure.time = lengths_->lengths()[index / lines_.size()];
-                    tables[index] = quantile_table(process_->model().driver, exposures,
-                                                   lengths_->table_accuracy(), double_precision);
-                  }
-                });
+    for_each_index(tables.size(), threads, [&](std::size_t index) {
+      std::vector<Exposure> exposures = lines_[index % lines_.size()].rays;
+      for (Exposure& exposure : exposures)
+        exposure.time = lengths_->lengths()[index / lines_.size()];
+      tables[index] =
+          quantile_table(process_->model().driver, exposures, lengths_->table_accuracy(),
+                         double_precision, has_extended_tables_);
+    });
   }
 
   /// e^(A lag) B
@@ -96,6 +95,7 @@ class TableNoise final : public StepNoise {
   const DrawLengths* lengths_;
   NodeLayout layout_;
   std::vector<Line> lines_;
+  bool has_extended_tables_;
 };
 
 }  // namespace

@@ -18,7 +18,6 @@ namespace carmats {
 namespace {
 
 Json settings_of_record(const std::filesystem::path& file, const Json& record) {
-  // Every version of the stream gives the same paths once the choices are given, as a record does.
   const Json stream = record.value("random_stream_version", Json());
   if (record["format_version"] != kRecordFormatVersion || !stream.is_number_unsigned() ||
       !StreamRules::is_known(stream)) {
@@ -28,6 +27,10 @@ Json settings_of_record(const std::filesystem::path& file, const Json& record) {
   Json settings = record["settings"];
   if (!settings.is_object()) return settings;
   settings.erase("output");
+  // Once the choices are given, as in a record, versions of the stream differ in their tables
+  // alone.
+  if (stream != kRandomStreamVersion && settings.value("scheme", Json()) == "table")
+    settings["random_stream_version"] = stream;
   if (record.contains("data")) settings["data"] = record["data"];
   // The paths of a forecast had the underlying beside their settings in release 0.2.0.
   if (record.contains("underlying") && !settings.contains("underlying"))

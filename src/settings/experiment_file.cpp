@@ -93,6 +93,7 @@ ExperimentFile::ExperimentFile(Json given, std::vector<CustomFunctional> custom,
   read_spec(ends_on_days);
   spec_.custom_functionals = std::move(custom);
   spec_.rules = rules;
+  spec_.cells = cells();
   spec_.controls = spec_.controls && rules.has_controls();
   check_uses();
 }

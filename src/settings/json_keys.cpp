@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include <fmt/format.h>
 #include "carmats/error.hpp"
 #include "settings/date_keys.hpp"
 #include "support/checks.hpp"
@@ -16,6 +17,38 @@ using NamedNumbers = std::map<std::string, double>;
 
 template <class Value>
 void read_key(const std::string& key, const KeyRule& rule, const Json& given, Value& value);
+
+/// Rows that are lists give a column for each element, as in ar[0].
+void read_column(const std::string& name, const Json& rows, Columns& columns) {
+  if (rows.empty() || !rows[0].is_array()) {
+    std::vector<double>& column = columns[name];
+    for (const Json& value : rows)
+      read_value(fmt::format("per_path.{}[{}]", printable(name), column.size()), value,
+                 column.emplace_back());
+    return;
+  }
+  const auto is_ragged = [&](const Json& row) {
+    return !row.is_array() || row.size() != rows[0].size() || row.empty();
+  };
+  if (const auto odd = std::ranges::find_if(rows, is_ragged); odd != rows.end())
+    throw InputError(
+        "per_path." + printable(name),
+        fmt::format("row {}, counting from 0, is empty or unlike the first", odd - rows.begin()),
+        "Give every row as many numbers");
+  for (std::size_t index = 0; index < rows[0].size(); ++index) {
+    Json elements = Json::array();
+    for (const Json& row : rows) elements.push_back(row[index]);
+    read_column(fmt::format("{}[{}]", name, index), elements, columns);
+  }
+}
+
+void read_columns(const std::string& key, const Json& given, Columns& columns) {
+  if (!given.is_object() || given.empty())
+    throw InputError(key, "it is not a table of keys", "Give keys, each with a row for every path");
+  for (const auto& item : given.items())
+    read_column(item.key(), item.value().is_array() ? item.value() : Json::array({item.value()}),
+                columns);
+}
 
 template <class Table>
 void read_members(const std::string& name, const std::string& prefix, const Json& given,
@@ -56,6 +89,8 @@ void read_key(const std::string& key, const KeyRule& rule, const Json& given, Va
     read_value(key, given, name);
     value =
         static_cast<Value>(require_choice(key, name, {rule.choices.begin(), rule.choices.end()}));
+  } else if constexpr (std::is_same_v<Value, Columns>) {
+    read_columns(key, given, value);
   } else if constexpr (std::is_same_v<Value, NamedNumbers>) {
     for (const auto& item : given.items()) {
       const Json& number = item.value();
@@ -83,7 +118,8 @@ Json written(const Value& value, bool may_be_left_out = true) {
     Json list = may_be_left_out ? Json() : Json::array();
     for (const auto& item : value) list.push_back(written(item, false));
     return list;
-  } else if constexpr (std::is_same_v<Value, std::string> || std::is_same_v<Value, NamedNumbers>) {
+  } else if constexpr (std::is_same_v<Value, std::string> || std::is_same_v<Value, NamedNumbers> ||
+                       std::is_same_v<Value, Columns>) {
     return value.empty() && may_be_left_out ? Json() : Json(value);
   } else if constexpr (std::is_same_v<Value, bool>) {
     return !value && may_be_left_out ? Json() : Json(value);
@@ -154,9 +190,15 @@ void write_warnings(const Diagnostics& diagnostics, Json& table) {
 }
 
 Settings to_settings(const Json& table) {
-  if (!has_dates(table)) return read_table<Settings>("settings", "", table);
+  const auto columns = table.find("per_path");
+  const bool has_columns = columns != table.end() && columns->is_object();
+  if (!has_dates(table) && !has_columns) return read_table<Settings>("settings", "", table);
   Json numbers = table;
-  resolve_dates(numbers, calendar_of(table));
+  if (has_dates(table)) resolve_dates(numbers, calendar_of(table));
+  // Whole lists replace those of the model, which may be longer.
+  for (const std::string_view key : key_names<Settings>()) {
+    if (has_columns && key != "per_path" && columns->contains(key)) numbers.erase(std::string(key));
+  }
   return read_table<Settings>("settings", "", numbers);
 }
 

@@ -6,6 +6,8 @@
 #include <cmath>
 
 #include "carmats/error.hpp"
+#include "settings/per_path.hpp"
+#include "settings/stream_rules.hpp"
 #include "settings/typed_keys.hpp"
 #include "settings/unused_keys.hpp"
 #include "support/checks.hpp"
@@ -123,6 +125,17 @@ void check_whole_days(const Model& model, Diagnostics& diagnostics) {
   }
 }
 
+void check_stream_version(const Settings& settings) {
+  const std::uint64_t version = settings.random_stream_version.value_or(kRandomStreamVersion);
+  if (!StreamRules::is_known(version))
+    throw InputError("random_stream_version", fmt::format("{} does not exist", version),
+                     fmt::format("Give from 1 to {}", kRandomStreamVersion));
+  if (version < kRandomStreamVersion &&
+      (!settings.n || settings.scheme.value_or("fastest") == "fastest"))
+    throw InputError("random_stream_version", "an earlier version needs the choices that it made",
+                     "Repeat the run from its record, or give its scheme, n, kappa and nodes");
+}
+
 RunChoices resolve_run_keys(const Settings& settings) {
   const std::uint64_t paths = settings.paths.value_or(1);
   if (paths < 1 || paths > limits::kPaths) {
@@ -151,7 +164,13 @@ RunChoices resolve_run_keys(const Settings& settings) {
 }  // namespace
 
 Request::Request(Settings given) : settings(std::move(given)) {
+  if (PathModels::are_asked_for(settings))
+    throw InputError(
+        settings.per_path_file ? "per_path_file" : "per_path",
+        "a model for each path serves only a file or an array of paths",
+        "Use simulate or levy with an output; for statistics of many models, use a sweep");
   check_keys(settings);
+  check_stream_version(settings);
   const Settings given_keys = settings;
   model.calendar = resolve_calendar(settings);
   model.driver = resolve_driver(settings, *this);
@@ -171,7 +190,10 @@ Request::Request(Settings given) : settings(std::move(given)) {
   report_unused_keys(given_keys, model, diagnostics);
 }
 
-Settings resolved_settings(const Settings& settings) { return Request(settings).settings; }
+Settings resolved_settings(const Settings& settings) {
+  return Request(PathModels::are_asked_for(settings) ? PathModels(settings).of_row(0) : settings)
+      .settings;
+}
 
 const char* name_of(Scheme scheme) {
   return kSchemeNames.at(static_cast<std::size_t>(scheme)).data();

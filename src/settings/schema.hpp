@@ -207,6 +207,12 @@ struct Schema<Settings> {
     visit(label("start_date", "The date of time 0 (for a fitted model, its last)"), &S::start_date);
     visit(one_of("time_unit", kTimeUnitNames, "day (the default), hour or year"), &S::time_unit);
     visit({"time_zone", "Of the dates, such as Europe/Berlin or +01:00"}, &S::time_zone);
+    visit({"random_stream_version", "Builds tables as an earlier release did; a record sets it"},
+          &S::random_stream_version);
+    visit({"per_path", "A model for each path: keys, each with a row for every path"},
+          &S::per_path);
+    visit(file_name("per_path_file", "The same in a file, with columns such as alpha and ar[0]"),
+          &S::per_path_file);
   }
 };
 

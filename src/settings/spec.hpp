@@ -74,6 +74,7 @@ struct Spec {
 
   std::vector<CustomFunctional> custom_functionals{};
   StreamRules rules{};
+  std::size_t cells = 1;
   bool has_recorded_choices = false;  ///< Of the scheme, from a folder.
 
   [[nodiscard]] bool has_functionals() const {

@@ -6,8 +6,8 @@
 
 namespace carmats {
 
-/// All that depends on the random-stream version of a folder. How the scheme was chosen is not
-/// among it, since a folder runs from the choices that it recorded.
+/// All that depends on the random-stream version of a folder or a record. How the scheme was chosen
+/// is not among it, since each runs from the choices that it recorded.
 struct StreamRules {
   int version = kRandomStreamVersion;
 
@@ -19,6 +19,12 @@ struct StreamRules {
   [[nodiscard]] std::uint32_t functional_powers() const { return version > 1 ? 4 : 2; }
   [[nodiscard]] bool has_controls() const { return version > 1; }
   [[nodiscard]] bool has_table_scheme() const { return version > 1; }
+  /// Otherwise tables come from the quick law, and differ within their accuracy.
+  [[nodiscard]] bool has_extended_tables() const { return version < 3; }
+  /// Otherwise `auto` takes a GPU for any job.
+  [[nodiscard]] bool leaves_small_jobs_to_cpu() const { return version > 2; }
+  /// Of a block of long paths. A GPU adds each block's sums atomically.
+  [[nodiscard]] std::uint64_t least_block_paths() const { return version > 2 ? 32 : 16; }
   /// Otherwise a sketch's bins follow the moments.
   [[nodiscard]] bool sketches_follow_law() const { return version > 1; }
   /// Otherwise a sensitivity's move may cross a jump, or ignore the spread of Y.

@@ -6,7 +6,9 @@
 #include <cstdint>
 #include <span>
 
+#include <limits>
 #include "support/checks.hpp"
+#include "support/limits.hpp"
 
 namespace carmats {
 namespace {
@@ -53,21 +55,39 @@ bool holds_value(const Value& value) {
 }
 
 template <class Value>
-double* number_within(Value& value, std::span<const std::string_view> path) {
+double* number_within(Value& value, std::span<const std::string_view> path, bool makes) {
   if constexpr (std::is_same_v<Value, double>) {
     return path.empty() ? &value : nullptr;
   } else if constexpr (Optional<Value>) {
-    return value ? number_within(*value, path) : nullptr;
+    if (makes && !value) value.emplace();
+    return value ? number_within(*value, path, makes) : nullptr;
   } else if constexpr (List<Value>) {
-    if (path.empty()) return value.size() == 1 ? number_within(value[0], path) : nullptr;
-    for (std::size_t index = 0; index < value.size(); ++index) {
-      if (path[0] == std::to_string(index)) return number_within(value[index], path.subspan(1));
+    const auto reach = [&](std::size_t index) {
+      while (makes && value.size() <= index) {
+        // An element that no column fills is then refused as no number.
+        if constexpr (std::is_same_v<typename Value::value_type, double>) {
+          value.push_back(std::numeric_limits<double>::quiet_NaN());
+        } else {
+          value.emplace_back();
+        }
+      }
+    };
+    if constexpr (std::is_same_v<Value, CurveRows>) {
+      if (makes && path.empty()) return &(value = 0.0)[0][1];
+    }
+    if (path.empty()) reach(0);
+    if (path.empty()) return value.size() == 1 ? number_within(value[0], path, makes) : nullptr;
+    for (std::size_t index = 0; index < std::max(value.size(), makes ? limits::kRays : 0);
+         ++index) {
+      if (path[0] != std::to_string(index)) continue;
+      reach(index);
+      return number_within(value[index], path.subspan(1), makes);
     }
   } else if constexpr (HasSchema<Value>) {
     double* found = nullptr;
     Schema<Value>::for_each([&](const KeyRule& rule, auto member) {
       if (!path.empty() && path[0] == rule.name)
-        found = number_within(value.*member, path.subspan(1));
+        found = number_within(value.*member, path.subspan(1), makes);
     });
     return found;
   }
@@ -120,14 +140,26 @@ void copy_key(std::string_view key, const Settings& from, Settings& to) {
   });
 }
 
-double* find_number(Settings& settings, std::string_view name) {
+namespace {
+
+std::vector<std::string_view> parts_of(std::string_view name) {
   std::vector<std::string_view> path;
   while (!name.empty()) {
     const std::size_t end = std::min(name.find_first_of("[]."), name.size());
     if (end > 0) path.push_back(name.substr(0, end));
     name.remove_prefix(std::min(end + 1, name.size()));
   }
-  return number_within(settings, path);
+  return path;
+}
+
+}  // namespace
+
+double* find_number(Settings& settings, std::string_view name) {
+  return number_within(settings, parts_of(name), false);
+}
+
+double* make_number(Settings& settings, std::string_view name) {
+  return number_within(settings, parts_of(name), true);
 }
 
 }  // namespace carmats

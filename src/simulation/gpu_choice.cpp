@@ -1,65 +1,125 @@
 #include "simulation/gpu_choice.hpp"
 
 #include <fmt/format.h>
-
 #include <unistd.h>
-#include <algorithm>
 #include <atomic>
+
+#include <algorithm>
 #include <cmath>
+#include <cstddef>
+#include <cstdint>
 #include <map>
 #include <mutex>
-#include <numeric>
+#include <tuple>
 
+#include <numeric>
+#include "carmats/error.hpp"
 #include "simulation/job.hpp"
 
 namespace carmats {
 namespace {
 
-/// Empty if the device agrees with the CPU. The batch is tiny, but uses every kernel.
-std::string try_device(const GpuSystem& gpus, int device, const char* precision) {
-  const Settings probe{.driver = "cts",
-                       .alpha = 1.4,
-                       .lambda_minus = 2,
-                       .ar = {3, 2},
-                       .ma = {3, 1},
-                       .n = 200,
-                       .kappa = 5,
-                       .horizon = 8,
-                       .steps = 140,
-                       .paths = 8,
-                       .seed = 1,
-                       .backend = "cpu",
-                       .precision = precision,
-                       .threads = 1};
-  const auto job = std::make_shared<Job>(probe, gpus);
-  const std::vector<double> expected = Simulation(job).values();
-  try {
-    job->backend = gpus.make(job->backend->blueprint(), {device});
-    const std::vector<double> found = Simulation(job).values();
-    const auto close = [](double left, double right) { return std::abs(left - right) < 1e-3; };
-    if (std::equal(found.begin(), found.end(), expected.begin(), close)) return "";
-    return fmt::format(
-        "GPU {} disagrees with the CPU in {} precision (please report the output of carmats "
-        "verify)",
-        device, precision);
-  } catch (const std::exception& error) {
-    return fmt::format("GPU {} failed its check: {}", device, error.what());
-  }
+/// A check must take far less than the job.
+constexpr double kMostCheckedWork = 3e6;
+
+PathRange checked_paths(const Blueprint& blueprint) {
+  return {0,
+          static_cast<std::uint64_t>(std::clamp(kMostCheckedWork / blueprint.work(1), 1.0, 40.0))};
 }
 
-std::string fault_of(const GpuSystem& gpus, int device) {
-  static std::mutex mutex;
-  static std::map<std::pair<const GpuSystem*, int>, std::string> known;
-  const std::lock_guard lock(mutex);
-  const auto [entry, is_new] = known.try_emplace({&gpus, device}, "its check did not finish");
-  if (is_new) entry->second = try_device(gpus, device, "single");
-  if (is_new && entry->second.empty()) entry->second = try_device(gpus, device, "double");
-  return entry->second;
+std::vector<double> values_of(const Backend& backend) {
+  const PathRange paths = checked_paths(backend.blueprint());
+  std::vector<double> wide(paths.count * backend.blueprint().path_length());
+  std::vector<float> narrow(backend.blueprint().double_precision ? 0 : wide.size());
+  backend.generate(paths, narrow.empty() ? static_cast<void*>(wide.data()) : narrow.data(), {});
+  std::ranges::copy(narrow, wide.begin());
+  return wide;
+}
+
+/// Rounding may keep a jump on one and drop it on the other, so a few values may differ.
+bool draws_as_the_cpu(const Backend& gpu, const Blueprint& blueprint) {
+  const std::vector<double> expected = values_of(*make_cpu_backend(blueprint));
+  const std::vector<double> found = values_of(gpu);
+  std::vector<double> sorted = expected;
+  std::ranges::sort(sorted);
+  const double spread = sorted[sorted.size() * 9 / 10] - sorted[sorted.size() / 10];
+  std::size_t differing = 0;
+  for (std::size_t i = 0; i < found.size(); ++i) {
+    const bool agrees = found[i] == expected[i] || std::abs(found[i] - expected[i]) <=
+                                                       1e-3 * spread + 1e-4 * std::abs(expected[i]);
+    differing += agrees ? 0 : 1;
+  }
+  return differing <= found.size() / 20;
+}
+
+bool reduces_as_the_host(const Backend& gpu, const Reduction& reduction) {
+  const PathRange paths = checked_paths(gpu.blueprint());
+  const Tally expected = gpu.Backend::reduce(paths, reduction, {});
+  const Tally found = gpu.reduce(paths, reduction, {});
+  for (std::size_t i = 0; i < found.sums.size(); ++i) {
+    const auto sum = static_cast<double>(expected.sums[i].value());
+    if (std::abs(static_cast<double>(found.sums[i].value()) - sum) > 1e-2 * (1 + std::abs(sum)))
+      return false;
+  }
+  return found.counts == expected.counts;
+}
+
+/// For a job whose one path is too long to check: the same kernels, with fewer jumps and steps.
+Settings shortened(const Blueprint& blueprint) {
+  Settings settings{.driver = "cts",
+                    .alpha = 1.4,
+                    .lambda_minus = 2,
+                    .n = 10,
+                    .kappa = 100,
+                    .horizon = 400,
+                    .steps = 40'000,
+                    .seed = 1,
+                    .backend = "cpu",
+                    .precision = blueprint.double_precision ? "double" : "single",
+                    .threads = 1};
+  // The coefficients of (z + 1)^order.
+  const std::uint32_t order =
+      blueprint.schedule->outputs == 1 && blueprint.schedule->kind_of_step.empty()
+          ? std::min(blueprint.schedule->states, 5U)
+          : 5;
+  for (std::uint32_t k = 1; k <= order; ++k)
+    settings.ar.push_back((k == 1 ? 1 : settings.ar.back()) * (order + 1 - k) / k);
+  if (!blueprint.schedule->draws.empty()) settings.scheme = "table";
+  return settings;
 }
 
 }  // namespace
 
-std::vector<int> choose_gpus(const GpuSystem& gpus, const RunChoices& run, std::string& reason,
+std::string fault_of_gpu(const GpuSystem& gpus, int device, const Blueprint& blueprint,
+                         const Reduction* reduction) {
+  if (blueprint.work(1) > 10 * kMostCheckedWork) {
+    if (reduction != nullptr) return "";
+    const Job shorter(shortened(blueprint), gpus);
+    return fault_of_gpu(gpus, device, shorter.backend->blueprint(), nullptr);
+  }
+  static std::mutex mutex;
+  static std::map<std::tuple<const GpuSystem*, int, std::string>, std::string> known;
+  const std::lock_guard lock(mutex);
+  const std::tuple key{&gpus, device, gpus.kernels(blueprint, reduction)};
+  if (const auto found = known.find(key); found != known.end()) return found->second;
+  std::string fault;
+  try {
+    const std::unique_ptr<Backend> gpu = gpus.make(blueprint, {device});
+    if (!(reduction != nullptr ? reduces_as_the_host(*gpu, *reduction)
+                               : draws_as_the_cpu(*gpu, blueprint)))
+      fault = fmt::format(
+          "GPU {} disagrees with the CPU (please report the output of carmats verify)", device);
+  } catch (const InputError&) {
+    throw;
+  } catch (const Interrupted&) {
+    throw;
+  } catch (const std::exception& error) {
+    fault = fmt::format("GPU {} failed its check: {}", device, error.what());
+  }
+  return known[key] = fault;
+}
+
+std::vector<int> usable_gpus(const GpuSystem& gpus, const RunChoices& run, std::string& reason,
                              Diagnostics& diagnostics) {
   const bool required = run.backend == BackendKind::cuda;
   // CUDA does not survive a fork, and a child would only be told that there is no GPU.
@@ -77,6 +137,8 @@ std::vector<int> choose_gpus(const GpuSystem& gpus, const RunChoices& run, std::
   const int count = gpus.count(reason);
   if (count > 0) started_by = getpid();
   if (count == 0) {
+    if (const std::string fault = gpus.driver_fault(); !fault.empty() && !required)
+      diagnostics.warn(Code::no_gpu, fault + ", so the CPU runs this job");
     if (!required) return {};
     throw InputError("backend", "cuda was asked for, but " + reason, "Use backend = auto or cpu");
   }
@@ -90,12 +152,6 @@ std::vector<int> choose_gpus(const GpuSystem& gpus, const RunChoices& run, std::
     }
     devices.push_back(static_cast<int>(device));
   }
-  if (required) return devices;
-  std::erase_if(devices, [&](int device) {
-    const std::string fault = fault_of(gpus, device);
-    if (!fault.empty()) reason += (reason.empty() ? "" : "; ") + fault;
-    return !fault.empty();
-  });
   return devices;
 }
 

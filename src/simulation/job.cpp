@@ -48,6 +48,8 @@ Schedule Job::plan(const AccuracyGoal& goal) {
   const std::optional<double> ignored =
       ignores_n ? std::exchange(model.n, std::nullopt) : std::nullopt;
   method = choose_method(process, goal, run.paths);
+  method.rules.version =
+      static_cast<int>(settings.random_stream_version.value_or(goal.rules.version));
   Diagnostics of_plan = method.diagnostics;
   if (ignored && ignored != method.n && !diagnostics.has(Code::unused_key)) {
     of_plan.warn(
@@ -84,17 +86,28 @@ Schedule Job::plan(const AccuracyGoal& goal) {
 }
 
 Job::Job(const Settings& given, const GpuSystem& gpus, const AccuracyGoal& goal)
-    : Request(given), process(exact_process_on_grid(with_grid(model))), schedule(plan(goal)) {
+    : Request(given),
+      process(exact_process_on_grid(with_grid(model))),
+      schedule(plan(goal)),
+      gpus_(&gpus) {
   if (!run.seed) run.seed = random_seed();
   if (model.start.error && run.backend == BackendKind::automatic) {
     run.backend = BackendKind::cpu;
     backend_reason = "paths that follow data are finished on the CPU";
   }
+  const double work =
+      goal.repeats * static_cast<double>(run.paths) *
+      (schedule.jumps_per_path + static_cast<double>(schedule.points) * schedule.outputs);
+  is_too_small_for_gpu = run.backend == BackendKind::automatic && run.devices.empty() &&
+                         work < kLeastGpuWork && goal.rules.leaves_small_jobs_to_cpu();
+  if (is_too_small_for_gpu) {
+    run.backend = BackendKind::cpu;
+    backend_reason = "the job is too small for a GPU to be quicker";
+  }
   may_fall_back_ = run.backend == BackendKind::automatic;
-  std::vector<int> devices;
   if (run.backend == BackendKind::automatic || run.backend == BackendKind::cuda) {
-    devices = choose_gpus(gpus, run, backend_reason, diagnostics);
-    run.backend = devices.empty() ? BackendKind::cpu : BackendKind::cuda;
+    devices_ = usable_gpus(gpus, run, backend_reason, diagnostics);
+    run.backend = devices_.empty() ? BackendKind::cpu : BackendKind::cuda;
   }
   write_method(model, method, settings);
   settings.paths = run.paths;
@@ -103,10 +116,10 @@ Job::Job(const Settings& given, const GpuSystem& gpus, const AccuracyGoal& goal)
   settings.precision = double_precision ? "double" : "single";
   settings.threads = run.threads;
   settings.backend = name_of(run.backend);
-  if (!devices.empty()) settings.devices.assign(devices.begin(), devices.end());
 
   on_gpu_if_it_fits([&] {
-    backend = run.backend == BackendKind::cuda  ? gpus.make(blueprint(), devices)
+    drop_faulty_gpus(nullptr);
+    backend = run.backend == BackendKind::cuda  ? gpus.make(blueprint(), devices_)
               : run.backend == BackendKind::cpu ? make_cpu_backend(blueprint())
                                                 : make_reference_backend(blueprint());
     if (!goal.questions) backend->require_room(nullptr);
@@ -132,7 +145,27 @@ Blueprint Job::blueprint() const {
 }
 
 void Job::make_room_for(const Reduction& reduction) {
-  on_gpu_if_it_fits([&] { backend->require_room(&reduction); });
+  on_gpu_if_it_fits([&] {
+    if (!reduction.needs_host() && drop_faulty_gpus(&reduction))
+      backend =
+          devices_.empty() ? make_cpu_backend(blueprint()) : gpus_->make(blueprint(), devices_);
+    backend->require_room(&reduction);
+  });
+}
+
+bool Job::drop_faulty_gpus(const Reduction* reduction) {
+  if (run.backend != BackendKind::cuda) return false;
+  const std::size_t dropped = !may_fall_back_ ? 0 : std::erase_if(devices_, [&](int device) {
+    const std::string fault = fault_of_gpu(*gpus_, device, blueprint(), reduction);
+    if (fault.empty()) return false;
+    backend_reason += (backend_reason.empty() ? "" : "; ") + fault;
+    diagnostics.warn(Code::no_gpu, fault + ", so it is not used");
+    return true;
+  });
+  if (devices_.empty()) run.backend = BackendKind::cpu;
+  settings.backend = name_of(run.backend);
+  settings.devices.assign(devices_.begin(), devices_.end());
+  return dropped > 0;
 }
 
 void Job::on_gpu_if_it_fits(const std::function<void()>& attempt) {

@@ -6,11 +6,16 @@
 
 #include "backends/backend.hpp"
 
+#include <mutex>
+#include "carmats/simulation.hpp"
 #include "plan/method.hpp"
 #include "settings/request.hpp"
 #include "settings/spec.hpp"
 
 namespace carmats {
+
+struct Job;
+using JobOfPath = std::function<std::shared_ptr<const Job>(std::uint64_t path)>;
 
 /// Settings, checked and planned, with the back end that runs them.
 /// Its `settings` have every choice filled in.
@@ -25,7 +30,7 @@ struct Job : Request {
   /// Makes the back end give S in place of Y, if `values` asks for it. Payoffs need Y.
   void show_values();
 
-  /// Under `auto`, moves to the CPU if a GPU has too little memory for it.
+  /// Under `auto`, moves to the CPU if a GPU has too little memory for it, or gets it wrong.
   void make_room_for(const Reduction& reduction);
 
   bool tables_work = true;
@@ -35,8 +40,13 @@ struct Job : Request {
   bool double_precision = false;
   Schedule schedule;
   std::string backend_reason;
+  bool is_too_small_for_gpu = false;
+  /// Such a job again, for values that are to stay on a GPU.
+  mutable std::shared_ptr<const Job> for_device;
+  mutable std::once_flag for_device_is_made;
   std::unique_ptr<Backend> backend;
   std::optional<DataRecord> data;  ///< Of a forecast, for the record of its paths.
+  JobOfPath of_path;               ///< Only with per_path, where this job stands for all of those.
 
  private:
   /// Sets the members before the schedule.
@@ -44,6 +54,11 @@ struct Job : Request {
   [[nodiscard]] Blueprint blueprint() const;
   void on_gpu_if_it_fits(const std::function<void()>& attempt);
 
+  /// Under `auto`. Returns whether there was one.
+  bool drop_faulty_gpus(const Reduction* reduction);
+
+  const GpuSystem* gpus_;
+  std::vector<int> devices_;
   bool may_fall_back_ = false;
 };
 
@@ -56,7 +71,9 @@ Description describe(const Settings& settings, const std::vector<double>& lags,
 
 /// Throws an InputError if paths and their record must not be written there.
 void check_path_output(const std::filesystem::path& output,
-                       const std::vector<std::filesystem::path>& inputs);
+                       const std::vector<std::filesystem::path>& inputs,
+                       const char* key = "output");
+void check_path_files(const PathFiles& files, const std::vector<std::filesystem::path>& inputs);
 
 /// Below 2^53, so that any reader of JSON keeps it.
 std::uint64_t random_seed();

@@ -10,7 +10,7 @@
 #include "carmats/error.hpp"
 #include "settings/request.hpp"
 #include "support/checks.hpp"
-#include "theory/law/distribution.hpp"
+#include "theory/law/jump_law.hpp"
 #include "theory/law/kernel_sizes.hpp"
 #include "theory/law/levels.hpp"
 #include "theory/numerics/numerics.hpp"
@@ -154,20 +154,29 @@ struct Law::State {
   }
 
   /// The caller holds the mutex.
+  const std::vector<Exposure>& locked_exposures() {
+    if (!exposures) {
+      exposures = kernel_sizes(process, component, time);
+      compensated = needs_compensation(model.driver, *exposures);
+      centre = process.centre(component, time, compensated);
+    }
+    return *exposures;
+  }
+
+  /// Likewise.
   LevyExponent& locked_exponent() {
     if (!exponent) {
-      const std::vector<Exposure> exposures = kernel_sizes(process, component, time);
-      const bool compensated = needs_compensation(model.driver, exposures);
-      centre = process.centre(component, time, compensated);
-      exponent.emplace(model.driver, exposures, compensated);
+      const std::vector<Exposure>& sizes = locked_exposures();
+      exponent.emplace(model.driver, sizes, compensated);
     }
     return *exponent;
   }
 
   /// Likewise.
-  Distribution& locked_distribution() {
+  JumpLaw& locked_distribution() {
     if (distribution) return *distribution;
-    Distribution law(locked_exponent(), scale, law_resolution(model, scale));
+    const std::vector<Exposure>& sizes = locked_exposures();
+    JumpLaw law(model.driver, sizes, compensated, scale, law_resolution(model, scale));
     // A law that piles up at its centre is as exact there as x itself is.
     const bool piled = centre == no_jump && law.width() < 1e-3 * scale;
     if (const double error = 4e-16 * std::abs(centre) / law.width(); error > 3e-7 && !piled) {
@@ -179,9 +188,9 @@ struct Law::State {
     return distribution.emplace(std::move(law));
   }
 
-  static void require_sharp(Distribution& law, const std::string& key, double x) {
+  static void require_sharp(JumpLaw& law, const std::string& key, double x) {
     const double reach = 100 * law.resolution();
-    if (law.plain(reach).lower - law.plain(-reach).lower < 1e-9) return;
+    if (law.cdf(reach) - law.cdf(-reach) < 1e-9) return;
     throw AccuracyError(fmt::format(
         "{}({}) cannot be computed: the law is not resolved within {:.1g} of its centre", key, x,
         reach));
@@ -201,7 +210,7 @@ struct Law::State {
 
   LawPoint of_process(const std::string& key, double x, bool with_density) {
     const std::lock_guard lock(mutex);
-    Distribution& law = locked_distribution();
+    JumpLaw& law = locked_distribution();
     if (x == no_jump && atom > 1e-300 && with_density) {
       throw AccuracyError(fmt::format(
           "there is no density at {}, which has the probability {:.6g} of no jump", x, atom));
@@ -233,7 +242,7 @@ struct Law::State {
     if (probability > 0.5) sign = -sign;
     if (tail == 0) return sign > 0 ? support.second : support.first;
     const std::lock_guard lock(mutex);
-    Distribution& law = locked_distribution();
+    JumpLaw& law = locked_distribution();
     if (atom > 0) {
       // The inversion gives the middle of the atom's step.
       const LawPoint middle = law.at(no_jump - centre, false);
@@ -265,8 +274,10 @@ struct Law::State {
 
   std::mutex mutex;
   double centre = 0;
+  std::optional<std::vector<Exposure>> exposures;
+  bool compensated = false;
   std::optional<LevyExponent> exponent;
-  std::optional<Distribution> distribution;
+  std::optional<JumpLaw> distribution;
 };
 
 Law::Law(const Settings& settings, std::optional<double> time, std::size_t component)

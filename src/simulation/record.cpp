@@ -12,7 +12,7 @@ namespace carmats {
 std::string Simulation::record(const std::optional<std::filesystem::path>& output) const {
   Json record{{"format_version", kRecordFormatVersion},
               {"program_version", kVersion},
-              {"random_stream_version", StreamRules{}.version},
+              {"random_stream_version", job_->method.rules.version},
               {"backend", *settings().backend},
               {"backend_reason", backend_reason()},
               {"device", device()},

@@ -6,9 +6,13 @@
 
 #include "carmats/version.hpp"
 
+#include "simulation/driver_path.hpp"
 #include "simulation/job.hpp"
+#include "simulation/path_jobs.hpp"
+#include "support/checks.hpp"
 #include "support/limits.hpp"
 #include "support/phase.hpp"
+#include "support/workers.hpp"
 
 namespace carmats {
 namespace {
@@ -60,15 +64,31 @@ void stream_batches(const Job& job, std::span<const Real> Batch::*member,
   if (progress && !progress(1)) throw Interrupted();
 }
 
+template <class Item, class Make>
+std::vector<Item> of_each_path(const std::shared_ptr<const Job>& whole, const std::string& key,
+                               PathRange paths, const Make& make) {
+  check_range(paths.first, paths.count);
+  if (!whole->of_path) require_jumps(*whole, key);
+  std::vector<std::vector<Item>> parts(paths.count);
+  for_each_index(paths.count, whole->backend->blueprint().threads, [&](std::size_t index) {
+    const std::shared_ptr<const Job> job =
+        whole->of_path ? whole->of_path(paths.first + index) : whole;
+    if (whole->of_path) require_jumps(*job, key);
+    parts[index] = make(*job, paths.first + index);
+  });
+  std::vector<Item> all;
+  for (std::vector<Item>& part : parts)
+    std::ranges::copy(std::exchange(part, {}), std::back_inserter(all));
+  return all;
+}
+
 }  // namespace
 
 Simulation::Simulation(const Settings& settings) : Simulation(settings, {}) {}
 
 Simulation::Simulation(const Settings& settings, const Progress& progress) {
   const ProgressScope listener(progress);
-  const auto job = std::make_shared<Job>(settings);
-  job->show_values();
-  job_ = job;
+  job_ = job_of_paths(settings);
 }
 
 const Settings& Simulation::settings() const { return job_->settings; }
@@ -114,7 +134,34 @@ void Simulation::generate(std::uint64_t first_path, std::span<double> values,
 DeviceArray Simulation::generate_on_device(std::uint64_t first_path, std::uint64_t paths,
                                            const Progress& progress) const {
   check_range(first_path, paths);
-  return job_->backend->generate_on_device({first_path, paths}, progress);
+  return job_for_device()->backend->generate_on_device({first_path, paths}, progress);
+}
+
+bool Simulation::has_gpu() const { return job_for_device()->run.backend == BackendKind::cuda; }
+
+std::shared_ptr<const Job> Simulation::job_for_device() const {
+  if (!job_->is_too_small_for_gpu || job_->of_path || job_->model.shows_underlying()) return job_;
+  std::call_once(job_->for_device_is_made, [&] {
+    Settings settings = job_->settings;
+    settings.backend = name_of(BackendKind::automatic);
+    job_->for_device = std::make_shared<Job>(
+        settings, cuda_system(), AccuracyGoal{.chosen = &job_->method, .repeats = kInfinity});
+  });
+  return job_->for_device;
+}
+
+std::size_t Simulation::driver_dimension() const { return job_->model.driver.dimension(); }
+
+std::vector<Jump> Simulation::jumps(std::uint64_t first_path, std::uint64_t paths,
+                                    double above) const {
+  require_non_negative("jumps_above", above);
+  return of_each_path<Jump>(
+      job_, "jumps", {first_path, paths},
+      [&](const Job& job, std::uint64_t path) { return jumps_of_path(job, path, above); });
+}
+
+std::vector<double> Simulation::driver_values(std::uint64_t first_path, std::uint64_t paths) const {
+  return of_each_path<double>(job_, "driver_output", {first_path, paths}, driver_of_path);
 }
 
 std::vector<double> Simulation::values(const Progress& progress) const {

@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "backends/backend.hpp"
 #include "carmats/error.hpp"
 #include "carmats/experiment.hpp"
 #include "study/runner.hpp"
@@ -26,7 +27,7 @@ void check_shard(const Study& study, const Shard& shard) {
         "shard", fmt::format("{}/{} does not exist", shard.index, shard.count),
         fmt::format("Give K/N with K from 0 to N - 1, and N at most {}", limits::kShards));
   }
-  if (!study.cells[0].settings.seed)
+  if (!study.cells[0].seed)
     throw InputError("seed", "shards must share one, and it is missing", "Give seed");
 }
 
@@ -63,16 +64,20 @@ Experiment Experiment::load(const fs::path& file, const Settings& overrides,
 
 Experiment Experiment::from_json(std::string_view text, std::vector<CustomFunctional> functionals,
                                  const Progress& progress) {
+  return from_json(text, std::move(functionals), progress, nullptr);
+}
+
+Experiment Experiment::from_json(std::string_view text, std::vector<CustomFunctional> functionals,
+                                 const Progress& progress, Team* team) {
   const ProgressScope scope(progress);
+  const std::shared_ptr<void> gpu_memory = cuda_system().hold_memory();
   return Experiment(std::make_shared<Study>(
-      ExperimentFile(parse_json("experiment", text), std::move(functionals))));
+      ExperimentFile(parse_json("experiment", text), std::move(functionals)), team));
 }
 
 std::size_t Experiment::cells() const { return study_->cells.size(); }
 
-const Settings& Experiment::settings(std::size_t cell) const {
-  return study_->cells.at(cell).settings;
-}
+const Settings& Experiment::settings(std::size_t cell) const { return study_->settings(cell); }
 
 std::string Experiment::dry_run() const { return study_->dry_run(); }
 

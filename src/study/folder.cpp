@@ -43,12 +43,14 @@ Folder::Folder(const fs::path& path, const Study& study, std::optional<Shard> sh
                std::vector<fs::path> merged)
     : path_(path),
       merging_(!merged.empty()),
+      is_shared_(shard.has_value()),
       locks_(lock_for(shard)),
       record_(claim(study)),
       merged_hardware_(hardware_of(merged)),
-      checkpoints_(with_first(path, std::move(merged)), identity_of(study, seed())) {
+      checkpoints_(with_first(path, std::move(merged)), identity_of(study, seed()),
+                   study.cells.size()) {
   for (std::size_t cell = 0; cell < study.cells.size() && !merging_; ++cell)
-    require_backend(cell, study.cells[cell].settings);
+    require_backend(cell, study.cells[cell].backend);
 }
 
 std::vector<Folder::Lock> Folder::lock_for(std::optional<Shard> shard) const {
@@ -81,12 +83,12 @@ Folder::Lock Folder::lock(const std::string& name, int mode) const {
 
 ExperimentRecord Folder::claim(const Study& study) const {
   const Lock alone = lock("record", LOCK_EX);
-  if (const std::optional<ExperimentRecord> found = ExperimentRecord::read(path_)) {
-    if (found->describes(study)) return *found;
+  if (std::optional<ExperimentRecord> found = ExperimentRecord::read(path_)) {
+    if (found->describes(study)) return std::move(*found);
     refuse(path_, "holds another experiment, which its experiment.json describes",
            "Choose another folder, or delete this one");
   }
-  const std::uint64_t seed = study.cells[0].settings.seed.value_or(random_seed());
+  const std::uint64_t seed = study.cells[0].seed.value_or(random_seed());
   const bool has_results = exists(path_ / "summary.csv") || exists(path_ / "experiment.json");
   if (has_results && !Checkpoints({path_}, identity_of(study, seed)).holds_any()) {
     refuse(path_, "holds results with no readable experiment.json, perhaps of another experiment",
@@ -107,28 +109,32 @@ ExperimentRecord Folder::claim(const Study& study) const {
 std::set<std::string> Folder::add_hardware(const std::set<std::string>& hardware) {
   std::set<std::string> all = merged_hardware_;
   all.insert(hardware.begin(), hardware.end());
-  if (std::ranges::includes(record_.hardware(), all)) return record_.hardware();
+  if (const std::set<std::string> known = record_.hardware(); std::ranges::includes(known, all))
+    return known;
   // Other shards may have added theirs.
   const Lock alone = lock("record", LOCK_EX);
-  record_ = ExperimentRecord::read(path_).value_or(record_);
+  if (std::optional<ExperimentRecord> found =
+          is_shared_ ? ExperimentRecord::read(path_) : std::nullopt)
+    record_ = std::move(*found);
   all.merge(record_.hardware());
   record_.set_hardware(all);
   write_file(path_ / "experiment.json", record_.text());
   return all;
 }
 
-void Folder::require_backend(std::size_t cell, const Settings& settings) const {
-  if (record_.backend(cell) == settings.backend) return;
+void Folder::require_backend(std::size_t cell, const std::string& backend) const {
+  if (record_.backend(cell) == backend) return;
   refuse(path_,
          fmt::format("holds an experiment on the back end {}, and this run has {}",
-                     printable(record_.backend(cell)), *settings.backend),
+                     printable(record_.backend(cell)), backend),
          "Use the same back end, or choose another folder");
 }
 
-void Folder::write_samples(std::size_t cell, const Tally& tally) const {
+void Folder::write_samples(std::size_t cell, std::uint64_t paths,
+                           const std::vector<double>& samples) const {
   OutputFile file(path_ / fmt::format("samples-{}.npy", cell));
-  file.write(npy_header({tally.paths, tally.samples.size() / tally.paths}, sizeof(double)));
-  file.write(bytes_of<double>(tally.samples));
+  file.write(npy_header({paths, samples.size() / paths}, sizeof(double)));
+  file.write(bytes_of<double>(samples));
   file.sync();
   file.commit();
 }

@@ -29,11 +29,12 @@ class Folder {
   Checkpoints& checkpoints() { return checkpoints_; }
 
   /// Paths from two kinds of back end differ by rounding, and are never mixed.
-  void require_backend(std::size_t cell, const Settings& settings) const;
+  void require_backend(std::size_t cell, const std::string& backend) const;
   /// Adds to the record's list of the hardware that has drawn paths, and returns all of it.
   std::set<std::string> add_hardware(const std::set<std::string>& hardware);
 
-  void write_samples(std::size_t cell, const Tally& tally) const;
+  void write_samples(std::size_t cell, std::uint64_t paths,
+                     const std::vector<double>& samples) const;
   void write_summary(const std::string& text) const;
 
  private:
@@ -48,6 +49,7 @@ class Folder {
 
   std::filesystem::path path_;
   bool merging_;
+  bool is_shared_;
   std::vector<Lock> locks_;
   ExperimentRecord record_;
   std::set<std::string> merged_hardware_;

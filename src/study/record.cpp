@@ -6,8 +6,10 @@
 
 #include "carmats/error.hpp"
 #include "carmats/version.hpp"
+#include "io/text_file.hpp"
 #include "study/checkpoints.hpp"
 #include "support/checks.hpp"
+#include "support/limits.hpp"
 #include "support/phase.hpp"
 
 namespace carmats {
@@ -19,15 +21,15 @@ constexpr int kExperimentFormatVersion = 2;
 constexpr std::size_t kLongText = 2000;
 
 Json cell_record(const Study& study, std::size_t index, std::uint64_t seed) {
-  const Study::CheckedCell& cell = study.cells[index];
-  Settings settings = cell.settings;
-  settings.seed = settings.seed.value_or(seed);
+  const CheckedCell& cell = study.cells[index];
   Json record{{"swept", study.file.swept_keys(index)},
-              {"backend", *settings.backend},
+              {"backend", cell.backend},
               {"device", cell.device},
               {"accuracy", cell.accuracy}};
-  write_warnings(cell.diagnostics, record);
-  record.update({{"advice", cell.diagnostics.advice()}, {"settings", to_json(settings)}});
+  const Diagnostics diagnostics = study.diagnostics(index);
+  write_warnings(diagnostics, record);
+  record.update({{"advice", diagnostics.advice()}, {"settings", Json::parse(cell.settings)}});
+  record["settings"]["seed"] = cell.seed.value_or(seed);
   // The sweep's own list has a long swept value once.
   for (Json& value : record["swept"]) {
     if (value.is_structured() && dump(value).size() >= kLongText) value = printable(dump(value));
@@ -54,14 +56,8 @@ std::uint64_t identity_of(const Study& study, std::uint64_t seed) {
     text += fmt::format("d {} {}", key, spec.sensitivities.step.value_or(0));
   for (const CustomFunctional& custom : spec.custom_functionals) text += custom.name + '\n';
   for (const SweptValue& value : study.file.swept(0)) text += value.key + '\n';
-  for (const Study::CheckedCell& cell : study.cells) {
-    Json settings = to_json(cell.settings);
-    for (const char* key : {"threads", "devices", "backend", "seed"}) settings.erase(key);
-    if (!study.file.document().contains("start_date")) settings.erase("start_date");
-    if (!spec.rules.has_table_scheme() && cell.settings.scheme == "series")
-      settings.erase("scheme");
-    text += fmt::format(" {:x} {}", checksum(dump(settings)), cell.settings.seed.value_or(seed));
-  }
+  for (const CheckedCell& cell : study.cells)
+    text += fmt::format(" {:x} {}", cell.digest, cell.seed.value_or(seed));
   return checksum(text);
 }
 
@@ -73,11 +69,10 @@ std::string without_threads(const std::string& device) {
 }
 
 ExperimentRecord::ExperimentRecord(const Study& study, std::uint64_t seed) {
-  Json cells = Json::array();
   std::unordered_map<std::string, std::size_t> first_with;
   int version = 1;
   for (std::size_t index = 0; index < study.cells.size(); ++index) {
-    Json& cell = cells.emplace_back(cell_record(study, index, seed));
+    Json cell = cell_record(study, index, seed);
     for (const char* key : {"times", "rays", "observations", "underlying"}) {
       std::string text = dump(cell["settings"].value(key, Json()));
       if (text.size() < kLongText) continue;
@@ -87,6 +82,7 @@ ExperimentRecord::ExperimentRecord(const Study& study, std::uint64_t seed) {
       cell["same_as"][key] = first->second;
       version = kExperimentFormatVersion;
     }
+    cells_.emplace_back(dump(cell)).shrink_to_fit();
     pulse();
   }
   Json custom = Json::array();
@@ -99,14 +95,49 @@ ExperimentRecord::ExperimentRecord(const Study& study, std::uint64_t seed) {
            {"seed", seed},
            {"experiment", study.file.document()},
            {"custom_functionals", custom},
-           {"hardware", Json::array()},
-           {"cells", std::move(cells)}};
+           {"hardware", Json::array()}};
+}
+
+ExperimentRecord ExperimentRecord::parse(std::string_view text) {
+  ExperimentRecord record;
+  bool is_in_cells = false;
+  record.json_ = Json::parse(
+      text,
+      [&](int depth, Json::parse_event_t event, const Json& value) {
+        if (depth > static_cast<int>(limits::kNesting))
+          throw InputError("output", "its record is nested too deep", "Choose another folder");
+        if (depth == 1 && event == Json::parse_event_t::key) is_in_cells = value == "cells";
+        if (!is_in_cells || depth != 2 || event != Json::parse_event_t::object_end) return true;
+        record.cells_.emplace_back(dump(value)).shrink_to_fit();
+        return false;
+      },
+      false);
+  if (record.json_.is_object()) record.json_.erase("cells");
+  return record;
+}
+
+std::string ExperimentRecord::text() const {
+  std::string text = dump(json_, 2);
+  text.resize(text.rfind('\n'));
+  std::size_t size = text.size() + 30;
+  for (const std::string& cell : cells_) size += cell.size() + 6;
+  text.reserve(size);
+  for (const std::string& cell : cells_)
+    text.append(&cell == cells_.data() ? ",\n  \"cells\": [\n    " : ",\n    ").append(cell);
+  text += "\n  ]\n}\n";
+  return text;
+}
+
+Json ExperimentRecord::of_cell(std::size_t cell, const std::string& pointer) const {
+  return cell < cells_.size() ? Json::parse(cells_[cell]).value(Json::json_pointer(pointer), Json())
+                              : Json();
 }
 
 std::optional<ExperimentRecord> ExperimentRecord::read(const std::filesystem::path& folder) {
-  Json json;
+  ExperimentRecord record;
+  Json& json = record.json_;
   try {
-    json = read_document(folder / "experiment.json");
+    record = parse(read_text_file("file", folder / "experiment.json"));
   } catch (const InputError&) {
     return std::nullopt;
   }
@@ -118,16 +149,16 @@ std::optional<ExperimentRecord> ExperimentRecord::read(const std::filesystem::pa
       json["format_version"] != kExperimentFormatVersion)
     refuse("was written in a later format");
   if (!json.contains("identity") || !json["seed"].is_number_unsigned() ||
-      !json["experiment"].is_object() || !json["cells"].is_array())
+      !json["experiment"].is_object() || record.cells_.empty())
     return std::nullopt;
   if (const Json stream = json["random_stream_version"];
       stream.is_number_unsigned() && stream > StreamRules{}.version)
     refuse("has a later random stream");
-  return ExperimentRecord(std::move(json));
+  return record;
 }
 
 bool ExperimentRecord::describes(const Study& study) const {
-  return json_["identity"] == identity_text(study, study.cells[0].settings.seed.value_or(seed()));
+  return json_["identity"] == identity_text(study, study.cells[0].seed.value_or(seed()));
 }
 
 bool ExperimentRecord::has_same_experiment(const ExperimentRecord& other) const {
@@ -135,13 +166,13 @@ bool ExperimentRecord::has_same_experiment(const ExperimentRecord& other) const 
 }
 
 std::string ExperimentRecord::backend(std::size_t cell) const {
-  const Json name = member(fmt::format("/cells/{}/backend", cell));
+  const Json name = of_cell(cell, "/backend");
   return name.is_string() ? name.get<std::string>() : "";
 }
 
 std::set<std::string> ExperimentRecord::hardware() const {
   std::set<std::string> hardware;
-  for (const Json& name : json_.value("hardware", Json::array({member("/cells/0/device")}))) {
+  for (const Json& name : json_.value("hardware", Json::array({of_cell(0, "/device")}))) {
     if (name.is_string()) hardware.insert(without_threads(name));
   }
   return hardware;
@@ -154,9 +185,9 @@ StreamRules ExperimentRecord::rules() const {
 }
 
 Json ExperimentRecord::setting(std::size_t cell, const std::string& key) const {
-  const Json other = member(fmt::format("/cells/{}/same_as/{}", cell, key));
-  const Json value = member(fmt::format(
-      "/cells/{}/settings/{}", other.is_number_unsigned() ? other.get<std::size_t>() : cell, key));
+  const Json other = of_cell(cell, "/same_as/" + key);
+  const Json value =
+      of_cell(other.is_number_unsigned() ? other.get<std::size_t>() : cell, "/settings/" + key);
   return key == "scheme" && !rules().has_table_scheme() ? Json("series") : value;
 }
 

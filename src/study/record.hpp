@@ -22,11 +22,9 @@ class ExperimentRecord {
   ExperimentRecord(const Study& study, std::uint64_t seed);
   /// Nothing if it is missing or damaged. Throws an InputError if a later release wrote it.
   static std::optional<ExperimentRecord> read(const std::filesystem::path& folder);
-  static ExperimentRecord parse(std::string_view text) {
-    return ExperimentRecord(Json::parse(text));
-  }
+  static ExperimentRecord parse(std::string_view text);
 
-  [[nodiscard]] std::string text() const { return dump(json_, 2) + "\n"; }
+  [[nodiscard]] std::string text() const;
   [[nodiscard]] std::uint64_t seed() const { return json_["seed"]; }
   /// Whether their tallies may be joined.
   [[nodiscard]] bool describes(const Study& study) const;
@@ -44,17 +42,19 @@ class ExperimentRecord {
   [[nodiscard]] std::shared_ptr<const Study> study() const;
 
  private:
-  explicit ExperimentRecord(Json json) : json_(std::move(json)) {}
+  ExperimentRecord() = default;
 
   [[nodiscard]] Json member(const std::string& pointer) const {
     return json_.value(Json::json_pointer(pointer), Json());
   }
+  [[nodiscard]] Json of_cell(std::size_t cell, const std::string& pointer) const;
   [[nodiscard]] StreamRules rules() const;
   /// Null if the cell has none.
   [[nodiscard]] Json setting(std::size_t cell, const std::string& key) const;
   [[nodiscard]] std::shared_ptr<const Study> with_recorded_choices(ExperimentFile file) const;
 
-  Json json_;
+  Json json_;                       ///< Without the cells.
+  std::vector<std::string> cells_;  ///< As text, which takes a tenth of the memory.
 };
 
 /// The same for two runs exactly when their tallies may be joined.

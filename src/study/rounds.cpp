@@ -4,12 +4,14 @@
 
 #include <algorithm>
 #include <optional>
-#include <sstream>
+
 #include <stdexcept>
 #include <string_view>
 #include <vector>
 
 #include "carmats/error.hpp"
+#include "study/wire.hpp"
+#include "support/workers.hpp"
 
 namespace carmats {
 namespace {
@@ -25,8 +27,47 @@ Tally draw_share(const Estimation& estimation, const Segment& segment, std::uint
   return range.count == 0 ? Tally(estimation.layout()) : estimation.draw(range, progress);
 }
 
-std::string hardware_of(const Estimation& estimation) {
-  return without_threads(estimation.job().backend->device());
+enum class Order { round, small_cells };
+
+/// A rank takes the cells that it has planned.
+std::vector<std::size_t> share_of(std::vector<std::size_t> cells, std::size_t rank,
+                                  std::size_t ranks) {
+  std::erase_if(cells, [&](std::size_t cell) { return cell % ranks != rank; });
+  return cells;
+}
+
+std::vector<FinishedCell> finish_all(const Study& study, const std::vector<std::size_t>& cells,
+                                     std::uint64_t seed, std::optional<Shard> shard) {
+  std::vector<FinishedCell> finished(cells.size());
+  for_each_index(cells.size(), study.threads, [&](std::size_t index) {
+    finished[index] = finish_small_cell(study, cells[index], seed, shard);
+  });
+  return finished;
+}
+
+void pass_cell(Wire& wire, FinishedCell& cell) {
+  wire(cell.segment, cell.tally, cell.samples, cell.rows, cell.backend, cell.hardware);
+}
+
+[[noreturn]] void refuse_rank(std::size_t rank) {
+  throw InputError("backend",
+                   fmt::format("rank {} has another back end or experiment than rank 0", rank),
+                   "Give every rank the same files, and give backend if only some have a GPU");
+}
+
+std::string follow_small_cells(Wire& order, const Team& team, const Study& study,
+                               std::uint64_t own_identity) {
+  std::vector<std::size_t> cells;
+  std::uint64_t seed = 0;
+  std::optional<Shard> shard;
+  std::uint64_t identity = 0;
+  order(cells, seed, shard, identity);
+  if (identity != own_identity) refuse_rank(team.rank());
+  Wire answer;
+  for (FinishedCell& cell :
+       finish_all(study, share_of(cells, team.rank(), team.size()), seed, shard))
+    pass_cell(answer, cell);
+  return answer.bytes();
 }
 
 /// What the ranks must agree on.
@@ -42,12 +83,16 @@ Leader::Leader(Team* team, const Study& study, const ExperimentRecord* begun) : 
   team->broadcast(begun != nullptr ? begun->text() : "");
 }
 
-Tally Leader::draw(const Estimation& estimation, const Segment& round, std::uint64_t paths,
+Tally Leader::draw(const Estimation& estimation, Segment round, std::uint64_t paths,
                    const Progress& progress) {
   hardware_.insert(hardware_of(estimation));
   if (team_ == nullptr) return draw_share(estimation, round, paths, {}, progress);
-  team_->broadcast(fmt::format("{} {} {} {} {} {}", round.cell, round.first, round.end, paths,
-                               *estimation.job().run.seed, signature(identity_, estimation)));
+  Wire order;
+  Order kind = Order::round;
+  std::uint64_t seed = *estimation.job().run.seed;
+  std::string expected = signature(identity_, estimation);
+  order(kind, round, paths, seed, expected);
+  team_->broadcast(order.bytes());
   Tally total = draw_share(estimation, round, paths, {0, ranks()}, progress);
   const std::vector<std::string> parts = team_->gather("");
   for (std::size_t rank = 1; rank < parts.size(); ++rank) {
@@ -63,6 +108,32 @@ Tally Leader::draw(const Estimation& estimation, const Segment& round, std::uint
   return total;
 }
 
+std::vector<FinishedCell> Leader::finish(const Study& study, std::vector<std::size_t> cells,
+                                         std::uint64_t seed, std::optional<Shard> shard) {
+  if (team_ != nullptr) {
+    Wire order;
+    Order kind = Order::small_cells;
+    order(kind, cells, seed, shard, identity_);
+    team_->broadcast(order.bytes());
+  }
+  std::vector<FinishedCell> finished = finish_all(study, share_of(cells, 0, ranks()), seed, shard);
+  std::vector<std::string> parts =
+      team_ != nullptr ? team_->gather("") : std::vector<std::string>{};
+  for (std::size_t rank = 1; rank < parts.size(); ++rank) {
+    Wire answer(std::move(parts[rank]));
+    for (std::size_t left = share_of(cells, rank, ranks()).size(); left > 0; --left) {
+      pass_cell(answer, finished.emplace_back());
+      if (finished.back().backend != study.cells.at(finished.back().segment.cell).backend)
+        refuse_rank(rank);
+    }
+  }
+  for (const FinishedCell& cell : finished) {
+    if (!cell.hardware.empty()) hardware_.insert(cell.hardware);
+  }
+  std::ranges::sort(finished, {}, &FinishedCell::segment);
+  return finished;
+}
+
 void Leader::dismiss() {
   if (team_ != nullptr) team_->broadcast("");
 }
@@ -71,27 +142,27 @@ void follow_rounds(Team& team, std::shared_ptr<const Study> study, const Progres
   if (const std::string begun = team.broadcast(""); !begun.empty())
     study = ExperimentRecord::parse(begun).as_begun(study);
   const std::uint64_t identity = identity_of(*study, 0);
-  std::optional<Estimation> estimation;
+  const std::shared_ptr<void> gpu_memory = cuda_system().hold_memory();
+  std::unique_ptr<Estimation> estimation;
   std::uint64_t current = 0;
-  for (std::string order; !(order = team.broadcast("")).empty();) {
+  for (std::string bytes; !(bytes = team.broadcast("")).empty();) {
+    Wire order(bytes);
+    Order kind{};
+    order(kind);
+    if (kind == Order::small_cells) {
+      team.gather(follow_small_cells(order, team, *study, identity));
+      continue;
+    }
     Segment round{};
     std::uint64_t paths = 0;
     std::uint64_t seed = 0;
     std::string expected;
-    std::istringstream(order) >> round.cell >> round.first >> round.end >> paths >> seed >>
-        expected;
+    order(round, paths, seed, expected);
     if (round.cell < study->cells.size() && (!estimation || round.cell != current)) {
-      estimation.emplace(study->spec(), study->file.settings(round.cell, seed), Purpose::run,
-                         study->cells[round.cell].method.get());
-      estimation->prepare();
+      estimation = prepared(*study, round.cell, seed);
       current = round.cell;
     }
-    if (!estimation || expected != signature(identity, *estimation)) {
-      throw InputError(
-          "backend",
-          fmt::format("rank {} has another back end or experiment than rank 0", team.rank()),
-          "Give every rank the same files, and give backend if only some have a GPU");
-    }
+    if (!estimation || expected != signature(identity, *estimation)) refuse_rank(team.rank());
     team.gather(
         hardware_of(*estimation) + '\n' +
         draw_share(*estimation, round, paths, {team.rank(), team.size()}, progress).to_bytes());

@@ -9,6 +9,7 @@
 #include "estimate/estimation.hpp"
 #include "study/checkpoints.hpp"
 #include "study/record.hpp"
+#include "study/small_cells.hpp"
 
 namespace carmats {
 
@@ -19,8 +20,11 @@ class Leader {
   Leader(Team* team, const Study& study, const ExperimentRecord* begun);
 
   /// `paths` is where the cell's last block ends.
-  Tally draw(const Estimation& estimation, const Segment& round, std::uint64_t paths,
+  Tally draw(const Estimation& estimation, Segment round, std::uint64_t paths,
              const Progress& progress);
+  /// All the work of these small cells, in their order.
+  std::vector<FinishedCell> finish(const Study& study, std::vector<std::size_t> cells,
+                                   std::uint64_t seed, std::optional<Shard> shard);
   void dismiss();
 
   [[nodiscard]] std::size_t ranks() const { return team_ != nullptr ? team_->size() : 1; }

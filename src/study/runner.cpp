@@ -13,8 +13,10 @@
 #include <utility>
 #include <vector>
 
+#include <iterator>
 #include "carmats/error.hpp"
 #include "estimate/doubts.hpp"
+#include "study/lookahead.hpp"
 #include "study/summary.hpp"
 #include "support/workers.hpp"
 
@@ -33,16 +35,22 @@ class Runner {
         folder_(folder),
         scope_(options.progress) {
     const auto shards = static_cast<double>(options.shard ? options.shard->count : 1);
-    for (const Study::CheckedCell& cell : study.cells)
+    for (const CheckedCell& cell : study.cells)
       planned_work_ += (cell.jumps + cell.values) / shards;
   }
 
   Results run() {
-    results_.seed = folder_ != nullptr ? folder_->seed()
-                                       : study_->cells[0].settings.seed.value_or(random_seed());
+    results_.seed =
+        folder_ != nullptr ? folder_->seed() : study_->cells[0].seed.value_or(random_seed());
 
     if (folder_ == nullptr || !folder_->is_merging()) report_plans();
-    for (std::size_t cell = 0; cell < study_->cells.size(); ++cell) run_cell(cell);
+    try {
+      run_cells();
+    } catch (const Interrupted&) {
+      write_bundle();
+      throw;
+    }
+    write_bundle();
     const std::set<std::string> hardware =
         folder_ != nullptr ? folder_->add_hardware(leader_->hardware()) : leader_->hardware();
     if (hardware.size() > 1) {
@@ -94,20 +102,69 @@ class Runner {
                left_out));
   }
 
-  void run_cell(std::size_t cell) {
-    Estimation estimation(study_->spec(), study_->file.settings(cell, results_.seed), Purpose::run,
-                          study_->cells[cell].method.get());
-    estimation.prepare();
-    const std::uint64_t blocks =
-        (estimation.paths() + estimation.block_paths() - 1) / estimation.block_paths();
-    const Shard shard = options_->shard.value_or(Shard{});
-    Tally tally = complete(
-        estimation,
-        {cell, blocks * shard.index / shard.count, blocks * (shard.index + 1) / shard.count},
-        estimation.paths(), folder_ == nullptr || !folder_->is_merging());
+  [[nodiscard]] bool is_fresh_and_small(std::size_t cell) const {
+    return cell < study_->cells.size() && is_small(*study_, cell) &&
+           (folder_ == nullptr ||
+            (!folder_->is_merging() && !folder_->checkpoints().holds_part_of(cell)));
+  }
+
+  void run_cells() {
+    // Enough for the threads to end together, and few enough for a checkpoint every few seconds.
+    const std::size_t most = 32 * study_->threads * leader_->ranks();
+    Lookahead ahead(*study_, results_.seed);
+    for (std::size_t cell = 0; cell < study_->cells.size();) {
+      std::vector<std::size_t> small;
+      for (; small.size() < most && is_fresh_and_small(cell); ++cell) small.push_back(cell);
+      if (small.empty()) {
+        for (std::size_t next = cell;
+             next < study_->cells.size() && !is_fresh_and_small(next) && ahead.request(next);)
+          ++next;
+        run_cell(*ahead.take(cell), cell);
+        ++cell;
+      } else {
+        run_small_cells(small);
+      }
+      if (seconds_now() > next_bundle_) write_bundle();
+    }
+  }
+
+  void write_bundle() {
+    next_bundle_ = seconds_now() + options_->checkpoint_seconds;
+    if (folder_ != nullptr) folder_->checkpoints().write_bundle();
+  }
+
+  void run_small_cells(const std::vector<std::size_t>& cells) {
+    std::vector<FinishedCell> all = leader_->finish(*study_, cells, results_.seed, options_->shard);
+    if (folder_ != nullptr) folder_->add_hardware(leader_->hardware());
+    for (FinishedCell& finished : all) {
+      const std::size_t cell = finished.segment.cell;
+      const CheckedCell& checked = study_->cells[cell];
+      if (folder_ != nullptr && !finished.tally.empty()) {
+        if (finished.backend != checked.backend) folder_->require_backend(cell, finished.backend);
+        folder_->checkpoints().keep(finished.segment, finished.tally);
+      }
+      done_work_ += (checked.jumps + checked.values) /
+                    static_cast<double>(options_->shard.value_or(Shard{}).count);
+      if (!options_->shard)
+        report(cell, std::move(finished.rows), std::move(finished.samples), true);
+    }
+    const double fraction = std::min(1.0, done_work_ / planned_work_);
+    scope_.set_fraction(fraction);
+    if (options_->progress && !options_->progress(fraction)) throw Interrupted();
+  }
+
+  void run_cell(const Estimation& estimation, std::size_t cell) {
+    Tally tally =
+        complete(estimation, segment_of(estimation, cell, options_->shard.value_or(Shard{})),
+                 estimation.paths(), folder_ == nullptr || !folder_->is_merging());
     if (options_->shard) return;
     const bool reached = reach_target(estimation, cell, tally);
     std::vector<SummaryRow> rows = estimation.rows(tally);
+    report(cell, std::move(rows), std::move(tally.samples), reached);
+  }
+
+  void report(std::size_t cell, std::vector<SummaryRow> rows, std::vector<double> samples,
+              bool reached) {
     for (SummaryRow& row : rows) {
       row.cell = cell;
       if (row.doubtful && ++doubtful_rows_ <= kMostWarningsShown)
@@ -115,12 +172,16 @@ class Runner {
       if (!reached)
         doubt(row, Code::target_missed, "the run stopped short of the target standard error");
     }
-    const SummaryTable table(study_->file, estimation.job().model);
-    results_.summary_csv += (cell == 0 ? table.header() : "") + table.lines(cell, rows);
-    results_.rows.insert(results_.rows.end(), rows.begin(), rows.end());
-    if (tally.samples.empty()) return;
-    if (folder_ != nullptr) return folder_->write_samples(cell, tally);
-    results_.samples.push_back(std::move(tally.samples));
+    if (!table_)
+      results_.summary_csv =
+          table_.emplace(study_->file, Request(study_->file.settings(0, 0)).model).header();
+    results_.summary_csv += table_->lines(cell, rows);
+    const std::uint64_t paths = rows.empty() ? 0 : rows[0].paths;
+    if (results_.rows.empty()) results_.rows.reserve(rows.size() * study_->cells.size());
+    std::ranges::move(rows, std::back_inserter(results_.rows));
+    if (samples.empty()) return;
+    if (folder_ != nullptr) return folder_->write_samples(cell, paths, samples);
+    results_.samples.push_back(std::move(samples));
   }
 
   /// Each extension depends on the estimates alone, so every way of running stops at the same path.
@@ -186,7 +247,7 @@ class Runner {
       }
       const Segment gap{wanted.cell, wanted.first, checkpoints.gap_end(wanted)};
       if (!may_draw) require_overlap(gap, estimation.block_paths(), paths);
-      folder_->require_backend(gap.cell, estimation.job().settings);
+      folder_->require_backend(gap.cell, *estimation.job().settings.backend);
       draw(estimation, gap, paths, total);
       wanted.first = gap.end;
     }
@@ -221,7 +282,12 @@ class Runner {
       if (folder_ == nullptr || covered.first == covered.end || saved == covered) return;
       const double start = seconds_now();
       folder_->add_hardware(leader_->hardware());
-      folder_->checkpoints().save(covered, recent, saved);
+      if (covered.end == gap.end && !saved) {
+        folder_->checkpoints().keep(covered, recent.to_bytes());
+      } else {
+        folder_->checkpoints().save(covered, recent.to_bytes(), saved);
+        write_bundle();
+      }
       saved = covered;
       // Saving takes at most a twentieth of the time, and at most half a minute's work is at risk.
       next_save = seconds_now() + std::clamp(20 * (seconds_now() - start),
@@ -263,7 +329,10 @@ class Runner {
   Leader* leader_;
   Folder* folder_;
   ProgressScope scope_;
+  std::shared_ptr<void> gpu_memory_ = cuda_system().hold_memory();
   Results results_;
+  std::optional<SummaryTable> table_;
+  double next_bundle_ = seconds_now() + options_->checkpoint_seconds;
   std::size_t doubtful_rows_ = 0;
   double planned_work_ = 0;
   double done_work_ = 0;

@@ -2,17 +2,32 @@
 
 #include <fmt/format.h>
 
+#include <atomic>
 #include "estimate/estimation.hpp"
+#include "settings/document.hpp"
+#include "study/checkpoints.hpp"
+#include "study/wire.hpp"
 #include "support/checks.hpp"
+#include "support/limits.hpp"
 #include "support/phase.hpp"
+#include "support/workers.hpp"
 
 namespace carmats {
 namespace {
 
-/// A kept method saves planning twice, and takes some kilobytes.
-constexpr std::size_t kMostKeptMethods = 1000;
+/// Tables that are kept until their cells run need not be built twice.
+constexpr double kMostKeptTableBytes = 2e8;
 
-Study::CheckedCell check_cell(const ExperimentFile& file, std::size_t index) {
+std::uint64_t digest_of(const ExperimentFile& file, Json settings) {
+  for (const char* key : {"threads", "devices", "backend", "seed"}) settings.erase(key);
+  if (!file.document().contains("start_date")) settings.erase("start_date");
+  if (!file.spec().rules.has_table_scheme() && settings["scheme"] == "series")
+    settings.erase("scheme");
+  return checksum(dump(settings));
+}
+
+CheckedCell check_cell(const ExperimentFile& file, std::size_t index,
+                       std::atomic<double>& table_bytes) {
   const Estimation estimation(file.spec(), file.settings(index, 0), Purpose::check);
   const Job& job = estimation.job();
   const auto paths = static_cast<double>(estimation.paths());
@@ -20,42 +35,93 @@ Study::CheckedCell check_cell(const ExperimentFile& file, std::size_t index) {
   if (!file.gives("seed")) settings.seed.reset();
   // The record has it once for all cells.
   if (job.model.values == Values::process) settings.underlying.reset();
-  Diagnostics diagnostics = file.diagnostics();
-  diagnostics.add(job.diagnostics);
-  return {settings,
-          job.backend->device(),
-          diagnostics,
-          job.method.worst.error,
-          paths,
-          estimation.copies() * paths * job.schedule.jumps_per_path,
-          estimation.copies() * paths * static_cast<double>(job.backend->blueprint().path_length()),
-          estimation.memory_bytes(),
-          8 * paths * static_cast<double>(estimation.reduction().samples.size()),
-          index < kMostKeptMethods ? std::make_shared<Method>(job.method) : nullptr};
+  const Json keys = to_json(settings);
+  const auto method = std::make_shared<Method>(job.method);
+  if (!job.schedule.tables.empty() && (table_bytes += job.schedule.bytes()) < kMostKeptTableBytes)
+    method->tables = job.schedule.tables;
+  CheckedCell cell{
+      dump(keys),
+      digest_of(file, keys),
+      settings.seed,
+      *settings.backend,
+      job.backend->device(),
+      {job.diagnostics.begin(), job.diagnostics.end()},
+      job.method.worst.error,
+      paths,
+      estimation.copies() * paths * job.schedule.jumps_per_path,
+      estimation.copies() * paths * static_cast<double>(job.backend->blueprint().path_length()),
+      estimation.memory_bytes(),
+      8 * paths * static_cast<double>(estimation.reduction().samples.size()),
+      method};
+  cell.settings.shrink_to_fit();
+  return cell;
+}
+
+void naming_the_cell(const ExperimentFile& file, std::size_t cell,
+                     const std::function<void()>& check) {
+  try {
+    check();
+  } catch (const InputError& error) {
+    if (file.swept(cell).empty()) throw;
+    throw InputError(error.key(), error.cause(),
+                     error.remedy() + ". This is the cell " + file.label(cell));
+  }
+}
+
+/// Each rank has checked every so many cells, and learns of the others.
+void share_checks(Team& team, std::vector<CheckedCell>& cells) {
+  const auto pass_cells = [&](std::size_t rank, Wire& wire) {
+    for (std::size_t cell = rank; cell < cells.size(); cell += team.size()) wire(cells[cell]);
+  };
+  Wire own;
+  pass_cells(team.rank(), own);
+  std::vector<std::string> parts = team.gather(own.bytes());
+  parts.resize(team.size());
+  for (std::size_t rank = 0; rank < team.size(); ++rank) {
+    Wire wire(team.broadcast(std::move(parts[rank])));
+    pass_cells(rank, wire);
+  }
 }
 
 }  // namespace
 
-Study::Study(ExperimentFile given) : file(std::move(given)) {
-  // Bad keys and the limits are quick to check, so a late cell's are found before any planning.
+Study::Study(ExperimentFile given, Team* team)
+    : file(std::move(given)),
+      cells(file.cells()),
+      threads(std::clamp<std::uint64_t>(file.settings(0, 0).threads.value_or(available_cores()), 1,
+                                        limits::kThreads)) {
   Phase phase("checking the cells");
-  const std::size_t count = file.cells();
-  for (std::size_t turn = 0; turn < 2 * count; ++turn) {
-    const std::size_t cell = turn % count;
-    phase.reach(turn < count ? 0 : cell, count);
-    try {
-      if (turn >= count) {
-        cells.push_back(check_cell(file, cell));
-      } else if (cell > 0) {
-        const Request request(file.settings(cell, 0));
-      }
-    } catch (const InputError& error) {
-      if (file.swept(cell).empty()) throw;
-      throw InputError(error.key(), error.cause(),
-                       error.remedy() + ". This is the cell " + file.label(cell));
-    }
-  }
-  file.keep_file_contents(cells[0].settings);
+  // Bad keys and the limits are quick to check, so a late cell's are found before any planning.
+  for_each_index(cells.size() > 1 ? cells.size() : 0, threads, [&](std::size_t cell) {
+    naming_the_cell(file, cell, [&] { const Request request(file.settings(cell, 0)); });
+  });
+  // Large cells are drawn by all ranks together, so with few cells each plans them all.
+  const bool is_shared = team != nullptr && team->size() > 1 && cells.size() >= team->size();
+  const std::size_t rank = is_shared ? team->rank() : 0;
+  const std::size_t ranks = is_shared ? team->size() : 1;
+  std::atomic<double> table_bytes{0};
+  for_each_index((cells.size() - rank + ranks - 1) / ranks, threads,
+                 [&](std::size_t index) {
+                   const std::size_t cell = rank + index * ranks;
+                   naming_the_cell(file, cell,
+                                   [&] { cells[cell] = check_cell(file, cell, table_bytes); });
+                 },
+                 &phase);
+  if (is_shared) share_checks(*team, cells);
+  file.keep_file_contents(settings(0));
+}
+
+const Settings& Study::settings(std::size_t cell) const {
+  const std::lock_guard lock(mutex_);
+  const auto known = settings_.find(cell);
+  return known != settings_.end() ? known->second
+                                  : settings_[cell] = settings_from_json(cells.at(cell).settings);
+}
+
+Diagnostics Study::diagnostics(std::size_t cell) const {
+  Diagnostics all = file.diagnostics();
+  for (const Diagnostic& diagnostic : cells[cell].diagnostics) all.add(diagnostic);
+  return all;
 }
 
 std::string Study::prefix(std::size_t cell) const {
@@ -70,18 +136,19 @@ std::string Study::dry_run() const {
   double values = 0;
   double memory = 0;
   double samples = 0;
-  double records = 100 * static_cast<double>(cells[0].settings.times.size());
+  double records = 100 * static_cast<double>(settings(0).times.size());
   for (std::size_t index = 0; index < cells.size(); ++index) {
     const CheckedCell& cell = cells[index];
-    text += fmt::format(
-        "{:>5} {:>10.6g} {:>8.4g} {:>9.2g} {:>10.0f} {:>10.3g} {:>10.1f} {:>7}  {}\n", index,
-        *cell.settings.n, cell.settings.kappa.value_or(0), cell.accuracy, cell.paths, cell.jumps,
-        cell.memory_bytes / 1e6, *cell.settings.scheme, file.label(index));
+    const Settings chosen = settings_from_json(cell.settings);
+    text +=
+        fmt::format("{:>5} {:>10.6g} {:>8.4g} {:>9.2g} {:>10.0f} {:>10.3g} {:>10.1f} {:>7}  {}\n",
+                    index, *chosen.n, chosen.kappa.value_or(0), cell.accuracy, cell.paths,
+                    cell.jumps, cell.memory_bytes / 1e6, *chosen.scheme, file.label(index));
     jumps += cell.jumps;
     values += cell.values;
     memory = std::max(memory, cell.memory_bytes);
-    // Its settings, as they are kept and as JSON.
-    records += 6e3 + 8 * static_cast<double>(cell.settings.times.size());
+    // Its plan and its rows, and its settings as they are kept and as they are written.
+    records += 1500 + 3 * static_cast<double>(cell.settings.size());
     samples += cell.sample_bytes;
   }
   text += fmt::format(

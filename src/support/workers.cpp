@@ -12,6 +12,9 @@
 
 namespace carmats {
 
+/// From so many jumps on, a task is long enough to need watching.
+constexpr double kLongWork = 1e5;
+
 void run_workers(std::size_t workers, double total_work, const Progress& progress,
                  const std::function<void(std::size_t, Ticker&)>& work) {
   if (progress && !progress(0)) throw Interrupted();
@@ -45,8 +48,8 @@ void run_workers(std::size_t workers, double total_work, const Progress& progres
                             [&] { return finished == workers; });
   };
 
-  // The calling thread works too, unless the task is long enough to need watching.
-  const bool watching = progress && total_work > 1e5;
+  // The calling thread works too, unless it has to watch.
+  const bool watching = progress && total_work > kLongWork;
   std::vector<std::thread> threads;
   guarded([&] {
     for (std::size_t worker = watching ? 0 : 1; worker < workers; ++worker) {
@@ -58,6 +61,44 @@ void run_workers(std::size_t workers, double total_work, const Progress& progres
     }
   });
   for (std::thread& thread : threads) thread.join();
+  if (failure) std::rethrow_exception(failure);
+}
+
+void for_each_index(std::size_t count, std::size_t threads,
+                    const std::function<void(std::size_t)>& visit, Phase* phase) {
+  if (std::min(count, threads) <= 1) {
+    for (std::size_t index = 0; index < count; ++index) {
+      if (phase != nullptr) phase->reach(index, count);
+      visit(index);
+    }
+    return;
+  }
+  std::atomic<std::size_t> next{0};
+  std::atomic<std::size_t> first_failed{count};
+  std::exception_ptr failure;
+  std::mutex mutex;
+  const Progress watch = [&](double /*fraction*/) {
+    phase != nullptr ? phase->reach(std::min(count, next.load()), count) : pulse();
+    return true;
+  };
+  run_workers(std::min(count, threads), kLongWork + 1, watch,
+              [&](std::size_t /*worker*/, Ticker& ticker) {
+                const Progress stop = [&](double /*fraction*/) {
+                  ticker.check();
+                  return true;
+                };
+                const ProgressScope listener(stop);
+                for (std::size_t index = 0; (index = next++) < first_failed; ticker.check()) {
+                  try {
+                    visit(index);
+                  } catch (...) {
+                    const std::lock_guard lock(mutex);
+                    if (index > first_failed) return;
+                    first_failed = index;
+                    failure = std::current_exception();
+                  }
+                }
+              });
   if (failure) std::rethrow_exception(failure);
 }
 

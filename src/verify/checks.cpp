@@ -7,6 +7,9 @@
 
 #include "carmats/error.hpp"
 #include "carmats/law.hpp"
+#include "estimate/estimation.hpp"
+#include "settings/experiment_file.hpp"
+#include "settings/json_keys.hpp"
 #include "theory/numerics/numerics.hpp"
 
 namespace carmats {
@@ -18,6 +21,7 @@ constexpr double kLawLimit = 5;
 struct Case {
   std::string name;
   Settings settings;
+  bool tests_law = true;  ///< Otherwise it is here for the kernels that it runs.
 };
 
 std::vector<double> uneven_times() {
@@ -68,6 +72,17 @@ std::vector<Case> cases() {
         .ar_matrices = {{{2, 0.5}, {0, 3}}},
         .horizon = 4,
         .steps = 100}},
+      {"CAR(3), many jumps a step",
+       {.driver = "tss", .alpha = 0.5, .ar = {6, 11, 6}, .n = 600, .horizon = 3, .steps = 3},
+       false},
+      {"CAR(4), a long path",
+       {.driver = "tss",
+        .alpha = 0.5,
+        .ar = {4, 6, 4, 1},
+        .horizon = 330,
+        .steps = 33'000,
+        .paths = 1},
+       false},
       {"table: i.i.d. cts",
        {.driver = "cts",
         .alpha = 0.7,
@@ -125,6 +140,39 @@ Settings law_settings(Settings settings, const Candidate& candidate) {
   return settings;
 }
 
+/// The largest difference between the back end's statistics and prices and the reference's, in
+/// standard errors. Statistics of every time and of one take different routes on a GPU.
+double reduction_error(const Settings& settings, bool at_every_time) {
+  Json keys = to_json(settings);
+  keys.update(
+      {{"paths", 70},
+       {"controls", false},
+       {"statistics",
+        {{"histogram", 4},
+         {"times", settings.horizon ? *settings.horizon : settings.times.back()}}},
+       {"functionals",
+        {{{"kind", "average"}}, {{"kind", "maximum"}}, {{"kind", "strip_call"}, {"strike", 0}}}}});
+  if (at_every_time) keys["statistics"].erase("times");
+  const auto rows_of = [&] {
+    const ExperimentFile file(keys);
+    Estimation estimation(file.spec(), file.settings(0, 0), Purpose::run);
+    estimation.prepare();
+    return estimation.rows(estimation.draw({0, estimation.paths()}, {}));
+  };
+  const std::vector<SummaryRow> found = rows_of();
+  keys["backend"] = "reference";
+  keys.erase("devices");
+  const std::vector<SummaryRow> expected = rows_of();
+  double largest = 0;
+  for (std::size_t i = 0; i < found.size(); ++i) {
+    const double error = std::abs(found[i].estimate - expected[i].estimate);
+    if (error != 0)
+      largest =
+          std::max(largest, std::isnan(error) ? kInfinity : error / expected[i].standard_error);
+  }
+  return largest;
+}
+
 }  // namespace
 
 double path_error(const Simulation& candidate, const Settings& settings) {
@@ -166,12 +214,18 @@ Verification verify_candidates(const std::vector<Candidate>& candidates, const P
         Settings settings = test.settings;
         settings.precision = precision;
         settings.seed = 2024;
-        settings.paths = 19;
+        settings.paths = settings.paths.value_or(19);
         if (!candidate.is_reference) {
           run({candidate.name, precision, test.name, "reference", 0,
                precision == "single" ? 1e-4 : 1e-8},
               [&] { return path_error(candidate.make(settings), settings); });
         }
+        if (!candidate.is_reference && &test < &all[2]) {
+          run({candidate.name, precision, test.name, "host sums", 0, 1e-2}, [&] {
+            return reduction_error(candidate.make(settings).settings(), &test == all.data());
+          });
+        }
+        if (!test.tests_law) continue;
         const Settings many = law_settings(settings, candidate);
         run({candidate.name, precision, test.name, "exact law", 0, kLawLimit},
             [&] { return law_error(candidate.make(many), Law(many)); });

@@ -67,6 +67,7 @@ std::string Verification::to_text() const {
   }
   text +=
       "\nAgainst the reference: what 99.9% of values stay within, in standard deviations.\n"
+      "Against host sums: the largest difference of statistics and prices, in standard errors.\n"
       "Against the exact law: the largest deviation of CDF, mean and variance, in standard "
       "errors.\n";
   for (const std::string& note : notes) text += note + "\n";

@@ -26,6 +26,15 @@ add_executable(carmats_on_ptxsim ${PROJECT_SOURCE_DIR}/src/cli/program/main.cpp)
 target_link_libraries(carmats_on_ptxsim PRIVATE -Wl,--no-as-needed carmats_simulated carmats_whole carmats_internal)
 set_target_properties(carmats_on_ptxsim PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
+# The same tests on the PTX of a recent architecture, which nvcc makes with another optimiser.
+add_library(carmats_simulated_recent SHARED $<TARGET_OBJECTS:carmats_cuda> ${PROJECT_SOURCE_DIR}/kernels/cuda/launch.cu)
+carmats_run_on_ptxsim(carmats_simulated_recent)
+target_link_libraries(carmats_simulated_recent PRIVATE carmats_internal carmats_whole)
+set_target_properties(carmats_simulated_recent PROPERTIES CUDA_ARCHITECTURES 100-virtual)
+add_test(NAME simulated.recent COMMAND ${CMAKE_COMMAND} -E env LD_PRELOAD=$<TARGET_FILE:carmats_simulated_recent>
+  PTXSIM_DEVICES=2 $<TARGET_FILE:carmats_gpu_tests> --gtest_filter=-*FollowsTheExactLaws)
+set_tests_properties(simulated.recent PROPERTIES LABELS simulated FAIL_REGULAR_EXPRESSION SKIPPED)
+
 foreach(name answers faults)
   add_executable(ptxsim_${name} test/${name}.cu)
   target_compile_options(ptxsim_${name} PRIVATE --expt-relaxed-constexpr)

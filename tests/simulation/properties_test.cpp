@@ -14,7 +14,7 @@ std::vector<std::pair<double, double>> jump_list(const Settings& settings) {
   ReferenceJumps jumps(job.backend->blueprint(), 0);
   std::vector<std::pair<double, double>> list;
   for (std::uint32_t step = 0; step < job.schedule.points; ++step) {
-    jumps.for_each_in_step(step, [&](const Jump& jump) {
+    jumps.for_each_in_step(step, [&](const DrawnJump& jump) {
       list.emplace_back(job.model.grid->time(step) - jump.lag, jump.size);
     });
   }

@@ -63,3 +63,22 @@ test_that("an experiment is a data frame, and resumes in its folder", {
   expect_equal(table$statistic, c("=1", "=1"))
   expect_identical(run(output = folder), table)
 })
+
+test_that("each row of per_path gives its own path", {
+  rows <- data.frame(alpha = c(0.3, 0.6), `ar[0]` = c(1, 2), check.names = FALSE)
+  paths <- carmats_simulate(driver = "tss", per_path = rows, times = 0:3, seed = 1)
+  second <- carmats_simulate(
+    driver = "tss", alpha = 0.6, ar = 2, times = 0:3, seed = 1, first_path = 1
+  )
+  expect_equal(paths[2, ], second[1, ])
+})
+
+test_that("the jumps and the driver come with the paths", {
+  paths <- carmats_simulate(
+    driver = "tss", alpha = -1, delta = 5, ar = 1, initial_state = 0, times = 0:2, seed = 1,
+    jumps = TRUE, driver_output = TRUE
+  )
+  jumps <- attr(paths, "jumps")
+  expect_equal(sum(jumps$size * exp(jumps$t - 2)), paths[1, 3], tolerance = 1e-5)
+  expect_equal(sum(jumps$size), attr(paths, "driver")[1, 3], tolerance = 1e-8)
+})

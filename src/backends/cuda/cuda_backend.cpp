@@ -1,8 +1,10 @@
 #include <cstring>
 
+#include <fmt/format.h>
 #include "backends/cuda/conveyor.hpp"
 #include "backends/cuda/reducer.hpp"
 #include "plan/plan.hpp"
+#include "support/workers.hpp"
 
 namespace carmats::gpu {
 namespace {
@@ -17,6 +19,7 @@ class CudaBackend final : public Backend {
       Device& device = *devices_.emplace_back(Device::get(number));
       plans_.push_back(upload(device, plan_memory_[plans_.size()],
                               [&](const auto& place) { return describe(plan, place); }));
+      pace_ = std::min(pace_, device.pace(blueprint.double_precision));
       names_ += (names_.empty() ? "" : "; ") + device.name();
     }
   }
@@ -28,7 +31,7 @@ class CudaBackend final : public Backend {
       const Conveyor conveyor(devices_, making_values({}), devices_.size());
       return;
     }
-    const Reducer<Real> reducer(*reduction, layout_);
+    const Reducer<Real> reducer(*reduction, blueprint(), layout_);
     const Conveyor conveyor(devices_, reducing(reducer, *reduction),
                             devices_.size() * reduction->block_paths);
   }
@@ -44,8 +47,14 @@ class CudaBackend final : public Backend {
   void generate(PathRange paths, void* values, const Progress& progress) const override {
     const std::size_t bytes = blueprint().path_bytes();
     const auto copy_out = [&](PathRange batch, const void* made) {
-      std::memcpy(static_cast<std::byte*>(values) + (batch.first - paths.first) * bytes, made,
-                  batch.count * bytes);
+      // One thread copies more slowly than a GPU's link, and takes the page faults too.
+      constexpr std::size_t kShare = 4 << 20;
+      std::byte* target = static_cast<std::byte*>(values) + (batch.first - paths.first) * bytes;
+      const std::size_t size = batch.count * bytes;
+      for_each_index((size + kShare - 1) / kShare, blueprint().threads, [&](std::size_t index) {
+        std::memcpy(target + index * kShare, static_cast<const std::byte*>(made) + index * kShare,
+                    std::min(kShare, size - index * kShare));
+      });
     };
     stream(paths, copy_out, progress);
   }
@@ -76,7 +85,7 @@ class CudaBackend final : public Backend {
   [[nodiscard]] Tally reduce(PathRange paths, const Reduction& wanted,
                              const Progress& progress) const override {
     if (wanted.needs_host()) return Backend::reduce(paths, wanted, progress);
-    const Reducer<Real> reducer(wanted, layout_);
+    const Reducer<Real> reducer(wanted, blueprint(), layout_);
     std::vector<std::shared_ptr<void>> memory(devices_.size());
     std::vector<Observation<Real>> views;
     views.reserve(devices_.size());
@@ -150,7 +159,7 @@ class CudaBackend final : public Backend {
       if (views != nullptr) check(cudaMemsetAsync(memory, 0, result_bytes, stream), "clear memory");
       launch(batch, stream);
     };
-    return {unit, blueprint().work(1), bytes, queue, [](PathRange, std::byte*) {}};
+    return {unit, blueprint().work(1) / pace_, bytes, queue, [](PathRange, std::byte*) {}};
   }
 
   [[nodiscard]] BatchWork making_values(const Consumer& consume) const {
@@ -169,20 +178,29 @@ class CudaBackend final : public Backend {
         [&](Batch<Real>& batch, Packer& memory) {
           reducer.take_results(batch.observation, memory, batch.paths);
         },
-        [&](Batch<Real>& batch, Packer& memory) {
-          reducer.take_scratch(batch.observation, memory, batch.paths);
-        },
-        views);
+        [&](Batch<Real>& batch, Packer& memory) { reducer.take_scratch(batch, memory); }, views);
     work.work_per_path += static_cast<double>(wanted.sum_count);
     return work;
   }
 
   Layout<Real> layout_;
+  double pace_ = 1;
   std::vector<std::shared_ptr<Device>> devices_;
   std::vector<std::shared_ptr<void>> plan_memory_;
   std::vector<DevicePlan<Real>> plans_;
   std::string names_;
 };
+
+template <class Real>
+std::string kernels_of(const Blueprint& blueprint, const Reduction* reduction) {
+  const Layout<Real> layout(blueprint);
+  const Schedule& schedule = *blueprint.schedule;
+  return fmt::format(
+      "{} {} {} {} {} {} {} {}", sizeof(Real), layout.teams.small_states, layout.segments() > 1,
+      layout.slices_per_path > 0, schedule.draws.empty(), schedule.has_lone_draw,
+      schedule.gaussian_roots.empty(),
+      reduction != nullptr ? Reducer<Real>(*reduction, blueprint, layout).kernels() : "");
+}
 
 class CudaSystem final : public GpuSystem {
  public:
@@ -191,12 +209,31 @@ class CudaSystem final : public GpuSystem {
     const cudaError_t status = cudaGetDeviceCount(&devices);
     if (status == cudaSuccess && devices > 0) return devices;
     static_cast<void>(cudaGetLastError());
-    reason =
-        status == cudaErrorInsufficientDriver
-            ? "no GPU was found: there is no NVIDIA driver, or it is too old for this build's CUDA"
-            : std::string("no GPU was found: ") + cudaGetErrorString(status);
+    reason = driver_fault().empty() ? "no GPU was found" : "no GPU can be used: " + driver_fault();
     return 0;
   }
+
+  [[nodiscard]] std::string driver_fault() const override {
+    int driver = 0;
+    int devices = 0;
+    const cudaError_t status = cudaGetDeviceCount(&devices);
+    static_cast<void>(cudaDriverGetVersion(&driver));
+    static_cast<void>(cudaGetLastError());
+    if (driver == 0 || status == cudaSuccess || status == cudaErrorNoDevice) return "";
+    return fmt::format(
+        "NVIDIA's driver, which serves CUDA {}.{}, says '{}'; this build has CUDA {}, and needs "
+        "driver {} or later",
+        driver / 1000, driver % 1000 / 10, cudaGetErrorString(status), CUDART_VERSION / 1000,
+        CUDART_VERSION < 13000 ? 525 : 580);
+  }
+
+  [[nodiscard]] std::string kernels(const Blueprint& blueprint,
+                                    const Reduction* reduction) const override {
+    return blueprint.double_precision ? kernels_of<double>(blueprint, reduction)
+                                      : kernels_of<float>(blueprint, reduction);
+  }
+
+  [[nodiscard]] std::shared_ptr<void> hold_memory() const override { return Device::hold(); }
 
   [[nodiscard]] std::unique_ptr<Backend> make(const Blueprint& blueprint,
                                               const std::vector<int>& devices) const override {

@@ -5,6 +5,8 @@
 
 #include <map>
 
+#include <algorithm>
+#include <bit>
 #include "backends/backend.hpp"
 
 namespace carmats::gpu {
@@ -15,6 +17,18 @@ template <class Function>
 Function* driver_function(const char* name) {
   static void* const driver = dlopen("libcuda.so.1", RTLD_LAZY);
   return driver == nullptr ? nullptr : reinterpret_cast<Function*>(dlsym(driver, name));
+}
+
+struct Registry {
+  std::recursive_mutex mutex;
+  std::map<int, Device> devices;
+  std::weak_ptr<void> held;
+};
+
+/// It is never destroyed, since CUDA may have shut down by then.
+Registry& registry() {
+  static auto* const all = new Registry;
+  return *all;
 }
 
 }  // namespace
@@ -75,12 +89,54 @@ Slot::~Slot() {
 }
 
 std::shared_ptr<Device> Device::get(int number) {
-  static std::mutex mutex;
-  static std::map<int, std::weak_ptr<Device>> known;
-  const std::lock_guard lock(mutex);
-  std::shared_ptr<Device> device = known[number].lock();
-  if (!device) known[number] = device = std::make_shared<Device>(number);
-  return device;
+  const std::shared_ptr<void> held = hold();
+  const std::lock_guard lock(registry().mutex);
+  return {held, &registry().devices.try_emplace(number, number).first->second};
+}
+
+std::shared_ptr<void> Device::hold() {
+  // Enough for the small calls of a session, which then allocate nothing.
+  constexpr std::size_t kKeptBytes = 32 << 20;
+  const std::lock_guard lock(registry().mutex);
+  std::shared_ptr<void> held = registry().held.lock();
+  if (held) return held;
+  held = std::shared_ptr<void>(&registry(), [](void* /*registry*/) {
+    const std::lock_guard trimming(registry().mutex);
+    for (auto& [number, device] : registry().devices) device.trim(kKeptBytes);
+  });
+  registry().held = held;
+  return held;
+}
+
+double Device::pace(bool double_precision) const {
+  const auto attribute = [&](cudaDeviceAttr which) {
+    int value = 0;
+    check(cudaDeviceGetAttribute(&value, which, number_), "read the GPU's properties");
+    return value;
+  };
+  const double slowness =
+      double_precision ? 2.0 * std::max(1, attribute(cudaDevAttrSingleToDoublePrecisionPerfRatio))
+                       : 1;
+  return (attribute(cudaDevAttrKernelExecTimeout) != 0 ? 0.1 : 1) / slowness;
+}
+
+std::shared_ptr<Buffer> Device::borrow_buffer(std::size_t bytes) {
+  // Rounded up, so that the plans of a sweep's other cells fit too.
+  const std::size_t roomy = bytes < (1 << 24) ? std::bit_ceil(bytes + bytes / 2) : bytes;
+  std::unique_lock lock(mutex_);
+  std::ranges::sort(idle_buffers_, {}, &Buffer::bytes);
+  const auto fitting = std::ranges::lower_bound(idle_buffers_, bytes, {}, &Buffer::bytes);
+  std::unique_ptr<Buffer> buffer;
+  if (fitting != idle_buffers_.end()) {
+    buffer = std::move(*fitting);
+    idle_buffers_.erase(fitting);
+  }
+  lock.unlock();
+  if (!buffer) (buffer = std::make_unique<Buffer>(number_, Memory::device))->reserve(roomy);
+  return {buffer.release(), [this](Buffer* returned) {
+            const std::lock_guard returning(mutex_);
+            idle_buffers_.emplace_back(returned);
+          }};
 }
 
 std::string Device::name() const {
@@ -103,11 +159,19 @@ std::shared_ptr<Slot> Device::borrow() {
           }};
 }
 
-void Device::trim() {
+void Device::trim(std::size_t kept_bytes) {
   const std::lock_guard lock(mutex_);
+  const auto fits = [&](const Buffer& buffer) {
+    if (buffer.bytes() > kept_bytes) return false;
+    kept_bytes -= buffer.bytes();
+    return true;
+  };
+  std::erase_if(idle_buffers_,
+                [&](const std::unique_ptr<Buffer>& buffer) { return !fits(*buffer); });
   for (const std::unique_ptr<Slot>& slot : idle_) {
-    slot->on_device.release();
-    slot->on_host.release();
+    for (Buffer* buffer : {&slot->on_device, &slot->on_host}) {
+      if (!fits(*buffer)) buffer->release();
+    }
   }
 }
 

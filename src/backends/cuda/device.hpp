@@ -41,6 +41,7 @@ class Buffer {
 
   void reserve(std::size_t bytes);
   void release() { *this = {device_, kind_}; }
+  [[nodiscard]] std::size_t bytes() const { return bytes_; }
   [[nodiscard]] std::byte* data() const { return static_cast<std::byte*>(memory_.get()); }
 
  private:
@@ -66,22 +67,28 @@ struct Slot {
 /// A GPU, with the slots that all back ends on it take turns to use. Thread-safe.
 class Device {
  public:
-  /// Its slots last as long as any back end holds it.
+  /// While any handle or hold lives, all its memory stays. After that only small buffers do.
   static std::shared_ptr<Device> get(int number);
 
+  static std::shared_ptr<void> hold();
   explicit Device(int number) : number_(number) {}
 
   [[nodiscard]] int number() const { return number_; }
   [[nodiscard]] std::string name() const;
   /// It comes back when it is dropped, once its work is done.
   std::shared_ptr<Slot> borrow();
-  /// Frees the memory of the slots that are not in use.
-  void trim();
+  /// Device memory that comes back when it is dropped.
+  std::shared_ptr<Buffer> borrow_buffer(std::size_t bytes);
+  /// Frees the buffers that are not in use, beyond so many bytes.
+  void trim(std::size_t kept_bytes = 0);
+  /// How much of the usual work a batch should have, for this precision and any display's watchdog.
+  [[nodiscard]] double pace(bool double_precision) const;
 
  private:
   int number_;
   std::mutex mutex_;
   std::vector<std::unique_ptr<Slot>> idle_;
+  std::vector<std::unique_ptr<Buffer>> idle_buffers_;
 };
 
 /// Lays arrays out one after another. With no base it only measures them.
@@ -110,9 +117,10 @@ template <class Describe>
 auto upload(Device& device, std::shared_ptr<void>& memory, const Describe& describe) {
   Packer sizes;
   describe([&]<class T>(const std::vector<T>& values) { return sizes.take<T>(values.size()); });
-  memory = allocate(device.number(), sizes.bytes() + 1);
+  const std::shared_ptr<Buffer> buffer = device.borrow_buffer(sizes.bytes() + 1);
+  memory = {buffer, buffer->data()};
   const std::shared_ptr<Slot> slot = device.borrow();
-  slot->on_host.reserve(sizes.bytes() + 1);
+  slot->on_host.reserve(buffer->bytes());
   Packer staged(slot->on_host.data());
   Packer placed(static_cast<std::byte*>(memory.get()));
   const auto view = describe([&]<class T>(const std::vector<T>& values) {

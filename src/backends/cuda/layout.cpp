@@ -18,6 +18,7 @@ constexpr double kFewArrivals = 16;
 constexpr std::uint32_t kMostSlicesOfStratum = 1024;
 /// More slices than this would not fit in memory, and the steps alone fill a device.
 constexpr std::uint64_t kMostSlicedStates = 1U << 26;
+constexpr std::size_t kMostWarpBytes = 16 << 10;
 constexpr std::size_t kBlockSharedBytes = 48 << 10;
 
 std::uint32_t first_own_series(const Schedule& schedule) {
@@ -59,15 +60,18 @@ void Layout<Real>::form_teams(const Blueprint& blueprint) {
              kWarp * std::max(states * run, run + 1), kBlockThreads};
     return;
   }
-  const auto bits = static_cast<std::uint32_t>(
+  // Wider teams hold fewer paths in a warp, and so leave shared memory for more warps.
+  auto bits = static_cast<std::uint32_t>(
       std::countr_zero(std::bit_ceil(std::max({2U, states, schedule.outputs}))));
-  teams = {0, bits, stream::kGroupSteps, 0, kBlockThreads};
-  teams.row = stream::kGroupSteps + (1U << bits);
-  teams.value_row = stream::kGroupSteps * schedule.outputs + (1U << bits);
-  teams.plane = (kWarp >> bits) * teams.row + 1;
-  teams.first_value = schedule.outputs == 1 ? 0 : states * teams.plane;
-  teams.warp_numbers =
-      std::max(states * teams.plane, teams.first_value + (kWarp >> bits) * teams.value_row);
+  do {
+    teams = {0, bits, stream::kGroupSteps, 0, kBlockThreads};
+    teams.row = stream::kGroupSteps + (1U << bits);
+    teams.value_row = stream::kGroupSteps * schedule.outputs + (1U << bits);
+    teams.plane = (kWarp >> bits) * teams.row + 1;
+    teams.first_value = schedule.outputs == 1 ? 0 : states * teams.plane;
+    teams.warp_numbers =
+        std::max(states * teams.plane, teams.first_value + (kWarp >> bits) * teams.value_row);
+  } while (teams.warp_numbers * sizeof(Real) > kMostWarpBytes && ++bits <= kWarpBits);
   while (teams.block_threads / kWarp * teams.warp_numbers * sizeof(Real) > kBlockSharedBytes) {
     teams.block_threads /= 2;
   }

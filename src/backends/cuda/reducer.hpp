@@ -4,17 +4,18 @@
 #include <optional>
 #include <vector>
 
+#include <fmt/format.h>
 #include "backends/cuda/device.hpp"
 #include "backends/cuda/layout.hpp"
 #include "backends/tracks.hpp"
 
 namespace carmats::gpu {
 
-/// A reduction, as the kernels want it. Both arguments must outlive it.
+/// A reduction, as the kernels want it. The reduction and the layout must outlive it.
 template <class Real>
 class Reducer {
  public:
-  Reducer(const Reduction& wanted, const Layout<Real>& layout)
+  Reducer(const Reduction& wanted, const Blueprint& blueprint, const Layout<Real>& layout)
       : wanted_(&wanted), layout_(&layout), counts_(wanted.counts), samples_(wanted.samples) {
     for (const PowerSums& sums : wanted.power_sums) {
       (sums.first.is_functional || sums.is_weighted ? late_sums_ : sums_).push_back(sums);
@@ -30,6 +31,16 @@ class Reducer {
       value.index = std::ranges::lower_bound(kept_, value.index) - kept_.begin();
     });
     tracks_.emplace(wanted, kept_);
+    // A block holds too few paths to sum each of many times, and a short path too few times to
+    // share among its threads. Then the values pass through global memory.
+    const std::size_t length = blueprint.path_length();
+    if (!(sums_.empty() && counts_.empty()) && (8 * sums_.size() >= length || length <= 16))
+      stored_length_ = length;
+  }
+
+  [[nodiscard]] std::string kernels() const {
+    return fmt::format("{} {} {} {} {}", stored_length_ > 0, sums_.empty(), counts_.empty(),
+                       late_sums_.empty(), tracks_->size() > 0);
   }
 
   /// All but a batch's memory.
@@ -40,12 +51,13 @@ class Reducer {
     };
     const auto block = static_cast<std::uint32_t>(wanted_->block_paths);
     const Teams& teams = layout_->teams;
-    const bool pools = layout_->segments() == 1 && !sums_.empty();
+    const bool pools = layout_->segments() == 1 && !sums_.empty() && stored_length_ == 0;
     Observation<Real> result{};
     result.tracks = tracks_->track_view(place);
     result.payoffs = tracks_->payoff_view(place);
-    result.sums = list(sums_);
-    result.counts = list(counts_);
+    (stored_length_ > 0 ? result.stored_sums : result.sums) = list(sums_);
+    (stored_length_ > 0 ? result.stored_counts : result.counts) = list(counts_);
+    result.stored_pooled_paths = std::min(block, 64U);
     result.late_sums = list(late_sums_);
     result.samples = list(samples_);
     result.pooled_paths = pools ? std::min(block, teams.block_threads >> teams.lane_bits) : 1;
@@ -59,7 +71,10 @@ class Reducer {
     observation.sample_values = memory.take<double>(paths * samples_.size());
   }
 
-  void take_scratch(Observation<Real>& observation, Packer& memory, std::size_t paths) const {
+  void take_scratch(Batch<Real>& batch, Packer& memory) const {
+    Observation<Real>& observation = batch.observation;
+    const std::size_t paths = batch.paths;
+    batch.values = memory.take<Real>(paths * stored_length_);
     observation.totals = memory.take<double>(paths * layout_->segments() * tracks_->size());
     observation.kept = memory.take<Real>(paths * kept_.size());
   }
@@ -96,6 +111,7 @@ class Reducer {
   std::vector<Counts> counts_;
   std::vector<Standardised> samples_;
   std::vector<std::uint32_t> kept_;
+  std::size_t stored_length_ = 0;  ///< Of a path, if the values are stored.
   std::optional<Tracks<Real>> tracks_;
 };
 

@@ -135,7 +135,8 @@ double lowest_level(const ErrorModel& errors, const Model& model, Series series,
                     const ProbeErrors& spent) {
   const double tolerance = model.tolerance;
   const auto excess = [&](double log_n) {
-    const Truncation truncation(model.driver, series, std::exp(std::min(log_n, 600.0)));
+    const Truncation truncation(model.driver, series, std::exp(std::min(log_n, 600.0)),
+                                Integration::quick);
     const double cumulants = (errors.level_errors(truncation) / (tolerance - spent)).maxCoeff();
     const double emptiness = -std::log(tolerance) / errors.jumps_in_memory(truncation);
     if (log_n > 600) return -1.0;

@@ -54,7 +54,8 @@ double LawGap::cumulant_bias(int order) const {
   const Driver& driver = model.driver;
   const bool drops = trial_.scheme == Scheme::series && std::isfinite(trial_.n);
   const std::optional<Truncation> truncation =
-      drops ? std::optional(Truncation(driver, trial_.series, trial_.n)) : std::nullopt;
+      drops ? std::optional(Truncation(driver, trial_.series, trial_.n, Integration::quick))
+            : std::nullopt;
   // The mean of all that is not drawn is added, so the nodes alone can move it.
   const WeightFunction::ByRay& exact = order == 1 ? in_reach_ : whole_;
   const bool replaced = order == 1 ? model.small_jumps != SmallJumps::drop
@@ -92,34 +93,48 @@ void LawGap::invert_exact_law() {
     centre_ -= far_means_[ray] * whole_[ray].powers[1];
   }
   const double finest = std::max(1e-250, deviation_ * 1e-250);
-  resolution_ = std::max(
-      finest, 1 / FourierInversion(std::ref(exponent), {deviation_, 1e3 * accuracy_, finest})
-                      .highest_frequency());
-  exact_.emplace(std::ref(exponent), FourierInversion::Aim{deviation_, accuracy_, resolution_});
+  resolution_ =
+      std::max(finest, 1 / RoughInversion::highest_frequency(
+                               std::ref(exponent), {deviation_, 1e3 * accuracy_, finest}));
+  exact_.emplace(std::ref(exponent), RoughInversion::Aim{deviation_, accuracy_, resolution_});
 
-  std::array<Point, 2> ends{};
-  for (const int sign : {-1, 1}) {
-    Point& end = ends.at(sign > 0 ? 1 : 0);
-    for (end.x = sign * deviation_; std::abs(end.x) < 1e280; end.x *= 4) {
-      end.exact = static_cast<double>(exact_->at<double>(end.x).lower);
-      if ((sign > 0 ? 1 - end.exact : end.exact) < 30 * accuracy_) break;
-    }
+  exact_points_ = {end_point(-1), end_point(1)};
+  for (int depth = 0; depth < 60 && add_points(); ++depth) {
   }
-  exact_points_ = {ends[0]};
-  add_points(ends[0], ends[1], 0);
 }
 
-void LawGap::add_points(const Point& left, const Point& right, int depth) {
-  const double tail = std::min(left.exact, 1 - right.exact);
-  const double rise = right.exact - left.exact;
-  if (rise < std::clamp(tail, 100 * accuracy_, 0.025) || depth == 60)
-    return exact_points_.push_back(right);
-  const Wide width = exact_->width();
-  const auto x = static_cast<double>(
-      width * std::sinh((std::asinh(left.x / width) + std::asinh(right.x / width)) / 2));
-  const Point middle{x, static_cast<double>(exact_->at<double>(x).lower), 0};
-  add_points(left, middle, depth + 1);
-  add_points(middle, right, depth + 1);
+LawGap::Point LawGap::end_point(int sign) const {
+  for (double x = sign * deviation_;; x *= 256) {
+    const std::vector<double> points{x, 4 * x, 16 * x, 64 * x};
+    const std::vector<double> cdf = exact_->cdf(points);
+    for (std::size_t i = 0; i < points.size(); ++i) {
+      if ((sign > 0 ? 1 - cdf[i] : cdf[i]) < 30 * accuracy_ || std::abs(points[i]) > 1e280)
+        return {points[i], cdf[i], 0};
+    }
+  }
+}
+
+bool LawGap::add_points() {
+  const double width = exact_->width();
+  std::vector<double> middles;
+  for (std::size_t i = 1; i < exact_points_.size(); ++i) {
+    const Point& left = exact_points_[i - 1];
+    const Point& right = exact_points_[i];
+    const double tail = std::min(left.exact, 1 - right.exact);
+    if (right.exact - left.exact < std::clamp(tail, 100 * accuracy_, 0.025)) continue;
+    const auto angle = [&](double x) { return std::asinh(std::clamp(x / width, -1e300, 1e300)); };
+    const double x = width * std::sinh((angle(left.x) + angle(right.x)) / 2);
+    if (left.x < x && x < right.x) middles.push_back(x);
+  }
+  insert_points(middles, exact_points_);
+  return !middles.empty();
+}
+
+void LawGap::insert_points(const std::vector<double>& added, std::vector<Point>& points) const {
+  if (added.empty()) return;
+  const std::vector<double> cdf = exact_->cdf(added);
+  for (std::size_t i = 0; i < added.size(); ++i) points.push_back({added[i], cdf[i], 0});
+  std::ranges::inplace_merge(points, points.end() - std::ssize(added), {}, &Point::x);
 }
 
 void LawGap::invert_trial() {
@@ -155,22 +170,21 @@ void LawGap::invert_trial() {
   if (compensated_) shift = cumulant_bias(1);
   for (std::size_t ray = 0; ray < whole_.size(); ++ray)
     shift += far_means_[ray] * (whole_[ray].powers[1] - drawn_[ray].powers[1]);
-  const FourierInversion found(std::ref(exponent), {deviation_, accuracy_, resolution_});
+  const RoughInversion found(std::ref(exponent), {deviation_, accuracy_, resolution_});
   points_ = exact_points_;
-  for (const double x : {shift - 4 * resolution_ - 1e-15 * std::abs(shift),
-                         shift + 4 * resolution_ + 1e-15 * std::abs(shift)}) {
-    points_.insert(std::ranges::upper_bound(points_, x, {}, &Point::x),
-                   {x, static_cast<double>(exact_->at<double>(x).lower), 0});
-  }
-  for (Point& point : points_)
-    point.found = static_cast<double>(found.at<double>(point.x - shift).lower);
+  const double beside = 4 * resolution_ + 1e-15 * std::abs(shift);
+  insert_points({shift - beside, shift + beside}, points_);
+  std::vector<double> shifted(points_.size());
+  std::ranges::transform(points_, shifted.begin(),
+                         [&](const Point& point) { return point.x - shift; });
+  const std::vector<double> cdf = found.cdf(std::move(shifted));
+  for (std::size_t i = 0; i < points_.size(); ++i) points_[i].found = cdf[i];
 }
 
 double LawGap::mass_within(double distance) {
   if (deviation_ == 0) return 0;
   if (!exact_) invert_exact_law();
-  return static_cast<double>(exact_->at<double>(distance).lower -
-                             exact_->at<double>(-distance).lower);
+  return exact_->cdf(distance) - exact_->cdf(-distance);
 }
 
 // A standardised sample cumulant of order 1 to 4 has about this variance, times the paths.
@@ -211,16 +225,16 @@ Discrepancy LawGap::level_discrepancy(double level) const {
 Discrepancy LawGap::price_discrepancy(const Question& question) const {
   const double strike = question.argument - centre_;
   const double sign = question.quantity == Quantity::call ? 1 : -1;
-  const auto payoff = [&](double x) -> Wide {
+  const auto payoff = [&](double x) -> double {
     if (sign * (x - strike) <= 0) return 0;
     if (!question.exponential) return sign * (x - strike);
-    return std::isinf(strike) ? std::exp(Wide(std::min(x, 5000.0)))
-                              : sign * std::expm1(Wide(std::min(x - strike, 5000.0)));
+    return std::isinf(strike) ? std::exp(std::min(x, 300.0))
+                              : sign * std::expm1(std::min(x - strike, 300.0));
   };
-  Wide bias = 0;
-  Wide parts = 0;
-  std::array<Wide, 2> means{};
-  std::array<Wide, 2> squares{};
+  double bias = 0;
+  double parts = 0;
+  std::array<double, 2> means{};
+  std::array<double, 2> squares{};
   for (std::size_t i = 1; i < points_.size(); ++i) {
     const Point& left = points_[i - 1];
     const Point& right = points_[i];
@@ -228,22 +242,21 @@ Discrepancy LawGap::price_discrepancy(const Question& question) const {
     if (std::max(right.exact, right.found) < 300 * accuracy_ ||
         std::min(left.exact, left.found) > 1 - 300 * accuracy_)
       continue;
-    const Wide term = (payoff(right.x) - payoff(left.x)) *
-                      (left.found - left.exact + right.found - right.exact) / 2;
+    const double term = (payoff(right.x) - payoff(left.x)) *
+                        (left.found - left.exact + right.found - right.exact) / 2;
     bias += term;
     parts += std::abs(term);
-    const Wide middle = (payoff(left.x) + payoff(right.x)) / 2;
+    const double middle = (payoff(left.x) + payoff(right.x)) / 2;
     const std::array masses{right.exact - left.exact, right.found - left.found};
     for (std::size_t law = 0; law < 2; ++law) {
       means[law] += masses[law] * middle;
       squares[law] += masses[law] * middle * middle;
     }
   }
-  const Wide variance =
+  const double variance =
       std::max(squares[0] - means[0] * means[0], squares[1] - means[1] * means[1]);
   // Where the parts cancel, their own uncertainty is left.
-  const double error =
-      variance > 0 ? static_cast<double>((std::abs(bias) + parts / 20) / std::sqrt(variance)) : 0;
+  const double error = variance > 0 ? (std::abs(bias) + parts / 20) / std::sqrt(variance) : 0;
   return {error, error};
 }
 
@@ -259,8 +272,7 @@ Discrepancy LawGap::discrepancy(const Question& question) {
     discrepancy = level_discrepancy(question.argument);
   } else if (question.quantity == Quantity::digital) {
     const double x = question.argument - centre_;
-    if (std::isfinite(x))
-      discrepancy = level_discrepancy(static_cast<double>(exact_->at<double>(x).lower));
+    if (std::isfinite(x)) discrepancy = level_discrepancy(exact_->cdf(x));
   } else if (question.quantity == Quantity::call || question.quantity == Quantity::put) {
     discrepancy = price_discrepancy(question);
   } else {

@@ -6,7 +6,7 @@
 
 #include "theory/accuracy/questions.hpp"
 #include "theory/law/weight_function.hpp"
-#include "theory/numerics/inversion.hpp"
+#include "theory/numerics/numerics.hpp"
 
 namespace carmats {
 
@@ -47,7 +47,10 @@ class LawGap {
   };
 
   void invert_exact_law();
-  void add_points(const Point& left, const Point& right, int depth);
+  [[nodiscard]] Point end_point(int sign) const;
+  /// Halves each gap that holds too much of the law. Returns whether there was one.
+  bool add_points();
+  void insert_points(const std::vector<double>& added, std::vector<Point>& points) const;
   void invert_trial();
   [[nodiscard]] Discrepancy cumulant_discrepancy(int highest_order) const;
   [[nodiscard]] Discrepancy level_discrepancy(double level) const;
@@ -64,7 +67,7 @@ class LawGap {
 
   std::vector<rough::Masses> jumps_;
   std::vector<double> far_means_;  ///< Of the jumps beyond those.
-  std::optional<FourierInversion> exact_;
+  std::optional<RoughInversion> exact_;
   double resolution_ = 0;
   std::vector<Point> exact_points_;
 

@@ -5,6 +5,7 @@
 
 #include "carmats/error.hpp"
 #include "support/phase.hpp"
+#include "theory/law/quick_law.hpp"
 
 namespace carmats {
 namespace {
@@ -36,24 +37,13 @@ LawPoint Distribution::plain(double x) const {
   return doubt(quick, false) < 1e-10 ? quick : inversion_.at<Wide>(x);
 }
 
-// Each tilted law lies about six of its deviations beyond the last, or nearer to the reach.
 bool Distribution::add_tilt(int sign) {
   std::vector<Tilt>& tilts = tilts_.at(sign > 0 ? 0 : 1);
   const double from = tilts.empty() ? 0 : std::abs(tilts.back().theta);
   const double reach = exponent_.reach(sign);
   if (tilts.size() == kMostTilts || from >= 0.99 * reach || from * resolution_ > 1e-3) return false;
   const auto log_moment = [&](double size) { return exponent_(sign * size).value.real(); };
-  const Wide start = log_moment(from);
-  const double farthest = std::isinf(reach) ? 1e300 : 0.75 * (reach - from);
-  // For a normal law this second difference is (step · deviation / 2)².
-  const auto room = [&](double log_step) {
-    const double step = std::exp(log_step);
-    if (step > farthest) return -1.0;
-    const Wide bend = log_moment(from + step) - 2 * log_moment(from + step / 2) + start;
-    return std::abs(bend) < 1e4 ? static_cast<double>(9 - bend) : -1e4;
-  };
-  const double size =
-      from + std::min(farthest, std::exp(solve_decreasing(room, -std::log(scale_), 1, 1e-3)));
+  const double size = next_tilt(log_moment, from, reach, scale_);
   const Wide value = log_moment(size);
   if (!std::isfinite(value)) return false;
   tilts.push_back({sign * size, value, std::nullopt});

@@ -36,15 +36,15 @@ double higher_cumulants(const Driver& driver, double theta) {
   return kNaN;
 }
 
-/// ∫ (e^(θr) - 1 - θr) e^(-r) r^(-1-α) dr = Γ(-α) ((1 - θ)^α - 1 + αθ), in forms that hold through
-/// α = 0 and α = 1.
+/// ∫ (e^(θr) - 1 - θr) e^(-r) r^(-1-α) dr = Γ(-α) ((1 - θ)^α - 1 + αθ), over Γ(2 - α), in forms
+/// that hold through α = 0 and α = 1.
 double centred_exponential_growth(double alpha, double theta) {
   const double log_base = std::log1p(-std::min(theta, 1 - 1e-16));
   const auto rise = [&](double power) {
     return power == 0 ? log_base : std::expm1(power * log_base) / power;
   };
-  return std::tgamma(2 - alpha) * (alpha < 0.5 ? (rise(alpha) + theta) / (alpha - 1)
-                                               : ((1 - theta) * rise(alpha - 1) + theta) / alpha);
+  return (alpha < 0.5 ? (rise(alpha) + theta) / (alpha - 1)
+                      : ((1 - theta) * rise(alpha - 1) + theta) / alpha);
 }
 
 double highest_inherited(const Inheritance& past, const DriverRay& ray, int sign) {
@@ -100,13 +100,16 @@ double RayGrowth::operator()(double theta) {
     return static_cast<double>((*exponent_)(theta).value.real());
   }
   if (!points || driver.p < 1) return kInfinity;
-  double sum = theta * static_cast<double>(ray_mean(driver, ray));
-  if (driver.p > 1) sum += theta * theta / 2 * static_cast<double>(full_moment(driver, ray, 2));
+  if (!moments_)
+    moments_ = {static_cast<double>(ray_mean(driver, ray)),
+                static_cast<double>(full_moment(driver, ray, 2)), std::tgamma(2 - driver.alpha)};
+  double sum = theta * (*moments_)[0];
+  if (driver.p > 1) sum += theta * theta / 2 * (*moments_)[1];
   for (const TemperingPart& part : ray.parts) {
     const double scaled = theta * std::exp(part.log_scale);
     if (driver.p == 1 && scaled > 1 + 1e-9) return kInfinity;
     sum += ray.weight * part.probability * std::exp(-driver.alpha * part.log_scale) *
-           (driver.p == 1 ? centred_exponential_growth(driver.alpha, scaled)
+           (driver.p == 1 ? (*moments_)[2] * centred_exponential_growth(driver.alpha, scaled)
                           : higher_cumulants(driver, scaled));
   }
   return sum;

@@ -29,6 +29,7 @@ class RayGrowth {
   const Driver* driver_;
   std::size_t index_;
   std::optional<LevyExponent> exponent_;
+  std::optional<std::array<double, 3>> moments_;  ///< The ray's mean and variance, and Γ(2 - α).
 };
 
 /// log E exp(k · the exposed jumps)

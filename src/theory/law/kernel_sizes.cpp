@@ -20,9 +20,7 @@ constexpr double kKernelAccuracy = 1e-11;
 class SizeBins {
  public:
   SizeBins(double top, const Driver& driver)
-      : log_top_(std::log(top)), width_(LevyExponent::spacing(driver)) {
-    width_ *= std::floor(std::min(1.0, 2 / driver.p) / width_);
-  }
+      : log_top_(std::log(top)), width_(exposure_period(driver)) {}
 
   void add(double size, double time) {
     const double depth = std::max(0.0, log_top_ - std::log(size)) / width_;
@@ -152,18 +150,18 @@ std::vector<Exposure> weight_sizes(const ExactProcess& process, const WeightedSu
 bool needs_compensation(const Driver& driver, const std::vector<Exposure>& exposures) {
   if (driver.alpha >= 1 || (driver.alpha > 0.9 && driver.tail_index() > 1.01)) return true;
   if (driver.tail_index() <= 2) return false;
-  std::vector<std::array<Wide, 2>> powers(driver.rays.size());
+  std::vector<std::array<double, 2>> powers(driver.rays.size());
   for (const Exposure& exposure : exposures) {
     if (exposure.ray == Exposure::kGaussian) continue;
-    const Wide size = std::exp(exposure.log_size);
+    const double size = std::exp(exposure.log_size);
     powers[exposure.ray][0] += exposure.time * size;
     powers[exposure.ray][1] += exposure.time * size * size;
   }
-  Wide travel = 0;
-  Wide variance = 0;
+  double travel = 0;
+  double variance = 0;
   for (std::size_t ray = 0; ray < powers.size(); ++ray) {
-    travel += powers[ray][0] * full_moment(driver, driver.rays[ray], 1);
-    variance += powers[ray][1] * full_moment(driver, driver.rays[ray], 2);
+    travel += powers[ray][0] * static_cast<double>(full_moment(driver, driver.rays[ray], 1));
+    variance += powers[ray][1] * static_cast<double>(full_moment(driver, driver.rays[ray], 2));
   }
   return travel * travel > 100 * variance;
 }

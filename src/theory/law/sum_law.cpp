@@ -20,7 +20,7 @@ SumLaw::SumLaw(const ExactProcess& process, const WeightedSum& combination)
   }
 }
 
-Distribution& SumLaw::distribution() {
+JumpLaw& SumLaw::distribution() {
   if (distribution_) return *distribution_;
   std::vector<double> of_rays;
   of_rays.reserve(driver_->rays.size());
@@ -32,13 +32,10 @@ Distribution& SumLaw::distribution() {
   }
   if (!(variance > 0)) throw AccuracyError("the sum is a constant");
   const double scale = std::sqrt(variance);
-  return distribution_.emplace(LevyExponent(*driver_, exposures_, compensated_), scale,
-                               1e-12 * scale);
+  return distribution_.emplace(*driver_, exposures_, compensated_, scale, 1e-12 * scale);
 }
 
-double SumLaw::cdf(double x) {
-  return std::clamp(static_cast<double>(distribution().plain(x - centre_).lower), 0.0, 1.0);
-}
+double SumLaw::cdf(double x) { return std::clamp(distribution().cdf(x - centre_), 0.0, 1.0); }
 
 double SumLaw::log_moment(double k) const {
   std::vector<RayGrowth> rays;

@@ -3,8 +3,8 @@
 #include <optional>
 #include <vector>
 
-#include "theory/law/distribution.hpp"
 #include "theory/law/exact_process.hpp"
+#include "theory/law/jump_law.hpp"
 #include "theory/law/weighted_sum.hpp"
 
 namespace carmats {
@@ -16,20 +16,22 @@ class SumLaw {
   SumLaw(const ExactProcess& process, const WeightedSum& combination);
 
   double cdf(double x);
-  /// The point with this probability above it (sign 1) or below it (sign -1).
-  double quantile(double tail, int sign) { return centre_ + distribution().quantile(tail, sign); }
+  /// The point with about this probability above it (sign 1) or below it (sign -1).
+  double quantile(double tail, int sign) {
+    return centre_ + distribution().quantile(tail, sign, 1e-3);
+  }
   /// log E exp(k · sum); NaN if that is infinite.
   [[nodiscard]] double log_moment(double k) const;
 
  private:
-  Distribution& distribution();
+  JumpLaw& distribution();
 
   const Driver* driver_;
   std::vector<Exposure> exposures_;
   bool compensated_;
   double deterministic_ = 0;
   double centre_ = 0;
-  std::optional<Distribution> distribution_;
+  std::optional<JumpLaw> distribution_;
 };
 
 }  // namespace carmats

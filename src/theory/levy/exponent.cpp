@@ -37,8 +37,7 @@ WideComplex part_value(double shape, WideComplex y) {
 /// 1 to the last bit, and after it 0 or a pure power.
 class TemperingSum {
  public:
-  TemperingSum(const Radii<Wide>& radii, double p, double shape)
-      : radii_(&radii), p_(p), shape_(shape) {
+  TemperingSum(const Radii& radii, double p, double shape) : radii_(&radii), p_(p), shape_(shape) {
     const double bend = 46 + std::log(std::max(1.0, shape));
     const auto step = static_cast<double>(p * radii.spacing());
     from_ = static_cast<int>(std::floor(-bend / step));
@@ -61,7 +60,7 @@ class TemperingSum {
   }
 
   /// With the factor r^-α of the Lévy measure and the step of the rule.
-  [[nodiscard]] Lattice<Wide> lattice(double alpha) const {
+  [[nodiscard]] Lattice lattice(double alpha) const {
     const auto [lowest, highest] = std::ranges::minmax(terms_, {}, &Term::first);
     const int first = lowest.first - 1;
     const std::size_t size = highest.first + count_ - first + 1;
@@ -94,7 +93,7 @@ class TemperingSum {
     const std::vector<WideComplex>* profile;
   };
 
-  const Radii<Wide>* radii_;
+  const Radii* radii_;
   double p_;
   double shape_;
   int from_;
@@ -112,9 +111,9 @@ double LevyExponent::spacing(const Driver& driver) {
 
 LevyExponent::LevyExponent(const Driver& driver, const std::vector<Exposure>& exposures,
                            bool compensated)
-    : radii_(points_per_octave(driver.p), ray_angle(driver.p), 0),
+    : radii_(points_per_octave(driver.p), ray_angle(driver.p)),
       compensated_(compensated),
-      finite_variation_(driver.alpha < 1) {
+      reaches_(reaches_of(driver, exposures)) {
   if (driver.is_tabulated()) {
     throw AccuracyError(
         "the density, CDF and quantiles are not available for a tempering table, only the "
@@ -133,9 +132,6 @@ LevyExponent::LevyExponent(const Driver& driver, const std::vector<Exposure>& ex
       sums.try_emplace({exposure.negative, part.shape}, radii_, driver.p, part.shape)
           .first->second.add(log_scale, Wide(ray.weight) * part.probability * exposure.time *
                                             std::exp(Wide(driver.alpha) * exposure.log_size));
-      double& reach = reaches_.at(exposure.negative ? 1 : 0);
-      if (part.shape > 0 || driver.p < 1) reach = 0;
-      if (driver.p == 1) reach = std::min(reach, 0.99 * std::exp(-log_scale));
     }
   }
   for (const auto& [key, sum] : sums) sides_.push_back({key.first, sum.lattice(driver.alpha)});
@@ -154,12 +150,6 @@ ExponentValue LevyExponent::operator()(WideComplex z) {
   }
   sum.value -= arc_ * z.imag();
   return sum;
-}
-
-bool LevyExponent::is_bounded(int sign) const {
-  return finite_variation_ && variance_ == 0 && std::ranges::none_of(sides_, [&](const Side& side) {
-           return side.negative == (sign < 0);
-         });
 }
 
 }  // namespace carmats

@@ -5,6 +5,7 @@
 #include <boost/math/special_functions/gamma.hpp>
 #include <cmath>
 
+#include <boost/math/special_functions/expint.hpp>
 #include "theory/numerics/numerics.hpp"
 
 namespace carmats {
@@ -61,11 +62,34 @@ double log_bend_integral(double slope, double shape, double from, double to) {
   return peak + std::log(sum);
 }
 
+/// ∫ y^(slope-1) e^-y dy below y = e^z, or above it; NaN outside the range where it is safe.
+double incomplete_gamma(double slope, double z, bool above) {
+  using Double = boost::math::policies::policy<boost::math::policies::promote_double<false>>;
+  if (!(std::abs(slope) < 30 && z < 3.5 && z * std::max(1.0, std::abs(slope)) > -600)) return kNaN;
+  const double y = std::exp(z);
+  if (slope > 0)
+    return above ? boost::math::tgamma(slope, y, Double())
+                 : boost::math::tgamma_lower(slope, y, Double());
+  const double start = slope - std::floor(slope);
+  if (!above || slope < -4 || start > 1 - 1e-4) return kNaN;
+  // Γ(a, y) = (Γ(a + 1, y) - y^a e^-y) / a
+  double value =
+      start == 0 ? boost::math::expint(1, y, Double()) : boost::math::tgamma(start, y, Double());
+  for (int steps = 1; steps <= -std::floor(slope); ++steps)
+    value = (value - std::exp((start - steps) * z - y)) / (start - steps);
+  return value;
+}
+
 double log_part_moment(const Driver& driver, const TemperingPart& part, double order,
-                       double log_from, double log_to) {
+                       double log_from, double log_to, Integration way) {
   const double slope = (order - driver.alpha) / driver.p;
   const double from = driver.p * (log_from - part.log_scale);
   const double to = driver.p * (log_to - part.log_scale);
+  const double factor = std::log(part.probability / driver.p);
+  if (way == Integration::quick && part.shape == 0) {
+    const double closed = incomplete_gamma(slope, std::isinf(to) ? from : to, std::isinf(to));
+    if (closed > 0) return std::log(closed) + (order - driver.alpha) * part.log_scale + factor;
+  }
   // Beyond ±bend, q is 1 or a pure power to the last bit.
   const double bend = 38 + std::log(std::max(1.0, part.shape));
   const double top = part.shape > 0 ? bend : std::max(bend, from + 1);
@@ -76,14 +100,14 @@ double log_part_moment(const Driver& driver, const TemperingPart& part, double o
     result =
         log_add(result, log_exponential_integral(slope - part.shape, std::max(from, bend), to));
   }
-  return result + (order - driver.alpha) * part.log_scale + std::log(part.probability / driver.p);
+  return result + (order - driver.alpha) * part.log_scale + factor;
 }
 
 double log_parts_moment(const Driver& driver, const DriverRay& ray, double order, double log_from,
-                        double log_to) {
+                        double log_to, Integration way) {
   double result = -kInfinity;
   for (const TemperingPart& part : ray.parts) {
-    result = log_add(result, log_part_moment(driver, part, order, log_from, log_to));
+    result = log_add(result, log_part_moment(driver, part, order, log_from, log_to, way));
   }
   return result + std::log(ray.weight);
 }
@@ -100,16 +124,16 @@ double tempering(const Driver& driver, const DriverRay& ray, double log_radius) 
   return value;
 }
 
-double log_moment_below(const Driver& driver, const DriverRay& ray, double order,
-                        double log_radius) {
-  if (!ray.table) return log_parts_moment(driver, ray, order, -kInfinity, log_radius);
+double log_moment_below(const Driver& driver, const DriverRay& ray, double order, double log_radius,
+                        Integration way) {
+  if (!ray.table) return log_parts_moment(driver, ray, order, -kInfinity, log_radius, way);
   return std::log(ray.weight * ray.table->below(static_cast<int>(order), std::exp(log_radius)));
 }
 
-double log_moment_above(const Driver& driver, const DriverRay& ray, double order,
-                        double log_radius) {
+double log_moment_above(const Driver& driver, const DriverRay& ray, double order, double log_radius,
+                        Integration way) {
   if (order >= driver.tail_index(ray)) return kInfinity;
-  if (!ray.table) return log_parts_moment(driver, ray, order, log_radius, kInfinity);
+  if (!ray.table) return log_parts_moment(driver, ray, order, log_radius, kInfinity, way);
   return std::log(ray.weight * ray.table->above(static_cast<int>(order), std::exp(log_radius)));
 }
 

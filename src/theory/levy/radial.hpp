@@ -6,14 +6,17 @@
 /// logarithms, since at small alpha both leave the range of a double.
 namespace carmats {
 
+/// `quick` takes closed forms where there are any, which are good to about 1e-8.
+enum class Integration { precise, quick };
+
 /// q(r)
 double tempering(const Driver& driver, const DriverRay& ray, double log_radius);
 
 /// log ∫ r^order M(dr) below and above a radius. A table takes whole orders from 0 to 4.
-double log_moment_below(const Driver& driver, const DriverRay& ray, double order,
-                        double log_radius);
-double log_moment_above(const Driver& driver, const DriverRay& ray, double order,
-                        double log_radius);
+double log_moment_below(const Driver& driver, const DriverRay& ray, double order, double log_radius,
+                        Integration way = Integration::precise);
+double log_moment_above(const Driver& driver, const DriverRay& ray, double order, double log_radius,
+                        Integration way = Integration::precise);
 
 /// ∫ r^order M(dr) for order > alpha; may be infinite. It is wide because opposite rays cancel
 /// just below alpha = 1. A Brownian ray has its variance at order 2.

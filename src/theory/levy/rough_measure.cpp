@@ -5,6 +5,9 @@
 #include <cmath>
 #include <numbers>
 
+#include <map>
+#include <mutex>
+#include <shared_mutex>
 #include "theory/levy/radial.hpp"
 
 namespace carmats::rough {
@@ -16,6 +19,53 @@ int index_of(double log_radius) {
   return static_cast<int>(std::floor(std::clamp(log_radius, -640.0, 640.0) / kSpacing));
 }
 
+/// E(iur) = (1 - iur / kBlur)^-kBlur at the nodes of a panel, with real parts above imaginary ones.
+/// Doubling the panel only shifts the radii.
+struct PanelWaves {
+  PanelWaves(double from, double to)
+      : index(RadialWeights::split_index(-std::log(2 * to) / kSpacing + 1)) {
+    constexpr double kNegligibleBeyond = 118;
+    const auto node = [&](int j) {
+      return std::lerp(from, to, (1 + gauss_rule()[j].position) / 2);
+    };
+    band.resize(2 * kGaussNodes,
+                static_cast<int>(std::log(kNegligibleBeyond / node(0)) / kSpacing) + 1 - index);
+    for (int j = 0; j < kGaussNodes; ++j) {
+      const std::complex<double> z(
+          0, node(j) * std::exp2(static_cast<double>(index) / kPointsPerOctave));
+      std::complex<double> term = 1;
+      for (int k = 0; k < series.cols(); ++k) {
+        term *= z * (1 + static_cast<double>(k) / kBlur) / (k + 1.0);
+        series(j, k) = term.real();
+        series(kGaussNodes + j, k) = term.imag();
+      }
+      for (int l = 0; l < band.cols(); ++l) {
+        const double y = z.imag() * std::exp2(static_cast<double>(l) / kPointsPerOctave) / kBlur;
+        const std::complex<double> wave =
+            std::polar(std::exp(-kBlur * std::log1p(y * y) / 2), kBlur * std::atan(y));
+        band(j, l) = wave.real();
+        band(kGaussNodes + j, l) = wave.imag();
+      }
+    }
+  }
+
+  int index;  ///< Of the first radius in the band.
+  Eigen::Matrix<double, 2 * kGaussNodes, RadialWeights::kPowers> series;  ///< By power.
+  Eigen::Matrix<double, 2 * kGaussNodes, Eigen::Dynamic> band;            ///< By radius.
+};
+
+const PanelWaves& panel_waves(double from, double to) {
+  // A panel is halved at most eight times, so there are at most 512 shapes.
+  static std::shared_mutex mutex;
+  static std::map<std::pair<double, double>, PanelWaves> known;
+  {
+    const std::shared_lock reading(mutex);
+    if (const auto found = known.find({from, to}); found != known.end()) return found->second;
+  }
+  const std::lock_guard writing(mutex);
+  return known.try_emplace({from, to}, from, to).first->second;
+}
+
 }  // namespace
 
 double Masses::at(int index) const {
@@ -25,15 +75,15 @@ double Masses::at(int index) const {
 }
 
 double Masses::moment(int order) const {
-  const Wide step = std::exp(Wide(order) * kSpacing);
-  Wide power = std::exp(Wide(order) * kSpacing * first);
-  const Wide ratio = below / step;
-  Wide sum = values.empty() ? 0 : values[0] * power * ratio / (1 - ratio);
-  for (const double mass : values) {
-    sum += mass * power;
-    power *= step;
-  }
-  return static_cast<double>(sum);
+  const auto last =
+      std::find_if(values.rbegin(), values.rend(), [](double mass) { return mass != 0; }).base();
+  if (last == values.begin()) return 0;
+  // In units of the radius reached, so that no power overflows.
+  const double shrink = std::exp(-order * kSpacing);
+  double sum = values[0] * below / (1 - below * shrink);
+  for (auto mass = values.begin(); mass != last; ++mass) sum = sum * shrink + *mass;
+  const double log_radius = (first + static_cast<double>(last - values.begin()) - 1) * kSpacing;
+  return std::copysign(std::exp(std::log(std::abs(sum)) + order * log_radius), sum);
 }
 
 void Masses::cover(int from, int to) {
@@ -83,18 +133,19 @@ Split split_masses(const Masses& full, double alpha, Series series, double log_t
       index_of(std::max(-640 / std::max(1.0, alpha), std::min(log_smallest, log_threshold - 1))),
       full.end());
   split.kept = {split.dropped.first, std::vector<double>(split.dropped.values.size()), 0};
-  Wide tail = 0;
-  Wide kept_tail = 0;
+  double tail = 0;
+  double kept_tail = 0;
   for (std::size_t i = split.kept.values.size(); i-- > 1;) {
     const double edge =
         (split.kept.first + static_cast<double>(i) - 0.5) * kSpacing - log_threshold;
     double& mass = split.dropped.values[i];
     tail += mass;
-    const Wide next = tail * std::exp(alpha * std::min(0.0, edge));
+    const double next =
+        edge >= 0 || series != Series::rosinski ? tail : tail * std::exp(alpha * edge);
     split.kept.values[i] = series != Series::rosinski
                                ? mass * std::clamp(1 + edge / kSpacing, 0.0, 1.0)
                            : edge >= 0 ? mass
-                                       : static_cast<double>(next - kept_tail);
+                                       : next - kept_tail;
     kept_tail = next;
     mass -= split.kept.values[i];
   }
@@ -148,21 +199,38 @@ void Exponent::add(const Masses& jumps, const Sizes& sizes) {
   }
 }
 
-ExponentValue Exponent::operator()(Wide u) {
-  ExponentValue result;
+void Exponent::operator()(double from, double to, bool last_only, RoughInversion::Logs& logs) {
+  int octaves = 0;
+  const double mantissa = std::frexp(to, &octaves);
+  const PanelWaves& waves = panel_waves(std::ldexp(from, -octaves), mantissa);
+  const int index = waves.index - octaves * kPointsPerOctave;
+  const auto band = static_cast<int>(waves.band.cols());
   for (std::size_t sign = 0; sign < 2; ++sign) {
-    const Masses& sum = sums_[sign];
-    if (sum.values.empty()) continue;
-    std::optional<Lattice<double>>& lattice = lattices_[sign];
-    if (!lattice) {
-      lattice.emplace(radii_, sum.first,
-                      std::vector<std::complex<double>>(sum.values.begin(), sum.values.end()),
-                      sum.below, 0);
+    Masses& sum = sums_[sign];
+    std::optional<RadialWeights>& lattice = lattices_[sign];
+    if (!lattice && sum.values.empty()) continue;
+    if (!lattice) lattice.emplace(sum.first, std::move(sum.values), kSpacing, sum.below, 0);
+    lattice->cover(index, index + band);
+    const RadialWeights::Split& split = lattice->split(index);
+    RadialWeights::Powers moments = split.before;
+    if (compensated_) moments(0) = -split.mean_from;
+    const Eigen::Map<const Eigen::VectorXd> weights(lattice->weights(index), band);
+    Eigen::Matrix<double, 2 * kGaussNodes, 1> values = decltype(values)::Zero();
+    if (last_only) {
+      for (const int row : {kGaussNodes - 1, 2 * kGaussNodes - 1})
+        values(row) =
+            waves.series.row(row).dot(moments.matrix()) + waves.band.row(row).dot(weights);
+    } else {
+      values.noalias() += waves.series * moments.matrix();
+      values.noalias() += waves.band * weights;
     }
-    result.add(lattice->transform(radii_, {0, u}, compensated_), sign == 1);
+    logs.col(0).head<kGaussNodes>() += values.head<kGaussNodes>().array() - split.from;
+    logs.col(1).head<kGaussNodes>() += (sign == 0 ? 1 : -1) * values.tail<kGaussNodes>().array();
   }
-  result.value -= u * u * variance_ / 2;
-  return result;
+  for (int j = 0; variance_ != 0 && j < kGaussNodes; ++j) {
+    const double u = std::lerp(from, to, (1 + gauss_rule()[j].position) / 2);
+    logs(j, 0) -= u * variance_ * u / 2;
+  }
 }
 
 }  // namespace carmats::rough

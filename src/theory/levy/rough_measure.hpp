@@ -5,7 +5,8 @@
 #include <vector>
 
 #include "model/model.hpp"
-#include "theory/numerics/lattice.hpp"
+#include "theory/numerics/radial_weights.hpp"
+#include "theory/numerics/rough_inversion.hpp"
 
 /// Lévy measures as masses on a lattice of radii, each blurred by 9%.
 ///
@@ -59,14 +60,13 @@ class Exponent {
   /// Every `jumps` must have the same `below`.
   void add(const Masses& jumps, const Sizes& sizes);
   void add_variance(double variance) { variance_ += variance; }
-  ExponentValue operator()(Wide u);
+  void operator()(double from, double to, bool last_only, RoughInversion::Logs& logs);
 
  private:
-  Radii<double> radii_{kPointsPerOctave, 0, kBlur};
   bool compensated_;
   double variance_ = 0;
   std::array<Masses, 2> sums_;
-  std::array<std::optional<Lattice<double>>, 2> lattices_;
+  std::array<std::optional<RadialWeights>, 2> lattices_;
 };
 
 }  // namespace carmats::rough

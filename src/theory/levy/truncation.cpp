@@ -8,8 +8,8 @@
 
 namespace carmats {
 
-Truncation::Truncation(const Driver& driver, Series series, double n)
-    : driver_(&driver), series_(series), n_(n) {
+Truncation::Truncation(const Driver& driver, Series series, double n, Integration way)
+    : driver_(&driver), series_(series), n_(n), way_(way) {
   const double log_level = std::log(n) - std::log(driver.total_weight());
   for (const DriverRay& ray : driver.rays) {
     log_thresholds_.push_back(ray.is_brownian() ? 0
@@ -27,8 +27,8 @@ double Truncation::moved_below_threshold(std::size_t ray, int order) const {
   const double alpha = driver_->alpha;
   const double log_epsilon = log_thresholds_[ray];
   const DriverRay& law = driver_->rays[ray];
-  const double below = log_moment_below(*driver_, law, order + alpha, log_epsilon);
-  const double tail = log_moment_above(*driver_, law, 0, log_epsilon);
+  const double below = log_moment_below(*driver_, law, order + alpha, log_epsilon, way_);
+  const double tail = log_moment_above(*driver_, law, 0, log_epsilon, way_);
   return (order * std::exp(below - alpha * log_epsilon) -
           alpha * std::exp(tail + order * log_epsilon)) /
          (order + alpha);
@@ -38,14 +38,14 @@ double Truncation::kept(std::size_t ray, int order) const {
   const DriverRay& law = driver_->rays[ray];
   if (law.is_brownian()) return 0;
   if (order == 0 && series_ != Series::rejection) return n_ * law.weight / driver_->total_weight();
-  const double above = std::exp(log_moment_above(*driver_, law, order, log_thresholds_[ray]));
+  const double above = std::exp(log_moment_above(*driver_, law, order, log_thresholds_[ray], way_));
   return std::isinf(above) ? above : above + moved_below_threshold(ray, order);
 }
 
 double Truncation::dropped(std::size_t ray, int order) const {
   const DriverRay& law = driver_->rays[ray];
   if (law.is_brownian() || log_thresholds_[ray] <= log_smallest_jump(*driver_, law)) return 0;
-  const double below = std::exp(log_moment_below(*driver_, law, order, log_thresholds_[ray]));
+  const double below = std::exp(log_moment_below(*driver_, law, order, log_thresholds_[ray], way_));
   return std::isinf(below) ? below : below - moved_below_threshold(ray, order);
 }
 

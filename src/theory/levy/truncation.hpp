@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "model/model.hpp"
+#include "theory/levy/radial.hpp"
 
 namespace carmats {
 
@@ -11,7 +12,7 @@ namespace carmats {
 /// neither kept nor dropped.
 class Truncation {
  public:
-  Truncation(const Driver& driver, Series series, double n);
+  Truncation(const Driver& driver, Series series, double n, Integration way = Integration::precise);
 
   /// ∫ r^order M_n(dr); order 0 is the rate of kept jumps.
   [[nodiscard]] double kept(std::size_t ray, int order) const;
@@ -28,6 +29,7 @@ class Truncation {
   const Driver* driver_;
   Series series_;
   double n_;
+  Integration way_;
   std::vector<double> log_thresholds_;
 };
 

@@ -150,6 +150,13 @@ Flow Dynamics::flow(double time, const Eigen::MatrixXd& input_covariance) const 
           flow.covariance.cast<double>()};
 }
 
+Eigen::MatrixXd Dynamics::remembered_change(double time) const {
+  const std::lock_guard lock(changes_->mutex);
+  const auto known = changes_->by_time.find(time);
+  return known != changes_->by_time.end() ? known->second
+                                          : changes_->by_time[time] = flow(time).change;
+}
+
 Eigen::MatrixXd covariance_root(const Eigen::MatrixXd& covariance) {
   const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(covariance);
   const Eigen::MatrixXd scaled =

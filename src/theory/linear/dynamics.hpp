@@ -2,6 +2,9 @@
 
 #include <Eigen/Core>
 
+#include <map>
+#include <memory>
+#include <mutex>
 #include "model/start.hpp"
 #include "model/state_space.hpp"
 
@@ -39,7 +42,16 @@ class Dynamics {
   /// Zero for a stationary start, and in the whitened basis.
   [[nodiscard]] const Eigen::VectorXd& initial_state() const { return initial_state_; }
 
+  /// flow(time).change, for the few times that each ladder asks for again.
+  [[nodiscard]] Eigen::MatrixXd remembered_change(double time) const;
+
  private:
+  struct Changes {
+    std::mutex mutex;
+    std::map<double, Eigen::MatrixXd> by_time;
+  };
+
+  std::shared_ptr<Changes> changes_ = std::make_shared<Changes>();
   Dynamics(const StateSpace& system, double horizon, const Start& given);
 
   WideMatrix wide_a_;

@@ -11,11 +11,35 @@ namespace carmats {
 
 namespace {
 
-template <class Visit>
-void visit_gauss_nodes(const Kernel::Piece& piece, double from, double to, const Visit& visit) {
-  for (const GaussNode& node : gauss_rule()) {
-    visit(piece(from + (to - from) * (1 + node.position) / 2), node.weight * (to - from) / 2);
+using NodeValues = Eigen::Array<double, kGaussNodes, 1>;
+
+const NodeValues& gauss_column(double GaussNode::*member) {
+  static const auto column = [](double GaussNode::*own) {
+    return NodeValues(
+        NodeValues::NullaryExpr([=](Eigen::Index j) { return gauss_rule()[j].*own; }));
+  };
+  static const NodeValues positions = column(&GaussNode::position);
+  static const NodeValues weights = column(&GaussNode::weight);
+  return member == &GaussNode::position ? positions : weights;
+}
+
+static_assert(chebyshev::kNodes % 2 == 0);
+
+/// By Clenshaw's recurrence, for all nodes at once.
+NodeValues at_gauss_nodes(const Kernel::Piece& piece, double from, double to) {
+  const NodeValues twice = 2 * ((from - piece.start + (to - piece.start)) / piece.width - 1) +
+                           2 * (to - from) / piece.width * gauss_column(&GaussNode::position);
+  NodeValues later = NodeValues::Zero();
+  NodeValues value = NodeValues::Constant(piece.coefficients[chebyshev::kNodes - 1]);
+  for (int k = chebyshev::kNodes - 2; k > 0; k -= 2) {
+    later = piece.coefficients[k] + twice * value - later;
+    value = piece.coefficients[k - 1] + twice * later - value;
   }
+  return piece.coefficients[0] + twice / 2 * value - later;
+}
+
+NodeValues absolute_power(const NodeValues& values, double power) {
+  return (values == 0).select(0, (power * values.abs().max(1e-300).log()).exp());
 }
 
 Eigen::RowVectorXd entry_weights(const Eigen::RowVectorXd& output,
@@ -32,10 +56,9 @@ double rounding_of(const Rung& rung, const Eigen::RowVectorXd& weights) {
 }  // namespace
 
 double Kernel::Piece::absolute_integral(double from, double to, double power) const {
-  double sum = 0;
-  visit_gauss_nodes(*this, from, to,
-                    [&](double g, double weight) { sum += weight * std::pow(std::abs(g), power); });
-  return sum;
+  return (to - from) / 2 *
+         (gauss_column(&GaussNode::weight) * absolute_power(at_gauss_nodes(*this, from, to), power))
+             .sum();
 }
 
 void Kernel::Piece::for_each_node(double from, double to, double power, double allowed,
@@ -57,9 +80,11 @@ void Kernel::Piece::for_each_node(double from, double to, double power, double a
       return;
     }
   }
-  visit_gauss_nodes(*this, from, to, [&](double g, double weight) {
-    if (std::abs(g) > noise / 10) visit(g, weight);
-  });
+  const NodeValues values = at_gauss_nodes(*this, from, to);
+  for (int j = 0; j < kGaussNodes; ++j) {
+    if (std::abs(values(j)) > noise / 10)
+      visit(values(j), gauss_rule()[j].weight * (to - from) / 2);
+  }
 }
 
 Kernel::Piece Kernel::piece_of(const Rung& rung, const Eigen::RowVectorXd& output,
@@ -80,8 +105,13 @@ Kernel::Kernel(const std::vector<Rung>& ladder, const Eigen::RowVectorXd& output
   for (const Rung& rung : ladder) {
     const Piece piece = piece_of(rung, output, direction);
     const double rounding = rounding_of(rung, weights);
-    for (int i = 0; i <= 16; ++i) {
-      const double value = piece(rung.start + rung.width * i / 16);
+    static const Eigen::Matrix<double, 17, chebyshev::kNodes> kEvenPoints = [] {
+      Eigen::Matrix<double, 17, chebyshev::kNodes> bases;
+      for (int i = 0; i < bases.rows(); ++i) bases.row(i) = chebyshev::basis(i / 8.0 - 1);
+      return bases;
+    }();
+    for (const double value :
+         Eigen::Matrix<double, 17, 1>(kEvenPoints.lazyProduct(piece.coefficients.transpose()))) {
       largest_ = std::max(largest_, std::abs(value));
       has_positive_ = has_positive_ || value > rounding + 1e-13 * largest_;
       has_negative_ = has_negative_ || value < -rounding - 1e-13 * largest_;
@@ -95,14 +125,15 @@ Kernel::Kernel(const std::vector<Rung>& ladder, const Eigen::RowVectorXd& output
 }
 
 KernelPowers Kernel::integrate(const Piece& piece, double from, double to) const {
-  KernelPowers sum = KernelPowers::Zero();
-  for (const GaussNode& node : gauss_rule()) {
-    const double g = piece(from + (to - from) * (1 + node.position) / 2);
-    const double heavy = tail_index_ <= 2 ? std::pow(std::abs(g), tail_index_) : 0;
-    sum += node.weight *
-           KernelPowers{heavy, std::abs(g), g * g, g * g * g, g * g * g * g, std::abs(g * g * g)};
-  }
-  return sum * (to - from) / 2;
+  const NodeValues g = at_gauss_nodes(piece, from, to);
+  const NodeValues weights = (to - from) / 2 * gauss_column(&GaussNode::weight);
+  const NodeValues squares = weights * g * g;
+  return KernelPowers{tail_index_ <= 2 ? (weights * absolute_power(g, tail_index_)).sum() : 0,
+                      (weights * g.abs()).sum(),
+                      squares.sum(),
+                      (squares * g).sum(),
+                      (squares * g * g).sum(),
+                      (squares * g.abs()).sum()};
 }
 
 double Kernel::highest(int sign, double span) const {

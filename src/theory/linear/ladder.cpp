@@ -36,7 +36,7 @@ class NodeChanges {
         changes.emplace_back(2 * change + change.lazyProduct(change));
       } else {
         const double position = j < chebyshev::kNodes ? chebyshev::node(j) : 1;
-        changes.push_back(dynamics_->flow(width * (1 + position) / 2).change);
+        changes.push_back(dynamics_->remembered_change(width * (1 + position) / 2));
       }
     }
     return changes;

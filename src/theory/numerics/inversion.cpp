@@ -87,17 +87,16 @@ struct NodeValue {
   Wide cauchy;
 };
 
-template <class Real>
-NodeValue node_value(std::complex<Real> log, Real decay, bool with_cauchy) {
+NodeValue node_value(WideComplex log, Wide decay, bool with_cauchy) {
   if (!with_cauchy || decay >= 1) {
-    const Real modulus = std::exp(log.real());
-    const Real cauchy = with_cauchy ? std::exp(-decay) : 0;
+    const Wide modulus = std::exp(log.real());
+    const Wide cauchy = with_cauchy ? std::exp(-decay) : 0;
     return {modulus * unit_at(log.imag()) - cauchy, modulus, cauchy};
   }
-  const std::complex<Real> half = unit_at(log.imag() / 2);
-  const Real growth = std::expm1(log.real());
-  const Real fall = std::expm1(-decay);
-  const Real twice = 2 * half.imag() * (1 + growth);
+  const WideComplex half = unit_at(log.imag() / 2);
+  const Wide growth = std::expm1(log.real());
+  const Wide fall = std::expm1(-decay);
+  const Wide twice = 2 * half.imag() * (1 + growth);
   return {{growth - twice * half.imag() - fall, twice * half.real()}, 1 + growth, 1 + fall};
 }
 
@@ -129,9 +128,7 @@ FourierInversion::FourierInversion(const Exponent& exponent, const Aim& aim) : a
     add_panels(blurred, to / 2, to, 0);
     const bool faded = last_modulus_ < aim.accuracy / 100 &&
                        last_modulus_ * to < std::max(1e-13, aim.accuracy) * density_bound_;
-    if (last_modulus_ >= aim.accuracy || highest_frequency_ == 0) {
-      highest_frequency_ = static_cast<double>(to);
-    }
+
     if (faded && to >= kCauchyReach * cauchy_frequency_) break;
   }
   std::ranges::sort(std::get<0>(panels_), {}, &Panel<double>::middle);
@@ -161,9 +158,7 @@ bool FourierInversion::try_panel(const Exponent& exponent, Wide from, Wide to, b
                   : (logs.back().value - logs.front().value).imag() / (2 * rule.back().position);
   panel.phase_slope = turn / panel.half_width;
 
-  const bool is_rough = aim_.accuracy > 1e-12;
-  const Wide epsilon =
-      is_rough ? std::numeric_limits<double>::epsilon() : std::numeric_limits<Wide>::epsilon();
+  const Wide epsilon = std::numeric_limits<Wide>::epsilon();
   Panel<Wide>::Series values;
   Panel<Wide>::Series tails;
   Wide rounding = 0;
@@ -173,9 +168,7 @@ bool FourierInversion::try_panel(const Exponent& exponent, Wide from, Wide to, b
     const Wide u = panel.middle + panel.half_width * rule[j].position;
     const Wide decay = with_cauchy ? u / cauchy_frequency_ : 0;
     const WideComplex log = logs[j].value - WideComplex(0, turn * rule[j].position);
-    const NodeValue node = is_rough
-                               ? node_value<double>(std::complex<double>(log), decay, with_cauchy)
-                               : node_value<Wide>(log, decay, with_cauchy);
+    const NodeValue node = node_value(log, decay, with_cauchy);
     modulus = node.modulus;
     values[j] = node.value;
     const WideComplex weight =

@@ -12,15 +12,17 @@
 namespace carmats {
 
 /// Both tails and the density at a point, with estimates of their absolute errors.
-struct LawPoint {
-  Wide lower = 0;
-  Wide upper = 0;
-  Wide density = 0;
-  Wide tail_error = 0;
-  Wide density_error = 0;
+template <class Real>
+struct BasicLawPoint {
+  Real lower = 0;
+  Real upper = 0;
+  Real density = 0;
+  Real tail_error = 0;
+  Real density_error = 0;
 };
+using LawPoint = BasicLawPoint<Wide>;
 
-/// A law from log φ(u), by Filon's method.
+/// A law from log φ(u), by Filon's method in extended precision.
 ///
 /// On panels that double in width, φ(u) and φ(u)/u are Legendre series, whose products with
 /// e^(-iux) integrate in closed form. A far tail therefore costs no more than the centre.
@@ -45,8 +47,6 @@ class FourierInversion {
   [[nodiscard]] LawPoint at(double x) const;
   /// The width of the sharpest peak: the reciprocal of a bound on the density.
   [[nodiscard]] double width() const { return static_cast<double>(1 / density_bound_); }
-  /// Beyond this frequency |φ| is below the accuracy.
-  [[nodiscard]] double highest_frequency() const { return highest_frequency_; }
 
  private:
   template <class Real>
@@ -71,7 +71,7 @@ class FourierInversion {
   Wide cauchy_frequency_ = 0;
   Wide density_bound_ = 0;
   Wide last_modulus_ = 1;
-  double highest_frequency_ = 0;
+
   std::tuple<std::vector<Panel<double>>, std::vector<Panel<Wide>>> panels_;
 };
 

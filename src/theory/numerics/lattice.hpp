@@ -8,82 +8,74 @@
 
 namespace carmats {
 
-/// The radii r_l = 2^(l / points_per_octave) e^(i·angle), and the transform E(w r) of a jump there.
-///
-/// E(z) is e^z or, with a `blur` k, the (1 - z/k)^-k of a gamma law with mean r. Doubling w only
-/// shifts the values along the lattice, so each thread keeps them. Not thread-safe.
-template <class Real>
+/// The radii r_l = 2^(l / points_per_octave) e^(i·angle), and the transform E(w r) = e^(wr) of a
+/// jump there. Doubling w only shifts the values along the lattice, so each thread keeps them. Not
+/// thread-safe.
 class Radii {
  public:
-  using Complex = std::complex<Real>;
-
   static constexpr int kPowers = 17;  ///< Of the Taylor series, which serves up to |z| = 1/2.
 
   struct Waves {
-    int first;                           ///< The first l with |w r_l| > 1/2.
-    Complex z;                           ///< w r_l there.
-    const std::vector<Complex>* values;  ///< E from there on, until it is negligible.
+    int first;                               ///< The first l with |w r_l| > 1/2.
+    WideComplex z;                           ///< w r_l there.
+    const std::vector<WideComplex>* values;  ///< E from there on, until it is negligible.
   };
 
-  /// `blur` is 0 or a power of two.
-  Radii(int points_per_octave, Real angle, int blur);
+  Radii(int points_per_octave, Wide angle);
 
-  [[nodiscard]] Real spacing() const { return spacing_; }
-  [[nodiscard]] Real angle() const { return angle_; }
-  [[nodiscard]] const std::array<Real, kPowers + 1>& taylor() const { return taylor_; }
+  [[nodiscard]] Wide spacing() const { return spacing_; }
+  [[nodiscard]] Wide angle() const { return angle_; }
+  [[nodiscard]] const std::array<Wide, kPowers + 1>& taylor() const { return taylor_; }
   /// Where E does not decay, the values end at l = `last`. They last until the next call.
   Waves waves(WideComplex w, int last);
 
  private:
   struct Stored {
     int first;
-    Complex z;
-    std::vector<Complex> values;
+    WideComplex z;
+    std::vector<WideComplex> values;
   };
 
-  [[nodiscard]] Stored compute(Complex w, int last) const;
+  [[nodiscard]] Stored compute(WideComplex w, int last) const;
 
   int points_per_octave_;
-  Real spacing_;
-  Real angle_;
-  int blur_;
-  std::array<Real, kPowers + 1> taylor_{};
+  Wide spacing_;
+  Wide angle_;
+
+  std::array<Wide, kPowers + 1> taylor_{};
   Stored latest_;
 };
 
 /// A Lévy measure as weights W_l at the radii, which go on geometrically at both ends.
 /// It grows as it is asked, so it is not thread-safe.
-template <class Real>
 class Lattice {
  public:
-  using Complex = std::complex<Real>;
-
   /// `below` is W_(l-1) / W_l before the first weight, and `above` W_(l+1) / W_l after the last.
-  Lattice(const Radii<Real>& radii, int first, const std::vector<Complex>& weights, Real below,
-          Real above);
+  Lattice(const Radii& radii, int first, const std::vector<WideComplex>& weights, Wide below,
+          Wide above);
 
   /// Σ W_l (E(w r_l) - 1 - w r_l · [compensated]), for Im w >= 0.
-  ExponentValue transform(Radii<Real>& radii, WideComplex w, bool compensated);
+  ExponentValue transform(Radii& radii, WideComplex w, bool compensated);
 
  private:
-  static constexpr int kPowers = Radii<Real>::kPowers;
+  static constexpr int kPowers = Radii::kPowers;
 
   struct Entry {
-    Complex weight;
-    std::array<Complex, kPowers + 1> up_to;  ///< Σ_(j <= l) W_j (r_j / r_l)^k
-    std::array<Complex, 2> from;             ///< Σ_(j >= l) W_j (r_j / r_l)^k
+    WideComplex weight;
+    std::array<WideComplex, kPowers + 1> up_to;  ///< Σ_(j <= l) W_j (r_j / r_l)^k
+    std::array<WideComplex, 2> from;             ///< Σ_(j >= l) W_j (r_j / r_l)^k
   };
 
-  [[nodiscard]] Entry lowest(Complex weight) const;
-  [[nodiscard]] Entry after(const Entry& previous, Complex weight) const;
+  [[nodiscard]] Entry lowest(WideComplex weight) const;
+  [[nodiscard]] Entry after(const Entry& previous, WideComplex weight) const;
   void sum_from(Entry& entry, const Entry& next) const;
   void cover(int from, int to);
 
   int first_;
   int last_given_;
-  Real below_;
-  Real above_;
-  std::array<Real, kPowers + 1> shrink_{};  ///< (r_(l-1) / r_l)^k
+  Wide below_;
+  Wide above_;
+  std::array<Wide, kPowers + 1> shrink_{};  ///< (r_(l-1) / r_l)^k
   std::deque<Entry> entries_;
 };
 

@@ -183,9 +183,12 @@ TEST_F(CudaBackend, ControlledPricesAreThoseOfTheCpu) {
   }
 }
 
-TEST_F(CudaBackend, AutoTakesItAndCanLeaveValuesThere) {
+TEST_F(CudaBackend, AutoTakesItForALargeJobAndToLeaveValuesThere) {
   const Simulation simulation(varied_models()[0]);
-  EXPECT_EQ(simulation.settings().backend, "cuda") << simulation.backend_reason();
+  EXPECT_EQ(simulation.settings().backend, "cpu");
+  Settings large = varied_models()[0];
+  large.paths = 100'000'000;
+  EXPECT_EQ(Simulation(large).settings().backend, "cuda");
   EXPECT_NE(simulation.generate_on_device(0, 2).data, nullptr);
 }
 

@@ -2,6 +2,7 @@
 #include <cuda_runtime_api.h>
 
 #include "backends/cuda/device.hpp"
+#include "carmats/experiment.hpp"
 #include "simulation/job.hpp"
 #include "tests/helpers/sample.hpp"
 #include "tests/ptxsim/src/tally.hpp"
@@ -42,10 +43,12 @@ class OneFaultyGpu final : public GpuSystem {
 
 TEST(SimulatedGpu, AutoLeavesOutOneThatDisagreesAndSaysWhy) {
   static const OneFaultyGpu gpus;
-  EXPECT_EQ(Job(planned("auto", {}, 1, 1), gpus).settings.devices, std::vector<std::uint64_t>{0});
+  EXPECT_EQ(Job(planned("auto", {}, 10'000'000, 1), gpus).settings.devices,
+            std::vector<std::uint64_t>{0});
   const Job job(planned("auto", {1}, 1, 1), gpus);
   EXPECT_EQ(job.settings.backend, "cpu");
   EXPECT_NE(job.backend_reason.find("GPU 1 disagrees"), std::string::npos);
+  EXPECT_TRUE(job.diagnostics.has(Code::no_gpu));
 }
 
 TEST(SimulatedGpu, AForkedWorkerSaysWhyItTakesTheCpu) {
@@ -87,6 +90,23 @@ TEST(SimulatedGpu, BuffersAndStreamsAreMadeOnceAndCopiesArePinned) {
   EXPECT_GE(ptxsim_count("launches"), 2 * allocations);
   EXPECT_EQ(ptxsim_count("bytes_to_host_pinned"), 2000U * 201 * 4);
   EXPECT_EQ(ptxsim_count("bytes_to_host_pageable") + ptxsim_count("bytes_to_device_pageable"), 0U);
+}
+
+TEST(SimulatedGpu, AutoTouchesNoneForASmallJob) {
+  static_cast<void>(Simulation(planned("auto", {}, 3, 70)).values());
+  EXPECT_EQ(ptxsim_count("mallocs") + ptxsim_count("launches"), 0U);
+}
+
+TEST(SimulatedGpu, LaterCellsAndCallsAllocateNothing) {
+  const auto allocations_after = [](const std::string& values) {
+    const Experiment experiment = Experiment::from_json(
+        R"({"driver": "tss", "ar": [1], "horizon": 1, "steps": 9, "paths": 300, "backend": "cuda", "devices": [0], "threads": 1, "sweep": {"alpha": )" +
+        values + "}}");
+    EXPECT_FALSE(experiment.run().rows.empty());
+    return ptxsim_count("mallocs") + ptxsim_count("streams_created");
+  };
+  const std::uint64_t first = allocations_after("[0.5]");
+  EXPECT_EQ(allocations_after("[0.5, 0.45, 0.55, 0.6]"), first);
 }
 
 TEST(SimulatedGpu, NoOtherDeviceIsTouched) {

@@ -75,6 +75,8 @@ std::size_t attribute(cudaDeviceAttr which) {
       return known.reservedSharedMemPerBlock;
     case cudaDevAttrTotalConstantMemory:
       return known.totalConstMem;
+    case cudaDevAttrSingleToDoublePrecisionPerfRatio:
+      return 2;
     case cudaDevAttrL2CacheSize:
       return known.l2CacheSize;
     case cudaDevAttrGlobalMemoryBusWidth:

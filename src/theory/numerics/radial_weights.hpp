@@ -1,0 +1,55 @@
+#pragma once
+
+#include <Eigen/Core>
+
+#include <cmath>
+#include <vector>
+
+namespace carmats {
+
+/// Weights W_l at the radii r_l = e^(l · spacing), which go on geometrically at both ends. It grows
+/// as it is asked, so it is not thread-safe; its answers do not depend on what was asked before.
+class RadialWeights {
+ public:
+  /// As many as the series of e^z needs in double precision for |z| <= 1/2.
+  static constexpr int kPowers = 16;
+  static constexpr int kStride = 4;
+  using Powers = Eigen::Array<double, kPowers, 1>;
+
+  struct Split {
+    Powers before;     ///< At index k - 1, Σ_(j < l) W_j (r_j / r_l)^k
+    double from;       ///< Σ_(j >= l) W_j
+    double mean_from;  ///< Σ_(j >= l) W_j r_j / r_l
+  };
+
+  /// `below` is W_(l-1) / W_l before the first weight, and `above` W_(l+1) / W_l after the last.
+  RadialWeights(int first, std::vector<double> weights, double spacing, double below, double above);
+
+  /// The multiple of kStride at or below a position.
+  static int split_index(double position) {
+    return kStride * static_cast<int>(std::floor(position / kStride));
+  }
+
+  /// Makes the weights from `index` up to `end` ready. What was returned earlier then lapses.
+  void cover(int index, int end);
+  /// For a covered multiple of kStride.
+  [[nodiscard]] const Split& split(int index) const { return splits_[(index - first_) / kStride]; }
+  [[nodiscard]] const double* weights(int index) const { return &weights_[index - first_]; }
+  /// Where the given weights end.
+  [[nodiscard]] int end() const { return end_given_; }
+
+ private:
+  void extend(int first, int end);
+  void sum_up();
+
+  int first_;
+  int first_given_;
+  int end_given_;
+  double below_;
+  double above_;
+  Powers shrink_;  ///< (r_(l-1) / r_l)^k
+  std::vector<double> weights_;
+  std::vector<Split> splits_;
+};
+
+}  // namespace carmats
