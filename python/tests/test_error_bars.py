@@ -44,8 +44,8 @@ def test_prices_show_among_the_moments_of_every_time(command):
 
 
 def test_a_faster_way_is_named_in_one_line(command):
-    keys = "--driver tss --alpha 0.8 --tolerance 1e-6 --times 1 --scheme series"
-    (line,) = command(f"levy {keys}").stderr.splitlines()
+    keys = "--driver tss --alpha 0.8 --tolerance 1e-6 --times 1 --scheme series --paths 1000"
+    (line,) = command(f"levy {keys} -o draws.npy").stderr.splitlines()
     assert "scheme = table would be about" in line
     with pytest.warns(carmats.SpeedWarning):
         carmats.Simulation(driver="tss", alpha=0.8, n=1e5, times=[1], paths=10_000)

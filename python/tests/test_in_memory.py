@@ -23,7 +23,7 @@ KEYS = {
 
 
 def test_it_gives_the_summary_of_a_folder_and_writes_nothing():
-    keys = KEYS | {"sensitivities": ["spot"], "statistics": {"target_standard_error": 0.002}}
+    keys = KEYS | {"sensitivities": ["spot"], "statistics": {"target_standard_error": 0.001}}
     table = carmats.run(**keys)
     assert not list(Path().iterdir()) and table["paths_used"].min() > 2048
     assert table.equals(carmats.run(output="folder", seed=table.attrs["seed"], **keys))

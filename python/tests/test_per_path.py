@@ -55,6 +55,13 @@ def test_a_file_a_frame_a_record_and_a_pickle_give_the_same(command):
     assert len(json.loads(Path("b.npy.json").read_text())["settings"]["per_path"]["n"]) == 3
 
 
+def test_a_column_of_remarks_is_left_out_but_an_empty_one_is_refused(command):
+    Path("rows.csv").write_text("alpha,ar[0],ar[1],Remarks\n0.3,3,2,fine\n")
+    assert "Remarks" in command(f"{FLAGS} --per-path-file rows.csv -o a.npy").stderr
+    Path("rows.csv").write_text("alpha,ar[0],ar[1]\n0.3,3,\n0.5,3,\n")
+    assert "ar[1]" in command(f"{FLAGS} --per-path-file rows.csv -o a.npy", status=2).stderr
+
+
 def test_a_row_that_needs_double_precision_leaves_the_others_as_they_are():
     rows, keys = {"drift": [0, 1e6]}, RUN | {"alpha": 0.5, "ar": [3, 2]}
     with pytest.warns(carmats.SchemeWarning, match="double"):

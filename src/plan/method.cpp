@@ -114,6 +114,13 @@ class Chooser {
            method.jumps_per_path * (searched ? 25 : 3);
   }
 
+  /// In the same unit, for the whole job: its plan takes about a millisecond, and each table two.
+  [[nodiscard]] double job_cost(const Method& method, double paths) const {
+    const std::size_t tables =
+        method.lengths ? method.lengths->lengths().size() * lines_of(model_->driver).size() : 0;
+    return cost(method) + 3e5 * static_cast<double>(1 + 2 * tables) / paths;
+  }
+
   /// One draw a step, or about ten where many lengths are split in binary.
   [[nodiscard]] double least_table_cost(const Method& series) const {
     Method least = series;
@@ -267,10 +274,14 @@ Method choose_method(const ExactProcess& process, const AccuracyGoal& goal, std:
 
   Method method = takes_table ? *table : series;
   std::string advice;
+  // A target may add any number of paths.
+  const double drawn = std::isinf(goal.repeats) ? kInfinity : static_cast<double>(paths);
+  const auto gain = [&](const Method& other) {
+    return chooser.job_cost(method, drawn) / chooser.job_cost(other, drawn);
+  };
   if (takes_table && series.worst.error <= tolerance)
-    advise("scheme = series", table_cost / series_cost, advice);
-  if (!takes_table && table_meets && open_to_advice)
-    advise("scheme = table", series_cost / table_cost, advice);
+    advise("scheme = series", gain(series), advice);
+  if (!takes_table && table_meets && open_to_advice) advise("scheme = table", gain(*table), advice);
   if (!takes_table && open_to_advice && !model.n && series.jumps_per_path > 100 &&
       model.driver.alpha > 0) {
     const Series other = model.series != Series::inverse ? Series::inverse
@@ -278,7 +289,7 @@ Method choose_method(const ExactProcess& process, const AccuracyGoal& goal, std:
                                                          : Series::rosinski;
     const double least_n = meet_cumulants(process, other).n;
     if (other != Series::inverse || series.n > 8 * kSeveralTimes * least_n) {
-      const double ratio = series_cost / chooser.cost(chooser.series_level(other));
+      const double ratio = gain(chooser.series_level(other));
       advise(other == Series::inverse     ? "series = inverse"
              : other == Series::rejection ? "series = rejection"
                                           : "series = rosinski",

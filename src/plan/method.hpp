@@ -51,8 +51,8 @@ struct Method : Trial {
   Diagnostics diagnostics;
 };
 
-/// The choice depends on neither the machine nor `paths`, which only says whether advice is worth
-/// looking for. Throws InputError.
+/// The choice depends on neither the machine nor `paths`, which only bears on the advice. Throws
+/// InputError.
 Method choose_method(const ExactProcess& process, const AccuracyGoal& goal, std::uint64_t paths);
 
 }  // namespace carmats

@@ -29,12 +29,19 @@ Columns read_model_file(const std::string& file, FilesRead& files) {
   const TableOptions options;
   NumberReader numbers(layout, options, files.diagnostics);
   Columns columns;
-  for (std::size_t column = 0; column < layout.width(); ++column) {
+  for (std::size_t column = 0; column < layout.width() || !layout.name(column).empty(); ++column) {
     const std::string name = lower_case(trimmed(layout.name(column)));
     if (name.empty() && (layout.is_index(column) || layout.field(0, column).empty())) continue;
     if (name.empty() || columns.contains(name)) {
       layout.fail(fmt::format("column {} has no name of its own", column + 1),
                   "Begin the file with a row of keys, such as alpha,ar[0]");
+    }
+    if (Settings trial;
+        make_number(trial, name) == nullptr && !any_number(layout.field(0, column))) {
+      files.diagnostics.warn(Code::unused_key,
+                             layout.message(fmt::format("column {} is no key, and is left out",
+                                                        layout.label(column))));
+      continue;
     }
     columns[name] = numbers.read(column, {key, name, {}});
   }

@@ -41,8 +41,7 @@ std::string flaw_of_underlying(const ExactProcess& process, const AccuracyGoal& 
     for (const std::vector<double>& row : underlying.curve.rows) levels.push_back(row[1]);
     if (!underlying.periods.empty() && !underlying.has_early_level) levels.clear();
     for (const QuotedPeriod& period : underlying.periods) levels.push_back(period.constant);
-    for (std::size_t day = 0; day < underlying.weekdays.size(); ++day)
-      levels.push_back(levels[0] + underlying.weekdays[day]);
+    for (const double shift : underlying.weekdays) levels.push_back(levels[0] + shift);
     const auto [lowest, highest] = std::ranges::minmax(levels);
     size = writes_underlying ? std::max(-lowest, highest) : highest - lowest;
     for (const std::vector<double>& season : underlying.seasons)

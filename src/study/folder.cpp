@@ -109,7 +109,7 @@ ExperimentRecord Folder::claim(const Study& study) const {
 std::set<std::string> Folder::add_hardware(const std::set<std::string>& hardware) {
   std::set<std::string> all = merged_hardware_;
   all.insert(hardware.begin(), hardware.end());
-  if (const std::set<std::string> known = record_.hardware(); std::ranges::includes(known, all))
+  if (std::set<std::string> known = record_.hardware(); std::ranges::includes(known, all))
     return known;
   // Other shards may have added theirs.
   const Lock alone = lock("record", LOCK_EX);

@@ -99,7 +99,7 @@ ExperimentRecord::ExperimentRecord(const Study& study, std::uint64_t seed) {
 }
 
 ExperimentRecord ExperimentRecord::parse(std::string_view text) {
-  ExperimentRecord record;
+  ExperimentRecord record{Json()};
   bool is_in_cells = false;
   record.json_ = Json::parse(
       text,
@@ -134,7 +134,7 @@ Json ExperimentRecord::of_cell(std::size_t cell, const std::string& pointer) con
 }
 
 std::optional<ExperimentRecord> ExperimentRecord::read(const std::filesystem::path& folder) {
-  ExperimentRecord record;
+  ExperimentRecord record{Json()};
   Json& json = record.json_;
   try {
     record = parse(read_text_file("file", folder / "experiment.json"));

@@ -42,7 +42,7 @@ class ExperimentRecord {
   [[nodiscard]] std::shared_ptr<const Study> study() const;
 
  private:
-  ExperimentRecord() = default;
+  explicit ExperimentRecord(Json json) : json_(std::move(json)) {}
 
   [[nodiscard]] Json member(const std::string& pointer) const {
     return json_.value(Json::json_pointer(pointer), Json());

@@ -134,6 +134,9 @@ TEST(Method, TheDefaultSchemeAndItsRecord) {
 TEST(Method, SaysWhatWouldBeFasterAndWhatHasNoEffect) {
   Settings settings{
       .driver = "tss", .alpha = 1e-4, .delta = 20, .series = "rosinski", .times = {1}};
+  EXPECT_FALSE(
+      mentions({Simulation(settings).advice()}, "scheme = table"));  // Its set-up would cost more.
+  settings.paths = 100'000;
   const std::string advice = Simulation(settings).advice();
   EXPECT_TRUE(mentions({advice}, "scheme = table") && mentions({advice}, "series = inverse"))
       << advice;
