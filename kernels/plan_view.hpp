@@ -143,6 +143,7 @@ struct PlanView {
   std::uint32_t outputs;
   std::uint32_t source_count;
   std::uint32_t sparse_terms;  ///< The most terms of a stratum that shares a series.
+  bool sums_sparse_moments;    ///< Or else the CPU may weigh each shared jump by itself.
   const Source<Real>* sources;
   const Piece<Real>* pieces;
   const StepKind* kinds;

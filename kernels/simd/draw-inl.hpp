@@ -26,12 +26,14 @@ class TileDrawer {
   void draw() {
     const bool sparse = stream::is_sparse(tile_.first_step, plan_.points);
     const bool plain = sparse && has_plain_steps();
-    for (std::uint32_t state = 0; !plain && state < plan_.states; ++state) {
+    const bool by_jump = sparse && weighs_each_jump();
+    for (std::uint32_t state = 0; !plain && !by_jump && state < plan_.states; ++state) {
       clear(tile_.increments + state * kEntries);
     }
-    for (std::uint32_t source = 0; sparse && source < plan_.source_count; ++source) {
+    if (by_jump) draw_sparse_responses();
+    for (std::uint32_t source = 0; sparse && !by_jump && source < plan_.source_count; ++source) {
       if (!plain) std::fill_n(tile_.scratch, panels() * kEntries * kPanel, Real{0});
-      draw_sparse(source, plain ? tile_.zeros : tile_.scratch);
+      draw_sparse(source, [&] { scatter(plain ? tile_.zeros : tile_.scratch); });
       if (!plain) {
         add_sparse_moments(source);
       } else if (source == 0) {
@@ -116,8 +118,9 @@ class TileDrawer {
     }
   }
 
-  /// Adds to the moments, which lie by panel, entry and term.
-  void draw_sparse(std::uint32_t index, Real* moments) {
+  /// Calls `take` for each chunk of a source's shared series.
+  template <class Take>
+  void draw_sparse(std::uint32_t index, const Take& take) {
     HWY_ALIGN Real limits[kLanes];
     for (std::uint32_t lane = 0; lane < kLanes; ++lane) {
       const std::uint32_t offset = tile_.width == 1 ? lane * stream::kGroupSteps : 0;
@@ -134,7 +137,7 @@ class TileDrawer {
     while (series_.draw(source, log_unit)) {
       if (!plan_.is_regular()) fit_to_steps(index);
       series_.temper(source);
-      scatter(moments);
+      take();
       tile_.ticker->add(series_.count() * busy_lanes());
     }
   }
@@ -155,19 +158,94 @@ class TileDrawer {
     }
   }
 
+  [[nodiscard]] HWY_INLINE Word entry_of(Word time) const {
+    const Word lanes = hn::Iota(typename Ops::Words(), 0);
+    const Word slot = Ops::template right<32 - stream::kSlotBits>(time);
+    return tile_.width == 1 ? Ops::template left<stream::kSlotBits>(lanes) + slot
+                            : Ops::template left<std::countr_zero(kLanes)>(slot) + lanes;
+  }
+
+  /// Zero beyond the states and the terms.
+  [[nodiscard]] Real weight(const Stratum<Real>& stratum, std::uint32_t state,
+                            std::uint32_t term) const {
+    const bool used = state < plan_.states && term < stratum.terms;
+    return used ? plan_.weights[stratum.weights + state * stratum.terms + term] : 0;
+  }
+
+  /// On a coarse grid a jump has more moments than a small model has states.
+  [[nodiscard]] bool weighs_each_jump() const {
+    return !plan_.sums_sparse_moments && plan_.is_regular() && plan_.kinds[1].strata > 0 &&
+           panels() > 1 && plan_.states <= 2;
+  }
+
+  /// Sets the increments to what the shared series add.
+  void draw_sparse_responses() {
+    for (std::uint32_t source = 0; source < plan_.source_count; ++source) {
+      const Stratum<Real>& stratum = plan_.strata[plan_.kinds[1].first_stratum + source];
+      with_terms(stratum.terms, [&](auto terms) {
+        constexpr int kCount = decltype(terms)::value;
+        Real weights[2][kCount];
+        for (std::uint32_t i = 0; i < 2 * kCount; ++i) {
+          weights[i / kCount][i % kCount] = weight(stratum, i / kCount, i % kCount);
+        }
+        draw_sparse(source, [&] { scatter_responses(weights); });
+      });
+    }
+    for (std::size_t i = 0; i < rows_ * kLanes; i += kLanes) {
+      Value first;
+      Value second;
+      hn::LoadInterleaved2(typename Ops::Reals(), tile_.zeros + 2 * i, first, second);
+      Ops::store(first, tile_.increments + i);
+      if (plan_.states == 2) Ops::store(second, tile_.increments + kEntries + i);
+    }
+    std::fill_n(tile_.zeros, 2 * kEntries, Real{0});
+  }
+
+  /// Adds each jump's effect on both states to its entry's pair of sums.
+  template <int kCount>
+  HWY_NOINLINE void scatter_responses(const Real (&weights)[2][kCount]) {
+    HWY_ALIGN Real pairs[kChunkRows * kLanes * 2];
+    Rows<Unsigned> places;
+    const std::uint32_t count = series_.count();
+    for (std::uint32_t j = 0; j < count; ++j) {
+      places.set(j, entry_of(series_.time(j)));
+      const Value x = Math::position_in_slot(series_.time(j));
+      Value first = Ops::splat(weights[0][kCount - 1]);
+      Value second = Ops::splat(weights[1][kCount - 1]);
+      CARMATS_UNROLL
+      for (int k = kCount - 2; k >= 0; --k) {
+        first = Ops::fma(first, x, Ops::splat(weights[0][k]));
+        second = Ops::fma(second, x, Ops::splat(weights[1][k]));
+      }
+      hn::StoreInterleaved2(first * series_.size(j), second * series_.size(j),
+                            typename Ops::Reals(), pairs + j * kLanes * 2);
+    }
+    add_runs<2>(pairs, places, count, tile_.zeros);
+  }
+
+  /// Adds each jump's run of numbers to the sums at its place. Places count pairs, which an address
+  /// can scale for nothing.
+  template <std::size_t kRun>
+  static HWY_INLINE void add_runs(const Real* runs, const Rows<Unsigned>& entries,
+                                  std::size_t count, Real* all_sums) {
+    const hn::CappedTag<Real, kRun> part;
+    CARMATS_UNROLL
+    for (std::size_t i = 0; i < count * kLanes; ++i) {
+      for (std::size_t k = 0; k < kRun; k += hn::Lanes(part)) {
+        Real* sums = all_sums + std::size_t{entries.entries[i]} * 2 + k;
+        hn::Store(hn::Load(part, sums) + hn::Load(part, runs + i * kRun + k), part, sums);
+      }
+    }
+  }
+
+  /// Adds to the moments, which lie by panel, entry and term.
   void scatter(Real* all_moments) {
     HWY_ALIGN Real terms[kChunkRows * kLanes * kPanel];
     Rows<Unsigned> places;
     Value leading[kChunkRows];  // size · position^(the panel's first term)
-    const Word lanes = hn::Iota(typename Ops::Words(), 0);
     const std::uint32_t count = series_.count();
-    for (std::uint32_t j = 0; j < count; ++j) {
-      const Word slot = Ops::template right<32 - stream::kSlotBits>(series_.time(j));
-      const Word entry = tile_.width == 1
-                             ? Ops::template left<stream::kSlotBits>(lanes) + slot
-                             : Ops::template left<std::countr_zero(kLanes)>(slot) + lanes;
-      places.set(j, Ops::template left<std::countr_zero(kPanel)>(entry));
-    }
+    for (std::uint32_t j = 0; j < count; ++j)
+      places.set(j, Ops::template left<1>(entry_of(series_.time(j))));
     for (std::uint32_t panel = 0; panel < panels(); ++panel) {
       for (std::uint32_t j = 0; j < count; ++j) {
         const Value x = Math::position_in_slot(series_.time(j));
@@ -175,15 +253,7 @@ class TileDrawer {
         store_panel({term, term * x, term * x * x, term * x * x * x}, terms + j * kLanes * kPanel);
         if (panel + 1 < panels()) leading[j] = term * x * x * x * x;
       }
-      const hn::CappedTag<Real, kPanel> part;
-      Real* moments = all_moments + panel * kEntries * kPanel;
-      CARMATS_UNROLL
-      for (std::size_t i = 0; i < count * kLanes; ++i) {
-        for (std::size_t k = 0; k < kPanel; k += hn::Lanes(part)) {
-          Real* sums = moments + places.entries[i] + k;
-          hn::Store(hn::Load(part, sums) + hn::Load(part, terms + i * kPanel + k), part, sums);
-        }
-      }
+      add_runs<kPanel>(terms, places, count, all_moments + panel * kEntries * kPanel);
     }
   }
 
@@ -218,9 +288,7 @@ class TileDrawer {
     const bool two_states = plan_.states == 2;
     Value weights[2][kPanel];
     for (std::uint32_t i = 0; i < 2 * kPanel; ++i) {
-      const bool used = i / kPanel < plan_.states && i % kPanel < stratum.terms;
-      weights[i / kPanel][i % kPanel] = Ops::splat(
-          used ? plan_.weights[stratum.weights + i / kPanel * stratum.terms + i % kPanel] : 0);
+      weights[i / kPanel][i % kPanel] = Ops::splat(weight(stratum, i / kPanel, i % kPanel));
     }
     Real* moments = tile_.zeros;
     for (Real *entries = tile_.increments, *end = entries + rows_ * kLanes; entries < end;

@@ -46,10 +46,10 @@ class Series {
     if (finished_) return false;
     late_ = is_late(source);
     if (late_) {
-      draw_whole_chunk();
+      draw_rows(kChunkRows);
       expand_sizes(source, log_unit);
     } else {
-      draw_until_end();
+      draw_rows(likely_rows());
       find_log_sizes(source, log_unit);
     }
     next_index_ += count_;
@@ -130,45 +130,44 @@ class Series {
                                   });
   }
 
-  HWY_NOINLINE void draw_until_end() {
-    const Value end = end_depth();
-    const std::uint32_t first_index = next_index_;
-    Arrivals<Ops> arrivals{arrivals_.depth, arrivals_.excess, arrivals_.mantissa};
-    Word first_gap = Ops::word(0);
-    std::uint32_t count = 0;
-    do {
-      draw_batch(count, first_index, [&](std::uint32_t j, Word gap) {
-        if (j == 0) first_gap = gap;
-        arrivals.advance(gap);
-        depths_[j] = arrivals.depth;
-        excesses_[j] = arrivals.excess;
-      });
-      count += kBatch;
-    } while (count < kChunkRows && Ops::any(arrivals.depth < end));
-    if (drawn() == 0) excesses_[0] = Arrivals<Ops>::first(first_gap).excess;
-    settle(arrivals, count);
+  /// How many more rows the longest series all but surely needs: its mean and most of a deviation.
+  [[nodiscard]] std::uint32_t likely_rows() const {
+    const Value ahead = end_depth() - arrivals_.depth;
+    const auto bits =
+        hn::GetLane(hn::MaxOfLanes(typename Ops::Reals(), Ops::max(ahead, Math::constant(0))));
+    const Real mean = std::min(bits, Real{2 * kChunkRows}) * std::numbers::ln2_v<Real>;
+    const auto rows = static_cast<std::uint32_t>(mean + std::sqrt(mean) + 1);
+    return std::min(kChunkRows, (rows + kBatch - 1) / kBatch * kBatch);
   }
 
-  HWY_NOINLINE void draw_whole_chunk() {
+  /// Blocks that do not wait for the arrivals overlap far better than those that do.
+  HWY_NOINLINE void draw_rows(std::uint32_t certain) {
     Word gaps[kChunkRows];
     const std::uint32_t first_index = next_index_;
-    for (std::uint32_t row = 0; row < kChunkRows; row += kBatch) {
-      draw_batch(row, first_index, [&](std::uint32_t j, Word gap) { gaps[j] = gap; });
-    }
+    const auto keep = [&](std::uint32_t j, Word gap) { gaps[j] = gap; };
+    for (std::uint32_t row = 0; row < certain; row += kBatch) draw_batch(row, first_index, keep);
     Arrivals<Ops> arrivals{arrivals_.depth, arrivals_.excess, arrivals_.mantissa};
-    for (std::uint32_t j = 0; j < kChunkRows; ++j) {
-      arrivals.advance(gaps[j]);
+    const auto arrive = [&](std::uint32_t j, Word gap) {
+      arrivals.advance(gap);
       depths_[j] = arrivals.depth;
       excesses_[j] = arrivals.excess;
+    };
+    for (std::uint32_t j = 0; j < certain; ++j) arrive(j, gaps[j]);
+    if (drawn() == 0 && !late_) excesses_[0] = Arrivals<Ops>::first(gaps[0]).excess;
+    const Value end = end_depth();
+    std::uint32_t count = certain;
+    for (; count < kChunkRows && Ops::any(arrivals.depth < end); count += kBatch) {
+      draw_batch(count, first_index, arrive);
     }
-    settle(arrivals, kChunkRows);
+    settle(arrivals, count);
   }
 
   HWY_INLINE void settle(const Arrivals<Ops>& arrivals, std::uint32_t count) {
     arrivals_.depth = arrivals.depth;
     arrivals_.mantissa = arrivals.mantissa;
     finished_ = !Ops::any(arrivals.depth < end_depth());
-    count_ = finished_ && !late_ ? count - 1 : count;
+    while (!late_ && count > 0 && !Ops::any(depths_[count - 1] < end_depth())) --count;
+    count_ = count;
   }
 
   void find_log_sizes(const Source<Real>& given, Real log_unit) {

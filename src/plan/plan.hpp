@@ -23,6 +23,7 @@ class Plan {
             schedule_->outputs,
             static_cast<std::uint32_t>(sources_.size()),
             sparse_terms_,
+            schedule_->sums_sparse_moments,
             place(sources_),
             place(pieces_),
             place(schedule_->kinds),

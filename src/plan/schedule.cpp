@@ -105,6 +105,7 @@ Schedule::Schedule(const ExactProcess& process, const Method& method, bool doubl
       points(static_cast<std::uint32_t>(process.model().grid->points())),
       states(static_cast<std::uint32_t>(process.dynamics().a().rows())),
       outputs(static_cast<std::uint32_t>(process.dynamics().c().rows())),
+      sums_sparse_moments(method.rules.sums_sparse_moments()),
       jumps_per_path(count_jumps_per_path(process, method, double_precision)) {
   if (const auto refusal = cost_refusal(process.model(), method, jumps_per_path, paths)) {
     throw InputError(*refusal);

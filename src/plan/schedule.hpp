@@ -51,6 +51,7 @@ struct Schedule {
   std::uint32_t points;
   std::uint32_t states;
   std::uint32_t outputs;
+  bool sums_sparse_moments;
   double jumps_per_path = 0;
   std::vector<JumpSource> sources;
   std::vector<std::uint32_t> kind_of_step;  ///< Empty for a regular grid.

@@ -21,6 +21,8 @@ struct StreamRules {
   [[nodiscard]] bool has_table_scheme() const { return version > 1; }
   /// Otherwise tables come from the quick law, and differ within their accuracy.
   [[nodiscard]] bool has_extended_tables() const { return version < 3; }
+  /// The order of a sum decides its last bit.
+  [[nodiscard]] bool sums_sparse_moments() const { return version < 3; }
   /// Otherwise `auto` takes a GPU for any job.
   [[nodiscard]] bool leaves_small_jobs_to_cpu() const { return version > 2; }
   /// Of a block of long paths. A GPU adds each block's sums atomically.
