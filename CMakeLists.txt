@@ -38,7 +38,7 @@ add_library(carmats_internal INTERFACE)
 target_include_directories(carmats_internal INTERFACE . include src ${PROJECT_BINARY_DIR}/generated)
 target_link_libraries(carmats_internal INTERFACE
   Boost::headers Eigen3::Eigen fmt::fmt hwy::hwy nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus
-  cctz::cctz ZLIB::ZLIB Threads::Threads)
+  cctz::cctz NLopt::nlopt ZLIB::ZLIB Threads::Threads)
 target_compile_options(carmats_internal INTERFACE
   "$<$<COMPILE_LANGUAGE:CXX>:-Wall;-Wextra;-ffp-contract=off;-fno-math-errno;-fno-semantic-interposition>"
   "$<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=-Wall,-Wextra;--expt-relaxed-constexpr;--fmad=false;--threads=0>")
@@ -86,6 +86,7 @@ carmats_add_part(simulation src/simulation/*.cpp)
 carmats_add_part(estimate src/payoff/*.cpp src/estimate/*.cpp)
 carmats_add_part(study src/study/*.cpp src/verify/*.cpp)
 carmats_add_part(fit src/fit/*.cpp)
+carmats_add_part(forecast src/forecast/*.cpp)
 carmats_add_part(settings src/settings/*.cpp)
 carmats_add_part(input src/model/*.cpp src/io/*.cpp src/support/*.cpp)
 carmats_add_part(simd kernels/simd/*.cpp)

@@ -57,6 +57,25 @@ carmats_require(CLI11 2 CLI11::CLI11 INCLUDE include
   URL https://github.com/CLIUtils/CLI11/archive/refs/tags/v2.1.2.tar.gz
   SHA256 26291377e892ba0e5b4972cdfd4a2ab3bf53af8dac1f4ea8fe0d1376b625c8cb)
 
+# NLopt makes its configuration header, so its own CMake files run. Only its MIT parts are built.
+find_package(NLopt QUIET CONFIG)
+if(NOT TARGET NLopt::nlopt)
+  block()
+    set(CMAKE_POLICY_DEFAULT_CMP0077 NEW)
+    
+    set(BUILD_SHARED_LIBS OFF)
+    foreach(part CXX FORTRAN GUILE LUKSAN MATLAB OCTAVE PYTHON SWIG TESTS)
+      set(NLOPT_${part} OFF)
+    endforeach()
+    FetchContent_Declare(nlopt SOURCE_SUBDIR unused
+      URL https://github.com/stevengj/nlopt/archive/refs/tags/v2.9.1.tar.gz
+      URL_HASH SHA256=1e6c33f8cbdc4138d525f3326c231f14ed50d99345561e85285638c49b64ee93)
+    FetchContent_MakeAvailable(nlopt)
+    add_subdirectory(${nlopt_SOURCE_DIR} ${nlopt_BINARY_DIR} EXCLUDE_FROM_ALL)
+  endblock()
+  add_library(NLopt::nlopt ALIAS nlopt)
+endif()
+
 # Debian gives these two no package files for CMake.
 find_package(ZLIB QUIET)
 if(NOT TARGET ZLIB::ZLIB)

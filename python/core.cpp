@@ -314,6 +314,12 @@ void bind_series(nb::module_& module) {
   });
 }
 
+using PredictionRow = std::tuple<std::string, double, double, std::vector<double>>;
+
+PredictionRow row_of(const Prediction& found) {
+  return {found.time, found.mean, found.standard_deviation, found.quantiles};
+}
+
 void bind_fits(nb::module_& module) {
   nb::class_<Fit>(module, "Fit")
       .def("__init__",
@@ -344,19 +350,90 @@ void bind_fits(nb::module_& module) {
            })
       .def("diagnostics", [](const Forecast& self) { return all_told(self.diagnostics()); })
       .def("model_json", &Forecast::model_json)
+      .def("with_parameter_uncertainty",
+           [](const Forecast& self, const Report& report) {
+             return without_gil(report,
+                                [&](const Progress&) { return self.with_parameter_uncertainty(); });
+           })
+      .def("mean_of_row",
+           [](const Forecast& self, std::uint64_t later) {
+             const Prediction found = self.at(self.time_to_row(later));
+             return std::pair(found.time, found.level + found.process_mean);
+           })
       .def("time_of", &Forecast::time_of)
       .def("default_ahead", &Forecast::default_ahead)
       .def("at",
            [](const Forecast& self, double ahead, const std::vector<double>& probabilities,
               const Report& report) {
-             const Prediction found = without_gil(
-                 report, [&](const Progress&) { return self.at(ahead, probabilities); });
-             return std::tuple(found.time, found.mean, found.standard_deviation, found.quantiles);
+             return row_of(without_gil(
+                 report, [&](const Progress&) { return self.at(ahead, probabilities); }));
            })
       .def("simulation", [](const Forecast& self, const std::string& json, const Report& report) {
         return without_gil(
             report, [&](const Progress&) { return self.simulation(self.run_from_json(json)); });
       });
+}
+
+void bind_uses_of_fits(nb::module_& module) {
+  nb::class_<Smoother>(module, "Smoother")
+      .def(
+          "__init__",
+          [](Smoother* self, const std::string& model, const TimeSeries& series,
+             const std::string& json, const std::vector<std::string>& times,
+             const std::optional<std::string>& dt) {
+            new (self) Smoother(
+                Smoother::from_json(model, series, {times, dt}, data_options_from_json(json)));
+          },
+          nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
+      .def("diagnostics", [](const Smoother& self) { return all_told(self.diagnostics()); })
+      .def(
+          "at",
+          [](const Smoother& self, const std::vector<double>& probabilities, const Report& report) {
+            std::vector<PredictionRow> rows;
+            for (const Prediction& found :
+                 without_gil(report, [&](const Progress&) { return self.at(probabilities); }))
+              rows.push_back(row_of(found));
+            return rows;
+          })
+      .def("paths", [](const Smoother& self, const std::string& json, const Report& report) {
+        const SmoothedPaths found = without_gil(
+            report, [&](const Progress&) { return self.paths(settings_from_json(json)); });
+        return std::tuple(as_array(found.values), found.paths, all_told(found.diagnostics));
+      });
+  module.def(
+      "backtest",
+      [](const TimeSeries& series, const std::string& json, double train,
+         const std::vector<std::uint64_t>& ahead, std::optional<std::uint64_t> refit_every,
+         const Report& report) {
+        const Backtest found = without_gil(report, [&](const Progress& progress) {
+          return Backtest(series, fit_options_from_json(json), {train, ahead, refit_every},
+                          progress);
+        });
+        return std::pair(found.to_json(), all_told(found.diagnostics()));
+      },
+      nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
+  const auto table_of = [](const std::vector<NamedSeries>& all, const std::string& json,
+                           const Report& report) {
+    const FitTable table = without_gil(report, [&](const Progress& progress) {
+      return FitTable(all, fit_options_from_json(json), progress);
+    });
+    return std::pair(table.to_json(), all_told(table.diagnostics()));
+  };
+  module.def("fit_many",
+             [=](const std::vector<TimeSeries>& series, const std::vector<std::string>& names,
+                 const std::string& json, const Report& report) {
+               std::vector<NamedSeries> all;
+               for (const TimeSeries& one : series) all.push_back({names.at(all.size()), one});
+               return table_of(all, json, report);
+             });
+  module.def("fit_by", [=](const Path& file, const std::string& by, const std::string& json,
+                           const Report& report) {
+    return table_of(without_gil(report,
+                                [&](const Progress&) {
+                                  return read_series_by(file, by, fit_options_from_json(json).data);
+                                }),
+                    json, report);
+  });
 }
 
 void bind_keys(nb::module_& module) {
@@ -410,6 +487,7 @@ NB_MODULE(_core, module) {
   bind_experiments(module);
   bind_series(module);
   bind_fits(module);
+  bind_uses_of_fits(module);
   module.def("describe",
              [](const std::string& json, const std::vector<double>& lags, const Report& report) {
                const Description description = without_gil(report, [&](const Progress&) {

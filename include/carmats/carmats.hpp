@@ -1,10 +1,12 @@
 #pragma once
 
+#include "carmats/backtest.hpp"
 #include "carmats/description.hpp"
 #include "carmats/diagnostic.hpp"
 #include "carmats/error.hpp"
 #include "carmats/experiment.hpp"
 #include "carmats/fit.hpp"
+#include "carmats/fit_table.hpp"
 #include "carmats/forecast.hpp"
 #include "carmats/keys.hpp"
 #include "carmats/law.hpp"
@@ -12,5 +14,6 @@
 #include "carmats/progress.hpp"
 #include "carmats/settings.hpp"
 #include "carmats/simulation.hpp"
+#include "carmats/smoother.hpp"
 #include "carmats/verify.hpp"
 #include "carmats/version.hpp"

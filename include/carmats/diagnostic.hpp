@@ -66,6 +66,11 @@ enum class Code {
   correlated_innovations,
   law_mismatch,
   weekend_gaps,
+  trend,
+  smoothed_fit,
+  linear_filter,
+  beyond_law,
+  failed_series,
 };
 
 /// A warning is a reason to doubt a result. A note is not.
@@ -107,6 +112,9 @@ class Diagnostics {
   /// The texts of the warnings, and the names of their codes.
   [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
   [[nodiscard]] std::vector<std::string_view> warning_codes() const;
+  /// The same of the notes.
+  [[nodiscard]] std::vector<std::string> notes() const;
+  [[nodiscard]] std::vector<std::string_view> note_codes() const;
   /// The text of the note on a faster method; empty if there is none.
   [[nodiscard]] const std::string& advice() const;
 

@@ -18,7 +18,7 @@ namespace carmats {
 struct FitOptions {
   DataOptions data{};
   std::string driver = "cts";
-  std::vector<std::uint64_t> order{};  ///< p and q; empty for BIC to choose.
+  std::vector<std::uint64_t> order{};  ///< p and q; 0, 0 for independent values; empty for BIC.
   std::uint64_t max_order = 3;
   bool symmetric = false;
   bool noise = false;
@@ -29,6 +29,8 @@ struct FitOptions {
   std::map<std::string, double> fix{};
   std::vector<std::string> free{};  ///< p, sigma or both.
   std::optional<std::uint64_t> threads{};
+  std::string process = "carma";  ///< Or levy, for the driver itself.
+  bool trend = false;
 };
 
 struct Estimate {
@@ -69,6 +71,11 @@ class Fit {
   [[nodiscard]] std::string to_text() const;
   /// `diagnostics` adds the series, its innovations and their law.
   [[nodiscard]] std::string to_json(bool diagnostics = false) const;
+  /// A row for each value, on the scale of the fit: its forecast from the earlier ones, its
+  /// innovation with the probability of a lower one, and the driver's recovered increment.
+  [[nodiscard]] std::string innovations_csv() const;
+  /// The spectral density of Y by angular frequency, with a 95% band. Throws InputError.
+  [[nodiscard]] std::string spectrum_csv() const;
 
  private:
   std::shared_ptr<const FitResult> result_;

@@ -33,6 +33,10 @@ class Forecast {
   static Forecast from_json(std::string_view model, const TimeSeries& series,
                             const DataOptions& options = {});
 
+  /// One whose predictions also allow for the error of the fit: of the coefficients, the level and
+  /// the driver's scale. It gives no paths. Throws InputError.
+  [[nodiscard]] Forecast with_parameter_uncertainty() const;
+
   /// `ahead` counts from the last value.
   [[nodiscard]] Prediction at(double ahead, const std::vector<double>& probabilities = {}) const;
   /// The `ahead` of a date, or of a duration such as "6 hours". Throws InputError.
@@ -55,9 +59,11 @@ class Forecast {
 
  private:
   struct State;
+  struct Draws;
   explicit Forecast(std::shared_ptr<const State> state) : state_(std::move(state)) {}
 
   std::shared_ptr<const State> state_;
+  std::shared_ptr<const Draws> draws_;
 };
 
 }  // namespace carmats

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <exception>
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -43,5 +44,16 @@ struct DataOptions {
 
 /// Uses the columns and `where`. Throws InputError.
 TimeSeries read_series(const std::filesystem::path& file, const DataOptions& options = {});
+
+/// One of several in a table.
+struct NamedSeries {
+  std::string name;
+  TimeSeries series{};
+  std::exception_ptr failure{};  ///< The InputError of reading it, if there was one.
+};
+
+/// One for each value of the column `by`, in the order in which they first come. Throws InputError.
+std::vector<NamedSeries> read_series_by(const std::filesystem::path& file, const std::string& by,
+                                        const DataOptions& options = {});
 
 }  // namespace carmats

@@ -75,6 +75,8 @@ struct UnderlyingSettings {
   std::vector<double> weekdays{};
   std::optional<double> origin{};
   std::optional<double> annual_rate{};
+  std::optional<double> trend{};
+  std::optional<double> trend_origin{};
 };
 
 /// Every key of docs/settings.md under its own name. An empty member is a key not given.

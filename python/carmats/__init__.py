@@ -29,6 +29,7 @@ from ._feedback import (
 )
 from ._values import PathLike
 from ._values import path as _path
+from .backtesting import backtest
 from .exact_law import Law
 from .experiment import Experiment, load_results, load_samples, merge, paper, run
 from .fitting import Fit, fit
@@ -36,6 +37,7 @@ from .fitting import repeated_fit as _repeated_fit
 from .forecasting import Forecast, forecast
 from .model import Model, describe, law, levy, simulate
 from .simulation import DeviceArray, Simulation
+from .smoothing import Smoother, smooth
 from .summaries import Description, Verification, verify
 
 __version__ = _version
@@ -57,9 +59,11 @@ __all__ = [
     "SamplingWarning",
     "SchemeWarning",
     "Simulation",
+    "Smoother",
     "SpeedWarning",
     "UnusedKeyWarning",
     "Verification",
+    "backtest",
     "describe",
     "fit",
     "forecast",
@@ -72,6 +76,7 @@ __all__ = [
     "report",
     "run",
     "simulate",
+    "smooth",
     "verify",
 ]
 

@@ -106,11 +106,15 @@ def overview(drawing: Figure, document: dict[str, Any]) -> Figure:
     keys = _keys.without(
         document["model"], [*_keys.EXPERIMENT_KEYS, "underlying", "format_version"]
     )
-    binned = _Binned(data["times"], data["values"] - data["level"])
-    lags = np.unique(np.geomspace(1, binned.values.size, 4000).astype(int)) - 1
-    exact = Law(keys, None, 0).autocovariance(lags * binned.step)
+    if "ar" in estimates:
+        binned = _Binned(data["times"], data["values"] - data["level"])
+        lags = np.unique(np.geomspace(1, binned.values.size, 4000).astype(int)) - 1
+        exact = Law(keys, None, 0).autocovariance(lags * binned.step)
+    else:  # With no dynamics, it is the innovations that must be white.
+        binned = _Binned(np.arange(data["innovations"].size, dtype=float), data["innovations"])
+        lags, exact = np.array([0, 1]), np.array([1.0, 0.0])
     expected = np.interp(np.arange(binned.values.size), lags, exact)
-    listed = np.mean(data["errors"] ** 2) if data["errors"].size else 0
+    listed = np.mean(data["errors"] ** 2) if data["errors"].size and "ar" in estimates else 0
     expected[0] += (listed + estimates.get("noise", 0) ** 2) * binned.repeats
 
     _autocorrelation(axes["B"], binned, expected)

@@ -7,7 +7,7 @@ from ._values import Functionals, Label, PathLike, Real, Reals, Seed, Table, Tab
 
 class SettingKeys(TypedDict, total=False):
     process: str | None
-    """carma, or levy for the driver itself."""
+    """carma; levy for the driver itself; independent for its value at time 1, at any one time."""
     driver: str | None
     """tss, cts, gts, gaussian or rays."""
     alpha: Real | None
@@ -173,12 +173,16 @@ class DataKeys(TypedDict, total=False):
 
 
 class FitKeys(DataKeys, total=False):
+    process: str | None
+    """carma, or levy for the driver itself, such as a log price."""
     max_order: Whole | None
     """The highest p that BIC tries (3)."""
     symmetric: bool | None
     """cts: the same jumps up and down."""
     noise: bool | None
     """Estimate white noise of measurement."""
+    trend: bool | None
+    """Add a linear trend to the level."""
     seasons: Reals | None
     """Periods, each with a cosine and a sine."""
     weekdays: Texts | None
@@ -188,7 +192,7 @@ class FitKeys(DataKeys, total=False):
     ma: Reals | None
     """Fixes b0,...,bq."""
     free: Texts | None
-    """p, which then comes with its profile, or sigma."""
+    """p, which then comes with its profile and a test of p = 1, or sigma."""
     fix: Table | None
     """NAME=VALUE,...: fixes any parameter, such as level=0 or noise=0.1."""
     threads: Whole | None

@@ -117,6 +117,7 @@ def _fit_parts(document: dict[str, Any]) -> Iterator[str]:
     summary, _, tables = document["text"].partition("\n\n")
     yield _html.element("p", summary + ".")
     yield from (_html.element("p", f"Warning: {warning}.") for warning in document["warnings"])
+    yield from (_html.element("p", f"Note: {note}.") for note in document.get("notes", []))
     yield _html.figure(
         _fit_figures.overview(Figure(figsize=(11, 9), layout="constrained"), document),
         "The data against the fitted model. The innovations are the errors of one-step forecasts.",

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core, _keys
 from ._core import InputError
 from ._feedback import Told, progress_bar, warn
-from ._values import PathLike, as_dates, path, utc_offset
+from ._values import PathLike, as_dates, as_index, path, utc_offset
 
 Data: TypeAlias = PathLike | ArrayLike
 Floats: TypeAlias = NDArray[np.float64]
@@ -31,6 +31,9 @@ def options_of(keys: Mapping[str, Any]) -> _keys.Keys:
             for name, items in options["where"].items()
             for item in (items if isinstance(items, list | tuple) else [items])
         ]
+    for name in ("weekdays", "free"):
+        if isinstance(options.get(name), str):
+            options[name] = options[name].split(",")
     for name in {"from", "to"} & set(options):
         options[name] = str(options[name])
     return options
@@ -100,7 +103,7 @@ def _times(given: Any) -> tuple[Floats, bool]:
     return _numbers("times", times / _DAY if times.dtype.kind == "m" else times), False
 
 
-def _column(frame: Any, key: str, name: Any) -> Any:
+def column_of(frame: Any, key: str, name: Any) -> Any:
     labels = [str(label) for label in frame.columns]
     if str(name) in labels:
         return frame.iloc[:, labels.index(str(name))]
@@ -109,15 +112,20 @@ def _column(frame: Any, key: str, name: Any) -> Any:
     raise InputError(f"{key}: the table has no column {name!r}. Give one of {labels}.")
 
 
-def _from_frame(frame: Any, options: _keys.Keys) -> tuple[Any, Any, Any]:
+def rows_where(frame: Any, options: _keys.Keys) -> Any:
     where = options.get("where", [])
     wanted: dict[str, list[str]] = {}
     for condition in [where] if isinstance(where, str) else where:
         name, _, value = condition.partition("=")
         wanted.setdefault(name, []).append(value)
     for name, allowed in wanted.items():
-        frame = frame[_column(frame, "where", name).astype(str).isin(allowed)]
-    found = {key: _column(frame, key, options[key]) for key in _OF_TABLES[:3] if key in options}
+        frame = frame[column_of(frame, "where", name).astype(str).isin(allowed)]
+    return frame
+
+
+def _from_frame(frame: Any, options: _keys.Keys) -> tuple[Any, Any, Any]:
+    frame = rows_where(frame, options)
+    found = {key: column_of(frame, key, options[key]) for key in _OF_TABLES[:3] if key in options}
     if "time_column" not in found and frame.index.dtype.kind != "M":
         dates = frame.select_dtypes(["datetime", "datetimetz"])
         if dates.shape[1] == 1:
@@ -188,3 +196,18 @@ def check_columns(data: Any, options: _keys.Keys) -> None:
     named = [key for key in _OF_TABLES if key in options]
     if named and not isinstance(data, str | os.PathLike) and not hasattr(data, "columns"):
         raise InputError(f"{named[0]}: the data have no columns. Give a file or a DataFrame.")
+
+
+def series_for(
+    document: _keys.Keys, data: Any, times: Any, errors: Any, options: _keys.Keys
+) -> Series:
+    """Read as the model's own data were, with the options over that."""
+    if isinstance(data, Series):
+        return data
+    check_columns(data, options)
+    return Series.of(data, times, errors, document.get("data", {}) | options)
+
+
+def as_times(texts: list[str], dated: bool, zone: str | None) -> Any:
+    """The library's times as dates or numbers."""
+    return as_index(texts, zone) if dated else np.array(texts, dtype=float)

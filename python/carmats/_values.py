@@ -81,9 +81,14 @@ def as_index(texts: list[str], zone: str | None) -> Any:
     """The library's dates as a DatetimeIndex, which has a time zone if they have offsets."""
     import pandas
 
-    if len(texts[0]) <= len("2024-01-31 09:30:00"):
+    longest = max(texts, key=len)
+    if len(longest) <= len("2024-01-31 09:30:00"):
         return pandas.DatetimeIndex(np.array(texts, dtype="datetime64[s]"))
-    return pandas.to_datetime(texts, utc=True).tz_convert(zone or texts[0][-6:])
+    zone = zone or longest[-6:]
+    moments = [
+        text if len(text) > 10 else pandas.Timestamp(text, tz=zone).isoformat(" ") for text in texts
+    ]
+    return pandas.to_datetime(moments, utc=True).tz_convert(zone)
 
 
 def as_dates(dates: list[Any]) -> Any:

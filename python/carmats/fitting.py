@@ -15,12 +15,16 @@ from numpy.typing import ArrayLike
 from . import _core, _keys
 from ._feedback import progress_bar, tell
 from ._key_types import FitKeys
-from ._series import Data, Floats, Series, check_columns, options_of
-from ._values import PathLike, Seed, path
+from ._many_fits import fit_groups, fit_rows, holds_many
+from ._series import Data, Floats, Series, options_of, series_for
+from ._statsmodels_names import StatsmodelsNames
+from ._values import Label, PathLike, Reals, Seed, path
 from .forecasting import Forecast
 from .model import Model
+from .smoothing import Smoother
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
     from typing_extensions import Unpack
 
@@ -35,7 +39,7 @@ class _ByName(dict[str, Any]):
         return self[found[1]][int(found[2])]
 
 
-class Fit:
+class Fit(StatsmodelsNames):
     """What ``fit`` returns. It serves wherever a model file does, and prints as the command does.
 
     Its attributes are the keys of ``carmats fit --json``.
@@ -68,7 +72,8 @@ class Fit:
 
     @cached_property
     def diagnostics(self) -> dict[str, Any]:
-        """Arrays on the scale of the fit: times, values, level, innovations and their law."""
+        """Arrays on the scale of the fit: times, values, level, innovations and their law, the
+        driver's increments, and the spectrum with its band."""
         found = json.loads(self._still_native().to_json(True))["diagnostics"]
         return {key: item if key == "dated" else np.array(item) for key, item in found.items()}
 
@@ -88,6 +93,47 @@ class Fit:
         """The model, started from the end of its own data."""
         return Forecast(self, self._series)
 
+    def smoother(self, at: Label | Reals | None = None, dt: Label | None = None) -> Smoother:
+        """Its own data, inside their gaps and without their noise.
+
+        Parameters
+        ----------
+        at : float, date or array_like, optional
+            The wanted times, as the data have them. By default those of all rows, blank or not.
+        dt : float or timedelta, optional
+            In place of ``at``: the step of a grid from the first value to the last.
+        """
+        return Smoother(self, self._series, at=at, dt=dt)
+
+    def bootstrap(
+        self, series: int = 200, seed: Seed | None = None, *, progress: bool | None = None
+    ) -> pandas.DataFrame:
+        """Fits of the same order to series that this model simulates, a row each.
+
+        Parameters
+        ----------
+        series : int
+            How many.
+        seed : int or Generator, optional
+            By default a new one.
+        progress : bool, optional
+            Whether long work shows a bar. By default it does in a terminal or a notebook.
+        """
+        data, reading = self.diagnostics, self._keys["data"]
+        options = {key: reading[key] for key in ("log", "clock", "time_unit") if key in reading}
+        options |= _keys.without(self._keys["fit"]["options"], ["max_order"])
+        if self.summary["process"] != "levy":
+            options["order"] = self.order
+        if "/" in reading.get("calendar_zone", ""):
+            options["time_zone"] = reading["calendar_zone"]
+        drawn = self.simulate(series, seed)
+        errors = data["errors"] if data["errors"].size else None
+        if errors is not None and options.get("log"):
+            errors = errors * drawn
+        return fit_rows(
+            drawn, data["labels" if data["dated"] else "stamps"], errors, options, progress
+        )
+
     def simulate(self, paths: int = 1, seed: Seed | None = None) -> Floats:
         """Series like the data: at their times, with their level, noise and units.
 
@@ -100,15 +146,23 @@ class Fit:
         """
         data = self.diagnostics
         times, column = np.unique(data["times"] - data["times"][0], return_inverse=True)
-        underlying = self._keys["underlying"] | {"origin": data["times"][0]}
-        keys = {"underlying": underlying, "values": "underlying", "precision": "double"}
-        keys |= self.summary["calendar_of_data"]
-        simulation = self.model.simulation(times=times, paths=paths, seed=seed, **keys)
-        values: Floats = simulation.generate()[:, column].astype(float)
+        underlying = self._keys["underlying"]
+        keys: _keys.Keys = {"seed": seed, "precision": "double"}
+        if self.summary["process"] == "independent":
+            simulation = self.model.simulation(times=[1], paths=paths * column.size, **keys)
+            level = data["level"] - self.estimates["level"] + underlying["level"]
+            values: Floats = simulation.generate().reshape(paths, -1) + level
+        else:
+            keys |= self.summary["calendar_of_data"] | {"values": "underlying"}
+            keys["underlying"] = underlying | {"origin": data["times"][0], "exponential": False}
+            simulation = self.model.simulation(times=times, paths=paths, **keys)
+            values = simulation.generate()[:, column].astype(float)
+        if self.summary["process"] == "levy":
+            values += data["values"][0] - values[:, :1]
         listed = data["errors"] if data["errors"].size else 0
         noise = np.random.default_rng(int(simulation.settings["seed"])).normal(size=values.shape)
         noise *= np.hypot(self.estimates.get("noise", 0), listed)
-        return values * np.exp(noise) if underlying["exponential"] else values + noise
+        return np.exp(values + noise) if underlying["exponential"] else values + noise
 
     def save(self, output: PathLike) -> None:
         """Write the model file.
@@ -158,7 +212,9 @@ class Fit:
         return {"diagnostics": self.diagnostics, **self.__dict__, "_native": None}
 
     def __repr__(self) -> str:
-        return self._text + "".join(f"warning: {warning}\n" for warning in self.warnings)
+        said = [f"warning: {text}\n" for text in self.warnings]
+        said += [f"note: {text}\n" for text in self.summary.get("notes", [])]
+        return self._text + "".join(said)
 
 
 def repeated_fit(file: Path) -> Fit:
@@ -174,13 +230,13 @@ def repeated_fit(file: Path) -> Fit:
         _keys.without(keys.get("data", {}), ["dated", "last", "noise", "calendar_zone"])
         | record["options"]
     )
-    again = fit(record["data_file"], **options)
+    again: Fit = fit(record["data_file"], **options)
     stored = [
         record.get("log_likelihood", np.nan),
         *np.ravel(keys.get("ar", [])),
         keys.get("alpha", 0),
     ]
-    found = [again.log_likelihood, *again.estimates["ar"], again.estimates.get("alpha", 0)]
+    found = [again.log_likelihood, *again.estimates.get("ar", []), again.estimates.get("alpha", 0)]
     if len(stored) != len(found) or not np.allclose(
         stored, found, rtol=[1e-5, *[1e-2] * (len(found) - 1)]
     ):
@@ -197,15 +253,19 @@ def fit(
     *,
     driver: str = "cts",
     order: Sequence[int] | None = None,
+    by: Label | None = None,
     progress: bool | None = None,
     **keys: Unpack[FitKeys],
-) -> Fit:
+) -> Fit | Any:
     """Fit a CARMA process with a level, as ``carmats fit`` does.
+
+    Many series give a DataFrame, with a row for each.
 
     Parameters
     ----------
     data : path, array_like, Series or DataFrame
-        The values, with NaN for a missing one. A Series has its times as its index.
+        The values, with NaN for a missing one. A Series has its times as its index. An array
+        of two dimensions has a series in each row.
     times : array_like, optional
         Numbers, or dates, which count in days. By default a row is one unit.
     errors : array_like, optional
@@ -213,14 +273,16 @@ def fit(
     driver : str
         cts, tss, gts or gaussian.
     order : (p, q), optional
-        By default BIC chooses it.
+        By default BIC chooses it. (0, 0) fits independent values.
+    by : str, optional
+        A column of the file or the DataFrame. Each of its values names one series.
     progress : bool, optional
         Whether long work shows a bar. By default it does in a terminal or a notebook.
     **keys
         Which data: ``time_column``, ``value_column``, ``error_column``, ``where`` (a dict),
         ``from_``, ``to``, ``log`` and ``clock``. Which model: ``max_order``, ``symmetric``,
-        ``noise``, ``seasons``, ``weekdays``, ``free`` and ``fix`` (a dict). A key of the model,
-        such as ``alpha=0.5``, fixes it.
+        ``noise``, ``trend``, ``seasons``, ``weekdays``, ``process``, ``free`` and ``fix`` (a dict).
+        A key of the model, such as ``alpha=0.5``, fixes it.
 
     Examples
     --------
@@ -230,11 +292,13 @@ def fit(
     (1, 0)
     """
     options = options_of({"driver": driver, "order": order, **keys})
-    for name in ("weekdays", "free"):
-        if isinstance(options.get(name), str):
-            options[name] = options[name].split(",")
-    check_columns(data, options)
-    series = Series.of(data, times, errors, options)
+    if by is not None:
+        if times is not None or errors is not None:
+            raise _core.InputError("times: a table has its own. Give time_column and error_column.")
+        return fit_groups(data, by, options, progress)
+    if holds_many(data):
+        return fit_rows(data, times, errors, options, progress)
+    series = series_for({}, data, times, errors, options)
     with progress_bar(progress) as report:
         native = _core.Fit(series.native(), _keys.to_json(options), report)
     tell(*native.diagnostics())

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from . import _core, _keys
 from ._feedback import progress_bar, tell
 from ._key_types import DataKeys, SettingKeys
-from ._series import Data, Series, check_columns, options_of
+from ._series import Data, Series, as_times, options_of, series_for
 from ._signatures import takes_keys
-from ._values import Label, Reals, as_index, plain
+from ._values import Label, Reals, plain
 from .simulation import Paths, Simulation
 
 if TYPE_CHECKING:
@@ -51,10 +51,7 @@ class Forecast:
             Those of ``fit`` that choose the data. They go over the model's own.
         """
         document, options = _keys.from_file(model), options_of(keys)
-        if not isinstance(data, Series):
-            check_columns(data, options)
-            data = Series.of(data, times, errors, document.get("data", {}) | options)
-        self._given = (document, data, options)
+        self._given = (document, series_for(document, data, times, errors, options), options)
         self._start()
         told = self._native.diagnostics()
         self.warnings: list[str] = [text for _, is_warning, text in told if is_warning]
@@ -67,7 +64,11 @@ class Forecast:
         self._keys: _keys.Keys = json.loads(self._native.model_json())
 
     def at(
-        self, ahead: Label | Reals | None = None, quantiles: ArrayLike = (0.05, 0.5, 0.95)
+        self,
+        ahead: Label | Reals | None = None,
+        quantiles: ArrayLike = (0.05, 0.5, 0.95),
+        *,
+        parameter_uncertainty: bool = False,
     ) -> pandas.DataFrame:
         """From the exact law: a row for each time, and a column named for each probability.
 
@@ -77,24 +78,27 @@ class Forecast:
             Dates, or times after the last value. By default 1, or one row if that is over a day.
         quantiles : array_like
             Probabilities.
+        parameter_uncertainty : bool
+            Whether to allow for the error of the fit too, but for the shape of the driver.
         """
         import pandas
 
         probabilities = np.ravel(np.asarray(quantiles, dtype=float)).tolist()
         rows = []
         with progress_bar(None) as report:
+            native = self._native
+            if parameter_uncertainty:
+                native = native.with_parameter_uncertainty(report)
             for time in self._times(ahead):
-                *row, found = self._native.at(time, probabilities, report)
+                *row, found = native.at(time, probabilities, report)
                 rows.append([time, *row, *found])
         table = pandas.DataFrame(
             rows, columns=["ahead", "time", "mean", "standard_deviation", *probabilities]
         ).set_index("ahead")
         if (table["time"] == "").any():
             return table.drop(columns="time")
-        if not self._given[1].dated:
-            return table.assign(time=table["time"].astype(float))
         zone = self._keys["data"].get("calendar_zone")
-        return table.assign(time=as_index(table["time"].tolist(), zone))
+        return table.assign(time=as_times(table["time"].tolist(), self._given[1].dated, zone))
 
     def _times(self, ahead: Label | Reals | None) -> list[float]:
         if ahead is None:
@@ -128,7 +132,7 @@ class Forecast:
         self._start()
 
     def __repr__(self) -> str:
-        return f"<carmats.Forecast from {len(self._keys['observations'])} values>"
+        return f"<carmats.Forecast from {np.isfinite(self._given[1].values).sum()} values>"
 
 
 class _ConditionalSimulation(Simulation):
@@ -146,6 +150,7 @@ def forecast(
     *,
     ahead: Label | Reals | None = None,
     quantiles: ArrayLike = (0.05, 0.5, 0.95),
+    parameter_uncertainty: bool = False,
     **keys: Unpack[DataKeys],
 ) -> pandas.DataFrame:
     """The table of ``carmats forecast``. For paths, see ``Forecast``.
@@ -164,7 +169,11 @@ def forecast(
         Dates, or times after the last value. By default 1, or one row if that is over a day.
     quantiles : array_like
         Probabilities.
+    parameter_uncertainty : bool
+        Whether to allow for the error of the fit too, but for the shape of the driver.
     **keys
         Those of ``fit`` that choose the data. They go over the model's own.
     """
-    return Forecast(model, data, times, errors, **keys).at(ahead, quantiles)
+    return Forecast(model, data, times, errors, **keys).at(
+        ahead, quantiles, parameter_uncertainty=parameter_uncertainty
+    )

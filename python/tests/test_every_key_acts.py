@@ -30,6 +30,7 @@ UNDERLYING = {
     **{"dividend": 1e-4, "period": 1.5, "exponential": True, "rate": 1e-4, "annual_rate": 0.1},
     **{"component": 1, "time_column": 2, "value_column": 1, "seasons": [[3, 0.2, 0.1]]},
     **{"weekdays": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7], "origin": 1.5},
+    **{"trend": 0.1, "trend_origin": 1},
 }
 STATISTICS = {
     **{"times": [1], "moments": ["skewness"], "quantiles": [0.5], "histogram": 4},
@@ -55,6 +56,8 @@ FIT = {
         "ma": [2],
         "free": ["p"],
         "fix": {"level": 1},
+        "process": "levy",
+        "trend": True,
     },
     **{key: SETTINGS[key] for key in ("alpha", "p", "beta", "sigma", "drift")},
     **{key + side: 2 for key in ("delta", "lambda") for side in ("", "_plus", "_minus")},

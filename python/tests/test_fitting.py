@@ -195,7 +195,7 @@ def test_a_root_near_the_nyquist_frequency_may_be_an_alias(frequency, warns):
     assert ("aliasing" in found.warning_codes) == warns
 
 
-def test_orders_that_bic_barely_separates_come_with_a_warning():
+def test_orders_that_bic_barely_separates_come_with_a_note():
     paths = carmats.simulate(
         driver="gaussian", ar=[3.2, 0.6], dt=1, steps=199, paths=30, seed=1, scheme="table"
     )
@@ -203,7 +203,7 @@ def test_orders_that_bic_barely_separates_come_with_a_warning():
     leads = [np.diff(sorted(row["bic"] for row in fit.summary["orders"]))[0] for fit in fits]
     assert min(leads) <= 2 < max(leads)
     for found, lead in zip(fits, leads, strict=True):
-        assert lead > 2 or "uncertain_order" in found.warning_codes
+        assert lead > 2 or "uncertain_order" in found.note_codes
 
 
 def test_a_free_p_comes_with_its_profile():
@@ -218,7 +218,7 @@ def test_a_free_p_comes_with_its_profile():
         (1, {"driver": "gaussian", "ar": [0.5]}, "alpha is not identified"),
         (1, {**JUMPS, "ar": [0.003]}, "series is short"),
         (np.repeat([1, 4] * 15, 50), {**JUMPS, "ar": [2]}, "volatility clusters"),
-        (1, {**JUMPS, "alpha": -6, "delta": 200, "lambda_": 6, "ar": [1], "sigma": 0.1}, "bound"),
+        (1, {**JUMPS, "alpha": -6, "delta": 200, "lambda_": 6, "ar": [1]}, "bound"),
     ],
 )
 def test_doubts_are_warnings(scale, keys, words):
@@ -229,7 +229,7 @@ def test_doubts_are_warnings(scale, keys, words):
 def test_flaws_of_the_data_are_named():
     series, rows = series_of(**JUMPS, ar=[0.3]), np.arange(1500)
     for flawed, words in [
-        (np.where(rows == 700, -999, series), "value at 701 holds"),
+        (np.where(rows == 700, -4, series), "value at 701 holds"),
         (series[rows - np.maximum(rows % 7 - 4, 0)], "29% of the values repeat"),
         (np.random.default_rng(1).permutation(series), "too fast"),
     ]:
@@ -245,7 +245,8 @@ def test_flaws_of_the_data_are_named():
         (np.arange(2000) + np.random.default_rng(1).normal(size=2000), {}, "trend"),
         ([2.5] * 100, {}, "constant"),
         (np.sin(np.arange(100)), {"log": True}, "log: the value at 1 is 0"),
-        (np.ones((50, 2)), {}, "one series"),
+        (np.ones((50, 2)), {}, "too few"),
+        (np.ones((50, 2, 2)), {}, "one series"),
         (["a"] * 50, {}, "no real numbers"),
         (np.arange(50) % 7, {"times": np.arange(49)}, "times: there are 49"),
         (np.arange(50) % 7, {"times": np.arange(50) // 2}, "several rows"),
@@ -263,3 +264,8 @@ def test_bad_input_is_named(data, keys, words):
 def test_errors_and_coverage_on_simulated_series(checkout):
     script = checkout / "scripts/check_fits.py"
     subprocess.run([sys.executable, script, "--series", "40", "--cases", "0", "4"], check=True)
+
+
+def test_likelihoods_nest_and_tests_and_warnings_keep_their_rates(checkout):
+    script = checkout / "scripts/check_inference.py"
+    subprocess.run([sys.executable, script, "--series", "16"], check=True)

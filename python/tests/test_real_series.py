@@ -86,3 +86,14 @@ def test_the_light_curve_does_not_identify_alpha():
     found = fit("xray", order=(2, 1))
     assert "alpha is not identified" in found.warnings[0]
     assert found.standard_errors["alpha"] is None
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "scores"),
+    [("power", {"weekdays": "all"}, [-3.322, -3.580]), ("gas", {"clock": "rows"}, [1.365, 0.281])],
+)
+def test_backtests_reach_the_scores_of_a_prototype(name, keys, scores):
+    table = carmats.backtest(
+        FOLDER / reference(name)["file"], order=(2, 1), ahead=[1, 10], **READING[name] | keys
+    )
+    assert np.allclose(table["log_score"], scores, atol=0.02)

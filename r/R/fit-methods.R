@@ -18,8 +18,13 @@ fitted.carmats_fit <- function(object, ...) object$diagnostics$fitted
 logLik.carmats_fit <- function(object, ...) {
   structure(
     object$conditional_log_likelihood,
-    df = object$parameters, nobs = object$observations - 1, class = "logLik"
+    df = object$parameters, nobs = length(residuals(object)), class = "logLik"
   )
+}
+
+confint.carmats_fit <- function(object, parm, level = 0.95, ...) {
+  if (missing(parm)) parm <- which(!diag(vcov(object)) %in% 0)
+  stats::confint.default(object, parm, level)
 }
 
 print_warnings <- function(warnings) {
@@ -29,6 +34,7 @@ print_warnings <- function(warnings) {
 print.carmats_fit <- function(x, ...) {
   cat(x$text)
   print_warnings(x$warnings)
+  for (text in x$notes) writeLines(strwrap(paste("Note:", text), exdent = 2))
   invisible(x)
 }
 
@@ -75,6 +81,24 @@ predict.carmats_fit <- function(object, ahead = NULL, probs = c(0.05, 0.5, 0.95)
     return(read_paths(file))
   }
   found <- call_for_json(c(arguments, flag("quantile", probs), as_flags(keys)), folder)
+  prediction_table(found, object, probs)
+}
+
+carmats_smooth <- function(fit, times = NULL, probs = c(0.05, 0.5, 0.95), paths = NULL, ...) {
+  folder <- new_folder()
+  on.exit(unlink(folder, recursive = TRUE))
+  arguments <- c("smooth", model_file(fit, folder), data_file(fit, folder), flag("times", times))
+  if (is.null(paths)) {
+    found <- call_for_json(c(arguments, flag("quantile", probs), as_flags(list(...))), folder)
+    return(prediction_table(found, fit, probs)[-1])
+  }
+  file <- file.path(folder, "paths.npy")
+  call_command(c(arguments, as_flags(with_seed(list(..., paths = paths, output = file)))), folder)
+  record <- jsonlite::read_json(paste0(file, ".json"), TRUE, bigint_as_char = TRUE)
+  structure(read_npy(file), times = stamp_of(record$times, fit$model$data), seed = record$seed)
+}
+
+prediction_table <- function(found, object, probs) {
   table <- data.frame(ahead = found$ahead, time = stamp_of(found$time, object$model$data))
   table$mean <- as.numeric(found$mean)
   table$sd <- as.numeric(found$standard_deviation)
@@ -109,15 +133,22 @@ simulate.carmats_fit <- function(object, nsim = 1, seed = NULL, ...) {
   data <- object$diagnostics
   model <- object$model
   keys <- model[setdiff(names(model), c("format_version", "data", "fit"))]
-  keys$underlying$origin <- data$times[1]
-  run <- list(
-    times = data$times - data$times[1], paths = nsim, precision = "double", values = "underlying"
-  )
-  keys <- c(keys, run, object$calendar_of_data)
-  values <- t(draw_paths("simulate", NULL, utils::modifyList(keys, list(...))))
+  keys$underlying[c("origin", "exponential")] <- list(data$times[1], FALSE)
+  draw <- function(run) {
+    draw_paths("simulate", NULL, utils::modifyList(c(keys, run, precision = "double"), list(...)))
+  }
+  if (object$process == "independent") {
+    keys$underlying <- NULL
+    level <- data$level - object$estimates$level + model$underlying$level
+    values <- c(draw(list(times = 1, paths = nsim * length(level)))) + level
+  } else {
+    run <- list(times = data$times - data$times[1], paths = nsim, values = "underlying")
+    values <- draw(c(run, object$calendar_of_data))
+    values <- t(if (object$process == "levy") values - values[, 1] + data$values[1] else values)
+  }
   listed <- if (length(data$errors) > 0) data$errors else 0
   noise <- stats::rnorm(length(values), sd = sqrt(listed^2 + sum(object$estimates[["noise"]])^2))
-  values <- if (model$underlying$exponential) values * exp(noise) else values + noise
+  values <- if (model$underlying$exponential) exp(values + noise) else values + noise
   values <- matrix(values, ncol = nsim, dimnames = list(NULL, paste0("sim_", seq_len(nsim))))
   structure(as.data.frame(values), seed = state)
 }

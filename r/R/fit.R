@@ -21,10 +21,27 @@ vector_frame <- function(x, times, errors) {
   frame
 }
 
+holds_many <- function(x) is.matrix(x) && min(dim(x)) > 1
+
+# A row of the matrix is a series, but in a ts a column is.
+long_frame <- function(x, times, errors) {
+  if (inherits(x, c("ts", "zoo"))) {
+    if (is.null(times)) times <- stats::time(x)
+    x <- t(as.matrix(x))
+  }
+  if (is.null(times)) times <- attr(x, "times")
+  one <- vector_frame(x[1, ], times, if (!is.matrix(errors)) errors)
+  frame <- one[rep(seq_len(ncol(x)), nrow(x)), ]
+  frame$value <- c(t(x))
+  if (is.matrix(errors)) frame$error <- c(t(errors))
+  frame$series <- rep(if (is.null(rownames(x))) seq_len(nrow(x)) else rownames(x), each = ncol(x))
+  frame
+}
+
 # The series as the bytes of a table, which the fit keeps for forecasts.
 series_bytes <- function(x, times, errors) {
   if (!is.character(x) && !is.data.frame(x)) {
-    return(csv_bytes(vector_frame(x, times, errors)))
+    return(csv_bytes((if (holds_many(x)) long_frame else vector_frame)(x, times, errors)))
   }
   if (!is.null(times) || !is.null(errors)) {
     refuse("times: a table has its own. Give time_column and error_column.")
@@ -61,17 +78,55 @@ zone_of <- function(columns) {
   if (any(grepl("/", zones))) grep("/", zones, value = TRUE)[[1]]
 }
 
+# The series as a table, and the arguments that name it and the options to the command.
+data_arguments <- function(x, times, errors, keys, folder) {
+  data <- series_bytes(x, times, errors)
+  source <- if (is.character(x)) normalizePath(x) else data_file(list(data = data), folder)
+  zone <- zone_of(if (is.data.frame(x)) x else list(times, attr(x, "index")))
+  if (is.null(keys[["time_zone"]])) keys$time_zone <- zone
+  if (!is.null(errors)) keys$error_column <- "error"
+  if (holds_many(x)) keys$by <- "series"
+  list(data = data, arguments = c(source, as_flags(keys)))
+}
+
 carmats_fit <- function(x, times = NULL, errors = NULL, ..., output = NULL) {
   folder <- new_folder()
   on.exit(unlink(folder, recursive = TRUE))
-  fit <- list(data = series_bytes(x, times, errors))
-  source <- if (is.character(x)) normalizePath(x) else data_file(fit, folder)
+  given <- data_arguments(x, times, errors, list(...), folder)
+  if (holds_many(x) || !is.null(list(...)[["by"]])) {
+    return(call_for_json(c("fit", given$arguments, flag("output", output)), folder)$rows)
+  }
   if (is.null(output)) output <- file.path(folder, "model.toml")
-  flags <- c(as_flags(list(...)), flag("output", output), "--diagnostics")
-  zone <- zone_of(if (is.data.frame(x)) x else list(times, attr(x, "index")))
-  if (is.null(list(...)[["time_zone"]])) flags <- c(flags, flag("time_zone", zone))
-  if (!is.null(errors)) flags <- c(flags, "--error-column=error")
-  fit <- c(call_for_json(c("fit", source, flags), folder), fit)
+  arguments <- c("fit", given$arguments, flag("output", output), "--diagnostics")
+  fit <- c(call_for_json(arguments, folder), given["data"])
   fit$model_file <- readLines(output, encoding = "UTF-8")
   structure(fit, class = "carmats_fit")
+}
+
+carmats_backtest <- function(x, times = NULL, errors = NULL, ...) {
+  folder <- new_folder()
+  on.exit(unlink(folder, recursive = TRUE))
+  given <- data_arguments(x, times, errors, list(...), folder)
+  found <- call_for_json(c("backtest", given$arguments), folder)
+  scores <- c("log_score", "log_score_standard_error", "coverage", "clustering_p_value")
+  table <- as.data.frame(found[c("ahead", "forecasts", scores)])
+  table[paste0("pinball_", found$probabilities)] <- as.data.frame(found$pinball)
+  table
+}
+
+carmats_bootstrap <- function(fit, nsim = 200, seed = NULL) {
+  data <- fit$diagnostics
+  reading <- fit$model$data
+  terms <- intersect(names(reading), c("log", "clock", "time_unit"))
+  keys <- c(fit$model$fit$options, reading[terms])
+  keys$max_order <- NULL
+  if (fit$process != "levy") keys$order <- fit$order
+  drawn <- t(as.matrix(stats::simulate(fit, nsim, seed)))
+  errors <- if (length(data$errors) > 0) {
+    (if (isTRUE(reading$log)) drawn else 1 + 0 * drawn) * rep(data$errors, each = nsim)
+  }
+  times <- if (data$dated) stamp_of(data$labels, reading) else data$stamps
+  frame <- long_frame(drawn, times, errors)
+  keys$error_column <- if (!is.null(errors)) "error"
+  do.call(carmats_fit, c(list(frame, by = "series"), keys))
 }

@@ -18,7 +18,9 @@ json_text <- function(text) {
 
 json_list <- function(items) paste0("[", paste(items, collapse = ","), "]")
 
-is_quoted <- function(value) is_date(value) || inherits(value, c("factor", "difftime"))
+is_quoted <- function(value) {
+  is.character(value) || is_date(value) || inherits(value, c("factor", "difftime"))
+}
 
 json_atoms <- function(value, key) {
   if (anyNA(value) || is.complex(value) || !is.atomic(value)) {
@@ -29,7 +31,7 @@ json_atoms <- function(value, key) {
   }
   text <- as_text(value)
   if (inherits(value, "difftime")) text <- paste(text, "days")
-  if (is.character(value) || is_quoted(value)) {
+  if (is_quoted(value)) {
     return(json_text(if (endsWith(key, "_file")) normalizePath(text, mustWork = FALSE) else text))
   }
   ifelse(is.finite(value), text, paste0("\"", tolower(text), "\""))

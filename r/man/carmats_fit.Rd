@@ -16,14 +16,15 @@ carmats_fit(x, times = NULL, errors = NULL, ..., output = NULL)
 }
 \arguments{
   \item{x}{A numeric vector, a time series, a data frame or the name of a file. It may hold
-    \code{NA}.}
+    \code{NA}. A matrix has a series in each row, and a multivariate time series in each column.}
   \item{times}{Numbers, or dates, which count in days. By default those of a time series, or one
     unit a value.}
   \item{errors}{The standard errors of the values.}
   \item{\dots}{Options, as \command{carmats help fit} lists them: \code{driver}, \code{order},
-    \code{log}, \code{seasons}, \code{weekdays}, \code{noise}, \code{free}, \code{value_column}
-    and others. \code{fix} and \code{where} are named lists, and a key such as \code{alpha = 0.5}
-    fixes that parameter. The methods take keys of a run, such as \code{tolerance}.}
+    \code{log}, \code{seasons}, \code{weekdays}, \code{noise}, \code{free}, \code{value_column},
+    \code{trend}, \code{process}, \code{by} and others. \code{fix} and \code{where} are named lists, and a key such as \code{alpha = 0.5}
+    fixes that parameter. The methods take keys of a run, such as \code{tolerance}, and
+    \code{predict} takes \code{parameter_uncertainty = TRUE}.}
   \item{output}{Where to keep the model file, a name that ends in \file{.toml}.}
   \item{object}{A fit.}
   \item{ahead}{Dates, or times after the last value. The default is 1, or one row of the data if
@@ -35,7 +36,8 @@ carmats_fit(x, times = NULL, errors = NULL, ..., output = NULL)
 }
 \value{
 An object with the methods \code{print}, \code{summary}, \code{coef}, \code{vcov}, \code{logLik},
-\code{nobs}, \code{fitted}, \code{residuals}, \code{predict}, \code{simulate} and \code{plot}.
+\code{confint}, \code{nobs}, \code{fitted}, \code{residuals}, \code{predict}, \code{simulate} and
+\code{plot}. Many series give a data frame instead, with a row for each.
 
 In \code{vcov} a fixed parameter has 0, and one that the data do not identify has \code{NA}.
 \code{logLik} is given the first value. With jumps it is exact for a noise-free CAR(1), and

@@ -9,7 +9,9 @@ void describe_command(const Invocation& invocation);
 void law_command(const Invocation& invocation);
 
 void fit_command(const Invocation& invocation);
+void backtest_command(const Invocation& invocation);
 void forecast_command(const Invocation& invocation);
+void smooth_command(const Invocation& invocation);
 
 void run_command(const Invocation& invocation);
 void merge_command(const Invocation& invocation);

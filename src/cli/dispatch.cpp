@@ -30,7 +30,8 @@ int run(int argc, char** argv) {
         {"run", run_command},           {"merge", merge_command},
         {"paper", paper_command},       {"report", report_command},
         {"verify", verify_command},     {"fit", fit_command},
-        {"forecast", forecast_command}};
+        {"forecast", forecast_command}, {"smooth", smooth_command},
+        {"backtest", backtest_command}};
     if (const auto invocation = parse_command_line(argc, argv)) {
       catch_stops();
       release_default_binding();

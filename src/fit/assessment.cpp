@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "fit/innovation_law.hpp"
+#include "fit/error_law.hpp"
 
 namespace carmats {
 namespace {
@@ -11,77 +11,48 @@ namespace {
 using Eigen::Index;
 using Eigen::VectorXd;
 
-/// Zero outside the grid.
-double interpolate(const VectorXd& values, double place) {
-  const Stencil stencil(place);
-  if (stencil.first < 0 || stencil.first + Stencil::kPoints > values.size()) return 0;
-  return stencil.weights.dot(values.segment<Stencil::kPoints>(stencil.first));
-}
-
-/// By trapezoids, with the first correction of Euler and Maclaurin.
-VectorXd integral_of(const VectorXd& density, double step) {
-  VectorXd sums = VectorXd::Zero(density.size());
-  double sum = density(0) / 2;
-  for (Index i = 1; i + 1 < density.size(); ++i) {
-    sum += density(i);
-    sums(i) = step * (sum - density(i) / 2 - (density(i + 1) - density(i - 1)) / 24);
-  }
-  return sums;
+/// The most by which the probabilities `below` lie above the uniform law's, or `above` below them.
+double distance_of(VectorXd below, VectorXd above) {
+  std::sort(below.begin(), below.end());
+  std::sort(above.begin(), above.end());
+  const auto count = static_cast<double>(below.size());
+  const VectorXd even = VectorXd::LinSpaced(below.size(), 0.5, count - 0.5) / count;
+  return std::max((below - even).maxCoeff(), (even - above).maxCoeff()) + 0.5 / count;
 }
 
 }  // namespace
 
 Assessment::Assessment(const FitProblem& problem, const SecondOrder& model,
-                       const CentredNoise& noise, double least_blur)
-    : blur(std::sqrt(least_blur)) {
-  constexpr double kFloor = 1e-12;
-  const Groups groups = group_times(problem, model, true);
+                       const CentredNoise& noise, double blur, double slack) {
+  const Groups groups = group_times(problem, model);
   const Innovations found(problem, model, groups);
   const VectorXd& all = found.standardised;
-  const Index count = problem.size() - 1;
+  const Index first = problem.first_scored();
+  const Index count = problem.size() - first;
   innovations = all.tail(count);
   fitted = as_vector(problem.sample.values) - all.cwiseProduct(found.deviations);
-  const double finest = (innovations.maxCoeff() - innovations.minCoeff() + 15) * 4e-6 *
-                        std::max(1.0, static_cast<double>(groups.size()) / 10);
-  std::optional<InnovationLaw> law;
-  std::vector<VectorXd> densities;
-  for (double step = std::max(0.02, finest); !law || law->roughness() > 1e-6; step /= 4) {
-    // A peak that is sharper than the finest grid must be blurred.
-    if (step < finest) {
-      step = law->step();
-      blur = std::max(blur, 4 * step);
-    }
-    law.emplace(groups, all, step, 3);
-    densities = law->densities(found.kernels, noise, 0, blur * blur);
-  }
-
-  probabilities.resize(count);
+  if (problem.is_levy()) fitted(0) = problem.sample.values[0];
   points = VectorXd::LinSpaced(1001, innovations.minCoeff() - 0.5, innovations.maxCoeff() + 0.5);
   density.setZero(points.size());
+  probabilities.resize(count);
+  VectorXd below(count);
+  VectorXd above(count);
+  ErrorLaws laws(noise, 2 * points.cwiseAbs().maxCoeff() + 10, blur);
   for (std::size_t group = 0; group < groups.size(); ++group) {
-    const VectorXd below = integral_of(densities[group], law->step());
+    const ErrorLaw law = laws.of(found.kernels[group]);
     for (const Index k : groups[group]) {
-      const double place = law->place(group, all(k));
-      const double height = interpolate(densities[group], place);
-      impossible += height < kFloor ? 1 : 0;
-      log_likelihood += std::log(std::max(kFloor, height) / found.deviations(k));
-      probabilities(k - 1) = std::clamp(interpolate(below, place), kFloor, 1 - kFloor);
+      const double nearer = all(k) - std::clamp(all(k), -2 * slack, 2 * slack);
+      impossible += std::max(law.pdf(all(k)), law.pdf(nearer)) < ErrorLaw::kLeastDensity ? 1 : 0;
+      probabilities(k - first) =
+          std::clamp(law.cdf(all(k)), ErrorLaw::kLeastDensity, 1 - ErrorLaw::kLeastDensity);
+      below(k - first) = law.cdf(all(k) - slack);
+      above(k - first) = law.cdf(all(k) + slack);
     }
     const double share = static_cast<double>(groups[group].size()) / static_cast<double>(count);
-    for (Index i = 0; i < points.size(); ++i)
-      density(i) +=
-          share * std::max(0.0, interpolate(densities[group], law->place(group, points(i))));
+    density += share * points.unaryExpr([&](double point) { return law.pdf(point); });
   }
-}
-
-double Assessment::distance() const {
-  VectorXd sorted = probabilities;
-  std::sort(sorted.begin(), sorted.end());
-  const auto count = static_cast<double>(sorted.size());
-  return (sorted - VectorXd::LinSpaced(sorted.size(), 0.5, count - 0.5) / count)
-             .cwiseAbs()
-             .maxCoeff() +
-         0.5 / count;
+  distance = distance_of(probabilities, probabilities);
+  sure_distance = distance_of(below, above);
 }
 
 double autocorrelation(const VectorXd& values, Index lag) {

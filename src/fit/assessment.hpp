@@ -7,23 +7,21 @@
 
 namespace carmats {
 
-/// How the innovations of a finished fit stand against their law. The first value has none.
+/// How the innovations of a finished fit stand against their law.
 struct Assessment {
-  /// `least_blur` is the variance of a Gaussian term that allows for step 1's error.
+  /// The law has Gaussian noise of deviation `blur`. Step 1 may have moved an innovation by
+  /// `slack`.
   Assessment(const FitProblem& problem, const SecondOrder& model, const CentredNoise& noise,
-             double least_blur);
-
-  /// Kolmogorov's distance of the probabilities from the uniform law.
-  [[nodiscard]] double distance() const;
+             double blur, double slack);
 
   Eigen::VectorXd fitted;         ///< The forecast of each value from those before it.
-  Eigen::VectorXd innovations;    ///< Standardised.
+  Eigen::VectorXd innovations;    ///< Standardised, from the problem's first scored row.
   Eigen::VectorXd probabilities;  ///< Of a lower one.
   Eigen::VectorXd points;         ///< Evenly over the innovations' range.
   Eigen::VectorXd density;        ///< There, over all groups.
-  double log_likelihood = 0;
-  double blur = 0;             ///< The deviation of the Gaussian term that it has.
-  std::size_t impossible = 0;  ///< Innovations whose density is too small to compute.
+  double distance = 0;            ///< Kolmogorov's, of the probabilities from the uniform law.
+  double sure_distance = 0;       ///< What is left of it within the slack.
+  std::size_t impossible = 0;     ///< Innovations whose density is too small to compute.
 };
 
 /// Of neighbours so far apart.

@@ -37,6 +37,8 @@ struct CentredNoise {
   [[nodiscard]] Driver unit_driver() const;
   [[nodiscard]] double variance() const { return sides[0].variance + sides[1].variance + brownian; }
 
+  [[nodiscard]] bool has_jumps() const { return sides[0].variance + sides[1].variance > 0; }
+
   double alpha = 1;
   double p = 1;
   double beta = 0;  ///< 0 for exponential tempering.

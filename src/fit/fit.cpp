@@ -26,7 +26,7 @@ void check_model_output(const std::filesystem::path& output, const std::filesyst
 
 Fit::Fit(const TimeSeries& series, const FitOptions& options, const Progress& progress) {
   const ProgressScope listener(progress);
-  result_ = std::make_shared<const FitResult>(series, options);
+  result_ = std::make_shared<const FitResult>(sample_to_fit(series, options), options, series.file);
 }
 
 std::pair<std::size_t, std::size_t> Fit::order() const {

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "carmats/error.hpp"
 #include "carmats/version.hpp"
 #include "fit/fit_result.hpp"
 #include "io/output_file.hpp"
@@ -31,29 +32,37 @@ std::vector<double> as_list(const Eigen::VectorXd& values) {
 
 Json underlying_of(const FitResult& result) {
   const FitProblem& problem = result.problem;
+  const Sample& sample = problem.sample;
   // A fixed drift gives Y the level itself.
-  Json table{{"level", problem.fixed("drift") ? 0 : result.find("level")->value},
-             {"exponential", problem.options.data.log.value_or(false)}};
-  for (const Regressor& regressor : problem.regressors) {
+  double level = problem.is_levy() || problem.fixed("drift") ? 0 : result.find("level")->value;
+  if (problem.is_levy())
+    level = sample.values.back() - level_of(problem, result.model, sample, sample.size() - 1);
+  Json table{{"level", level}, {"exponential", problem.options.data.log.value_or(false)}};
+  for (const Regressor& regressor : std::span(problem.regressors).subspan(1)) {
     const double value = result.find(regressor.name)->value;
-    if (regressor.weekday >= 0) {
+    if (regressor.zero) {
+      table.update({{"trend", value}, {"trend_origin", *regressor.zero}});
+    } else if (regressor.weekday >= 0) {
       table.emplace("weekdays", std::vector<double>(7));
       table["weekdays"][regressor.weekday] = value;
     } else if (regressor.is_sine) {
       table["seasons"].back().push_back(value);
-    } else if (regressor.period > 0) {
+    } else {
       table["seasons"].push_back({regressor.period, value});
     }
   }
-  table["origin"] = problem.sample.times.back();
+  table["origin"] = sample.times.back();
   return table;
 }
 
 Json diagnostics_of(const FitResult& result) {
   const Sample& sample = result.problem.sample;
   const Assessment& found = *result.assessment;
-  const Eigen::VectorXd left = residuals_of(result.problem, result.model);
+  Eigen::VectorXd left = residuals_of(result.problem, result.model);
+  if (result.problem.is_levy()) left.array() -= left(0);
+  const Spectrum& spectrum = result.spectrum;
   return {{"dated", sample.dated},
+          {"labels", sample.texts_of(sample.stamps)},
           {"stamps", sample.stamps},
           {"times", sample.times},
           {"values", sample.values},
@@ -61,6 +70,11 @@ Json diagnostics_of(const FitResult& result) {
           {"errors", sample.errors},
           {"fitted", as_list(found.fitted)},
           {"innovations", as_list(found.innovations)},
+          {"increments", as_list(recovered_increments(result))},
+          {"frequencies", as_list(spectrum.frequencies)},
+          {"spectrum", as_list(spectrum.density)},
+          {"spectrum_lower", as_list(spectrum.lower)},
+          {"spectrum_upper", as_list(spectrum.upper)},
           {"probabilities", as_list(found.probabilities)},
           {"density_points", as_list(found.points)},
           {"density", as_list(found.density)}};
@@ -69,9 +83,11 @@ Json diagnostics_of(const FitResult& result) {
 Json model_document(const FitResult& result) {
   const Sample& sample = result.problem.sample;
   Json document{{"format_version", 1}, {"driver", result.options.driver}};
+  if (result.model.ar.empty())
+    document["process"] = result.problem.is_levy() ? "levy" : "independent";
   for (const Json values = by_key(result.estimates, &Estimate::value);
        const auto& item : values.items()) {
-    if (item.key() == "level") break;
+    if (item.key() == result.problem.regressors[0].name) break;
     document[item.key()] = item.value();
   }
   document["scheme"] = "fastest";
@@ -86,6 +102,7 @@ Json model_document(const FitResult& result) {
   fit.update({
       {"gaussian_log_likelihood", result.unweighted(*result.chosen).best.value},
       {"log_likelihood", result.log_likelihood},
+      {"observations", sample.size()},
   });
   write_warnings(result.diagnostics, fit);
   fit["options"] = written_table(result.options);
@@ -100,25 +117,38 @@ Json model_document(const FitResult& result) {
 Json fit_summary(const FitResult& result, bool diagnostics) {
   const OrderFit& plain = result.unweighted(*result.chosen);
   const Order order = result.chosen->step.order();
-  Json summary{{"format_version", 1},
-               {"driver", result.options.driver},
-               {"order", {order.p, order.q}},
-               {"observations", result.problem.size()},
-               {"parameters", result.parameters},
-               {"estimates", by_key(result.estimates, &Estimate::value)},
-               {"standard_errors", by_key(result.estimates, &Estimate::standard_error)},
-               {"driver_variance", plain.step.best_at(plain.best.x).variance},
-               {"gaussian_log_likelihood", plain.best.value},
-               {"log_likelihood", result.log_likelihood},
-               {"conditional_log_likelihood", result.conditional_log_likelihood},
-               {"weighted", result.weighted.has_value()},
-               {"gain", result.gain},
-               {"blur", result.assessment->blur},
-               {"distance", result.assessment->distance()},
-               {"p_profile", Json::array()}};
+  Json summary{
+      {"format_version", 1},
+      {"driver", result.options.driver},
+      {"process", result.problem.is_independent() ? "independent" : result.options.process},
+      {"order", {order.p, order.q}},
+      {"observations", result.problem.size()},
+      {"parameters", result.parameters},
+      {"estimates", by_key(result.estimates, &Estimate::value)},
+      {"standard_errors", by_key(result.estimates, &Estimate::standard_error)},
+      {"driver_variance", plain.step.best_at(plain.best.x).variance},
+      {"gaussian_log_likelihood", plain.best.value},
+      {"log_likelihood", result.log_likelihood},
+      {"conditional_log_likelihood", result.conditional_log_likelihood},
+      {"weighted", result.weighted.has_value()},
+      {"gain", result.gain},
+      {"blur", result.driver ? result.driver->blur : 0},
+      {"distance", result.assessment->distance},
+      {"p_profile", Json::array()},
+      {"p_test", nullptr},
+      {"half_lives", Json::array()}};
   write_warnings(result.diagnostics, summary);
-  for (const auto [p, value] : result.p_profile)
-    summary["p_profile"].push_back({{"p", p}, {"log_likelihood", value}});
+  summary.update(
+      {{"notes", result.diagnostics.notes()}, {"note_codes", result.diagnostics.note_codes()}});
+  if (result.p_test) {
+    summary["p_test"] = {{"statistic", result.p_test->statistic},
+                         {"p_value", result.p_test->p_value}};
+    for (const auto [p, value] : result.driver->p_profile)
+      summary["p_profile"].push_back({{"p", p}, {"log_likelihood", value}});
+  }
+  for (const auto [time, error, period] : result.half_lives)
+    summary["half_lives"].push_back(
+        {{"half_life", time}, {"standard_error", error}, {"period", period}});
   for (const OrderFit& fit : result.orders) {
     summary["orders"].push_back({{"order", {fit.step.order().p, fit.step.order().q}},
                                  {"gaussian_log_likelihood", result.unweighted(fit).best.value},
@@ -161,59 +191,40 @@ std::string Fit::to_json(bool diagnostics) const {
   return dump(fit_summary(*result_, diagnostics), diagnostics ? -1 : 2);
 }
 
+std::string Fit::innovations_csv() const {
+  const FitResult& result = *result_;
+  const Sample& sample = result.problem.sample;
+  const Assessment& found = *result.assessment;
+  const Eigen::VectorXd increments = recovered_increments(result);
+  const std::vector<std::string> labels = sample.texts_of(sample.stamps);
+  std::string text = "time,value,fitted,innovation,probability,increment\n";
+  for (Eigen::Index k = 0; k < result.problem.size(); ++k) {
+    const Eigen::Index scored = k - result.problem.first_scored();
+    text += fmt::format("{},{},{},{}\n", labels[k], sample.values[k], found.fitted(k),
+                        scored < 0 ? ",,"
+                                   : fmt::format("{},{},{}", found.innovations(scored),
+                                                 found.probabilities(scored), increments(scored)));
+  }
+  return text;
+}
+
+std::string Fit::spectrum_csv() const {
+  if (result_->model.ar.empty())
+    throw InputError("spectrum", "only a process with ar has one", "Leave it out");
+  const Spectrum& spectrum = result_->spectrum;
+  std::string text = "frequency,density,lower,upper\n";
+  for (Eigen::Index i = 0; i < spectrum.frequencies.size(); ++i)
+    text += fmt::format("{},{},{},{}\n", spectrum.frequencies(i), spectrum.density(i),
+                        spectrum.lower(i), spectrum.upper(i));
+  return text;
+}
+
 void write_model(std::string_view json, const std::filesystem::path& output,
                  const std::filesystem::path& data) {
   check_model_output(output, data);
   Json document{{"format_version", 1}};
   document.update(parse_json("model", json));
   write_file(output, toml_text(document));
-}
-
-std::string fit_text(const FitResult& result) {
-  const Sample& sample = result.problem.sample;
-  const Order order = result.chosen->step.order();
-  std::string text = fmt::format(
-      "CARMA({},{}) with {} noise, fitted to {}{} values from {} to {}; time is in {}\n\n", order.p,
-      order.q, result.options.driver, result.options.data.log == true ? "the logarithms of " : "",
-      sample.size(), sample.stamp_text(sample.stamps.front()),
-      sample.stamp_text(sample.stamps.back()),
-      sample.counts_rows            ? "rows"
-      : sample.dated || sample.unit ? result.options.data.time_unit.value_or("day") + "s"
-                                    : "their unit");
-  constexpr const char* kRow = "{:<16} {:>14} {:>12}\n";
-  text += fmt::format(kRow, "", "estimate", "std error");
-  for (const Estimate& estimate : result.estimates) {
-    const double error = estimate.standard_error;
-    if (estimate.name == "drift" && estimate.value == 0 && error == 0 &&
-        !result.problem.fixed("drift"))
-      continue;
-    text += fmt::format(kRow, estimate.name, fmt::format("{:.6g}", estimate.value),
-                        std::isnan(error) ? "none"
-                        : error == 0      ? "fixed"
-                                          : fmt::format("{:.3g}", error));
-  }
-  text += "\n" + fmt::format(kRow, "order", "Gaussian log L", "BIC");
-  for (const OrderFit& fit : result.orders) {
-    text += fmt::format(kRow,
-                        fmt::format("{},{}{}", fit.step.order().p, fit.step.order().q,
-                                    &fit == result.chosen ? " (chosen)" : ""),
-                        fmt::format("{:.3f}", result.unweighted(fit).best.value),
-                        fmt::format("{:.1f}", fit.bic));
-  }
-  if (result.weighted) text += "ar, ma and BIC give short gaps less weight, as the data jump\n";
-  if (!result.p_profile.empty()) text += "\nprofile of p     log L less its maximum\n";
-  for (const auto [p, value] : result.p_profile)
-    text += fmt::format("{:<16} {:>14.2f}\n", p, value);
-  if (!result.problem.has_jumps()) return text;
-  const bool is_exact = order.p == 1 && !result.options.noise && sample.errors.empty();
-  const double blur = result.assessment->blur;
-  return text +
-         fmt::format(
-             "\nlog-likelihood {:.2f} ({}given the first value{})\n"
-             "gain over Gaussian noise {:.1f}\n",
-             result.log_likelihood, is_exact ? "" : "composite, ",
-             blur > 0 ? fmt::format(", with the law blurred by {:.1g} deviations", blur) : "",
-             result.gain);
 }
 
 }  // namespace carmats

@@ -1,11 +1,11 @@
 #pragma once
 
-#include <array>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "fit/assessment.hpp"
+#include "fit/driver_search.hpp"
 #include "fit/order_search.hpp"
 
 namespace carmats {
@@ -15,31 +15,65 @@ inline constexpr double kPlausibleFall = 1.92;
 /// With a larger standard error, α is barely identified.
 inline constexpr double kMostAlphaError = 0.3;
 
-/// Both steps, and what follows from them.
-struct FitResult {
+/// Both steps: the model alone, with nothing on how sure it is.
+struct PointFit {
   /// Throws InputError.
-  FitResult(const TimeSeries& series, const FitOptions& given);
-  FitResult(const FitResult&) = delete;
-  FitResult& operator=(const FitResult&) = delete;
-  ~FitResult() = default;
+  PointFit(Sample sample, const FitOptions& given);
+  PointFit(const PointFit&) = delete;
+  PointFit& operator=(const PointFit&) = delete;
+  ~PointFit() = default;
 
-  [[nodiscard]] const Estimate* find(const std::string& name) const;
   /// The fit with no weights that goes with one of `orders`.
   [[nodiscard]] const OrderFit& unweighted(const OrderFit& fit) const {
     return gaussian_orders[&fit - orders.data()];
   }
-  /// Whether the gain pays for the shape of the jumps, by BIC.
-  [[nodiscard]] bool shows_jumps() const;
 
-  FitOptions options;
-  std::filesystem::path file;
   FitProblem problem;
   std::vector<OrderFit> gaussian_orders;
   std::optional<FitProblem> weighted;  ///< If short gaps must count less in step 1.
   std::vector<OrderFit> orders;        ///< With those weights.
   const OrderFit* chosen = nullptr;
-  SecondOrder model;  ///< With step 2's zeros and level.
+  double gaussian_conditional = 0;  ///< The Gaussian log-likelihood, given the first value.
+  std::optional<DriverFit> driver;  ///< Empty for Gaussian noise.
+  SecondOrder model;                ///< With step 2's zeros and level.
   CentredNoise noise;
+};
+
+/// The time in which the response to a root halves, and the period with which it swings.
+struct HalfLife {
+  double time;
+  double standard_error;
+  double period;  ///< Infinite for a real root.
+};
+
+/// The spectral density of Y at angular frequencies, with a 95% band at each.
+struct Spectrum {
+  Eigen::VectorXd frequencies;
+  Eigen::VectorXd density;
+  Eigen::VectorXd lower;
+  Eigen::VectorXd upper;
+};
+
+/// Twice the gain from freeing p, scaled to be χ² with one degree of freedom if p is 1.
+struct TestOfP {
+  double statistic;
+  double p_value;
+};
+
+/// A fit, and all that follows from it.
+struct FitResult : PointFit {
+  /// Throws InputError.
+  FitResult(Sample sample, const FitOptions& given, std::filesystem::path source = {});
+
+  [[nodiscard]] const Estimate* find(const std::string& name) const;
+  /// Whether the gain pays for the shape of the jumps, by BIC.
+  [[nodiscard]] bool shows_jumps() const;
+  /// Whether the data tell a root or a zero of the chosen order from none at all.
+  [[nodiscard]] bool has_idle_root() const;
+  [[nodiscard]] bool has_fast_root() const;
+
+  FitOptions options;
+  std::filesystem::path file;
   std::optional<Assessment> assessment;
   double log_likelihood = 0;
   double conditional_log_likelihood = 0;  ///< Given the first value, with any driver.
@@ -47,19 +81,26 @@ struct FitResult {
 
   std::vector<Estimate> estimates;
   Eigen::MatrixXd covariance;
+  std::vector<HalfLife> half_lives;  ///< The longest first.
+  Spectrum spectrum;
   std::size_t parameters = 0;
   std::size_t shape_parameters = 0;
-  std::vector<std::array<double, 2>> p_profile;  ///< p, and the objective less its maximum.
-  std::optional<double> mirror_lead;  ///< Of the chosen zeros of b(z) over the next best.
+  std::optional<TestOfP> p_test;
   std::optional<double> rival_alpha;  ///< Three standard errors away, and yet plausible.
   std::vector<std::string> on_bounds;
   bool converged = true;
   Diagnostics diagnostics;
 };
 
+/// Sets the estimates, and all else that has a standard error.
+void add_estimates(FitResult& result);
+
 Diagnostics fit_warnings(const FitResult& result);
 
 std::string fit_text(const FitResult& result);
+
+/// The best linear estimate of the driver's change over the gap before each row.
+Eigen::VectorXd recovered_increments(const FitResult& result);
 
 /// Throws an InputError if a model file must not be written there.
 void check_model_output(const std::filesystem::path& output, const std::filesystem::path& data);

@@ -7,6 +7,7 @@
 #include <set>
 
 #include "fit/fit_result.hpp"
+#include "fit/suitability.hpp"
 #include "io/dates.hpp"
 
 namespace carmats {
@@ -27,6 +28,13 @@ void check_driver(const FitResult& result, Diagnostics& warnings) {
                                                              : "try cts or gaussian"));
     return;
   }
+  if (result.driver->is_smoothed) {
+    warnings.note(Code::smoothed_fit,
+                  fmt::format("the innovations' law is so sharp that the error of step 1 would "
+                              "bias its maximum likelihood, so the estimates come from a smoothed "
+                              "one; their log-likelihood is {:.1f} below the highest",
+                              result.conditional_log_likelihood - result.log_likelihood));
+  }
   if (alpha.standard_error > kMostAlphaError) {
     warnings.warn(
         Code::alpha_not_identified,
@@ -37,27 +45,27 @@ void check_driver(const FitResult& result, Diagnostics& warnings) {
     warnings.warn(
         Code::alpha_not_identified,
         fmt::format("alpha is barely identified: {:.2g} fits nearly as well, so the driver's "
-                    "standard errors are too small; fix it, or use more data",
+                    "standard errors are rough; fix it, or use more data",
                     *result.rival_alpha));
   }
   const auto is_plausible = [](const std::array<double, 2>& point) {
     return point[1] > -kPlausibleFall;
   };
-  if (!result.p_profile.empty() &&
-      (is_plausible(result.p_profile.front()) || is_plausible(result.p_profile.back())))
+  if (!result.driver->p_profile.empty() && (is_plausible(result.driver->p_profile.front()) ||
+                                            is_plausible(result.driver->p_profile.back())))
     warnings.warn(Code::p_not_identified,
                   "p is not identified, as its profile is flat to a bound; leave it at 1");
-  if (result.mirror_lead && *result.mirror_lead < 3) {
-    warnings.warn(
+  if (result.driver->mirror_lead && *result.driver->mirror_lead < 3) {
+    warnings.note(
         Code::mirrored_zeros,
         "the data do not tell the zeros of ma from their mirror images, which give the same "
         "autocovariance and another response to a jump");
-  } else if (result.mirror_lead && !to_routh(from_ma(result.model.ma)).allFinite()) {
+  } else if (result.driver->mirror_lead && !to_routh(from_ma(result.model.ma)).allFinite()) {
     warnings.warn(Code::mirrored_zeros,
                   fmt::format("ma has a mirrored zero, right of the imaginary axis, which scores "
                               "{:.1f} higher: a jump's "
                               "effect changes its sign",
-                              *result.mirror_lead));
+                              *result.driver->mirror_lead));
   }
 }
 
@@ -65,25 +73,29 @@ void check_roots(const FitResult& result, Diagnostics& warnings) {
   const FitProblem& problem = result.problem;
   if (result.chosen->step.coefficients() == 0) return;
   const ComplexList roots = eigenvalues(companion_matrix(result.model.ar));
-  if (const double scales = -roots[0].real() * problem.span(); scales < 50) {
-    warnings.warn(Code::short_series,
+  // Intervals of the coefficients cover far too little when a series spans ten time scales, and
+  // about what they should from fifty on.
+  const double scales = -roots[0].real() * problem.span();
+  if (scales < 50) {
+    const bool is_grave = scales < 10;
+    warnings.add({Code::short_series, is_grave ? Severity::warning : Severity::note,
                   fmt::format("the series is short: it spans {:.2g} of its slowest time scale, "
-                              "{:.3g}, so the intervals "
-                              "of ar, ma and level may be far too narrow{}",
-                              scales, -1 / roots[0].real(),
-                              scales < 5 ? ", and it may not be stationary" : ""));
+                              "{:.3g}, so the intervals of ar, ma and level may be {}too narrow{}",
+                              scales, -1 / roots[0].real(), is_grave ? "far " : "",
+                              scales < 5 ? ", and it may not be stationary" : "")});
   } else if (problem.size() < 300) {
-    warnings.warn(Code::short_series,
+    warnings.note(Code::short_series,
                   fmt::format("the series is short: with {} values the standard errors are rough",
                               problem.size()));
   }
-  // Beyond this, the correlation that a root leaves between neighbours is lost in the sample's own.
-  const double fastest = std::min(5.0, std::log(static_cast<double>(problem.size()) / 4) / 2);
-  if (-roots.back().real() * problem.shortest_gap > fastest) {
-    warnings.warn(
-        Code::fast_root,
-        "a root is too fast for the gaps of these data, so its size is not identified, nor is the "
-        "driver's scale; lower the order, or give noise");
+  if (result.has_fast_root()) {
+    warnings.warn(Code::fast_root,
+                  "a root is too fast for the gaps of these data, so its size is not identified, "
+                  "nor is the driver's scale; lower the order, or give noise");
+  } else if (result.has_idle_root()) {
+    warnings.warn(Code::weak_coefficient,
+                  "a lower order fits as well, so the coefficients and the driver's scale are not "
+                  "identified; lower the order");
   }
   const double nyquist = std::numbers::pi / problem.shortest_gap;
   if (problem.is_on_a_grid && std::ranges::any_of(roots, [&](auto root) {
@@ -100,7 +112,7 @@ void check_roots(const FitResult& result, Diagnostics& warnings) {
       weak.push_back(estimate.name);
   }
   if (!weak.empty()) {
-    warnings.warn(Code::weak_coefficient,
+    warnings.note(Code::weak_coefficient,
                   fmt::format("{} {} barely identified, with a standard error of over half the "
                               "estimate; a lower order "
                               "may do, or closer times",
@@ -120,7 +132,7 @@ void check_order(const FitResult& result, Diagnostics& warnings) {
     const double lead = other.bic - chosen.bic;
     if (&other == &chosen) continue;
     if (lead <= 2) {
-      warnings.warn(Code::uncertain_order, fmt::format("BIC barely separates the order {} from {}",
+      warnings.note(Code::uncertain_order, fmt::format("BIC barely separates the order {} from {}",
                                                        name(chosen), name(other)));
     } else if (!has_doubted && other.step.parameters() < chosen.step.parameters()) {
       // With Gaussian noise the squares of the terms' gains add up to twice their sum.
@@ -137,7 +149,7 @@ void check_order(const FitResult& result, Diagnostics& warnings) {
     }
   }
   if (result.weighted && !has_doubted && chosen.step.order().p > 1) {
-    warnings.warn(Code::uncertain_order,
+    warnings.note(Code::uncertain_order,
                   fmt::format("the data jump and have very uneven gaps, where BIC leans to too "
                               "high an order; compare "
                               "{} with a fit of a lower one",
@@ -175,12 +187,12 @@ void check_innovations(const FitResult& result, Diagnostics& warnings) {
                     "seasons or weekdays",
                     worst, autocorrelation(found.innovations, worst)));
   }
-  if (found.distance() > std::max(0.02, 1.95 * noise) || found.impossible > 0) {
+  if (found.sure_distance > std::max(0.02, 1.95 * noise) || found.impossible > 0) {
     warnings.warn(
         Code::law_mismatch,
         fmt::format(
             "the innovations do not follow the fitted law: their distance from it is {:.2g}{}",
-            found.distance(),
+            found.distance,
             found.impossible > 0
                 ? fmt::format(", and {} of them are beyond its reach", found.impossible)
                 : ""));
@@ -197,7 +209,8 @@ void check_values(const FitResult& result, Diagnostics& warnings) {
         Code::outlier,
         fmt::format("the move to the value at {} holds {:.0f}% of all the variance; if that is a "
                     "slip or a code for a missing value, leave it blank",
-                    sample.stamp_text(sample.stamps[largest + 1]), 100 * share));
+                    sample.stamp_text(sample.stamps[largest + result.problem.first_scored()]),
+                    100 * share));
   }
   double repeats = 0;
   for (std::size_t k = 1; k < sample.size(); ++k)
@@ -215,12 +228,12 @@ void check_values(const FitResult& result, Diagnostics& warnings) {
 void check_clock(const FitProblem& problem, Diagnostics& warnings) {
   const Sample& sample = problem.sample;
   const Calendar calendar = sample.local_calendar();
-  if (!sample.dated || problem.options.data.clock ||
+  if (!sample.dated || problem.is_independent() || problem.options.data.clock ||
       std::abs(problem.typical_gap / calendar.day() - 1) > 0.1 ||
       std::ranges::any_of(sample.local_times,
                           [&](double time) { return calendar.weekday(time) >= 5; }))
     return;
-  warnings.warn(
+  warnings.note(
       Code::weekend_gaps,
       "the dates skip weekends, which count as three days; clock = rows counts trading days, and "
       "may fit better");
@@ -232,6 +245,12 @@ Diagnostics fit_warnings(const FitResult& result) {
   Diagnostics warnings = result.problem.sample.diagnostics;
   if (!result.converged)
     warnings.warn(Code::not_converged, "the search did not converge; try a lower order");
+  if (const auto slope = missing_trend(result.problem, result.unweighted(*result.chosen))) {
+    warnings.warn(Code::trend,
+                  fmt::format("the series has a trend of {:.3g} per unit of time, which the model "
+                              "lacks, so forecasts turn back to the level; give trend",
+                              *slope));
+  }
   check_values(result, warnings);
   check_driver(result, warnings);
   if (const std::set<std::string> keys(result.on_bounds.begin(), result.on_bounds.end());

@@ -49,13 +49,28 @@ VectorXd normal_terms(const FitProblem& problem, const SecondOrder& model) {
 
 }  // namespace
 
+VectorXd relative_noise(const Sample& sample, const SecondOrder& model) {
+  VectorXd noise;
+  if (!sample.errors.empty()) noise = as_vector(sample.errors).cwiseAbs2();
+  if (model.noise > 0 && noise.size() == 0) noise.setZero(static_cast<Index>(sample.size()));
+  return (noise.array() + model.noise * model.noise) / model.variance;
+}
+
 Kalman filter_of(const FitProblem& problem, const SecondOrder& model, const Eigen::MatrixXd& series,
                  const Kalman::Stream& stream) {
-  VectorXd noise;
-  if (!problem.sample.errors.empty()) noise = as_vector(problem.sample.errors).cwiseAbs2();
-  if (model.noise > 0 && noise.size() == 0) noise.setZero(problem.size());
-  noise = (noise.array() + model.noise * model.noise) / model.variance;
-  return {scalar_system(model.ar, model.ma), problem.sampling, series, noise, stream};
+  return {scalar_system(model.ar, model.ma), problem.sampling, series,
+          relative_noise(problem.sample, model), stream};
+}
+
+double level_of(const FitProblem& problem, const SecondOrder& model, const Sample& sample,
+                std::size_t row, double later) {
+  double level = problem.centre;
+  for (Index free = 0; const Regressor& regressor : problem.regressors) {
+    const std::optional<double> fixed = problem.fixed(regressor.name);
+    level +=
+        (fixed ? *fixed * regressor.unit : model.slopes(free++)) * regressor.at(sample, row, later);
+  }
+  return level;
 }
 
 Eigen::RowVectorXd residuals_of(const FitProblem& problem, const SecondOrder& model) {
@@ -117,9 +132,8 @@ VectorXd GaussianStep::Polynomial::coordinates(const Monic& polynomial) const {
 void GaussianStep::Polynomial::bound(double slowest, double fastest, Index first,
                                      Objective& box) const {
   for (Index i = 0; i < std::ssize(fixed); ++i) {
-    const auto rates = static_cast<double>(is_plain() ? std::min<Index>(2, i + 1) : i + 1);
-    box.lower(first + i) = fixed[i] ? 0 : rates * std::log(slowest);
-    box.upper(first + i) = fixed[i] ? 0 : rates * std::log(fastest);
+    box.lower(first + i) = fixed[i] ? 0 : rates(i) * std::log(slowest);
+    box.upper(first + i) = fixed[i] ? 0 : rates(i) * std::log(fastest);
   }
 }
 
@@ -156,6 +170,7 @@ std::size_t GaussianStep::parameters() const {
 // About the variance that a unit driver gives a typical step, over that of the series. The
 // coordinate of the variance is this times the driver's, which moves little with the coefficients.
 double GaussianStep::gain(const SecondOrder& model) const {
+  if (order_.p == 0) return problem_->typical_gap / std::pow(problem_->spread, 2);
   const double z = 1 / problem_->typical_gap;
   double a = 1;
   double b = 0;
@@ -167,7 +182,7 @@ double GaussianStep::gain(const SecondOrder& model) const {
 // On a grid a faster wave has the likelihood of a slower one, unless it dies within a gap.
 bool GaussianStep::is_allowed(const SecondOrder& model) const {
   if (!ar_.is_plain() && !to_routh(model.ar).allFinite()) return false;
-  if (!problem_->is_on_a_grid || !ar_.is_plain() || order_.p == 1) return true;
+  if (!problem_->is_on_a_grid || !ar_.is_plain() || order_.p <= 1) return true;
   const double nyquist = std::numbers::pi / problem_->shortest_gap;
   return model.ar[1] < nyquist * nyquist ||
          std::ranges::all_of(eigenvalues(companion_matrix(model.ar)),
@@ -243,6 +258,17 @@ VectorXd GaussianStep::completed(const VectorXd& x) const {
   all << x, model.slopes / problem_->spread;
   if (scales_) all(variance_index()) = std::log(model.variance * gain(model));
   return all;
+}
+
+double GaussianStep::log_prior(const VectorXd& x) const {
+  if (!is_allowed(model_at(x))) return -kInfinity;
+  double sum = 0;
+  for (Index index = 0; const Polynomial* polynomial : {&ar_, &ma_}) {
+    for (Index i = 0; i < std::ssize(polynomial->fixed); ++i)
+      sum -= std::log1p(
+          std::cosh(x(index++) / polynomial->rates(i) + std::log(problem_->typical_gap)));
+  }
+  return sum;
 }
 
 Objective GaussianStep::whole() const {

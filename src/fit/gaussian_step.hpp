@@ -23,6 +23,13 @@ Kalman filter_of(const FitProblem& problem, const SecondOrder& model, const Eige
 /// The data less their level.
 Eigen::RowVectorXd residuals_of(const FitProblem& problem, const SecondOrder& model);
 
+/// The level so long after a row of any sample on the problem's clock. A Lévy process has it only
+/// up to a constant.
+double level_of(const FitProblem& problem, const SecondOrder& model, const Sample& sample,
+                std::size_t row, double later = 0);
+/// The variance of the noise at each row, over that of the driver; empty for none.
+Eigen::VectorXd relative_noise(const Sample& sample, const SecondOrder& model);
+
 /// The likelihood at the best slopes and, if `scales`, the best variance, which it sets.
 double profile_likelihood(const FitProblem& problem, SecondOrder& model, bool scales);
 
@@ -47,6 +54,10 @@ class GaussianStep {
   [[nodiscard]] Eigen::VectorXd completed(const Eigen::VectorXd& x) const;
   [[nodiscard]] SecondOrder model_at(const Eigen::VectorXd& x) const;
 
+  /// Of those coordinates, up to a constant: flat, but for a logistic law of each log rate about
+  /// that of a typical gap. For a slow root, the correlation over a gap is then about uniform.
+  [[nodiscard]] double log_prior(const Eigen::VectorXd& x) const;
+
  private:
   /// With a coefficient fixed, the coordinates are the logarithms of all of them.
   struct Polynomial {
@@ -55,6 +66,10 @@ class GaussianStep {
     [[nodiscard]] bool is_plain() const;
     [[nodiscard]] Monic at(const Eigen::VectorXd& x) const;
     [[nodiscard]] Eigen::VectorXd coordinates(const Monic& polynomial) const;
+    /// The power of a rate that a coordinate is the logarithm of.
+    [[nodiscard]] double rates(Eigen::Index i) const {
+      return static_cast<double>(is_plain() ? std::min<Eigen::Index>(2, i + 1) : i + 1);
+    }
     void bound(double slowest, double fastest, Eigen::Index first, Objective& box) const;
   };
 

@@ -9,40 +9,55 @@
 
 namespace carmats {
 
-/// The densities of standardised innovations, each group's on a periodic grid. Not thread-safe.
+/// In one deviation of a blur. What a grid leaves out of a density is then below 1e-11.
+inline constexpr double kStepsInBlur = 2.3;
+
+/// A density on a periodic grid, whose size is a power of two.
+struct GridDensity {
+  double left;
+  double step;
+  Eigen::VectorXd values;
+
+  /// In steps from the left end.
+  [[nodiscard]] double place(double x) const { return (x - left) / step; }
+};
+
+/// The densities of standardised errors, one for each group. Not thread-safe.
 class InnovationLaw {
  public:
   struct Window {
-    double left;
-    Eigen::Index points;
+    double centre;
+    double width;  ///< It may be up to twice as wide.
   };
 
-  /// Each window has the given step, and is `stretch` times as wide as its innovations lie.
-  InnovationLaw(const Groups& groups, const Eigen::VectorXd& innovations, double step,
-                double stretch);
+  /// `stretch` times as wide as each group's innovations lie.
+  static std::vector<Window> windows_of(const Groups& groups, const Eigen::VectorXd& innovations,
+                                        double stretch);
+
+  /// Each density takes the longest step between these that shows all of it.
+  InnovationLaw(const std::vector<Window>& windows, double finest, double coarsest);
 
   /// By FFT, for a level that is higher by `shift`, and with Gaussian noise of variance `blur`.
-  std::vector<Eigen::VectorXd> densities(const std::vector<GroupKernel>& kernels,
-                                         const CentredNoise& noise, double shift, double blur);
-
-  [[nodiscard]] double step() const { return step_; }
-  [[nodiscard]] const Window& window(std::size_t group) const { return windows_[group]; }
-  /// In steps from the window's left end.
-  [[nodiscard]] double place(std::size_t group, double value) const {
-    return (value - windows_[group].left) / step_;
-  }
-  /// Of the last densities: the largest modulus of a characteristic function at half the grid's
-  /// highest frequency.
-  [[nodiscard]] double roughness() const { return roughness_; }
+  std::vector<GridDensity> densities(const std::vector<GroupKernel>& kernels,
+                                     const CentredNoise& noise, double shift, double blur);
 
  private:
-  double step_;
-  std::vector<Window> windows_;
+  struct Grid {
+    double left;
+    Eigen::Index points;  ///< At the finest step.
+  };
+
+  /// The k-th of the widest grid, from 1.
+  const Stencil& frequency(Eigen::Index k);
+  [[nodiscard]] double spacing(Eigen::Index points) const;
+
+  double finest_;
+  double coarsest_;
+  std::vector<Grid> grids_;
   Eigen::Index most_points_ = 0;
-  std::vector<Stencil> frequencies_;  ///< Those of the widest window, from the first above 0.
+  std::vector<Stencil> frequencies_;
   NoiseExponent exponent_;
   Eigen::FFT<double> transform_;
-  double roughness_ = 0;
 };
 
 }  // namespace carmats

@@ -18,8 +18,10 @@ using Eigen::VectorXd;
 /// Sizes within so many points of the grid below the largest are told apart.
 constexpr Index kDepth = 180;
 
-/// A few members stand for all.
-GroupKernel kernel_of(const std::vector<Index>& members, const Kalman& filter, double variance,
+}  // namespace
+
+GroupKernel kernel_of(const std::vector<Index>& members,
+                      const std::function<LinearError(Index)>& error_of, double variance,
                       FilterKernel& kernel) {
   const std::size_t count =
       std::min(members.size(), std::clamp<std::size_t>(members.size() / 10, 4, 24));
@@ -27,14 +29,16 @@ GroupKernel kernel_of(const std::vector<Index>& members, const Kalman& filter, d
   double top = 0;
   for (std::size_t i = 0; i < count; ++i) {
     pulse();
-    const Index k = members[(2 * i + 1) * members.size() / (2 * count)];
-    const MatrixXd row = filter.dynamics.c() / std::sqrt(variance * filter.variances(k));
-    kernel.for_each_gap(k, row, 1e-5 / variance, [&](const MatrixXd& sizes, const VectorXd& times) {
+    LinearError error = error_of(members[(2 * i + 1) * members.size() / (2 * count)]);
+    for (double& weight : error.weights) weight /= std::sqrt(variance * error.variance);
+    const auto add_nodes = [&](const MatrixXd& sizes, const VectorXd& times) {
       for (Index node = 0; node < times.size(); ++node) {
         nodes.push_back({sizes(node), times(node) / static_cast<double>(count)});
         top = std::max(top, std::abs(sizes(node)));
       }
-    });
+    };
+    kernel.for_each_gap(error.last, error.weights[0] * kernel.output(), 1e-5 / variance, add_nodes,
+                        std::span(error.weights).subspan(1));
   }
   const auto lowest = static_cast<Index>(std::log(top > 0 ? top : 1) / kLogStep) - kDepth;
   GroupKernel result{
@@ -56,15 +60,13 @@ GroupKernel kernel_of(const std::vector<Index>& members, const Kalman& filter, d
   return result;
 }
 
-}  // namespace
-
-Groups group_times(const FitProblem& problem, const SecondOrder& model, bool exactly) {
+Groups group_times(const FitProblem& problem, const SecondOrder& model) {
   const Kalman filter = filter_of(problem, model, problem.design.topRows(1));
-  const double width = exactly && problem.sampling.gaps.size() < 100 ? 1e-3 : 0.2;
+  const double width = problem.sampling.gaps.size() < 30 ? 1e-3 : 0.2;
   // The filter settles over its first few steps, unless it has nothing to learn.
-  const auto settled = static_cast<Index>(model.ar.size() > 1 ? model.ar.size() + 1 : 1);
+  const auto settled = static_cast<Index>(model.ar.size() > 1 ? model.ar.size() + 1 : 0);
   std::map<std::array<Index, 3>, std::vector<Index>> groups;
-  for (Index k = 1; k < problem.size(); ++k) {
+  for (Index k = problem.first_scored(); k < problem.size(); ++k) {
     const double error = problem.sample.errors.empty() ? 0 : problem.sample.errors[k];
     const double noise_share = error * error / (model.variance * filter.variances(k));
     const double gap = std::max(1e-9, problem.sampling.gap(k) / problem.typical_gap);
@@ -78,14 +80,22 @@ Groups group_times(const FitProblem& problem, const SecondOrder& model, bool exa
 
 Innovations::Innovations(const FitProblem& problem, const SecondOrder& model,
                          const Groups& groups) {
-  MatrixXd series = MatrixXd::Ones(2, problem.size());
+  MatrixXd series(2, problem.size());
+  const Regressor& level = problem.regressors[0];
+  for (Index k = 0; k < problem.size(); ++k)
+    series(1, k) = level.unit * level.at(problem.sample, k);
   series.row(0) = residuals_of(problem, model);
   const Kalman filter = filter_of(problem, model, series);
   deviations = (model.variance * filter.variances).cwiseSqrt();
   standardised = filter.innovations.row(0).transpose().cwiseQuotient(deviations);
   FilterKernel kernel(filter, problem.sampling);
   for (const std::vector<Index>& members : groups) {
-    kernels.push_back(kernel_of(members, filter, model.variance, kernel));
+    kernels.push_back(kernel_of(
+        members,
+        [&](Index k) {
+          return LinearError{k, {1}, filter.variances(k)};
+        },
+        model.variance, kernel));
     for (const Index k : members) {
       kernels.back().level_slope +=
           filter.innovations(1, k) / deviations(k) / static_cast<double>(members.size());

@@ -15,6 +15,9 @@ namespace carmats {
 namespace {
 
 constexpr double kLeastExcess = 0.1;  // Of α + β over 2.
+/// Logarithms: of a jump whose law is all but Gaussian, and of a variance that no blur would show.
+constexpr double kLeastSize = -6;
+constexpr double kLeastBrownian = -24;
 
 /// That of a side with δ = 1 and unit scale.
 double unit_moment(const CentredNoise& noise, int order) {
@@ -69,13 +72,13 @@ Objective NoiseCoordinates::box() const {
           sides_.size() == 1 ? 0.98 : 1.98);
   }
   if (problem_->is_freed("p")) allow(p, std::log(0.25), std::log(4));
-  if (is_gamma() && !beta) allow(tail, std::log(kLeastExcess), std::log(200));
+  if (is_gamma() && !beta) allow(tail, std::log(kLeastExcess), std::log(1e5));
   for (int index = 0; index < (problem_->options.symmetric ? 1 : std::ssize(sides_)); ++index) {
     const Side& side = sides_[index];
     if (!side.delta) allow(variance_plus + 2 * index, -12, 12);
-    if (!side.lambda && side.delta != 0) allow(size_plus + 2 * index, -6, 10);
+    if (!side.lambda && side.delta != 0) allow(size_plus + 2 * index, kLeastSize, 10);
   }
-  if (problem_->is_freed("sigma")) allow(brownian, -12, 2);
+  if (problem_->is_freed("sigma")) allow(brownian, kLeastBrownian, 2);
   return box;
 }
 
@@ -102,6 +105,51 @@ std::vector<Eigen::VectorXd> NoiseCoordinates::starts() const {
     }
   }
   return all;
+}
+
+std::vector<std::vector<Eigen::VectorXd>> NoiseCoordinates::rival_starts(
+    const Eigen::VectorXd& best, bool clear) const {
+  const bool has_two = sides_.size() == 2 && !problem_->options.symmetric;
+  std::vector<std::vector<Eigen::VectorXd>> all;
+  for (const double index : {-1.5, 0.5, sides_.size() == 1 ? 0.95 : 1.7}) {
+    std::vector<Eigen::VectorXd>& alike = all.emplace_back(starts());
+    alike.push_back(best);
+    for (Eigen::VectorXd& x : alike) x(alpha) = index;
+    if (problem_->fixed("alpha")) break;
+  }
+  if (is_gamma()) all.emplace_back(1, best)[0](tail) = std::log(1e5);
+  if (clear) return all;
+  Eigen::VectorXd gaussian = starts()[0];
+  gaussian(size_plus) = gaussian(size_minus) = kLeastSize;
+  all.push_back({gaussian});
+  // One side has jumps, which may be rare, and the other stands in for Gaussian noise.
+  for (int side = 0; has_two && side < 4; side += 2) {
+    for (const double index : {-1.5, 1.0}) {
+      std::vector<Eigen::VectorXd>& lopsided = all.emplace_back();
+      for (const double share : {0.003, 0.03, 0.3, 0.99}) {
+        for (const double size : {-2.0, -1.0, 0.0, 1.0}) {
+          Eigen::VectorXd& x = lopsided.emplace_back(gaussian);
+          x(alpha) = index;
+          x(variance_plus + side) = std::log(share);
+          x(size_plus + side) = size;
+          x(variance_minus - side) = std::log(1 - share);
+        }
+      }
+    }
+  }
+  return all;
+}
+
+Eigen::VectorXd NoiseCoordinates::with_brownian_share(Eigen::VectorXd x, double log_share) {
+  x(brownian) = log_share;
+  for (const int side : {variance_plus, variance_minus})
+    x(side) += std::log1p(-std::exp(log_share));
+  return x;
+}
+
+bool NoiseCoordinates::approaches_gaussian() const {
+  return problem_->fixed("sigma").value_or(0) == 0 && !problem_->fixed("drift") &&
+         std::ranges::none_of(sides_, [](const Side& side) { return side.delta || side.lambda; });
 }
 
 CentredNoise NoiseCoordinates::noise_at(const Eigen::VectorXd& x) const {

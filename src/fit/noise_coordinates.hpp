@@ -35,6 +35,14 @@ class NoiseCoordinates {
   /// Empty for the level.
   [[nodiscard]] std::string key_of(Eigen::Index coordinate) const;
   [[nodiscard]] std::vector<Eigen::VectorXd> starts() const;
+  /// Each list stands for one kind of law that may fit better than `best`. With `clear` jumps,
+  /// those near the Gaussian law are left out.
+  [[nodiscard]] std::vector<std::vector<Eigen::VectorXd>> rival_starts(const Eigen::VectorXd& best,
+                                                                       bool clear) const;
+  /// The jumps give way to a Brownian part of e^`log_share` of the variance.
+  [[nodiscard]] static Eigen::VectorXd with_brownian_share(Eigen::VectorXd x, double log_share);
+  /// Whether the jumps may shrink until they are Gaussian noise.
+  [[nodiscard]] bool approaches_gaussian() const;
   [[nodiscard]] CentredNoise noise_at(const Eigen::VectorXd& x) const;
   /// With the names of the keys, and no standard errors.
   [[nodiscard]] std::vector<Estimate> keys_of(const CentredNoise& noise) const;

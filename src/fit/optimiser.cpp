@@ -1,12 +1,13 @@
 #include "fit/optimiser.hpp"
 
-#include <atomic>
+#include <nlopt.h>
+
+#include <Eigen/Eigenvalues>
 #include <cmath>
-#include <unsupported/Eigen/NonLinearOptimization>
+#include <exception>
+#include <memory>
 
 #include "support/phase.hpp"
-#include "support/workers.hpp"
-#include "theory/linear/dynamics.hpp"
 #include "theory/numerics/numerics.hpp"
 
 namespace carmats {
@@ -23,123 +24,147 @@ VectorXd moved_by(VectorXd x, Index coordinate, double step) {
   return x;
 }
 
-/// MINPACK's trust region wants a sum of squares. The residual √(ceiling - 2 · objective), over
-/// rows that hold a root of the curvature, gives it the objective's own quadratic model. The
-/// curvature starts as the outer product of the scores, and then learns by BFGS.
-class AsSquares {
+/// The root of the inverse of the scores' outer product, damped until Newton's step is at most 1.
+MatrixXd whitening(const MatrixXd& scores) {
+  const Eigen::SelfAdjointEigenSolver<MatrixXd> curvature(outer_product(scores));
+  const Eigen::ArrayXd slope =
+      curvature.eigenvectors().transpose().lazyProduct(scores.rowwise().sum());
+  Eigen::ArrayXd bends = curvature.eigenvalues().cwiseMax(1e-2);
+  for (double damping = 1e-2; (slope / bends).matrix().norm() > 1; damping *= 2) bends += damping;
+  return curvature.eigenvectors() * bends.rsqrt().matrix().asDiagonal();
+}
+
+/// One run of NLopt's SLSQP. That takes the curvature for 1 at first, so it moves in coordinates
+/// where that is about true. There the bounds are linear constraints.
+class Search {
  public:
-  AsSquares(const Objective& objective, VectorXd start, double value, Coordinates free, bool rough)
+  Search(const Objective& objective, const Optimum& start, Coordinates free, double tolerance,
+         int most_steps)
       : objective_(&objective),
-        start_(std::move(start)),
+        start_(start),
         free_(std::move(free)),
-        rough_(rough),
-        latest_{start_, value} {
-    const MatrixXd rows = scores(objective, start_, free_, true);
-    curvature_ = outer_product(rows);
-    ceiling_ = 2 * value + 20 * std::abs(value) + 200 * static_cast<double>(rows.cols()) + 1e5;
-  }
+        tolerance_(tolerance),
+        steps_left_(most_steps),
+        basis_(whitening(scores(objective, start.x, free_, true))),
+        best_(start),
+        latest_(start),
+        solver_(nlopt_create(NLOPT_LD_SLSQP, free_.size()), nlopt_destroy) {}
 
-  [[nodiscard]] Index values() const { return curvature_.rows() + 1; }
-  [[nodiscard]] VectorXd point(const VectorXd& move) const {
-    VectorXd x = start_;
-    x(free_) += move;
-    return objective_->clamped(x);
+  Optimum run() {
+    const std::vector<double> slack(2 * free_.size(), 1e-8);
+    nlopt_set_min_objective(solver_.get(), call_loss, this);
+    nlopt_add_inequality_mconstraint(solver_.get(), slack.size(), excesses, this, slack.data());
+    nlopt_set_xtol_abs1(solver_.get(), 1e-7);
+    nlopt_set_maxeval(solver_.get(), 10 * steps_left_);
+    std::vector<double> move(free_.size());
+    double least = 0;
+    const nlopt_result stop = nlopt_optimize(solver_.get(), move.data(), &least);
+    if (raised_) std::rethrow_exception(raised_);
+    best_.converged = steps_left_ > 0 && stop != NLOPT_MAXEVAL_REACHED;
+    return best_;
   }
-  [[nodiscard]] VectorXd clamped(const VectorXd& move) const {
-    return (point(move) - start_)(free_);
-  }
-  [[nodiscard]] double value_of(double root) const { return (ceiling_ - root * root) / 2; }
-
-  /// A slope is taken where the last step ended, so the value there is kept.
-  double total(const VectorXd& x) {
-    if (x != latest_.x) latest_ = {x, objective_->total(x)};
-    return latest_.value;
-  }
-
-  int operator()(const VectorXd& move, VectorXd& residuals) {
-    pulse();
-    const double root = std::sqrt(ceiling_ - 2 * total(point(move)));
-    residuals = VectorXd::Unit(values(), 0) * (std::isfinite(root) ? root : 1e100);
-    return 0;
-  }
-
-  int df(const VectorXd& move, MatrixXd& jacobian) {
-    const VectorXd x = point(move);
-    VectorXd slope = rough_ ? rough_gradient(*objective_, x, total(x), free_, 2e-6)
-                            : gradient(*objective_, x, free_);
-    if (last_move_.size() > 0) learn(move - last_move_, last_slope_ - slope);
-    last_move_ = move;
-    last_slope_ = slope;
-    MatrixXd curvature = curvature_;
-    for (Index i = 0; i < slope.size(); ++i) {
-      const Index at = free_[i];
-      if (x(at) != (slope(i) > 0 ? objective_->upper : objective_->lower)(at)) continue;
-      slope(i) = 0;
-      curvature.row(i).setZero();
-      curvature.col(i).setZero();
-      curvature(i, i) = 1;
-    }
-    curvature.diagonal().array() += 1e-9;
-    jacobian.row(0) = -slope / residual;
-    jacobian.bottomRows(slope.size()) = covariance_root(curvature);
-    return 0;
-  }
-
-  double residual = 0;  ///< At the point where the next derivative is taken.
 
  private:
-  /// With Powell's damping, which keeps the curvature positive.
-  void learn(const VectorXd& step, VectorXd fall) {
-    const VectorXd expected = curvature_.lazyProduct(step);
-    const double bend = step.dot(expected);
-    if (!(bend > 1e-12)) return;
-    if (const double found = step.dot(fall); found < 0.1 * bend)
-      fall += (0.1 * bend - found) / (bend - found) * (expected - fall);
-    curvature_ += fall.lazyProduct(fall.transpose()) / step.dot(fall) -
-                  expected.lazyProduct(expected.transpose()) / bend;
+  [[nodiscard]] VectorXd point(const double* move) const {
+    VectorXd x = start_.x;
+    x(free_) += basis_.lazyProduct(VectorXd::Map(move, basis_.cols()));
+    return x;
+  }
+
+  /// Of each coordinate over its upper bound, and then under its lower one.
+  static void excesses(unsigned count, double* excess, unsigned size, const double* move,
+                       double* slopes, void* data) {
+    const Search& self = *static_cast<const Search*>(data);
+    const VectorXd x = self.point(move);
+    for (Index row = 0; row < count; ++row) {
+      const Index i = self.free_[row % size];
+      const double sign = row < size ? 1 : -1;
+      excess[row] = std::max(
+          -1e6, sign * (x(i) - (row < size ? self.objective_->upper : self.objective_->lower)(i)));
+      if (slopes != nullptr)
+        VectorXd::Map(slopes + row * size, size) = sign * self.basis_.row(row % size);
+    }
+  }
+
+  /// No exception may pass through C.
+  static double call_loss(unsigned /*size*/, const double* move, double* slope, void* data) {
+    Search& self = *static_cast<Search*>(data);
+    try {
+      return self.loss(move, slope);
+    } catch (...) {
+      self.raised_ = std::current_exception();
+      nlopt_force_stop(self.solver_.get());
+      return kInfinity;
+    }
+  }
+
+  double loss(const double* move, double* slope) {
+    pulse();
+    const VectorXd x = objective_->clamped(point(move));
+    if (x != latest_.x) latest_ = {x, x.allFinite() ? objective_->total(x) : kNaN};
+    if (latest_.value > best_.value) best_ = latest_;
+    if (slope != nullptr) VectorXd::Map(slope, basis_.cols()) = slope_at_latest();
+    return std::isfinite(latest_.value) ? start_.value - latest_.value : kInfinity;
+  }
+
+  /// A step that gains nothing will be taken back, and needs none.
+  VectorXd slope_at_latest() {
+    const double gain = latest_.value - reached_;
+    if (!(gain > 0)) return VectorXd::Zero(basis_.cols());
+    reached_ = latest_.value;
+    small_gains_ = gain < tolerance_ ? small_gains_ + 1 : 0;
+    if (small_gains_ == 2 || --steps_left_ == 0) {
+      nlopt_force_stop(solver_.get());
+      return VectorXd::Zero(basis_.cols());
+    }
+    const VectorXd rise = tolerance_ > 2e-3
+                              ? rough_gradient(*objective_, latest_.x, latest_.value, free_, 2e-6)
+                              : gradient(*objective_, latest_.x, free_);
+    return -basis_.transpose().lazyProduct(rise);
   }
 
   const Objective* objective_;
-  VectorXd start_;
+  Optimum start_;
   Coordinates free_;
-  bool rough_;
+  double tolerance_;
+  int steps_left_;
+  MatrixXd basis_;
+  Optimum best_;
   Optimum latest_;
-  MatrixXd curvature_;
-  double ceiling_;
-  VectorXd last_move_;
-  VectorXd last_slope_;
+  double reached_ = -kInfinity;
+  int small_gains_ = 0;
+  std::exception_ptr raised_;
+  std::unique_ptr<nlopt_opt_s, decltype(&nlopt_destroy)> solver_;
 };
 
 }  // namespace
 
-Optimum maximise(const Objective& objective, const VectorXd& start, double tolerance) {
-  constexpr int kMostSteps = 300;
-  Optimum best{objective.clamped(start), objective.total(objective.clamped(start))};
-  if (!std::isfinite(best.value)) return {best.x, -kInfinity};
+Optimum maximise(const Objective& objective, const VectorXd& start, double tolerance,
+                 int most_steps) {
+  Optimum first{objective.clamped(start), objective.total(objective.clamped(start))};
+  if (!std::isfinite(first.value)) return {first.x, -kInfinity};
   Coordinates free;
   for (Index i = 0; i < start.size(); ++i) {
     if (objective.lower(i) < objective.upper(i)) free.push_back(i);
   }
-  if (free.empty()) return best;
-  AsSquares squares(objective, best.x, best.value, free, tolerance > 2e-3);
-  Eigen::LevenbergMarquardt<AsSquares> solver(squares);
-  VectorXd move = VectorXd::Zero(squares.values() - 1);
-  solver.useExternalScaling = true;
-  solver.diag = VectorXd::Ones(move.size());
-  solver.parameters.factor = 1;
-  solver.parameters.ftol = 0;
-  solver.parameters.xtol = 1e-9;
-  solver.parameters.maxfev = Index{10} * kMostSteps;
-  solver.minimizeInit(move);
-  int steps = 0;
-  for (int small_gains = 0; small_gains < 2 && steps < kMostSteps; ++steps) {
-    squares.residual = solver.fnorm;
-    const bool running = solver.minimizeOneStep(move) == Eigen::LevenbergMarquardtSpace::Running;
-    move = squares.clamped(move);
-    const double before = std::exchange(best.value, squares.value_of(solver.fnorm));
-    small_gains = !running ? 2 : best.value - before < tolerance ? small_gains + 1 : 0;
+  return free.empty() ? first : Search(objective, first, free, tolerance, most_steps).run();
+}
+
+Optimum polished(const Objective& objective, Optimum best) {
+  constexpr int kMostSearches = 12;
+  constexpr double kNextToNothing = 0.02;
+  for (int search = 0; search < kMostSearches; ++search) {
+    const double before = best.value;
+    best = maximise(objective, best.x, 1e-4);
+    if (!(best.value > before + kNextToNothing)) return best;
   }
-  return {squares.point(move), squares.total(squares.point(move)), steps < kMostSteps};
+  best.converged = false;
+  return best;
+}
+
+Objective holding(Objective objective, Index coordinate, double value) {
+  objective.lower(coordinate) = objective.upper(coordinate) = value;
+  return objective;
 }
 
 MatrixXd scores(const Objective& objective, const VectorXd& x, const Coordinates& coordinates,
@@ -192,19 +217,6 @@ MatrixXd outer_product(const MatrixXd& rows) {
     for (Index j = 0; j <= i; ++j) sum(i, j) = sum(j, i) = rows.row(i).dot(rows.row(j));
   }
   return sum;
-}
-
-void in_parallel(std::size_t tasks, std::size_t threads,
-                 const std::function<void(std::size_t)>& run) {
-  std::atomic<std::size_t> next{0};
-  run_workers(std::clamp<std::size_t>(tasks, 1, threads), kInfinity, pulse_as_progress(),
-              [&](std::size_t /*worker*/, Ticker& ticker) {
-                const ProgressScope listener([&](double /*fraction*/) {
-                  ticker.check();
-                  return true;
-                });
-                for (std::size_t task = 0; (task = next++) < tasks;) run(task);
-              });
 }
 
 }  // namespace carmats

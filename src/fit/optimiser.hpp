@@ -28,8 +28,16 @@ struct Optimum {
   bool converged = true;
 };
 
-/// It stops when two steps in a row gain less than `tolerance`. Above 0.002 its slopes are rough.
-Optimum maximise(const Objective& objective, const Eigen::VectorXd& start, double tolerance);
+/// It stops when two steps in a row gain less than `tolerance`, and has not converged if it takes
+/// `most_steps`. Above a tolerance of 0.002 its slopes are rough.
+Optimum maximise(const Objective& objective, const Eigen::VectorXd& start, double tolerance,
+                 int most_steps = 300);
+/// Searches again and again, as a fresh curvature finds what a learnt one has missed. It has
+/// converged only if the last search gained next to nothing.
+Optimum polished(const Objective& objective, Optimum best);
+
+/// With one coordinate fixed.
+Objective holding(Objective objective, Eigen::Index coordinate, double value);
 
 using Coordinates = std::vector<Eigen::Index>;
 
@@ -45,9 +53,5 @@ Eigen::VectorXd rough_gradient(const Objective& objective, const Eigen::VectorXd
 
 /// rows · rowsᵀ
 Eigen::MatrixXd outer_product(const Eigen::MatrixXd& rows);
-
-/// Runs each task once, on up to so many threads.
-void in_parallel(std::size_t tasks, std::size_t threads,
-                 const std::function<void(std::size_t)>& run);
 
 }  // namespace carmats

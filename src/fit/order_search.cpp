@@ -6,6 +6,7 @@
 
 #include "carmats/error.hpp"
 #include "support/phase.hpp"
+#include "support/workers.hpp"
 #include "theory/numerics/numerics.hpp"
 
 namespace carmats {
@@ -19,7 +20,8 @@ class OrderSearch {
 
   void add(Order order) {
     const GaussianStep step(*problem_, order, order == problem_->order);
-    Optimum best = best_of(step, seeded_starts(step));
+    Optimum best =
+        best_of(step, order.p == 0 ? std::vector{step.start({}, {})} : seeded_starts(step));
     // A root or a zero far beyond the sampling changes nothing, nor does a pair that cancels.
     const Monic unseen{5e4 / problem_->shortest_gap};
     const Monic any{1 / problem_->typical_gap};
@@ -32,11 +34,7 @@ class OrderSearch {
       throw InputError("ar", "no stationary process with these coefficients fits the times",
                        "Fix others, or give noise for times that nearly coincide");
     }
-    // A fresh curvature finds what the learnt one has missed.
-    for (double before = -kInfinity; best.value > before + 1e-2;) {
-      before = best.value;
-      best = maximise(step.profile(), best.x, 1e-4);
-    }
+    best = polished(step.profile(), best);
     const double penalty = std::log(static_cast<double>(problem_->size()));
     fits.push_back({step, best, penalty * static_cast<double>(step.parameters()) - 2 * best.value});
   }
@@ -75,6 +73,10 @@ class OrderSearch {
       extend(step, wave(rate(position)), {rate(position), std::pow(rate(position), 2)}, -kInfinity,
              starts);
     }
+    // A fast wave lies beyond a valley from all the slower ones.
+    const Monic fast_wave = wave(2.4 * rate(1));
+    extend(step, fast_wave, {}, -kInfinity, starts);
+    if (step.order() == Order{2, 0}) starts.push_back(step.start(fast_wave, {}));
     for (std::size_t count = 1; count < std::max<std::size_t>(2, step.order().p); ++count)
       starts.push_back(step.start(random_factors(step.order().p), random_factors(step.order().q)));
     return starts;
@@ -95,7 +97,7 @@ class OrderSearch {
     // In step with the length, so that the number of steps does not grow with it.
     const double tolerance = std::max(3e-3, 3e-6 * static_cast<double>(problem_->size()));
     std::vector<Optimum> found(starts.size() + 1, {{}, -kInfinity});
-    in_parallel(starts.size(), problem_->threads, [&](std::size_t index) {
+    for_each_index(starts.size(), problem_->threads, [&](std::size_t index) {
       if (starts[index].allFinite())
         found[index] = maximise(step.profile(), starts[index], tolerance);
     });
@@ -117,7 +119,8 @@ std::vector<OrderFit> fit_orders(const FitProblem& problem) {
       !problem.order || GaussianStep(problem, highest, true).coefficients() > 0;
   OrderSearch search(problem);
   for (std::size_t p = needs_starts ? 1 : highest.p; p <= highest.p; ++p) {
-    for (std::size_t q = needs_starts ? 0 : highest.q; q < p && q <= highest.q; ++q)
+    for (std::size_t q = needs_starts ? 0 : highest.q;
+         q < std::max<std::size_t>(p, 1) && q <= highest.q; ++q)
       search.add({p, q});
   }
   return search.fits;

@@ -23,8 +23,35 @@ namespace {
 constexpr std::array<std::string_view, 7> kDays{"monday", "tuesday",  "wednesday", "thursday",
                                                 "friday", "saturday", "sunday"};
 
+/// With no jumps a fixed drift is a fixed mean, once the coefficients are known.
+void fix_mean_by_drift(FitOptions& options) {
+  if (options.driver != "gaussian" || !options.fix.contains("drift")) return;
+  const char* mean = options.process == "levy" ? "mean" : "level";
+  if ((options.fix["drift"] != 0 && options.process != "levy") || options.fix.contains(mean))
+    throw InputError("drift", fmt::format("for driver gaussian it only moves the {}", mean),
+                     fmt::format("Fix {} instead", mean));
+  options.fix[mean] = options.fix["drift"];
+  options.fix.erase("drift");
+}
+
+void check_levy(const FitProblem& problem) {
+  const FitOptions& options = problem.options;
+  if (problem.order == Order{0, 0} && options.noise)
+    throw InputError("noise", "with no ar, it cannot be told from the driver",
+                     "Give free = sigma for a Gaussian part, or an order such as 1,0");
+  if (!problem.is_levy()) return;
+  if (options.trend)
+    throw InputError("trend", "a Lévy process has its own, which is its drift", "Leave it out");
+  if (!problem.sample.errors.empty())
+    throw InputError("error_column", "a Lévy process is fitted to exact values",
+                     "Leave it out, or fit the order 1,0");
+  if (std::ranges::count(problem.sampling.gaps, 0.0) > 0)
+    throw InputError("data", "several rows have one time", "Keep one of each");
+}
+
 FitOptions spelt_out(FitOptions options) {
   check_keys(options);
+  fix_mean_by_drift(options);
   for (const auto& [key, list] : {std::pair{"ar", &options.ar}, {"ma", &options.ma}}) {
     for (std::size_t i = 0; i < list->size(); ++i)
       options.fix[fmt::format("{}[{}]", key, i)] = (*list)[i];
@@ -48,20 +75,28 @@ FitOptions spelt_out(FitOptions options) {
 
 std::optional<Order> order_of(const FitOptions& options) {
   const std::string remedy =
-      fmt::format("Give p,q with q < p <= {}, such as 2,1", limits::kFilterOrder);
+      fmt::format("Give p,q with q < p <= {}, such as 2,1, or 0,0 for independent values",
+                  limits::kFilterOrder);
   if (options.max_order < 1 || options.max_order > limits::kFilterOrder) {
     throw InputError("max_order", "it is out of range",
                      fmt::format("Give from 1 to {}", limits::kFilterOrder));
   }
   std::vector<std::uint64_t> order = options.order;
+  if (options.process == "levy") {
+    if (order.empty() && options.ar.empty() && options.ma.empty()) return Order{0, 0};
+    throw InputError(order.empty() ? "ar" : "order", "a Lévy process has no ar and no ma",
+                     "Leave it out, or leave process out");
+  }
   if (order.empty() && !options.ar.empty())
     order = {options.ar.size(), std::max<std::size_t>(1, options.ma.size()) - 1};
   if (order.empty()) return std::nullopt;
   if (order.size() == 1) order.push_back(0);
-  if (order.size() > 2 || order[0] > limits::kFilterOrder || order[1] >= order[0])
+  if (order.size() > 2 || order[0] > limits::kFilterOrder ||
+      order[1] >= std::max<std::uint64_t>(1, order[0]))
     throw InputError("order", fmt::format("{} is no order", fmt::join(order, ",")), remedy);
   for (const auto& [key, given, wanted] :
-       {std::tuple{"ar", options.ar.size(), order[0]}, {"ma", options.ma.size(), order[1] + 1}}) {
+       {std::tuple{"ar", options.ar.size(), order[0]},
+        {"ma", options.ma.size(), std::min(order[0], order[1] + 1)}}) {
     if (given == 0 || given == wanted) continue;
     throw InputError(key, fmt::format("it has {} numbers, and the order needs {}", given, wanted),
                      "Change one of them");
@@ -100,6 +135,12 @@ void add_weekdays(const FitOptions& options, const Sample& sample, std::vector<R
 
 std::vector<Regressor> regressors_of(const FitOptions& options, const Sample& sample) {
   std::vector<Regressor> all{{"level"}};
+  const double span = sample.times.back() - sample.times.front();
+  if (options.process == "levy")
+    all[0] = {.name = "mean",
+              .zero = sample.times.back(),
+              .unit = span / static_cast<double>(sample.size())};
+  if (options.trend) all.push_back({.name = "trend", .zero = sample.times.back(), .unit = span});
   add_weekdays(options, sample, all);
   if (options.seasons.size() > limits::kSeasons)
     throw InputError("seasons", "there are too many",
@@ -135,7 +176,7 @@ void check_fixed_names(const FitProblem& problem) {
     if (name == "noise" || name == "sigma") require_non_negative(name, value);
     if (name.starts_with("ar[")) require_positive(name, value);
   }
-  if (problem.fixed("drift") && problem.fixed("level"))
+  if (problem.fixed("drift") && problem.fixed_mean())
     throw InputError("drift", "it sets the level, which is fixed too", "Fix one of them");
 }
 
@@ -145,7 +186,8 @@ void measure_gaps(FitProblem& problem) {
     if (problem.sampling.gap(k) > 0) gaps.push_back(problem.sampling.gap(k));
   }
   const std::size_t least = std::max<std::size_t>(
-      20, 3 * (problem.regressors.size() + (problem.order ? 2 * problem.order->p : 0)));
+      limits::kFewestObservations,
+      3 * (problem.regressors.size() + (problem.order ? 2 * problem.order->p : 0)));
   if (gaps.size() + 1 < least) {
     throw InputError("data", fmt::format("it has {} times, too few for a fit", gaps.size() + 1),
                      fmt::format("Give at least {}, and better some hundreds", least));
@@ -163,24 +205,31 @@ void measure_gaps(FitProblem& problem) {
 void build_design(FitProblem& problem) {
   Eigen::VectorXd values = as_vector(problem.sample.values);
   const double size = values.cwiseAbs().maxCoeff();
-  const Eigen::VectorXd times = as_vector(problem.sample.local_times);
+
   problem.design.resize(1, problem.size());
   for (std::size_t i = 0; i < problem.regressors.size(); ++i) {
-    const Eigen::VectorXd column = times.unaryExpr([&](double time) {
-      return problem.regressors[i].at(problem.sample.local_calendar(), time);
-    });
-    if (const std::optional<double> value = problem.fixed(problem.regressors[i].name)) {
-      values -= *value * column;
+    const Regressor& regressor = problem.regressors[i];
+    const Eigen::VectorXd column = Eigen::VectorXd::NullaryExpr(
+        problem.size(), [&](Eigen::Index row) { return regressor.at(problem.sample, row); });
+    if (const std::optional<double> value = problem.fixed(regressor.name)) {
+      values -= *value * regressor.unit * column;
       continue;
     }
     problem.free_regressors.push_back(i);
     problem.design.conservativeResize(problem.design.rows() + 1, Eigen::NoChange);
     problem.design.bottomRows(1) = column.transpose();
   }
-  problem.centre = problem.fixed("level") ? 0 : values.mean();
-  problem.design.row(0) = values.array() - problem.centre;
-
-  const Eigen::MatrixXd products = outer_product(problem.design) / problem.size();
+  problem.centre = problem.fixed_mean() || problem.is_levy() ? 0 : values.mean();
+  problem.design.row(0) = values.array() - (problem.is_levy() ? values(0) : problem.centre);
+  const Eigen::Index gaps = problem.size() - 1;
+  if (problem.is_levy())
+    problem.weights =
+        Eigen::VectorXd::Ones(problem.size()) - Eigen::VectorXd::Unit(problem.size(), 0);
+  const Eigen::MatrixXd products =
+      outer_product(problem.is_levy()
+                        ? problem.design.rightCols(gaps) - problem.design.leftCols(gaps)
+                        : problem.design) /
+      problem.size();
   const Eigen::Index count = products.rows() - 1;
   double left = products(0, 0);
   if (count > 0) {
@@ -199,31 +248,45 @@ void build_design(FitProblem& problem) {
   if (is_constant ||
       !(problem.spread > std::max({1e-13 * size, 1e-50, 1e-6 * std::sqrt(products(0, 0))}))) {
     throw InputError("data",
-                     count > 1 && !is_constant ? "the seasons and weekdays leave nothing random"
-                                               : "the series is constant",
+                     !is_constant && (count > 1 || problem.is_levy())
+                         ? "the trend, seasons and weekdays leave nothing random"
+                         : "the series is constant",
                      "Give a series that varies, or choose another column");
   }
 }
 
 }  // namespace
 
-double Regressor::at(const Calendar& calendar, double time) const {
-  if (weekday >= 0) return calendar.weekday(time) == weekday ? 1 : 0;
+double Regressor::at(const Sample& sample, std::size_t row, double later) const {
+  if (zero) return (sample.times[row] + later - *zero) / unit;
+  const double time = sample.local_times[row] + later;
+  if (weekday >= 0) return sample.local_calendar().weekday(time) == weekday ? 1 : 0;
   if (period == 0) return 1;
-  const std::complex<double> phase = calendar.season_phase(time, period);
+  const std::complex<double> phase = sample.local_calendar().season_phase(time, period);
   return is_sine ? phase.imag() : phase.real();
 }
 
-FitProblem::FitProblem(const TimeSeries& series, FitOptions given)
+std::size_t threads_of(const FitOptions& options) {
+  const std::size_t threads = options.threads.value_or(available_cores());
+  if (threads >= 1 && threads <= limits::kThreads) return threads;
+  throw InputError("threads", "it is out of range",
+                   fmt::format("Give from 1 to {}", limits::kThreads));
+}
+
+Sample sample_to_fit(const TimeSeries& series, const FitOptions& options) {
+  const FitOptions spelt = spelt_out(options);
+  return {series, spelt.data,
+          spelt.noise && !(spelt.fix.contains("noise") && spelt.fix.at("noise") == 0)};
+}
+
+FitProblem::FitProblem(Sample rows, FitOptions given)
     : options(spelt_out(std::move(given))),
-      sample(series, options.data, options.noise && fixed("noise") != 0),
-      sampling(sample.times),
+      sample(std::move(rows)),
       order(order_of(options)),
-      threads(options.threads.value_or(available_cores())),
+      sampling(sampling_of(sample)),
+      threads(threads_of(options)),
       regressors(regressors_of(options, sample)) {
-  if (threads < 1 || threads > limits::kThreads)
-    throw InputError("threads", "it is out of range",
-                     fmt::format("Give from 1 to {}", limits::kThreads));
+  check_levy(*this);
   check_fixed_names(*this);
   measure_gaps(*this);
   build_design(*this);

@@ -28,12 +28,15 @@ MatrixXd floored_moves(const MatrixXd& inverse, const MatrixXd& rows) {
 
 }  // namespace
 
-Influence::Influence(const Objective& objective, const VectorXd& x) : x(x) {
+Influence::Influence(const Objective& objective, const VectorXd& x) : x(x), upper(objective.upper) {
   for (Index i = 0; i < x.size(); ++i) {
     if (objective.is_inside(x, i)) free.push_back(i);
   }
   const Index count = std::ssize(free);
-  if (count == 0) return;
+  if (count == 0) {
+    moves.resize(0, objective.terms(x).size());
+    return;
+  }
   const MatrixXd rows = scores(objective, x, free);
   const MatrixXd outer = outer_product(rows);
   steps = (0.2 * outer.diagonal().cwiseSqrt().cwiseInverse()).cwiseMin(0.01);
@@ -79,9 +82,10 @@ void Influence::follow(const Influence& earlier,
 }
 
 // Bartlett's weights are those of sums over a sliding window.
-MatrixXd long_run_covariance(const MatrixXd& moves) {
+MatrixXd long_run_covariance(const MatrixXd& moves, Index least_lags) {
   const Index count = moves.cols();
-  const Index window = 1 + static_cast<Index>(std::cbrt(static_cast<double>(count)));
+  const Index window =
+      1 + std::max(least_lags, static_cast<Index>(std::cbrt(static_cast<double>(count))));
   MatrixXd sums(moves.rows(), count + window - 1);
   VectorXd sum = VectorXd::Zero(moves.rows());
   for (Index k = 0; k < sums.cols(); ++k) {

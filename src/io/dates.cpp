@@ -130,7 +130,10 @@ class Fields {
   bool read(std::string_view form, Cursor& text) {
     for (const char letter : form) {
       if (letter >= 'A' && letter <= 'Z') {
-        if (!(values_.at(letter - 'A') = text.field(letter))) return false;
+        const std::optional<int> value = text.field(letter);
+        if (!value) return false;
+        values_.at(letter - 'A') = static_cast<std::int16_t>(*value);
+        found_ |= 1U << (letter - 'A');
       } else if (letter == '~' || letter == '_') {
         if (!text.skip("-/., ") && letter == '_') return false;
       } else if (!text.take({&letter, 1})) {
@@ -159,15 +162,16 @@ class Fields {
   }
 
  private:
-  [[nodiscard]] bool has(char kind) const { return values_.at(kind - 'A').has_value(); }
+  [[nodiscard]] bool has(char kind) const { return (found_ >> (kind - 'A') & 1U) != 0; }
   [[nodiscard]] int first_of(std::string_view kinds) const {
     for (const char kind : kinds) {
-      if (has(kind)) return *values_.at(kind - 'A');
+      if (has(kind)) return values_.at(kind - 'A');
     }
     return 1;
   }
 
-  std::array<std::optional<int>, 26> values_{};
+  std::array<std::int16_t, 26> values_{};
+  std::uint32_t found_ = 0;
 };
 
 bool read_offset(Cursor& text, Moment& moment, bool may_be_end) {

@@ -5,6 +5,7 @@
 
 #include <bit>
 #include <cstdint>
+#include <filesystem>
 #include <span>
 #include <string>
 #include <string_view>
@@ -13,6 +14,10 @@
 namespace carmats {
 
 static_assert(std::endian::native == std::endian::little, "Binary formats are little-endian.");
+
+inline bool is_npy(const std::filesystem::path& file) {
+  return file.extension() == ".npy" || file.extension() == ".NPY";
+}
 
 /// The header of a C-ordered array of two or more dimensions, in NumPy's format 1.0.
 inline std::string npy_header(const std::vector<std::uint64_t>& shape, std::size_t value_bytes) {

@@ -65,6 +65,38 @@ void read_times(const TableLayout& layout, const TimeColumn& times, bool counts_
       table.stamps.emplace(index, times.read()).first->second.days_since_earliest();
 }
 
+NumberTable numbers_of(TableLayout& layout, const std::vector<WantedColumn>& wanted,
+                       const TableOptions& options, bool is_whole) {
+  const TableColumns found(layout, wanted, options.counts_rows);
+  if (is_whole) layout.take_rows_with_hashes(found.used());
+  reject_totals(layout);
+
+  NumberTable table;
+  NumberReader numbers(layout, options, table.diagnostics);
+  for (std::size_t index = 0; index < wanted.size(); ++index) {
+    const std::optional<std::size_t> column = found.position(index);
+    table.names.emplace_back(column ? layout.name(*column) : "");
+    table.columns.emplace_back();
+    if (!column) continue;
+    if (const TimeColumn* times = found.times(index); times != nullptr && times->holds_moments()) {
+      read_times(layout, *times, options.counts_rows && !wanted[index].choice, table);
+      continue;
+    }
+    table.columns.back() = numbers.read(*column, wanted[index]);
+    if (wanted[index].is_time && lower_case(table.names.back()).starts_with("date")) {
+      table.diagnostics.warn(
+          Code::guessed_times,
+          layout.message("the column of dates holds numbers, which are taken as they are. For days "
+                         "since the first, save them as dates"));
+    }
+  }
+  table.spare_columns = found.spare_columns();
+  table.blank_lines =
+      is_whole ? layout.line(layout.rows() - 1) - layout.line(0) + 1 - layout.rows() : 0;
+  report_skipped_lines(layout, table.diagnostics);
+  return table;
+}
+
 }  // namespace
 
 WantedColumn time_column(std::string key, std::optional<std::string> choice) {
@@ -88,35 +120,20 @@ NumberTable parse_number_table(const std::string& key, const std::string& name,
                                const TableOptions& options) {
   TableLayout layout(key, name, text, wanted);
   layout.keep_rows(options.where);
-  const TableColumns found(layout, wanted, options.counts_rows);
-  if (options.where.empty()) layout.take_rows_with_hashes(found.used());
-  reject_totals(layout);
+  return numbers_of(layout, wanted, options, options.where.empty());
+}
 
-  NumberTable table;
-  NumberReader numbers(layout, options, table.diagnostics);
-  for (std::size_t index = 0; index < wanted.size(); ++index) {
-    const std::optional<std::size_t> column = found.position(index);
-    table.names.emplace_back(column ? layout.name(*column) : "");
-    table.columns.emplace_back();
-    if (!column) continue;
-    if (const TimeColumn* times = found.times(index); times != nullptr && times->holds_moments()) {
-      read_times(layout, *times, options.counts_rows && !wanted[index].choice, table);
-      continue;
-    }
-    table.columns.back() = numbers.read(*column, wanted[index]);
-    if (wanted[index].is_time && lower_case(table.names.back()).starts_with("date")) {
-      table.diagnostics.warn(
-          Code::guessed_times,
-          layout.message("the column of dates holds numbers, which are taken as they are. For days "
-                         "since the first, save them as dates"));
-    }
-  }
-  table.spare_columns = found.spare_columns();
-  table.blank_lines = options.where.empty()
-                          ? layout.line(layout.rows() - 1) - layout.line(0) + 1 - layout.rows()
-                          : 0;
-  report_skipped_lines(layout, table.diagnostics);
-  return table;
+void for_each_number_table(const std::string& key, const std::filesystem::path& file,
+                           const WantedColumn& by, const std::vector<WantedColumn>& wanted,
+                           const TableOptions& options, const VisitGroup& visit) {
+  const Phase phase("reading a table");
+  const std::string text = read_text_file(key, file);
+  TableLayout layout(key, printable(file.string()), text, wanted);
+  layout.keep_rows(options.where);
+  layout.for_each_group(layout.chosen_column(by), [&](const std::string& name) {
+    pulse();
+    visit(name, [&] { return numbers_of(layout, wanted, options, false); });
+  });
 }
 
 NumberTable read_number_table(const std::string& key, const std::filesystem::path& file,

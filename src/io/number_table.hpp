@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <filesystem>
+#include <functional>
 #include <map>
 #include <optional>
 #include <string>
@@ -57,6 +58,14 @@ struct NumberTable {
 NumberTable read_number_table(const std::string& key, const std::filesystem::path& file,
                               const std::vector<WantedColumn>& wanted,
                               const TableOptions& options = {});
+
+/// `read` throws the InputError of that group alone.
+using VisitGroup =
+    std::function<void(const std::string& name, const std::function<NumberTable()>& read)>;
+/// The same for the rows of each value of the column `by`.
+void for_each_number_table(const std::string& key, const std::filesystem::path& file,
+                           const WantedColumn& by, const std::vector<WantedColumn>& wanted,
+                           const TableOptions& options, const VisitGroup& visit);
 
 /// The same from UTF-8 text; `name` is for messages.
 NumberTable parse_number_table(const std::string& key, const std::string& name,

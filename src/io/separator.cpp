@@ -9,7 +9,7 @@ namespace carmats {
 namespace {
 
 /// The separator is told from this much of the text.
-constexpr std::size_t kSampleBytes = 1 << 18;
+constexpr std::size_t kSampleBytes = 1 << 17;
 
 struct Fit {
   std::size_t records = 0;       ///< That hold a value, and are cut cleanly.
@@ -29,9 +29,10 @@ Fit fit_of(std::string_view text, char separator) {
     for (std::size_t column = 0; column < std::min<std::size_t>(records.width(record), 100);
          ++column) {
       const std::string_view field = records.field(record, column);
-      has_value = has_value || is_value(field);
+      has_value = has_value || (is_clean && is_value(field));
       fit.has_spaced_date =
-          fit.has_spaced_date || (field.find(' ') != std::string_view::npos && parse_moment(field));
+          fit.has_spaced_date ||
+          (separator == ',' && field.find(' ') != std::string_view::npos && parse_moment(field));
       // Between spaces a comma can only be a decimal mark.
       if (spaces_or_commas && (column == 0 || field.find(',') != std::string_view::npos)) {
         is_clean = is_clean && is_value(field) && !field.starts_with(',') && !field.ends_with(',');
@@ -53,11 +54,13 @@ char choose_separator(std::string_view text) {
   if (text.starts_with("sep=") && text.size() > 5 && text[5] == '\n') return text[4];
   if (text.size() > kSampleBytes) text = text.substr(0, text.rfind('\n', kSampleBytes));
   // Commas may be decimal marks, and semicolons in every line can be nothing but separators.
-  if (const Fit fit = fit_of(text, ';'); fit.cuts_all_alike && text.find(';') < text.find(','))
-    return ';';
+  if (text.find(';') < text.find(',') && fit_of(text, ';').cuts_all_alike) return ';';
   char best = Records::kNoSeparator;
   std::size_t most = 0;
   for (const char separator : {';', '\t', '|', Records::kNoSeparator, ' ', ','}) {
+    if (separator != Records::kNoSeparator && separator != ' ' &&
+        text.find(separator) == std::string_view::npos)
+      continue;
     const Fit fit = fit_of(text, separator);
     // "0,5" reads as one field and as two. It is cut for now, and the header then decides.
     const bool wins_ties =

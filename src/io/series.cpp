@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "carmats/error.hpp"
 #include "carmats/series.hpp"
 #include "io/number_table.hpp"
 #include "io/text_file.hpp"
@@ -36,9 +37,7 @@ TableOptions table_options(const DataOptions& options) {
   return table;
 }
 
-}  // namespace
-
-TimeSeries read_series(const std::filesystem::path& file, const DataOptions& options) {
+std::vector<WantedColumn> columns_of_series(const DataOptions& options) {
   std::vector<WantedColumn> columns{
       time_column("time_column", options.time_column),
       {"value_column",
@@ -49,8 +48,11 @@ TimeSeries read_series(const std::filesystem::path& file, const DataOptions& opt
   columns[0].is_optional = true;
   if (options.error_column)
     columns.push_back({"error_column", options.error_column, {}, false, true});
-  NumberTable table = read_number_table("data", file, columns, table_options(options));
+  return columns;
+}
 
+TimeSeries series_of(NumberTable table, const std::filesystem::path& file,
+                     const DataOptions& options) {
   TimeSeries series{std::move(table.columns[0]), std::move(table.columns[1])};
   if (options.error_column) series.errors = std::move(table.columns[2]);
   if (file != "-") series.file = file;
@@ -78,6 +80,29 @@ TimeSeries read_series(const std::filesystem::path& file, const DataOptions& opt
   for (const Diagnostic& diagnostic : table.diagnostics)
     series.note_codes.push_back(diagnostic.code);
   return series;
+}
+
+}  // namespace
+
+TimeSeries read_series(const std::filesystem::path& file, const DataOptions& options) {
+  return series_of(
+      read_number_table("data", file, columns_of_series(options), table_options(options)), file,
+      options);
+}
+
+std::vector<NamedSeries> read_series_by(const std::filesystem::path& file, const std::string& by,
+                                        const DataOptions& options) {
+  std::vector<NamedSeries> all;
+  for_each_number_table("data", file, {"by", by, {}}, columns_of_series(options),
+                        table_options(options),
+                        [&](const std::string& name, const std::function<NumberTable()>& read) {
+                          try {
+                            all.push_back({name, series_of(read(), file, options)});
+                          } catch (const InputError&) {
+                            all.push_back({name, {}, std::current_exception()});
+                          }
+                        });
+  return all;
 }
 
 }  // namespace carmats

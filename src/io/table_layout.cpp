@@ -142,14 +142,18 @@ void TableLayout::keep_rows(const std::vector<std::string>& conditions) {
   }
   for (const auto& entry : allowed) {
     const std::size_t column = entry.first;
-    const auto has = [&](std::uint32_t record, const std::string& value) {
-      const std::string_view text = records_.field(record, column);
-      return lower_case(text) == lower_case(value) ||
-             (any_number(value) && any_number(text) == any_number(value));
-    };
+    std::vector<bool> is_kept(records_.size());
     for (const std::string& value : entry.second) {
-      if (std::ranges::any_of(rows_, [&](std::uint32_t record) { return has(record, value); }))
-        continue;
+      const std::string word = lower_case(value);
+      const std::optional<double> number = any_number(value);
+      bool is_found = false;
+      for (const std::uint32_t record : rows_) {
+        const std::string_view text = records_.field(record, column);
+        if ((text.size() == word.size() && lower_case(text) == word) ||
+            (number && any_number(text) == number))
+          is_kept[record] = is_found = true;
+      }
+      if (is_found) continue;
       std::set<std::string> others;
       for (std::size_t row = 0; row < rows() && others.size() < 8; ++row)
         others.insert(printable(field(row, column)));
@@ -159,11 +163,23 @@ void TableLayout::keep_rows(const std::vector<std::string>& conditions) {
                                    printable(value), label(column)),
                        fmt::format("Give a value such as {}", fmt::join(others, ", ")));
     }
-    std::erase_if(rows_, [&](std::uint32_t record) {
-      return std::ranges::none_of(entry.second,
-                                  [&](const std::string& value) { return has(record, value); });
-    });
+    std::erase_if(rows_, [&](std::uint32_t record) { return !is_kept[record]; });
     filtered_.insert(column);
+  }
+}
+
+void TableLayout::for_each_group(std::size_t column,
+                                 const std::function<void(const std::string&)>& visit) {
+  std::map<std::string_view, std::size_t> places;
+  std::vector<std::vector<std::uint32_t>> groups;
+  for (const std::uint32_t record : rows_) {
+    const auto [entry, is_new] = places.try_emplace(records_.field(record, column), groups.size());
+    (is_new ? groups.emplace_back() : groups[entry->second]).push_back(record);
+  }
+  filtered_.insert(column);
+  for (std::vector<std::uint32_t>& group : groups) {
+    rows_ = std::move(group);
+    visit(std::string(field(0, column)));
   }
 }
 

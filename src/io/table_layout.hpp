@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <set>
 #include <string>
@@ -22,6 +23,8 @@ class TableLayout {
 
   /// See TableOptions::where.
   void keep_rows(const std::vector<std::string>& conditions);
+  /// For each value of a column, it keeps those rows alone and calls visit(value).
+  void for_each_group(std::size_t column, const std::function<void(const std::string&)>& visit);
   /// Takes back the comments that are rows, once it is known which columns are used.
   void take_rows_with_hashes(const std::vector<std::size_t>& used);
 

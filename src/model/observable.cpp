@@ -61,7 +61,7 @@ std::optional<double> Observable::forward(const Calendar& calendar, double rate,
           : "Add one, or leave that time out");
 }
 
-double Observable::pattern(const Calendar& calendar, double time) const {
+double Observable::cycles(const Calendar& calendar, double time) const {
   double sum = weekdays.empty() ? 0 : weekdays[calendar.weekday(time)];
   for (const std::vector<double>& season : seasons) {
     const std::complex<double> phase = calendar.season_phase(time, season[0]);

@@ -22,8 +22,7 @@ struct Curve {
   [[nodiscard]] double at(double time) const;
 };
 
-/// From one time up to another, E S is this constant plus the seasons and weekdays, or times their
-/// exponential.
+/// From one time up to another, E S is this constant plus the pattern, or times its exponential.
 struct QuotedPeriod {
   double from;
   double to;
@@ -40,13 +39,17 @@ struct Observable {
   Source source = Source::level;
   Curve curve{};
   double dividend = 0;
-  Matrix seasons{};                     ///< Rows of a period, and the sizes of its cosine and sine.
-  std::vector<double> weekdays{};       ///< From Monday; empty for none.
+  Matrix seasons{};                ///< Rows of a period, and the sizes of its cosine and sine.
+  std::vector<double> weekdays{};  ///< From Monday; empty for none.
+  double trend = 0;
+  double trend_zero = 0;                ///< The time at which it adds nothing.
   std::vector<QuotedPeriod> periods{};  ///< By rising time.
   bool has_early_level = false;  ///< The curve then holds the level before the first of them.
 
   [[nodiscard]] bool is_exponential() const { return link == Link::exponential; }
-  [[nodiscard]] bool has_pattern() const { return !seasons.empty() || !weekdays.empty(); }
+  [[nodiscard]] bool has_pattern() const {
+    return !seasons.empty() || !weekdays.empty() || trend != 0;
+  }
   /// Whether S is other than Y.
   [[nodiscard]] bool differs_from_process() const {
     return is_exponential() || source != Source::level || has_pattern() ||
@@ -70,7 +73,11 @@ struct Observable {
   [[nodiscard]] std::optional<double> forward(const Calendar& calendar, double rate,
                                               double time) const;
   /// The seasons and weekdays.
-  [[nodiscard]] double pattern(const Calendar& calendar, double time) const;
+  [[nodiscard]] double cycles(const Calendar& calendar, double time) const;
+  [[nodiscard]] double trend_at(double time) const { return trend * (time - trend_zero); }
+  [[nodiscard]] double pattern(const Calendar& calendar, double time) const {
+    return cycles(calendar, time) + trend_at(time);
+  }
   /// For a curve that holds the level.
   [[nodiscard]] double given_level(const Calendar& calendar, double time) const {
     return curve_at(time, calendar) + pattern(calendar, time);

@@ -24,8 +24,10 @@ struct StateSpace {
   [[nodiscard]] std::size_t outputs() const { return c.size(); }
 };
 
-/// a(z) = z^p + ar[0] z^(p-1) + ... and b(z) = ma[0] + ma[1] z + ..., in companion form.
+/// a(z) = z^p + ar[0] z^(p-1) + ... and b(z) = ma[0] + ma[1] z + ..., in companion form. With no
+/// `ar` it is the driver itself.
 inline StateSpace scalar_system(const std::vector<double>& ar, const std::vector<double>& ma) {
+  if (ar.empty()) return {{{0}}, {{1}}, {{1}}, {}, ""};
   StateSpace system{
       companion_matrix(ar), Matrix(ar.size(), {0.0}), {ma}, partial_fractions(ar, ma), "ar"};
   system.b.back()[0] = 1;

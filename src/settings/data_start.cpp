@@ -10,13 +10,11 @@
 #include "carmats/error.hpp"
 #include "settings/date_keys.hpp"
 #include "settings/document.hpp"
+#include "settings/fitted_level.hpp"
 #include "settings/model_keys.hpp"
 
 namespace carmats {
 namespace {
-
-/// The records of a run hold its observations, and a filter forgets long before.
-constexpr std::size_t kKeptObservations = 10'000;
 
 constexpr std::array kKeysOfMarkets{"spot", "dividend", "forward", "forward_file"};
 
@@ -66,11 +64,12 @@ double time_of_last_row(const Sample& sample, const Json& underlying, double las
   });
   if (row != sample.stamps.rend())
     return origin + static_cast<double>(row - sample.stamps.rbegin());
-  if (!underlying.contains("seasons")) return 0;
-  throw InputError("data",
-                   fmt::format("the model's seasons count rows from {}, which is not among these",
-                               sample.stamp_text(last)),
-                   "Give a series that holds that row, or fit again");
+  if (!underlying.contains("seasons") && !underlying.contains("trend")) return 0;
+  throw InputError(
+      "data",
+      fmt::format("the model's seasons or trend count rows from {}, which is not among these",
+                  sample.stamp_text(last)),
+      "Give a series that holds that row, or fit again");
 }
 
 void check_same_terms(const DataRecord& fitted, const DataOptions& given) {
@@ -121,18 +120,14 @@ Sample sample_for(const DataRecord& record, const TimeSeries& series, DataOption
                    "Give times of the same kind");
 }
 
-Matrix observations_of(Sample& sample, const Observable& fitted, double origin, double noise) {
-  const std::size_t first = sample.size() - std::min(sample.size(), kKeptObservations);
-  if (first > 0)
-    sample.diagnostics.warn(
-        Code::rows_left_out,
-        fmt::format("data: the state is filtered from the last {} rows", kKeptObservations));
+/// Rows of t, Y and perhaps a standard error, from the row `first` on.
+Matrix observations_of(const Sample& sample, const Json& document, std::size_t first) {
+  const FittedLevel level(document, sample);
+  const double noise = data_record_of(document).noise.value_or(0);
   Matrix rows;
   for (std::size_t k = first; k < sample.size(); ++k) {
     const double time = sample.times[k] - sample.times.back();
-    const double local = sample.counts_rows ? origin + time : sample.local_times[k];
-    rows.push_back({time, sample.values[k] - (fitted.curve_at(time) +
-                                              fitted.pattern(sample.local_calendar(), local))});
+    rows.push_back({time, sample.values[k] - level.at(time, sample.local_times[k])});
     const double error = std::hypot(noise, sample.errors.empty() ? 0 : sample.errors[k]);
     if (error > 0) rows.back().push_back(error);
   }
@@ -141,7 +136,7 @@ Matrix observations_of(Sample& sample, const Observable& fitted, double origin, 
 
 /// Beside a spot or a curve of forwards, a fitted level serves only to read the data.
 void drop_level_beside_market(Json& underlying, Diagnostics& diagnostics) {
-  for (const char* key : {"seasons", "weekdays"}) {
+  for (const char* key : {"seasons", "weekdays", "trend"}) {
     if (!underlying.contains(key)) continue;
     diagnostics.warn(
         Code::unused_key,
@@ -149,11 +144,23 @@ void drop_level_beside_market(Json& underlying, Diagnostics& diagnostics) {
                     "each time; quotes of start, end and price would keep that shape",
                     key));
   }
-  for (const char* key : {"level", "level_file", "seasons", "weekdays", "origin"})
+  for (const char* key :
+       {"level", "level_file", "seasons", "weekdays", "origin", "trend", "trend_origin"})
     underlying.erase(key);
 }
 
 }  // namespace
+
+FittedLevel::FittedLevel(const Json& document, const Sample& sample)
+    : observable(fitted_level(document)), calendar(sample.local_calendar()) {
+  if (sample.counts_rows)
+    read_member("underlying.", document["underlying"], "origin", origin_of_rows);
+}
+
+double FittedLevel::at(double time, double local_time) const {
+  return observable.curve_at(time) + observable.trend_at(time) +
+         observable.cycles(calendar, origin_of_rows ? *origin_of_rows + time : local_time);
+}
 
 DataOptions data_options_of(const Json& document, const DataOptions& given) {
   Json table = written_table<DataOptions>(data_record_of(document));
@@ -161,7 +168,8 @@ DataOptions data_options_of(const Json& document, const DataOptions& given) {
   return read_table<DataOptions>("data", "data.", table);
 }
 
-Sample start_from_data(Json& document, const TimeSeries& series, const DataOptions& given) {
+Sample start_from_data(Json& document, const TimeSeries& series, const DataOptions& given,
+                       std::size_t most_rows) {
   const DataRecord record = data_record_of(document);
   check_same_terms(record, given);
   Json underlying = document.value("underlying", Json::object());
@@ -185,8 +193,17 @@ Sample start_from_data(Json& document, const TimeSeries& series, const DataOptio
   if (sample.zone && (!record.calendar_zone || !sample.zone->is_fixed() ||
                       TimeZone("data.calendar_zone", *record.calendar_zone).is_fixed()))
     data["calendar_zone"] = sample.zone->name();
-  document["observations"] =
-      observations_of(sample, fitted_level(document), origin, record.noise.value_or(0));
+  if (document.value("process", Json()) == "levy") {
+    document["underlying"].erase("level");
+    document["underlying"]["level"] = observations_of(sample, document, sample.size() - 1)[0][1];
+  } else if (document.value("process", Json()) != "independent") {
+    const std::size_t first = sample.size() - std::min(sample.size(), most_rows);
+    if (first > 0)
+      sample.diagnostics.warn(
+          Code::rows_left_out,
+          fmt::format("data: the state is filtered from the last {} rows", most_rows));
+    document["observations"] = observations_of(sample, document, first);
+  }
   return sample;
 }
 

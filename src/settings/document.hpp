@@ -30,9 +30,13 @@ Diagnostics warnings_of_fit(const Json& document);
 /// Those of a model file's [data] table, with `given` over them.
 DataOptions data_options_of(const Json& document, const DataOptions& given = {});
 
+/// The records of a run hold its observations, and a filter forgets long before.
+inline constexpr std::size_t kKeptObservations = 10'000;
+
 /// Makes a model start at the end of a series: it gets `observations`, which are the data less its
 /// level, and its time 0 moves there.
-Sample start_from_data(Json& document, const TimeSeries& series, const DataOptions& given);
+Sample start_from_data(Json& document, const TimeSeries& series, const DataOptions& given,
+                       std::size_t most_rows = kKeptObservations);
 /// The same for a document that names a `data_file`, which it then no longer needs.
 void resolve_data_file(Json& document, Diagnostics& diagnostics);
 /// Makes numbers of the dates and the files in [underlying], and drops what a market replaces.

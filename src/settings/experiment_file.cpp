@@ -169,11 +169,12 @@ void ExperimentFile::check_uses() {
   report("/statistics/max_paths", !wanted.target_standard_error, "without target_standard_error");
   report("/statistics/times", !wanted.asks_for_values(), "when no statistic is asked for");
   report("/underlying/origin",
-         !spec_.data && !underlying.contains("seasons") && !underlying.contains("weekdays"),
-         "without seasons or weekdays");
+         !spec_.data && !underlying.contains("seasons") && !underlying.contains("weekdays") &&
+             !underlying.contains("trend_origin"),
+         "without seasons, weekdays or trend_origin");
   for (const char* rate : {"/underlying/rate", "/underlying/annual_rate"})
     report(rate, !has_rate, "without a spot or a functional");
-  if (spec_.data && !gives("observations") && !gives("initial_state")) {
+  if (spec_.data && gives("ar") && !gives("observations") && !gives("initial_state")) {
     diagnostics_.warn(Code::stationary_start,
                       "the start is stationary; give data_file to start from the last value");
   }

@@ -184,12 +184,12 @@ StateSpace resolve_state_space(Settings& settings, std::size_t inputs) {
     throw InputError("ar", "it is missing",
                      "Give the autoregressive coefficients, or use levy for the driver itself");
   }
-  if (carma && settings.process == "levy") {
+  if (carma && settings.process.value_or("carma") != "carma") {
     throw InputError("ar", "the driver itself has no CARMA coefficients",
                      "Remove them, or use simulate for a CARMA process");
   }
   reject_mixed_forms(settings);
-  settings.process = carma ? "carma" : "levy";
+  settings.process = settings.process.value_or(carma ? "carma" : "levy");
   if (!carma) {
     const Matrix identity = identity_matrix(inputs, inputs);
     return {zero_matrix(inputs, inputs), identity, identity, {}, ""};

@@ -98,6 +98,22 @@ void scale_to_deviation(double wanted, Model& model) {
   model.driver.scale(wanted / std::sqrt(variance));
 }
 
+/// At the one time of the grid the driver gets the law that it had at time 1.
+void place_independent_value(Model& model) {
+  if (!model.grid) return;
+  const double time = model.grid->last();
+  if (model.grid->points() > 1 || time == 0) {
+    throw InputError("process",
+                     "independent values come one to a path, and the grid is not one time after 0",
+                     "Give one time, as in times = [1], and as many paths as you want values");
+  }
+  for (DriverRay& ray : model.driver.rays) {
+    ray.weight /= time;
+    ray.variance /= time;
+  }
+  for (double& drift : model.driver.drift) drift /= time;
+}
+
 void resolve_observables(Settings& settings, FilesRead& files, Model& model) {
   model.values = chosen<Values>(settings.values, kValueNames);
   if (settings.underlying) resolve_underlying(*settings.underlying, files, model);
@@ -179,6 +195,7 @@ Request::Request(Settings given) : settings(std::move(given)) {
   if (settings.standard_deviation) scale_to_deviation(*settings.standard_deviation, model);
   resolve_observations(settings, model, diagnostics);
   model.grid = resolve_grid(settings, *this, model.calendar);
+  if (settings.process == "independent") place_independent_value(model);
   check_whole_days(model, diagnostics);
   resolve_observables(settings, *this, model);
   model.scheme = resolve_scheme(settings, model);

@@ -22,6 +22,8 @@ namespace {
 
 constexpr double kEndless = std::numeric_limits<double>::infinity();
 
+constexpr double kSlackOfLimit = 1e-9;  // In days, against rounding.
+
 /// `to` takes in the whole of a day, a month or a year.
 double limit_of(const std::string& key, const std::optional<std::string>& given,
                 const Sample& sample) {
@@ -49,7 +51,7 @@ double limit_of(const std::string& key, const std::optional<std::string>& given,
   } else if (sample.zone) {
     seconds -= sample.zone->offset(seconds - sample.zone->offset(seconds));
   }
-  return seconds / kDaySeconds + (is_end && moment->seconds ? 1e-9 : -1e-9);
+  return seconds / kDaySeconds + (is_end && moment->seconds ? kSlackOfLimit : -kSlackOfLimit);
 }
 
 void check_shape(const TimeSeries& series) {
@@ -132,12 +134,11 @@ std::vector<std::size_t> chosen_rows(const std::vector<double>& stamps,
   const double from = limit_of("from", options.from, sample);
   const double to = limit_of("to", options.to, sample);
   std::vector<std::size_t> rows;
-  std::vector<double> gaps;
   for (std::size_t row = 0; row < values.size(); ++row) {
     if (stamps[row] > to && !std::isnan(values[row])) ++sample.later_rows;
     if (stamps[row] < from || stamps[row] > to) continue;
     if (std::isnan(values[row])) {
-      gaps.push_back(stamps[row]);
+      if (!std::isnan(stamps[row])) sample.blank_stamps.push_back(stamps[row]);
     } else {
       rows.push_back(row);
     }
@@ -149,7 +150,7 @@ std::vector<std::size_t> chosen_rows(const std::vector<double>& stamps,
         "Give a longer series");
   if (runs_backwards(stamps)) std::ranges::reverse(rows);
   std::ranges::stable_sort(rows, {}, [&](std::size_t row) { return stamps[row]; });
-  const auto closed = std::ranges::count_if(gaps, [&](double stamp) {
+  const auto closed = std::ranges::count_if(sample.blank_stamps, [&](double stamp) {
     return stamp > stamps[rows.front()] && stamp < stamps[rows.back()];
   });
   if (sample.counts_rows && closed > 0) {
@@ -257,8 +258,29 @@ Sample::Sample(const TimeSeries& series, const DataOptions& options, bool has_no
   check_skipped_hours(*this);
 }
 
-std::string Sample::stamp_text(double stamp) const {
-  return dated ? zone.value_or(TimeZone()).text(stamp * kDaySeconds)
+Sample Sample::first_rows(std::size_t count) const {
+  Sample part = *this;
+  for (std::vector<double>* column :
+       {&part.stamps, &part.times, &part.local_times, &part.values, &part.errors})
+    column->resize(std::min(count, column->size()));
+  return part;
+}
+
+double Sample::stamp_of(const std::string& key, const std::string& text) const {
+  return require_finite(key, limit_of(key, text, *this)) + (dated ? kSlackOfLimit : 0);
+}
+
+std::vector<std::string> Sample::texts_of(const std::vector<double>& all) const {
+  const bool with_clock = std::ranges::any_of(
+      all, [&](double stamp) { return dated && stamp_text(stamp) == stamp_text(stamp, true); });
+  std::vector<std::string> texts;
+  texts.reserve(all.size());
+  for (const double stamp : all) texts.push_back(stamp_text(stamp, with_clock));
+  return texts;
+}
+
+std::string Sample::stamp_text(double stamp, bool with_clock) const {
+  return dated ? zone.value_or(TimeZone()).text(stamp * kDaySeconds, with_clock)
                : fmt::format("{:.12g}", stamp);
 }
 

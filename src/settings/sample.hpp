@@ -19,8 +19,13 @@ struct Sample {
          const std::optional<std::string>& fitted_zone = {});
 
   [[nodiscard]] std::size_t size() const { return values.size(); }
+  [[nodiscard]] Sample first_rows(std::size_t count) const;
+  /// Of a date or a number, as the user writes it. Throws an InputError under `key`.
+  [[nodiscard]] double stamp_of(const std::string& key, const std::string& text) const;
   /// As the user would write it.
-  [[nodiscard]] std::string stamp_text(double stamp) const;
+  [[nodiscard]] std::string stamp_text(double stamp, bool with_clock = false) const;
+  /// With a clock time in all, if one needs it.
+  [[nodiscard]] std::vector<std::string> texts_of(const std::vector<double>& all) const;
   [[nodiscard]] bool has_calendar() const { return dated && !counts_rows; }
   /// The one by which `local_times` give weekdays and seasons.
   [[nodiscard]] Calendar local_calendar() const { return {.given_unit = unit}; }
@@ -29,10 +34,11 @@ struct Sample {
 
   /// The series' own times. Dates are days since 1970: in UTC, unless the zone is none.
   std::vector<double> stamps;
-  std::vector<double> times;        ///< On the chosen clock, in the chosen unit.
-  std::vector<double> local_times;  ///< The same, by the local clocks.
-  std::vector<double> values;       ///< As logarithms, if so asked.
-  std::vector<double> errors;       ///< Likewise; empty for none.
+  std::vector<double> times;         ///< On the chosen clock, in the chosen unit.
+  std::vector<double> local_times;   ///< The same, by the local clocks.
+  std::vector<double> values;        ///< As logarithms, if so asked.
+  std::vector<double> errors;        ///< Likewise; empty for none.
+  std::vector<double> blank_stamps;  ///< Of the rows with no value.
   bool dated;
   bool counts_rows;              ///< Then the times are not the stamps.
   std::optional<double> unit;    ///< In seconds, if it is given.

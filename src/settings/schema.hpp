@@ -49,7 +49,9 @@ inline KeyRule label(const char* name, const char* help) {
 }
 
 /// Each is in the order of its enumeration, if it has one.
-inline constexpr auto kProcessNames = std::to_array<std::string_view>({"carma", "levy"});
+inline constexpr auto kProcessNames =
+    std::to_array<std::string_view>({"carma", "levy", "independent"});
+inline constexpr auto kFittedProcessNames = std::to_array<std::string_view>({"carma", "levy"});
 inline constexpr auto kDriverNames =
     std::to_array<std::string_view>({"rays", "tss", "cts", "gts", "gaussian"});
 inline constexpr auto kFittedDriverNames =
@@ -140,6 +142,9 @@ struct Schema<UnderlyingSettings> {
           &U::seasons);
     visit(finite("weekdays", "Seven numbers from Monday, which add to the level"), &U::weekdays);
     visit(finite("origin", "What seasons and weekdays take time 0 for"), &U::origin);
+    visit(finite("trend", "Adds to the level per unit of time (0)"), &U::trend);
+    visit(finite("trend_origin", "Where the trend is 0, counted as origin is (time 0)"),
+          &U::trend_origin);
   }
 };
 
@@ -148,7 +153,10 @@ template <>
 struct Schema<Settings> {
   static void for_each(const auto& visit) {
     using S = Settings;
-    visit(one_of("process", kProcessNames, "carma, or levy for the driver itself"), &S::process);
+    visit(one_of("process", kProcessNames,
+                 "carma; levy for the driver itself; independent for its value at time 1, at any "
+                 "one time"),
+          &S::process);
     visit(one_of("driver", kDriverNames, "tss, cts, gts, gaussian or rays"), &S::driver);
     visit({"alpha", "Index of stability; 0 for gamma, below 0 for compound Poisson"}, &S::alpha);
     visit(positive("p", "Tempering exponent (1)"), &S::p);
@@ -312,15 +320,23 @@ struct Schema<FitOptions> {
     using F = FitOptions;
     visit(one_of("driver", kFittedDriverNames, "cts (the default), tss, gts or gaussian"),
           &F::driver);
-    visit(KeyRule{"order", "P,Q: those of ar and ma (chosen by BIC)"}.or_empty(), &F::order);
+    visit(KeyRule{"order", "P,Q: those of ar and ma (chosen by BIC); 0,0 for independent values"}
+              .or_empty(),
+          &F::order);
+    visit(one_of("process", kFittedProcessNames,
+                 "carma, or levy for the driver itself, such as a log price"),
+          &F::process);
     visit({"max_order", "The highest p that BIC tries (3)"}, &F::max_order);
     visit({"symmetric", "cts: the same jumps up and down"}, &F::symmetric);
     visit({"noise", "Estimate white noise of measurement"}, &F::noise);
+    visit({"trend", "Add a linear trend to the level"}, &F::trend);
     visit(positive("seasons", "Periods, each with a cosine and a sine").or_empty(), &F::seasons);
     visit(KeyRule{"weekdays", "all, or days such as sat,sun"}.or_empty(), &F::weekdays);
     visit(KeyRule{"ar", "Fixes a1,...,ap"}.or_empty(), &F::ar);
     visit(KeyRule{"ma", "Fixes b0,...,bq"}.or_empty(), &F::ma);
-    visit(one_of("free", kFreeNames, "p, which then comes with its profile, or sigma").or_empty(),
+    visit(one_of("free", kFreeNames,
+                 "p, which then comes with its profile and a test of p = 1, or sigma")
+              .or_empty(),
           &F::free);
     visit({"fix", "NAME=VALUE,...: fixes any parameter, such as level=0 or noise=0.1"}, &F::fix);
     visit({"threads", "CPU threads (all cores)"}, &F::threads);

@@ -135,7 +135,9 @@ void check_pattern(const Observable& observable) {
                              observable.source == Observable::Source::spot;
   if (has_own_shape && observable.has_pattern()) {
     throw InputError(
-        underlying_key(observable.seasons.empty() ? "weekdays" : "seasons"),
+        underlying_key(!observable.seasons.empty()   ? "seasons"
+                       : observable.weekdays.empty() ? "trend"
+                                                     : "weekdays"),
         "they add to a level, and a forward holds its own",
         "Remove them, or give forwards as quotes of start, end and price, which keep them");
   }
@@ -177,7 +179,7 @@ void resolve_rates(const UnderlyingSettings& keys, Model& model, Diagnostics& di
 void resolve_origin(const UnderlyingSettings& keys, const Observable& observable,
                     Calendar& calendar, Diagnostics& diagnostics) {
   calendar.origin = keys.origin;
-  if (!observable.has_pattern()) return;
+  if (observable.seasons.empty() && observable.weekdays.empty()) return;
   if (keys.origin && calendar.has_dates() &&
       std::abs(*keys.origin * calendar.unit() - *calendar.start) < 1) {
     calendar.origin.reset();
@@ -219,7 +221,11 @@ void resolve_underlying(UnderlyingSettings& keys, FilesRead& files, Model& model
       .source = source_of(keys),
       .dividend = keys.dividend.value_or(0),
       .seasons = keys.seasons,
-      .weekdays = keys.weekdays};
+      .weekdays = keys.weekdays,
+      .trend = keys.trend.value_or(0),
+      .trend_zero = keys.trend_origin ? *keys.trend_origin - keys.origin.value_or(0) : 0};
+  if (keys.trend_origin && !keys.trend)
+    files.diagnostics.warn(Code::unused_key, "underlying.trend_origin has no effect without trend");
   if (keys.spot && !observable.is_exponential()) {
     throw InputError(underlying_key("exponential"), "a spot makes S exponential",
                      "Remove it, or give forward in place of spot");

@@ -29,6 +29,16 @@ double time_of_law(const Model& model, std::optional<double> time) {
   return model.start.error ? *time : require_positive("time", time.value_or(1));
 }
 
+Model model_of_law(Settings settings, std::optional<double> time) {
+  if (settings.process == "independent" && time) {
+    settings.horizon = settings.dt = std::nullopt;
+    settings.steps.reset();
+    settings.times_file.reset();
+    settings.times = {require_positive("time", *time)};
+  }
+  return Request(settings).model;
+}
+
 void require_number(const std::string& key, double value) {
   if (std::isnan(value)) throw InputError(key, "nan is not a number", "Give a number");
 }
@@ -71,10 +81,11 @@ Eigen::MatrixXd transfer_row(const StateSpace& system, std::size_t component, do
 
 struct Law::State {
   State(const Settings& settings, std::optional<double> given_time, std::size_t given_component)
-      : model(Request(settings).model),
+      : model(model_of_law(settings, given_time)),
         time(time_of_law(model, given_time)),
         component(given_component),
-        process(model, time, needed_reach(model.driver)) {
+        process(model, time, needed_reach(model.driver)),
+        is_independent(settings.process == "independent") {
     if (component >= model.system.outputs()) {
       throw InputError("component", fmt::format("{} does not exist", component),
                        fmt::format("Give from 0 to {}", model.system.outputs() - 1));
@@ -265,6 +276,7 @@ struct Law::State {
   double time;
   std::size_t component;
   ExactProcess process;
+  bool is_independent;
   double scale = 0;
   double no_jump = 0;  ///< The value if no jump comes.
   std::pair<double, double> support{-kInfinity, kInfinity};
@@ -372,6 +384,7 @@ double Law::upper_quantile(double probability) const {
 }
 
 double Law::autocovariance(double lag) const {
+  if (state_->is_independent && lag != 0) return 0;
   state_->require_additive("autocovariance");
   const double earlier = state_->time + std::min(0.0, require_finite("autocovariance", lag));
   if (earlier < 0 && !state_->model.start.is_stationary()) {

@@ -16,10 +16,6 @@
 namespace carmats {
 namespace {
 
-bool is_npy(const std::filesystem::path& output) {
-  return output.extension() == ".npy" || output.extension() == ".NPY";
-}
-
 /// The process of a simulation, or its driver.
 struct Written {
   const Simulation* simulation;

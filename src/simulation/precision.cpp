@@ -46,6 +46,7 @@ std::string flaw_of_underlying(const ExactProcess& process, const AccuracyGoal& 
     size = writes_underlying ? std::max(-lowest, highest) : highest - lowest;
     for (const std::vector<double>& season : underlying.seasons)
       size += std::hypot(season[1], season[2]);
+    size += std::abs(underlying.trend) * (process.last_time() + std::abs(underlying.trend_zero));
   }
   const double ratio =
       size / process.scale(underlying.component,

@@ -4,28 +4,10 @@
 
 #include <cmath>
 
+#include "io/fields.hpp"
 #include "io/text_file.hpp"
 
 namespace carmats {
-namespace {
-
-std::string text_field(const std::string& text) {
-  // Quotes before a formula get one more too, so that a reader can always take one off.
-  const std::string_view bare =
-      std::string_view(text).substr(std::min(text.find_first_not_of('\''), text.size()));
-  const bool formula =
-      trimmed(bare).substr(0, 1).find_first_of("=+-@\r") != std::string_view::npos ||
-      bare.starts_with('\t');
-  std::string field = formula ? "'" : "";
-  for (const char letter : text) field.append(letter == '"' ? 2 : 1, letter);
-  return text.find_first_of(",;\"\n\r\t") == std::string::npos ? field : '"' + field + '"';
-}
-
-std::string number_field(double value) {
-  return std::isnan(value) ? "" : fmt::format("{}", value + 0.0);
-}
-
-}  // namespace
 
 SummaryTable::SummaryTable(const ExperimentFile& file, const Model& model)
     : file_(&file),

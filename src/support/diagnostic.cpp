@@ -70,6 +70,11 @@ constexpr auto kCodes = std::to_array<CodeDescription>({
     {Code::correlated_innovations, "correlated_innovations", "fit", true},
     {Code::law_mismatch, "law_mismatch", "fit", true},
     {Code::weekend_gaps, "weekend_gaps", "fit", true},
+    {Code::trend, "trend", "fit", true},
+    {Code::smoothed_fit, "smoothed_fit", "fit", false},
+    {Code::linear_filter, "linear_filter", "fit", false},
+    {Code::beyond_law, "beyond_law", "fit", false},
+    {Code::failed_series, "failed_series", "fit", false},
 });
 
 constexpr bool are_in_order() {
@@ -109,6 +114,22 @@ std::vector<std::string_view> Diagnostics::warning_codes() const {
   std::vector<std::string_view> names;
   for (const Diagnostic& diagnostic : all_) {
     if (diagnostic.severity == Severity::warning) names.push_back(about(diagnostic.code).name);
+  }
+  return names;
+}
+
+std::vector<std::string> Diagnostics::notes() const {
+  std::vector<std::string> texts;
+  for (const Diagnostic& diagnostic : all_) {
+    if (diagnostic.severity == Severity::note) texts.push_back(diagnostic.text);
+  }
+  return texts;
+}
+
+std::vector<std::string_view> Diagnostics::note_codes() const {
+  std::vector<std::string_view> names;
+  for (const Diagnostic& diagnostic : all_) {
+    if (diagnostic.severity == Severity::note) names.push_back(about(diagnostic.code).name);
   }
   return names;
 }

@@ -11,6 +11,8 @@ namespace carmats::limits {
 inline constexpr std::size_t kOrder = 16;
 inline constexpr std::size_t kFilterOrder = 8;  // Of a fit, or with observations.
 inline constexpr std::size_t kObservations = 10'000'000;
+inline constexpr std::size_t kFewestObservations = 20;
+inline constexpr std::size_t kRowsAhead = 10'000;  // Of a backtest.
 inline constexpr std::size_t kRecordedDates = 100'000;
 inline constexpr std::size_t kQuotes = 10'000;
 inline constexpr double kQuotedDays = 36'600;  // Of one quote.

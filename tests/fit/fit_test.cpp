@@ -49,10 +49,28 @@ struct NoisySeries {
 
 TEST(Fit, ASearchThatStopsEarlyComesWithAWarning) {
   const NoisySeries data({.driver = "gaussian", .ar = {1}});
-  FitResult result(data.series, {.driver = "gaussian", .order = {1, 0}});
+  const FitOptions options{.driver = "gaussian", .order = {1, 0}};
+  FitResult result(sample_to_fit(data.series, options), options);
   EXPECT_FALSE(result.diagnostics.has(Code::not_converged));
   result.converged = false;
   EXPECT_TRUE(fit_warnings(result).has(Code::not_converged));
+}
+
+TEST(Optimiser, ItKeepsItsBoundsAndKnowsWhenItRanOutOfSteps) {
+  // Rosenbrock's valley, cut off at x = 1/2.
+  Objective valley{{},
+                   [](const Eigen::VectorXd& x) -> Eigen::VectorXd {
+                     return -Eigen::Vector2d(1 - x(0), 10 * (x(1) - x(0) * x(0))).cwiseAbs2();
+                   },
+                   Eigen::Vector2d(-3, -3),
+                   Eigen::Vector2d(0.5, 3)};
+  valley.total = [terms = valley.terms](const Eigen::VectorXd& x) { return terms(x).sum(); };
+  const Optimum early = maximise(valley, Eigen::Vector2d(-2, 2), 1e-4, 3);
+  EXPECT_FALSE(early.converged);
+  const Optimum best = polished(valley, early);
+  EXPECT_TRUE(best.converged);
+  EXPECT_NEAR(best.value, -0.25, 1e-4);
+  EXPECT_LE(best.x(0), 0.5);
 }
 
 TEST(Fit, LikelihoodsAndForecastsAreThoseOfTheDenseCovariance) {
@@ -74,6 +92,13 @@ TEST(Fit, LikelihoodsAndForecastsAreThoseOfTheDenseCovariance) {
     EXPECT_NEAR(found.mean, shared.dot(weights), 1e-7);
     EXPECT_NEAR(std::pow(found.standard_deviation, 2),
                 data.law.autocovariance(0) - shared.dot(data.factor.solve(shared)), 1e-7);
+    const SmoothedTimes wanted{{"-2", "17", "17.1", "17.2", "17.3", "17.4", "0", "500"}};
+    for (const Prediction& one : Smoother::from_json(fit.model_json(), data.series, wanted).at()) {
+      const Eigen::VectorXd with_data = data.shared_with(std::stod(one.time));
+      EXPECT_NEAR(one.mean, with_data.dot(weights), 1e-7);
+      EXPECT_NEAR(std::pow(one.standard_deviation, 2),
+                  data.law.autocovariance(0) - with_data.dot(data.factor.solve(with_data)), 1e-7);
+    }
   }
 }
 

@@ -81,3 +81,37 @@ test_that("dates stand for times", {
   expect_equal(attr(paths, "times"), c(2, 8))
   expect_equal(attr(paths, "dates"), days[c(3, 9)])
 })
+
+test_that("many series give a row each, and so does the bootstrap", {
+  paths <- carmats_simulate(driver = "gaussian", ar = 0.5, dt = 1, steps = 299, paths = 3, seed = 1)
+  paths[2, ] <- 1
+  expect_warning(table <- carmats_fit(paths, driver = "gaussian", order = c(1, 0)), "1 of 3")
+  alone <- carmats_fit(paths[3, ], driver = "gaussian", order = c(1, 0))
+  expect_equal(table$sigma[2:3], c(NA, coef(alone)[["sigma"]]), tolerance = 1e-5)
+  expect_equal(rownames(confint(alone)), c("sigma", "ar[0]", "level"))
+  spread <- sd(suppressWarnings(carmats_bootstrap(alone, 200, seed = 1))$level)
+  expect_equal(spread, sqrt(vcov(alone)["level", "level"]), tolerance = 0.3)
+  expect_equal(nrow(carmats_bootstrap(fit, 2, seed = 1)), 2)
+})
+
+test_that("a gap is smoothed, and forecasts are scored", {
+  holed <- carmats_fit(replace(series, 10, NA), days, driver = "gaussian", order = c(1, 0))
+  level <- coef(holed)[["level"]]
+  exact <- level + (series[9] + series[11] - 2 * level) / (2 * cosh(coef(holed)[["ar[0]"]]))
+  expect_equal(carmats_smooth(holed)$mean[10], exact)
+  paths <- carmats_smooth(holed, days[9:10], paths = 3, seed = 1)
+  expect_equal(paths[, 1], rep(series[9], 3))
+  expect_equal(attr(paths, "times"), days[9:10])
+  scores <- carmats_backtest(series, driver = "tss", order = c(1, 0), ahead = c(1, 5))
+  expect_equal(scores$forecasts, c(900, 896))
+  expect_equal(scores$coverage, c(0.98, 0.98), tolerance = 0.02)
+})
+
+test_that("independent values and Levy processes simulate", {
+  set.seed(1)
+  steps <- rnorm(500, 3)
+  independent <- carmats_fit(steps, driver = "gaussian", order = c(0, 0))
+  expect_equal(mean(as.matrix(simulate(independent, 40, seed = 1))), mean(steps), tolerance = 0.01)
+  walk <- carmats_fit(cumsum(steps), driver = "gaussian", process = "levy")
+  expect_equal(simulate(walk, seed = 1)[1, 1], steps[1])
+})

@@ -65,13 +65,16 @@ StartError find_start_error(const Kalman& filter, const Sampling& sampling,
 FilterKernel::FilterKernel(const Kalman& filter, const Sampling& sampling)
     : filter_(&filter),
       sampling_(&sampling),
-      ladder_(build_ladder(filter.dynamics, kInfinity, 1e-12, "ar")) {}
+      ladder_(filter.is_of_driver ? std::vector<Rung>()
+                                  : build_ladder(filter.dynamics, kInfinity, 1e-12, "ar")) {}
 
 const FilterKernel::Nodes& FilterKernel::nodes_of(std::uint32_t kind) {
   const auto [entry, is_new] = nodes_.try_emplace(kind);
   Nodes& nodes = entry->second;
   if (!is_new) return nodes;
   const double gap = sampling_->gaps[kind];
+  if (filter_->is_of_driver)
+    return nodes = {MatrixXd::Ones(1, 1), VectorXd::Constant(1, std::isinf(gap) ? 0 : gap)};
   const Index rungs =
       std::ranges::partition_point(ladder_, [&](const Rung& rung) { return rung.start < gap; }) -
       ladder_.begin();
@@ -93,15 +96,26 @@ MatrixXd FilterKernel::after_update(const MatrixXd& rows, std::size_t index) con
 }
 
 std::size_t FilterKernel::for_each_gap(std::size_t index, MatrixXd rows, double negligible,
-                                       const Visit& visit) {
+                                       const Visit& visit, std::span<const double> earlier) {
   for (std::size_t k = index;; --k) {
     const std::uint32_t kind = sampling_->kind_of[k];
     const Nodes& nodes = nodes_of(kind);
     visit(rows.lazyProduct(nodes.responses), nodes.times);
-    if (k == 0 || index - k == kLongestMemory) return k;
+    if (k == 0 || index - k == earlier.size() + kLongestMemory) return k;
     rows = after_update(rows.lazyProduct(filter_->transition(kind)), k - 1);
-    if (rows.lazyProduct(filter_->stationary).cwiseProduct(rows).sum() < negligible) return k;
+    if (index - k < earlier.size()) {
+      rows += earlier[index - k] * filter_->dynamics.c();
+    } else if (rows.lazyProduct(filter_->stationary).cwiseProduct(rows).sum() < negligible) {
+      return k;
+    }
   }
+}
+
+double driver_mean(const Driver& driver) {
+  double sum = driver.drift[0];
+  for (const DriverRay& ray : driver.rays)
+    sum += ray.direction[0] * static_cast<double>(ray_mean(driver, ray));
+  return sum;
 }
 
 double driver_variance(const Driver& driver) {
@@ -113,11 +127,9 @@ double driver_variance(const Driver& driver) {
 double start_after(const Matrix& observations, const Driver& driver, const StateSpace& system,
                    Start& start) {
   const double variance = driver_variance(driver);
-  double of_jumps = 0;
-  for (const DriverRay& ray : driver.rays)
-    of_jumps += ray.direction[0] * static_cast<double>(ray_mean(driver, ray));
+  const double of_jumps = driver_mean(driver) - driver.drift[0];
   // The first state of the companion form alone has a mean.
-  const double mean = (driver.drift[0] + of_jumps) / -system.a.back()[0];
+  const double mean = driver_mean(driver) / -system.a.back()[0];
   const auto count = static_cast<Index>(observations.size());
   std::vector<double> times;
   MatrixXd values(1, count);

@@ -23,8 +23,11 @@ class FilterKernel {
 
   /// For rows · (the state at time `index` less its prediction). It goes back until the variance
   /// that is left is below `negligible`, and returns the earliest time whose gap it has taken.
+  /// `earlier` adds the errors of the predictions of Y before that time, the latest first, with
+  /// these weights.
   std::size_t for_each_gap(std::size_t index, Eigen::MatrixXd rows, double negligible,
-                           const Visit& visit);
+                           const Visit& visit, std::span<const double> earlier = {});
+  [[nodiscard]] const Eigen::MatrixXd& output() const { return filter_->dynamics.c(); }
   /// rows · (I - gain · output)
   [[nodiscard]] Eigen::MatrixXd after_update(const Eigen::MatrixXd& rows, std::size_t index) const;
 
@@ -63,6 +66,7 @@ struct StartError {
 };
 
 /// Of a one-dimensional driver.
+double driver_mean(const Driver& driver);
 double driver_variance(const Driver& driver);
 
 /// Puts the start at the last of the rows (t, Y, standard error), from the filtered state.

@@ -116,11 +116,18 @@ void flow_by_modes(SmallAlgebra<kOrder> algebra, const std::vector<Mode>& modes,
 /// Sets the transitions, and returns the covariances that go with them.
 template <int kOrder>
 MatrixXd find_flows(SmallAlgebra<kOrder> algebra, const StateSpace& system,
-                    const std::vector<double>& gaps, Kalman& filter) {
+                    const Sampling& sampling, Kalman& filter) {
+  const std::vector<double>& gaps = sampling.gaps;
   const MatrixXd& a = filter.dynamics.a();
   filter.transitions.setZero(a.size(), static_cast<Index>(gaps.size()));
   MatrixXd covariances(a.size(), filter.transitions.cols());
   covariances.col(0) = filter.stationary.reshaped();
+  if (filter.is_of_driver) {
+    const Index later = covariances.cols() - 1;
+    filter.transitions.rightCols(later).setConstant(sampling.is_independent ? 0 : 1);
+    covariances.rightCols(later) = as_vector(gaps).tail(later).transpose();
+    return covariances;
+  }
   const std::vector<Mode> modes = separate_modes(a, system.modes.roots);
   // Over a gap that is short against the roots, a smooth process gains too little variance to
   // survive that difference.
@@ -150,7 +157,7 @@ void run_filter(const StateSpace& system, const Sampling& sampling, const Matrix
   using Algebra = SmallAlgebra<kOrder>;
   const Algebra algebra{static_cast<int>(system.a.size())};
   const int order = algebra.order();
-  const MatrixXd covariances = find_flows(algebra, system, sampling.gaps, filter);
+  const MatrixXd covariances = find_flows(algebra, system, sampling, filter);
   typename Algebra::Vector output{};
   std::copy_n(filter.dynamics.c().data(), order, output.begin());
   typename Algebra::Square error{};
@@ -208,10 +215,27 @@ Sampling::Sampling(std::span<const double> times) : gaps{kInfinity}, kind_of{0} 
   }
 }
 
+Sampling Sampling::of_independent(std::size_t count) {
+  Sampling sampling(std::array{0.0, 1.0});
+  sampling.kind_of.assign(count, 1);
+  sampling.is_independent = true;
+  return sampling;
+}
+
+std::pair<double, double> Kalman::forecast(const Sampling& sampling, double ahead) const {
+  if (sampling.is_independent) return {0, 1};
+  const Flow flow = dynamics.flow(ahead, MatrixXd::Ones(1, 1));
+  const Eigen::RowVectorXd row = dynamics.c().lazyProduct(flow.transition);
+  return {row.dot(state.col(0)),
+          row.lazyProduct(error).dot(row) +
+              dynamics.c().lazyProduct(flow.covariance).cwiseProduct(dynamics.c()).sum()};
+}
+
 Kalman::Kalman(const StateSpace& system, const Sampling& sampling, const MatrixXd& series,
                const Eigen::VectorXd& noise, const Stream& stream)
-    : dynamics(system),
-      stationary(dynamics.flow(kInfinity, MatrixXd::Ones(1, 1)).covariance),
+    : is_of_driver(system.is_driver()),
+      dynamics(system),
+      stationary(dynamics.flow(is_of_driver ? 1 : kInfinity, MatrixXd::Ones(1, 1)).covariance),
       innovations(series.rows(), stream ? 512 : series.cols()),
       variances(innovations.cols()),
       gains(stationary.rows(), innovations.cols()),

@@ -13,6 +13,7 @@
 #include "carmats/error.hpp"
 #include "carmats/forecast.hpp"
 #include "carmats/law.hpp"
+#include "forecast/uncertainty.hpp"
 #include "io/dates.hpp"
 #include "io/text_file.hpp"
 #include "settings/date_keys.hpp"
@@ -35,39 +36,12 @@ std::pair<double, double> mean_and_deviation(const Law& law) {
 
 }  // namespace
 
-struct Forecast::State {
-  State(Json given, const TimeSeries& series, const DataOptions& options)
-      : document(std::move(given)), file(series.file) {
-    if (document.contains("sweep"))
-      throw InputError("sweep", "a forecast takes one model", "Remove it");
-    document.erase("data_file");
-    document.erase("output");
-    diagnostics = sample.emplace(start_from_data(document, series, options)).diagnostics;
-    data = read_table<DataRecord>("data", "data.", document["data"]);
-    Json own = document;
-    own["values"] = "underlying";
-    keys = model_keys(own, diagnostics);
-    const Request request(to_settings(keys));
-    model = request.model;
-    if (model.underlying().source != Observable::Source::level) {
-      throw InputError(std::string("underlying.") + model.underlying().key(),
-                       "a forecast follows the level", "Remove it, or price with run");
-    }
-    of_process = of_underlying = request.settings;
-    of_process.values.reset();
-    of_process.underlying.reset();
-    diagnostics.add(request.diagnostics);
-  }
+struct Forecast::State : StartedModel {
+  using StartedModel::StartedModel;
+};
 
-  Json document;
-  Json keys;  ///< Those of its paths.
-  std::filesystem::path file;
-  DataRecord data;
-  Model model;
-  Settings of_process;
-  Settings of_underlying;
-  std::optional<Sample> sample;
-  Diagnostics diagnostics;
+struct Forecast::Draws : ParameterDraws {
+  using ParameterDraws::ParameterDraws;
 };
 
 Forecast::Forecast(const Fit& fit, const TimeSeries& series, const DataOptions& options)
@@ -83,6 +57,12 @@ Forecast::Forecast(const std::filesystem::path& model, const std::filesystem::pa
 Forecast Forecast::from_json(std::string_view model, const TimeSeries& series,
                              const DataOptions& options) {
   return Forecast(std::make_shared<const State>(parse_json("model", model), series, options));
+}
+
+Forecast Forecast::with_parameter_uncertainty() const {
+  Forecast wider = *this;
+  wider.draws_ = std::make_shared<const Draws>(*state_);
+  return wider;
 }
 
 const std::vector<std::string>& Forecast::warnings() const { return diagnostics().warnings(); }
@@ -105,11 +85,12 @@ Prediction Forecast::at(double ahead, const std::vector<double>& probabilities) 
                    level,
                    cumulants[0],
                    std::sqrt(cumulants[1])};
-  if (const Sample& sample = *state_->sample; !sample.dated && !sample.counts_rows)
+  if (const Sample& sample = state_->sample; !sample.dated && !sample.counts_rows)
     found.time = sample.stamp_text(sample.stamps.back() + ahead);
   if (underlying.is_exponential())
     std::tie(found.mean, found.standard_deviation) =
         mean_and_deviation(Law(state_->of_underlying, ahead));
+  if (draws_) return draws_->widened(found, probabilities);
   for (const double probability : probabilities)
     found.quantiles.push_back(underlying.value(level, law.quantile(probability)));
   return found;
@@ -117,7 +98,7 @@ Prediction Forecast::at(double ahead, const std::vector<double>& probabilities) 
 
 double Forecast::time_of(std::string_view text) const {
   const Calendar& calendar = state_->model.calendar;
-  if (state_->sample->counts_rows)
+  if (state_->sample.counts_rows)
     throw InputError(
         "ahead",
         fmt::format("'{}' is no number, and the model's time counts rows", printable(text)),
@@ -132,12 +113,12 @@ double Forecast::time_of(std::string_view text) const {
 }
 
 double Forecast::time_to_row(std::uint64_t later) const {
-  return state_->sample->time_to_row(later);
+  return state_->sample.time_to_row(later);
 }
 
 double Forecast::default_ahead() const {
   const double day = state_->model.calendar.day();
-  if (!state_->sample->has_calendar()) return 1;
+  if (!state_->sample.has_calendar()) return 1;
   return time_to_row(1) > day * (1 + 1e-9) ? time_to_row(1) : std::min(1.0, day);
 }
 
@@ -151,6 +132,10 @@ Settings Forecast::run_from_json(std::string_view text) const {
 }
 
 Simulation Forecast::simulation(const Settings& run) const {
+  if (draws_)
+    throw InputError("parameter_uncertainty",
+                     "it widens the table of a forecast, and not its paths",
+                     "Leave it out, or give each path a model by per_path");
   Json keys = state_->keys;
   override_keys(keys, to_json(run));
   const std::shared_ptr<Job> job = job_of_paths(to_settings(keys));

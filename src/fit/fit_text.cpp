@@ -1,0 +1,91 @@
+#include <fmt/format.h>
+
+#include <cmath>
+
+#include "fit/fit_result.hpp"
+#include "io/fields.hpp"
+
+namespace carmats {
+namespace {
+
+constexpr const char* kRow = "{:<16} {:>14} {:>12}\n";
+
+std::string title_of(const FitResult& result) {
+  const Sample& sample = result.problem.sample;
+  const Order order = result.chosen->step.order();
+  const std::string process = result.problem.is_levy() ? "A Lévy process"
+                              : order.p == 0           ? "Independent values"
+                                             : fmt::format("CARMA({},{})", order.p, order.q);
+  const std::string unit = sample.counts_rows ? "rows"
+                           : sample.dated || sample.unit
+                               ? result.options.data.time_unit.value_or("day") + "s"
+                               : "their unit";
+  return fmt::format("{} with {} noise, fitted to {}{} values from {} to {}; time is in {}\n\n",
+                     process, result.options.driver,
+                     result.options.data.log == true ? "the logarithms of " : "", sample.size(),
+                     sample.stamp_text(sample.stamps.front()),
+                     sample.stamp_text(sample.stamps.back()), unit);
+}
+
+std::string row_of(const std::string& name, double value, double error) {
+  return fmt::format(kRow, name, readable(value, error),
+                     std::isnan(error) ? "none"
+                     : error == 0      ? "fixed"
+                                       : fmt::format("{:.3g}", error));
+}
+
+std::string estimates_text(const FitResult& result) {
+  std::string text = fmt::format(kRow, "", "estimate", "std error");
+  for (const auto& [name, value, error] : result.estimates) {
+    if (name != "drift" || value != 0 || error != 0 || result.problem.fixed("drift"))
+      text += row_of(name, value, error);
+  }
+  for (const auto [time, error, period] : result.half_lives) {
+    text += row_of("half-life", time, error);
+    if (std::isfinite(period))
+      text.insert(text.size() - 1, fmt::format("   of a swing with period {:.4g}", period));
+  }
+  return text;
+}
+
+std::string orders_text(const FitResult& result) {
+  std::string text = "\n" + fmt::format(kRow, "order", "Gaussian log L", "BIC");
+  for (const OrderFit& fit : result.orders) {
+    text += fmt::format(kRow,
+                        fmt::format("{},{}{}", fit.step.order().p, fit.step.order().q,
+                                    &fit == result.chosen ? " (chosen)" : ""),
+                        fmt::format("{:.3f}", result.unweighted(fit).best.value),
+                        fmt::format("{:.1f}", fit.bic));
+  }
+  return result.weighted ? text + "ar, ma and BIC give short gaps less weight, as the data jump\n"
+                         : text;
+}
+
+std::string driver_text(const FitResult& result) {
+  std::string text;
+  if (result.p_test) {
+    text += "\nprofile of p     log L less its maximum\n";
+    for (const auto [p, value] : result.driver->p_profile)
+      text += fmt::format("{:<16} {:>14.2f}\n", p, value);
+    text += fmt::format("test of p = 1: likelihood ratio {:.2f}, p-value {:.2g}\n",
+                        result.p_test->statistic, result.p_test->p_value);
+  }
+  const bool is_exact =
+      result.model.ar.empty() || (result.model.ar.size() == 1 && !result.options.noise &&
+                                  result.problem.sample.errors.empty());
+  return text + fmt::format(
+                    "\nlog-likelihood {:.2f} ({}{}with the law blurred by {:.1g} deviations)\ngain "
+                    "over Gaussian noise {:.1f}\n",
+                    result.log_likelihood, is_exact ? "" : "composite, ",
+                    result.problem.is_independent() ? "" : "given the first value, ",
+                    result.driver->blur, result.gain);
+}
+
+}  // namespace
+
+std::string fit_text(const FitResult& result) {
+  return title_of(result) + estimates_text(result) + orders_text(result) +
+         (result.driver ? driver_text(result) : "");
+}
+
+}  // namespace carmats

@@ -1,0 +1,35 @@
+#include "io/fields.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "io/text_file.hpp"
+
+namespace carmats {
+
+std::string text_field(const std::string& text) {
+  // Quotes before a formula get one more too, so that a reader can always take one off.
+  const std::string_view bare =
+      std::string_view(text).substr(std::min(text.find_first_not_of('\''), text.size()));
+  const bool formula =
+      trimmed(bare).substr(0, 1).find_first_of("=+-@\r") != std::string_view::npos ||
+      bare.starts_with('\t');
+  std::string field = formula ? "'" : "";
+  for (const char letter : text) field.append(letter == '"' ? 2 : 1, letter);
+  return text.find_first_of(",;\"\n\r\t") == std::string::npos ? field : '"' + field + '"';
+}
+
+std::string number_field(double value) {
+  return std::isnan(value) ? "" : fmt::format("{}", value + 0.0);
+}
+
+std::string readable(double value, double spread) {
+  const double needed =
+      spread > 0 && value != 0 ? std::ceil(std::log10(std::abs(value) / spread)) + 3 : 6;
+  return fmt::format("{:.{}g}", value,
+                     std::isfinite(needed) ? static_cast<int>(std::clamp(needed, 6.0, 17.0)) : 6);
+}
+
+}  // namespace carmats

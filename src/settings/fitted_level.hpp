@@ -1,0 +1,24 @@
+#pragma once
+
+#include <optional>
+
+#include "io/json.hpp"
+#include "model/observable.hpp"
+#include "settings/sample.hpp"
+
+namespace carmats {
+
+/// The level of a model at the times of its data, whatever market stands beside it.
+struct FittedLevel {
+  /// Of a document that has been started from this sample. Throws InputError.
+  FittedLevel(const Json& document, const Sample& sample);
+
+  /// `time` counts from the last value, and `local_time` is that of the sample.
+  [[nodiscard]] double at(double time, double local_time) const;
+
+  Observable observable;
+  Calendar calendar;
+  std::optional<double> origin_of_rows;
+};
+
+}  // namespace carmats
