@@ -27,7 +27,7 @@ void register_building(const std::string& name, const Settings& settings) {
 }
 
 /// Path steps of the daily Asian call, payoff included.
-Work asian_steps(bool controls) {
+Work asian_steps(bool controls, const char* formula = nullptr) {
   constexpr std::uint64_t kPaths = 16'384;
   Json keys = parse_toml("bench", R"(
     driver = "cts"
@@ -43,6 +43,7 @@ Work asian_steps(bool controls) {
     underlying = { spot = 100, rate = 0.05, dividend = 0.01 }
     functionals = [{ kind = "asian_call", strike = 100, averaging = "fixings" }])");
   keys.update({{"paths", kPaths}, {"controls", controls}});
+  if (formula != nullptr) keys["functionals"] = {{{"formula", formula}}};
   const auto file = std::make_shared<ExperimentFile>(keys);
   const auto estimation =
       std::make_shared<Estimation>(file->spec(), file->settings(0, 1), Purpose::run);
@@ -85,6 +86,13 @@ void register_table_cases(const std::function<Work()>& philox_blocks) {
     compare(
         fmt::format("table/asian steps/controls:{}", controls), 0.6,
         [=] { return asian_steps(controls); }, philox_blocks);
+  }
+  for (const char* formula :
+       {"max(mean(S) - 100, 0)", "min(max(400 - sum(max(100 - S, 0)), 0), 150)",
+        "sum(log(S / previous(S))^2)"}) {
+    compare(
+        fmt::format("formula/{}", formula), 0, [=] { return asian_steps(false, formula); },
+        [] { return asian_steps(false); });
   }
 }
 

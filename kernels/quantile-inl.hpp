@@ -54,14 +54,12 @@ class RowFinder {
   int shift_;
 };
 
-/// For a word whose row is NaN. The second word takes the tail probability down to 2^-64.
+/// From the pieces, for the probability below the point or above it.
 template <class Real>
-CARMATS_SHARED Real rare_variate(const Quantiles<Real>& table, const Piece<Real>* pieces,
-                                 std::uint32_t word, std::uint32_t second) {
+CARMATS_SHARED Real variate_in_tail(const Quantiles<Real>& table, const Piece<Real>* pieces,
+                                    Real tail, bool below) {
   using Ops = ScalarOps<Real>;
   using Math = Variates<Ops>;
-  const bool below = word >> 31 != 0;
-  const Real tail = (Ops::to_real(below ? ~word : word) + Math::uniform(second)) * Real{0x1p-32};
   const Real log_odds = Math::log(tail) - Math::log(1 - tail);
   const Real y =
       piece_value(pieces + table.first_piece, table.pieces, below ? log_odds : -log_odds);
@@ -71,6 +69,17 @@ CARMATS_SHARED Real rare_variate(const Quantiles<Real>& table, const Piece<Real>
   const Real x =
       (y < 0 ? -table.width : table.width) / 2 * root * Math::one_less_power(2 * size) * root;
   return Ops::max(table.lowest, Ops::min(x, table.highest));
+}
+
+/// For a word whose row is NaN. The second word takes the tail probability down to 2^-64.
+template <class Real>
+CARMATS_SHARED Real rare_variate(const Quantiles<Real>& table, const Piece<Real>* pieces,
+                                 std::uint32_t word, std::uint32_t second) {
+  using Ops = ScalarOps<Real>;
+  const bool below = word >> 31 != 0;
+  const Real tail =
+      (Ops::to_real(below ? ~word : word) + Variates<Ops>::uniform(second)) * Real{0x1p-32};
+  return variate_in_tail(table, pieces, tail, below);
 }
 
 /// One lane. NaN where rare_variate must serve.

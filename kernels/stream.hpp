@@ -26,6 +26,10 @@ inline constexpr int kRungBits = 18;
 inline constexpr std::uint32_t kSparseRung = (1U << kRungBits) - 1;
 inline constexpr std::uint32_t kGaussianRung = kSparseRung - 1;
 inline constexpr std::uint32_t kTableRung = kSparseRung - 2;
+inline constexpr std::uint32_t kWeightedRung = kSparseRung - 3;
+/// Under this one, source 0 shifts the inner draws of the bounds, source 1 those of the training,
+/// and source 2 draws the training paths.
+inline constexpr std::uint32_t kExerciseRung = kSparseRung - 4;
 
 /// Step 0 leads up to the first time and stands alone; groups start at step 1.
 CARMATS_SHARED std::uint32_t group_of(std::uint32_t step) { return (step - 1) / kGroupSteps; }

@@ -55,6 +55,15 @@ struct Reading {
   float exponent = 0;
   double scale = 1;
   double shift = 0;
+
+  /// total(track) gives a track's total.
+  template <class Real, class Total>
+  [[nodiscard]] CARMATS_SHARED double of(const Total& total) const {
+    if (track == kNoTrack) return shift;
+    double x = total(track);
+    if (exponent != 0) x = std::exp(exponent * static_cast<Real>(x));
+    return scale * x + shift;
+  }
 };
 
 enum class Shape : std::uint32_t { linear, positive_part, step };
@@ -76,12 +85,7 @@ struct PayoffView {
   /// total(track) gives a track's total.
   template <class Real, class Total>
   [[nodiscard]] CARMATS_SHARED double value(std::uint64_t functional, const Total& total) const {
-    const auto read = [&](const Reading& reading) {
-      if (reading.track == kNoTrack) return reading.shift;
-      double x = total(reading.track);
-      if (reading.exponent != 0) x = std::exp(reading.exponent * static_cast<Real>(x));
-      return reading.scale * x + reading.shift;
-    };
+    const auto read = [&](const Reading& reading) { return reading.of<Real>(total); };
     double sum = 0;
     for (std::uint32_t i = first_payoff[functional]; i < first_payoff[functional + 1]; ++i) {
       const Payoff& payoff = payoffs[i];

@@ -249,7 +249,7 @@ void bind_experiments(nb::module_& module) {
                samples.append(as_array(values));
              return nb::make_tuple(
                  nb::bytes(results.summary_csv.data(), results.summary_csv.size()), samples,
-                 results.seed);
+                 results.seed, nb::bytes(results.exercise_csv.data(), results.exercise_csv.size()));
            })
       .def(
           "run_in_folder",
@@ -263,6 +263,13 @@ void bind_experiments(nb::module_& module) {
             });
           },
           nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
+  module.def("price", [](const std::string& json, const Tell& tell, const Report& report) {
+    const Results results = without_gil(report, [&](const Progress& progress) {
+      return price_from_json(json, telling(tell, progress));
+    });
+    return nb::make_tuple(nb::bytes(results.summary_csv.data(), results.summary_csv.size()),
+                          results.seed);
+  });
   module.def("merge", [](const std::vector<Path>& folders, const Path& output, const Tell& tell,
                          const Report& report) {
     without_gil(report, [&](const Progress& progress) {
@@ -445,7 +452,8 @@ void bind_keys(nb::module_& module) {
       .value("functionals", KeyTable::functionals)
       .value("sensitivities", KeyTable::sensitivities)
       .value("data", KeyTable::data)
-      .value("fit", KeyTable::fit);
+      .value("fit", KeyTable::fit)
+      .value("exercise", KeyTable::exercise);
   module.def("keys_of", [](KeyTable table) {
     std::vector<std::array<std::string_view, 3>> rows;
     for (const Key& key : keys_of(table)) rows.push_back({key.name, name_of(key.type), key.help});

@@ -74,6 +74,9 @@ def draw_experiment(seed: int) -> dict[str, Any]:
     if not exponential or (keys["driver"] != "gts" and keys["p"] > 1):
         functionals.append({"kind": "call", "strike": strikes[1], "to": time})
     levels = [random.uniform(0.01, 0.2), random.uniform(0.2, 0.8), random.uniform(0.8, 0.99)]
+    tails = [random.uniform(0.01, 0.1), random.uniform(0.9, 0.99)]
+    if len(functionals) > 1:
+        functionals.append({"kind": "value", "to": time, "quantiles": tails, "shortfall": tails})
     return keys | {
         "paths": PATHS,
         "seed": seed,

@@ -73,6 +73,30 @@ CASES = (
     ),
     Case("A path step: `power.toml`", "run {power}", 1024 * 365, 382, 1, 2.5),
     Case("The same by the series", "run {power} --scheme series", 1024 * 365, 1197, 0.8, 2.5),
+    Case("A step of the daily Asian call", "run {asian}", 512 * 250, 1e4, 100, 100, 10),
+    Case("The same as a formula", "run {formula}", 512 * 250, 1e4, 100, 100, 10),
+    Case(
+        "A step of realised variance, a formula with memory",
+        "run {variance}",
+        512 * 250,
+        1e4,
+        100,
+        1e4,
+        10,
+    ),
+    Case("A step under `importance`", "run {rare}", 512 * 250, 1e4, 100, 1e4, 10),
+    Case(
+        "A date of a Bermudan's bounds", "run {bermudan} --paths 16", 16 * 250, 1e6, 1e5, 1e4, 100
+    ),
+    Case(
+        "A date of a storage's bounds, 31 levels",
+        "run {storage} --paths 16",
+        16 * 250,
+        1e6,
+        1e5,
+        1e4,
+        100,
+    ),
     Case(
         "A value of the driver, from a table",
         f"levy --driver cts --alpha 1.4 --scheme table {FINE} --paths 64",
@@ -122,6 +146,28 @@ paths = 64
 """
 
 
+MARKET = """
+driver = "cts"
+alpha = 1.5
+delta = 0.02
+lambda = 8
+horizon = 1
+steps = 250
+paths = 512
+underlying = { spot = 100, rate = 0.05 }
+statistics.moments = []
+"""
+CONTRACTS = {
+    "asian": "functionals = [{ kind = 'asian_call', strike = 100, averaging = 'fixings' }]",
+    "formula": "functionals = [{ formula = 'max(mean(S) - 100, 0)' }]",
+    "variance": "functionals = [{ formula = 'sum(log(S / previous(S))^2)' }]",
+    "rare": "statistics.importance = 'put'\nfunctionals = [{ kind = 'put', strike = 30 }]",
+    "bermudan": "functionals = [{ kind = 'bermudan_put', strike = 100 }]",
+    "storage": "[[functionals]]\nkind = 'storage'\ncapacity = 30\n"
+    "max_injection = 1\nmax_withdrawal = 1",
+}
+
+
 def write_inputs(folder: pathlib.Path) -> dict[str, pathlib.Path]:
     energy = EXAMPLES / "energy"
     power = re.sub(r"target_standard_error.*", "", (energy / "power.toml").read_text())
@@ -130,7 +176,7 @@ def write_inputs(folder: pathlib.Path) -> dict[str, pathlib.Path]:
         "level.csv": (energy / "level.csv").read_text(),
         "plane.toml": PLANE,
         "times.csv": "".join(f"{0.01 * (i + 0.9 * (i * i % 97) / 97)}\n" for i in range(5000)),
-    }
+    } | {f"{name}.toml": MARKET + text for name, text in CONTRACTS.items()}
     for name, text in texts.items():
         (folder / name).write_text(text)
     return {"examples": EXAMPLES} | {name.split(".")[0]: folder / name for name in texts}

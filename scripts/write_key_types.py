@@ -1,7 +1,7 @@
 """Print python/carmats/_key_types.py from the library's own list of keys."""
 
 from carmats._core import KeyTable
-from carmats._signatures import experiment_keys, keys_of, settings_keys
+from carmats._signatures import experiment_keys, keys_of, price_keys, settings_keys
 
 HEAD = '''"""The keys, for editors and mypy. scripts/write_key_types.py writes this file."""
 
@@ -23,6 +23,7 @@ def source() -> str:
         "ModelKeys(SettingKeys": output,
         "StudyKeys(SettingKeys": experiment_keys(),
         "ExperimentKeys(StudyKeys": output,
+        "PriceKeys(SettingKeys": price_keys() + keys_of(KeyTable.experiment),
         "DataKeys(TypedDict": keys_of(KeyTable.data),
         "FitKeys(DataKeys": [
             key for key in keys_of(KeyTable.fit) if key[0] not in ("driver", "order")

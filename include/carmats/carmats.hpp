@@ -11,6 +11,7 @@
 #include "carmats/keys.hpp"
 #include "carmats/law.hpp"
 #include "carmats/paper.hpp"
+#include "carmats/price.hpp"
 #include "carmats/progress.hpp"
 #include "carmats/settings.hpp"
 #include "carmats/simulation.hpp"

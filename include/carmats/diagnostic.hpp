@@ -71,6 +71,8 @@ enum class Code {
   linear_filter,
   beyond_law,
   failed_series,
+  wide_gap,
+  undefined_payoff,
 };
 
 /// A warning is a reason to doubt a result. A note is not.

@@ -43,6 +43,12 @@ struct SummaryRow {
   /// Whether it is of S, as a functional is, and not of Y.
   bool is_of_underlying = false;
   std::string date{};  ///< That of `t`, if the model has a calendar.
+  /// Of a call or a put, by Black's formula: for a year if the unit of time is known.
+  double implied_volatility = kNone;
+  /// Of a contract with exercise, whose `estimate` is the lower bound.
+  double upper_bound = kNone;
+  double upper_standard_error = kNone;
+  double intrinsic_value = kNone;  ///< The best plan, if prices were to follow their forwards.
 };
 
 /// A number from one path, whose values run by time and component. The underlying's component is S,
@@ -96,6 +102,7 @@ struct Results {
   /// With keep_samples, for each cell: its values by path and then by column.
   std::vector<std::vector<double>> samples;
   std::uint64_t seed = 0;
+  std::string exercise_csv{};  ///< The text of exercise.csv; empty without such contracts.
 };
 
 struct Study;

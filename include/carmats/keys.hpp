@@ -55,7 +55,8 @@ enum class KeyTable {
   functionals,
   sensitivities,
   data,
-  fit
+  fit,
+  exercise
 };
 
 std::vector<Key> keys_of(KeyTable table);

@@ -77,6 +77,7 @@ struct UnderlyingSettings {
   std::optional<double> annual_rate{};
   std::optional<double> trend{};
   std::optional<double> trend_origin{};
+  std::optional<std::string> name{};
 };
 
 /// Every key of docs/settings.md under its own name. An empty member is a key not given.
@@ -142,6 +143,9 @@ struct Settings {
   /// A model for each path: keys such as "alpha" or "ar[0]", each with a value for every path.
   Columns per_path{};
   std::optional<std::string> per_path_file{};
+  std::vector<UnderlyingSettings> underlyings{};
+  Matrix correlation{};
+  std::map<std::string, double> constants{};
 };
 
 /// Reads a TOML file of settings, or the OUTPUT.json record of an earlier run.

@@ -4,6 +4,7 @@
 #include <cuda/std/functional>
 
 #include "kernels/cuda/paths.cuh"
+#include "kernels/cuda/walks.cuh"
 
 namespace carmats::gpu {
 namespace {
@@ -37,6 +38,10 @@ template <class Real>
 void launch_drawing(const Batch<Real>& batch, cudaStream_t stream) {
   const DevicePlan<Real>& device = batch.device;
   const std::uint64_t paths = batch.paths;
+  if (batch.observation.odds.aliases != nullptr) {
+    draw_weighted_paths<<<blocks_for(paths), kBlockThreads, 0, stream>>>(batch);
+    return;
+  }
   if (device.plan.has_lone_draw && batch.values != nullptr && !batch.observation.watches_chunks()) {
     const unsigned sheets =
         blocks_for(batch.first_path % stream::kSheetPaths + paths, stream::kSheetPaths);
@@ -53,6 +58,16 @@ void launch_drawing(const Batch<Real>& batch, cudaStream_t stream) {
   launch_paths(batch, false, stream);
 }
 
+template <class Real, std::uint32_t kFeatures = kMostFeatures>
+void launch_exercise(const Batch<Real>& batch, const ExerciseView<Real>& view,
+                     cudaStream_t stream) {
+  if constexpr (kFeatures > 1) {
+    if (view.features < kFeatures) return launch_exercise<Real, kFeatures - 1>(batch, view, stream);
+  }
+  bound_exercise<Real, kFeatures>
+      <<<blocks_for(std::uint64_t{batch.paths} * kWarp), kBlockThreads, 0, stream>>>(batch, view);
+}
+
 }  // namespace
 
 template <class Real>
@@ -61,13 +76,19 @@ void launch(const Batch<Real>& batch, cudaStream_t stream) {
   const Observation<Real>& wanted = batch.observation;
   if (wanted.late_pooled_paths == 0) return;
   const std::uint64_t paths = batch.paths;
+  for (std::uint32_t index = 0; index < wanted.exercises.count; ++index)
+    launch_exercise(batch, wanted.exercises.items[index], stream);
+  if (wanted.formulas.count > 0) {
+    const Team team{wanted.formulas.most_stops >= kWarp / 2 ? kWarpBits : 0};
+    follow_formulas<<<blocks_for(paths << team.bits), kBlockThreads, 0, stream>>>(batch, team);
+  }
   const std::uint64_t stored =
       std::uint64_t{blocks_for(paths, wanted.stored_pooled_paths)} * wanted.stored_sums.count +
       paths * wanted.stored_counts.count;
   if (stored > 0) reduce_values<<<blocks_for(stored), kBlockThreads, 0, stream>>>(batch);
   const std::uint64_t late =
       std::uint64_t{blocks_for(paths, wanted.late_pooled_paths)} * wanted.late_sums.count +
-      paths * wanted.samples.count;
+      paths * (wanted.samples.count + wanted.late_counts.count);
   if (late > 0) finish_paths<<<blocks_for(late), kBlockThreads, 0, stream>>>(batch);
 }
 

@@ -6,7 +6,7 @@
 
 #include "kernels/observe.hpp"
 #include "kernels/plan_view.hpp"
-#include "kernels/tracks.hpp"
+#include "kernels/walks.hpp"
 
 /// What the host tells the kernels (docs/method.md).
 ///
@@ -106,13 +106,19 @@ struct Observation {
   List<PowerSums> stored_sums;  ///< These two are taken from the batch's values.
   List<Counts> stored_counts;
   List<PowerSums> late_sums;
+  List<Counts> late_counts;
   List<Standardised> samples;
-  std::uint32_t pooled_paths;  ///< Summed before they are added atomically; a power of two.
+  FormulaView formulas;
+  OddsView<Real> odds;                 ///< With null aliases for the true odds.
+  List<ExerciseView<Real>> exercises;  ///< The list itself is on the host.
+  std::uint32_t pooled_paths;          ///< Summed before they are added atomically; a power of two.
   std::uint32_t late_pooled_paths;
   std::uint32_t stored_pooled_paths;
 
-  double* totals;  ///< By segment, track and path.
-  Real* kept;      ///< By value and path.
+  double* totals;        ///< By segment, track and path.
+  double* later_totals;  ///< The outcomes and the formulas, by path.
+  Real* exercise_scratch;
+  Real* kept;  ///< By value and path.
   std::int64_t* digits;
   std::uint64_t* bins;
   double* sample_values;  ///< By path and sample.

@@ -183,23 +183,30 @@ __global__ void __launch_bounds__(kBlockThreads, 4)
   add_atomically(wanted.bins + counts.bin(batch.values[path * length + counts.value.index]), 1);
 }
 
+template <class Real>
+CARMATS_DEVICE double total_of(const Batch<Real>& batch, std::uint32_t track, std::uint32_t path) {
+  const Observation<Real>& wanted = batch.observation;
+  if (track >= wanted.tracks.count)
+    return wanted.later_totals[std::uint64_t{track - wanted.tracks.count} * batch.paths + path];
+  const double* part = wanted.totals + std::uint64_t{track} * batch.paths + path;
+  double total = *part;
+  for (std::uint32_t segment = 1; segment < batch.device.segments; ++segment) {
+    part += std::uint64_t{wanted.tracks.count} * batch.paths;
+    total = wanted.tracks.tracks[track].combine(total, *part);
+  }
+  return total;
+}
+
 /// What must wait for whole paths: a thread for each sum and pool of paths, and then one for each
-/// sample and path.
+/// path and sample, or set of counts.
 template <class Real>
 __global__ void __launch_bounds__(kBlockThreads, 4)
     finish_paths(const __grid_constant__ Batch<Real> batch) {
   const Observation<Real>& wanted = batch.observation;
   const auto read = [&](const Standardised& of, std::uint32_t path) -> double {
     if (!of.is_functional) return wanted.kept[of.index * batch.paths + path];
-    return wanted.payoffs.template value<Real>(of.index, [&](std::uint32_t track) {
-      const double* part = wanted.totals + std::uint64_t{track} * batch.paths + path;
-      double total = *part;
-      for (std::uint32_t segment = 1; segment < batch.device.segments; ++segment) {
-        part += std::uint64_t{wanted.tracks.count} * batch.paths;
-        total = wanted.tracks.tracks[track].combine(total, *part);
-      }
-      return total;
-    });
+    return wanted.payoffs.template value<Real>(
+        of.index, [&](std::uint32_t track) { return total_of(batch, track, path); });
   };
   const std::uint32_t pooled = wanted.late_pooled_paths;
   const std::uint32_t pools = (batch.paths + pooled - 1) / pooled;
@@ -210,6 +217,11 @@ __global__ void __launch_bounds__(kBlockThreads, 4)
                       min(batch.paths, first + pooled), read);
   }
   thread -= pools * wanted.late_sums.count;
+  if (thread < batch.paths * wanted.late_counts.count) {
+    const Counts& counts = wanted.late_counts.items[thread / batch.paths];
+    return add_atomically(wanted.bins + counts.bin(read(counts.value, thread % batch.paths)), 1);
+  }
+  thread -= batch.paths * wanted.late_counts.count;
   if (thread >= batch.paths * wanted.samples.count) return;
   const Standardised& sample = wanted.samples.items[thread % wanted.samples.count];
   wanted.sample_values[thread] = sample(read(sample, thread / wanted.samples.count));

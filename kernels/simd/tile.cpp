@@ -7,9 +7,8 @@
 #include <utility>
 
 #include "kernels/scalar_ops.hpp"
+#include "kernels/simd/targets.hpp"
 
-// The kernels keep vectors in arrays, which those of unknown size do not allow.
-#define HWY_DISABLED_TARGETS (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV | HWY_SSSE3)
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/simd/tile.cpp"
 #include <hwy/foreach_target.h>

@@ -31,7 +31,16 @@ from ._values import PathLike
 from ._values import path as _path
 from .backtesting import backtest
 from .exact_law import Law
-from .experiment import Experiment, load_results, load_samples, merge, paper, run
+from .experiment import (
+    Experiment,
+    load_exercise,
+    load_results,
+    load_samples,
+    merge,
+    paper,
+    price,
+    run,
+)
 from .fitting import Fit, fit
 from .fitting import repeated_fit as _repeated_fit
 from .forecasting import Forecast, forecast
@@ -69,10 +78,12 @@ __all__ = [
     "forecast",
     "law",
     "levy",
+    "load_exercise",
     "load_results",
     "load_samples",
     "merge",
     "paper",
+    "price",
     "report",
     "run",
     "simulate",

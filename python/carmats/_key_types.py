@@ -110,6 +110,12 @@ class SettingKeys(TypedDict, total=False):
     """A model for each path: keys, each with a row for every path."""
     per_path_file: PathLike | None
     """The same in a file, with columns such as alpha and ar[0]."""
+    underlyings: Tables | None
+    """Several such tables as underlying, each with a name."""
+    correlation: Reals | None
+    """The matrix that joins the Brownian parts."""
+    constants: Table | None
+    """Numbers by name, for formulas."""
 
 
 class ModelKeys(SettingKeys, total=False):
@@ -136,6 +142,8 @@ class StudyKeys(SettingKeys, total=False):
     """A series from whose end the model starts."""
     fit: Table | None
     """The record of a fit."""
+    exercise: Table | None
+    """The table of how Bermudans, swings and storage are solved."""
     custom: Functionals | None
     """Functions of (times, values), by name."""
 
@@ -143,6 +151,93 @@ class StudyKeys(SettingKeys, total=False):
 class ExperimentKeys(StudyKeys, total=False):
     output: PathLike | None
     """A .npy or .csv file, or - ; for run, a folder."""
+
+
+class PriceKeys(SettingKeys, total=False):
+    kind: str | None
+    """What is paid."""
+    name: str | None
+    """Labels the rows."""
+    strike: Reals | None
+    """One or several."""
+    barrier: Reals | None
+    """One or several."""
+    direction: str | None
+    """In which the barrier lies."""
+    knock: str | None
+    """What reaching the barrier does."""
+    from_: Label | None
+    """The first fixing (the grid's first time)."""
+    to: Label | None
+    """The last fixing (the grid's last time)."""
+    every: Label | None
+    """The time between fixings (the grid's step)."""
+    averaging: str | None
+    """Over time, or with equal weights."""
+    discount: bool | None
+    """Whether the rate applies to a value, an average or an extreme."""
+    past_fixings: Reals | None
+    """Values of S that are already fixed."""
+    payment_time: Label | None
+    """When it is paid (the last fixing)."""
+    formula: str | None
+    """What is paid, in place of a kind."""
+    quantiles: Reals | None
+    """Probabilities, for quantiles of the payoff."""
+    shortfall: Reals | None
+    """Probabilities, for its mean beyond each quantile, in the nearer tail."""
+    max_take: Real | None
+    """swing: the most at one date (1)."""
+    min_total: Real | None
+    """swing: the least in all (0)."""
+    max_total: Real | None
+    """swing: the most in all."""
+    capacity: Real | None
+    """storage: the most that it holds."""
+    inventory: Real | None
+    """storage: what it holds at first (0)."""
+    final_inventory: Label | None
+    """storage: what it must hold at the end (0), or sell to sell what is left at the last price."""
+    max_injection: Real | None
+    """storage: the most put in at one date."""
+    max_withdrawal: Real | None
+    """storage: the most taken out at one date."""
+    injection_cost: Real | None
+    """storage: the cost of putting a unit in (0)."""
+    withdrawal_cost: Real | None
+    """storage: the cost of taking a unit out (0)."""
+    level: Reals | None
+    """A number, or rows of t and level (0)."""
+    forward: Reals | None
+    """E S: a number, rows of t and forward, or of start, end and price."""
+    spot: Real | None
+    """S at time 0, which makes S exponential."""
+    dividend: Real | None
+    """With spot: a yield per unit of time (0)."""
+    rate: Real | None
+    """Of interest, per unit of time (0)."""
+    annual_rate: Real | None
+    """The same per year, whatever the unit."""
+    title: str | None
+    """Of the report."""
+    sweep: Table | None
+    """Keys, each with a list of values."""
+    statistics: Table | None
+    """The table of statistics at times of the grid."""
+    functionals: Tables | None
+    """The tables of payoffs."""
+    sensitivities: Table | None
+    """The table of keys to differentiate by."""
+    controls: bool | None
+    """Whether to use control variates (true)."""
+    data: Table | None
+    """How a fitted model reads its series."""
+    data_file: PathLike | None
+    """A series from whose end the model starts."""
+    fit: Table | None
+    """The record of a fit."""
+    exercise: Table | None
+    """The table of how Bermudans, swings and storage are solved."""
 
 
 class DataKeys(TypedDict, total=False):

@@ -87,7 +87,8 @@ def whole_model(file: Source, changes: Mapping[str, Any], unsaid: Container[str]
 
 def in_use(keys: Keys) -> Keys:
     """Without the underlying, unless its values are asked for."""
-    return keys if keys.get("values") == "underlying" else without(keys, ["underlying"])
+    unused = [] if keys.get("values") == "underlying" else ["underlying", "underlyings"]
+    return without(keys, unused)
 
 
 def of_model(file: Source, changes: Mapping[str, Any]) -> Keys:

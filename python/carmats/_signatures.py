@@ -49,12 +49,22 @@ def experiment_keys() -> list[tuple[str, str, str]]:
     return [*keys_of(_core.KeyTable.experiment), custom]
 
 
+def price_keys() -> list[tuple[str, str, str]]:
+    """Those of one functional and of its market, which ``price`` takes without their tables."""
+    market = ("spot", "forward", "level", "rate", "annual_rate", "dividend")
+    own = [key for key in keys_of(_core.KeyTable.functionals) if key[0] != "underlying"]
+    return own + [key for key in keys_of(_core.KeyTable.underlying) if key[0] in market]
+
+
 def takes_keys(function: _Function) -> _Function:
     """Spell out the ``**keys`` of a function, which are an experiment's if their type says so."""
     signature = inspect.signature(function)
     *named, rest = signature.parameters.values()
     of_experiment = "Study" in rest.annotation or "Experiment" in rest.annotation
     keys = settings_keys() + experiment_keys() * of_experiment
+    if "Price" in rest.annotation:
+        others = keys + keys_of(_core.KeyTable.experiment)
+        keys = price_keys() + [key for key in others if key[0] != "output"]
     keys = [key for key in keys if key[0] not in signature.parameters]
     named += [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)

@@ -27,9 +27,16 @@ Functional: TypeAlias = Callable[[NDArray[np.float64], NDArray[np.float64]], flo
 Functionals: TypeAlias = Mapping[str, Functional]
 
 _DAY = np.timedelta64(1, "D")
-_TIME_KEYS = {"ahead", "time", "start_date", "data.from", "data.to"} | {
-    ("" if table is KeyTable.settings else f"{table.name}.") + name
-    for table in (KeyTable.settings, KeyTable.underlying, KeyTable.statistics, KeyTable.functionals)
+_TIME_KEYS = {"ahead", "time", "start_date", "data.from", "data.to", "forward", "level"} | {
+    prefix + name
+    for prefix, table in (
+        ("", KeyTable.settings),
+        ("", KeyTable.functionals),
+        ("underlying.", KeyTable.underlying),
+        ("underlyings.", KeyTable.underlying),
+        ("statistics.", KeyTable.statistics),
+        ("functionals.", KeyTable.functionals),
+    )
     for name, kind, _ in keys_of(table)
     if kind in ("time", "times", "duration", "durations", "curve")
 }

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from . import _core, _keys
 from ._feedback import progress_bar, tell, warn
-from ._key_types import ExperimentKeys, SettingKeys, StudyKeys
+from ._key_types import ExperimentKeys, PriceKeys, SettingKeys, StudyKeys
 from ._signatures import takes_keys
 from ._values import Functional, PathLike, path
 
@@ -75,6 +75,8 @@ class Experiment:
         """
         self.samples: list[NDArray[np.float64]] = []
         """After a run in memory with keep_samples: for each cell, what ``load_samples`` gives."""
+        self.exercise: pandas.DataFrame | None = None
+        """After a run of contracts with exercise: what ``load_exercise`` gives."""
         self._custom = dict(keys.pop("custom", None) or {})
         self._keys = _keys.with_tables(_keys.from_file(file), keys)
         functions = [(name, _giving_a_number(name, item)) for name, item in self._custom.items()]
@@ -105,9 +107,12 @@ class Experiment:
         """
         if folder := output or self._keys.get("output"):
             self._run(folder, None, progress)
+            if (path("output", folder) / "exercise.csv").is_file():
+                self.exercise = load_exercise(folder)
             return load_results(folder)
         with progress_bar(progress) as report:
-            summary, samples, seed = self._native.run(tell, report)
+            summary, samples, seed, dates = self._native.run(tell, report)
+        self.exercise = read_table(io.BytesIO(dates)) if dates else None
         table = read_table(io.BytesIO(summary))
         table.attrs["seed"] = seed
         paths = table.groupby("cell")["paths_used"].first()
@@ -180,6 +185,42 @@ def run(
     return table
 
 
+@takes_keys
+def price(
+    file: _keys.Source = None, /, *, progress: bool | None = None, **keys: Unpack[PriceKeys]
+) -> pandas.DataFrame:
+    """Price options: exactly where that is possible, and otherwise from 100,000 paths.
+
+    An exact row has a standard error of 0, and if all rows are exact no path is drawn. European
+    options need no grid. The kind is a call unless it is given.
+
+    Parameters
+    ----------
+    file : path or Model, optional
+        A model file, a record, an experiment file or a model. Keys override it.
+    progress : bool, optional
+        Whether long work shows a bar. By default it does in a terminal or a notebook.
+
+    Returns
+    -------
+    DataFrame
+        A row for each option and strike, as ``run`` gives them.
+
+    Examples
+    --------
+    >>> calls = price(driver="gaussian", sigma=0.2, spot=100, strike=[90, 110], to=1)
+    >>> calls["implied_volatility"].round(4).tolist()
+    [0.2, 0.2]
+    """
+    # A file's folder is that of its runs.
+    merged = _keys.with_tables(_keys.without(_keys.from_file(file), ["output"]), keys)
+    with progress_bar(progress) as report:
+        summary, seed = _core.price(_keys.to_json(merged), tell, report)
+    table = read_table(io.BytesIO(summary))
+    table.attrs["seed"] = seed
+    return table
+
+
 def merge(
     folders: PathLike | Iterable[PathLike],
     output: PathLike | None = None,
@@ -245,7 +286,11 @@ def read_table(file: Path | io.BytesIO) -> pandas.DataFrame:
 
     # Python's own parser reads every digit back, in any release of pandas.
     numbers = ("t", "estimate", "standard_error", "exact", "bias", "argument", "upper")
-    exactly = dict.fromkeys((*numbers, "variance_saved"), lambda text: float(text or "nan"))
+    of_prices = ("implied_volatility", "upper_bound", "upper_standard_error", "intrinsic_value")
+    of_dates = ("volume", "total", "acts_below", "acts_above")
+    exactly = dict.fromkeys(
+        (*numbers, "variance_saved", *of_prices, *of_dates), lambda text: float(text or "nan")
+    )
     texts = {"statistic": str, "note": str}
     table = pandas.read_csv(
         file, converters=exactly, dtype=texts, keep_default_na=False, na_values=[""]
@@ -297,6 +342,28 @@ def load_results(folder: PathLike) -> pandas.DataFrame:
     """
     read_record(folder)
     return read_table(path("folder", folder) / "summary.csv")
+
+
+def load_exercise(folder: PathLike) -> pandas.DataFrame:
+    """The exercise.csv of an experiment's folder.
+
+    Parameters
+    ----------
+    folder : path
+        That of a finished experiment with a Bermudan, a swing or a storage.
+
+    Returns
+    -------
+    DataFrame
+        For each contract and date, the expected volume and the prices at which the holder acts.
+    """
+    read_record(folder)
+    file = path("folder", folder) / "exercise.csv"
+    if not file.is_file():
+        raise _core.InputError(
+            f"folder: '{folder}' holds no exercise.csv. Run a Bermudan, a swing or a storage."
+        )
+    return read_table(file)
 
 
 def load_samples(folder: PathLike, cell: int = 0) -> NDArray[np.float64]:

@@ -24,23 +24,32 @@ SETTINGS = {
     **{"values": "underlying", "start_date": "2024-01-06", "time_unit": "hour"},
     "time_zone": "Asia/Tokyo",
     **{"random_stream_version": 2, "per_path": {"p": [2]}, "per_path_file": "rows.csv"},
+    **{"underlyings": [{"name": "a", "level": 3}], "correlation": [[1]], "constants": {"K": 2}},
 }
 UNDERLYING = {
     **{"level": 2, "level_file": "rows.csv", "forward": 2, "forward_file": "rows.csv", "spot": 2},
     **{"dividend": 1e-4, "period": 1.5, "exponential": True, "rate": 1e-4, "annual_rate": 0.1},
     **{"component": 1, "time_column": 2, "value_column": 1, "seasons": [[3, 0.2, 0.1]]},
     **{"weekdays": [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7], "origin": 1.5},
-    **{"trend": 0.1, "trend_origin": 1},
+    **{"trend": 0.1, "trend_origin": 1, "name": "2a"},
 }
 STATISTICS = {
     **{"times": [1], "moments": ["skewness"], "quantiles": [0.5], "histogram": 4},
     **{"histogram_range": [0, 1], "autocovariance": [1], "cdf_distance": True},
     **{"keep_samples": True, "target_standard_error": 0.002, "max_paths": 5000},
+    **{"importance": "call", "importance_method": "tilt"},
 }
 FUNCTIONAL = {
     **{"kind": "minimum", "name": "mine", "strike": 1.1, "barrier": 1.2, "direction": "down"},
     **{"knock": "in", "from": 2, "to": 1, "every": 2, "averaging": "equal", "discount": True},
-    **{"past_fixings": [3], "payment_time": 9},
+    **{"past_fixings": [3], "payment_time": 9, "formula": "last(S)^2", "underlying": "other"},
+    **{"quantiles": [0.5], "shortfall": [0.5], "max_take": 2, "min_total": 2, "max_total": 1},
+    **{"capacity": 1, "inventory": 1, "final_inventory": 1, "max_injection": 1},
+    **{"max_withdrawal": 1, "injection_cost": -0.1, "withdrawal_cost": -0.1},
+}
+EXERCISE = {
+    **{"observe": "state", "volume_step": 0.5, "knots": [9], "training_paths": 500},
+    **{"training_draws": 8, "inner_draws": 8},
 }
 DATA = {
     **{"time_column": "u", "value_column": "w", "error_column": "w", "where": ["site=a"]},
@@ -124,6 +133,7 @@ def run(**keys):
         ("underlying", UNDERLYING),
         ("statistics", STATISTICS),
         ("functionals", FUNCTIONAL),
+        ("exercise", EXERCISE),
         ("data", DATA),
         ("fit", FIT),
     ],
@@ -159,6 +169,16 @@ def test_functionals():
     bases += [{"kind": kind, "strike": 1} for kind in ("call", "asian_put", "strip_call")]
     bases += [{"kind": "first_passage", "barrier": 1.05}]
     assert ignored(FUNCTIONAL, bases, lambda table: run(functionals=[table], **keys)) == []
+
+
+def test_contracts_with_exercise():
+    keys = MODELS[2] | RUN | {"underlying": {"spot": 1, "rate": 0.1}, "steps": 4}
+    keys |= {"ar": [3, 2], "initial_state": [0, 0], "sigma": 2}
+    swing = {"kind": "swing_call", "strike": 1, "max_total": 3}
+    storage = {"kind": "storage", "capacity": 3, "max_injection": 2, "max_withdrawal": 2}
+    bases = [swing, storage, {"kind": "bermudan", "formula": "1 - S"}]
+    assert ignored(FUNCTIONAL, bases, lambda table: run(functionals=[table], **keys)) == []
+    assert ignored(EXERCISE, [{}], lambda own: run(functionals=[swing], exercise=own, **keys)) == []
 
 
 def test_fits():

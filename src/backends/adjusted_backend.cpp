@@ -12,6 +12,8 @@ class AdjustedBackend final : public Backend {
 
   [[nodiscard]] std::string device() const override { return plain_->device(); }
 
+  [[nodiscard]] bool is_scalar() const override { return plain_->is_scalar(); }
+
   void fill(PathRange paths, void* values, Ticker& ticker) const override {
     plain_->fill(paths, values, ticker);
     const std::size_t count = paths.count * blueprint().path_length();

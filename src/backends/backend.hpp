@@ -40,11 +40,6 @@ struct Blueprint {
   }
 };
 
-struct PathRange {
-  std::uint64_t first;
-  std::uint64_t count;
-};
-
 /// Turns a range of paths into values of the blueprint's precision, by path, time and component.
 /// Member functions are thread-safe.
 class Backend {
@@ -59,6 +54,8 @@ class Backend {
 
   [[nodiscard]] const Blueprint& blueprint() const { return blueprint_; }
   [[nodiscard]] virtual std::string device() const = 0;
+  /// Whether its walks take one lane at a time.
+  [[nodiscard]] virtual bool is_scalar() const { return false; }
   /// Throws GpuMemoryError unless the smallest batch fits: of this reduction, or of values.
   virtual void require_room(const Reduction* /*reduction*/) const {}
 
@@ -84,6 +81,9 @@ class Backend {
 
   Blueprint blueprint_;
 };
+
+/// What exercise adds to the work of a path, in the unit of Blueprint::work.
+double work_of_exercise(const Program& program);
 
 /// How many paths a thread reduces at a time.
 std::uint64_t host_batch_paths(const Blueprint& blueprint, const Reduction& reduction);

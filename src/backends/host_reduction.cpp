@@ -3,29 +3,52 @@
 #include <mutex>
 
 #include "backends/backend.hpp"
+#include "backends/host_walk.hpp"
 #include "backends/tracks.hpp"
 #include "kernels/simd/tile.hpp"
+#include "kernels/simd/walks.hpp"
 
 namespace carmats {
 namespace {
+
+/// What the workers share.
+template <class Real>
+struct HostProgram {
+  HostProgram(const Backend& backend, const Program& program)
+      : tracks(program),
+        walks(backend.is_scalar() ? scalar_walk_kernels<Real>() : walk_kernels<Real>()) {
+    if (program.outcomes() > 0) walk.emplace(backend.blueprint());
+    for (const Exercise& exercise : program.exercises)
+      exercises.emplace_back(exercise, program.outputs);
+  }
+
+  Tracks<Real> tracks;
+  WalkKernels<Real> walks;
+  std::optional<HostWalk<Real>> walk;
+  std::vector<ExerciseCode<Real>> exercises;
+};
 
 /// One worker's buffers for reducing batches on the host.
 template <class Real>
 class HostReducer {
  public:
-  HostReducer(const Backend& backend, const Reduction& reduction, const Tracks<Real>& tracks)
+  HostReducer(const Backend& backend, const Reduction& reduction, const HostProgram<Real>& program)
       : backend_(&backend),
         wanted_(&reduction),
+        program_(&program),
         length_(backend.blueprint().path_length()),
-        tracks_(tracks.track_view(kInPlace)),
-        payoffs_(tracks.payoff_view(kInPlace)),
+        tracks_(program.tracks.track_view(kOnHost)),
+        payoffs_(program.tracks.payoff_view(kOnHost)),
+        formulas_(program.tracks.formula_view(kOnHost)),
         kernels_(tile_kernels<Real>()) {}
 
   void add(PathRange paths, Tally& tally, double* samples, Ticker& ticker) {
     paths_ = static_cast<std::uint32_t>(paths.count);
-    values_.resize(paths_ * length_ + kWidestVector);
+    values_.resize((paths_ + (wanted_->odds ? kWidestVector : 0)) * length_ + kWidestVector);
+    outcomes_.resize(paths_ * wanted_->outcomes() + kWidestVector);
     results_.resize(paths_ * wanted_->results());
-    backend_->fill(paths, values_.data(), ticker);
+    draw(paths, ticker);
+    bound_exercises(paths, ticker);
     apply_custom_functionals(ticker);
     // The tracks overwrite the values.
     const auto value = [&](const Standardised& of, std::uint32_t path) -> double {
@@ -47,7 +70,41 @@ class HostReducer {
   }
 
  private:
-  static constexpr auto kInPlace = [](const auto& vector) { return vector.data(); };
+  void draw(PathRange paths, Ticker& ticker) {
+    if (!wanted_->odds) return backend_->fill(paths, values_.data(), ticker);
+    program_->walks.draw_weighted(program_->walk->view(), wanted_->odds->view<Real>(kOnHost),
+                                  paths.first, paths_, values_.data(), outcomes_.data());
+    ticker.add(static_cast<std::uint64_t>(backend_->blueprint().work(paths_)));
+  }
+
+  void bound_exercises(PathRange paths, Ticker& ticker) {
+    const std::vector<double> errors =
+        wanted_->start_errors ? wanted_->start_errors(paths, ticker) : std::vector<double>();
+    const std::vector<Real> starts(errors.begin(), errors.end());
+    for (const ExerciseCode<Real>& exercise : program_->exercises) {
+      const ExerciseView<Real> view = exercise.view(kOnHost);
+      std::vector<Real> scratch(view.scratch());
+      for (std::size_t path = 0; path < paths_; ++path) {
+        program_->walks.exercise_bounds.at(view.features - 1)(
+            {&program_->walk->view(), &view, scratch.data()}, paths.first + path,
+            starts.empty() ? nullptr : &starts[path * kMostWalkStates],
+            &outcomes_[view.first_outcome * paths_ + path], paths_);
+        ticker.check();
+      }
+    }
+  }
+
+  void find_totals(std::size_t first, std::size_t count) {
+    Real* values = &values_[first * length_];
+    const bool needs_copy = tracks_.count > 0 && program_->tracks.formulas().read_values();
+    if (needs_copy) copied_.assign(values, values + count * length_);
+    kernels_.fold_tracks(tracks_, values, count, length_, totals_.data());
+    for (std::size_t index = 0; index < wanted_->outcomes(); ++index)
+      std::copy_n(&outcomes_[index * paths_ + first], count,
+                  &totals_[(tracks_.count + index) * count]);
+    program_->walks.follow_formulas(
+        formulas_, {needs_copy ? copied_.data() : values, count, length_, totals_.data()});
+  }
 
   void apply_custom_functionals(Ticker& ticker) {
     double* result = results_.data() + paths_ * wanted_->functionals.size();
@@ -63,10 +120,10 @@ class HostReducer {
   void apply_functionals(Ticker& ticker) {
     // So many paths stay in the nearest cache for all their tracks.
     const std::size_t most = 1 + 4096 / length_;
-    totals_.resize(most * tracks_.count);
-    for (std::size_t first = 0; first < paths_ && tracks_.count > 0; first += most) {
+    totals_.resize(most * (tracks_.count + program_->tracks.later_totals()));
+    for (std::size_t first = 0; first < paths_ && !wanted_->functionals.empty(); first += most) {
       const std::size_t count = std::min(most, paths_ - first);
-      kernels_.fold_tracks(tracks_, &values_[first * length_], count, length_, totals_.data());
+      find_totals(first, count);
       for (std::size_t index = 0; index < wanted_->functionals.size(); ++index) {
         for (std::size_t path = 0; path < count; ++path) {
           results_[index * paths_ + first + path] = payoffs_.value<Real>(
@@ -79,12 +136,16 @@ class HostReducer {
 
   const Backend* backend_;
   const Reduction* wanted_;
+  const HostProgram<Real>* program_;
   std::size_t length_;
   TrackView<Real> tracks_;
   PayoffView payoffs_;
+  FormulaView formulas_;
   TileKernels<Real> kernels_;
   std::uint32_t paths_ = 0;
   std::vector<Real> values_;
+  std::vector<Real> copied_;
+  std::vector<double> outcomes_;
   std::vector<double> widened_;
   std::vector<double> totals_;
   std::vector<double> results_;
@@ -95,9 +156,10 @@ Tally reduce_on_host(const Backend& backend, PathRange paths, const Reduction& r
                      const Progress& progress) {
   const Blueprint& blueprint = backend.blueprint();
   const std::uint64_t batch = host_batch_paths(blueprint, reduction);
-  const std::size_t threads = std::min<std::uint64_t>(blueprint.threads_for(paths.count),
-                                                      (paths.count + batch - 1) / batch);
-  const Tracks<Real> tracks(reduction);
+  const std::size_t threads = std::min<std::uint64_t>(
+      reduction.exercises.empty() ? blueprint.threads_for(paths.count) : blueprint.threads,
+      (paths.count + batch - 1) / batch);
+  const HostProgram<Real> program(backend, reduction);
   Tally total(reduction);
   total.paths = paths.count;
   total.samples.resize(paths.count * reduction.samples.size());
@@ -105,7 +167,7 @@ Tally reduce_on_host(const Backend& backend, PathRange paths, const Reduction& r
   std::mutex mutex;
   run_workers(
       threads, blueprint.work(paths.count), progress, [&](std::size_t /*worker*/, Ticker& ticker) {
-        HostReducer<Real> reducer(backend, reduction, tracks);
+        HostReducer<Real> reducer(backend, reduction, program);
         std::optional<Tally> own;
         if (threads > 1) own.emplace(reduction);
         for (std::uint64_t done = 0; (done = next.fetch_add(batch)) < paths.count;) {
@@ -120,9 +182,18 @@ Tally reduce_on_host(const Backend& backend, PathRange paths, const Reduction& r
 
 }  // namespace
 
+double work_of_exercise(const Program& program) {
+  double work = 0;
+  for (const Exercise& exercise : program.exercises)
+    work += exercise.terms->work(exercise.inner_draws);
+  return work;
+}
+
 std::uint64_t host_batch_paths(const Blueprint& blueprint, const Reduction& reduction) {
-  const double work = blueprint.work(reduction.block_paths) +
-                      static_cast<double>(reduction.block_paths * reduction.functionals.size());
+  const double work =
+      blueprint.work(reduction.block_paths) +
+      static_cast<double>(reduction.block_paths) *
+          (static_cast<double>(reduction.functionals.size()) + work_of_exercise(reduction));
   return reduction.block_paths * static_cast<std::uint64_t>(1 + 1e5 / work);
 }
 

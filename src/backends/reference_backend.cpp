@@ -60,6 +60,8 @@ class ReferenceBackend final : public Backend {
 
   [[nodiscard]] std::string device() const override { return "CPU, scalar double precision"; }
 
+  [[nodiscard]] bool is_scalar() const override { return true; }
+
   void fill(PathRange paths, void* values, Ticker& ticker) const override {
     for (std::uint64_t path = 0; path < paths.count; ++path) {
       const std::size_t offset = path * blueprint().path_length();

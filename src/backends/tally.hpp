@@ -4,21 +4,32 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <map>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "backends/exercise.hpp"
+#include "backends/odds.hpp"
 #include "kernels/observe.hpp"
+#include "kernels/ticker.hpp"
 #include "payoff/expression.hpp"
 
 namespace carmats {
 
+struct PathRange {
+  std::uint64_t first;
+  std::uint64_t count;
+};
+
 /// The numbers to work out from each path.
 struct Program {
   std::size_t outputs = 1;  ///< Values of a path at each time.
-  double centre = 0;        ///< A typical level + Y at the fixings.
+  std::map<std::size_t, double>
+      centres{};  ///< By component: a typical level + Y at the fixings, or else 0.
   std::vector<Expression> functionals{};
   /// Numbered after `functionals`. They need the paths on the host, and get a copy to work in.
   std::vector<std::function<double(std::span<double>)>> custom_functionals{};
@@ -27,7 +38,21 @@ struct Program {
   /// needs the host.
   std::function<double(std::size_t offset, double value)> shown{};
 
-  [[nodiscard]] bool needs_host() const { return shown || !custom_functionals.empty(); }
+  /// With changed odds, outcome 0 is the path's weight.
+  std::shared_ptr<const Odds> odds{};
+  std::vector<Exercise> exercises{};
+  /// For those, with a filtered start: what its error adds to the state of each path at the first
+  /// point, with kMostWalkStates numbers for a path.
+  std::function<std::vector<double>(PathRange paths, Ticker& ticker)> start_errors{};
+
+  [[nodiscard]] std::size_t outcomes() const {
+    return exercises.empty()
+               ? (odds ? 1 : 0)
+               : exercises.back().first_outcome + 2 + exercises.back().terms->dates.size();
+  }
+  [[nodiscard]] bool needs_host() const {
+    return shown || !custom_functionals.empty() || start_errors;
+  }
   [[nodiscard]] std::size_t results() const {
     return functionals.size() + custom_functionals.size();
   }

@@ -14,14 +14,19 @@ namespace carmats {
 
 /// A program, compiled for the kernels: each fold becomes a track, and what is made of the folds
 /// becomes payoffs. Tracks hold level + Y - centre, or its exponential, which keeps the digits of
-/// single precision.
+/// single precision. What has no plain shape becomes formulas.
 template <class Real>
 class Tracks {
  public:
-  /// `kept` are offsets in order, which the first track stores.
-  explicit Tracks(const Program& program, const std::vector<std::uint32_t>& kept = {});
+  /// `kept` are offsets in order, which the first track stores. Unless it `may_track`,
+  /// every fold is a formula.
+  explicit Tracks(const Program& program, const std::vector<std::uint32_t>& kept = {},
+                  bool may_track = true);
 
   [[nodiscard]] std::size_t size() const { return tracks_.size(); }
+  /// The outcomes and the formulas.
+  [[nodiscard]] std::size_t later_totals() const { return outcomes_ + formulas_.size(); }
+  [[nodiscard]] const Formulas& formulas() const { return formulas_; }
 
   /// `place` is as for Plan::view.
   template <class Place>
@@ -34,13 +39,24 @@ class Tracks {
     return {place(payoffs_), place(first_payoff_)};
   }
 
+  template <class Place>
+  [[nodiscard]] FormulaView formula_view(Place&& place) const {
+    return formulas_.view(place, tracks_.size() + outcomes_);
+  }
+
  private:
+  /// Marks a later total, until the number of tracks is known.
+  static constexpr std::uint32_t kLater = 1U << 30;
+
   /// How a track's stops follow from fixings.
   enum class Stops { plain, exponential, time_left };
 
   /// Adds factor · expression, on the paths that pass the gate.
   void add_payoffs(const Expression& expression, double factor, const Reading& gate);
+  /// For any shape.
+  Reading read_any(const Expression& expression);
   Reading read(const Expression& expression);
+  [[nodiscard]] double centre(const Fixings& fixings) const;
   Reading read_sum(const Expression& sum);
   Reading read_maximum(const Expression& maximum);
   /// At least 0 exactly if the fold's argument ever is.
@@ -52,7 +68,11 @@ class Tracks {
   void add_stop(std::uint64_t offset, double shift, double weight);
   void put_in_order();
 
-  double centre_;
+  std::map<std::size_t, double> centres_;
+  bool may_track_;
+  std::size_t outcomes_;
+  Formulas formulas_;
+  std::vector<std::pair<Expression, Reading>> known_folds_;
   std::size_t outputs_;
   std::vector<Track<Real>> tracks_;
   std::vector<bool> needs_exponentials_;
@@ -61,7 +81,7 @@ class Tracks {
   std::vector<Real> weights_;
   std::vector<Payoff> payoffs_;
   std::vector<std::uint32_t> first_payoff_{0};
-  std::map<std::uint64_t, double> exponentiated_;  ///< The level at each offset.
+  std::map<std::uint64_t, double> exponentiated_;  ///< The shift at each offset.
   std::map<std::pair<const Fixings*, Stops>, std::uint32_t> first_stops_;
   std::map<std::tuple<std::uint32_t, Fold, double, double>, std::uint32_t> known_tracks_;
 };

@@ -1,6 +1,7 @@
 #include "cli/command_table.hpp"
 
 #include "settings/document.hpp"
+#include "settings/price_keys.hpp"
 
 namespace carmats::cli {
 namespace {
@@ -121,6 +122,12 @@ std::vector<Command> commands() {
                                       "missing", "decimal_mark"})),
        "experiment.toml --output results",
        "The experiment's folder, or - for the summary on standard output", true},
+      {"price", "Print prices: exact ones where they exist, and otherwise estimates", "FILE",
+       joined(all, picked(KeyTable::experiment, {"data_file"})),
+       joined({with, option("sensitivities", texts, "Keys to differentiate by, gamma or theta")},
+              short_price_keys()),
+       "--driver cts --alpha 0.5 --lambda 10 --spot 100 --rate 0.03 --strike 90,100,110 --to 0.5",
+       "- for CSV on standard output"},
       {"merge",
        "Join the shards of an experiment",
        "FOLDERS",

@@ -14,6 +14,7 @@ void forecast_command(const Invocation& invocation);
 void smooth_command(const Invocation& invocation);
 
 void run_command(const Invocation& invocation);
+void price_command(const Invocation& invocation);
 void merge_command(const Invocation& invocation);
 void paper_command(const Invocation& invocation);
 void report_command(const Invocation& invocation);

@@ -31,7 +31,7 @@ int run(int argc, char** argv) {
         {"paper", paper_command},       {"report", report_command},
         {"verify", verify_command},     {"fit", fit_command},
         {"forecast", forecast_command}, {"smooth", smooth_command},
-        {"backtest", backtest_command}};
+        {"backtest", backtest_command}, {"price", price_command}};
     if (const auto invocation = parse_command_line(argc, argv)) {
       catch_stops();
       release_default_binding();

@@ -5,11 +5,13 @@
 
 #include "carmats/error.hpp"
 #include "carmats/paper.hpp"
+#include "carmats/price.hpp"
 #include "cli/commands.hpp"
 #include "cli/mpi_team.hpp"
 #include "cli/python_report.hpp"
 #include "cli/terminal.hpp"
 #include "io/text_file.hpp"
+#include "settings/price_keys.hpp"
 #include "support/checks.hpp"
 
 namespace carmats::cli {
@@ -70,10 +72,15 @@ void print_result(const std::vector<SummaryRow>& rows, const std::filesystem::pa
                      : fmt::format(kLine, "cell", "statistic", width, time_width > 9 ? "date" : "t",
                                    time_width, "argument", "estimate", "std error", "exact", "");
   for (const SummaryRow* row : listed) {
-    const std::string saved = std::isnan(row->variance_saved)
-                                  ? ""
-                                  : fmt::format("  variance saved: {:.{}f}x", row->variance_saved,
-                                                row->variance_saved < 10 ? 1 : 0);
+    std::string saved = std::isnan(row->variance_saved)
+                            ? ""
+                            : fmt::format("  variance saved: {:.{}f}x", row->variance_saved,
+                                          row->variance_saved < 10 ? 1 : 0);
+    if (!std::isnan(row->implied_volatility))
+      saved += fmt::format("  implied volatility: {:.4f}", row->implied_volatility);
+    if (!std::isnan(row->upper_bound))
+      saved += fmt::format("  upper bound: {} ± {:.2g}  intrinsic: {}", shown(row->upper_bound),
+                           row->upper_standard_error, shown(row->intrinsic_value));
     text += fmt::format(kLine, row->cell, name(*row), width,
                         row->date.empty() ? shown(row->t) : row->date, time_width,
                         shown(row->argument), shown(row->estimate), shown(row->standard_error),
@@ -103,6 +110,9 @@ void run_in_memory(const Experiment& experiment, const Json& document, const Run
   if (given.team != nullptr && given.team->rank() > 0) return;
   if (!results.samples.empty())
     warn(Code::unused_key, "keep_samples needs a folder to write them to; give --output DIR");
+  if (!results.exercise_csv.empty())
+    tell({Code::unused_key, Severity::note,
+          "with --output DIR, exercise.csv has the volume and the boundary at each date"});
   if (!experiment.settings(0).seed)
     warn(Code::unrecorded_seed,
          fmt::format("nothing records this run; to repeat it, give --seed {}", results.seed));
@@ -137,6 +147,30 @@ void run_command(const Invocation& invocation) {
                       shard->index, shard->count));
   }
   if (leads && !shard) print_result(rows, folder);
+}
+
+void price_command(const Invocation& invocation) {
+  Invocation plain = invocation;
+  Json short_keys = Json::object();
+  for (const Key& key : short_price_keys()) {
+    const std::string name(key.name);
+    if (invocation.has(name)) short_keys[name] = invocation.options[name];
+    plain.options.erase(name);
+  }
+  Json document = plain.document();
+  // A file's folder is that of its runs.
+  if (!invocation.keys.contains("output")) document.erase("output");
+  document.update(short_keys);
+  if (invocation.has("sensitivities"))
+    document["sensitivities"] = invocation.options["sensitivities"];
+  const Results results = with_progress({}, [&](const RunOptions& options) {
+    return price_from_json(dump(with_named_non_finite(document)), options);
+  });
+  if (!document.contains("seed") && std::ranges::any_of(results.rows, &SummaryRow::paths))
+    tell({Code::unrecorded_seed, Severity::note,
+          fmt::format("to repeat this run, give --seed {}", results.seed)});
+  if (document.contains("output")) return print(results.summary_csv);
+  print_result(results.rows, "");
 }
 
 void merge_command(const Invocation& invocation) {

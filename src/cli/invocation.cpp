@@ -80,6 +80,8 @@ Json flag_value(const Key& key, const std::string& text) {
     case KeyType::times:
     case KeyType::durations:
       return list_of(key, text);
+    case KeyType::curve:
+      return parse_number(text) ? number_of(name, text) : parse_json(name, text);
     case KeyType::time:
     case KeyType::duration:
       return time_or_text(name, text);
@@ -117,7 +119,9 @@ Json Invocation::model_keys() const {
   Diagnostics diagnostics;
   Json table = carmats::model_keys(document(), diagnostics);
   tell(diagnostics);
-  if (table.value("values", Json()) != "underlying") table.erase("underlying");
+  if (table.value("values", Json()) == "underlying") return table;
+  table.erase("underlying");
+  table.erase("underlyings");
   return table;
 }
 

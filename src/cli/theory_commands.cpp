@@ -25,7 +25,9 @@ void describe_command(const Invocation& invocation) {
   std::optional<ExperimentFile> file;
   if (invocation.has_experiment() && Request(settings).model.grid)
     file.emplace(invocation.document());
-  if (file) settings.underlying = file->settings(0, 0).underlying;
+  for (const char* key : {"underlying", "underlyings", "scheme", "tolerance"}) {
+    if (file) copy_key(key, file->settings(0, 0), settings);
+  }
   const Description description = describe(settings, invocation.numbers("lags"),
                                            file ? accuracy_goal_of(file->spec()) : AccuracyGoal{});
   if (!invocation.has("json")) return print(description.to_text());

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "payoff/growth.hpp"
+#include "payoff/shapes.hpp"
 #include "support/limits.hpp"
 
 namespace carmats {
@@ -16,6 +17,14 @@ namespace {
 
 Expression put_on(const Expression& value, double strike) {
   return apply(Operation::positive_part, beyond(value, -1, strike));
+}
+
+/// Of the underlying at its last fixing.
+double typical_of(Valuation& valuation, const Expression& payoff) {
+  const Fixings& fixings = *leading_fold(payoff)->fixings;
+  return Observable{.link = fixings.link}.value(
+      fixings.back().level,
+      valuation.exact.marginal(fixings.component, fixings.back().time).centre());
 }
 
 class ControlChooser {
@@ -172,7 +181,7 @@ Expression less_controls(Expression payoff, const Controls& controls, Pricer& pr
 Pilot pilot_of(Estimation& estimation, const std::vector<Controls>& group, std::uint64_t paths) {
   Reduction& main = estimation.main_stage().reduction();
   Pricer& pricer = estimation.valuation().pricer;
-  Program program{.outputs = main.outputs, .centre = main.centre};
+  Program program{.outputs = main.outputs, .centres = main.centres};
   for (const Controls& controls : group) {
     program.functionals.push_back(main.functionals[controls.index]);
     program.functionals.push_back(controls.whole.value_or(constant(0)));
@@ -196,15 +205,14 @@ Pilot pilot_of(Estimation& estimation, const std::vector<Controls>& group, std::
   return {stage, {limits::kPaths - paths, paths}, learn};
 }
 
-}  // namespace
-
-Controls choose_controls(Valuation& valuation, const KnownFunctional& functional) {
-  const std::optional<Barrier> barrier = Barrier::of(functional.payoff);
-  const Expression& payoff = barrier ? *barrier->payoff : functional.payoff;
+/// `typical` is a value of its underlying.
+Controls controls_of_kind(Valuation& valuation, const Expression& whole, double typical) {
+  const std::optional<Barrier> barrier = Barrier::of(whole);
+  const Expression& payoff = barrier ? *barrier->payoff : whole;
   const Expression& folded = *leading_fold(payoff);
   const bool is_chance =
       folded.is(Operation::first_time) || (folded.is(Operation::any) && !barrier);
-  if (is_chance || valuation.pricer.can_price(functional.payoff)) return {};
+  if (is_chance || valuation.pricer.can_price(whole)) return {};
 
   const LeadingTerm leading(payoff);
   const bool is_option_on_sum =
@@ -227,8 +235,7 @@ Controls choose_controls(Valuation& valuation, const KnownFunctional& functional
       chooser.controls.if_nearly_always->push_back(leading.factor * leading.value->argument());
     }
   } else if (has_several) {
-    const double threshold =
-        leading.value->is(Operation::maximum) ? functional.typical : excess.strike;
+    const double threshold = leading.value->is(Operation::maximum) ? typical : excess.strike;
     chooser.add_europeans(folded.fixings, threshold, barrier.has_value(), true);
   }
   if (barrier && std::isfinite(barrier->reach.strike)) {
@@ -243,6 +250,36 @@ Controls choose_controls(Valuation& valuation, const KnownFunctional& functional
             : std::vector<Expression>{};
   }
   return chooser.controls;
+}
+
+/// Its parts that have exact values, and the controls of those that have none.
+Controls controls_of_formula(Valuation& valuation, const Expression& payoff) {
+  // Each is worked out on every path, and has an exact value to compute.
+  constexpr std::size_t kMostControls = 12;
+
+  Controls controls;
+  const auto add = [&](const Expression& control) {
+    if (controls.fitted.size() < kMostControls &&
+        std::ranges::count(controls.fitted, control) == 0 &&
+        moment_limit(valuation.job.process, control) > 4)
+      controls.fitted.push_back(control);
+  };
+  for_each_plain_term(payoff, [&](const Expression& term) {
+    if (valuation.pricer.can_price(term)) return add(term);
+    if (is_like_a_kind(term))
+      std::ranges::for_each(controls_of_kind(valuation, term, typical_of(valuation, term)).fitted,
+                            add);
+  });
+  return controls;
+}
+
+}  // namespace
+
+Controls choose_controls(Valuation& valuation, const KnownFunctional& functional) {
+  const Expression& payoff = functional.payoff;
+  if (valuation.pricer.can_price(payoff)) return {};
+  return is_like_a_kind(payoff) ? controls_of_kind(valuation, payoff, typical_of(valuation, payoff))
+                                : controls_of_formula(valuation, payoff);
 }
 
 void add_control_pilots(Estimation& estimation, const std::vector<Controls>& all) {

@@ -52,7 +52,8 @@ double SampleMoments::effective_paths() const {
                          : 0;
 }
 
-SampleLaw::SampleLaw(const Tally& tally, const Counts& counts, std::optional<Atom> atom)
+SampleLaw::SampleLaw(const Tally& tally, const Counts& counts, std::optional<Atom> atom,
+                     const std::vector<double>& more_atoms)
     : count_(static_cast<double>(tally.paths)), atom_(atom) {
   double below = 0;
   for (std::uint32_t index = 0; index < counts.bins; ++index) {
@@ -64,6 +65,9 @@ SampleLaw::SampleLaw(const Tally& tally, const Counts& counts, std::optional<Ato
     if (atom && bin.lower <= atom->place + atom->rounding &&
         bin.upper >= atom->place - atom->rounding)
       bin.lower = bin.upper = atom->place;
+    for (const double place : more_atoms) {
+      if (bin.lower <= place + 1e-12 && bin.upper >= place - 1e-12) bin.lower = bin.upper = place;
+    }
     if (!bins_.empty() && bins_.back().lower == bin.upper) {
       bins_.back().up_to = bin.up_to;
     } else {
@@ -88,6 +92,50 @@ double SampleLaw::invert(double probability) const {
 SampleEstimate SampleLaw::quantile(double probability) const {
   const double reach = 2 * std::sqrt(probability * (1 - probability) / count_);
   return {invert(probability), (invert(probability + reach) - invert(probability - reach)) / 4};
+}
+
+double SampleLaw::blur(std::size_t index) const {
+  const Bin& bin = bins_[index];
+  double beside = 0;
+  for (const std::size_t other : {index - 1, index + 1}) {
+    if (other < bins_.size() &&
+        (bins_[other].upper == bin.lower || bins_[other].lower == bin.upper))
+      beside += bins_[other].up_to - bins_[other].below;
+  }
+  return bin.up_to - bin.below > 2 * beside + 8 / count_ ? (bin.upper - bin.lower) / 2 : 0;
+}
+
+SampleEstimate SampleLaw::blurred_quantile(double probability) const {
+  SampleEstimate found = quantile(probability);
+  const auto bin = std::ranges::lower_bound(bins_, probability, {}, &Bin::up_to);
+  found.standard_error = std::hypot(found.standard_error, blur(bin - bins_.begin()));
+  return found;
+}
+
+// q + E (X - q)⁺ / tail, whose slope in q is 0 at the quantile: so the error is that of the mean.
+SampleLaw::Shortfall SampleLaw::shortfall(double probability) const {
+  const double side = probability < 0.5 ? -1 : 1;
+  const double tail = std::min(probability, 1 - probability);
+  const double quantile = invert(probability);
+  double mean = 0;
+  double square = 0;
+  double fourth = 0;
+  double blurred = 0;
+  for (std::size_t index = 0; index < bins_.size(); ++index) {
+    const Bin& bin = bins_[index];
+    const double share = side > 0 ? bin.up_to - std::max(bin.below, probability)
+                                  : std::min(bin.up_to, probability) - bin.below;
+    if (share <= 0) continue;
+    const double excess = (std::max(0.0, side * (bin.lower - quantile)) +
+                           std::max(0.0, side * (bin.upper - quantile))) /
+                          2;
+    mean += share * excess;
+    square += share * excess * excess;
+    fourth += share * std::pow(excess, 4);
+    blurred += share * blur(index);
+  }
+  const double error = std::hypot(std::sqrt(std::max(0.0, square - mean * mean) / count_), blurred);
+  return {{quantile + side * mean / tail, error / tail}, count_ * square * square / fourth};
 }
 
 double SampleLaw::distance(const std::function<double(double)>& cdf) const {

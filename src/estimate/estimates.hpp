@@ -43,9 +43,21 @@ struct Atom {
 /// The empirical law of z, linear within the bins of a sketch.
 class SampleLaw {
  public:
-  SampleLaw(const Tally& tally, const Counts& counts, std::optional<Atom> atom = {});
+  SampleLaw(const Tally& tally, const Counts& counts, std::optional<Atom> atom = {},
+            const std::vector<double>& more_atoms = {});
 
   [[nodiscard]] SampleEstimate quantile(double probability) const;
+  /// The same, whose error counts the width of a bin that holds an atom at a place not known.
+  [[nodiscard]] SampleEstimate blurred_quantile(double probability) const;
+
+  struct Shortfall {
+    SampleEstimate estimate;
+    double effective_paths;
+  };
+
+  /// The mean beyond the quantile, in the nearer tail.
+  [[nodiscard]] Shortfall shortfall(double probability) const;
+
   /// The largest gap to a CDF of z, at the edges of the bins.
   [[nodiscard]] double distance(const std::function<double(double)>& cdf) const;
 
@@ -58,6 +70,9 @@ class SampleLaw {
   };
 
   [[nodiscard]] double invert(double probability) const;
+
+  /// Half its width if it holds far more than its neighbours do, and otherwise 0.
+  [[nodiscard]] double blur(std::size_t index) const;
 
   double count_;
   std::optional<Atom> atom_;

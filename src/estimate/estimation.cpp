@@ -20,13 +20,16 @@ namespace {
 /// It depends on the plan alone, since the blocks fix the order of the additions. A block should
 /// take well under a second and fit in a cache; one below 16 paths wastes vector lanes, so it
 /// gives way only to what a round or the memory cannot hold.
-std::uint64_t choose_block_paths(const Blueprint& blueprint, const StreamRules& rules) {
+std::uint64_t choose_block_paths(const Blueprint& blueprint, const Program& program,
+                                 const StreamRules& rules) {
+  const auto work = [&](std::uint64_t count) {
+    return blueprint.work(count) + static_cast<double>(count) * work_of_exercise(program);
+  };
   std::uint64_t paths = 256;
-  while (paths > 16 &&
-         (blueprint.work(paths) > 1e8 ||
-          (paths > rules.least_block_paths() && paths * blueprint.path_length() > (1U << 18))))
+  while (paths > 16 && (work(paths) > 1e8 || (paths > rules.least_block_paths() &&
+                                              paths * blueprint.path_length() > (1U << 18))))
     paths /= 2;
-  while (paths > 1 && (blueprint.work(paths) > 2e9 || paths * blueprint.path_length() > (1U << 23)))
+  while (paths > 1 && (work(paths) > 2e9 || paths * blueprint.path_length() > (1U << 23)))
     paths /= 2;
   return paths;
 }
@@ -38,9 +41,12 @@ Estimation::Estimation(const Spec& spec, const Settings& settings, Purpose purpo
     : spec_(&spec),
       purpose_(purpose),
       valuation_(spec, settings,
-                 purpose == Purpose::paths ? AccuracyGoal{} : accuracy_goal_of(spec, chosen)) {
-  stages_.emplace_back(std::vector<Leg>{{&job(), valuation_.program}},
-                       choose_block_paths(job().backend->blueprint(), spec.rules));
+                 purpose == Purpose::paths   ? AccuracyGoal{}
+                 : purpose == Purpose::exact ? goal_without_questions(spec)
+                                             : accuracy_goal_of(spec, chosen)) {
+  stages_.emplace_back(
+      std::vector<Leg>{{&job(), valuation_.program}},
+      choose_block_paths(job().backend->blueprint(), valuation_.program, spec.rules));
   add_statistics(*this);
   add_functionals(*this);
   if (reporters_.empty())
@@ -79,10 +85,22 @@ void Estimation::choose_paths() {
 
 void Estimation::prepare() {
   const Phase phase("drawing pilot paths");
-  for (const Pilot& pilot : std::exchange(pilots_, {}))
-    pilot.learn(pilot.stage.draw(pilot.paths, pulse_as_progress()));
+  for (const auto& work : std::exchange(preparations_, {})) work();
   layout_ = reduction();
   for (const Sensitivity& sensitivity : sensitivities_) sensitivity.add_to(*this);
+}
+
+void Estimation::add_pilot(Pilot pilot) {
+  add_preparation([pilot = std::move(pilot)] {
+    pilot.learn(pilot.stage.draw(pilot.paths, pulse_as_progress()));
+  });
+}
+
+void Estimation::add_slope(MeanRow row) {
+  add_reporter([this, &slope = slopes_.emplace_back(std::move(row))](const Tally& tally,
+                                                                     std::vector<SummaryRow>& all) {
+    all.push_back(slope.report(job(), tally, row_count()));
+  });
 }
 
 std::size_t Estimation::add_stage(Stage stage) {
@@ -91,7 +109,11 @@ std::size_t Estimation::add_stage(Stage stage) {
       layout_.sum_count + stages_.emplace_back(std::move(stage)).reduction().sum_count);
 }
 
-double Estimation::copies() const { return 1 + 2 * static_cast<double>(sensitivities_.size()); }
+double Estimation::copies() const {
+  std::size_t legs = 1;
+  for (const Sensitivity& sensitivity : sensitivities_) legs += sensitivity.legs();
+  return static_cast<double>(legs);
+}
 
 Tally Estimation::draw(PathRange paths, const Progress& progress) const {
   std::optional<Tally> total;
@@ -132,8 +154,18 @@ double Estimation::memory_bytes() const {
   const double rows =
       static_cast<double>(reporters_.size() * std::max<std::size_t>(1, wanted.moments.size())) +
       counted * static_cast<double>(wanted.histogram + wanted.quantiles.size());
-  return kProgram + 2 * copies() * job().schedule.bytes() + workers * worker + 3 * tally +
-         kLaw * laws + kRow * rows +
+  double policies = 0;
+  for (const Exercise& exercise : main.exercises) {
+    policies += std::visit(
+                    [](const auto& policy) {
+                      return static_cast<double>(policy.continuation.size() *
+                                                 sizeof(policy.continuation[0]));
+                    },
+                    *exercise.policy) +
+                32 * static_cast<double>(exercise.terms->steps() * spec_->exercise.training_paths);
+  }
+  return kProgram + policies + 2 * copies() * job().schedule.bytes() + workers * worker +
+         3 * tally + kLaw * laws + kRow * rows +
          static_cast<double>(valuation_.fixings.count() * sizeof(Fixing)) +
          3 * 8 * static_cast<double>(paths_ * main.samples.size());
 }
@@ -151,11 +183,11 @@ std::vector<SummaryRow> Estimation::rows(const Tally& tally) const {
     phase.reach(index, reporters_.size());
     reporters_[index](tally, all);
   }
-  const Model& model = job().model;
-  const bool with_clock = model.calendar.has_dates() && model.grid_has_clock_times();
+  add_dates(all);
   for (SummaryRow& row : all) {
-    row.paths = tally.paths;
-    row.date = model.calendar.date(row.t, with_clock);
+    const bool is_exact =
+        spec_->prefers_exact && row.standard_error == 0 && row.estimate == row.exact;
+    row.paths = is_exact ? 0 : tally.paths;
     if (!row.note.empty()) continue;
     if (std::isnan(row.estimate)) {
       row.note = "no estimate: too few paths, or values that are constant or out of range";
@@ -163,6 +195,32 @@ std::vector<SummaryRow> Estimation::rows(const Tally& tally) const {
       row.note = "no standard error: too few paths, or values out of range";
     }
   }
+  return all;
+}
+
+void Estimation::add_dates(std::vector<SummaryRow>& rows) const {
+  const Model& model = job().model;
+  const bool with_clock = model.calendar.has_dates() && model.grid_has_clock_times();
+  for (SummaryRow& row : rows) row.date = model.calendar.date(row.t, with_clock);
+}
+
+std::vector<ExerciseRow> Estimation::exercise_rows(const Tally& tally) const {
+  std::vector<ExerciseRow> all;
+  for (const DateReporter& reporter : date_reporters_) reporter(tally, all);
+  return all;
+}
+
+std::optional<std::vector<SummaryRow>> Estimation::exact_rows() {
+  for (const Sensitivity& sensitivity : sensitivities_) sensitivity.add_to(*this);
+  std::vector<SummaryRow> all;
+  for (const std::deque<MeanRow>* group : {&means_, &slopes_}) {
+    for (const MeanRow& mean : *group) {
+      const std::optional<SummaryRow> row = mean.exact_row();
+      if (!row) return std::nullopt;
+      all.push_back(*row);
+    }
+  }
+  add_dates(all);
   return all;
 }
 

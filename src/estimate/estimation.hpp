@@ -18,6 +18,19 @@ enum class Purpose {
   run,
   check,  ///< It skips what is slow, and cannot be run.
   paths,  ///< The tolerance governs the paths, as if they were written out.
+  exact,  ///< For exact_rows() alone.
+};
+
+/// One line of exercise.csv.
+struct ExerciseRow {
+  std::string statistic;
+  double argument;
+  double t;
+  double volume;  ///< The mean of what is exercised, taken or put in at that date.
+  double standard_error;
+  double level;  ///< The mean of the total after it, or of the inventory.
+  double acts_below = kNaN;
+  double acts_above = kNaN;
 };
 
 class Sensitivity;
@@ -26,6 +39,7 @@ class Sensitivity;
 class Estimation {
  public:
   using Reporter = std::function<void(const Tally&, std::vector<SummaryRow>&)>;
+  using DateReporter = std::function<void(const Tally&, std::vector<ExerciseRow>&)>;
   using Target = std::function<SamplingError(const Tally&)>;
 
   /// It draws nothing. Throws InputError. The spec must outlive it.
@@ -44,6 +58,11 @@ class Estimation {
   [[nodiscard]] const Accumulators& layout() const { return layout_; }
 
   [[nodiscard]] std::vector<SummaryRow> rows(const Tally& tally) const;
+  [[nodiscard]] std::vector<ExerciseRow> exercise_rows(const Tally& tally) const;
+
+  /// The functionals and their sensitivities, if each has an exact value. It draws nothing.
+  std::optional<std::vector<SummaryRow>> exact_rows();
+
   /// The worst of the functionals or, with none, of the means.
   [[nodiscard]] SamplingError sampling_error(const Tally& tally) const;
 
@@ -58,13 +77,16 @@ class Estimation {
   /// How many times each path is drawn.
   [[nodiscard]] double copies() const;
   [[nodiscard]] double work(std::uint64_t paths) const {
-    return copies() * job().backend->blueprint().work(paths);
+    return copies() * (job().backend->blueprint().work(paths) +
+                       static_cast<double>(paths) * work_of_exercise(reduction()));
   }
   /// About the peak of a process that runs this on the CPU.
   [[nodiscard]] double memory_bytes() const;
   /// About how many rows the summary has.
   [[nodiscard]] double row_count() const;
-  [[nodiscard]] bool is_only_checked() const { return purpose_ == Purpose::check; }
+  [[nodiscard]] bool is_only_checked() const {
+    return purpose_ == Purpose::check || purpose_ == Purpose::exact;
+  }
   [[nodiscard]] const Diagnostics& diagnostics() const { return valuation_.job.diagnostics; }
 
   // For the functions that add estimates.
@@ -73,7 +95,11 @@ class Estimation {
   Stage& main_stage() { return stages_.front(); }
   /// Returns how many sums of the layout come before its own.
   std::size_t add_stage(Stage stage);
-  void add_pilot(Pilot pilot) { pilots_.push_back(std::move(pilot)); }
+  void add_pilot(Pilot pilot);
+  void add_preparation(std::function<void()> work) { preparations_.push_back(std::move(work)); }
+  void add_date_reporter(DateReporter reporter) { date_reporters_.push_back(std::move(reporter)); }
+  /// A row of a sensitivity, with its reporter.
+  void add_slope(MeanRow row);
   void add_reporter(Reporter reporter) { reporters_.push_back(std::move(reporter)); }
   void add_target(Target target) { targets_.push_back(std::move(target)); }
 
@@ -81,16 +107,19 @@ class Estimation {
 
  private:
   void choose_paths();
+  void add_dates(std::vector<SummaryRow>& rows) const;
 
   const Spec* spec_;
   Purpose purpose_;
   Valuation valuation_;
   std::vector<Sensitivity> sensitivities_;
-  std::vector<Pilot> pilots_;
+  std::vector<std::function<void()>> preparations_;
   std::deque<Stage> stages_;
   Accumulators layout_;
   std::deque<MeanRow> means_;  ///< Those of the functionals.
+  std::deque<MeanRow> slopes_;
   std::vector<Reporter> reporters_;
+  std::vector<DateReporter> date_reporters_;
   std::vector<Target> targets_;
   std::uint64_t paths_ = 0;
   std::uint64_t most_paths_ = 0;

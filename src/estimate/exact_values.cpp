@@ -28,13 +28,14 @@ const Law& ExactValues::law(std::size_t component, double time) {
   Settings of_process = job_->settings;
   of_process.values.reset();
   of_process.underlying.reset();
+  of_process.underlyings.clear();
   return laws_.try_emplace(key, of_process, time, component).first->second;
 }
 
-const Law& ExactValues::law_of_underlying(double time) {
-  const std::size_t component = job_->model.underlying().component;
+const Law& ExactValues::law_of_underlying(std::size_t component, double time) {
   if (marginal(component, time).scale == 0) throw AccuracyError("the value is a constant");
-  return laws_of_underlying_.try_emplace(time, job_->settings, time, component).first->second;
+  return laws_of_underlying_.try_emplace({component, time}, job_->settings, time, component)
+      .first->second;
 }
 
 double share_below(const Law& law, double x) {

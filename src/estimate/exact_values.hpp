@@ -40,7 +40,7 @@ class ExactValues {
   /// Throws AccuracyError where there is none.
   const Law& law(std::size_t component, double time);
   /// The same for S, under `values = underlying`.
-  const Law& law_of_underlying(double time);
+  const Law& law_of_underlying(std::size_t component, double time);
   /// For the sample moments of order 1 to 4; see squared_skewness_of_moments.
   const std::array<double, 4>& squared_skewness(std::size_t component, double time, double paths);
   /// The worst that the scheme does on these.
@@ -54,7 +54,7 @@ class ExactValues {
   std::map<ComponentAndSpan, std::array<double, 4>> squared_skewness_;
   std::map<ComponentAndSpan, Marginal> marginals_;
   std::map<ComponentAndSpan, Law> laws_;
-  std::map<double, Law> laws_of_underlying_;
+  std::map<std::pair<std::size_t, double>, Law> laws_of_underlying_;
 };
 
 /// P(value < x), which leaves out an atom at x.

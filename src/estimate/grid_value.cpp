@@ -11,7 +11,7 @@ namespace carmats {
 Marginal GridValue::marginal() const {
   Marginal found = estimation->exact().marginal(component, time());
   if (!is_underlying()) return found;
-  const Observable& underlying = job().model.underlying();
+  const Observable& underlying = levels().underlying();
   const double level = levels().at(time());
   const double typical = underlying.value(level, found.centre());
   found.floor = underlying.value(level, found.floor);
@@ -39,7 +39,7 @@ Cumulants GridValue::cumulants() const {
 }
 
 const Law& GridValue::law() const {
-  return is_underlying() ? estimation->exact().law_of_underlying(time())
+  return is_underlying() ? estimation->exact().law_of_underlying(component, time())
                          : estimation->exact().law(component, time());
 }
 
@@ -68,7 +68,7 @@ double GridValue::covariance(const GridValue& later) const {
     const WeightedSum both = point == later.point
                                  ? WeightedSum{component, {{point, 2}}}
                                  : WeightedSum{component, {{point, 1}, {later.point, 1}}};
-    const double product = job().model.underlying().value(
+    const double product = levels().underlying().value(
         levels().at(time()) + levels().at(later.time()), SumLaw(job().process, both).log_moment(1));
     const double covariance = product - marginal().centre() * later.marginal().centre();
     // Each of the two terms is good to about 1e-8 of itself.
@@ -91,7 +91,7 @@ Discrepancy GridValue::discrepancy(Quantity quantity, double argument) const {
 double GridValue::rounding(double size) const {
   const bool wide = job().double_precision;
   if (!is_underlying()) return rounding_of(size, wide);
-  const double y = job().model.underlying().process_value(levels().at(time()), size);
+  const double y = levels().underlying().process_value(levels().at(time()), size);
   return rounding_of(size, true) +
          (std::isfinite(y) ? rounding_of(y, wide) * (is_exponential() ? size : 1) : 0);
 }

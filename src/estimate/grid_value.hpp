@@ -22,10 +22,10 @@ struct GridValue {
   [[nodiscard]] const Job& job() const { return estimation->job(); }
   [[nodiscard]] double time() const { return job().model.grid->time(point); }
   [[nodiscard]] bool is_underlying() const {
-    return job().model.shows_underlying() && component == job().model.underlying().component;
+    return job().model.shows_underlying() && job().model.observable_of(component) != nullptr;
   }
   [[nodiscard]] bool is_exponential() const {
-    return is_underlying() && job().model.underlying().is_exponential();
+    return is_underlying() && levels().underlying().is_exponential();
   }
 
   /// Of an exponential, the cumulants past the mean are left to cumulants().
@@ -53,7 +53,7 @@ struct GridValue {
                       double unit) const;
 
  private:
-  [[nodiscard]] Levels& levels() const { return estimation->valuation().fixings.levels(); }
+  [[nodiscard]] Levels& levels() const { return estimation->valuation().fixings.levels(component); }
 };
 
 /// Quantiles and the distance to the exact CDF.

@@ -12,32 +12,49 @@
 namespace carmats {
 namespace {
 
-/// Whether the value that no noise has moved is at or past the level.
-bool is_past(Valuation& valuation, const Excess& reach, double time, double level) {
-  const Observable& underlying = valuation.job.model.underlying();
-  const double quiet = valuation.job.process.deterministic_part(underlying.component, time);
-  return reach.sign * (quiet - underlying.process_value(level, reach.strike)) >= 0;
-}
+/// A level at which a payoff jumps.
+struct JumpLevel {
+  const Fixings* fixings;
+  Excess reach;
+  bool is_strict;
+  bool tells_when;  ///< The payoff also jumps as the first fixing that is past it changes.
 
-void for_each_watch(const Expression& payoff, const std::function<void(const Expression&)>& visit) {
-  if (payoff.is(Operation::any) || payoff.is(Operation::first_time)) visit(payoff);
+  /// Whether the value that no noise has moved is past the level.
+  [[nodiscard]] bool is_past(const ExactProcess& process, double time, double level) const {
+    const double quiet = process.deterministic_part(fixings->component, time);
+    const double excess =
+        reach.sign * (quiet - Observable{.link = fixings->link}.process_value(level, reach.strike));
+    return is_strict ? excess > 1e-13 * (std::abs(level) + std::abs(quiet)) : excess >= 0;
+  }
+};
+
+void for_each_watch(const Expression& payoff, const std::function<void(const JumpLevel&)>& visit) {
+  if (payoff.is(Operation::any) || payoff.is(Operation::first_time))
+    visit(
+        {payoff.fixings.get(), Excess(payoff.argument()), false, payoff.is(Operation::first_time)});
+  if (payoff.is(Operation::reached) || payoff.is(Operation::passed)) {
+    const Expression& excess = payoff.argument();
+    const LeadingTerm term(excess);
+    if (term.value->is(Operation::observed) && std::abs(term.factor) == 1 &&
+        excess.arguments.size() <= 1)
+      visit({term.value->fixings.get(), Excess(excess), payoff.is(Operation::passed), true});
+  }
   for (const Expression& argument : payoff.arguments) for_each_watch(argument, visit);
-}
-
-bool is_certain(Valuation& valuation, double time) {
-  return valuation.job.process.scale(valuation.job.model.underlying().component, time) == 0;
 }
 
 void check_start_of_barrier(const Contract& contract, const Functional& functional,
                             Valuation& valuation) {
-  if (contract.barrier.empty() || contract.from || !is_certain(valuation, 0)) return;
+  if (contract.barrier.empty() || contract.from ||
+      valuation.job.process.scale(functional.component, 0) > 0)
+    return;
   const std::optional<Barrier> barrier = Barrier::of(functional.payoff);
   const Expression& watch =
       barrier ? functional.payoff.argument() : *leading_fold(functional.payoff);
   const Excess reach(watch.argument());
   try {
     if (watch.fixings->front().time == 0 || std::isinf(reach.strike) ||
-        !is_past(valuation, reach, 0, valuation.fixings.levels().at(0)))
+        !JumpLevel{watch.fixings.get(), reach, false, false}.is_past(
+            valuation.job.process, 0, valuation.fixings.levels(functional.component).at(0)))
       return;
   } catch (const InputError&) {
     return;  // The curve begins later, so S(0) is not known.
@@ -52,7 +69,8 @@ void check_start_of_barrier(const Contract& contract, const Functional& function
 void check_last_day(const Contract& contract, Job& job) {
   const Model& model = job.model;
   const bool is_daily = contract.every.value_or(0) >= model.calendar.day();
-  if (!contract.to_names_a_day || is_daily || rules_of(*contract.kind).window == Window::last)
+  if (!contract.to_names_a_day || contract.to < 0 || is_daily ||
+      rules_of(*contract.kind).window == Window::last)
     return;
   const std::size_t next = *model.grid->find(*contract.to) + 1;
   if (next == model.grid->points() ||
@@ -70,7 +88,8 @@ void check_last_day(const Contract& contract, Job& job) {
 
 void check_market(const Spec& spec, Valuation& valuation) {
   Job& job = valuation.job;
-  if (job.model.underlying().source == Observable::Source::spot &&
+  if (std::ranges::count(job.model.observables, Observable::Source::spot, &Observable::source) >
+          0 &&
       job.model.start.is_stationary()) {
     job.diagnostics.warn(Code::stationary_start,
                          "the process starts stationary, so spot is the mean of S(0) and not its "
@@ -88,13 +107,13 @@ std::vector<std::size_t> certain_crossings(Valuation& valuation) {
   const bool may_stay_quiet = model.driver.alpha < 0 && !model.driver.has_brownian_part() &&
                               !model.start.is_stationary() && !model.start.error;
   std::vector<std::size_t> crossings;
-  const auto cross = [&](const Expression& watch) {
-    const Excess reach(watch.argument());
+  const ExactProcess& process = valuation.job.process;
+  const auto cross = [&](const JumpLevel& watch) {
     std::size_t crossing = 0;
     for (const Fixing& fixing : *watch.fixings) {
-      if (!may_stay_quiet && !is_certain(valuation, fixing.time)) break;
-      if (!is_past(valuation, reach, fixing.time, fixing.level)) continue;
-      crossing = watch.is(Operation::any) && !may_stay_quiet ? 1 : 1 + fixing.point;
+      if (!may_stay_quiet && process.scale(watch.fixings->component, fixing.time) > 0) break;
+      if (!watch.is_past(process, fixing.time, fixing.level)) continue;
+      crossing = !watch.tells_when && !may_stay_quiet ? 1 : 1 + fixing.point;
       break;
     }
     crossings.push_back(crossing);

@@ -34,11 +34,54 @@ std::optional<Sampled> with_controls(const MeanRow& row, const Tally& tally, con
   return std::nullopt;
 }
 
+void check_sample(const MeanRow& mean, SummaryRow& row, double effective_paths, double paths) {
+  // Weights can hide how few paths carry a row.
+  const double least = std::min(mean.is_weighted ? 25.0 : 5.0, paths / 20);
+  const char* aim = mean.may_be_aimed_at ? ", or give its name as statistics.importance" : "";
+  if (!mean.has_known_tails && !std::isfinite(row.estimate)) {
+    doubt(row, Code::undefined_payoff,
+          "on some paths the formula is not a finite number (look for a division by 0, or a "
+          "logarithm or root out of range)");
+  } else if (mean.is_constant) {
+    remark(row, "no noise reaches it");
+  } else if (row.standard_error == 0) {
+    doubt(row, Code::few_paths,
+          fmt::format("every path gave the same value, so the standard error says nothing{}",
+                      mean.may_be_aimed_at ? fmt::format(" (use more paths{})", aim) : ""));
+  } else if (row.standard_error > 0 && effective_paths < least) {
+    doubt(row, Code::few_paths,
+          fmt::format("the standard error rests on about {:.0f} of the paths, too few to trust "
+                      "(use more paths{})",
+                      effective_paths, aim));
+  }
+}
+
 }  // namespace
+
+std::optional<SummaryRow> MeanRow::exact_row() const {
+  SummaryRow row = blank;
+  row.estimate = row.exact = exact ? exact() : kNaN;
+  if (!std::isfinite(row.exact)) return std::nullopt;
+  row.standard_error = 0;
+  if (implied_volatility) row.implied_volatility = implied_volatility(row);
+  return row;
+}
+
+void MeanRow::note_tails(SummaryRow& row) const {
+  if (has_known_tails) return note_missing_moments(row, 1, moment_limit);
+  if (moment_limit > 2 || is_constant) return;
+  doubt(row, Code::infinite_moments,
+        fmt::format("no finite {} can be shown for this formula, so {} may mean nothing (bound it "
+                    "with min and max)",
+                    moment_limit > 1 ? "variance" : "mean",
+                    moment_limit > 1 ? "the standard error" : "the estimate"));
+}
 
 SummaryRow MeanRow::report(const Job& job, const Tally& tally, double rows) const {
   // What controls leave is heavier in its tails than the number, so its error needs more paths.
   constexpr double kLeastForControls = 10;
+  if (const std::optional<SummaryRow> known = prefers_exact ? exact_row() : std::nullopt)
+    return *known;
   const auto paths = static_cast<double>(tally.paths);
   const Sampled plain = sampled(tally, sums);
   std::optional<Sampled> better = with_controls(*this, tally, plain);
@@ -48,19 +91,8 @@ SummaryRow MeanRow::report(const Job& job, const Tally& tally, double rows) cons
   SummaryRow row = blank;
   row.estimate = plain.estimate;
   row.standard_error = plain.standard_error;
-  if (!tamed) note_missing_moments(row, 1, moment_limit);
-  if (is_constant) {
-    remark(row, "no noise reaches it");
-  } else if (row.standard_error == 0) {
-    doubt(row, Code::few_paths,
-          "every path gave the same value, so the standard error says nothing");
-  } else if (!better && row.standard_error > 0 &&
-             plain.effective_paths < std::min(5.0, paths / 20)) {
-    doubt(row, Code::few_paths,
-          fmt::format("the standard error rests on about {:.0f} of the paths, too few to "
-                      "trust (use more paths)",
-                      plain.effective_paths));
-  }
+  if (!tamed) note_tails(row);
+  check_sample(*this, row, better || has_inner_draws ? kInfinity : plain.effective_paths, paths);
   if (exact) row.exact = exact();
   if (check_tail && !tamed) check_tail(row, paths);
   if (better && !std::isnan(row.standard_error)) {
@@ -72,7 +104,9 @@ SummaryRow MeanRow::report(const Job& job, const Tally& tally, double rows) cons
       doubt(row, Code::far_from_exact,
             fmt::format("its controls are {:.3g} standard errors from their exact values", gap));
   }
-  check_scheme(row, job, discrepancy, paths);
+  if (implied_volatility) row.implied_volatility = implied_volatility(row);
+  const double worth = complete ? complete(tally, row) : paths;
+  check_scheme(row, job, discrepancy, std::isfinite(worth) ? worth : paths);
   check_against_exact(
       row, row.standard_error,
       exact_accuracy + 2e-6 * (std::abs(sums.first.centre) + std::abs(row.exact) + unit()), rows);
@@ -80,13 +114,15 @@ SummaryRow MeanRow::report(const Job& job, const Tally& tally, double rows) cons
 }
 
 SamplingError MeanRow::sampling_error(const Tally& tally, double target) const {
+  if (prefers_exact && exact_row()) return {0, kInfinity};
   const Sampled plain = sampled(tally, sums);
   const Sampled best =
       plain.standard_error <= target ? plain : with_controls(*this, tally, plain).value_or(plain);
   // Far below the target, even a rough standard error shows that it is met.
   const bool is_settled = best.standard_error > 0 && best.standard_error < target / 4;
-  return {best.standard_error,
-          is_constant || is_settled || sums.powers < 4 ? kInfinity : best.effective_paths};
+  return {best.standard_error, is_constant || is_settled || has_inner_draws || sums.powers < 4
+                                   ? kInfinity
+                                   : best.effective_paths};
 }
 
 }  // namespace carmats

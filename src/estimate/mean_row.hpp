@@ -32,6 +32,21 @@ struct MeanRow {
   double exact_accuracy = 0;
   std::function<void(SummaryRow&, double paths)> check_tail{};
   std::optional<Controlled> controlled{};
+  bool has_known_tails = true;  ///< Otherwise the moments may be finite beyond their limit.
+  bool is_weighted = false;
+  /// Inner draws see the rare moves on every path, so a few large values only widen its error.
+  bool has_inner_draws = false;
+  bool may_be_aimed_at = false;
+  bool prefers_exact = false;
+  /// Adds to a row that has its estimate, and returns how many plain paths that is worth.
+  std::function<double(const Tally&, SummaryRow&)> complete{};
+  std::function<double(const SummaryRow&)> implied_volatility{};
+
+  /// With the exact value for its estimate; empty if there is none.
+  [[nodiscard]] std::optional<SummaryRow> exact_row() const;
+
+  /// Says if its standard error does not exist, or is not known to.
+  void note_tails(SummaryRow& row) const;
 
   [[nodiscard]] double unit() const { return 1 / sums.first.inverse_scale; }
   [[nodiscard]] SummaryRow report(const Job& job, const Tally& tally, double rows) const;

@@ -8,6 +8,8 @@
 #include "estimate/doubts.hpp"
 #include "payoff/growth.hpp"
 #include "payoff/questions.hpp"
+#include "payoff/shapes.hpp"
+#include "payoff/shown_moments.hpp"
 #include "support/checks.hpp"
 #include "theory/law/exponential_moment.hpp"
 
@@ -66,11 +68,17 @@ void check_unseen_tail(SummaryRow& row, ExactValues& exact, const Expression& pa
                         : ""));
 }
 
+bool has_known_tails(const Functional& functional) {
+  return functional.exercise ? is_plain(functional.payoff) : is_like_a_kind(functional.payoff);
+}
+
 double checked_moment_limit(const ExactProcess& process, const Spec& spec,
                             const Functional& functional) {
+  // Its parts may cancel, as in a spread of two calls, so nothing is known to be infinite.
+  if (!has_known_tails(functional)) return shown_moment_limit(process, functional.payoff);
   const double limit = moment_limit(process, functional.payoff);
   const std::string name = printable(functional.name);
-  if (limit <= 1 && process.model().underlying().is_exponential()) {
+  if (limit <= 1 && leading_fold(functional.payoff)->fixings->is_exponential()) {
     const auto [cause, remedy] = missing_exponential_moment(process.model().driver, limit);
     throw InputError("functionals",
                      fmt::format("the expectation of '{}' is infinite: {}", name, cause),

@@ -2,6 +2,7 @@
 
 #include <boost/math/quadrature/gauss_kronrod.hpp>
 
+#include "payoff/shapes.hpp"
 #include "theory/law/exponential_moment.hpp"
 #include "theory/numerics/numerics.hpp"
 
@@ -27,9 +28,9 @@ double option_from_put(const Excess& excess, double put, const Mean& mean) {
 
 }  // namespace
 
-double Pricer::integral(IntegratedLaw& curve, double top) const {
+double Pricer::integral(IntegratedLaw& curve, double top) {
   std::map<double, double>& known = curve.integrals;
-  const bool exponential = underlying().is_exponential();
+  const bool exponential = curve.underlying.is_exponential();
   const auto extend = [&](double to) {
     const auto after = known.upper_bound(to);
     if (after == known.begin()) return 0.0;
@@ -58,35 +59,37 @@ double Pricer::integral(IntegratedLaw& curve, double top) const {
 }
 
 // E (K - S)⁺ = ∫ P(S <= s) ds up to K.
-double Pricer::put(IntegratedLaw& law, double level, double strike) const {
-  const double top = underlying().process_value(level, strike);
-  if (!underlying().is_exponential()) return integral(law, top);
+double Pricer::put(IntegratedLaw& law, double level, double strike) {
+  const double top = law.underlying.process_value(level, strike);
+  if (!law.underlying.is_exponential()) return integral(law, top);
   return strike <= 0 ? 0 : std::exp(level) * integral(law, top);
 }
 
-double Pricer::put(const Fixing& fixing, double strike) {
-  const std::size_t component = underlying().component;
+double Pricer::put(const Fixings& of, const Fixing& fixing, double strike) {
+  const std::size_t component = of.component;
   if (exact_->marginal(component, fixing.time).scale == 0)
-    return std::max(0.0, strike - levels_->mean(fixing.time));
-  if (!underlying().is_exponential() &&
+    return std::max(0.0, strike - forward(of, fixing));
+  if (!of.is_exponential() &&
       tail_index_of(process(), component, fixing.time, -1) < kLeastTailIndex)
     return kNaN;
   const Law& law = exact_->law(component, fixing.time);
   const IntegratedLaw fresh{[&law](double x) { return law.cdf(x); },
                             [&law](double tail, int sign) {
                               return sign > 0 ? law.upper_quantile(tail) : law.quantile(tail);
-                            }};
-  return put(values_.try_emplace(process().span(fixing.time), fresh).first->second, fixing.level,
-             strike);
+                            },
+                            {.link = of.link}};
+  return put(values_.try_emplace({component, process().span(fixing.time)}, fresh).first->second,
+             fixing.level, strike);
 }
 
-double Pricer::digital(const Fixing& fixing, const Excess& excess) {
-  const std::size_t component = underlying().component;
+double Pricer::digital(const Fixings& one, const Excess& excess) {
+  const Fixing& fixing = one.front();
+  const std::size_t component = one.component;
   if (exact_->marginal(component, fixing.time).scale == 0)
-    return excess.sign * (levels_->mean(fixing.time) - excess.strike) >= 0 ? 1 : 0;
+    return excess.sign * (forward(one, fixing) - excess.strike) >= 0 ? 1 : 0;
   const Law& law = exact_->law(component, fixing.time);
   const auto [place, mass] = law.atom();
-  const double x = underlying().process_value(fixing.level, excess.strike);
+  const double x = Observable{.link = one.link}.process_value(fixing.level, excess.strike);
   // A strike that is on the atom may have been rounded off it.
   const bool is_on_atom =
       mass > 0 && std::abs(x - place) <= 1e-15 * (std::abs(place) + std::abs(fixing.level));
@@ -108,7 +111,8 @@ double Pricer::put_of_sum(const Fixings& fixings, double strike) {
   }
   SumLaw& law = law_of_sum(fixings);
   const IntegratedLaw fresh{[&law](double x) { return law.cdf(x); },
-                            [&law](double tail, int sign) { return law.quantile(tail, sign); }};
+                            [&law](double tail, int sign) { return law.quantile(tail, sign); },
+                            {.link = fixings.link}};
   return put(sums_.try_emplace(&fixings, fresh).first->second, level_of_sum(fixings), strike);
 }
 
@@ -116,27 +120,27 @@ bool Pricer::has_geometric_moment(const Fixings& fixings, double k) {
   return std::isfinite(law_of_sum(fixings).log_moment(k));
 }
 
-double Pricer::option(const Fixing& fixing, double share, const Excess& excess) {
+double Pricer::option(const Fixings& of, const Fixing& fixing, double share, const Excess& excess) {
   if (share == 0) return std::max(0.0, -excess.sign * excess.strike);
-  return option_from_put(excess, share * put(fixing, excess.strike / share),
-                         [&] { return share * levels_->mean(fixing.time); });
+  return option_from_put(excess, share * put(of, fixing, excess.strike / share),
+                         [&] { return share * forward(of, fixing); });
 }
 
 double Pricer::option(const Excess& excess) {
   const Fixings& fixings = *leading_fold(*excess.value)->fixings;
   // With past fixings, one that is left has less than the whole weight.
   if (excess.value->is(Operation::sum) && fixings.size() == 1)
-    return option(fixings[0], fixings[0].weight, excess);
+    return option(fixings, fixings[0], fixings[0].weight, excess);
   return option_from_put(excess, put_of_sum(fixings, excess.strike),
                          [&] { return mean(*excess.value); });
 }
 
 double Pricer::mean(const Expression& payoff) {
   if (payoff.is(Operation::positive_part)) return option(Excess(payoff.argument()));
-  if (payoff.is(Operation::any)) return digital(payoff.fixings->front(), Excess(payoff.argument()));
+  if (payoff.is(Operation::any)) return digital(*payoff.fixings, Excess(payoff.argument()));
   if (payoff.is(Operation::exp)) {
     const Fixings& fixings = *payoff.argument().fixings;
-    return underlying().value(level_of_sum(fixings), law_of_sum(fixings).log_moment(1));
+    return std::exp(level_of_sum(fixings) + law_of_sum(fixings).log_moment(1));
   }
   double sum = payoff.constant;
   if (payoff.is(Operation::linear)) {
@@ -147,8 +151,8 @@ double Pricer::mean(const Expression& payoff) {
   const Expression& each = payoff.argument();
   for (const Fixing& fixing : *payoff.fixings) {
     sum += fixing.weight * (each.is(Operation::underlying)
-                                ? levels_->mean(fixing.time)
-                                : option(fixing, 1, Excess(each.argument())));
+                                ? forward(*payoff.fixings, fixing)
+                                : option(*payoff.fixings, fixing, 1, Excess(each.argument())));
   }
   return sum;
 }
@@ -161,6 +165,7 @@ bool Pricer::has_law_of_sum(const Fixings& fixings) const {
 bool Pricer::can_price(const Expression& payoff) const {
   const Model& model = process().model();
   const bool stationary = model.start.is_stationary();
+  if (!payoff.is(Operation::linear) && !is_plain_term(payoff)) return false;
   switch (payoff.operation) {
     case Operation::linear:
       return std::ranges::all_of(payoff.arguments,
@@ -172,15 +177,16 @@ bool Pricer::can_price(const Expression& payoff) const {
     case Operation::positive_part: {
       const Expression& value = *Excess(payoff.argument()).value;
       if (!value.is(Operation::sum)) return value.is(Operation::exp) && can_price(value);
-      return value.fixings->size() == 1 ||
+      return (value.fixings->size() == 1 && !value.fixings->has_negative_weight()) ||
              (!value.fixings->is_exponential() && has_law_of_sum(*value.fixings));
     }
     case Operation::sum: {
       if (!payoff.argument().is(Operation::underlying))
         return payoff.fixings->size() <= (stationary ? 2000 : 16);
-      const bool quick_means = stationary || model.system.is_driver() ||
-                               !payoff.fixings->is_exponential() || model.driver.p == 1 ||
-                               underlying().source != Observable::Source::level;
+      const bool quick_means =
+          stationary || model.system.is_driver() || !payoff.fixings->is_exponential() ||
+          model.driver.p == 1 ||
+          model.observable_of(payoff.fixings->component)->source != Observable::Source::level;
       return payoff.fixings->size() <= (quick_means ? 100'000 : 2000);
     }
     default:

@@ -5,7 +5,7 @@
 
 #include "estimate/exact_values.hpp"
 #include "payoff/expression.hpp"
-#include "theory/law/levels.hpp"
+#include "payoff/fixings.hpp"
 #include "theory/law/sum_law.hpp"
 
 namespace carmats {
@@ -14,7 +14,7 @@ namespace carmats {
 /// Strikes and fixings share what has been integrated. Not thread-safe.
 class Pricer {
  public:
-  Pricer(ExactValues& exact, Levels& levels) : exact_(&exact), levels_(&levels) {}
+  Pricer(ExactValues& exact, FixingsStore& store) : exact_(&exact), store_(&store) {}
 
   /// Whether it is of such a form, and would not take too long.
   [[nodiscard]] bool can_price(const Expression& payoff) const;
@@ -28,29 +28,32 @@ class Pricer {
   struct IntegratedLaw {
     std::function<double(double x)> cdf;
     std::function<double(double tail, int sign)> quantile;
+    Observable underlying;
     std::map<double, double> integrals{};
   };
 
-  [[nodiscard]] const ExactProcess& process() const { return levels_->process(); }
-  [[nodiscard]] const Observable& underlying() const { return levels_->underlying(); }
+  [[nodiscard]] const ExactProcess& process() const { return store_->process(); }
+  double forward(const Fixings& of, const Fixing& fixing) {
+    return store_->levels(of.component).mean(fixing.time);
+  }
   [[nodiscard]] bool has_law_of_sum(const Fixings& fixings) const;
 
   double mean(const Expression& payoff);
   double option(const Excess& excess);
   /// E (sign · (share · S - strike))⁺
-  double option(const Fixing& fixing, double share, const Excess& excess);
+  double option(const Fixings& of, const Fixing& fixing, double share, const Excess& excess);
   double put_of_sum(const Fixings& fixings, double strike);
-  double put(const Fixing& fixing, double strike);
-  double digital(const Fixing& fixing, const Excess& excess);
+  double put(const Fixings& of, const Fixing& fixing, double strike);
+  double digital(const Fixings& one, const Excess& excess);
   /// E (strike - S)⁺ for S = level + X or its exponential.
-  double put(IntegratedLaw& law, double level, double strike) const;
+  static double put(IntegratedLaw& law, double level, double strike);
   /// ∫ P(X <= x) dx up to `top`, or the same over e^x.
-  double integral(IntegratedLaw& curve, double top) const;
+  static double integral(IntegratedLaw& curve, double top);
   SumLaw& law_of_sum(const Fixings& fixings);
 
   ExactValues* exact_;
-  Levels* levels_;
-  std::map<double, IntegratedLaw> values_;  ///< By span.
+  FixingsStore* store_;
+  std::map<std::pair<std::size_t, double>, IntegratedLaw> values_;  ///< By component and span.
   std::map<const Fixings*, SumLaw> sum_laws_;
   std::map<const Fixings*, IntegratedLaw> sums_;
 };

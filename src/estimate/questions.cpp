@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "carmats/error.hpp"
+#include "payoff/functional.hpp"
 #include "payoff/kinds.hpp"
 #include "payoff/questions.hpp"
 #include "support/limits.hpp"
@@ -32,8 +33,11 @@ std::vector<Question> experiment_questions(const ExactProcess& process, const Sp
     }
   }
   FixingsStore store(process);
-  for (const Contract& contract : spec.functionals)
-    append(payoff_questions(process, Functional(contract, store).payoff));
+  for (const Contract& contract : spec.functionals) {
+    const Functional functional(contract, store, spec.functionals);
+    append(payoff_questions(process, functional.payoff));
+    if (contract.has_risk_rows()) append(questions_of_readings(model, functional.payoff));
+  }
   if (!spec.custom_functionals.empty()) append(custom_questions(model));
   return questions;
 }
@@ -41,6 +45,7 @@ std::vector<Question> experiment_questions(const ExactProcess& process, const Sp
 }  // namespace
 
 AccuracyGoal accuracy_goal_of(const Spec& spec, const Method* chosen) {
+  const std::size_t inner_draws = spec.has_exercise() ? spec.exercise.inner_draws : 1;
   std::optional<double> earliest;
   for (const Contract& contract : spec.functionals) {
     if (contract.to > 0) earliest = std::min(*contract.to, earliest.value_or(*contract.to));
@@ -53,12 +58,19 @@ AccuracyGoal accuracy_goal_of(const Spec& spec, const Method* chosen) {
           spec.rules,
           spec.statistics.target_standard_error
               ? kInfinity
-              : static_cast<double>(spec.cells * (1 + 2 * spec.sensitivities.keys.size()))};
+              : static_cast<double>(spec.cells * inner_draws *
+                                    (1 + 2 * spec.sensitivities.keys.size())),
+          spec.has_exercise() || spec.statistics.importance};
+}
+
+AccuracyGoal goal_without_questions(const Spec& spec) {
+  return {.questions = [](const ExactProcess& /*process*/) { return std::vector<Question>{}; },
+          .rules = spec.rules};
 }
 
 Question moment_question(const Model& model, const WeightedSum& value, int order) {
-  if (!model.shows_underlying() || !model.underlying().is_exponential() ||
-      value.component != model.underlying().component)
+  const Observable* underlying = model.observable_of(value.component);
+  if (!model.shows_underlying() || underlying == nullptr || !underlying->is_exponential())
     return {value, Quantity::cumulants, static_cast<double>(order)};
   return order == 1 ? Question{value, Quantity::call, -kInfinity, true}
                     : Question{value, Quantity::law};

@@ -11,6 +11,9 @@ namespace carmats {
 /// What an experiment's rows depend on, as questions for the tolerance. The spec must outlive it.
 AccuracyGoal accuracy_goal_of(const Spec& spec, const Method* chosen = nullptr);
 
+/// For a job whose method is fixed, or that draws nothing.
+AccuracyGoal goal_without_questions(const Spec& spec);
+
 /// What a moment of a value depends on, be that Y or its exponential.
 Question moment_question(const Model& model, const WeightedSum& value, int order);
 std::vector<Question> custom_questions(const Model& model);

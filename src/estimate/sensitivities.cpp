@@ -11,6 +11,9 @@
 #include "carmats/error.hpp"
 #include "estimate/doubts.hpp"
 #include "estimate/market_checks.hpp"
+#include "estimate/policy_layout.hpp"
+#include "estimate/questions.hpp"
+#include "payoff/shapes.hpp"
 #include "support/checks.hpp"
 
 namespace carmats {
@@ -18,22 +21,34 @@ namespace {
 
 bool jumps(const Expression& payoff) {
   return payoff.is(Operation::any) || payoff.is(Operation::first_time) ||
+         payoff.is(Operation::reached) || payoff.is(Operation::passed) ||
          std::ranges::any_of(payoff.arguments, jumps);
 }
 
 /// The variance of a payoff that jumps grows as the step shrinks.
-double default_step(const Program& program) {
-  return !program.custom_functionals.empty() || std::ranges::any_of(program.functionals, jumps)
-             ? 1e-2
-             : 1e-3;
+double default_step(const Program& program, const MovedKey& number) {
+  const bool is_rough =
+      !program.custom_functionals.empty() || std::ranges::any_of(program.functionals, jumps);
+  // A second difference has a jump in the payoff's slope, and a time moves the whole grid.
+  if (number.is_gamma()) return is_rough ? 4e-2 : 2e-2;
+  return is_rough || number.is_theta() ? 1e-2 : 1e-3;
 }
 
 }  // namespace
 
 Sensitivity::Sensitivity(const Spec& spec, const Settings& given, Valuation& base, std::string key)
-    : key_(std::move(key)) {
+    : key_(std::move(key)), model_(&base.job.model) {
   const MovedKey number(spec, given, base.job, key_);
-  const double relative = spec.sensitivities.step.value_or(default_step(base.program));
+  is_second_order_ = number.is_gamma();
+  if (spec.has_exercise() && (number.is_gamma() || number.is_theta())) {
+    throw InputError(
+        "sensitivities.keys",
+        fmt::format(
+            "'{}' does not serve a contract with exercise, whose policy would have to move too",
+            printable(key_)),
+        "Leave it out, and compare runs at other spots or dates");
+  }
+  const double relative = spec.sensitivities.step.value_or(default_step(base.program, number));
   const std::vector<std::size_t> crossings = certain_crossings(base);
   const bool fits = spec.rules.fits_moves_to_model();
   const double step = number.step(relative);
@@ -52,15 +67,20 @@ double Sensitivity::largest_effect(Valuation& base) const {
   double largest = 0;
   for (std::size_t index = 0; index < base.functionals.size(); ++index) {
     const auto last_of = [&](const Valuation& valuation) {
-      return leading_fold(valuation.functionals[index].payoff)->fixings->back();
+      SharedFixings first;
+      const Expression& payoff = valuation.functionals[index].payoff;
+      for_each_reading(payoff, [&](const SharedFixings& read) { first = first ? first : read; });
+      return is_like_a_kind(payoff) ? leading_fold(payoff)->fixings : first;
     };
-    const std::size_t component = base.job.model.underlying().component;
-    const Marginal& here = base.exact.marginal(component, last_of(base).time);
+    const SharedFixings own = last_of(base);
     for (const Move& move : moves_) {
-      const Fixing last = last_of(*move.valuation);
-      const double shift = last.level - last_of(base).level +
-                           move.valuation->exact.marginal(component, last.time).centre() -
-                           here.centre();
+      const SharedFixings moved = last_of(*move.valuation);
+      if (!own || !moved) continue;
+      const Marginal& here = base.exact.marginal(own->component, own->back().time);
+      const double shift =
+          moved->back().level - own->back().level +
+          move.valuation->exact.marginal(moved->component, moved->back().time).centre() -
+          here.centre();
       if (here.scale > 0) largest = std::max(largest, std::abs(shift) / here.scale);
     }
   }
@@ -69,10 +89,7 @@ double Sensitivity::largest_effect(Valuation& base) const {
 
 void Sensitivity::move_by(double step, const Spec& spec, const MovedKey& number,
                           const std::vector<std::size_t>* crossings) {
-  // The method is fixed, so there is nothing to ask of the tolerance.
-  const AccuracyGoal goal{
-      .questions = [](const ExactProcess& /*process*/) { return std::vector<Question>{}; },
-      .rules = spec.rules};
+  const AccuracyGoal goal = goal_without_questions(spec);
   // Near a jump of the price, or the edge of its range, a key moves one way; and less far, as the
   // error is then of first order. Between two jumps it moves less and less.
   std::vector<std::array<double, 2>> choices{{-step, step}};
@@ -83,8 +100,14 @@ void Sensitivity::move_by(double step, const Spec& spec, const MovedKey& number,
        std::span(choices).subspan(number.has_break_below(step) ? 1 : 0)) {
     moves_.clear();
     try {
-      for (const double shift : shifts)
-        moves_.push_back({shift, std::make_unique<Valuation>(spec, number.settings(shift), goal)});
+      for (const double shift : is_second_order_
+                                    ? std::vector{shifts[0], (shifts[0] + shifts[1]) / 2, shifts[1]}
+                                    : std::vector{shifts[0], shifts[1]}) {
+        const Valuation::Earlier earlier{model_, shift};
+        moves_.push_back(
+            {shift, std::make_unique<Valuation>(spec, number.settings(shift), goal,
+                                                number.is_theta() ? &earlier : nullptr)});
+      }
     } catch (const InputError& error) {
       cause = error.key() + ": " + error.cause();
       continue;
@@ -99,12 +122,28 @@ void Sensitivity::move_by(double step, const Spec& spec, const MovedKey& number,
                    "Leave it out");
 }
 
+std::string Sensitivity::name_of_row(const std::string& functional) const {
+  const bool has_own_name = key_ == "theta" || is_second_order_;
+  return has_own_name ? fmt::format("{}({})", key_, functional)
+                      : fmt::format("d({})/d({})", functional, key_);
+}
+
 void Sensitivity::add_to(Estimation& estimation) const {
-  Valuation& lower = *moves_[0].valuation;
-  Valuation& upper = *moves_[1].valuation;
-  const double width = moves_[1].shift - moves_[0].shift;
-  Stage stage({{&lower.job, lower.program, -1 / width}, {&upper.job, upper.program, 1 / width}},
-              estimation.block_paths());
+  const double gap = moves_[1].shift - moves_[0].shift;
+  const double width = is_second_order_ ? gap * gap : gap;
+  const std::vector<double> factors =
+      is_second_order_ ? std::vector{1.0, -2.0, 1.0} : std::vector{-1.0, 1.0};
+  std::vector<Leg> legs;
+  for (const Move& move : moves_) {
+    Program program = move.valuation->program;
+    // The policy is held fixed.
+    for (std::size_t i = 0; i < program.exercises.size(); ++i)
+      program.exercises[i].policy = estimation.reduction().exercises[i].policy;
+    program.start_errors =
+        program.exercises.empty() ? nullptr : start_errors_of_states(move.valuation->job);
+    legs.push_back({&move.valuation->job, program, factors[legs.size()] / width});
+  }
+  Stage stage(legs, estimation.block_paths());
   std::vector<MeanRow> rows;
   for (const MeanRow& base : estimation.means()) {
     const std::size_t index = rows.size();
@@ -113,24 +152,29 @@ void Sensitivity::add_to(Estimation& estimation) const {
                              std::ldexp(base.sums.first.inverse_scale, std::ilogb(width) + 7)};
     MeanRow& row = rows.emplace_back(MeanRow{stage.add_sums(slope, 4), base.blank, base.discrepancy,
                                              kInfinity, base.is_constant});
-    row.blank.statistic = fmt::format("d({})/d({})", base.blank.statistic, key_);
+    row.blank.statistic = name_of_row(base.blank.statistic);
+    row.prefers_exact = base.prefers_exact;
+    row.has_known_tails = base.has_known_tails;
     row.blank.note =
-        fmt::format("a difference from {:+.3g} to {:+.3g}", moves_[0].shift, moves_[1].shift);
+        fmt::format("a difference from {:+.3g} to {:+.3g}", moves_[0].shift, moves_.back().shift);
     if (is_unfit_)
       doubt(row.blank, Code::earlier_release,
             "this move, of an earlier release, crosses a jump or is out of scale (start again in a "
             "new folder)");
     row.exact_accuracy = 5e-7 * (std::abs(base.sums.first.centre) + base.unit()) / width;
-    if (index >= lower.functionals.size()) continue;
-    row.moment_limit =
-        std::min(lower.functionals[index].moment_limit, upper.functionals[index].moment_limit);
-    row.exact = [&lower, &upper, index, width] {
-      return (upper.pricer.expectation(upper.functionals[index].payoff) -
-              lower.pricer.expectation(lower.functionals[index].payoff)) /
-             width;
+    if (index >= estimation.valuation().functionals.size()) continue;
+    for (const Move& move : moves_)
+      row.moment_limit =
+          std::min(row.moment_limit, move.valuation->functionals[index].moment_limit);
+    row.exact = [this, factors, index, width, has_exact = static_cast<bool>(base.exact)] {
+      double sum = has_exact ? 0 : kNaN;
+      for (std::size_t i = 0; i < moves_.size() && !std::isnan(sum); ++i)
+        sum += factors[i] * moves_[i].valuation->pricer.expectation(
+                                moves_[i].valuation->functionals[index].payoff);
+      return sum / width;
     };
     row.check_tail = [&base](SummaryRow& found, double /*paths*/) {
-      if (base.moment_limit <= 3 && found.standard_error > 0)
+      if (base.has_known_tails && base.moment_limit <= 3 && found.standard_error > 0)
         doubt(found, Code::heavy_tail,
               "the payoff has no third moment, so the standard error may be too small");
     };
@@ -138,9 +182,7 @@ void Sensitivity::add_to(Estimation& estimation) const {
   const std::size_t earlier_sums = estimation.add_stage(std::move(stage));
   for (MeanRow& row : rows) {
     row.sums.first_sum += earlier_sums;
-    estimation.add_reporter([&estimation, row](const Tally& tally, std::vector<SummaryRow>& all) {
-      all.push_back(row.report(estimation.job(), tally, estimation.row_count()));
-    });
+    estimation.add_slope(std::move(row));
   }
 }
 

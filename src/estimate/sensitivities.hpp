@@ -10,7 +10,8 @@
 namespace carmats {
 
 /// The rows d(functional)/d(key) of one key: differences between two models that differ in that
-/// key alone, and share the seed and the method.
+/// key alone, and share the seed and the method. Gamma is a second difference in the
+/// price, and theta a difference in the time that has passed.
 class Sensitivity {
  public:
   /// Throws InputError.
@@ -19,11 +20,15 @@ class Sensitivity {
   /// Adds its stage and its rows. It must not move afterwards.
   void add_to(Estimation& estimation) const;
 
+  [[nodiscard]] std::size_t legs() const { return moves_.size(); }
+
  private:
   struct Move {
     double shift;
     std::unique_ptr<Valuation> valuation;
   };
+
+  [[nodiscard]] std::string name_of_row(const std::string& functional) const;
 
   /// Throws an InputError if the key cannot move at all.
   void move_by(double step, const Spec& spec, const MovedKey& number,
@@ -32,8 +37,10 @@ class Sensitivity {
   [[nodiscard]] double largest_effect(Valuation& base) const;
 
   std::string key_;
+  const Model* model_;
+  bool is_second_order_ = false;
   bool is_unfit_ = false;  ///< An earlier release's moves, which today's rules would have changed.
-  std::vector<Move> moves_;  ///< The lower, and the upper.
+  std::vector<Move> moves_;  ///< By rising shift: two, or three for a second derivative.
 };
 
 }  // namespace carmats

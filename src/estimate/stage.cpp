@@ -29,6 +29,12 @@ PowerSums Stage::add_sums(Standardised value, std::uint32_t powers,
   return reduction_.power_sums.back();
 }
 
+void Stage::rescale(PowerSums& sums, double centre, double inverse_scale) {
+  sums.first.centre = centre;
+  sums.first.inverse_scale = inverse_scale;
+  *std::ranges::find(reduction_.power_sums, sums.first_sum, &PowerSums::first_sum) = sums;
+}
+
 Counts Stage::add_counts(Standardised value, bool is_sketch, std::uint32_t bins) {
   reduction_.counts.push_back({value, is_sketch, bins, reduction_.bin_count});
   reduction_.bin_count += bins;
@@ -67,6 +73,24 @@ Tally Stage::draw(PathRange paths, const Progress& progress) const {
                });
   }
   return tally;
+}
+
+Pilot pilot_of_values(const Job& job, const Program& program, std::size_t index,
+                      std::uint64_t paths, std::function<void(const std::vector<double>&)> learn) {
+  Program one{.outputs = program.outputs,
+              .centres = program.centres,
+              .functionals = {program.functionals[index]},
+              .odds = program.odds};
+  if (one.functionals[0].is(Operation::outcome))
+    std::tie(one.exercises, one.start_errors) = std::tie(program.exercises, program.start_errors);
+  Stage stage({{&job, one}}, 16);
+  stage.keep(result(0));
+  return {stage, {limits::kPaths - paths, paths}, [learn = std::move(learn)](const Tally& tally) {
+            std::vector<double> values = tally.samples;
+            std::erase_if(values, [](double value) { return !std::isfinite(value); });
+            std::ranges::sort(values);
+            if (!values.empty()) learn(values);
+          }};
 }
 
 }  // namespace carmats

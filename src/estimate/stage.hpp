@@ -29,6 +29,9 @@ class Stage {
   PowerSums add_sums(Standardised value, std::uint32_t powers,
                      std::optional<Standardised> weight = {});
   Counts add_counts(Standardised value, bool is_sketch, std::uint32_t bins);
+  /// Gives sums that were added another centre and unit.
+  void rescale(PowerSums& sums, double centre, double inverse_scale);
+
   void keep(Standardised value) { reduction_.samples.push_back(value); }
 
   /// With the first leg's program, which may be changed until paths are drawn.
@@ -57,5 +60,9 @@ struct Pilot {
   PathRange paths;
   std::function<void(const Tally&)> learn;
 };
+
+/// It gives `learn` the finite values of one result of a program in order, if there are any.
+Pilot pilot_of_values(const Job& job, const Program& program, std::size_t index,
+                      std::uint64_t paths, std::function<void(const std::vector<double>&)> learn);
 
 }  // namespace carmats

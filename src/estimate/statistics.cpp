@@ -128,7 +128,7 @@ std::vector<GridValue> chosen_values(Estimation& estimation, const WantedStatist
 
 void show_values(Estimation& estimation, const std::vector<GridValue>& values) {
   Job& job = estimation.valuation().job;
-  if (values.empty() || !job.model.underlying().differs_from_process()) return;
+  if (values.empty() || !job.model.differs_from_process()) return;
   if (!job.model.shows_underlying()) {
     if (estimation.spec().has_functionals())
       job.diagnostics.note(Code::values_of_process,
@@ -142,9 +142,10 @@ void show_values(Estimation& estimation, const std::vector<GridValue>& values) {
     for (const double lag : estimation.spec().statistics.autocovariance)
       points.push_back(job.model.grid->find(at.time() + lag).value_or(at.point));
   }
-  estimation.main_stage().reduction().shown =
-      [underlying = UnderlyingOfPaths(estimation.valuation().fixings.levels(), points)](
-          std::size_t offset, double y) { return underlying.at(offset, y); };
+  estimation.main_stage().reduction().shown = [underlying = UnderlyingOfPaths(job.process, points)](
+                                                  std::size_t offset, double y) {
+    return underlying.at(offset, y);
+  };
 }
 
 }  // namespace

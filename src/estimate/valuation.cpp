@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstddef>
 #include <memory>
+#include <numeric>
 #include <span>
 #include <utility>
 
@@ -14,23 +15,30 @@
 
 namespace carmats {
 
-Valuation::Valuation(const Spec& spec, const Settings& settings, const AccuracyGoal& goal)
+Valuation::Valuation(const Spec& spec, const Settings& settings, const AccuracyGoal& goal,
+                     const Earlier* earlier)
     : job(settings, cuda_system(), goal),
       exact(job),
       fixings(job.process),
-      pricer(exact, fixings.levels()),
+      pricer(exact, fixings),
       program{.outputs = job.model.system.outputs()} {
+  if (earlier != nullptr) {
+    job.model.elapsed = earlier->elapsed;
+    // Quotes are matched on a grid, and must stay as they were.
+    std::ranges::copy(earlier->model->observables, job.model.observables.begin());
+  }
   for (const Contract& contract : spec.functionals) add_built_in(spec, contract);
   if (!spec.custom_functionals.empty()) add_custom(spec);
 }
 
 /// It also sets the program's centre.
-double Valuation::typical_value(const Fixing& last) {
+double Valuation::typical_value(const Fixings& read) {
   // Half the range of a double's exponent leaves room for squares.
   constexpr double kLargestExponent = 300;
   // So far above the centre, an exponential in single precision still has room for its tail.
   constexpr double kMostAboveCentre = 40;
-  const Observable& underlying = job.model.underlying();
+  const Fixing& last = read.back();
+  const Observable& underlying = *job.model.observable_of(read.component);
   const Marginal& marginal = exact.marginal(underlying.component, last.time);
   const double plain = last.level + marginal.centre();
   if (underlying.is_exponential() && std::abs(plain) > kLargestExponent) {
@@ -44,25 +52,53 @@ double Valuation::typical_value(const Fixing& last) {
   // Within a few deviations of zero a centre saves no digit, and taking it off would round each
   // value.
   const bool needs_centre = underlying.is_exponential() || std::abs(plain) > 8 * marginal.unit();
-  if (program.functionals.empty() && needs_centre) program.centre = plain;
-  if (underlying.is_exponential())
-    program.centre = std::max(program.centre, plain - kMostAboveCentre);
+  double& centre =
+      program.centres.try_emplace(read.component, needs_centre ? plain : 0).first->second;
+  if (underlying.is_exponential()) centre = std::max(centre, plain - kMostAboveCentre);
   return underlying.value(last.level, marginal.centre());
 }
 
 void Valuation::add_built_in(const Spec& spec, const Contract& contract) {
-  KnownFunctional known{Functional(contract, fixings)};
+  KnownFunctional known{Functional(contract, fixings, spec.functionals)};
   known.moment_limit = checked_moment_limit(job.process, spec, known);
-  const Expression& fold = *leading_fold(known.payoff);
-  const Fixing& last = fold.fixings->back();
-  const Marginal& marginal = exact.marginal(fold.fixings->component, last.time);
-  known.typical = typical_value(last);
-  known.unit = fold.is(Operation::any) ? 1
-               : fold.is(Operation::first_time)
-                   ? last.time
-                   : marginal.unit() * (fold.fixings->is_exponential() ? known.typical : 1);
-  known.is_constant = marginal.scale == 0;
-  program.functionals.push_back(known.payoff);
+  const Expression* fold = has_known_tails(known) ? leading_fold(known.payoff) : nullptr;
+  const auto measure = [&](const SharedFixings& read) {
+    const Marginal& marginal = exact.marginal(read->component, read->back().time);
+    known.typical = typical_value(*read);
+    known.unit = marginal.unit() * (read->is_exponential() ? known.typical : 1);
+    known.is_constant = known.is_constant && marginal.scale == 0;
+    known.component = read->component;
+  };
+  if (fold == nullptr) {
+    for_each_reading(known.payoff, measure);
+  } else {
+    measure(fold->fixings);
+    if (fold->is(Operation::any)) known.unit = 1;
+    if (fold->is(Operation::first_time)) known.unit = fold->fixings->back().time;
+  }
+  if (contract.formula && fold != nullptr) {
+    // It may be a kind times any amount.
+    const std::optional<Barrier> barrier = Barrier::of(known.payoff);
+    double amount = std::abs(LeadingTerm(barrier ? *barrier->payoff : known.payoff).factor);
+    if (fold->is(Operation::sum))
+      amount *= std::max(1.0, std::abs(std::accumulate(fold->fixings->begin(), fold->fixings->end(),
+                                                       0.0, [](double sum, const Fixing& fixing) {
+                                                         return sum + fixing.weight;
+                                                       })));
+    amount = std::exp2(std::round(std::log2(amount)));
+    known.unit *= amount;
+    known.typical *= amount;
+  }
+
+  if (known.exercise) {
+    known.unit *= known.exercise->volume_step * static_cast<double>(known.exercise->levels - 1);
+    program.functionals.push_back(outcome(program.outcomes()));
+    program.exercises.push_back({known.exercise, nullptr,
+                                 static_cast<std::uint32_t>(spec.exercise.inner_draws),
+                                 program.outcomes()});
+  } else {
+    program.functionals.push_back(known.payoff);
+  }
   functionals.push_back(std::move(known));
 }
 
@@ -74,7 +110,7 @@ void Valuation::add_custom(const Spec& spec) {
   for (std::size_t point = 0; point < model.grid->points(); ++point)
     times->push_back(model.grid->time(point));
   const auto to_underlying =
-      sees_underlying ? std::make_shared<const UnderlyingOfPaths>(fixings.levels()) : nullptr;
+      sees_underlying ? std::make_shared<const UnderlyingOfPaths>(job.process) : nullptr;
   for (const CustomFunctional& custom : spec.custom_functionals) {
     program.custom_functionals.emplace_back(
         [&custom, times, to_underlying](std::span<double> values) {

@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "estimate/pricer.hpp"
-#include "payoff/kinds.hpp"
+#include "payoff/functional.hpp"
 #include "settings/spec.hpp"
 
 namespace carmats {
@@ -12,14 +12,21 @@ namespace carmats {
 struct KnownFunctional : Functional {
   double moment_limit = 0;  ///< The order from which its moments are infinite.
   double typical = 0;       ///< A typical value of the underlying at its last fixing.
-  double unit = 1;          ///< About its spread.
-  bool is_constant = false;
+  double unit = 1;  ///< About its spread if it is like a kind, and otherwise the underlying's.
+  bool is_constant = true;
 };
 
 /// An experiment's functionals on one planned model.
 struct Valuation {
+  /// For theta: the model on which the contracts were written, and the time since then.
+  struct Earlier {
+    const Model* model = nullptr;
+    double elapsed = 0;
+  };
+
   /// Throws InputError. The spec must outlive it.
-  Valuation(const Spec& spec, const Settings& settings, const AccuracyGoal& goal);
+  Valuation(const Spec& spec, const Settings& settings, const AccuracyGoal& goal,
+            const Earlier* earlier = nullptr);
   Valuation(const Valuation&) = delete;
   Valuation& operator=(const Valuation&) = delete;
   ~Valuation() = default;
@@ -29,12 +36,12 @@ struct Valuation {
   FixingsStore fixings;
   Pricer pricer;
   std::vector<KnownFunctional> functionals;
-  Program program;  ///< Those functionals, and then the user's own.
+  Program program;  ///< Those functionals, and then the user's own. Its policies are yet to come.
 
  private:
   void add_built_in(const Spec& spec, const Contract& contract);
   void add_custom(const Spec& spec);
-  double typical_value(const Fixing& last);
+  double typical_value(const Fixings& read);
 };
 
 }  // namespace carmats

@@ -54,10 +54,26 @@ Optimum among_rivals(const Objective& objective, const NoiseCoordinates& coordin
   if (is_clear && !has_bound(objective, best.x) && coordinates.noise_at(best.x).alpha > 0)
     return best;
   Optimum rival{best.x, -kInfinity};
-  for (const std::vector<VectorXd>& starts : coordinates.rival_starts(best.x, is_clear))
+  for (const std::vector<VectorXd>& starts : coordinates.rival_starts(
+           best.x, is_clear, objective.lower(Name::size_minus) < objective.upper(Name::size_minus)))
     keep_better(rival, maximise(objective, best_start(objective, starts).x, kRoughly));
   if (rival.value > best.value - 0.3) keep_better(best, polished(objective, rival));
   return best;
+}
+
+Eigen::VectorXd with_like_sides(VectorXd x) {
+  x.segment<2>(Name::variance_minus) = x.segment<2>(Name::variance_plus);
+  return x;
+}
+
+/// The search of a symmetric fit, whose maximum a fit of two sides must not miss.
+VectorXd symmetric_maximum(const Objective& objective, const NoiseCoordinates& coordinates,
+                           double gaussian) {
+  Objective tied = holding(holding(objective, Name::variance_minus, 0), Name::size_minus, 0);
+  tied.total = [&](const VectorXd& x) { return objective.total(with_like_sides(x)); };
+  tied.terms = [&](const VectorXd& x) { return objective.terms(with_like_sides(x)); };
+  const Optimum first = maximise(tied, best_start(tied, coordinates.starts()).x, 3 * kRoughly);
+  return with_like_sides(among_rivals(tied, coordinates, first, gaussian).x);
 }
 
 /// Each p starts from its neighbour towards 1.
@@ -98,7 +114,17 @@ struct Image {
   }
 
   void finish(const FitProblem& problem, double gaussian) {
-    best = among_rivals(plainest(step->objective()), step->coordinates(), best, gaussian);
+    const Objective objective = plainest(step->objective());
+    best = among_rivals(objective, step->coordinates(), best, gaussian);
+    // Noise of measurement leaves no atom, and so no narrow maximum.
+    const bool has_free_sides =
+        (objective.lower.array() < objective.upper.array()).segment<4>(Name::variance_plus).all();
+    if (has_free_sides && best.value < gaussian + kClearGain &&
+        relative_noise(problem.sample, step->model()).size() == 0) {
+      const VectorXd alike = symmetric_maximum(objective, step->coordinates(), gaussian);
+      if (objective.total(alike) > best.value - 1)
+        keep_better(best, polished(objective, {alike, -kInfinity}));
+    }
     set_free(problem);
   }
 };

@@ -108,8 +108,7 @@ std::vector<Eigen::VectorXd> NoiseCoordinates::starts() const {
 }
 
 std::vector<std::vector<Eigen::VectorXd>> NoiseCoordinates::rival_starts(
-    const Eigen::VectorXd& best, bool clear) const {
-  const bool has_two = sides_.size() == 2 && !problem_->options.symmetric;
+    const Eigen::VectorXd& best, bool clear, bool has_two) const {
   std::vector<std::vector<Eigen::VectorXd>> all;
   for (const double index : {-1.5, 0.5, sides_.size() == 1 ? 0.95 : 1.7}) {
     std::vector<Eigen::VectorXd>& alike = all.emplace_back(starts());

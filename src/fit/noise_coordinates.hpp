@@ -36,9 +36,11 @@ class NoiseCoordinates {
   [[nodiscard]] std::string key_of(Eigen::Index coordinate) const;
   [[nodiscard]] std::vector<Eigen::VectorXd> starts() const;
   /// Each list stands for one kind of law that may fit better than `best`. With `clear` jumps,
-  /// those near the Gaussian law are left out.
+  /// those near the Gaussian law are left out, and so are lopsided ones unless the search `has_two`
+  /// sides.
   [[nodiscard]] std::vector<std::vector<Eigen::VectorXd>> rival_starts(const Eigen::VectorXd& best,
-                                                                       bool clear) const;
+                                                                       bool clear,
+                                                                       bool has_two) const;
   /// The jumps give way to a Brownian part of e^`log_share` of the variance.
   [[nodiscard]] static Eigen::VectorXd with_brownian_share(Eigen::VectorXd x, double log_share);
   /// Whether the jumps may shrink until they are Gaussian noise.

@@ -1,6 +1,9 @@
 #pragma once
 
+#include <algorithm>
+#include <map>
 #include <optional>
+#include <string>
 
 #include "model/driver.hpp"
 #include "model/grid.hpp"
@@ -31,7 +34,9 @@ struct Model {
   Start start;
   std::vector<Observable> observables;  ///< Empty if none is given.
   Calendar calendar;
-  double rate = 0;  ///< Of interest, per unit of time.
+  double rate = 0;     ///< Of interest, per unit of time.
+  double elapsed = 0;  ///< For theta: how much time has passed since the contracts were written.
+  std::map<std::string, double> constants;  ///< For formulas.
   Values values = Values::process;
 
   std::optional<Grid> grid;
@@ -48,9 +53,19 @@ struct Model {
     static const Observable plain;
     return observables.empty() ? plain : observables.front();
   }
+  /// Null if it has none.
+  [[nodiscard]] const Observable* observable_of(std::size_t component) const {
+    const auto found = std::ranges::find(observables, component, &Observable::component);
+    return found != observables.end()            ? &*found
+           : component == underlying().component ? &underlying()
+                                                 : nullptr;
+  }
+  [[nodiscard]] bool differs_from_process() const {
+    return std::ranges::any_of(observables, &Observable::differs_from_process);
+  }
   /// Whether outputs are to turn Y into another S.
   [[nodiscard]] bool shows_underlying() const {
-    return values == Values::underlying && underlying().differs_from_process();
+    return values == Values::underlying && differs_from_process();
   }
   /// Whether any time of the grid needs its clock time beside its date.
   [[nodiscard]] bool grid_has_clock_times() const {
@@ -59,7 +74,12 @@ struct Model {
     }
     return false;
   }
-  [[nodiscard]] double discount(double time) const { return std::exp(-rate * time); }
+  /// From a time of the grid to one of contracts and curves, and back.
+  [[nodiscard]] double contract_time(double time) const { return time > 0 ? time + elapsed : time; }
+  [[nodiscard]] double grid_time(double time) const { return time > 0 ? time - elapsed : time; }
+
+  /// From a contract's time.
+  [[nodiscard]] double discount(double time) const { return std::exp(-rate * grid_time(time)); }
 
   /// Under the series.
   [[nodiscard]] bool has_gaussian_term() const {

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstddef>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "carmats/settings.hpp"
@@ -44,6 +45,7 @@ struct Observable {
   double trend = 0;
   double trend_zero = 0;                ///< The time at which it adds nothing.
   std::vector<QuotedPeriod> periods{};  ///< By rising time.
+  std::string name{};
   bool has_early_level = false;  ///< The curve then holds the level before the first of them.
 
   [[nodiscard]] bool is_exponential() const { return link == Link::exponential; }

@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "carmats/error.hpp"
+#include "io/text_file.hpp"
 #include "payoff/kinds.hpp"
 #include "support/checks.hpp"
 
@@ -25,6 +26,37 @@ template <class Choice, std::size_t kCount>
 std::string name_in(const std::array<std::string_view, kCount>& names,
                     std::optional<Choice> choice) {
   return choice ? std::string(names.at(static_cast<std::size_t>(*choice))) : "";
+}
+
+struct VolumeKey {
+  const char* name;
+  std::optional<double> Contract::*member;
+  Right right;
+};
+
+constexpr auto kVolumeKeys =
+    std::to_array<VolumeKey>({{"max_take", &Contract::max_take, Right::swing},
+                              {"min_total", &Contract::min_total, Right::swing},
+                              {"max_total", &Contract::max_total, Right::swing},
+                              {"capacity", &Contract::capacity, Right::storage},
+                              {"inventory", &Contract::inventory, Right::storage},
+                              {"max_injection", &Contract::max_injection, Right::storage},
+                              {"max_withdrawal", &Contract::max_withdrawal, Right::storage},
+                              {"injection_cost", &Contract::injection_cost, Right::storage},
+                              {"withdrawal_cost", &Contract::withdrawal_cost, Right::storage}});
+
+bool takes_formula(const Contract& table) {
+  return table.kind == Kind::formula || table.kind == Kind::bermudan;
+}
+
+double final_volume_of(const Contract& table) {
+  if (!table.final_inventory || table.sells_what_is_left()) return 0;
+  const std::optional<double> volume = parse_number(*table.final_inventory);
+  if (!(volume >= 0))
+    refuse_term("final_inventory",
+                fmt::format("'{}' is not a volume", printable(*table.final_inventory)),
+                "Give a number from 0, or sell");
+  return *volume;
 }
 
 void reject_keys_of_other_kinds(const Contract& table) {
@@ -45,15 +77,40 @@ void reject_keys_of_other_kinds(const Contract& table) {
   check("from", table.from.has_value(), watched);
   check("every", table.every.has_value(), watched);
   check("past_fixings", table.past_fixings.has_value(),
-        watched && kind.takes != Takes::barrier && kind.window != Window::strip);
-  check("payment_time", table.payment_time.has_value(), kind.takes != Takes::barrier);
+        watched && kind.takes != Takes::barrier && kind.window != Window::strip && !table.formula);
+  check("formula", table.formula.has_value(), takes_formula(table));
+  check("payment_time", table.payment_time.has_value(),
+        kind.takes != Takes::barrier && !table.has_exercise());
   check("averaging", table.averaging.has_value(), kind.window == Window::average);
-  check("discount", table.discount.has_value(), kind.takes == Takes::nothing);
+  check("discount", table.discount.has_value(),
+        kind.takes == Takes::nothing && !table.has_exercise());
+  check("quantiles", !table.quantiles.empty(), !table.has_exercise());
+  check("shortfall", !table.shortfall.empty(), !table.has_exercise());
+  check("final_inventory", table.final_inventory.has_value(), kind.right == Right::storage);
+  for (const auto& [key, member, right] : kVolumeKeys)
+    check(key, (table.*member).has_value(), kind.right == right);
+}
+
+void check_times(const Contract& table) {
+  if (table.from.value_or(0) >= 0 && table.to.value_or(0) >= 0) return;
+  const bool is_average = table.kind == Kind::average || table.kind == Kind::asian_call ||
+                          table.kind == Kind::asian_put;
+  if (is_average && table.to.value_or(0) < 0 && table.past_fixings &&
+      !table.past_fixings->empty() && !table.knock)
+    return;
+  refuse_term(table.to.value_or(0) < 0 ? "to" : "from", "it is before time 0",
+              "Give a later one, with what is already fixed in past_fixings; only an average or an "
+              "Asian option may have ended");
 }
 
 void check_contract(const Contract& table) {
   if (!table.kind) require_choice("functionals.kind", "", {kKindNames.begin(), kKindNames.end()});
   reject_keys_of_other_kinds(table);
+  check_times(table);
+  if (takes_formula(table) && !table.formula)
+    refuse_term("formula", "it is missing",
+                table.has_exercise() ? "Give what exercise pays, such as '100 - S'"
+                                     : "Give one such as 'max(last(S) - 100, 0)'");
   const KindRules& kind = rules_of(*table.kind);
   constexpr const char* kGiveNumbers = "Give a number, or a list of them";
   if (kind.takes == Takes::strike && table.strike.empty())
@@ -77,16 +134,22 @@ std::vector<std::pair<const char*, std::string>> hidden_terms(const Contract& ta
     return value ? fmt::format("{}", *value) : "";
   };
   const bool one_knock = table.knock && table.barrier.size() == 1;
-  return {{"direction", name_in(kDirectionNames, table.direction)},
-          {"knock", name_in(kKnockNames, table.knock)},
-          {"barrier", one_knock ? number(table.barrier[0]) : ""},
-          {"from", number(table.from)},
-          {"every", number(table.every)},
-          {"averaging", name_in(kAveragingNames, table.averaging)},
-          {"discount", table.discount ? fmt::format("{}", *table.discount) : ""},
-          {"payment_time", number(table.payment_time)},
-          {"past_fixings",
-           table.past_fixings ? fmt::format("[{}]", fmt::join(*table.past_fixings, ",")) : ""}};
+  std::vector<std::pair<const char*, std::string>> terms{
+      {"direction", name_in(kDirectionNames, table.direction)},
+      {"knock", name_in(kKnockNames, table.knock)},
+      {"barrier", one_knock ? number(table.barrier[0]) : ""},
+      {"from", number(table.from)},
+      {"every", number(table.every)},
+      {"averaging", name_in(kAveragingNames, table.averaging)},
+      {"discount", table.discount ? fmt::format("{}", *table.discount) : ""},
+      {"payment_time", number(table.payment_time)},
+      {"underlying", table.underlying.value_or("")},
+      {"formula", table.formula.value_or("")},
+      {"past_fixings",
+       table.past_fixings ? fmt::format("[{}]", fmt::join(*table.past_fixings, ",")) : ""},
+      {"final_inventory", table.final_inventory.value_or("")}};
+  for (const VolumeKey& key : kVolumeKeys) terms.emplace_back(key.name, number(table.*key.member));
+  return terms;
 }
 
 /// Unnamed rows that the summary's columns would not tell apart are named by the keys that do.
@@ -116,8 +179,11 @@ void tell_apart(std::vector<Contract>& all, const std::vector<const Contract*>& 
 std::vector<Contract> single_contracts(const std::vector<Contract>& tables) {
   std::vector<Contract> all;
   std::vector<const Contract*> sources;
-  for (const Contract& table : tables) {
+  for (const Contract& given : tables) {
+    Contract table = given;
+    if (table.formula && !table.kind) table.kind = Kind::formula;
     check_contract(table);
+    table.final_volume = final_volume_of(table);
     Contract single = table;
     for (std::size_t i = 0; i < std::max<std::size_t>(1, table.barrier.size()); ++i) {
       single.name = table.name.value_or(name_in(kKindNames, table.kind));
@@ -127,7 +193,7 @@ std::vector<Contract> single_contracts(const std::vector<Contract>& tables) {
       for (std::size_t j = 0; j < std::max<std::size_t>(1, table.strike.size()); ++j) {
         if (!table.strike.empty()) single.strike = {table.strike[j]};
         all.push_back(single);
-        sources.push_back(&table);
+        sources.push_back(&given);
       }
     }
   }

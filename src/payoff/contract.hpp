@@ -27,30 +27,44 @@ enum class Kind {
   lookback_put,
   average_strike_call,
   average_strike_put,
+  formula,
+  bermudan,
+  bermudan_call,
+  bermudan_put,
+  swing_call,
+  swing_put,
+  storage,
 };
 
 enum class Direction { up, down };
 enum class Knock { out, in };
 enum class Averaging { time, fixings };
 
-inline constexpr std::array<std::string_view, 18> kKindNames{"value",
-                                                             "average",
-                                                             "minimum",
-                                                             "maximum",
-                                                             "first_passage",
-                                                             "passage_time",
-                                                             "call",
-                                                             "put",
-                                                             "asian_call",
-                                                             "asian_put",
-                                                             "strip_call",
-                                                             "strip_put",
-                                                             "digital_call",
-                                                             "digital_put",
-                                                             "lookback_call",
-                                                             "lookback_put",
-                                                             "average_strike_call",
-                                                             "average_strike_put"};
+inline constexpr auto kKindNames = std::to_array<std::string_view>({"value",
+                                                                    "average",
+                                                                    "minimum",
+                                                                    "maximum",
+                                                                    "first_passage",
+                                                                    "passage_time",
+                                                                    "call",
+                                                                    "put",
+                                                                    "asian_call",
+                                                                    "asian_put",
+                                                                    "strip_call",
+                                                                    "strip_put",
+                                                                    "digital_call",
+                                                                    "digital_put",
+                                                                    "lookback_call",
+                                                                    "lookback_put",
+                                                                    "average_strike_call",
+                                                                    "average_strike_put",
+                                                                    "formula",
+                                                                    "bermudan",
+                                                                    "bermudan_call",
+                                                                    "bermudan_put",
+                                                                    "swing_call",
+                                                                    "swing_put",
+                                                                    "storage"});
 inline constexpr std::array<std::string_view, 2> kDirectionNames{"up", "down"};
 inline constexpr std::array<std::string_view, 2> kKnockNames{"out", "in"};
 inline constexpr std::array<std::string_view, 2> kAveragingNames{"time", "fixings"};
@@ -70,7 +84,28 @@ struct Contract {
   std::optional<bool> discount{};
   std::optional<std::vector<double>> past_fixings{};
   std::optional<double> payment_time{};
+  std::optional<std::string> formula{};
+  std::optional<std::string> underlying{};
+  std::vector<double> quantiles{};
+  std::vector<double> shortfall{};
+  std::optional<double> max_take{};
+  std::optional<double> min_total{};
+  std::optional<double> max_total{};
+  std::optional<double> capacity{};
+  std::optional<double> inventory{};
+  std::optional<std::string> final_inventory{};
+  std::optional<double> max_injection{};
+  std::optional<double> max_withdrawal{};
+  std::optional<double> injection_cost{};
+  std::optional<double> withdrawal_cost{};
+
   bool to_names_a_day = false;  ///< It was given as a date, with no clock time.
+  double final_volume = 0;      ///< The number in final_inventory.
+  double volume_step = 1;
+
+  [[nodiscard]] bool sells_what_is_left() const { return final_inventory == "sell"; }
+  [[nodiscard]] bool has_risk_rows() const { return !quantiles.empty() || !shortfall.empty(); }
+  [[nodiscard]] bool has_exercise() const { return kind >= Kind::bermudan; }
 };
 
 /// Checks the tables, and gives a named contract for each strike and barrier. Throws InputError.

@@ -13,6 +13,11 @@ Expression as_linear(const Expression& expression) {
                                           : Expression{Operation::linear, {expression}, {1}};
 }
 
+bool holds_underlying(const Expression& expression) {
+  return expression.is(Operation::underlying) ||
+         (!expression.is_fold() && std::ranges::any_of(expression.arguments, holds_underlying));
+}
+
 }  // namespace
 
 bool Fixings::has_negative_weight() const {
@@ -64,6 +69,34 @@ Expression sum_of(SharedFixings fixings) {
 Expression geometric_sum_of(SharedFixings fixings) {
   return apply(Operation::exp,
                fold(Operation::sum, std::move(fixings), apply(Operation::log, underlying())));
+}
+
+bool varies_by_fixing(const Expression& expression) {
+  return expression.is(Operation::underlying) || expression.is(Operation::observed) ||
+         expression.is(Operation::known) ||
+         (!expression.is_fold() && std::ranges::any_of(expression.arguments, varies_by_fixing));
+}
+
+void for_each_reading(const Expression& expression,
+                      const std::function<void(const SharedFixings&)>& visit) {
+  if (expression.is(Operation::observed) ||
+      (expression.is_fold() && holds_underlying(expression.argument())))
+    visit(expression.fixings);
+  for (const Expression& argument : expression.arguments) for_each_reading(argument, visit);
+}
+
+// The rule of Sethi and Ullman. A selection is the sum of two terms that each read its condition.
+std::size_t stack_need(const Expression& expression) {
+  if (expression.is_fold() || expression.arguments.empty()) return 1;
+  std::vector<std::size_t> needs;
+  for (const Expression& argument : expression.arguments) needs.push_back(stack_need(argument));
+  const auto of_two = [](std::size_t one, std::size_t other) {
+    return one == other ? one + 1 : std::max(one, other);
+  };
+  if (expression.is(Operation::select))
+    return of_two(of_two(needs[0], needs[1]), of_two(needs[0], needs[2]));
+  std::ranges::sort(needs, std::greater());
+  return needs.size() == 1 ? needs[0] : of_two(needs[0], needs[1]);
 }
 
 Excess::Excess(const Expression& expression) : value(&expression) {

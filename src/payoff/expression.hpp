@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -44,6 +45,18 @@ struct Expression {
     maximum,     ///< A fold.
     any,         ///< A fold: 1 if the argument is ever at least 0, and otherwise 0.
     first_time,  ///< A fold: when the argument is first at least 0, or else the last time.
+    observed,    ///< S at its own fixings, which are as many as those of the fold around it.
+    known,       ///< Its factors, one for each of those.
+    outcome,     ///< One that a walk leaves, such as a likelihood ratio. Its constant numbers it.
+    product,
+    quotient,
+    power,
+    whole_power,  ///< To its constant, from 2 on.
+    absolute,
+    root,
+    greater_of,
+    reached,  ///< 1 if the argument is at least 0, and otherwise 0.
+    passed,   ///< The same for above 0.
   };
 
   Operation operation = Operation::linear;
@@ -54,6 +67,7 @@ struct Expression {
 
   [[nodiscard]] bool is(Operation other) const { return operation == other; }
   [[nodiscard]] bool is_constant() const { return is(Operation::linear) && arguments.empty(); }
+  [[nodiscard]] bool is_fold() const { return fixings && !is(Operation::observed); }
   [[nodiscard]] const Expression& argument() const { return arguments.front(); }
 
   bool operator==(const Expression&) const = default;
@@ -72,12 +86,24 @@ Expression apply(Operation operation, Expression argument);
 Expression fold(Operation operation, SharedFixings fixings, Expression argument);
 Expression select(Expression condition, Expression then, Expression otherwise);
 
+inline Expression outcome(std::size_t index) {
+  return {.operation = Operation::outcome, .constant = static_cast<double>(index)};
+}
+
 /// sign · (value - strike)
 Expression beyond(const Expression& value, double sign, double strike);
 /// Σ weight · S
 Expression sum_of(SharedFixings fixings);
 /// Π S^weight
 Expression geometric_sum_of(SharedFixings fixings);
+
+/// Visits the fixings at which it reads an underlying.
+void for_each_reading(const Expression& expression,
+                      const std::function<void(const SharedFixings&)>& visit);
+/// Whether it changes from one fixing of the fold around it to the next.
+bool varies_by_fixing(const Expression& expression);
+/// How many numbers must be held at once to work it out, with each fold as one number.
+std::size_t stack_need(const Expression& expression);
 
 /// The parts of sign · (value - strike). They last as long as the expression does.
 struct Excess {

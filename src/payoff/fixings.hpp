@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -13,6 +14,11 @@ namespace carmats {
 /// The point of the grid at a time. Throws an InputError under `key`.
 std::size_t point_at(const Model& model, const std::string& key, double time);
 
+/// The one that a contract names, or else the first. Throws InputError.
+const Observable& observable_of(const Model& model, const Contract& contract);
+/// Every one from `from` to `to`. Throws InputError.
+std::vector<double> fixing_times(const Model& model, const Contract& contract);
+
 /// Which of a contract's times count, and how they are weighted.
 enum class Window {
   last,     ///< The time `to` alone.
@@ -24,20 +30,28 @@ enum class Window {
 /// The fixings of one model's payoffs. Equal ones are made once. Not thread-safe.
 class FixingsStore {
  public:
-  explicit FixingsStore(const ExactProcess& process) : levels_(process) {}
+  explicit FixingsStore(const ExactProcess& process) : process_(&process) {
+    static_cast<void>(levels(model().underlying().component));
+  }
 
   /// Throws InputError.
   Fixings of(const Contract& contract, Window window);
+  /// Each of weight 1. Throws InputError.
+  Fixings at(std::size_t component, const std::vector<double>& times);
   SharedFixings share(const Fixings& fixings);
   /// One of them, with all of the weight.
   SharedFixings alone(const Fixings& fixings, std::size_t index);
 
-  Levels& levels() { return levels_; }
-  [[nodiscard]] const Model& model() const { return levels_.process().model(); }
+  Levels& levels(std::size_t component) {
+    return levels_.try_emplace(component, *process_, component).first->second;
+  }
+  [[nodiscard]] const ExactProcess& process() const { return *process_; }
+  [[nodiscard]] const Model& model() const { return process_->model(); }
   [[nodiscard]] std::size_t count() const { return count_; }
 
  private:
-  Levels levels_;
+  const ExactProcess* process_;
+  std::map<std::size_t, Levels> levels_;
   std::vector<SharedFixings> shared_;
   std::size_t count_ = 0;
 };

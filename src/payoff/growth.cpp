@@ -68,8 +68,7 @@ std::vector<Growth> growths_of(const Expression& payoff) {
     case Operation::sum:
     case Operation::maximum:
       return growths_of_fold(payoff);
-    case Operation::any:
-    case Operation::first_time:
+    default:
       break;
   }
   return {};

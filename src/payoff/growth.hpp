@@ -19,7 +19,7 @@ struct Growth {
   Through through = Through::sum;
 };
 
-/// Empty for a bounded payoff.
+/// Of a plain payoff; empty if it is bounded.
 std::vector<Growth> growths_of(const Expression& payoff);
 
 /// The order from which its moments are infinite.

@@ -86,22 +86,17 @@ Expression lookback_payoff(const PayoffTerms& terms) {
   return positive_part(fold(Operation::maximum, terms.fixings, excess)) + constant(gained);
 }
 
-double discount_of(const Contract& contract, const Model& model, double last) {
-  const KindRules& kind = rules_of(*contract.kind);
-  if (contract.payment_time.value_or(last) < last * (1 - 1e-12)) {
-    throw InputError(
-        "functionals.payment_time",
-        fmt::format("{} is before the last fixing, at {}", *contract.payment_time, last),
-        "Give a later time, or an earlier to");
-  }
-  // A strip's weights hold its discounts.
-  const bool discounted = kind.window != Window::strip &&
-                          contract.discount.value_or(kind.is_option() || contract.payment_time);
-  return discounted ? model.discount(contract.payment_time.value_or(last)) : 1;
+/// Of an average or an Asian option whose fixings are all past.
+double settled_average(const Contract& contract, const std::vector<double>& past) {
+  const double average =
+      std::accumulate(past.begin(), past.end(), 0.0) / static_cast<double>(past.size());
+  return contract.strike.empty()
+             ? average
+             : std::max(0.0, rules_of(*contract.kind).sign * (average - contract.strike[0]));
 }
 
 void add_barrier(const Contract& contract, const std::vector<double>& past, FixingsStore& store,
-                 Functional& functional) {
+                 PayoffOfKind& functional) {
   const double sign = contract.direction == Direction::down ? -1 : 1;
   const bool reached = !past.empty() && sign * (extreme_of(past, sign) - contract.barrier[0]) >= 0;
   const SharedFixings watched = store.share(store.of(contract, Window::watch));
@@ -138,6 +133,13 @@ const KindRules& rules_of(Kind kind) {
       {Window::watch, any_strike, -1, lookback_payoff},                    // lookback_put
       {Window::average, own_strike, 1, average_strike_payoff},             // average_strike_call
       {Window::average, own_strike, -1, average_strike_payoff},            // average_strike_put
+      {Window::watch, nothing, 1, nullptr},                                // formula
+      {Window::strip, nothing, 1, nullptr, Right::once},                   // bermudan
+      {Window::strip, strike, 1, strip_payoff, Right::once},               // bermudan_call
+      {Window::strip, strike, -1, strip_payoff, Right::once},              // bermudan_put
+      {Window::strip, strike, 1, strip_payoff, Right::swing},              // swing_call
+      {Window::strip, strike, -1, strip_payoff, Right::swing},             // swing_put
+      {Window::strip, nothing, 1, average_payoff, Right::storage},         // storage
   }};
   return kRules.at(static_cast<std::size_t>(kind));
 }
@@ -147,32 +149,55 @@ std::optional<double> argument_of(const Contract& contract) {
   return contract.strike.empty() ? std::nullopt : std::optional(contract.strike[0]);
 }
 
-Functional::Functional(const Contract& contract, FixingsStore& store)
-    : name(*contract.name), argument(argument_of(contract)) {
+double discount_of(const Contract& contract, const Model& model, double last) {
+  const KindRules& kind = rules_of(*contract.kind);
+  if (contract.payment_time.value_or(last) < last * (1 - 1e-12)) {
+    throw InputError(
+        "functionals.payment_time",
+        fmt::format("{} is before the last fixing, at {}", *contract.payment_time, last),
+        "Give a later time, or an earlier to");
+  }
+  // A strip's weights hold its discounts.
+  const bool discounted =
+      kind.window != Window::strip &&
+      contract.discount.value_or(kind.is_option() || contract.payment_time || contract.formula);
+  return discounted ? model.discount(contract.payment_time.value_or(last)) : 1;
+}
+
+PayoffOfKind payoff_of_kind(const Contract& contract, FixingsStore& store, bool is_discounted) {
   const KindRules& kind = rules_of(*contract.kind);
   const Model& model = store.model();
   const std::vector<double> past = contract.past_fixings.value_or(std::vector<double>{});
-  if (model.underlying().is_exponential() && !past.empty() && std::ranges::min(past) <= 0) {
+  if (observable_of(model, contract).is_exponential() && !past.empty() &&
+      std::ranges::min(past) <= 0) {
     throw InputError("functionals.past_fixings", "one is not positive, as an exponential is",
                      "Give the values of S itself");
   }
+  if (contract.to.value_or(0) < 0)
+    return {constant((is_discounted ? discount_of(contract, model, 0) : 1) *
+                     settled_average(contract, past))};
+  Fixings fixings = store.of(contract, kind.window);
+  for (Fixing& fixing : fixings)
+    fixing.weight = kind.window == Window::strip && !is_discounted ? 1 : fixing.weight;
   const bool passes_down = kind.takes == Takes::barrier && contract.direction == Direction::down;
-  const PayoffTerms terms{&store, store.share(store.of(contract, kind.window)),
-                          passes_down ? -1 : kind.sign, argument,
+  const PayoffTerms terms{&store, store.share(fixings), passes_down ? -1 : kind.sign,
+                          argument_of(contract),
                           kind.window == Window::last ? std::vector<double>{} : past};
-  const double discount = discount_of(contract, model, terms.fixings->back().time);
-  payoff = discount * kind.build(terms);
+  const double last = model.contract_time(fixings.back().time);
+  const double discount = is_discounted ? discount_of(contract, model, last) : 1;
+  PayoffOfKind built{discount * kind.build(terms), last};
   if (kind.takes == Takes::nothing) {
-    share_of_underlying = discount;
+    built.share_of_underlying = discount;
     if (model.rate != 0 && !contract.discount && !contract.payment_time)
-      remarks.emplace_back("not discounted (discount = true would)");
+      built.remarks.emplace_back("not discounted (discount = true would)");
   }
   if (contract.knock) {
-    add_barrier(contract, past, store, *this);
+    add_barrier(contract, past, store, built);
   } else if (kind.takes == Takes::any_strike) {
-    remarks.push_back(
-        fmt::format("the extreme is that of {} fixings", terms.fixings->size() + past.size()));
+    built.remarks.push_back(
+        fmt::format("the extreme is that of {} fixings", fixings.size() + past.size()));
   }
+  return built;
 }
 
 }  // namespace carmats

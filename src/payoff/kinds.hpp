@@ -13,6 +13,9 @@ namespace carmats {
 /// Which threshold a kind has. With `own_strike` the path sets it, and with `any_strike` it may.
 enum class Takes { nothing, barrier, strike, any_strike, own_strike };
 
+/// What the holder may decide.
+enum class Right { none, once, swing, storage };
+
 struct PayoffTerms;
 
 struct KindRules {
@@ -20,6 +23,7 @@ struct KindRules {
   Takes takes;
   double sign;  ///< -1 for a put or a minimum.
   Expression (*build)(const PayoffTerms&);
+  Right right = Right::none;
 
   [[nodiscard]] bool is_option() const {
     return takes != Takes::nothing && takes != Takes::barrier;
@@ -31,17 +35,18 @@ const KindRules& rules_of(Kind kind);
 /// The strike of a single contract, or the barrier of a passage.
 std::optional<double> argument_of(const Contract& contract);
 
-/// A single contract on one model's grid.
-struct Functional {
-  /// Throws InputError.
-  Functional(const Contract& contract, FixingsStore& store);
+/// From its payment, where that applies. Throws an InputError if it is paid before `last`.
+double discount_of(const Contract& contract, const Model& model, double last);
 
-  std::string name;
-  std::optional<double> argument;
-  Expression payoff;  ///< Discounted.
-  /// For a value of the underlying itself, such as its average, the discount; and otherwise 0.
+/// As the members of a Functional.
+struct PayoffOfKind {
+  Expression payoff;
+  double time = 0;
   double share_of_underlying = 0;
-  std::vector<std::string> remarks;
+  std::vector<std::string> remarks{};
 };
+
+/// Throws InputError.
+PayoffOfKind payoff_of_kind(const Contract& contract, FixingsStore& store, bool is_discounted);
 
 }  // namespace carmats

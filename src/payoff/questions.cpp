@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstddef>
 
+#include "payoff/shapes.hpp"
 #include "theory/numerics/numerics.hpp"
 
 namespace carmats {
@@ -23,22 +24,14 @@ WeightedSum merged_sum(const Fixings& fixings) {
   return sum;
 }
 
-/// A strike as a value of Σ weight · Y. An exponential sum is taken for its geometric one; against
-/// an average strike that changes sign where the geometric one passes 1.
-double strike_of_sum(const Fixings& fixings, double strike) {
-  double level = 0;
-  double weight = 0;
-  for (const Fixing& fixing : fixings) {
-    weight += fixing.weight;
-    level += fixing.weight * fixing.level;
-  }
-  if (!fixings.is_exponential()) return strike - level;
-  if (fixings.has_negative_weight()) return -level;
-  return strike > 0 ? weight * std::log(strike / weight) - level : -kInfinity;
-}
-
 Quantity option_of(const Excess& excess) {
   return excess.sign < 0 ? Quantity::put : Quantity::call;
+}
+
+std::vector<std::size_t> points_of(const Fixings& fixings) {
+  std::vector<std::size_t> points;
+  for (const Fixing& fixing : fixings) points.push_back(fixing.point);
+  return points;
 }
 
 class Questioner {
@@ -63,12 +56,6 @@ class Questioner {
   std::vector<Question> questions;
 
  private:
-  static std::vector<std::size_t> points_of(const Fixings& fixings) {
-    std::vector<std::size_t> points;
-    for (const Fixing& fixing : fixings) points.push_back(fixing.point);
-    return points;
-  }
-
   /// After a known start, an early fixing has little of a sum's spread.
   [[nodiscard]] std::vector<std::size_t> telling_terms(const Fixings& fixings) const {
     std::vector<std::size_t> telling = telling_points(*model_, points_of(fixings));
@@ -121,7 +108,7 @@ class Questioner {
     const auto [lowest, highest] = std::ranges::minmax(fixings, {}, &Fixing::level);
     for (const double level : {lowest.level, (lowest.level + highest.level) / 2, highest.level}) {
       questions.push_back({value_at(fixings.component, point), quantity,
-                           model_->underlying().process_value(level, strike),
+                           Observable{.link = fixings.link}.process_value(level, strike),
                            fixings.is_exponential(), factor});
     }
   }
@@ -132,10 +119,36 @@ class Questioner {
 
 }  // namespace
 
+double strike_of_sum(const Fixings& fixings, double strike) {
+  double level = 0;
+  double weight = 0;
+  for (const Fixing& fixing : fixings) {
+    weight += fixing.weight;
+    level += fixing.weight * fixing.level;
+  }
+  if (!fixings.is_exponential()) return strike - level;
+  if (fixings.has_negative_weight()) return -level;
+  return strike > 0 ? weight * std::log(strike / weight) - level : -kInfinity;
+}
+
 std::vector<Question> payoff_questions(const ExactProcess& process, const Expression& payoff) {
   Questioner questioner(process);
-  questioner.visit(payoff);
+  if (!is_plain(payoff)) questioner.questions = questions_of_readings(process.model(), payoff);
+  for_each_plain_term(payoff, [&](const Expression& term) { questioner.visit(term); });
   return questioner.questions;
+}
+
+std::vector<Question> questions_of_readings(const Model& model, const Expression& payoff) {
+  std::vector<Question> questions;
+  for_each_reading(payoff, [&](const SharedFixings& fixings) {
+    std::vector<std::size_t> points = points_of(*fixings);
+    std::ranges::sort(points);
+    for (const WeightedSum& step : telling_steps(model, fixings->component, points))
+      questions.push_back({step, Quantity::steps});
+    for (const std::size_t point : telling_points(model, points))
+      questions.push_back({value_at(fixings->component, point), Quantity::steps});
+  });
+  return questions;
 }
 
 // The fixings over the mean of Σ_j |ρ_ij|, on lags that grow geometrically from the middle one.

@@ -13,6 +13,14 @@ namespace carmats {
 /// weighted sum, and the steps between them.
 std::vector<Question> payoff_questions(const ExactProcess& process, const Expression& payoff);
 
+/// The laws of the values that it reads and of their steps. They stand for a payoff that has no
+/// plain shape, and for the whole law of any.
+std::vector<Question> questions_of_readings(const Model& model, const Expression& payoff);
+
+/// A strike as a value of Σ weight · Y. An exponential sum is taken for its geometric one; against
+/// an average strike that changes sign where the geometric one passes 1.
+double strike_of_sum(const Fixings& fixings, double strike);
+
 /// About how many independent values of Y the fixings hold.
 double independent_fixings(const ExactProcess& process, const Fixings& fixings);
 

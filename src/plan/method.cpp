@@ -279,7 +279,7 @@ Method choose_method(const ExactProcess& process, const AccuracyGoal& goal, std:
   const auto gain = [&](const Method& other) {
     return chooser.job_cost(method, drawn) / chooser.job_cost(other, drawn);
   };
-  if (takes_table && series.worst.error <= tolerance)
+  if (takes_table && !goal.needs_tables && series.worst.error <= tolerance)
     advise("scheme = series", gain(series), advice);
   if (!takes_table && table_meets && open_to_advice) advise("scheme = table", gain(*table), advice);
   if (!takes_table && open_to_advice && !model.n && series.jumps_per_path > 100 &&

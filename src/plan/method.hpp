@@ -30,6 +30,7 @@ struct AccuracyGoal {
   StreamRules rules{};
   /// How many times the job's own work the whole run has, with its other cells and moves.
   double repeats = 1;
+  bool needs_tables = false;  ///< Then no other scheme is advised.
 };
 
 /// The scheme that serves a job, what it reaches, and what it costs.

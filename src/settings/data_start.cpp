@@ -217,6 +217,13 @@ void resolve_data_file(Json& document, Diagnostics& diagnostics) {
 }
 
 void settle_underlying(Json& document, const Calendar& calendar, Diagnostics& diagnostics) {
+  if (document.value("underlyings", Json()).is_array()) {
+    for (Json& table : document["underlyings"]) {
+      Json alone{{"underlying", table}};
+      settle_underlying(alone, calendar, diagnostics);
+      table = alone["underlying"];
+    }
+  }
   if (!document.contains("underlying")) return;
   Json own{{"underlying", document["underlying"]}};
   resolve_dates(own, calendar);

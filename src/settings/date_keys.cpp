@@ -67,7 +67,9 @@ void resolve_key(const std::string& key, KeyType type, Json& value, const Calend
           "Give a number with a decimal point and no quotes, or a duration such as '6 hours'");
     }
     const double time = stamps ? together[i] : calendar.time_of(key, text);
-    if (time < 0 && type != KeyType::curve && calendar.has_dates()) {
+    const bool may_be_past =
+        type == KeyType::curve || key == "functionals.from" || key == "functionals.to";
+    if (time < 0 && !may_be_past && calendar.has_dates()) {
       throw InputError(
           key, fmt::format("{} is before time 0, which is {}", printable(text), calendar.date(0)),
           "Give a later one");
@@ -148,12 +150,16 @@ Calendar calendar_of(const Json& document) {
 bool has_dates(const Json& document) {
   return has_dates_in(document, KeyTable::settings) ||
          (document.contains("underlying") &&
-          has_dates_in(document["underlying"], KeyTable::underlying));
+          has_dates_in(document["underlying"], KeyTable::underlying)) ||
+         std::ranges::any_of(document.value("underlyings", Json::array()), [](const Json& table) {
+           return has_dates_in(table, KeyTable::underlying);
+         });
 }
 
 void resolve_dates(Json& document, const Calendar& calendar) {
   resolve_table("", document, KeyTable::settings, calendar);
   for (const auto& [name, kind] : {std::pair{"underlying", KeyTable::underlying},
+                                   {"underlyings", KeyTable::underlying},
                                    {"statistics", KeyTable::statistics},
                                    {"functionals", KeyTable::functionals}}) {
     if (!document.contains(name)) continue;

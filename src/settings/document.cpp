@@ -48,7 +48,7 @@ void anchor_files(Json& value, const std::filesystem::path& folder, bool is_file
 }
 
 void take_first_cell(Json& document, Diagnostics& diagnostics) {
-  const Json sweep = document.value("sweep", Json::object());
+  const Json sweep = sweep_of(document);
   if (!sweep.is_object() || sweep.empty()) return;
   Json first = Json::object();
   for (const auto& item : sweep.items()) {
@@ -59,7 +59,7 @@ void take_first_cell(Json& document, Diagnostics& diagnostics) {
       fmt::format(
           "one model is needed, so the sweep's first cell is used, {}; give a key to pick another",
           printable(dump(first))));
-  override_keys(document, first);
+  override_keys(document, keys_of_cell(first));
 }
 
 }  // namespace
@@ -97,7 +97,40 @@ void override_keys(Json& table, const Json& overrides) {
     if (listed || (count() == 3 && (given("horizon") || given("steps") || given("dt"))))
       table.erase(key);
   }
+  const Json constants = table.value("constants", Json());
   table.update(overrides);
+  if (!constants.is_object() || !overrides.value("constants", Json()).is_object()) return;
+  table["constants"] = constants;
+  table["constants"].update(overrides["constants"]);
+}
+
+Json sweep_of(const Json& document) {
+  Json sweep = document.value("sweep", Json::object());
+  if (!sweep.is_object()) return sweep;
+  Json flat = Json::object();
+  for (const auto& item : sweep.items()) {
+    const bool is_table = item.key() == "constants" && item.value().is_object();
+    for (const Json inner = is_table ? item.value() : Json::object();
+         const auto& constant : inner.items())
+      flat["constants." + constant.key()] = constant.value();
+    if (!is_table) flat[item.key()] = item.value();
+  }
+  return flat;
+}
+
+std::optional<std::string> swept_constant(const std::string& key) {
+  static const std::vector<std::string_view> of_settings = key_names<Settings>();
+  if (std::ranges::count(of_settings, key) > 0) return std::nullopt;
+  return key.starts_with("constants.") ? key.substr(key.find('.') + 1) : key;
+}
+
+Json keys_of_cell(const Json& swept) {
+  Json keys = Json::object();
+  for (const auto& item : swept.items()) {
+    const std::optional<std::string> constant = swept_constant(item.key());
+    (constant ? keys["constants"][*constant] : keys[item.key()]) = item.value();
+  }
+  return keys;
 }
 
 void override_experiment(Json& document, const Json& overrides) {

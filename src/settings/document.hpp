@@ -17,7 +17,13 @@ Json read_keys(const std::filesystem::path& file);
 
 /// Sets the members of `overrides`. A new grid replaces the old one.
 void override_keys(Json& table, const Json& overrides);
-/// The same for a whole document, where a key that is set is no longer swept.
+/// Its table, with a key such as constants.K for each constant in a table of its own.
+Json sweep_of(const Json& document);
+/// The constant that a key of the sweep names; empty for a key of the settings.
+std::optional<std::string> swept_constant(const std::string& key);
+/// One value for each key of the sweep, as overrides.
+Json keys_of_cell(const Json& swept);
+/// Overrides for a whole document, where a key that is set is no longer swept.
 void override_experiment(Json& document, const Json& overrides);
 
 /// The keys of one model, with its calendar: of a sweep the first cell, and started from the data

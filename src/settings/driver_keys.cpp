@@ -227,7 +227,40 @@ void complete_stable_rays(Driver& driver, const std::string& key) {
   }
 }
 
-void add_brownian_rays(const std::vector<double>& sigma, std::size_t dimension, Driver& driver) {
+/// Cholesky's factor, whose columns are 0 where the matrix is singular.
+Matrix correlation_root(const Matrix& given, std::size_t dimension) {
+  constexpr double kRounding = 1e-9;
+  const auto refuse = [](const std::string& cause, const char* remedy) {
+    throw InputError("correlation", cause, remedy);
+  };
+  Matrix columns(dimension, std::vector<double>(dimension));
+  if (!given.empty() &&
+      (given.size() != dimension ||
+       std::ranges::any_of(given, [&](const auto& row) { return row.size() != dimension; })))
+    refuse(fmt::format("it is not {0} by {0}, as the driver's dimension asks", dimension),
+           "Give sigma a number for each dimension, and correlation a row");
+  for (std::size_t j = 0; j < dimension; ++j) {
+    for (std::size_t i = j; i < dimension; ++i) {
+      double rest = given.empty() ? (i == j ? 1 : 0) : given[i][j];
+      if (!given.empty() && std::abs(rest - (i == j ? 1 : given[j][i])) > kRounding)
+        refuse("it is not symmetric, with ones on its diagonal", "Mend it");
+      for (std::size_t k = 0; k < j; ++k) rest -= columns[k][i] * columns[k][j];
+      if (i == j ? rest < -kRounding : columns[j][j] == 0 && std::abs(rest) > 1e-4)
+        refuse("no variables have these correlations, as the matrix is not positive semidefinite",
+               "Bring them nearer to 0");
+      columns[j][i] = i == j              ? (rest > kRounding ? std::sqrt(rest) : 0)
+                      : columns[j][j] > 0 ? rest / columns[j][j]
+                                          : 0;
+    }
+  }
+  return columns;
+}
+
+void add_brownian_rays(const std::vector<double>& sigma, const Matrix& correlation,
+                       std::size_t dimension, Driver& driver) {
+  if (!correlation.empty() && sigma.empty())
+    throw InputError("correlation", "it joins Brownian parts, and there are none",
+                     "Give sigma, or join jumps by the directions of rays");
   if ((sigma.size() > 1 && sigma.size() != dimension) || dimension > limits::kDimension) {
     throw InputError(
         "sigma",
@@ -235,17 +268,23 @@ void add_brownian_rays(const std::vector<double>& sigma, std::size_t dimension, 
         fmt::format("Give one number, or one for each of at most {} dimensions",
                     limits::kDimension));
   }
-  for (std::size_t coordinate = 0; coordinate < dimension && !sigma.empty(); ++coordinate) {
-    const double value = sigma[coordinate % sigma.size()];
-    if (value == 0) continue;
-    if (value < 1e-70 || value > 1e70) {
-      throw InputError("sigma", fmt::format("{} is out of range", value),
-                       "Choose units that keep it between 1e-70 and 1e70");
-    }
-    driver.rays.push_back({std::vector<double>(dimension), 0, {}, nullptr, value * value});
-    driver.rays.back().direction[coordinate] = 1;
+  for (const double value : sigma) {
+    if (value == 0 || (value >= 1e-70 && value <= 1e70)) continue;
+    throw InputError("sigma", fmt::format("{} is out of range", value),
+                     "Choose units that keep it between 1e-70 and 1e70");
   }
-  if (driver.rays.empty()) throw InputError("sigma", "at 0 there is no noise", "Make it positive");
+  for (std::vector<double> direction :
+       sigma.empty() ? Matrix() : correlation_root(correlation, dimension)) {
+    double variance = 0;
+    for (std::size_t i = 0; i < dimension; ++i)
+      variance += std::pow(direction[i] *= sigma[i % sigma.size()], 2);
+    if (variance == 0) continue;
+    for (double& coordinate : direction) coordinate /= std::sqrt(variance);
+    driver.rays.push_back({direction, 0, {}, nullptr, variance});
+  }
+  // With no noise at all, one ray that points nowhere keeps every formula valid.
+  if (driver.rays.empty())
+    driver.rays.push_back({std::vector<double>(dimension), 0, {}, nullptr, 1});
 }
 
 }  // namespace
@@ -272,8 +311,11 @@ Driver resolve_driver(Settings& settings, FilesRead& files) {
     complete_stable_rays(driver, name == "rays" ? "rays.point" : "lambda");
   }
   const std::size_t dimension =
-      driver.rays.empty() ? settings.sigma.size() : driver.rays.front().direction.size();
-  add_brownian_rays(settings.sigma, dimension, driver);
+      driver.rays.empty()
+          ? (settings.sigma.size() == 1 ? std::max<std::size_t>(1, settings.correlation.size())
+                                        : settings.sigma.size())
+          : driver.rays.front().direction.size();
+  add_brownian_rays(settings.sigma, settings.correlation, dimension, driver);
   if (settings.drift.empty()) settings.drift.assign(dimension, 0.0);
   if (settings.drift.size() != dimension) {
     throw InputError("drift",

@@ -4,65 +4,34 @@
 
 #include <algorithm>
 #include <array>
+#include <set>
 #include <string_view>
 #include <utility>
 
 #include "carmats/error.hpp"
+#include "payoff/formula_text.hpp"
+#include "payoff/kinds.hpp"
 #include "settings/date_keys.hpp"
 #include "settings/model_keys.hpp"
+#include "settings/spec_checks.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
 
 namespace carmats {
 namespace {
 
-void check_statistics(const WantedStatistics& wanted) {
-  for (const double probability : wanted.quantiles) {
-    if (!(probability > 0 && probability < 1)) {
-      throw InputError("statistics.quantiles", fmt::format("{} is not a probability", probability),
-                       "Give numbers between 0 and 1");
-    }
+void check_sweep(const Json& sweep, const Json& constants) {
+  Json of_settings = sweep;
+  for (const auto& item : sweep.items()) {
+    if (sweep.is_object() && constants.contains(swept_constant(item.key()).value_or("")))
+      of_settings.erase(item.key());
   }
-  if (wanted.histogram > limits::kHistogramBins) {
-    throw InputError("statistics.histogram", "there are too many bins",
-                     fmt::format("Give at most {}", limits::kHistogramBins));
-  }
-  const std::vector<double>& range = wanted.histogram_range;
-  if (!range.empty() && (range.size() != 2 || range[0] >= range[1] || wanted.histogram == 0)) {
-    throw InputError("statistics.histogram_range", "it is not the range of a histogram",
-                     "Give [lower, upper] with lower < upper, and the number of bins as histogram");
-  }
-  if (wanted.max_paths < 1 || wanted.max_paths > limits::kPaths / 2) {
-    throw InputError("statistics.max_paths", "it is out of range",
-                     fmt::format("Give from 1 to {}", limits::kPaths / 2));
-  }
-}
-
-void check_sensitivities(const Spec& spec) {
-  const WantedSensitivities& wanted = spec.sensitivities;
-  if (wanted.keys.empty() || wanted.keys.size() > limits::kSensitivities) {
-    throw InputError(
-        "sensitivities.keys", fmt::format("there are {}", wanted.keys.size()),
-        fmt::format(R"(Give from 1 to {}, as in ["spot", "alpha"])", limits::kSensitivities));
-  }
-  // Below the range rounding shows in a difference, and above it curvature does.
-  if (wanted.step && !(*wanted.step >= 1e-5 && *wanted.step <= 0.1)) {
-    throw InputError("sensitivities.step", fmt::format("{} is out of range", *wanted.step),
-                     "Give a relative step from 1e-5 to 0.1");
-  }
-  if (!spec.has_functionals()) {
-    throw InputError("sensitivities", "they are those of functionals, and there are none",
-                     "Add a [[functionals]] table, or remove it");
-  }
-}
-
-void check_sweep(const Json& sweep) {
-  require_table("sweep", sweep, key_names<Settings>());
+  require_table("sweep", of_settings, key_names<Settings>());
   double cells = 1;
   for (const auto& item : sweep.items()) {
-    if (std::ranges::count(
-            std::array{"output", "underlying", "values", "start_date", "time_unit", "time_zone"},
-            item.key()) > 0)
+    if (std::ranges::count(std::array{"output", "underlying", "underlyings", "values", "start_date",
+                                      "time_unit", "time_zone"},
+                           item.key()) > 0)
       throw InputError("sweep." + item.key(), "all cells share it",
                        "Run an experiment for each value");
     if (!item.value().is_array() || item.value().empty()) {
@@ -88,8 +57,8 @@ ExperimentFile::ExperimentFile(Json given, std::vector<CustomFunctional> custom,
   resolve_data_file(document_, diagnostics_);
   diagnostics_.add(warnings_of_fit(document_));
   const std::vector<bool> ends_on_days = read_times();
-  sweep_ = document_.value("sweep", Json::object());
-  check_sweep(sweep_);
+  sweep_ = sweep_of(document_);
+  check_sweep(sweep_, document_.value("constants", Json()));
   read_spec(ends_on_days);
   spec_.custom_functionals = std::move(custom);
   spec_.rules = rules;
@@ -137,10 +106,47 @@ void ExperimentFile::read_spec(const std::vector<bool>& ends_on_days) {
   if (own.value("functionals", Json()) == Json::array()) own.erase("functionals");
   spec_ = read_table<Spec>("experiment", "", own);
   check_keys(spec_);
-  check_statistics(spec_.statistics);
-  for (std::size_t i = 0; i < spec_.functionals.size(); ++i)
+  for (std::size_t i = 0; i < spec_.functionals.size(); ++i) {
     spec_.functionals[i].to_names_a_day = ends_on_days[i];
+    spec_.functionals[i].volume_step = spec_.exercise.volume_step;
+  }
   spec_.functionals = single_contracts(spec_.functionals);
+  if (spec_.statistics.importance || spec_.has_exercise()) {
+    if (const Json given = own.value("statistics", Json());
+        !given.contains("moments") && !given.contains("times"))
+      spec_.statistics.moments.clear();
+    if (base_.value("scheme", Json("fastest")) == "fastest") base_["scheme"] = "table";
+  }
+  // A rare event needs the far tail to be right.
+  if (spec_.statistics.importance) base_.emplace("tolerance", 1e-5);
+  check_spec(spec_);
+}
+
+void ExperimentFile::ask_for_prices() {
+  // Enough for a standard error of about 0.5% of a price at the money.
+  constexpr std::uint64_t kPaths = 100'000;
+
+  spec_.prefers_exact = true;
+  if (!gives("paths")) base_["paths"] = kPaths;
+  const auto looks_once = [](const Contract& contract) {
+    return rules_of(*contract.kind).window == Window::last && !contract.knock;
+  };
+  const auto is_over = [](const Contract& contract) { return contract.to.value_or(0) < 0; };
+  if (std::ranges::any_of(std::array{"steps", "dt", "times", "times_file"},
+                          [&](const char* key) { return gives(key); }) ||
+      !std::ranges::all_of(spec_.functionals, [&](const Contract& contract) {
+        return looks_once(contract) || is_over(contract);
+      }))
+    return;
+  std::set<double> times;
+  for (const Contract& contract : spec_.functionals) {
+    if (contract.to) times.insert(std::max(0.0, *contract.to));
+  }
+  if (times.empty() && gives("horizon")) base_["steps"] = 1;
+  if (times.empty() || sweeps("horizon")) return;
+  if (base_.value("horizon", Json()).is_number()) times.insert(base_["horizon"].get<double>());
+  base_.erase("horizon");
+  base_["times"] = times;
 }
 
 void ExperimentFile::check_uses() {
@@ -152,8 +158,8 @@ void ExperimentFile::check_uses() {
     diagnostics_.warn(Code::values_of_process,
                       "statistics are those of Y, without its level; values = underlying gives "
                       "those of the data");
-  } else if (gives("underlying") && !sees_underlying) {
-    throw InputError("underlying", "nothing uses it",
+  } else if ((gives("underlying") || gives("underlyings")) && !sees_underlying) {
+    throw InputError(gives("underlying") ? "underlying" : "underlyings", "nothing uses it",
                      "Add a [[functionals]] table, give values = underlying, or remove it");
   }
   const auto report = [&](const std::string& pointer, bool is_idle, const char* reason) {
@@ -166,6 +172,23 @@ void ExperimentFile::check_uses() {
   const Json underlying = document_.value("underlying", Json());
   const bool has_rate = underlying.contains("spot") || spec_.has_functionals();
   report("/controls", spec_.functionals.empty(), "without functionals of a kind");
+  report("/controls", wanted.importance && spec_.controls, "with importance");
+  report("/exercise", !spec_.has_exercise(), "without a Bermudan, a swing or a storage");
+  report("/exercise/volume_step",
+         std::ranges::none_of(
+             spec_.functionals,
+             [](const Contract& contract) { return contract.max_total || contract.capacity; }),
+         "without a swing or a storage");
+  report("/statistics/importance_method", !wanted.importance, "without importance");
+  for (const Json constants = base_.value("constants", Json::object());
+       const auto& item : constants.items()) {
+    const auto uses = [&](const Contract& contract) {
+      return contract.formula && mentions(*contract.formula, item.key());
+    };
+    if (is_identifier(item.key()))
+      report("/constants/" + item.key(), std::ranges::none_of(spec_.functionals, uses),
+             "as no formula has it");
+  }
   report("/statistics/max_paths", !wanted.target_standard_error, "without target_standard_error");
   report("/statistics/times", !wanted.asks_for_values(), "when no statistic is asked for");
   report("/underlying/origin",
@@ -215,7 +238,7 @@ std::string ExperimentFile::label(std::size_t cell) const {
 
 Settings ExperimentFile::settings(std::size_t cell, std::uint64_t seed) const {
   Json keys = base_;
-  override_keys(keys, swept_keys(cell));
+  override_keys(keys, keys_of_cell(swept_keys(cell)));
   if (const auto held = held_.find(cell); held != held_.end()) override_keys(keys, held->second);
   Settings result = to_settings(keys);
   result.seed = result.seed.value_or(seed);

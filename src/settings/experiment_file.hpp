@@ -40,6 +40,10 @@ class ExperimentFile {
   /// `seed` serves where the file gives none.
   [[nodiscard]] Settings settings(std::size_t cell, std::uint64_t seed) const;
 
+  /// Exact values then stand for estimates, and the paths and a European option's grid have
+  /// defaults.
+  void ask_for_prices();
+
   /// Puts what the first cell's files held in their place, as a record must not depend on them.
   void keep_file_contents(const Settings& first);
   /// Keys from a record, which go over a cell's own: what its files held, or what was chosen.

@@ -80,6 +80,11 @@ std::optional<Grid> resolve_grid(Settings& settings, FilesRead& files, Calendar&
     throw InputError("time_column", "it needs times_file, which is not given",
                      "Give times_file, or remove time_column");
   }
+  if (settings.horizon == 0) {
+    settings.horizon = settings.dt = std::nullopt;
+    settings.steps.reset();
+    return Grid(settings.times = {0});
+  }
   if (regular) return regular_grid(settings);
   if (settings.times_file) {
     const NumberTable table =

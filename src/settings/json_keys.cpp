@@ -92,6 +92,7 @@ void read_key(const std::string& key, const KeyRule& rule, const Json& given, Va
   } else if constexpr (std::is_same_v<Value, Columns>) {
     read_columns(key, given, value);
   } else if constexpr (std::is_same_v<Value, NamedNumbers>) {
+    if (!given.is_object()) throw InputError(key, "it is not a table", "Give names with numbers");
     for (const auto& item : given.items()) {
       const Json& number = item.value();
       read_value(item.key(), number.is_array() && number.size() == 1 ? number[0] : number,

@@ -42,6 +42,9 @@ void read_curve_files(UnderlyingSettings& keys, const Calendar& calendar, FilesR
 /// Gives the model its observable and its rate; a file becomes rows.
 void resolve_underlying(UnderlyingSettings& keys, FilesRead& files, Model& model);
 
+/// The same for `underlying` or all of `underlyings`, with `values` and `constants`.
+void resolve_observables(Settings& settings, FilesRead& files, Model& model);
+
 /// Checks them, if there are any, and starts the model after the last.
 void resolve_observations(const Settings& settings, Model& model, Diagnostics& diagnostics);
 

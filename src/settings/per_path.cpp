@@ -70,7 +70,7 @@ PathModels::PathModels(Settings given)
     // So that files are read once, and a record does not depend on them.
     if (first.inputs.empty() && shared_.rays.empty()) return;
     files_.diagnostics.add(first.diagnostics);
-    for (const char* key : {"times", "rays", "underlying"}) {
+    for (const char* key : {"times", "rays", "underlying", "underlyings"}) {
       if (is_given(shared_, key) || (shared_.times_file && key == std::string_view("times")))
         copy_key(key, first.settings, shared_);
     }

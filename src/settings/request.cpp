@@ -114,15 +114,6 @@ void place_independent_value(Model& model) {
   for (double& drift : model.driver.drift) drift /= time;
 }
 
-void resolve_observables(Settings& settings, FilesRead& files, Model& model) {
-  model.values = chosen<Values>(settings.values, kValueNames);
-  if (settings.underlying) resolve_underlying(*settings.underlying, files, model);
-  if (model.underlying().component >= model.system.outputs()) {
-    throw InputError("underlying.component", "it does not exist",
-                     fmt::format("Give from 0 to {}", model.system.outputs() - 1));
-  }
-}
-
 void check_whole_days(const Model& model, Diagnostics& diagnostics) {
   const Calendar& calendar = model.calendar;
   if (!model.grid || !model.grid->is_regular() || !calendar.zone || calendar.zone->is_fixed() ||

@@ -14,7 +14,7 @@ namespace carmats {
 /// The one list of keys. Flags, help, Python's types, reading, writing and the checks of single
 /// values all come from it. Schema<Table>::for_each calls visit(rule, pointer to member).
 
-enum class Range { any, finite, positive, non_negative };
+enum class Range { any, finite, positive, non_negative, probability };
 
 struct KeyRule {
   const char* name;
@@ -36,6 +36,9 @@ inline KeyRule positive(const char* name, const char* help) {
 }
 inline KeyRule non_negative(const char* name, const char* help) {
   return {name, help, Range::non_negative};
+}
+inline KeyRule probability(const char* name, const char* help) {
+  return {name, help, Range::probability};
 }
 inline KeyRule one_of(const char* name, std::span<const std::string_view> choices,
                       const char* help) {
@@ -70,6 +73,8 @@ inline constexpr auto kValueNames = std::to_array<std::string_view>({"process", 
 inline constexpr auto kTimeUnitNames = std::to_array<std::string_view>({"day", "hour", "year"});
 inline constexpr auto kDecimalMarkNames = std::to_array<std::string_view>({"point", "comma"});
 inline constexpr auto kClockNames = std::to_array<std::string_view>({"time", "rows"});
+inline constexpr auto kObserveNames = std::to_array<std::string_view>({"prices", "state"});
+inline constexpr auto kAimNames = std::to_array<std::string_view>({"both", "spike", "tilt"});
 inline constexpr auto kMomentNames =
     std::to_array<std::string_view>({"mean", "variance", "skewness", "kurtosis"});
 
@@ -145,6 +150,7 @@ struct Schema<UnderlyingSettings> {
     visit(finite("trend", "Adds to the level per unit of time (0)"), &U::trend);
     visit(finite("trend_origin", "Where the trend is 0, counted as origin is (time 0)"),
           &U::trend_origin);
+    visit({"name", "By which formulas know it"}, &U::name);
   }
 };
 
@@ -192,7 +198,7 @@ struct Schema<Settings> {
     visit(one_of("small_jumps", kSmallJumpNames, "auto, gaussian, mean or drop"), &S::small_jumps);
     visit(one_of("series", kSeriesNames, "rosinski, inverse or rejection"), &S::series);
     visit({"nodes", "table: Gauss nodes before the first time, and in a step"}, &S::nodes);
-    visit(positive("horizon", "Last time or date of a regular grid").as(KeyType::time),
+    visit(non_negative("horizon", "Last time or date of a regular grid").as(KeyType::time),
           &S::horizon);
     visit({"steps", "Steps of a regular grid"}, &S::steps);
     visit(positive("dt", "Step of a regular grid, with horizon or steps").as(KeyType::duration),
@@ -221,6 +227,9 @@ struct Schema<Settings> {
           &S::per_path);
     visit(file_name("per_path_file", "The same in a file, with columns such as alpha and ar[0]"),
           &S::per_path_file);
+    visit({"underlyings", "Several such tables as underlying, each with a name"}, &S::underlyings);
+    visit(finite("correlation", "The matrix that joins the Brownian parts"), &S::correlation);
+    visit({"constants", "Numbers by name, for formulas"}, &S::constants);
   }
 };
 
@@ -231,7 +240,7 @@ struct Schema<WantedStatistics> {
     visit(KeyRule{"times", "Times of the grid (every time)"}.as(KeyType::times), &W::times);
     visit(one_of("moments", kMomentNames, "Which moments (mean and variance)").or_empty(),
           &W::moments);
-    visit({"quantiles", "Probabilities"}, &W::quantiles);
+    visit(probability("quantiles", "Probabilities"), &W::quantiles);
     visit({"histogram", "Number of bins"}, &W::histogram);
     visit(finite("histogram_range", "Its lower and upper end (the exact 0.1% to 99.9%)"),
           &W::histogram_range);
@@ -242,6 +251,11 @@ struct Schema<WantedStatistics> {
     visit(positive("target_standard_error", "Adds paths until it is reached"),
           &W::target_standard_error);
     visit({"max_paths", "Where a target gives up (1e9)"}, &W::max_paths);
+    visit({"importance",
+           "The name of a functional that is rarely paid, at which the paths are aimed"},
+          &W::importance);
+    visit(one_of("importance_method", kAimNames, "both (the default), spike or tilt"),
+          &W::importance_method);
   }
 };
 
@@ -254,10 +268,9 @@ struct Schema<Contract> {
     visit(finite("barrier", "One or several"), &Contract::barrier);
     visit(one_of("direction", kDirectionNames, "In which the barrier lies"), &Contract::direction);
     visit(one_of("knock", kKnockNames, "What reaching the barrier does"), &Contract::knock);
-    visit(non_negative("from", "The first fixing (the grid's first time)").as(KeyType::time),
+    visit(finite("from", "The first fixing (the grid's first time)").as(KeyType::time),
           &Contract::from);
-    visit(non_negative("to", "The last fixing (the grid's last time)").as(KeyType::time),
-          &Contract::to);
+    visit(finite("to", "The last fixing (the grid's last time)").as(KeyType::time), &Contract::to);
     visit(positive("every", "The time between fixings (the grid's step)").as(KeyType::duration),
           &Contract::every);
     visit(one_of("averaging", kAveragingNames, "Over time, or with equal weights"),
@@ -268,13 +281,54 @@ struct Schema<Contract> {
           &Contract::past_fixings);
     visit(non_negative("payment_time", "When it is paid (the last fixing)").as(KeyType::time),
           &Contract::payment_time);
+    visit({"formula", "What is paid, in place of a kind"}, &Contract::formula);
+    visit({"underlying", "The name of the one that S stands for (the first)"},
+          &Contract::underlying);
+    visit(probability("quantiles", "Probabilities, for quantiles of the payoff"),
+          &Contract::quantiles);
+    visit(probability("shortfall",
+                      "Probabilities, for its mean beyond each quantile, in the nearer tail"),
+          &Contract::shortfall);
+    visit(positive("max_take", "swing: the most at one date (1)"), &Contract::max_take);
+    visit(non_negative("min_total", "swing: the least in all (0)"), &Contract::min_total);
+    visit(positive("max_total", "swing: the most in all"), &Contract::max_total);
+    visit(positive("capacity", "storage: the most that it holds"), &Contract::capacity);
+    visit(non_negative("inventory", "storage: what it holds at first (0)"), &Contract::inventory);
+    visit(label("final_inventory",
+                "storage: what it must hold at the end (0), or sell to sell what is left at the "
+                "last price"),
+          &Contract::final_inventory);
+    visit(non_negative("max_injection", "storage: the most put in at one date"),
+          &Contract::max_injection);
+    visit(non_negative("max_withdrawal", "storage: the most taken out at one date"),
+          &Contract::max_withdrawal);
+    visit(finite("injection_cost", "storage: the cost of putting a unit in (0)"),
+          &Contract::injection_cost);
+    visit(finite("withdrawal_cost", "storage: the cost of taking a unit out (0)"),
+          &Contract::withdrawal_cost);
+  }
+};
+
+template <>
+struct Schema<WantedExercise> {
+  static void for_each(const auto& visit) {
+    using W = WantedExercise;
+    visit(one_of("observe", kObserveNames,
+                 "What the holder sees: prices (the default), or the whole state"),
+          &W::observe);
+    visit(positive("volume_step", "Every volume is a multiple of it (1)"), &W::volume_step);
+    visit({"knots", "For each feature of the policy ([64], [32, 6] or [32, 6, 3])"}, &W::knots);
+    visit({"training_paths", "Paths on which the policy is fitted (2000)"}, &W::training_paths);
+    visit({"training_draws", "Draws for each one-step mean of the fit (16)"}, &W::training_draws);
+    visit({"inner_draws", "Draws for each one-step mean of the bounds (32)"}, &W::inner_draws);
   }
 };
 
 template <>
 struct Schema<WantedSensitivities> {
   static void for_each(const auto& visit) {
-    visit({"keys", "Numbers of the model or the market"}, &WantedSensitivities::keys);
+    visit({"keys", "Numbers of the model or the market, constants, gamma or theta"},
+          &WantedSensitivities::keys);
     visit({"step", "The relative move each way"}, &WantedSensitivities::step);
   }
 };
@@ -360,6 +414,8 @@ struct Schema<Spec> {
     visit({"data", "How a fitted model reads its series"}, &Spec::data);
     visit(file_name("data_file", "A series from whose end the model starts"), &Spec::data_file);
     visit({"fit", "The record of a fit"}, &Spec::fit);
+    visit({"exercise", "The table of how Bermudans, swings and storage are solved"},
+          &Spec::exercise);
   }
 };
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <set>
@@ -15,6 +16,8 @@ namespace carmats {
 
 enum class Statistic { mean, variance, skewness, kurtosis };
 
+enum class Aim { both, spike, tilt };
+
 /// The [statistics] table.
 struct WantedStatistics {
   std::vector<double> times{};  ///< Empty for every time.
@@ -27,6 +30,8 @@ struct WantedStatistics {
   bool keep_samples = false;
   std::optional<double> target_standard_error{};
   std::uint64_t max_paths = 1'000'000'000;
+  std::optional<std::string> importance{};
+  Aim importance_method = Aim::both;
 
   /// Those of the moments, from 1 to 4, rising and each once.
   [[nodiscard]] std::vector<int> orders() const {
@@ -46,6 +51,18 @@ struct WantedStatistics {
 struct WantedSensitivities {
   std::vector<std::string> keys{};
   std::optional<double> step{};
+};
+
+enum class Observe { prices, state };
+
+/// The [exercise] table.
+struct WantedExercise {
+  Observe observe = Observe::prices;
+  double volume_step = 1;
+  std::vector<std::uint64_t> knots{};  ///< Empty for the model to choose.
+  std::uint64_t training_paths = 2000;
+  std::uint64_t training_draws = 16;
+  std::uint64_t inner_draws = 32;
 };
 
 /// The [data] table of a fitted model: how its series is read, and where the series ends.
@@ -71,12 +88,20 @@ struct Spec {
   std::optional<DataRecord> data{};
   std::optional<std::string> data_file{};
   OtherTable fit{};
+  WantedExercise exercise{};
 
   std::vector<CustomFunctional> custom_functionals{};
   StreamRules rules{};
   std::size_t cells = 1;
+  bool prefers_exact = false;         ///< An exact value then takes the place of the estimate.
   bool has_recorded_choices = false;  ///< Of the scheme, from a folder.
 
+  [[nodiscard]] bool has_exercise() const {
+    return std::ranges::any_of(functionals, &Contract::has_exercise);
+  }
+  [[nodiscard]] bool has_risk_rows() const {
+    return std::ranges::any_of(functionals, &Contract::has_risk_rows);
+  }
   [[nodiscard]] bool has_functionals() const {
     return !functionals.empty() || !custom_functionals.empty();
   }

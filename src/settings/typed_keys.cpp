@@ -6,7 +6,9 @@
 #include <cstdint>
 #include <span>
 
+#include <fmt/format.h>
 #include <limits>
+#include "carmats/error.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
 
@@ -105,10 +107,10 @@ std::string_view name_of(KeyType type) {
 }
 
 std::vector<Key> keys_of(KeyTable table) {
-  constexpr std::array kLists{listed_keys<Settings>,           listed_keys<Spec>,
-                              listed_keys<UnderlyingSettings>, listed_keys<WantedStatistics>,
-                              listed_keys<Contract>,           listed_keys<WantedSensitivities>,
-                              listed_keys<DataOptions>,        listed_keys<FitOptions>};
+  constexpr std::array kLists{
+      listed_keys<Settings>,         listed_keys<Spec>,       listed_keys<UnderlyingSettings>,
+      listed_keys<WantedStatistics>, listed_keys<Contract>,   listed_keys<WantedSensitivities>,
+      listed_keys<DataOptions>,      listed_keys<FitOptions>, listed_keys<WantedExercise>};
   std::vector<Key> keys = kLists.at(static_cast<std::size_t>(table))();
   if (table != KeyTable::fit) return keys;
   for (const std::string_view name : kDriverParameters)
@@ -118,6 +120,9 @@ std::vector<Key> keys_of(KeyTable table) {
 
 void check_value(const std::string& key, const KeyRule& rule, double value) {
   if (rule.range == Range::finite) require_finite(key, value);
+  if (rule.range == Range::probability && !(value > 0 && value < 1))
+    throw InputError(key, fmt::format("{} is not a probability", value),
+                     "Give numbers between 0 and 1");
   if (rule.range == Range::positive) require_positive(key, value);
   if (rule.range == Range::non_negative) require_non_negative(key, value);
 }

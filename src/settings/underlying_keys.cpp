@@ -255,7 +255,8 @@ void resolve_underlying(UnderlyingSettings& keys, FilesRead& files, Model& model
         Code::unused_key,
         "underlying.period has no effect, as there are no rows of a curve to repeat");
   resolve_rates(keys, model, files.diagnostics);
-  model.observables = {observable};
+  observable.name = keys.name.value_or("");
+  model.observables.push_back(observable);
 }
 
 }  // namespace carmats

@@ -46,7 +46,7 @@ void report_unused_keys(const Settings& given, const Model& model, Diagnostics& 
   report("kappa", given.kappa > 0 && !model.start.is_stationary(), "after a known start");
   report("devices", given.backend == "cpu" || given.backend == "reference", "without a GPU");
   report("time_zone", !given.start_date, "without start_date");
-  report("values", model.values == Values::underlying && !given.underlying,
+  report("values", model.values == Values::underlying && model.observables.empty(),
          "without an [underlying] table");
 }
 

@@ -61,7 +61,13 @@ bool reduces_as_the_host(const Backend& gpu, const Reduction& reduction) {
     if (std::abs(static_cast<double>(found.sums[i].value()) - sum) > 1e-2 * (1 + std::abs(sum)))
       return false;
   }
-  return found.counts == expected.counts;
+  // Rounding may put a functional's value in the next bin.
+  std::uint64_t moved = 0;
+  for (std::size_t i = 0; i < found.counts.size(); ++i)
+    moved += found.counts[i] - std::min(found.counts[i], expected.counts[i]);
+  return moved <=
+         static_cast<std::uint64_t>(std::ranges::count_if(
+             reduction.counts, [](const Counts& counts) { return counts.value.is_functional; }));
 }
 
 /// For a job whose one path is too long to check: the same kernels, with fewer jumps and steps.

@@ -129,13 +129,12 @@ Job::Job(const Settings& given, const GpuSystem& gpus, const AccuracyGoal& goal)
 }
 
 void Job::show_values() {
-  if (model.values == Values::process && model.underlying().differs_from_process())
+  if (model.values == Values::process && model.differs_from_process())
     diagnostics.warn(
         Code::values_of_process,
         "these are values of Y, on which underlying has no effect; values = underlying gives S");
   if (!model.shows_underlying()) return;
-  Levels levels(process);
-  backend = adjusted(std::move(backend), [to_underlying = UnderlyingOfPaths(levels)](
+  backend = adjusted(std::move(backend), [to_underlying = UnderlyingOfPaths(process)](
                                              PathRange /*paths*/, std::span<double> values,
                                              Ticker& /*ticker*/) { to_underlying.apply(values); });
 }

@@ -102,14 +102,14 @@ struct Law::State {
   }
 
   void find_level(double level_time) {
-    if (component != model.underlying().component) {
+    if (model.observable_of(component) == nullptr) {
       throw InputError("component",
                        fmt::format("values = underlying gives the law of component {}",
                                    model.underlying().component),
                        "Give that one, or leave values out");
     }
-    shown = model.underlying();
-    level = Levels(process).at(level_time);
+    shown = *model.observable_of(component);
+    level = Levels(process, component).at(level_time);
   }
 
   [[nodiscard]] double value(double y) const { return shown.value(level, y); }

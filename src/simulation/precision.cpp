@@ -29,11 +29,11 @@ bool is_out_of_single_range(const ExactProcess& process) {
 constexpr double kMostRatio = 2000;
 
 /// Why single precision would blur S, where it serves Y; or nothing.
-std::string flaw_of_underlying(const ExactProcess& process, const AccuracyGoal& goal) {
+std::string flaw_of_underlying(const ExactProcess& process, const Observable& underlying,
+                               const AccuracyGoal& goal) {
   const Model& model = process.model();
   const bool writes_underlying = !goal.questions && model.shows_underlying();
   if (!goal.has_payoffs && !writes_underlying) return "";
-  const Observable& underlying = model.underlying();
   // Payoffs keep the level less a centre, so its range alone counts for them.
   double size = 1;
   if (!underlying.is_exponential()) {
@@ -54,6 +54,13 @@ std::string flaw_of_underlying(const ExactProcess& process, const AccuracyGoal& 
   return ratio > kMostRatio && std::isfinite(ratio)
              ? fmt::format("the underlying's size is {:.2g} times its spread", ratio)
              : "";
+}
+
+std::string flaw_of_underlying(const ExactProcess& process, const AccuracyGoal& goal) {
+  std::string flaw;
+  for (const Observable& underlying : process.model().observables)
+    flaw = flaw.empty() ? flaw_of_underlying(process, underlying, goal) : flaw;
+  return flaw;
 }
 
 /// Why single precision would blur the values, or nothing.
@@ -119,6 +126,10 @@ bool choose_double_precision(const ExactProcess& process, const Method& method,
             : run.backend == BackendKind::reference) {
     return true;
   }
+  // With no noise to hide it, rounding would be all of a price's error.
+  if (!given && goal.has_payoffs &&
+      process.scale(process.model().underlying().component, process.last_time()) == 0)
+    return true;
   const bool out_of_range = is_out_of_single_range(process);
   if (out_of_range && given) {
     throw InputError("precision",

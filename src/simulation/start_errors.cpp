@@ -59,7 +59,7 @@ MatrixXd values_of(const Job& job, PathRange paths, Ticker& ticker) {
 
 }  // namespace
 
-Adjustment add_start_errors(const Job& job, Diagnostics& diagnostics) {
+StartErrors draw_start_errors(const Job& job, Diagnostics& diagnostics) {
   const StartError& error = *job.model.start.error;
   const Index order = error.covariance.rows();
   const auto past = side_job(past_keys(job), job, 1);
@@ -79,28 +79,40 @@ Adjustment add_start_errors(const Job& job, Diagnostics& diagnostics) {
   from_past.rightCols(order) += MatrixXd::Identity(order, order);
   // They differ by the factor of standard_deviation.
   from_past *= std::sqrt(driver_variance(job.model.driver) / driver_variance(past->model.driver));
-  MatrixXd to_values(job.schedule.points, order);
+  return [=, root = error.gaussian_root](PathRange paths, Ticker& ticker) {
+    constexpr std::uint64_t kShare = 64;
+    MatrixXd starts(order, paths.count);
+    for (std::uint64_t done = 0; done < paths.count; done += kShare) {
+      const PathRange share{paths.first + done, std::min(kShare, paths.count - done)};
+      const MatrixXd pasts = values_of(*past, share, ticker);
+      const MatrixXd variates = values_of(*normals, share, ticker);
+      // Path by path, so that rounding does not depend on the batch.
+      for (Index path = 0; path < pasts.cols(); ++path) {
+        const Eigen::VectorXd start =
+            from_past.lazyProduct(pasts.col(path)) + root.lazyProduct(variates.col(path));
+        starts.col(static_cast<Index>(done) + path) = start;
+      }
+    }
+    return starts;
+  };
+}
+
+Adjustment add_start_errors(const Job& job, Diagnostics& diagnostics) {
+  const StartError& error = *job.model.start.error;
+  MatrixXd to_values(job.schedule.points, error.covariance.rows());
   for (Index point = 0; point < to_values.rows(); ++point) {
     to_values.row(point) = job.process.start_weights(job.model.grid->time(point));
     if (!error.reaches(to_values.row(point))) to_values.row(point).setZero();
   }
-  return
-      [=, root = error.gaussian_root](PathRange paths, std::span<double> values, Ticker& ticker) {
-        constexpr std::uint64_t kShare = 64;
-        for (std::uint64_t done = 0; done < paths.count; done += kShare) {
-          const PathRange share{paths.first + done, std::min(kShare, paths.count - done)};
-          const MatrixXd pasts = values_of(*past, share, ticker);
-          const MatrixXd variates = values_of(*normals, share, ticker);
-          // Path by path, so that rounding does not depend on the batch.
-          for (Index path = 0; path < pasts.cols(); ++path) {
-            const Eigen::VectorXd start =
-                from_past.lazyProduct(pasts.col(path)) + root.lazyProduct(variates.col(path));
-            double* own = &values[(done + path) * to_values.rows()];
-            for (Index point = 0; point < to_values.rows(); ++point)
-              own[point] += to_values.row(point).dot(start);
-          }
-        }
-      };
+  return [to_values, draw = draw_start_errors(job, diagnostics)](
+             PathRange paths, std::span<double> values, Ticker& ticker) {
+    const MatrixXd starts = draw(paths, ticker);
+    for (Index path = 0; path < starts.cols(); ++path) {
+      double* own = &values[path * to_values.rows()];
+      for (Index point = 0; point < to_values.rows(); ++point)
+        own[point] += to_values.row(point).dot(starts.col(path));
+    }
+  };
 }
 
 }  // namespace carmats

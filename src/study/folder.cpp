@@ -139,8 +139,10 @@ void Folder::write_samples(std::size_t cell, std::uint64_t paths,
   file.commit();
 }
 
-void Folder::write_summary(const std::string& text) const {
-  write_file(path_ / "summary.csv", text);
+void Folder::write_summary(const Results& results) const {
+  // The summary comes last, as it marks a run that has ended.
+  if (!results.exercise_csv.empty()) write_file(path_ / "exercise.csv", results.exercise_csv);
+  write_file(path_ / "summary.csv", results.summary_csv);
 }
 
 }  // namespace carmats

@@ -35,7 +35,7 @@ class Folder {
 
   void write_samples(std::size_t cell, std::uint64_t paths,
                      const std::vector<double>& samples) const;
-  void write_summary(const std::string& text) const;
+  void write_summary(const Results& results) const;
 
  private:
   struct Close {

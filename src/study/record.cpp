@@ -51,6 +51,8 @@ std::uint64_t identity_of(const Study& study, std::uint64_t seed) {
     text += nlohmann::json(study.file.document().value(key, Json()))
                 .dump(-1, ' ', false, Json::error_handler_t::replace);
   }
+  if (spec.has_exercise())
+    text += nlohmann::json(study.file.document().value("exercise", Json())).dump();
   if (spec.controls) text += "controls";
   for (const std::string& key : spec.sensitivities.keys)
     text += fmt::format("d {} {}", key, spec.sensitivities.step.value_or(0));
@@ -73,7 +75,7 @@ ExperimentRecord::ExperimentRecord(const Study& study, std::uint64_t seed) {
   int version = 1;
   for (std::size_t index = 0; index < study.cells.size(); ++index) {
     Json cell = cell_record(study, index, seed);
-    for (const char* key : {"times", "rays", "observations", "underlying"}) {
+    for (const char* key : {"times", "rays", "observations", "underlying", "underlyings"}) {
       std::string text = dump(cell["settings"].value(key, Json()));
       if (text.size() < kLongText) continue;
       const auto [first, is_new] = first_with.try_emplace(std::move(text), index);

@@ -63,7 +63,7 @@ class Runner {
            fmt::format("{} more rows are in doubt; see their notes in the summary",
                        doubtful_rows_ - kMostWarningsShown));
     }
-    if (folder_ != nullptr && !options_->shard) folder_->write_summary(results_.summary_csv);
+    if (folder_ != nullptr && !options_->shard) folder_->write_summary(results_);
     leader_->dismiss();
     return std::move(results_);
   }
@@ -161,6 +161,10 @@ class Runner {
     const bool reached = reach_target(estimation, cell, tally);
     std::vector<SummaryRow> rows = estimation.rows(tally);
     report(cell, std::move(rows), std::move(tally.samples), reached);
+    if (!study_->spec().has_exercise()) return;
+    if (results_.exercise_csv.empty()) results_.exercise_csv = table_->exercise_header();
+    results_.exercise_csv +=
+        table_->exercise_lines(cell, estimation.job().model, estimation.exercise_rows(tally));
   }
 
   void report(std::size_t cell, std::vector<SummaryRow> rows, std::vector<double> samples,
@@ -205,9 +209,10 @@ class Runner {
         warn(Code::target_missed,
              fmt::format("cell {} stopped at {} paths, short of the target standard error{}", cell,
                          tally.paths,
-                         hopeless ? ", as too few of them differ from the rest for an error to be "
-                                    "trusted; give more paths if that matters"
-                                  : "; see max_paths"));
+                         hopeless
+                             ? ", as too few of them differ from the rest for an error to be "
+                               "trusted; give more paths or statistics.importance if that matters"
+                             : "; see max_paths"));
         return false;
       }
       // A little more than the estimate asks for, so that one extension mostly does; but a rough

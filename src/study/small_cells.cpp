@@ -17,7 +17,8 @@ bool is_small(const Study& study, std::size_t cell) {
   return study.cells.size() >= kLeastCells && checked.jumps + checked.values <= kMostWork &&
          checked.sample_bytes <= kMostSampleBytes &&
          checked.backend != name_of(BackendKind::reference) &&
-         !study.spec().statistics.target_standard_error && study.spec().custom_functionals.empty();
+         !study.spec().statistics.target_standard_error &&
+         study.spec().custom_functionals.empty() && !study.spec().has_exercise();
 }
 
 std::unique_ptr<Estimation> prepared(const Study& study, std::size_t cell, std::uint64_t seed) {

@@ -39,33 +39,23 @@ CheckedCell check_cell(const ExperimentFile& file, std::size_t index,
   const auto method = std::make_shared<Method>(job.method);
   if (!job.schedule.tables.empty() && (table_bytes += job.schedule.bytes()) < kMostKeptTableBytes)
     method->tables = job.schedule.tables;
-  CheckedCell cell{
-      dump(keys),
-      digest_of(file, keys),
-      settings.seed,
-      *settings.backend,
-      job.backend->device(),
-      {job.diagnostics.begin(), job.diagnostics.end()},
-      job.method.worst.error,
-      paths,
-      estimation.copies() * paths * job.schedule.jumps_per_path,
-      estimation.copies() * paths * static_cast<double>(job.backend->blueprint().path_length()),
-      estimation.memory_bytes(),
-      8 * paths * static_cast<double>(estimation.reduction().samples.size()),
-      method};
+  CheckedCell cell{dump(keys),
+                   digest_of(file, keys),
+                   settings.seed,
+                   *settings.backend,
+                   job.backend->device(),
+                   {job.diagnostics.begin(), job.diagnostics.end()},
+                   job.method.worst.error,
+                   paths,
+                   estimation.copies() * paths * job.schedule.jumps_per_path,
+                   estimation.copies() * paths *
+                       (static_cast<double>(job.backend->blueprint().path_length()) +
+                        work_of_exercise(estimation.reduction())),
+                   estimation.memory_bytes(),
+                   8 * paths * static_cast<double>(estimation.reduction().samples.size()),
+                   method};
   cell.settings.shrink_to_fit();
   return cell;
-}
-
-void naming_the_cell(const ExperimentFile& file, std::size_t cell,
-                     const std::function<void()>& check) {
-  try {
-    check();
-  } catch (const InputError& error) {
-    if (file.swept(cell).empty()) throw;
-    throw InputError(error.key(), error.cause(),
-                     error.remedy() + ". This is the cell " + file.label(cell));
-  }
 }
 
 /// Each rank has checked every so many cells, and learns of the others.
@@ -84,6 +74,17 @@ void share_checks(Team& team, std::vector<CheckedCell>& cells) {
 }
 
 }  // namespace
+
+void naming_the_cell(const ExperimentFile& file, std::size_t cell,
+                     const std::function<void()>& check) {
+  try {
+    check();
+  } catch (const InputError& error) {
+    if (file.swept(cell).empty()) throw;
+    throw InputError(error.key(), error.cause(),
+                     error.remedy() + ". This is the cell " + file.label(cell));
+  }
+}
 
 Study::Study(ExperimentFile given, Team* team)
     : file(std::move(given)),

@@ -33,6 +33,10 @@ struct CheckedCell {
   std::shared_ptr<const Method> method{};  ///< Null if another rank checked the cell.
 };
 
+/// Adds the cell's keys to an InputError that `check` throws.
+void naming_the_cell(const ExperimentFile& file, std::size_t cell,
+                     const std::function<void()>& check);
+
 /// An experiment whose every cell has been checked.
 struct Study {
   /// The ranks of a team share the checks. Throws InputError.

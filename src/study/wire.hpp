@@ -53,7 +53,8 @@ class Wire {
   void pass(SummaryRow& row) {
     (*this)(row.statistic, row.t, row.estimate, row.standard_error, row.exact, row.bias,
             row.argument, row.upper, row.component, row.paths, row.note, row.doubtful,
-            row.variance_saved, row.doubts, row.is_of_underlying, row.date);
+            row.variance_saved, row.doubts, row.is_of_underlying, row.date, row.implied_volatility,
+            row.upper_bound, row.upper_standard_error, row.intrinsic_value);
   }
 
   std::size_t pass_size(std::size_t size) {

@@ -75,6 +75,8 @@ constexpr auto kCodes = std::to_array<CodeDescription>({
     {Code::linear_filter, "linear_filter", "fit", false},
     {Code::beyond_law, "beyond_law", "fit", false},
     {Code::failed_series, "failed_series", "fit", false},
+    {Code::wide_gap, "wide_gap", "sampling", false},
+    {Code::undefined_payoff, "undefined_payoff", "model", false},
 });
 
 constexpr bool are_in_order() {

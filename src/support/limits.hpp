@@ -45,6 +45,15 @@ inline constexpr std::size_t kRungs = 250'000;
 inline constexpr int kNodes = 32;
 inline constexpr double kPlanBytes = 2e9;
 inline constexpr std::size_t kKeys = 1000;  // In one table of a file.
+inline constexpr std::size_t kFormulaLength = 4000;
+inline constexpr std::size_t kFormulaSteps = 4000;  // With those of the functionals that it names.
+inline constexpr std::size_t kFormulaStack = 7;
+inline constexpr double kWeightedDraws = 20'000;  // Of one path.
+inline constexpr double kLevels = 1e6;            // Of volume.
+inline constexpr double kPolicyNumbers = 5e7;     // Levels by steps by knots.
+inline constexpr double kKnots = 2048;            // Of all features together.
+inline constexpr double kTrainingStates = 5e7;    // Paths by steps.
+inline constexpr std::uint64_t kInnerDraws = 4096;
 inline constexpr std::size_t kNesting = 32;
 inline constexpr std::uintmax_t kInputFileBytes = std::uintmax_t{1} << 29;
 

@@ -3,18 +3,49 @@
 #include <cstdint>
 #include <cstdlib>
 
+#include "backends/tracks.hpp"
 #include "carmats/error.hpp"
 #include "io/dates.hpp"
 #include "io/number_table.hpp"
 #include "io/text_file.hpp"
 #include "io/toml.hpp"
+#include "payoff/formula.hpp"
+#include "payoff/shapes.hpp"
 
 namespace carmats {
 namespace {
 
+Fixings fixings_at(const std::vector<double>& times) {
+  Fixings fixings{{}, 0, Link::exponential};
+  for (const double time : times) {
+    if (!(time >= 0 && time <= 3)) throw InputError("time", "it is off the grid", "Mend it");
+    fixings.push_back({static_cast<std::size_t>(time), time, 0, 1});
+  }
+  return fixings;
+}
+
+/// Whatever is parsed must also compile, within the kernels' stack.
+void parse_and_compile(const std::string& text) {
+  const Vocabulary names{
+      {0, 1, 2, 3},
+      0.1,
+      0,
+      {{"S", fixings_at}},
+      {{"K", [] { return constant(2); }}},
+      [](std::string_view /*date*/) { return 1.0; },
+      [](const Fixings& fixings) { return std::make_shared<const Fixings>(fixings); },
+      [](const Fixings& /*fixings*/, double value) { return value == 1; }};
+  const Program program{.functionals = {parse_formula(text, "fuzz", names)}};
+  if (stack_need(program.functionals[0]) >= kStackDepth) std::abort();
+  is_like_a_kind(program.functionals[0]);
+  for (const bool may_track : {false, true})
+    static_cast<void>(Tracks<float>(program, {}, may_track));
+}
+
 void parse(std::uint8_t parser, std::string_view bytes) {
   const std::string text = decode_text("file", "fuzz", std::string(bytes));
   std::vector<WantedColumn> wanted{time_column("time_column", {})};
+  if (parser == '=') return parse_and_compile(text);
   switch (parser % 7) {
     case 0:
       dump(parse_toml("fuzz", text));

@@ -4,8 +4,8 @@
 #include <utility>
 #include <vector>
 
+#include "payoff/functional.hpp"
 #include "payoff/growth.hpp"
-#include "payoff/kinds.hpp"
 #include "simulation/job.hpp"
 
 namespace carmats::test {

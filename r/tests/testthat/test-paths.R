@@ -82,3 +82,16 @@ test_that("the jumps and the driver come with the paths", {
   expect_equal(sum(jumps$size * exp(jumps$t - 2)), paths[1, 3], tolerance = 1e-5)
   expect_equal(sum(jumps$size), attr(paths, "driver")[1, 3], tolerance = 1e-8)
 })
+
+test_that("prices are exact where they can be, and exercise has its dates", {
+  call <- carmats_price(driver = "gaussian", sigma = 0.2, spot = 100, strike = 100, to = 1)
+  expect_equal(call$estimate, 100 * (2 * pnorm(0.1) - 1), tolerance = 1e-7)
+  expect_equal(call$paths_used, 0)
+  put <- carmats_run(
+    driver = "gaussian", sigma = 0.2, horizon = 1, steps = 10, paths = 2000, seed = 1,
+    underlying = list(spot = 100, rate = 0.1), output = tempfile(),
+    functionals = list(list(kind = "bermudan_put", strike = 110))
+  )
+  expect_equal(put$upper_bound, 10.47952, tolerance = 1e-4)
+  expect_equal(attr(put, "exercise")$acts_below[10], 110, tolerance = 1e-4)
+})

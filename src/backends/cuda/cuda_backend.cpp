@@ -88,10 +88,12 @@ class CudaBackend final : public Backend {
     const Reducer<Real> reducer(wanted, blueprint(), layout_);
     std::vector<std::shared_ptr<void>> memory(devices_.size());
     std::vector<Observation<Real>> views;
+    std::vector<std::vector<ExerciseView<Real>>> exercises(devices_.size());
     views.reserve(devices_.size());
     for (const auto& device : devices_) {
-      views.push_back(upload(*device, memory[views.size()],
-                             [&](const auto& place) { return reducer.view(place); }));
+      views.push_back(upload(*device, memory[views.size()], [&](const auto& place) {
+        return reducer.view(place, exercises[views.size()]);
+      }));
     }
     Tally tally(wanted);
     BatchWork work = reducing(reducer, wanted, views.data());
@@ -179,7 +181,7 @@ class CudaBackend final : public Backend {
           reducer.take_results(batch.observation, memory, batch.paths);
         },
         [&](Batch<Real>& batch, Packer& memory) { reducer.take_scratch(batch, memory); }, views);
-    work.work_per_path += static_cast<double>(wanted.sum_count);
+    work.work_per_path += static_cast<double>(wanted.sum_count) + work_of_exercise(wanted);
     return work;
   }
 

@@ -16,7 +16,11 @@ template <class Real>
 class Reducer {
  public:
   Reducer(const Reduction& wanted, const Blueprint& blueprint, const Layout<Real>& layout)
-      : wanted_(&wanted), layout_(&layout), counts_(wanted.counts), samples_(wanted.samples) {
+      : wanted_(&wanted), layout_(&layout), samples_(wanted.samples) {
+    for (const Counts& counts : wanted.counts)
+      (counts.value.is_functional ? late_counts_ : counts_).push_back(counts);
+    for (const Exercise& exercise : wanted.exercises)
+      exercises_.emplace_back(exercise, wanted.outputs);
     for (const PowerSums& sums : wanted.power_sums) {
       (sums.first.is_functional || sums.is_weighted ? late_sums_ : sums_).push_back(sums);
     }
@@ -30,22 +34,27 @@ class Reducer {
     for_each_late_value([&](Standardised& value) {
       value.index = std::ranges::lower_bound(kept_, value.index) - kept_.begin();
     });
-    tracks_.emplace(wanted, kept_);
+    // Weighted paths come from a walk, which has no tracks.
+    tracks_.emplace(wanted, kept_, !wanted.odds);
     // A block holds too few paths to sum each of many times, and a short path too few times to
     // share among its threads. Then the values pass through global memory.
     const std::size_t length = blueprint.path_length();
-    if (!(sums_.empty() && counts_.empty()) && (8 * sums_.size() >= length || length <= 16))
-      stored_length_ = length;
+    const bool suits_sums =
+        !(sums_.empty() && counts_.empty()) && (8 * sums_.size() >= length || length <= 16);
+    if (suits_sums || wanted.odds || tracks_->formulas().read_values()) stored_length_ = length;
   }
 
   [[nodiscard]] std::string kernels() const {
-    return fmt::format("{} {} {} {} {}", stored_length_ > 0, sums_.empty(), counts_.empty(),
-                       late_sums_.empty(), tracks_->size() > 0);
+    return fmt::format("{} {} {} {} {} {} {} {}", stored_length_ > 0, sums_.empty(),
+                       counts_.empty(), late_sums_.empty(), tracks_->size() > 0,
+                       late_counts_.empty(), tracks_->formulas().size() > 0,
+                       wanted_->odds != nullptr);
   }
 
-  /// All but a batch's memory.
+  /// All but a batch's memory. It points into `exercises`.
   template <class Place>
-  [[nodiscard]] Observation<Real> view(Place&& place) const {
+  [[nodiscard]] Observation<Real> view(Place&& place,
+                                       std::vector<ExerciseView<Real>>& exercises) const {
     const auto list = [&]<class T>(const std::vector<T>& items) {
       return List<T>{place(items), static_cast<std::uint32_t>(items.size())};
     };
@@ -59,7 +68,13 @@ class Reducer {
     (stored_length_ > 0 ? result.stored_counts : result.counts) = list(counts_);
     result.stored_pooled_paths = std::min(block, 64U);
     result.late_sums = list(late_sums_);
+    result.late_counts = list(late_counts_);
     result.samples = list(samples_);
+    result.formulas = tracks_->formula_view(place);
+    if (wanted_->odds) result.odds = wanted_->odds->view<Real>(place);
+    exercises.clear();
+    for (const ExerciseCode<Real>& exercise : exercises_) exercises.push_back(exercise.view(place));
+    result.exercises = {exercises.data(), static_cast<std::uint32_t>(exercises.size())};
     result.pooled_paths = pools ? std::min(block, teams.block_threads >> teams.lane_bits) : 1;
     result.late_pooled_paths = std::min(block, 16U);
     return result;
@@ -76,6 +91,11 @@ class Reducer {
     const std::size_t paths = batch.paths;
     batch.values = memory.take<Real>(paths * stored_length_);
     observation.totals = memory.take<double>(paths * layout_->segments() * tracks_->size());
+    observation.later_totals = memory.take<double>(paths * tracks_->later_totals());
+    std::size_t scratch = 0;
+    for (const ExerciseCode<Real>& exercise : exercises_)
+      scratch = std::max<std::size_t>(scratch, exercise.sizes().scratch());
+    observation.exercise_scratch = memory.take<Real>(paths * scratch);
     observation.kept = memory.take<Real>(paths * kept_.size());
   }
 
@@ -109,6 +129,8 @@ class Reducer {
   std::vector<PowerSums> sums_;
   std::vector<PowerSums> late_sums_;
   std::vector<Counts> counts_;
+  std::vector<Counts> late_counts_;
+  std::vector<ExerciseCode<Real>> exercises_;
   std::vector<Standardised> samples_;
   std::vector<std::uint32_t> kept_;
   std::size_t stored_length_ = 0;  ///< Of a path, if the values are stored.

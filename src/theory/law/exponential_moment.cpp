@@ -69,16 +69,19 @@ double tail_index_of(const ExactProcess& process, std::size_t output, double tim
 }
 
 // A jump r lifts exp(kY) by at most exp(k r max g), which q(r) must outweigh.
-double exponential_moment_limit(const ExactProcess& process, std::size_t output, double time) {
+double exponential_moment_limit(const ExactProcess& process, std::size_t output, double time,
+                                int sign) {
   const Driver& driver = process.model().driver;
   const Inheritance past = process.inheritance(time);
   double limit = kInfinity;
   for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
     const Kernel& kernel = process.kernel(output, ray);
-    const bool lifts = process.span(time) > 0 && kernel.has_positive();
-    const double inherited = highest_inherited(past, driver.rays[ray], 1);
+    const bool lifts =
+        process.span(time) > 0 && (sign > 0 ? kernel.has_positive() : kernel.has_negative());
+    const double inherited = highest_inherited(past, driver.rays[ray], sign);
     if (!lifts && inherited == 0) continue;
-    const double highest = std::max(inherited, lifts ? kernel.highest(1, process.span(time)) : 0);
+    const double highest =
+        std::max(inherited, lifts ? kernel.highest(sign, process.span(time)) : 0);
     for (const TemperingPart& part : driver.rays[ray].parts) {
       if (part.shape > 0 || driver.p < 1) return 0;
       if (driver.p == 1) limit = std::min(limit, std::exp(-part.log_scale) / highest);

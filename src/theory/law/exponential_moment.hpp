@@ -14,8 +14,9 @@ namespace carmats {
 /// infinite.
 double tail_index_of(const ExactProcess& process, std::size_t output, double time, int sign);
 
-/// The k from which E exp(k Y) is infinite; k itself is still finite.
-double exponential_moment_limit(const ExactProcess& process, std::size_t output, double time);
+/// The k from which E exp(sign · k Y) is infinite; k itself is still finite.
+double exponential_moment_limit(const ExactProcess& process, std::size_t output, double time,
+                                int sign = 1);
 
 /// log E exp(θ · a ray's jumps over a unit of time), for real θ. Not thread-safe.
 class RayGrowth {

@@ -24,9 +24,9 @@ std::pair<std::string, std::string> missing_exponential_moment(const Driver& dri
                       driver.rays.size() > 1 ? " (lambda_plus, for upward ones)" : "", 1 / limit)};
 }
 
-Levels::Levels(const ExactProcess& process)
+Levels::Levels(const ExactProcess& process, std::size_t component)
     : process_(&process),
-      underlying_(&process.model().underlying()),
+      underlying_(process.model().observable_of(component)),
       log_moments_(process, underlying_->component) {
   const Model& model = process.model();
   const Observable& underlying = *underlying_;
@@ -50,21 +50,28 @@ Levels::Levels(const ExactProcess& process)
   }
 }
 
-UnderlyingOfPaths::UnderlyingOfPaths(Levels& levels, const std::vector<std::size_t>& points)
-    : underlying_(&levels.underlying()), outputs_(levels.process().model().system.outputs()) {
-  const Grid& grid = *levels.process().model().grid;
-  levels_.resize(grid.points());
-  for (std::size_t i = 0; i < (points.empty() ? grid.points() : points.size()); ++i) {
-    const std::size_t point = points.empty() ? i : points[i];
-    levels_[point] = levels.at(grid.time(point));
+UnderlyingOfPaths::UnderlyingOfPaths(const ExactProcess& process,
+                                     const std::vector<std::size_t>& points)
+    : underlyings_(process.model().system.outputs()) {
+  const Grid& grid = *process.model().grid;
+  levels_.resize(grid.points() * underlyings_.size());
+  for (const Observable& underlying : process.model().observables) {
+    underlyings_[underlying.component] = &underlying;
+    Levels levels(process, underlying.component);
+    for (std::size_t i = 0; i < (points.empty() ? grid.points() : points.size()); ++i) {
+      const std::size_t point = points.empty() ? i : points[i];
+      levels_[point * underlyings_.size() + underlying.component] = levels.at(grid.time(point));
+    }
   }
 }
 
 void UnderlyingOfPaths::apply(std::span<double> values) const {
-  for (std::size_t index = underlying_->component; index < values.size();) {
-    for (const double level : levels_) {
-      values[index] = underlying_->value(level, values[index]);
-      index += outputs_;
+  for (std::size_t first = 0; first < values.size(); first += levels_.size()) {
+    for (const Observable* underlying : underlyings_) {
+      if (underlying == nullptr) continue;
+      for (std::size_t offset = underlying->component; offset < levels_.size();
+           offset += underlyings_.size())
+        values[first + offset] = underlying->value(levels_[offset], values[first + offset]);
     }
   }
 }
@@ -80,13 +87,18 @@ double Levels::growth(double time) {
 }
 
 std::optional<double> Levels::forward(double time) const {
-  return underlying_->forward(process_->model().calendar, process_->model().rate, time);
+  const Model& model = process_->model();
+  // As time passes a spot stays where it is, and a curve stays with its dates.
+  return underlying_->forward(
+      model.calendar, model.rate,
+      underlying_->source == Observable::Source::spot ? time : model.contract_time(time));
 }
 
 double Levels::at(double time) {
   const std::optional<double> given = forward(time);
   return given ? underlying_->process_value(growth(time), *given)
-               : underlying_->given_level(process_->model().calendar, time);
+               : underlying_->given_level(process_->model().calendar,
+                                          process_->model().contract_time(time));
 }
 
 double Levels::mean(double time) {

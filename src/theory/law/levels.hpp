@@ -13,7 +13,8 @@ namespace carmats {
 /// Throws InputError. Not thread-safe.
 class Levels {
  public:
-  explicit Levels(const ExactProcess& process);
+  /// The component must have an observable.
+  Levels(const ExactProcess& process, std::size_t component);
 
   double at(double time);
   /// E S(time); NaN if it cannot be given.
@@ -33,24 +34,23 @@ class Levels {
   std::map<double, double> growths_;  ///< By span.
 };
 
-/// Turns the underlying's component of whole paths from Y into S.
+/// Turns the underlyings' components of whole paths from Y into S.
 class UnderlyingOfPaths {
  public:
   /// With `points`, no level is needed at any other.
-  explicit UnderlyingOfPaths(Levels& levels, const std::vector<std::size_t>& points = {});
+  explicit UnderlyingOfPaths(const ExactProcess& process,
+                             const std::vector<std::size_t>& points = {});
 
   void apply(std::span<double> values) const;
   /// For the value at one place within a path.
   [[nodiscard]] double at(std::size_t offset, double y) const {
-    return offset % outputs_ == underlying_->component
-               ? underlying_->value(levels_[offset / outputs_], y)
-               : y;
+    const Observable* underlying = underlyings_[offset % underlyings_.size()];
+    return underlying != nullptr ? underlying->value(levels_[offset], y) : y;
   }
 
  private:
-  const Observable* underlying_;
-  std::size_t outputs_;
-  std::vector<double> levels_;  ///< At each point of the grid.
+  std::vector<const Observable*> underlyings_;  ///< By component; null for none.
+  std::vector<double> levels_;                  ///< At each offset of a path.
 };
 
 /// Why E exp(Y) is infinite, and what to change, given the limit of exponential_moment_limit.

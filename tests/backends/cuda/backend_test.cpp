@@ -183,6 +183,58 @@ TEST_F(CudaBackend, ControlledPricesAreThoseOfTheCpu) {
   }
 }
 
+void expect_the_rows_of_the_cpu(const std::string& keys) {
+  const std::string file =
+      "driver = 'cts'\nalpha = 0.7\ndelta = 0.3\nlambda = 12\nhorizon = 1\nseed = "
+      "1\nunderlying.spot = 100\n" +
+      keys;
+  const std::vector<SummaryRow> host = summary_of("backend = 'cpu'\n" + file);
+  const std::vector<SummaryRow> device = summary_of("backend = 'cuda'\n" + file);
+  ASSERT_EQ(device.size(), host.size());
+  for (std::size_t row = 0; row < host.size(); ++row) {
+    const double slack = 0.05 * host[row].standard_error + 1e-5 * std::abs(host[row].estimate);
+    EXPECT_NEAR(device[row].estimate, host[row].estimate, slack) << host[row].statistic;
+    if (std::isnan(host[row].upper_bound)) continue;
+    EXPECT_NEAR(device[row].upper_bound, host[row].upper_bound, slack) << host[row].statistic;
+  }
+}
+
+TEST_F(CudaBackend, FormulasAndTheirRiskAreThoseOfTheCpu) {
+  for (const char* grid :
+       {"steps = 4\npaths = 700\n", "steps = 70\npaths = 300\nprecision = 'double'\n"}) {
+    expect_the_rows_of_the_cpu(std::string(grid) + R"toml(
+      statistics.times = [1]
+      functionals = [
+        { formula = "min(max(30 - sum(max(100 - S, 0)), 0), 25)", quantiles = 0.7 },
+        { formula = "sum(log(S / previous(S))^2) * if(any(S > 110), 2, 1)", shortfall = 0.8 },
+        { formula = "maximum(abs(S - mean(S)))" },
+        { formula = "7" }])toml");
+  }
+}
+
+TEST_F(CudaBackend, WeightedPathsAreThoseOfTheCpu) {
+  expect_the_rows_of_the_cpu(R"(
+    steps = 9
+    paths = 500
+    ar = [3, 2]
+    ma = [3, 1]
+    statistics.importance = "first_passage"
+    functionals = [{ kind = "first_passage", barrier = 250 }, { kind = "asian_put", strike = 100 }])");
+}
+
+TEST_F(CudaBackend, BoundsOfExerciseAreThoseOfTheCpu) {
+  for (const char* model :
+       {"", "ar = [3, 2]\nma = [3, 1]\n",
+        "ar = [6, 11, 6]\nma = [5, 4, 1]\ninitial_state = [0, 0, 0]\nprecision = 'double'\n"}) {
+    expect_the_rows_of_the_cpu(std::string(model) + R"(
+      steps = 5
+      paths = 24
+      functionals = [
+        { kind = "bermudan", formula = "100 - S" },
+        { kind = "storage", capacity = 40, inventory = 35, max_injection = 2, max_withdrawal = 1, final_inventory = "sell" }])");
+  }
+}
+
 TEST_F(CudaBackend, AutoTakesItForALargeJobAndToLeaveValuesThere) {
   const Simulation simulation(varied_models()[0]);
   EXPECT_EQ(simulation.settings().backend, "cpu");

@@ -1,0 +1,140 @@
+// Runs the code of a formula, written once for the GPU and every CPU instruction set.
+#if defined(CARMATS_FORMULA_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef CARMATS_FORMULA_INL
+#undef CARMATS_FORMULA_INL
+#else
+#define CARMATS_FORMULA_INL
+#endif
+
+#include "kernels/elementary-inl.hpp"
+
+namespace carmats::CARMATS_TARGET {
+
+/// What is not a number stays so, whatever it meets, unless a selection leaves it out.
+template <class Ops>
+class Interpreter {
+ public:
+  using Math = Elementary<Ops>;
+  using Value = typename Ops::Value;
+
+  /// The source has number(index), value(index) and reading(index).
+  template <class Source>
+  static CARMATS_SHARED Value run(const FormulaView& view, const Formula& formula,
+                                  const Source& source) {
+    // The stack moves, since an index would put it in a GPU's local memory.
+    Value stack[kStackDepth];
+    CARMATS_UNROLL
+    for (std::uint32_t k = 0; k < kStackDepth; ++k) stack[k] = of(0);
+    for (std::uint32_t i = 0; i < formula.instructions; ++i) {
+      const Instruction& next = view.code[formula.first_instruction + i];
+      if (next.step < Step::affine) {
+        CARMATS_UNROLL
+        for (std::uint32_t k = kStackDepth - 1; k > 0; --k) stack[k] = stack[k - 1];
+        stack[0] = pushed(next, source);
+      } else if (next.step < Step::add) {
+        stack[0] = next.step == Step::scaled_exp ? source.number(next.index) * exp(stack[0])
+                                                 : changed(next, stack[0]);
+      } else {
+        stack[0] = joined(next, next.index == 0 ? stack[1] : stack[0],
+                          next.index == 0 ? stack[0] : stack[1]);
+        CARMATS_UNROLL
+        for (std::uint32_t k = 1; k + 1 < kStackDepth; ++k) stack[k] = stack[k + 1];
+      }
+    }
+    return stack[0];
+  }
+
+  static CARMATS_SHARED Value greater_of(Value x, Value y) {
+    return if_number(x, Ops::select(x > y, x, y));
+  }
+
+  static CARMATS_SHARED Value exp(Value x) {
+    const Value bits = x * of(1.4426950408889634);
+    const Value top = of(Math::kBias + 1);
+    return if_number(x, Math::power(Ops::select(bits > top, top, bits)));
+  }
+
+ private:
+  static CARMATS_SHARED Value of(double number) { return Math::constant(number); }
+  static CARMATS_SHARED Value if_number(Value x, Value result) {
+    return Ops::select(x <= of(HUGE_VAL), result, x);
+  }
+
+  static CARMATS_SHARED Value log(Value x) {
+    const Value of_large = Ops::select(x < of(HUGE_VAL), Math::log(x) * of(0.6931471805599453), x);
+    return Ops::select(x > of(Math::kSingle ? 1.2e-38 : 2.3e-308), of_large,
+                       Ops::select(x >= of(0), of(-HUGE_VAL), of(NAN)));
+  }
+
+  template <class Source>
+  static CARMATS_SHARED Value pushed(const Instruction& next, const Source& source) {
+    if (next.step == Step::value) return source.value(next.index) + source.number(next.index);
+    if (next.step == Step::known) return source.number(next.index);
+    return next.step == Step::number ? of(next.a) : source.reading(next.index);
+  }
+
+  static CARMATS_SHARED Value changed(const Instruction& next, Value x) {
+    if (next.step == Step::affine) return x * of(next.a) + of(next.b);
+    if (next.step == Step::positive_part) return Ops::select(x < of(0), of(0), x);
+    if (next.step == Step::log) return log(x);
+    if (next.step == Step::exp) return exp(x);
+    if (next.step == Step::absolute) return Ops::select(x < of(0), of(0) - x, x);
+    if (next.step == Step::root) return Ops::sqrt(x);
+    if (next.step == Step::reached) return if_number(x, Ops::or_zero(x >= of(0), of(1)));
+    if (next.step == Step::passed) return if_number(x, Ops::or_zero(x > of(0), of(1)));
+    Value power = of(1);
+    for (std::uint32_t bits = next.index; bits > 0; bits /= 2, x = x * x) {
+      if (bits % 2 == 1) power = power * x;
+    }
+    return power;
+  }
+
+  static CARMATS_SHARED Value joined(const Instruction& next, Value x, Value y) {
+    if (next.step == Step::add) return x + of(next.a) * y;
+    if (next.step == Step::product) return x * y;
+    if (next.step == Step::quotient) return x / y;
+    if (next.step == Step::power) return Ops::select(y == of(0), of(1), exp(y * log(x)));
+    if (next.step == Step::greater_of) return greater_of(x, y);
+    return if_number(x, next.step == Step::kept_if ? Ops::select(x == of(0), of(0), y)
+                                                   : Ops::or_zero(x == of(0), y));
+  }
+};
+
+/// One stop of a stored path, for one lane.
+template <class Real, class Total>
+struct StoredStop {
+  const FormulaView& view;
+  const Real* values;
+  const Total& total;
+  std::uint32_t stop;
+
+  [[nodiscard]] CARMATS_SHARED double number(std::uint32_t index) const {
+    return view.numbers[index + stop];
+  }
+  [[nodiscard]] CARMATS_SHARED double value(std::uint32_t index) const {
+    return values[view.offsets[index + stop]];
+  }
+  [[nodiscard]] CARMATS_SHARED double reading(std::uint32_t index) const {
+    return view.readings[index].template of<Real>(total);
+  }
+};
+
+/// The part of a formula's total that every so many stops give. total(index) gives earlier ones.
+template <class Real, class Total>
+CARMATS_SHARED double fold_stops(const FormulaView& view, const Formula& formula,
+                                 std::uint32_t first, std::uint32_t stride, const Real* values,
+                                 const Total& total) {
+  using Scalars = Interpreter<ScalarOps<double>>;
+  double part = formula.adds ? 0 : -HUGE_VAL;
+  for (std::uint32_t stop = first; stop < formula.stops; stop += stride) {
+    const double x =
+        Scalars::run(view, formula, StoredStop<Real, Total>{view, values, total, stop});
+    part = formula.adds ? part + view.numbers[formula.first_weight + stop] * x
+                        : Scalars::greater_of(part, x);
+  }
+  return part;
+}
+
+}  // namespace carmats::CARMATS_TARGET
+
+#endif

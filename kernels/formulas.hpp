@@ -1,0 +1,69 @@
+#pragma once
+
+#include <cstdint>
+
+#include "kernels/tracks.hpp"
+
+/// What no track can follow, as code for a stack of numbers.
+namespace carmats {
+
+inline constexpr std::uint32_t kStackDepth = 8;
+
+/// An index is that of a fold's first stop, to which the present stop adds.
+enum class Step : std::uint32_t {
+  // These push a number.
+  number,   ///< a
+  known,    ///< numbers[index]
+  value,    ///< The path's value at offsets[index], plus numbers[index].
+  reading,  ///< readings[index], for any stop.
+  // These change the top one, x.
+  affine,      ///< a · x + b
+  scaled_exp,  ///< numbers[index] · e^x
+  positive_part,
+  log,
+  exp,
+  absolute,
+  root,
+  reached,
+  passed,
+  whole_power,  ///< To the index.
+  // These join x and, above it, y. With an index of 1 the two change places.
+  add,  ///< x + a · y
+  product,
+  quotient,
+  power,
+  greater_of,
+  kept_if,  ///< y if x is not 0, and otherwise 0.
+  kept_unless,
+};
+
+struct Instruction {
+  Step step;
+  std::uint32_t index = 0;
+  double a = 0;
+  double b = 0;
+};
+
+/// A fold of some code over its stops. What is worked out once for a path has one stop.
+struct Formula {
+  std::uint32_t first_instruction;
+  std::uint32_t instructions;
+  std::uint32_t stops;
+  std::uint32_t first_weight;  ///< Among the numbers.
+  bool adds;                   ///< Or else it takes the maximum.
+};
+
+/// A path's totals are those of the tracks, then the outcomes, and then those of the formulas, each
+/// of which may read earlier ones.
+struct FormulaView {
+  const Formula* formulas;
+  std::uint32_t count;
+  std::uint32_t first_total;
+  std::uint32_t most_stops;
+  const Instruction* code;
+  const std::uint32_t* offsets;
+  const double* numbers;
+  const Reading* readings;
+};
+
+}  // namespace carmats

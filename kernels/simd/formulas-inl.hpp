@@ -1,0 +1,106 @@
+// Folds formulas over stored paths, in double precision.
+#if defined(CARMATS_FORMULAS_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef CARMATS_FORMULAS_INL
+#undef CARMATS_FORMULAS_INL
+#else
+#define CARMATS_FORMULAS_INL
+#endif
+
+#include "kernels/formula-inl.hpp"
+#include "kernels/simd/vector_ops-inl.hpp"
+
+namespace carmats::CARMATS_TARGET {
+
+/// The lanes take the stops of one path or, where those are few, one stop of several paths.
+template <class Real>
+class FormulaFolder {
+ public:
+  using Ops = VectorOps<double>;
+  using Value = typename Ops::Value;
+
+  FormulaFolder(const FormulaView& view, const StoredPaths<Real>& stored, const Formula& formula)
+      : view_(view),
+        stored_(stored),
+        formula_(formula),
+        takes_stops_(formula.stops >= 2 * kLanes) {}
+
+  void fill(double* totals) {
+    HWY_ALIGN double lanes[kLanes];
+    const Value start = Ops::splat(formula_.adds ? 0 : -HUGE_VAL);
+    for (path_ = 0; path_ < stored_.paths; path_ += takes_stops_ ? 1 : kLanes) {
+      Value total = start;
+      for (stop_ = 0; stop_ < formula_.stops; stop_ += takes_stops_ ? kLanes : 1) {
+        const Value x = Interpreter<Ops>::run(view_, formula_, *this);
+        const Value next = formula_.adds ? total + number(formula_.first_weight) * x
+                                         : Interpreter<Ops>::greater_of(total, x);
+        total = takes_stops_
+                    ? Ops::select(hn::FirstN(kTag, std::min(kLanes, formula_.stops - stop_)), next,
+                                  total)
+                    : next;
+      }
+      Ops::store(total, lanes);
+      for (std::uint32_t lane = 1; takes_stops_ && lane < kLanes; ++lane)
+        lanes[0] = formula_.adds
+                       ? lanes[0] + lanes[lane]
+                       : Interpreter<ScalarOps<double>>::greater_of(lanes[0], lanes[lane]);
+      std::copy_n(lanes, takes_stops_ ? 1 : std::min<std::size_t>(kLanes, stored_.paths - path_),
+                  totals + path_);
+    }
+  }
+
+  /// Lanes past the last stop read the padding.
+  [[nodiscard]] HWY_INLINE Value number(std::uint32_t index) const {
+    const double* first = view_.numbers + index + stop_;
+    return takes_stops_ ? hn::LoadU(kTag, first) : Ops::splat(*first);
+  }
+
+  [[nodiscard]] HWY_INLINE Value value(std::uint32_t index) const {
+    const std::uint32_t* offsets = view_.offsets + index + stop_;
+    return each([&](std::uint32_t lane) -> double {
+      return stored_.values[path_of(lane) * stored_.length + offsets[takes_stops_ ? lane : 0]];
+    });
+  }
+
+  [[nodiscard]] HWY_INLINE Value reading(std::uint32_t index) const {
+    const auto read = [&](std::uint32_t lane) {
+      return view_.readings[index].of<Real>([&](std::uint32_t total) {
+        return stored_.totals[total * stored_.paths + path_of(lane)];
+      });
+    };
+    return takes_stops_ ? Ops::splat(read(0)) : each(read);
+  }
+
+ private:
+  static constexpr typename Ops::Reals kTag{};
+  static constexpr std::uint32_t kLanes = Ops::kLanes;
+
+  [[nodiscard]] HWY_INLINE std::size_t path_of(std::uint32_t lane) const {
+    return takes_stops_ ? path_ : std::min(path_ + lane, stored_.paths - 1);
+  }
+
+  template <class Read>
+  static HWY_INLINE Value each(const Read& read) {
+    HWY_ALIGN double lanes[kLanes];
+    CARMATS_UNROLL
+    for (std::uint32_t lane = 0; lane < kLanes; ++lane) lanes[lane] = read(lane);
+    return Ops::load(lanes);
+  }
+
+  FormulaView view_;
+  StoredPaths<Real> stored_;
+  Formula formula_;
+  bool takes_stops_;
+  std::size_t path_ = 0;
+  std::uint32_t stop_ = 0;
+};
+
+template <class Real>
+void follow_formulas(const FormulaView& view, const StoredPaths<Real>& stored) {
+  for (std::uint32_t index = 0; index < view.count; ++index)
+    FormulaFolder<Real>(view, stored, view.formulas[index])
+        .fill(stored.totals + (view.first_total + index) * stored.paths);
+}
+
+}  // namespace carmats::CARMATS_TARGET
+
+#endif

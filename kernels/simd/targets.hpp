@@ -1,0 +1,4 @@
+#pragma once
+
+// The kernels keep vectors in arrays, which those of unknown size do not allow.
+#define HWY_DISABLED_TARGETS (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV | HWY_SSSE3)

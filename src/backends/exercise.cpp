@@ -1,0 +1,98 @@
+#include "backends/exercise.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "kernels/simd/tile.hpp"
+
+namespace carmats {
+namespace {
+
+constexpr std::uint32_t kCoordinates = 8;
+/// The weights of more coordinates vary too much for a small lattice.
+constexpr std::uint32_t kMostMapped = 4;
+
+std::uint32_t in_whole_vectors(std::size_t count) {
+  return static_cast<std::uint32_t>((count + kWidestVector - 1) / kWidestVector * kWidestVector);
+}
+
+/// Component by component (Sloan and Reztsov), for the worst error over smooth periodic functions.
+std::vector<std::uint32_t> lattice_generator(std::uint32_t points) {
+  const auto factor = [&](std::uint32_t point, std::uint32_t step) {
+    const double x = static_cast<double>(point * step % points) / points;
+    // 1 + 0.8 Σ cos(2πhx) / h⁴: a mapped coordinate has Fourier terms of about these squared sizes.
+    return 1 + 26 * (1.0 / 30 - x * x * (1 - x) * (1 - x));
+  };
+  std::vector<std::uint32_t> generator;
+  std::vector<double> products(points, 1);
+  while (generator.size() < kCoordinates) {
+    std::pair best{HUGE_VAL, 1U};
+    for (std::uint32_t step = 1; 2 * step <= points; ++step) {
+      double error = 0;
+      for (std::uint32_t point = 0; point < points; ++point)
+        error += products[point] * factor(point, step);
+      if (error < best.first * (1 - 1e-9)) best = {error, step};
+    }
+    generator.push_back(best.second);
+    for (std::uint32_t point = 0; point < points; ++point)
+      products[point] *= factor(point, best.second);
+  }
+  return generator;
+}
+
+}  // namespace
+
+std::uint32_t row_of_levels(const ExerciseTerms& terms) {
+  return in_whole_vectors(in_whole_vectors(terms.levels) + 2 * terms.longest_move());
+}
+
+template <class Real>
+ExerciseCode<Real>::ExerciseCode(const ExerciseTerms& terms, const Policy<Real>& policy,
+                                 std::uint32_t inner_draws, std::size_t outputs,
+                                 std::size_t first_outcome)
+    : policy_(&policy), value_(outputs) {
+  sizes_.steps = static_cast<std::uint32_t>(terms.steps());
+  sizes_.levels = static_cast<std::uint32_t>(terms.levels);
+  sizes_.first_level = static_cast<std::uint32_t>(terms.first_level);
+  sizes_.margin = static_cast<std::uint32_t>(terms.longest_move());
+  sizes_.row = row_of_levels(terms);
+  sizes_.features = policy.features;
+  std::ranges::copy(policy.knots, sizes_.knots);
+  sizes_.is_exponential = policy.is_exponential;
+  sizes_.filters = policy.filters;
+  sizes_.points = inner_draws;
+  sizes_.padded_points = in_whole_vectors(inner_draws + 2);
+  sizes_.coordinates = kCoordinates;
+  sizes_.most_mapped = kMostMapped;
+  sizes_.first_outcome = static_cast<std::uint32_t>(first_outcome);
+
+  choices_.resize(sizes_.steps);
+  barred_.assign(std::size_t{sizes_.steps} * sizes_.row, kForbidden);
+  for (std::size_t step = 0, done = 0; step < sizes_.steps; ++step) {
+    if (const ExerciseTerms::Date& date = terms.dates[done]; date.point == step) {
+      choices_[step] = {terms.lowest_move,
+                        terms.highest_move,
+                        static_cast<std::uint32_t>(done++),
+                        static_cast<Real>(date.gain),
+                        static_cast<Real>(date.up),
+                        static_cast<Real>(date.down),
+                        static_cast<Real>(date.resale)};
+    }
+    const auto [lowest, highest] = terms.allowed(done);
+    std::fill_n(barred_.begin() + step * sizes_.row + sizes_.margin + lowest, highest + 1 - lowest,
+                0);
+  }
+  ranks_.resize(std::max(sizes_.row, sizes_.padded_points));
+  std::iota(ranks_.begin(), ranks_.end(), 0);
+  value_.add(terms.value, {});
+  for (const std::uint32_t step : lattice_generator(inner_draws)) {
+    for (std::uint64_t point = 0; point < sizes_.padded_points; ++point)
+      lattice_.push_back((point * step % inner_draws << 32) / inner_draws);
+  }
+}
+
+template class ExerciseCode<float>;
+template class ExerciseCode<double>;
+
+}  // namespace carmats

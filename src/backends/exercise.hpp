@@ -1,0 +1,79 @@
+#pragma once
+
+#include <array>
+#include <memory>
+#include <variant>
+#include <vector>
+
+#include "backends/formulas.hpp"
+#include "kernels/walks.hpp"
+#include "payoff/exercise_terms.hpp"
+
+namespace carmats {
+
+/// What training has learnt of one contract; ExerciseView describes the parts.
+template <class Real>
+struct Policy {
+  std::uint32_t features = 1;
+  std::array<std::uint32_t, kMostFeatures> knots{1, 1, 1};
+  bool is_exponential = false;
+  bool filters = false;
+  std::vector<PolicyStep<Real>> steps{};
+  std::vector<QuantileRow<Real>> cells{};
+  std::vector<Real> continuation{};
+
+  [[nodiscard]] std::size_t all_knots() const {
+    return std::size_t{knots[0]} * knots[1] * knots[2];
+  }
+};
+
+/// A contract on one model, with the policy that it follows.
+struct Exercise {
+  std::shared_ptr<const ExerciseTerms> terms;
+  /// In the precision of the job.
+  std::shared_ptr<const std::variant<Policy<float>, Policy<double>>> policy;
+  std::uint32_t inner_draws;
+  std::size_t first_outcome;
+};
+
+/// The same, compiled for the kernels. The terms and the policy must outlive it.
+template <class Real>
+class ExerciseCode {
+ public:
+  ExerciseCode(const ExerciseTerms& terms, const Policy<Real>& policy, std::uint32_t inner_draws,
+               std::size_t outputs, std::size_t first_outcome = 0);
+  ExerciseCode(const Exercise& exercise, std::size_t outputs)
+      : ExerciseCode(*exercise.terms, std::get<Policy<Real>>(*exercise.policy),
+                     exercise.inner_draws, outputs, exercise.first_outcome) {}
+
+  /// `place` is as for Plan::view.
+  template <class Place>
+  [[nodiscard]] ExerciseView<Real> view(Place&& place) const {
+    ExerciseView<Real> view = sizes_;
+    view.choices = place(choices_);
+    view.barred = place(barred_);
+    view.ranks = place(ranks_);
+    view.value = value_.view(place, 0);
+    view.policy = place(policy_->steps);
+    view.cells = place(policy_->cells);
+    view.continuation = place(policy_->continuation);
+    view.lattice = place(lattice_);
+    return view;
+  }
+  /// With no arrays.
+  [[nodiscard]] const ExerciseView<Real>& sizes() const { return sizes_; }
+
+ private:
+  const Policy<Real>* policy_;
+  ExerciseView<Real> sizes_{};
+  std::vector<Choice<Real>> choices_;
+  std::vector<Real> barred_;
+  std::vector<Real> ranks_;
+  Formulas value_;
+  std::vector<typename ScalarOps<Real>::Unsigned> lattice_;
+};
+
+/// How many numbers a row of its levels takes.
+std::uint32_t row_of_levels(const ExerciseTerms& terms);
+
+}  // namespace carmats

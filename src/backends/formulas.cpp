@@ -1,0 +1,143 @@
+#include "backends/formulas.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "kernels/simd/tile.hpp"
+#include "support/limits.hpp"
+
+namespace carmats {
+namespace {
+
+// One more is left for the weight of a path.
+static_assert(limits::kFormulaStack < kStackDepth);
+
+/// To 14 digits, so that a spot of 100 starts at 100 itself.
+double scale_of(double level) {
+  const double scale = std::exp(level);
+  const double unit = std::pow(10.0, std::clamp(13 - std::floor(std::log10(scale)), 0.0, 22.0));
+  return scale > 1e-8 ? std::round(scale * unit) / unit : scale;
+}
+
+Step step_of(Operation operation) {
+  static const std::map<Operation, Step> steps{{Operation::positive_part, Step::positive_part},
+                                               {Operation::log, Step::log},
+                                               {Operation::exp, Step::exp},
+                                               {Operation::absolute, Step::absolute},
+                                               {Operation::root, Step::root},
+                                               {Operation::reached, Step::reached},
+                                               {Operation::passed, Step::passed},
+                                               {Operation::whole_power, Step::whole_power},
+                                               {Operation::product, Step::product},
+                                               {Operation::quotient, Step::quotient},
+                                               {Operation::power, Step::power},
+                                               {Operation::greater_of, Step::greater_of}};
+  return steps.at(operation);
+}
+
+}  // namespace
+
+std::uint32_t Formulas::add(const Expression& expression, const Read& read) {
+  const Fixings* fixings = expression.is_fold() ? expression.fixings.get() : nullptr;
+  Writer writer{this, &read, fixings};
+  writer.write(fixings != nullptr ? expression.argument() : expression);
+  if (expression.is(Operation::any) || expression.is(Operation::first_time))
+    writer.code.push_back({Step::reached});
+  if (expression.is(Operation::first_time)) {
+    // As its track does, it gives the most time that is left where it is reached.
+    std::vector<double> left;
+    for (const Fixing& fixing : *expression.fixings)
+      left.push_back(expression.fixings->back().time - fixing.time);
+    writer.code.insert(writer.code.end(), {{Step::known, add_numbers(left)}, {Step::product}});
+  }
+  const auto stops = static_cast<std::uint32_t>(fixings != nullptr ? fixings->size() : 1);
+  formulas_.push_back(
+      {static_cast<std::uint32_t>(code_.size()), static_cast<std::uint32_t>(writer.code.size()),
+       stops, expression.is(Operation::sum) ? stops_of(*expression.fixings, Numbers::weights) : 0,
+       expression.is(Operation::sum)});
+  code_.insert(code_.end(), writer.code.begin(), writer.code.end());
+  most_stops_ = std::max(most_stops_, stops);
+  return static_cast<std::uint32_t>(formulas_.size() - 1);
+}
+
+void Formulas::close() {
+  if (!formulas_.empty()) add_numbers(std::vector<double>(kWidestVector));
+}
+
+std::uint32_t Formulas::add_numbers(const std::vector<double>& numbers) {
+  numbers_.insert(numbers_.end(), numbers.begin(), numbers.end());
+  offsets_.resize(numbers_.size());
+  return static_cast<std::uint32_t>(numbers_.size() - numbers.size());
+}
+
+std::uint32_t Formulas::stops_of(const Fixings& fixings, Numbers numbers) {
+  const auto [first, is_new] = first_stops_.try_emplace({&fixings, numbers}, numbers_.size());
+  for (std::size_t i = 0; is_new && i < fixings.size(); ++i) {
+    const Fixing& fixing = fixings[i];
+    offsets_.push_back(static_cast<std::uint32_t>(fixing.point * outputs_ + fixings.component));
+    numbers_.push_back(numbers == Numbers::weights  ? fixing.weight
+                       : numbers == Numbers::levels ? fixing.level
+                       : numbers == Numbers::scales ? scale_of(fixing.level)
+                                                    : 0);
+  }
+  return first->second;
+}
+
+void Formulas::Writer::write(const Expression& expression) {
+  if (expression.is_fold() || expression.is(Operation::outcome)) {
+    const Reading reading = (*read)(expression);
+    code.push_back({Step::reading, static_cast<std::uint32_t>(all->readings_.size())});
+    all->readings_.push_back(reading);
+  } else if (expression.is(Operation::underlying) || expression.is(Operation::observed)) {
+    write_underlying(expression.fixings ? *expression.fixings : *around);
+  } else if (expression.is(Operation::known)) {
+    code.push_back({Step::known, all->add_numbers(expression.factors)});
+  } else if (expression.is(Operation::linear)) {
+    write_linear(expression);
+  } else if (expression.is(Operation::select)) {
+    const bool then_first =
+        stack_need(expression.arguments[1]) >= stack_need(expression.arguments[2]);
+    for (const bool is_then : {then_first, !then_first})
+      write_pair(expression.argument(), expression.arguments[is_then ? 1 : 2],
+                 is_then ? Step::kept_if : Step::kept_unless);
+    code.push_back({Step::add, 0, 1});
+  } else if (expression.arguments.size() == 2) {
+    write_pair(expression.arguments[0], expression.arguments[1], step_of(expression.operation));
+  } else {
+    write(expression.argument());
+    code.push_back(
+        {step_of(expression.operation), static_cast<std::uint32_t>(expression.constant)});
+  }
+}
+
+void Formulas::Writer::write_underlying(const Fixings& fixings) {
+  all->read_values_ = true;
+  code.push_back({Step::value, all->stops_of(fixings, fixings.is_exponential() ? Numbers::zeros
+                                                                               : Numbers::levels)});
+  if (fixings.is_exponential())
+    code.push_back({Step::scaled_exp, all->stops_of(fixings, Numbers::scales)});
+}
+
+void Formulas::Writer::write_linear(const Expression& sum) {
+  if (sum.is_constant()) return code.push_back({Step::number, 0, sum.constant});
+  const auto deepest = static_cast<std::size_t>(
+      std::ranges::max_element(sum.arguments, {}, stack_need) - sum.arguments.begin());
+  write(sum.arguments[deepest]);
+  if (sum.factors[deepest] != 1 || sum.constant != 0)
+    code.push_back({Step::affine, 0, sum.factors[deepest], sum.constant});
+  for (std::size_t i = 0; i < sum.arguments.size(); ++i) {
+    if (i == deepest) continue;
+    write(sum.arguments[i]);
+    code.push_back({Step::add, 0, sum.factors[i]});
+  }
+}
+
+void Formulas::Writer::write_pair(const Expression& left, const Expression& right, Step step) {
+  const bool right_first = stack_need(right) > stack_need(left);
+  write(right_first ? right : left);
+  write(right_first ? left : right);
+  code.push_back({step, right_first ? 1U : 0U});
+}
+
+}  // namespace carmats

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <vector>
+
+#include "kernels/formulas.hpp"
+#include "payoff/expression.hpp"
+
+namespace carmats {
+
+/// Expressions of any shape, compiled for the kernels' stack.
+class Formulas {
+ public:
+  /// For a fold or an outcome within an expression.
+  using Read = std::function<Reading(const Expression&)>;
+
+  explicit Formulas(std::size_t outputs) : outputs_(outputs) {}
+
+  /// Returns the number of its formula, which comes after those that it reads.
+  std::uint32_t add(const Expression& expression, const Read& read);
+  /// Pads the arrays for vectors. Nothing is added afterwards.
+  void close();
+
+  [[nodiscard]] std::size_t size() const { return formulas_.size(); }
+  [[nodiscard]] bool read_values() const { return read_values_; }
+  std::vector<Reading>& readings() { return readings_; }
+
+  /// `place` is as for Plan::view.
+  template <class Place>
+  [[nodiscard]] FormulaView view(Place&& place, std::size_t first_total) const {
+    return {place(formulas_),
+            static_cast<std::uint32_t>(formulas_.size()),
+            static_cast<std::uint32_t>(first_total),
+            most_stops_,
+            place(code_),
+            place(offsets_),
+            place(numbers_),
+            place(readings_)};
+  }
+
+ private:
+  enum class Numbers { weights, levels, zeros, scales };
+
+  /// The code of one formula.
+  struct Writer {
+    void write(const Expression& expression);
+    void write_linear(const Expression& sum);
+    void write_pair(const Expression& left, const Expression& right, Step step);
+    void write_underlying(const Fixings& fixings);
+
+    Formulas* all;
+    const Read* read;
+    const Fixings* around;
+    std::vector<Instruction> code{};
+  };
+
+  std::uint32_t stops_of(const Fixings& fixings, Numbers numbers);
+  std::uint32_t add_numbers(const std::vector<double>& numbers);
+
+  std::size_t outputs_;
+  std::vector<Formula> formulas_;
+  std::vector<Instruction> code_;
+  std::vector<std::uint32_t> offsets_;
+  std::vector<double> numbers_;
+  std::vector<Reading> readings_;
+  std::map<std::pair<const Fixings*, Numbers>, std::uint32_t> first_stops_;
+  std::uint32_t most_stops_ = 0;
+  bool read_values_ = false;
+};
+
+}  // namespace carmats

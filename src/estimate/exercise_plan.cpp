@@ -1,0 +1,131 @@
+#include "estimate/exercise_plan.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <map>
+#include <vector>
+
+#include "backends/host_walk.hpp"
+#include "estimate/training.hpp"
+#include "kernels/scalar_walks.hpp"
+
+namespace carmats {
+namespace {
+
+/// The numbers of a formula at one date, with each underlying at its forward.
+struct AtForwards {
+  [[nodiscard]] double number(std::uint32_t index) const { return view.numbers[index + date]; }
+  [[nodiscard]] double value(std::uint32_t index) const {
+    const std::size_t outputs = valuation->job.schedule.outputs;
+    const double time = valuation->job.model.grid->time(view.offsets[index + date] / outputs);
+    Levels& levels = valuation->fixings.levels(view.offsets[index + date] % outputs);
+    return levels.underlying().process_value(levels.at(time), levels.mean(time));
+  }
+  [[nodiscard]] static double reading(std::uint32_t /*index*/) { return 0; }
+
+  Valuation* valuation;
+  FormulaView view;
+  std::size_t date;
+};
+
+/// Going from `from` towards `to`, where a move of the first one's sign ends.
+double first_switch(const std::function<int(double)>& move_at, double from, double to) {
+  constexpr int kProbes = 32;
+  constexpr int kHalvings = 16;
+
+  const int first = move_at(from);
+  const double step = (to - from) / kProbes;
+  for (int probe = 0; probe < kProbes && first != 0; ++probe) {
+    double inside = from + step * probe;
+    if (move_at(inside + step) * first > 0) continue;
+    for (int halving = 1; halving <= kHalvings; ++halving) {
+      const double next = inside + std::ldexp(step, -halving);
+      inside = move_at(next) * first > 0 ? next : inside;
+    }
+    return inside;
+  }
+  return kNaN;
+}
+
+template <class Real>
+std::vector<std::pair<double, double>> boundaries_of(Valuation& valuation, const Exercise& exercise,
+                                                     const PolicyLayout& layout,
+                                                     const std::vector<double>& held) {
+  using State = scalar::WalkState<ScalarOps<Real>>;
+  const Job& job = valuation.job;
+  const Steps steps(job, "exercise");
+  const HostWalk<Real> walk(job.backend->blueprint());
+  const ExerciseCode<Real> code(exercise, job.schedule.outputs);
+  const ExerciseView<Real> view = code.view(kOnHost);
+  const std::size_t component = layout.components[0];
+  Levels& levels = valuation.fixings.levels(component);
+
+  std::vector<std::pair<double, double>> all;
+  for (std::uint32_t date = 0; date < held.size(); ++date) {
+    const auto step = static_cast<std::uint32_t>(exercise.terms->dates[date].point);
+    const PolicyLayout::Step& law = layout.steps[step];
+    Eigen::VectorXd direction = law.covariance.lazyProduct(steps.readout(component).transpose());
+    direction /= std::sqrt(steps.readout(component).dot(direction));
+    const auto [lowest, highest] = exercise.terms->allowed(date);
+    const auto level = static_cast<std::uint32_t>(
+        std::clamp<std::int64_t>(std::lround(held[date]), lowest, highest));
+    const auto move_at = [&](double deviations) {
+      State state;
+      for (Eigen::Index s = 0; s < direction.size(); ++s)
+        state.x[s] = static_cast<Real>(law.mean(s) + deviations * direction(s));
+      const Real value = scalar::ValueAtDate<ScalarOps<Real>, Walk<Real>>{walk.view(), view.value,
+                                                                          state, step, date}
+                             .result();
+      return with_features(view.features, [&](auto features) {
+        return scalar::Exerciser<scalar::OneLane<Real>, features, Walk<Real>>(walk.view(), view,
+                                                                              nullptr)
+            .best_move(step, state, value, level);
+      });
+    };
+    const auto price_from = [&](double end) {
+      const double found = direction.allFinite() ? first_switch(move_at, end, -end) : kNaN;
+      return levels.underlying().value(levels.at(job.model.grid->time(step)),
+                                       steps.output(step, component, law.mean + found * direction));
+    };
+    all.emplace_back(price_from(-4), price_from(4));
+  }
+  return all;
+}
+
+}  // namespace
+
+double intrinsic_value(Valuation& valuation, const ExerciseTerms& terms) {
+  Formulas code(valuation.job.schedule.outputs);
+  code.add(terms.value, {});
+  const FormulaView view = code.view(kOnHost, 0);
+  std::vector<double> ahead(terms.levels);
+  std::vector<double> now(terms.levels);
+  for (std::size_t done = terms.dates.size(); done-- > 0; ahead.swap(now)) {
+    const ExerciseTerms::Date& date = terms.dates[done];
+    const double x = scalar::Interpreter<ScalarOps<double>>::run(
+        view, view.formulas[0], AtForwards{&valuation, view, done});
+    if (!std::isfinite(x)) return kNaN;
+    const auto [lowest, highest] = terms.allowed(done + 1);
+    for (auto level = terms.allowed(done).first; level <= terms.allowed(done).second; ++level) {
+      double best = -kInfinity;
+      for (auto next = std::max(lowest, level + terms.lowest_move);
+           next <= std::min(highest, level + terms.highest_move); ++next)
+        best = std::max(best, static_cast<double>(next - level) *
+                                      (date.gain * x + (next > level ? date.up : date.down)) +
+                                  ahead[next]);
+      now[level] = best + static_cast<double>(level) * date.resale * x;
+    }
+  }
+  return ahead[terms.first_level];
+}
+
+std::vector<std::pair<double, double>> exercise_boundaries(Valuation& valuation,
+                                                           const Exercise& exercise,
+                                                           const PolicyLayout& layout,
+                                                           const std::vector<double>& held) {
+  return (valuation.job.double_precision ? boundaries_of<double>
+                                         : boundaries_of<float>)(valuation, exercise, layout, held);
+}
+
+}  // namespace carmats

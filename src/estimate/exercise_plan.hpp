@@ -1,0 +1,22 @@
+#pragma once
+
+#include <cstddef>
+#include <utility>
+
+#include "estimate/policy_layout.hpp"
+#include "estimate/valuation.hpp"
+
+namespace carmats {
+
+/// The best that a contract can earn if every price follows its forward.
+double intrinsic_value(Valuation& valuation, const ExerciseTerms& terms);
+
+/// For each date, the price below which the policy acts from `held` levels, and that above which it
+/// does. Each is NaN if there is none within four standard deviations. The rest of the state is at
+/// its mean for that price.
+std::vector<std::pair<double, double>> exercise_boundaries(Valuation& valuation,
+                                                           const Exercise& exercise,
+                                                           const PolicyLayout& layout,
+                                                           const std::vector<double>& held);
+
+}  // namespace carmats

@@ -1,0 +1,104 @@
+#include "estimate/exercise_rows.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+#include <memory>
+#include <vector>
+
+#include "estimate/doubts.hpp"
+#include "estimate/estimates.hpp"
+#include "estimate/exercise_plan.hpp"
+#include "estimate/training.hpp"
+
+namespace carmats {
+namespace {
+
+PowerSums add_outcome(Stage& stage, std::size_t number, double inverse_scale) {
+  std::vector<Expression>& functionals = stage.reduction().functionals;
+  functionals.push_back(outcome(number));
+  return stage.add_sums({true, functionals.size() - 1, 0, inverse_scale}, 2);
+}
+
+void check_gap(SummaryRow& row, const PolicyLayout& layout, double unit) {
+  // A desk would take a wider gap for a price that is not known.
+  constexpr double kWidestGap = 0.005;
+
+  const double gap = row.upper_bound - row.estimate;
+  const double size = std::max(std::abs(row.upper_bound), std::abs(row.estimate));
+  if (!(gap > kWidestGap * size + 1e-6 * unit)) return;
+  doubt(row, Code::wide_gap,
+        fmt::format("the bounds are {:.2g}% apart (raise exercise.inner_draws, and then "
+                    "exercise.knots from [{}] with exercise.training_paths{})",
+                    100 * gap / size, fmt::join(layout.knots, ", "),
+                    layout.filters
+                        ? "; exercise.observe = state shows how much comes from what prices hide"
+                        : ""));
+}
+
+void add_dates(Estimation& estimation, const KnownFunctional& functional, const Exercise& exercise,
+               const std::shared_ptr<const PolicyLayout>& layout) {
+  std::vector<PowerSums> moves;
+  for (std::size_t date = 0; date < exercise.terms->dates.size(); ++date)
+    moves.push_back(add_outcome(estimation.main_stage(), exercise.first_outcome + 2 + date, 1));
+  estimation.add_date_reporter([&estimation, &functional, exercise, layout, moves](
+                                   const Tally& tally, std::vector<ExerciseRow>& rows) {
+    const ExerciseTerms& terms = *exercise.terms;
+    const std::size_t first = rows.size();
+    std::vector<double> held{static_cast<double>(terms.first_level)};
+    for (const PowerSums& sums : moves) {
+      const SampleEstimate move = SampleMoments(tally, sums).estimate(1);
+      const double time = estimation.job().model.grid->time(terms.dates[held.size() - 1].point);
+      held.push_back(held.back() + move.value);
+      rows.push_back({functional.name, functional.argument.value_or(kNaN), time,
+                      terms.volume_step * move.value, terms.volume_step * move.standard_error,
+                      terms.volume_step * std::round(held.back() * 1e9) / 1e9});
+    }
+    held.pop_back();
+    // A Bermudan has a decision only while it is held.
+    if (terms.levels == 2 && terms.lowest_move == 0) held.assign(held.size(), 0);
+    const auto boundaries = exercise_boundaries(estimation.valuation(), exercise, *layout, held);
+    for (std::size_t date = 0; date < held.size(); ++date)
+      std::tie(rows[first + date].acts_below, rows[first + date].acts_above) = boundaries[date];
+  });
+}
+
+}  // namespace
+
+void add_exercise(Estimation& estimation, const KnownFunctional& functional, std::size_t index,
+                  MeanRow& row) {
+  Valuation& valuation = estimation.valuation();
+  const WantedExercise& wanted = estimation.spec().exercise;
+  Reduction& main = estimation.main_stage().reduction();
+  const ExerciseTerms& terms = *functional.exercise;
+  const auto layout = std::make_shared<const PolicyLayout>(
+      valuation.job, Steps(valuation.job, "exercise"), terms, wanted);
+  const auto policy = std::make_shared<AnyPolicy>(blank_policy(valuation.job, terms, *layout));
+  main.exercises[index].policy = policy;
+  if (index == 0) main.start_errors = start_errors_of_states(valuation.job);
+  estimation.add_preparation([&valuation, &main, &terms, &wanted, layout, policy] {
+    train(valuation.job, main, terms, *layout, wanted, *policy);
+  });
+
+  const PowerSums upper =
+      add_outcome(estimation.main_stage(), main.exercises[index].first_outcome + 1,
+                  std::ldexp(1.0, -std::ilogb(functional.unit)));
+  // The martingale takes nearly all of a spike out of a path's bounds, so they keep their errors.
+  if (row.has_known_tails && std::exchange(row.moment_limit, kInfinity) <= 2)
+    doubt(row.blank, Code::heavy_tail,
+          "the cash has no finite variance, so the standard errors may be too small");
+  row.has_inner_draws = true;
+  row.complete = [&valuation, &functional, layout, upper](const Tally& tally, SummaryRow& found) {
+    const SampleEstimate bound = SampleMoments(tally, upper).estimate(1);
+    found.upper_bound = bound.value / upper.first.inverse_scale;
+    found.upper_standard_error = bound.standard_error / upper.first.inverse_scale;
+    found.intrinsic_value = intrinsic_value(valuation, *functional.exercise);
+    check_gap(found, *layout, functional.unit);
+    // The cash itself, without the martingale, has about a third of the spread of its whole volume.
+    return std::max(static_cast<double>(tally.paths),
+                    std::pow(functional.unit / 3 / found.standard_error, 2));
+  };
+  add_dates(estimation, functional, main.exercises[index], layout);
+}
+
+}  // namespace carmats

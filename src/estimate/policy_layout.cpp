@@ -1,0 +1,198 @@
+#include "estimate/policy_layout.hpp"
+
+#include <fmt/format.h>
+
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+#include <functional>
+#include <numeric>
+
+#include "carmats/error.hpp"
+#include "kernels/walks.hpp"
+#include "simulation/start_errors.hpp"
+#include "support/limits.hpp"
+#include "theory/filter/filter_error.hpp"
+
+namespace carmats {
+namespace {
+
+using Eigen::Index;
+using Eigen::MatrixXd;
+
+/// A share of the largest eigenvalue below which single precision sees nothing.
+constexpr double kLeastEigenvalue = 1e-10;
+
+MatrixXd product(const MatrixXd& left, const MatrixXd& right) { return left.lazyProduct(right); }
+
+/// outer · inner · outerᵀ
+MatrixXd congruent(const MatrixXd& outer, const MatrixXd& inner) {
+  return product(product(outer, inner), outer.transpose());
+}
+
+/// Of a covariance matrix, on its range.
+MatrixXd power_of(const MatrixXd& covariance, double exponent) {
+  const Eigen::SelfAdjointEigenSolver<MatrixXd> solver(covariance);
+  const Eigen::ArrayXd values = solver.eigenvalues();
+  const Eigen::VectorXd powers = (values > std::max(0.0, kLeastEigenvalue * values.maxCoeff()))
+                                     .select(values.pow(exponent), 0);
+  return congruent(solver.eigenvectors(), powers.asDiagonal());
+}
+
+Index rank_of(const MatrixXd& covariance) { return std::lround(power_of(covariance, 0).trace()); }
+
+/// The map between two bases of the state that gives the same values on the grid.
+MatrixXd from_free_motion(const Job& job, const Steps& walk) {
+  MatrixXd own = MatrixXd::Zero(walk.states(), walk.states());
+  MatrixXd cross = own;
+  MatrixXd moved = MatrixXd::Identity(walk.states(), walk.states());
+  for (std::size_t step = 0; step < job.schedule.points; ++step) {
+    if (step > 0) moved = product(walk.transition(step), moved);
+    const MatrixXd column = product(walk.readout(0), moved).transpose();
+    own += product(column, column.transpose());
+    cross += product(column, job.process.start_weights(job.model.grid->time(step)));
+  }
+  return product(power_of(own, -1), cross);
+}
+
+MatrixXd squared_readouts(const Steps& walk, const std::vector<std::size_t>& components) {
+  MatrixXd sum = MatrixXd::Zero(walk.states(), walk.states());
+  for (const std::size_t component : components)
+    sum += product(walk.readout(component).transpose(), walk.readout(component));
+  return sum;
+}
+
+}  // namespace
+
+PolicyLayout::PolicyLayout(const Job& job, const Steps& walk, const ExerciseTerms& terms,
+                           const WantedExercise& wanted) {
+  for_each_reading(terms.value, [&](const SharedFixings& fixings) {
+    if (std::ranges::count(components, fixings->component) == 0)
+      components.push_back(fixings->component);
+  });
+  if (components.empty()) components.push_back(job.model.underlying().component);
+  choose_knots(walk, terms, wanted);
+
+  Step now{Eigen::VectorXd::Zero(walk.states()), MatrixXd::Zero(walk.states(), walk.states())};
+  for (std::size_t step = 0; step < terms.steps(); ++step) {
+    now = {product(walk.transition(step), now.mean) + walk.mean(step),
+           congruent(walk.transition(step), now.covariance) + walk.covariance(step)};
+    if (step == 0 && job.model.start.error)
+      now.covariance += congruent(from_free_motion(job, walk), job.model.start.error->covariance);
+    steps.push_back(now);
+  }
+  find_features(walk, terms);
+  if (wanted.observe == Observe::prices) find_filter(job, walk);
+}
+
+void PolicyLayout::choose_knots(const Steps& walk, const ExerciseTerms& terms,
+                                const WantedExercise& wanted) {
+  MatrixXd seen = squared_readouts(walk, components);
+  for (std::size_t step = terms.steps(); --step > 0;)
+    seen = congruent(walk.transition(step).transpose(), seen) + squared_readouts(walk, components);
+  const auto features = std::clamp<std::size_t>(rank_of(seen), 1, kMostFeatures);
+  if (wanted.knots.size() > features) {
+    throw InputError("exercise.knots",
+                     fmt::format("this contract on this model has only {} feature{}", features,
+                                 features > 1 ? "s" : ""),
+                     "Give no more counts than that");
+  }
+  // A second underlying matters as much as the first.
+  knots = features == 1            ? std::vector{64U}
+          : components.size() == 1 ? std::vector{32U, 6U, 3U}
+          : features == 2          ? std::vector{20U, 20U}
+                                   : std::vector{12U, 10U, 5U};
+  knots.resize(features);
+  if (!wanted.knots.empty()) knots.assign(wanted.knots.begin(), wanted.knots.end());
+
+  // A row of levels fills at least one vector.
+  const auto count = static_cast<double>(terms.steps());
+  const double numbers = std::accumulate(
+      knots.begin(), knots.end(),
+      count * static_cast<double>(std::max<std::size_t>(16, terms.levels)), std::multiplies());
+  if (numbers > limits::kPolicyNumbers) {
+    throw InputError("exercise",
+                     fmt::format("levels × steps × knots is {:.3g}, past the limit of {:.3g}",
+                                 numbers, limits::kPolicyNumbers),
+                     "Raise exercise.volume_step, or use fewer steps or exercise.knots");
+  }
+  if (count * static_cast<double>(wanted.training_paths) > limits::kTrainingStates) {
+    throw InputError("exercise.training_paths",
+                     fmt::format("with {} steps they are past the limit of {:.3g} states", count,
+                                 limits::kTrainingStates),
+                     "Give fewer");
+  }
+}
+
+void PolicyLayout::find_features(const Steps& walk, const ExerciseTerms& terms) {
+  const MatrixXd identity = MatrixXd::Identity(walk.states(), walk.states());
+  MatrixXd next = walk.readout(components[0]);
+  MatrixXd later = squared_readouts(walk, components);
+  auto date = terms.dates.rbegin();
+  for (std::size_t step = steps.size(); step-- > 0;) {
+    // Where the state is white, the first feature is a direction, and the others lie across it.
+    const MatrixXd root = power_of(steps[step].covariance, 0.5);
+    const Eigen::VectorXd first = product(next, root).transpose().normalized();
+    const MatrixXd across = identity - product(first, first.transpose());
+    const MatrixXd white = congruent(root, later);
+    const Eigen::SelfAdjointEigenSolver<MatrixXd> solver(
+        congruent(across, white + 1e-9 * white.trace() * identity));
+    const MatrixXd others =
+        product(solver.eigenvectors().transpose(), power_of(steps[step].covariance, -0.5));
+    MatrixXd& features = steps[step].features = MatrixXd(knots.size(), walk.states());
+    features.row(0) = next;
+    for (Index row = 1; row < features.rows(); ++row)
+      features.row(row) = others.row(others.rows() - row);
+
+    if (date != terms.dates.rend() && date->point == step) {
+      next = walk.readout(components[0]);
+      if (date++ != terms.dates.rbegin()) later += squared_readouts(walk, components);
+    }
+    next = product(next, walk.transition(step));
+    later = congruent(walk.transition(step).transpose(), later);
+  }
+}
+
+void PolicyLayout::find_filter(const Job& job, const Steps& walk) {
+  const Index states = walk.states();
+  MatrixXd readout = MatrixXd::Zero(kMostWalkStates, states);
+  for (std::size_t component = 0; component < job.schedule.outputs; ++component) {
+    if (job.model.observable_of(component) != nullptr)
+      readout.row(static_cast<Index>(component)) = walk.readout(component);
+  }
+  filters = rank_of(product(readout.transpose(), readout)) < states;
+
+  MatrixXd error;
+  for (std::size_t step = 0; step < steps.size() && filters; ++step) {
+    error = step == 0 ? steps[0].covariance
+                      : congruent(walk.transition(step), error) + walk.covariance(step);
+    const MatrixXd gain =
+        product(product(error, readout.transpose()), power_of(congruent(readout, error), -1));
+    const MatrixXd kept = MatrixXd::Identity(states, states) - product(gain, readout);
+    error = congruent(kept, error);
+    Eigen::VectorXd offsets = Eigen::VectorXd::Zero(kMostWalkStates);
+    for (std::size_t component = 0; component < job.schedule.outputs; ++component)
+      offsets(static_cast<Index>(component)) =
+          walk.output(step, component, Eigen::VectorXd::Zero(states));
+
+    MatrixXd& filter = steps[step].filter = MatrixXd::Zero(states, 2 * kMostWalkStates + 1);
+    filter.leftCols(states) = product(kept, walk.transition(step));
+    filter.middleCols(kMostWalkStates, kMostWalkStates) = gain;
+    filter.rightCols(1) = product(kept, walk.mean(step)) - product(gain, offsets);
+  }
+}
+
+decltype(Program::start_errors) start_errors_of_states(Job& job) {
+  if (!job.model.start.error) return nullptr;
+  return [to_steps = from_free_motion(job, Steps(job, "exercise")),
+          draw = draw_start_errors(job, job.diagnostics)](PathRange paths, Ticker& ticker) {
+    const MatrixXd errors = draw(paths, ticker);
+    std::vector<double> states(paths.count * kMostWalkStates);
+    for (Index path = 0; path < errors.cols(); ++path) {
+      for (Index s = 0; s < to_steps.rows(); ++s)
+        states[path * kMostWalkStates + s] = to_steps.row(s).dot(errors.col(path));
+    }
+    return states;
+  };
+}
+
+}  // namespace carmats

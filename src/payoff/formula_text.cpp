@@ -1,0 +1,106 @@
+#include "payoff/formula_text.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <charconv>
+
+#include "carmats/error.hpp"
+#include "support/checks.hpp"
+#include "support/limits.hpp"
+
+namespace carmats {
+namespace {
+
+bool is_decimal_digit(char letter) { return letter >= '0' && letter <= '9'; }
+
+std::size_t length_of_name(std::string_view text) {
+  const auto is_of_name = [](char letter) {
+    return (letter >= 'a' && letter <= 'z') || (letter >= 'A' && letter <= 'Z') || letter == '_' ||
+           is_decimal_digit(letter);
+  };
+  return text.empty() || is_decimal_digit(text[0])
+             ? 0
+             : std::ranges::find_if_not(text, is_of_name) - text.begin();
+}
+
+}  // namespace
+
+bool is_identifier(std::string_view text) {
+  return !text.empty() && length_of_name(text) == text.size();
+}
+
+bool mentions(std::string_view formula, std::string_view name) {
+  for (; !formula.empty();
+       formula.remove_prefix(std::max<std::size_t>(1, length_of_name(formula)))) {
+    if (formula.substr(0, length_of_name(formula)) == name) return true;
+  }
+  return false;
+}
+
+FormulaText::FormulaText(std::string_view text, std::string owner)
+    : text_(text), owner_(std::move(owner)) {
+  if (text.size() > limits::kFormulaLength)
+    fail(limits::kFormulaLength, "it passes the limit of its length",
+         "Give its parts to functionals of their own, and use their names");
+  advance(0);
+}
+
+std::string_view FormulaText::advance(std::size_t letters) {
+  const std::string_view taken = rest().substr(0, letters);
+  place_ = std::min(text_.find_first_not_of(" \t\r\n", place_ + letters), text_.size());
+  return taken;
+}
+
+bool FormulaText::is_at(std::string_view mark) const {
+  return rest().starts_with(mark) &&
+         (!is_identifier(mark) || length_of_name(rest()) == mark.size());
+}
+
+bool FormulaText::take(std::string_view mark) {
+  return is_at(mark) && !advance(mark.size()).empty();
+}
+
+void FormulaText::expect(std::string_view mark, const char* remedy) {
+  if (!take(mark)) fail(place_, fmt::format("'{}' belongs there", mark), remedy);
+}
+
+std::optional<std::string_view> FormulaText::take_name() {
+  const std::size_t length = length_of_name(rest());
+  return length > 0 ? std::optional(advance(length)) : std::nullopt;
+}
+
+std::optional<double> FormulaText::take_number() {
+  if (is_at_end() || !(is_decimal_digit(rest()[0]) || rest()[0] == '.')) return std::nullopt;
+  double number = 0;
+  const auto [end, error] = std::from_chars(rest().data(), rest().data() + rest().size(), number);
+  if (error != std::errc{})
+    fail(place_, "that is no number in range", "Write one such as 0.5 or 1e-3");
+  advance(end - rest().data());
+  return number;
+}
+
+std::optional<std::string_view> FormulaText::take_date() {
+  if (is_at("'") || is_at("\"")) {
+    const std::size_t end = rest().find(rest()[0], 1);
+    if (end == std::string_view::npos) fail(place_, "a quote is never closed", "Close it");
+    return advance(end + 1).substr(1, end - 1);
+  }
+  constexpr std::string_view kForm = "0000-00-00";
+  const bool is_date =
+      std::ranges::equal(rest().substr(0, kForm.size()), kForm, [](char letter, char form) {
+        return form == '0' ? is_decimal_digit(letter) : letter == form;
+      });
+  return is_date ? std::optional(advance(kForm.size())) : std::nullopt;
+}
+
+void FormulaText::fail(std::size_t place, const std::string& cause,
+                       const std::string& remedy) const {
+  const std::string where = place < text_.size() ? fmt::format("at character {} ('{}')", place + 1,
+                                                               printable(text_.substr(place, 16)))
+                                                 : "at its end";
+  throw InputError("functionals.formula",
+                   fmt::format("in '{}', {}, {}", printable(owner_), where, cause), remedy);
+}
+
+}  // namespace carmats

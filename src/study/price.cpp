@@ -1,0 +1,109 @@
+#include "carmats/price.hpp"
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <utility>
+
+#include "estimate/estimation.hpp"
+#include "settings/json_keys.hpp"
+#include "settings/price_keys.hpp"
+#include "study/runner.hpp"
+#include "study/summary.hpp"
+#include "support/workers.hpp"
+
+namespace carmats {
+namespace {
+
+/// With the cheapest plan, as nothing is drawn.
+Settings undrawn_settings(Settings settings) {
+  settings.scheme = "series";
+  settings.n = 1;
+  settings.nodes.clear();
+  settings.paths = 1;
+  settings.backend = "cpu";
+  settings.devices.clear();
+  settings.precision = "double";
+  return settings;
+}
+
+/// What the plan that stands in may cause.
+bool is_of_drawing(Code code) {
+  constexpr std::array kCodes{Code::short_of_tolerance, Code::tolerance_not_shown,
+                              Code::scheme_bias,        Code::double_precision,
+                              Code::rounding,           Code::too_costly,
+                              Code::faster_method,      Code::unused_key};
+  return std::ranges::count(kCodes, code) > 0;
+}
+
+/// Empty unless every row of every cell has an exact value.
+std::optional<Results> exact_prices(const ExperimentFile& file, const RunOptions& options) {
+  const Spec& spec = file.spec();
+  if (spec.statistics.asks_for_values() || spec.statistics.importance || spec.has_exercise() ||
+      spec.has_risk_rows())
+    return std::nullopt;
+  std::vector<std::vector<SummaryRow>> cells(file.cells());
+  std::vector<Diagnostics> told(file.cells());
+  std::atomic<bool> needs_paths = false;
+  const Request first(file.settings(0, 0));
+  for_each_index(
+      cells.size(), first.run.threads.value_or(available_cores()), [&](std::size_t cell) {
+        if (needs_paths) return;
+        naming_the_cell(file, cell, [&] {
+          Estimation estimation(spec, undrawn_settings(file.settings(cell, 0)), Purpose::exact);
+          cells[cell] = estimation.exact_rows().value_or(std::vector<SummaryRow>());
+          told[cell] = Request(file.settings(cell, 0)).diagnostics;
+          for (const Diagnostic& diagnostic : estimation.diagnostics()) {
+            if (!is_of_drawing(diagnostic.code)) told[cell].add(diagnostic);
+          }
+        });
+        if (cells[cell].empty()) needs_paths = true;
+      });
+  if (needs_paths) return std::nullopt;
+
+  const SummaryTable table(file, first.model);
+  Results results{.rows = {}, .summary_csv = table.header(), .samples = {}};
+  Diagnostics diagnostics = file.diagnostics();
+  for (std::size_t cell = 0; cell < cells.size(); ++cell) {
+    for (SummaryRow& row : cells[cell]) row.cell = cell;
+    results.summary_csv += table.lines(cell, cells[cell]);
+    results.rows.insert(results.rows.end(), cells[cell].begin(), cells[cell].end());
+    diagnostics.add(told[cell]);
+  }
+  for (const Diagnostic& diagnostic : diagnostics) tell(options, diagnostic);
+  return results;
+}
+
+Results price_document(Json document, const RunOptions& options) {
+  if (options.shard || options.team != nullptr)
+    throw InputError("shard", "a price runs in one process", "Use an Experiment");
+  const ProgressScope scope(options.progress);
+  ExperimentFile file = price_file(std::move(document));
+  if (std::optional<Results> exact = exact_prices(file, options)) return std::move(*exact);
+  const Study study(std::move(file));
+  Leader leader(nullptr, study, nullptr);
+  return run_study(study, options, leader, nullptr);
+}
+
+}  // namespace
+
+Results price(const Settings& settings, const std::vector<PricedOption>& options,
+              const RunOptions& run) {
+  Json document = to_json(settings);
+  for (const PricedOption& option : options) {
+    Json& table = document["functionals"].emplace_back(Json::object());
+    if (option.kind || !option.formula) table["kind"] = option.kind.value_or("call");
+    if (!option.strike.empty())
+      table["strike"] = static_cast<const std::vector<double>&>(option.strike);
+    if (option.to) table["to"] = *option.to;
+    if (option.formula) table["formula"] = *option.formula;
+    if (option.name) table["name"] = *option.name;
+  }
+  return price_document(std::move(document), run);
+}
+
+Results price_from_json(std::string_view text, const RunOptions& run) {
+  return price_document(parse_json("price", text), run);
+}
+
+}  // namespace carmats
