@@ -55,7 +55,7 @@ CASES: dict[str, tuple[Keys, Keys, float, float]] = {
 
 def run(name: str, is_aimed: bool = True, **keys: Any) -> Any:
     model, functional, _, _ = CASES[name]
-    wanted = {"importance": "rare"} if is_aimed else {"moments": []}
+    wanted: Keys = {"importance": "rare"} if is_aimed else {"moments": []}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return carmats.run(

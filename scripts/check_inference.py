@@ -57,11 +57,15 @@ def may_be_at_most(hits: int, count: int, share: float) -> bool:
     return hits <= (share * count if count >= 200 else stats.binom.ppf(0.99, count, share))
 
 
+def table_of_fits(series: Any, times: Any = None, **keys: Any) -> Any:
+    return carmats.fit(series, times, **keys)
+
+
 def nesting(count: int) -> Iterator[Finding]:
     kinds = [SYMMETRIC, SYMMETRIC | {"p": 2}, UPWARD, {"driver": "gaussian", "ar": [0.5]}]
     series = np.vstack([draw(kind, 1, 1000, count // 4, 10 + i) for i, kind in enumerate(kinds)])
     found = {
-        name: carmats.fit(series, order=(1, 0), **keys)["conditional_log_likelihood"]
+        name: table_of_fits(series, order=(1, 0), **keys)["conditional_log_likelihood"]
         for name, (keys, _) in NESTED.items()
     }
     for name, (_, contained) in NESTED.items():
@@ -72,7 +76,7 @@ def nesting(count: int) -> Iterator[Finding]:
 
 def rejections(model: Keys, step: float, size: int, count: int, **keys: Any) -> int:
     series = draw(model, step, size, count, 20)
-    table = carmats.fit(series, step * np.arange(size), order=(1, 0), free="p", **keys)
+    table = table_of_fits(series, step * np.arange(size), order=(1, 0), free="p", **keys)
     return int((table["p_test_p_value"] < 0.05).sum())
 
 
@@ -89,7 +93,7 @@ def test_of_p(count: int) -> Iterator[Finding]:
 def false_warnings(count: int) -> Iterator[Finding]:
     for name, (model, step, size, keys) in MODELS.items():
         order = (len(model["ar"]), len(model.get("ma", [1])) - 1)
-        table = carmats.fit(draw(model, step, size, count, 30), order=order, **keys)
+        table = table_of_fits(draw(model, step, size, count, 30), order=order, **keys)
         hits = int(((table["warning_codes"] != "") | (table["error"] != "")).sum())
         yield f"Fits that warn, {name}", f"{hits / count:.1%}", may_be_at_most(hits, count, 0.099)
 

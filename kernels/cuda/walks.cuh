@@ -19,7 +19,7 @@ __global__ void __launch_bounds__(kBlockThreads)
 
 /// A team for each path, whose lanes share the stops.
 template <class Real>
-__global__ void __launch_bounds__(kBlockThreads)
+__global__ void __launch_bounds__(kBlockThreads, 2)
     follow_formulas(const __grid_constant__ Batch<Real> batch, Team team) {
   const FormulaView& view = batch.observation.formulas;
   const std::uint32_t number = (blockIdx.x * kBlockThreads + threadIdx.x) >> team.bits;

@@ -7,23 +7,35 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from . import _keys
+from . import _fit_outlook, _keys
 from ._series import Floats
 from .exact_law import Law
 from .plot import EXACT_STYLE, bin_densities
 
 _FITTED: dict[str, Any] = EXACT_STYLE | {"label": "fitted"}
 _MOST_POINTS = 20_000
+_SPECTRA = ("_lower", "", "_upper")
+SIZE = (11, 14)
 
 
-def _series(ax: Axes, data: dict[str, Any], log: bool) -> None:
+def _over_time(top: Axes, below: Axes, data: dict[str, Any], is_regular: bool, log: bool) -> None:
     shown = slice(None, None, 1 + data["values"].size // _MOST_POINTS)
     stamps = data["stamps"][shown]
     if data["dated"]:
         stamps = (stamps * 86400).round().astype("datetime64[s]")
-    ax.plot(stamps, data["values"][shown], linewidth=0.6, label="data")
-    ax.plot(stamps, data["level"][shown], "C1", linewidth=0.5, label="level", zorder=1)
-    ax.set(title="Series", ylabel="logarithm" if log else "value")
+    errors = data["errors"][shown] if data["errors"].size else None
+    if is_regular and errors is None:
+        top.plot(stamps, data["values"][shown], linewidth=0.6, label="data")
+    else:  # A line would invent values in the gaps.
+        top.errorbar(stamps, data["values"][shown], errors, fmt=".", ms=3, lw=0.5, label="data")
+    top.plot(stamps, data["level"][shown], "C1", linewidth=0.5, label="level", zorder=1)
+    top.set(title="Series", ylabel="logarithm" if log else "value")
+
+    unscored = data["values"].size - data["innovations"].size
+    innovations = np.append(np.full(unscored, np.nan), data["innovations"])
+    below.plot(stamps, innovations[shown], ".", markersize=2, label="errors of one-step forecasts")
+    below.set(title="Innovations over time", ylabel="standard deviations")
+    below.sharex(top)
 
 
 class _Binned:
@@ -38,6 +50,9 @@ class _Binned:
         self.values = np.bincount(bins, values) / np.maximum(1, counts)
         self.repeats = float(np.mean(1 / counts[counts > 0]))
         self.pairs = self.sums(self.held).round()
+        # Weekends and a few blanks leave a grid that is still regular.
+        off_grid = np.abs((times - times[0]) / self.step - bins) > 0.1
+        self.is_regular = bool(self.held.mean() > 0.5 and off_grid.mean() < 0.1)
 
     def sums(self, values: Floats) -> Floats:
         """Of the products at each lag."""
@@ -57,8 +72,34 @@ def _autocorrelation(ax: Axes, binned: _Binned, expected: Floats) -> None:
     ax.set(title="Autocorrelation", xlabel="lag")
 
 
+def _slotted_autocorrelation(ax: Axes, binned: _Binned, expected: Floats) -> None:
+    """Irregular times have few pairs at any one lag, so the lags share slots that grow wider."""
+    edges = np.unique(np.geomspace(1, max(4, expected.size // 2), 45).astype(int))
+
+    def slots(values: Floats) -> Floats:
+        return np.add.reduceat(values[: edges[-1]], edges[:-1])
+
+    products, pairs = binned.sums(binned.values), slots(binned.pairs)
+    kept = pairs >= 20
+    lags = binned.step * slots(np.arange(expected.size) * binned.pairs)[kept] / pairs[kept]
+    sample = slots(products)[kept] / pairs[kept] / (products[0] / binned.pairs[0])
+    ax.semilogx(lags, sample, ".", markersize=5, label="data")
+    every = np.unique(np.geomspace(1, edges[-1] - 1, 400).astype(int))
+    ax.plot(binned.step * every, expected[every] / expected[0], **_FITTED)
+    ax.axhline(0, color="0.8", linewidth=0.8)
+    ax.set(title="Autocorrelation", xlabel="lag")
+
+
+def _own_spectrum(ax: Axes, data: dict[str, Any]) -> None:
+    """From angular frequencies to cycles."""
+    lower, own, upper = (2 * np.pi * data["spectrum" + end].astype(float) for end in _SPECTRA)
+    cycles = data["frequencies"] / (2 * np.pi)
+    ax.loglog(cycles, own, "C2", label="the model's own, with a 95% band")
+    ax.fill_between(cycles, lower, upper, color="C2", alpha=0.2, linewidth=0)
+
+
 def _spectrum(ax: Axes, binned: _Binned, expected: Floats) -> None:
-    """The model's curve is its mean periodogram at these times, with their aliases and leaks."""
+    """The periodogram, and the model's mean of it at these times, with their aliases and leaks."""
     size = binned.values.size
     unit = binned.step / binned.pairs[0]
     sample = unit * np.abs(np.fft.rfft(binned.values)) ** 2
@@ -70,7 +111,7 @@ def _spectrum(ax: Axes, binned: _Binned, expected: Floats) -> None:
 
     frequencies = means(np.asarray(np.fft.rfftfreq(size, binned.step), dtype=np.float64))
     ax.loglog(frequencies, means(sample), ".", label="data")
-    ax.loglog(frequencies, means(model), **_FITTED)
+    ax.loglog(frequencies, means(model), **_FITTED | {"label": "fitted, as these times show it"})
     ax.set(title="Spectrum", xlabel="cycles in a unit of time")
 
 
@@ -99,17 +140,21 @@ def _quantiles(ax: Axes, data: dict[str, Any]) -> None:
 
 def overview(drawing: Figure, document: dict[str, Any]) -> Figure:
     data = {key: np.asarray(item) for key, item in document["diagnostics"].items()}
-    axes = drawing.subplot_mosaic("AA;BC;DE")
-    _series(axes["A"], data, document["model"]["underlying"]["exponential"])
-
     estimates = document["estimates"]
+    has_memory = bool(_fit_outlook.half_lives(document))
+    last_row = "GH" if has_memory else "HH"
+    axes = drawing.subplot_mosaic(f"AA;FF;BC;DE;{last_row}", height_ratios=[3, 2, 3, 3, 3])
     keys = _keys.without(
         document["model"], [*_keys.EXPERIMENT_KEYS, "underlying", "format_version"]
     )
     if "ar" in estimates:
         binned = _Binned(data["times"], data["values"] - data["level"])
         lags = np.unique(np.geomspace(1, binned.values.size, 4000).astype(int)) - 1
-        exact = Law(keys, None, 0).autocovariance(lags * binned.step)
+        law = Law(keys, None, 0)
+        exact = law.autocovariance(lags * binned.step)
+        _own_spectrum(axes["C"], data)
+        if has_memory:
+            _fit_outlook.response(axes["G"], law, document)
     else:  # With no dynamics, it is the innovations that must be white.
         binned = _Binned(np.arange(data["innovations"].size, dtype=float), data["innovations"])
         lags, exact = np.array([0, 1]), np.array([1.0, 0.0])
@@ -117,7 +162,12 @@ def overview(drawing: Figure, document: dict[str, Any]) -> Figure:
     listed = np.mean(data["errors"] ** 2) if data["errors"].size and "ar" in estimates else 0
     expected[0] += (listed + estimates.get("noise", 0) ** 2) * binned.repeats
 
-    _autocorrelation(axes["B"], binned, expected)
+    is_log = document["model"]["underlying"]["exponential"]
+    _over_time(axes["A"], axes["F"], data, binned.is_regular, is_log)
+    (_autocorrelation if binned.is_regular else _slotted_autocorrelation)(
+        axes["B"], binned, expected
+    )
+    _fit_outlook.fan(axes["H"], document, data)
     _spectrum(axes["C"], binned, expected)
     _innovations(axes["D"], data)
     _quantiles(axes["E"], data)

@@ -18,8 +18,10 @@ h2 { margin-top: 2.5rem; border-bottom: 1px solid #d0d7de }
 .scroll { overflow: auto; max-height: 36rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
 th { position: sticky; top: 0; background: #eef1f4 }
+th { white-space: normal !important }
 th, td { padding: 0.15rem 0.7rem; text-align: right; white-space: nowrap }
-th.text, td.text { text-align: left; white-space: normal }
+th.text, td.text { text-align: left }
+td.text:last-child { white-space: normal; min-width: 14rem }
 tbody tr:nth-child(even) { background: #f6f8fa }
 figure { margin: 1.5rem 0 }
 figcaption { color: #57606a }
@@ -32,9 +34,14 @@ def element(tag: str, text: str) -> str:
     return f"<{tag}>{html.escape(text)}</{tag}>"
 
 
+def plain_text(text: str) -> str:
+    """Users' text for a picture, which Matplotlib must not read as a formula."""
+    return text[:70].replace("$", r"\$")
+
+
 def _cell(value: object) -> str:
     if isinstance(value, float):
-        return element("td", "" if math.isnan(value) else f"{value + 0.0:.6g}")
+        return element("td", "" if math.isnan(value) else f"{value + 0.0:.7g}")
     if isinstance(value, int):
         return element("td", str(value))
     return f'<td class="text">{html.escape(str(value))}</td>'

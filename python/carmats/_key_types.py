@@ -11,7 +11,7 @@ class SettingKeys(TypedDict, total=False):
     driver: str | None
     """tss, cts, gts, gaussian or rays."""
     alpha: Real | None
-    """Index of stability; 0 for gamma, below 0 for compound Poisson."""
+    """Index of stability; 0 for gamma jumps, and below 0 for finitely many."""
     p: Real | None
     """Tempering exponent (1)."""
     delta: Real | None
@@ -35,11 +35,11 @@ class SettingKeys(TypedDict, total=False):
     standard_deviation: Real | None
     """Scales the driver so that stationary Y, or L(1), has this one."""
     rays: Tables | None
-    """A general driver."""
+    """The directions and temperings of a driver of your own."""
     ar: Reals | None
-    """a1,...,ap."""
+    """Autoregressive coefficients a1,...,ap."""
     ma: Reals | None
-    """b0,...,bq (1)."""
+    """Moving-average coefficients b0,...,bq (1)."""
     ar_matrices: Reals | None
     """A1,...,Ap of a multivariate process."""
     ma_matrices: Reals | None
@@ -57,15 +57,15 @@ class SettingKeys(TypedDict, total=False):
     scheme: str | None
     """series, table or fastest (series; for the driver, fastest)."""
     tolerance: Real | None
-    """Picks n, kappa and nodes (1e-3)."""
+    """The error allowed in the law of the paths; picks n, kappa and nodes (1e-3)."""
     n: Real | None
-    """Jumps per unit time."""
+    """Jumps that the series draws per unit time (chosen)."""
     kappa: Label | None
-    """Burn-in before time 0."""
+    """Burn-in before time 0 (chosen)."""
     small_jumps: str | None
-    """auto, gaussian, mean or drop."""
+    """What replaces the jumps that are not drawn: auto (the default), gaussian, mean or drop."""
     series: str | None
-    """rosinski, inverse or rejection."""
+    """How the series draws jumps: rosinski (the default), inverse or rejection."""
     nodes: Reals | None
     """table: Gauss nodes before the first time, and in a step."""
     horizon: Label | None
@@ -87,9 +87,9 @@ class SettingKeys(TypedDict, total=False):
     seed: Seed | None
     """Random seed (random, and recorded)."""
     backend: str | None
-    """auto, cuda, cpu or reference."""
+    """What draws the paths: auto (the default), cuda, cpu or reference."""
     precision: str | None
-    """single or double."""
+    """single or double (single, where that will do)."""
     threads: Whole | None
     """CPU threads (all cores)."""
     devices: Reals | None
@@ -103,7 +103,7 @@ class SettingKeys(TypedDict, total=False):
     time_unit: str | None
     """day (the default), hour or year."""
     time_zone: str | None
-    """Of the dates, such as Europe/Berlin or +01:00."""
+    """The zone of the dates, such as Europe/Berlin or +01:00."""
     random_stream_version: Whole | None
     """Builds tables as an earlier release did; a record sets it."""
     per_path: Table | None
@@ -125,7 +125,7 @@ class ModelKeys(SettingKeys, total=False):
 
 class StudyKeys(SettingKeys, total=False):
     title: str | None
-    """Of the report."""
+    """The title of the report."""
     sweep: Table | None
     """Keys, each with a list of values."""
     statistics: Table | None
@@ -155,17 +155,17 @@ class ExperimentKeys(StudyKeys, total=False):
 
 class PriceKeys(SettingKeys, total=False):
     kind: str | None
-    """What is paid."""
+    """What is paid, such as call, asian_put or storage."""
     name: str | None
     """Labels the rows."""
     strike: Reals | None
-    """One or several."""
+    """One strike or several, which give a row each."""
     barrier: Reals | None
-    """One or several."""
+    """One barrier or several, which give a row each."""
     direction: str | None
-    """In which the barrier lies."""
+    """Where the barrier lies: up or down."""
     knock: str | None
-    """What reaching the barrier does."""
+    """What reaching the barrier does: knocks the option in, or out."""
     from_: Label | None
     """The first fixing (the grid's first time)."""
     to: Label | None
@@ -173,9 +173,9 @@ class PriceKeys(SettingKeys, total=False):
     every: Label | None
     """The time between fixings (the grid's step)."""
     averaging: str | None
-    """Over time, or with equal weights."""
+    """time (the default), or fixings for equal weights."""
     discount: bool | None
-    """Whether the rate applies to a value, an average or an extreme."""
+    """Whether to discount a value, an average or an extreme (false), or a formula (true)."""
     past_fixings: Reals | None
     """Values of S that are already fixed."""
     payment_time: Label | None
@@ -215,11 +215,11 @@ class PriceKeys(SettingKeys, total=False):
     dividend: Real | None
     """With spot: a yield per unit of time (0)."""
     rate: Real | None
-    """Of interest, per unit of time (0)."""
+    """The rate of interest, per unit of time (0)."""
     annual_rate: Real | None
     """The same per year, whatever the unit."""
     title: str | None
-    """Of the report."""
+    """The title of the report."""
     sweep: Table | None
     """Keys, each with a list of values."""
     statistics: Table | None
@@ -264,7 +264,7 @@ class DataKeys(TypedDict, total=False):
     time_unit: str | None
     """day (the default), hour or year."""
     time_zone: str | None
-    """Of the dates, such as Europe/Berlin or +01:00."""
+    """The zone of the dates, such as Europe/Berlin or +01:00."""
 
 
 class FitKeys(DataKeys, total=False):

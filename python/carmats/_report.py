@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from . import _fit_figures, _html, _paper_report, _summary_figures
+from . import _fit_figures, _html, _paper_report, _price_figures, _summary_figures
 from ._core import InputError
 from .experiment import load_results, read_record
 
@@ -50,16 +50,12 @@ def _experiment_parts(folder: Path, record: dict[str, Any]) -> Iterator[str]:
     warnings = dict.fromkeys(warning for cell in cells for warning in cell["warnings"])
     yield from (_html.element("p", f"Warning: {warning}.") for warning in list(warnings)[:5])
 
-    pictures = list(_summary_figures.figures(folder, record, results))
-    if pictures:
-        yield _html.element("h2", "Pictures")
-        yield from pictures
-
     yield _html.element("h2", "Results")
     shown = results[~_summary_figures.is_bin(results)]
     if len(shown) > _MOST_ROWS:
         yield _html.element("p", f"The first {_MOST_ROWS} of {len(shown)} rows of summary.csv.")
-    unused = ["cell"] if results["component"].any() else ["cell", "component"]
+    same = [name for name in ("component", "values") if name in results]
+    unused = ["cell", *(name for name in same if results[name].nunique() == 1)]
     shown = (
         shown.head(_MOST_ROWS)
         .dropna(axis="columns", how="all")
@@ -71,7 +67,18 @@ def _experiment_parts(folder: Path, record: dict[str, Any]) -> Iterator[str]:
         )
         heading = ", ".join(dict.fromkeys(names))
         shown.insert(shown.columns.get_loc("statistic") + 1, heading, shown.pop("argument"))
-    yield _html.table(shown.columns, shown.itertuples(index=False))
+    if "note" in shown:
+        shown["note"] = shown.pop("note").fillna("")
+    headings = [name if name in cells[0]["swept"] else name.replace("_", " ") for name in shown]
+    yield _html.table(headings, shown.itertuples(index=False))
+
+    pictures = [
+        *_price_figures.figures(folder, record, results),
+        *_summary_figures.figures(folder, record, results),
+    ]
+    if pictures:
+        yield _html.element("h2", "Pictures")
+        yield from pictures
 
     yield _html.element("h2", "Settings")
     yield _html.table(["key", "value"], _settings("", record["experiment"]))
@@ -119,7 +126,7 @@ def _fit_parts(document: dict[str, Any]) -> Iterator[str]:
     yield from (_html.element("p", f"Warning: {warning}.") for warning in document["warnings"])
     yield from (_html.element("p", f"Note: {note}.") for note in document.get("notes", []))
     yield _html.figure(
-        _fit_figures.overview(Figure(figsize=(11, 9), layout="constrained"), document),
+        _fit_figures.overview(Figure(figsize=_fit_figures.SIZE, layout="constrained"), document),
         "The data against the fitted model. The innovations are the errors of one-step forecasts.",
     )
     yield _html.element("pre", tables)
@@ -130,5 +137,10 @@ def write_fit_report(document: dict[str, Any], output: Path) -> Path:
     data = Path(document["model"]["fit"].get("data_file", "a series"))
     if data.exists() and output.exists() and output.samefile(data):
         raise InputError(f"output: it would replace the input '{data}'. Choose another name.")
-    name = data.name
-    return _write_page(output, lambda: _html.page(f"A fit to {name}", _fit_parts(document)))
+    column = str(document["model"]["data"].get("value_column", ""))
+    series = document.get("series") or ("" if column.isdigit() else column)
+    file = data.name if "data_file" in document["model"]["fit"] else ""
+    title = "A fit to " + (" in ".join(filter(None, [series, file])) or "a series")
+    if where := document["model"]["data"].get("where"):
+        title += f" ({', '.join(where)})"
+    return _write_page(output, lambda: _html.page(title, _fit_parts(document)))

@@ -17,13 +17,8 @@ _MOST_PANELS = 12
 _MOST_CELLS = 8
 
 
-def _text(text: str) -> str:
-    """Users' text, which Matplotlib must not read as a formula."""
-    return text[:70].replace("$", r"\$")
-
-
 def _label(cell: dict[str, Any]) -> str:
-    return _text(", ".join(f"{key} = {value}" for key, value in cell["swept"].items()))
+    return _html.plain_text(", ".join(f"{key} = {value}" for key, value in cell["swept"].items()))
 
 
 def _title(*parts: str) -> str:
@@ -70,13 +65,19 @@ def is_bin(results: Any) -> Any:
 
 
 def argument_name(statistic: str) -> str:
-    return {"quantile": "probability", "autocovariance": "lag"}.get(statistic, "strike or barrier")
+    names = {"quantile": "probability", "shortfall": "probability", "autocovariance": "lag"}
+    return names.get(statistic.partition("(")[0], "strike or barrier")
 
 
 def _estimates(results: Any, cells: list[dict[str, Any]]) -> Iterator[str]:
     kept = results[~is_bin(results) & results["estimate"].notna()]
-    groups = list(kept.groupby(["statistic", "component"], sort=False))[:_MOST_PANELS]
-    if not groups or (len(groups) == len(kept) and len(cells) == 1):
+    # One or two numbers read better in the table.
+    groups = [
+        group
+        for group in kept.groupby(["statistic", "component"], sort=False)
+        if group[1][_horizontal(group[1], cells)].nunique() > (2 if len(cells) == 1 else 1)
+    ][:_MOST_PANELS]
+    if not groups:
         return
     drawing, axes = _html.panels(len(groups))
     for ax, ((name, component), rows) in zip(axes, groups, strict=True):
@@ -97,11 +98,11 @@ def _estimates(results: Any, cells: list[dict[str, Any]]) -> Iterator[str]:
             x = (
                 ordered[column]
                 if ordered[column].dtype.kind in "if"
-                else ordered[column].map(_text)
+                else ordered[column].map(_html.plain_text)
             )
-            _draw(ax, x.to_numpy(), ordered, _text(label), f"C{index}")
+            _draw(ax, x.to_numpy(), ordered, _html.plain_text(label), f"C{index}")
         ax.set(
-            title=_title(_text(name), _component(results, component)),
+            title=_title(_html.plain_text(name), _component(results, component)),
             xlabel=argument if column == "argument" else column,
         )
         if column in ("n", "tolerance", "paths"):

@@ -45,7 +45,10 @@ class Fit(StatsmodelsNames):
     Its attributes are the keys of ``carmats fit --json``.
     """
 
-    def __init__(self, native: _core.Fit, series: Series) -> None:
+    _name = ""
+
+    def __init__(self, native: _core.Fit, series: Series, name: str = "") -> None:
+        self._name = name
         self._native: _core.Fit | None = native
         self._series = series
         self._text = native.to_text()
@@ -175,12 +178,12 @@ class Fit(StatsmodelsNames):
         _core.write_model(json.dumps(self._keys), path("output", output), self._series.file)
 
     def plot(self) -> Figure:
-        """The series, its autocorrelation and spectrum, and the innovations against their law."""
+        """The series, its innovations, autocorrelation and spectrum, and its forecast."""
         from matplotlib import pyplot
 
-        from ._fit_figures import overview
+        from ._fit_figures import SIZE, overview
 
-        return overview(pyplot.figure(figsize=(11, 9), layout="constrained"), self._document())
+        return overview(pyplot.figure(figsize=SIZE, layout="constrained"), self._document())
 
     def report(self, output: PathLike) -> Path:
         """Write the estimates, the warnings and the pictures as one HTML page.
@@ -196,7 +199,7 @@ class Fit(StatsmodelsNames):
 
     def _document(self) -> dict[str, Any]:
         more = {"text": self._text, "model": self._keys, "diagnostics": self.diagnostics}
-        return self.summary | more
+        return self.summary | more | {"series": self._name}
 
     def __getattr__(self, name: str) -> Any:
         if name not in self.__dict__.get("summary", ()):
@@ -301,5 +304,6 @@ def fit(
     series = series_for({}, data, times, errors, options)
     with progress_bar(progress) as report:
         native = _core.Fit(series.native(), _keys.to_json(options), report)
+    name = None if series.file else getattr(data, "name", options.get("value_column"))
     tell(*native.diagnostics())
-    return Fit(native, series)
+    return Fit(native, series, name if isinstance(name, str) else "")

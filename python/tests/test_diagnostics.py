@@ -27,7 +27,7 @@ def test_the_manual_explains_every_code(checkout):
 
 @pytest.fixture
 def short_fit():
-    series = carmats.simulate(driver="gaussian", ar=[0.05], dt=1, steps=99, seed=1)[0]
+    series = carmats.simulate(driver="gaussian", ar=[0.01], dt=1, steps=99, seed=1)[0]
     np.savetxt("short.csv", series)
     with pytest.warns(carmats.FitWarning):
         fit = carmats.fit("short.csv", driver="gaussian", order=(1, 0))

@@ -48,7 +48,7 @@ FUNCTIONAL = {
     **{"max_withdrawal": 1, "injection_cost": -0.1, "withdrawal_cost": -0.1},
 }
 EXERCISE = {
-    **{"observe": "state", "volume_step": 0.5, "knots": [9], "training_paths": 500},
+    **{"observe": "state", "volume_step": 2, "knots": [9], "training_paths": 500},
     **{"training_draws": 8, "inner_draws": 8},
 }
 DATA = {

@@ -144,7 +144,7 @@ def test_a_contract_is_refused_by_its_term(keys, key):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"functionals": [STORAGE | {"capacity": 500_000}]}, "levels × steps × knots"),
+        ({"functionals": [STORAGE | {"capacity": 500_000}]}, "knots is .* past the limit"),
         ({"scheme": "series"}, "needs the table scheme"),
         ({"sensitivities": ["gamma"]}, "exercise"),
         ({"statistics": {"keep_samples": True}}, "exercise"),

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -71,3 +72,27 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+def test_the_reference_is_that_of_the_schema_and_the_docstrings():
+    for file, text in runpy.run_path(CHECKOUT / "scripts/write_reference.py")["pages"]().items():
+        assert file.read_text() == text, "run scripts/write_reference.py"
+
+
+def example_files(pattern):
+    return sorted(file.relative_to(CHECKOUT) for file in CHECKOUT.glob(f"examples/**/{pattern}"))
+
+
+@pytest.mark.parametrize("file", example_files("*.py"), ids=str)
+def test_an_example_program_gives_no_warning(file):
+    run(sys.executable, "-W", "error::UserWarning", file)
+
+
+@pytest.mark.parametrize("file", example_files("*.toml"), ids=str)
+def test_an_example_file_gives_no_warning(file, command):
+    if file.name == "options.toml":  # It goes over a fitted model.
+        model = "--driver cts --alpha 1.2 --lambda 0.3 --drift 15 --ar 0.3 --dt 1 --steps 3000"
+        command(f"simulate {model} --seed 1 --output prices.csv")
+        command("fit prices.csv --order 1,0 --output model.toml")
+        file = f"model.toml --with {file} --data-file prices.csv"
+    assert "warning" not in command(f"run {file}").stderr

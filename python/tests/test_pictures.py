@@ -64,5 +64,6 @@ def test_a_report_stands_alone_and_keeps_text_as_text(command):
     assert "<script" not in page and page.count("&lt;script&gt;") >= 3
     assert [source[:15] for source in re.findall(r'(?:src|href)="([^"]*)"', page)] == [
         "data:image/png;"
-    ] * 3
+    ] * 4
+    assert page.index("<h2>Results") < page.index("<h2>Pictures")
     assert "no finished experiment" in command("report absent", status=2).stderr

@@ -81,8 +81,12 @@ Pilot pilot_of_values(const Job& job, const Program& program, std::size_t index,
               .centres = program.centres,
               .functionals = {program.functionals[index]},
               .odds = program.odds};
-  if (one.functionals[0].is(Operation::outcome))
-    std::tie(one.exercises, one.start_errors) = std::tie(program.exercises, program.start_errors);
+  for (const Exercise& exercise : program.exercises) {
+    if (program.functionals[index] != outcome(exercise.first_outcome)) continue;
+    one.functionals = {outcome(0)};
+    one.exercises = {{exercise.terms, exercise.policy, exercise.inner_draws, 0}};
+    one.start_errors = program.start_errors;
+  }
   Stage stage({{&job, one}}, 16);
   stage.keep(result(0));
   return {stage, {limits::kPaths - paths, paths}, [learn = std::move(learn)](const Tally& tally) {

@@ -136,21 +136,24 @@ struct Schema<UnderlyingSettings> {
     visit(file_name("forward_file", "The same rows in a file"), &U::forward_file);
     visit(finite("spot", "S at time 0, which makes S exponential"), &U::spot);
     visit(finite("dividend", "With spot: a yield per unit of time (0)"), &U::dividend);
-    visit(positive("period", "Repeats the rows").as(KeyType::duration), &U::period);
+    visit(positive("period", "The time after which the rows repeat").as(KeyType::duration),
+          &U::period);
     visit({"exponential", "Whether S is exp(level + Y)"}, &U::exponential);
-    visit(finite("rate", "Of interest, per unit of time (0)"), &U::rate);
+    visit(finite("rate", "The rate of interest, per unit of time (0)"), &U::rate);
     visit(finite("annual_rate", "The same per year, whatever the unit"), &U::annual_rate);
-    visit({"component", "Of a multivariate process (0)"}, &U::component);
+    visit({"component", "Which component of a multivariate process it follows (0)"}, &U::component);
     visit(label("time_column", "The file's column of times"), &U::time_column);
     visit(label("value_column", "The file's column of values"), &U::value_column);
     visit(finite("seasons", "Rows of a period, and the weights of its cosine and sine"),
           &U::seasons);
     visit(finite("weekdays", "Seven numbers from Monday, which add to the level"), &U::weekdays);
-    visit(finite("origin", "What seasons and weekdays take time 0 for"), &U::origin);
+    visit(
+        finite("origin", "Without a calendar: time 0 in days since 1970, for seasons and weekdays"),
+        &U::origin);
     visit(finite("trend", "Adds to the level per unit of time (0)"), &U::trend);
     visit(finite("trend_origin", "Where the trend is 0, counted as origin is (time 0)"),
           &U::trend_origin);
-    visit({"name", "By which formulas know it"}, &U::name);
+    visit({"name", "The name by which formulas know it"}, &U::name);
   }
 };
 
@@ -164,7 +167,8 @@ struct Schema<Settings> {
                  "one time"),
           &S::process);
     visit(one_of("driver", kDriverNames, "tss, cts, gts, gaussian or rays"), &S::driver);
-    visit({"alpha", "Index of stability; 0 for gamma, below 0 for compound Poisson"}, &S::alpha);
+    visit({"alpha", "Index of stability; 0 for gamma jumps, and below 0 for finitely many"},
+          &S::alpha);
     visit(positive("p", "Tempering exponent (1)"), &S::p);
     visit(positive("delta", "Weight of the jumps (1)"), &S::delta);
     visit(non_negative("lambda", "Tempering rate (1); 0 for the stable law"), &S::lambda);
@@ -178,9 +182,9 @@ struct Schema<Settings> {
     visit(positive("standard_deviation",
                    "Scales the driver so that stationary Y, or L(1), has this one"),
           &S::standard_deviation);
-    visit({"rays", "A general driver"}, &S::rays);
-    visit(finite("ar", "a1,...,ap"), &S::ar);
-    visit(finite("ma", "b0,...,bq (1)"), &S::ma);
+    visit({"rays", "The directions and temperings of a driver of your own"}, &S::rays);
+    visit(finite("ar", "Autoregressive coefficients a1,...,ap"), &S::ar);
+    visit(finite("ma", "Moving-average coefficients b0,...,bq (1)"), &S::ma);
     visit(finite("ar_matrices", "A1,...,Ap of a multivariate process"), &S::ar_matrices);
     visit(finite("ma_matrices", "B0,...,Bq of a multivariate process"), &S::ma_matrices);
     visit(finite("state_matrix", "A in dX = A X dt + B dL"), &S::state_matrix);
@@ -192,11 +196,18 @@ struct Schema<Settings> {
     visit(one_of("scheme", kSchemeNames,
                  "series, table or fastest (series; for the driver, fastest)"),
           &S::scheme);
-    visit(positive("tolerance", "Picks n, kappa and nodes (1e-3)"), &S::tolerance);
-    visit(positive("n", "Jumps per unit time"), &S::n);
-    visit(non_negative("kappa", "Burn-in before time 0").as(KeyType::duration), &S::kappa);
-    visit(one_of("small_jumps", kSmallJumpNames, "auto, gaussian, mean or drop"), &S::small_jumps);
-    visit(one_of("series", kSeriesNames, "rosinski, inverse or rejection"), &S::series);
+    visit(positive("tolerance",
+                   "The error allowed in the law of the paths; picks n, kappa and nodes (1e-3)"),
+          &S::tolerance);
+    visit(positive("n", "Jumps that the series draws per unit time (chosen)"), &S::n);
+    visit(non_negative("kappa", "Burn-in before time 0 (chosen)").as(KeyType::duration), &S::kappa);
+    visit(one_of("small_jumps", kSmallJumpNames,
+                 "What replaces the jumps that are not drawn: auto (the default), gaussian, mean "
+                 "or drop"),
+          &S::small_jumps);
+    visit(one_of("series", kSeriesNames,
+                 "How the series draws jumps: rosinski (the default), inverse or rejection"),
+          &S::series);
     visit({"nodes", "table: Gauss nodes before the first time, and in a step"}, &S::nodes);
     visit(non_negative("horizon", "Last time or date of a regular grid").as(KeyType::time),
           &S::horizon);
@@ -209,8 +220,11 @@ struct Schema<Settings> {
     visit({"paths", "Number of paths (1)"}, &S::paths);
     visit({"first_path", "Number of the first path (0)"}, &S::first_path);
     visit(KeyRule{"seed", "Random seed (random, and recorded)"}.as(KeyType::seed), &S::seed);
-    visit(one_of("backend", kBackendNames, "auto, cuda, cpu or reference"), &S::backend);
-    visit(one_of("precision", kPrecisionNames, "single or double"), &S::precision);
+    visit(one_of("backend", kBackendNames,
+                 "What draws the paths: auto (the default), cuda, cpu or reference"),
+          &S::backend);
+    visit(one_of("precision", kPrecisionNames, "single or double (single, where that will do)"),
+          &S::precision);
     visit({"threads", "CPU threads (all cores)"}, &S::threads);
     visit({"devices", "GPU numbers (all)"}, &S::devices);
     visit(file_name("output", "A .npy or .csv file, or - ; for run, a folder"), &S::output);
@@ -220,7 +234,7 @@ struct Schema<Settings> {
           &S::values);
     visit(label("start_date", "The date of time 0 (for a fitted model, its last)"), &S::start_date);
     visit(one_of("time_unit", kTimeUnitNames, "day (the default), hour or year"), &S::time_unit);
-    visit({"time_zone", "Of the dates, such as Europe/Berlin or +01:00"}, &S::time_zone);
+    visit({"time_zone", "The zone of the dates, such as Europe/Berlin or +01:00"}, &S::time_zone);
     visit({"random_stream_version", "Builds tables as an earlier release did; a record sets it"},
           &S::random_stream_version);
     visit({"per_path", "A model for each path: keys, each with a row for every path"},
@@ -238,13 +252,17 @@ struct Schema<WantedStatistics> {
   static void for_each(const auto& visit) {
     using W = WantedStatistics;
     visit(KeyRule{"times", "Times of the grid (every time)"}.as(KeyType::times), &W::times);
-    visit(one_of("moments", kMomentNames, "Which moments (mean and variance)").or_empty(),
-          &W::moments);
-    visit(probability("quantiles", "Probabilities"), &W::quantiles);
-    visit({"histogram", "Number of bins"}, &W::histogram);
+    visit(
+        one_of("moments", kMomentNames, "Of mean, variance, skewness and kurtosis (the first two)")
+            .or_empty(),
+        &W::moments);
+    visit(probability("quantiles", "Probabilities whose quantiles are wanted"), &W::quantiles);
+    visit({"histogram", "Number of bins of a histogram"}, &W::histogram);
     visit(finite("histogram_range", "Its lower and upper end (the exact 0.1% to 99.9%)"),
           &W::histogram_range);
-    visit(non_negative("autocovariance", "Lags").as(KeyType::durations), &W::autocovariance);
+    visit(non_negative("autocovariance", "Lags at which the autocovariance is wanted")
+              .as(KeyType::durations),
+          &W::autocovariance);
     visit({"cdf_distance", "Whether to give Kolmogorov's distance to the exact CDF"},
           &W::cdf_distance);
     visit({"keep_samples", "Whether to keep each path's values and functionals"}, &W::keep_samples);
@@ -262,20 +280,25 @@ struct Schema<WantedStatistics> {
 template <>
 struct Schema<Contract> {
   static void for_each(const auto& visit) {
-    visit(one_of("kind", kKindNames, "What is paid"), &Contract::kind);
+    visit(one_of("kind", kKindNames, "What is paid, such as call, asian_put or storage"),
+          &Contract::kind);
     visit({"name", "Labels the rows"}, &Contract::name);
-    visit(finite("strike", "One or several"), &Contract::strike);
-    visit(finite("barrier", "One or several"), &Contract::barrier);
-    visit(one_of("direction", kDirectionNames, "In which the barrier lies"), &Contract::direction);
-    visit(one_of("knock", kKnockNames, "What reaching the barrier does"), &Contract::knock);
+    visit(finite("strike", "One strike or several, which give a row each"), &Contract::strike);
+    visit(finite("barrier", "One barrier or several, which give a row each"), &Contract::barrier);
+    visit(one_of("direction", kDirectionNames, "Where the barrier lies: up or down"),
+          &Contract::direction);
+    visit(one_of("knock", kKnockNames,
+                 "What reaching the barrier does: knocks the option in, or out"),
+          &Contract::knock);
     visit(finite("from", "The first fixing (the grid's first time)").as(KeyType::time),
           &Contract::from);
     visit(finite("to", "The last fixing (the grid's last time)").as(KeyType::time), &Contract::to);
     visit(positive("every", "The time between fixings (the grid's step)").as(KeyType::duration),
           &Contract::every);
-    visit(one_of("averaging", kAveragingNames, "Over time, or with equal weights"),
+    visit(one_of("averaging", kAveragingNames, "time (the default), or fixings for equal weights"),
           &Contract::averaging);
-    visit({"discount", "Whether the rate applies to a value, an average or an extreme"},
+    visit({"discount",
+           "Whether to discount a value, an average or an extreme (false), or a formula (true)"},
           &Contract::discount);
     visit(finite("past_fixings", "Values of S that are already fixed").or_empty(),
           &Contract::past_fixings);
@@ -329,7 +352,8 @@ struct Schema<WantedSensitivities> {
   static void for_each(const auto& visit) {
     visit({"keys", "Numbers of the model or the market, constants, gamma or theta"},
           &WantedSensitivities::keys);
-    visit({"step", "The relative move each way"}, &WantedSensitivities::step);
+    visit({"step", "The relative move each way (chosen by the payoffs)"},
+          &WantedSensitivities::step);
   }
 };
 
@@ -353,7 +377,7 @@ struct Schema<DataOptions> {
     visit(one_of("decimal_mark", kDecimalMarkNames, "point or comma, where a file leaves it open"),
           &D::decimal_mark);
     visit(one_of("time_unit", kTimeUnitNames, "day (the default), hour or year"), &D::time_unit);
-    visit({"time_zone", "Of the dates, such as Europe/Berlin or +01:00"}, &D::time_zone);
+    visit({"time_zone", "The zone of the dates, such as Europe/Berlin or +01:00"}, &D::time_zone);
   }
 };
 
@@ -405,7 +429,7 @@ inline constexpr auto kDriverParameters =
 template <>
 struct Schema<Spec> {
   static void for_each(const auto& visit) {
-    visit({"title", "Of the report"}, &Spec::title);
+    visit({"title", "The title of the report"}, &Spec::title);
     visit({"sweep", "Keys, each with a list of values"}, &Spec::sweep);
     visit({"statistics", "The table of statistics at times of the grid"}, &Spec::statistics);
     visit({"functionals", "The tables of payoffs"}, &Spec::functionals);

@@ -44,6 +44,7 @@ void report_unused_keys(const Settings& given, const Model& model, Diagnostics& 
   report("nodes", model.scheme == Scheme::series || model.system.is_driver(),
          "but under scheme = table, for a CARMA process");
   report("kappa", given.kappa > 0 && !model.start.is_stationary(), "after a known start");
+  report("correlation", driver.dimension() == 1, "in one dimension");
   report("devices", given.backend == "cpu" || given.backend == "reference", "without a GPU");
   report("time_zone", !given.start_date, "without start_date");
   report("values", model.values == Values::underlying && model.observables.empty(),

@@ -131,7 +131,7 @@ TEST(NoiseKinds, WhatHasNoLawIsRefused) {
   EXPECT_TRUE(refuses({.driver = "cts", .alpha = 1, .lambda_plus = 0, .times = {1}}, "lambda"));
   EXPECT_TRUE(refuses({.driver = "tss", .alpha = 0, .series = "rosinski", .times = {1}}, "series"));
   EXPECT_TRUE(refuses({.driver = "gaussian", .alpha = 1, .times = {1}}, "alpha"));
-  EXPECT_TRUE(refuses({.driver = "gaussian", .times = {1}, .sigma = 0.0}, "sigma"));
+  EXPECT_TRUE(refuses({.driver = "gaussian", .times = {1}, .sigma = -1.0}, "sigma"));
   EXPECT_TRUE(
       refuses({.driver = "cts", .alpha = 1.5, .lambda = 0, .times = {1}, .standard_deviation = 1},
               "standard_deviation", "infinite"));
