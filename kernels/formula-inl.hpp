@@ -24,7 +24,7 @@ class Interpreter {
     // The stack moves, since an index would put it in a GPU's local memory.
     Value stack[kStackDepth];
     CARMATS_UNROLL
-    for (std::uint32_t k = 0; k < kStackDepth; ++k) stack[k] = of(0);
+    for (Value& each : stack) each = of(0);
     for (std::uint32_t i = 0; i < formula.instructions; ++i) {
       const Instruction& next = view.code[formula.first_instruction + i];
       if (next.step < Step::affine) {

@@ -67,7 +67,7 @@ struct WalkState {
 
   CARMATS_SHARED WalkState() {
     CARMATS_UNROLL
-    for (std::uint32_t s = 0; s < kMostWalkStates; ++s) x[s] = Ops::splat(0);
+    for (Value& each : x) each = Ops::splat(0);
   }
 
   CARMATS_SHARED Value dot(const typename Ops::Real* row, std::uint32_t states, Value sum) const {
@@ -102,7 +102,8 @@ struct WalkState {
   }
 
   template <class Plan>
-  CARMATS_SHARED Value output(const Plan& walk, std::uint32_t step, std::uint32_t component) const {
+  [[nodiscard]] CARMATS_SHARED Value output(const Plan& walk, std::uint32_t step,
+                                            std::uint32_t component) const {
     const auto offset =
         walk.offsets == nullptr ? 0 : walk.offsets[step * walk.plan.outputs + component];
     return dot(walk.readout + component * walk.plan.states, walk.plan.states, Ops::splat(offset));

@@ -430,6 +430,7 @@ void bind_uses_of_fits(nb::module_& module) {
              [=](const std::vector<TimeSeries>& series, const std::vector<std::string>& names,
                  const std::string& json, const Report& report) {
                std::vector<NamedSeries> all;
+               all.reserve(series.size());
                for (const TimeSeries& one : series) all.push_back({names.at(all.size()), one});
                return table_of(all, json, report);
              });

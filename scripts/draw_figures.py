@@ -66,7 +66,8 @@ def overview() -> None:
 
 
 def path_of(ax: Axes, title: str, **keys: Any) -> None:
-    simulation = carmats.Simulation(**{"horizon": 50, "steps": 2000, "seed": 4} | keys)
+    keys.setdefault("horizon", 50)
+    simulation = carmats.Simulation(steps=2000, seed=4, **keys)
     ax.plot(simulation.times, simulation.generate()[0], linewidth=0.7)
     ax.set(title=title, xlabel="t")
 
@@ -166,7 +167,7 @@ def light_curve() -> None:
         ax.plot(filled.index, filled["mean"], linewidth=1, label="estimate")
         ax.plot(found["days"], found["truth"], "C1", linewidth=0.6, label="truth")
         ax.errorbar(found["times"], found["flux"], found["errors"], fmt="k.", ms=3, lw=0.5)
-        ax.set(xlim=(550, 1200), xlabel="day", ylabel="flux")
+        ax.set(xlim=(550, 1200), ylim=(9, 12.5), xlabel="day", ylabel="flux")
     with figure("light-curve-spectrum", 1) as (ax,):
         at = fitted["frequencies"]
         ax.fill_between(at, fitted["spectrum_lower"], fitted["spectrum_upper"], alpha=0.25)

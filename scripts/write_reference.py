@@ -56,11 +56,12 @@ def call_of(name: str, item: Any) -> str:
     code = getattr(item, "__code__", None)
     named = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount] if code else ()
     own = [each for each in signature.parameters.values() if each.name in named]
-    words = [
-        each.name + ("" if each.default is each.empty else f"={each.default!r}")
-        for each in own
-        if each.name not in ("self", "cls")
-    ]
+    words: list[str] = []
+    for each in own:
+        if each.kind is each.KEYWORD_ONLY and "*" not in words:
+            words.append("*")
+        if each.name not in ("self", "cls"):
+            words.append(each.name + ("" if each.default is each.empty else f"={each.default!r}"))
     return f"{name}({', '.join(words + ['**keys'] * (len(own) < len(signature.parameters)))})"
 
 

@@ -33,7 +33,7 @@ def response(ax: Axes, law: Law, document: dict[str, Any]) -> None:
 
 
 def _forecast_of(document: dict[str, Any], data: dict[str, Any], values: Any) -> Forecast:
-    model = document["model"]
+    model = _keys.without(document["model"], ["format_version"])
     keys = model | {"data": _keys.without(model["data"], [*_OF_A_FILE, "decimal_mark"])}
     errors = data["errors"] if data["errors"].size else None
     if errors is not None and model["underlying"]["exponential"]:
@@ -45,13 +45,13 @@ def _forecast_of(document: dict[str, Any], data: dict[str, Any], values: Any) ->
 def fan(ax: Axes, document: dict[str, Any], data: dict[str, Any]) -> None:
     past = data["times"] - data["times"][-1]
     gap = float(np.median(np.diff(np.unique(past))))
-    reach = np.clip(3 * max(half_lives(document), default=np.inf), 10 * gap, -past[0] / 4)
+    reach = np.clip(3 * max(half_lives(document), default=np.inf), 10 * gap, -past[0] / 20)
     ahead = gap * np.unique(np.linspace(1, max(2, reach / gap), _MOST_TIMES).round())
     is_log = document["model"]["underlying"]["exponential"]
     values = np.exp(data["values"]) if is_log else data["values"]
     recent = past >= -2 * ahead[-1]
     ax.plot(past[recent], values[recent], ".", markersize=3, label="data")
-    ax.set(title="Forecast", xlabel="time after the last value")
+    ax.set(title="No forecast could be computed", xlabel="time after the last value")
     with warnings.catch_warnings(), contextlib.suppress(AccuracyError, InputError):
         warnings.simplefilter("ignore")  # The page has those of the fit.
         levels = [0.5, *np.ravel(list(_BANDS.values()))]
@@ -60,3 +60,4 @@ def fan(ax: Axes, document: dict[str, Any], data: dict[str, Any]) -> None:
             shade = 0.2 + 2 * lower
             ax.fill_between(ahead, table[lower], table[upper], color="C0", alpha=shade, label=name)
         ax.plot(ahead, table[0.5], color="navy", label="median")
+        ax.set_title("Forecast")

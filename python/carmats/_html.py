@@ -12,16 +12,16 @@ from matplotlib.figure import Figure
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128;
-  max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
+  max-width: 74rem; margin: 2rem auto; padding: 0 1rem }
 h1, h2, p, figcaption { overflow-wrap: anywhere }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #d0d7de }
-.scroll { overflow: auto; max-height: 36rem }
+.scroll { overflow: auto; max-height: 48rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
 th { position: sticky; top: 0; background: #eef1f4 }
 th { white-space: normal !important }
 th, td { padding: 0.15rem 0.7rem; text-align: right; white-space: nowrap }
 th.text, td.text { text-align: left }
-td.text:last-child { white-space: normal; min-width: 14rem }
+td.text:last-child { white-space: normal; min-width: 12rem }
 tbody tr:nth-child(even) { background: #f6f8fa }
 figure { margin: 1.5rem 0 }
 figcaption { color: #57606a }

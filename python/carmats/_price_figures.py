@@ -44,7 +44,7 @@ def _of_cell(record: dict[str, Any]) -> str:
 def _fans(record: dict[str, Any], keys: _keys.Keys) -> Iterator[str]:
     underlyings = keys.get("underlyings") or [keys.get("underlying", {})]
     with _if_possible():
-        simulation = Simulation(**keys | {"values": "underlying"})
+        simulation = Simulation(**_keys.merged(keys, {"values": "underlying"}))
         if simulation.times.size < 3:
             return
         values = np.atleast_3d(simulation.generate())

@@ -67,6 +67,13 @@ def _experiment_parts(folder: Path, record: dict[str, Any]) -> Iterator[str]:
         )
         heading = ", ".join(dict.fromkeys(names))
         shown.insert(shown.columns.get_loc("statistic") + 1, heading, shown.pop("argument"))
+    for name, digits in {
+        "standard_error": 2,
+        "upper_standard_error": 2,
+        "variance_saved": 3,
+    }.items():
+        if name in shown:
+            shown[name] = [float(f"{value:.{digits}g}") for value in shown[name]]
     if "note" in shown:
         shown["note"] = shown.pop("note").fillna("")
     headings = [name if name in cells[0]["swept"] else name.replace("_", " ") for name in shown]

@@ -27,6 +27,7 @@ Functional: TypeAlias = Callable[[NDArray[np.float64], NDArray[np.float64]], flo
 Functionals: TypeAlias = Mapping[str, Functional]
 
 _DAY = np.timedelta64(1, "D")
+_KEYWORDS = {"lambda_": "lambda", "from_": "from"}
 _TIME_KEYS = {"ahead", "time", "start_date", "data.from", "data.to", "forward", "level"} | {
     prefix + name
     for prefix, table in (
@@ -166,7 +167,7 @@ def plain(key: str, value: Any) -> Any:
         return int(value.generate_state(1, np.uint64)[0])
     if isinstance(value, Mapping):
         prefix = "" if key in ("", "sweep") else f"{key}."
-        named = {"lambda" if name == "lambda_" else str(name): item for name, item in value.items()}
+        named = {_KEYWORDS.get(name, str(name)): item for name, item in value.items()}
         return {
             name: plain(prefix + name, item) for name, item in named.items() if item is not None
         }

@@ -27,7 +27,8 @@ def test_the_manual_explains_every_code(checkout):
 
 @pytest.fixture
 def short_fit():
-    series = carmats.simulate(driver="gaussian", ar=[0.01], dt=1, steps=99, seed=1)[0]
+    # It is smooth, so a first-order fit finds a time scale as long as the series.
+    series = carmats.simulate(driver="gaussian", ar=[0.1, 0.0025], dt=1, steps=99, seed=1)[0]
     np.savetxt("short.csv", series)
     with pytest.warns(carmats.FitWarning):
         fit = carmats.fit("short.csv", driver="gaussian", order=(1, 0))

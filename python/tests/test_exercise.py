@@ -155,3 +155,20 @@ def test_a_contract_is_refused_by_its_term(keys, key):
 def test_what_it_does_not_serve_is_refused_by_name(keys, words):
     with pytest.raises(carmats.InputError, match=words):
         carmats.Experiment(**PUT | keys)
+
+
+def test_neither_the_unit_of_volume_nor_a_high_level_changes_a_value():
+    keys = {"driver": "gaussian", "ar": [0.2], "dt": 1, "steps": 30, "paths": 500, "seed": 1}
+    plain = carmats.price(**keys, **STORAGE)["estimate"][0]
+    large = {key: item if key == "kind" else 10**6 * item for key, item in STORAGE.items()}
+    assert carmats.price(**keys, **large)["estimate"][0] == pytest.approx(1e6 * plain, rel=1e-5)
+    with pytest.warns(carmats.SchemeWarning, match="double precision"):
+        high = carmats.price(**keys, **STORAGE, level=1e7)["estimate"][0]
+    assert high == pytest.approx(plain, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*every path gave the same value")
+def test_exercise_at_once_counts_only_from_time_0():
+    keys = PUT | {"functionals": None, "kind": "bermudan_put", "strike": 200}
+    assert carmats.price(**keys, from_=0)["estimate"][0] == pytest.approx(100, rel=1e-6)
+    assert holds(carmats.price(**keys).iloc[0], 200 * np.exp(-0.01) - 100, 1e-4)

@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 from matplotlib import pyplot
 
@@ -67,3 +68,30 @@ def test_a_report_stands_alone_and_keeps_text_as_text(command):
     ] * 4
     assert page.index("<h2>Results") < page.index("<h2>Pictures")
     assert "no finished experiment" in command("report absent", status=2).stderr
+
+
+@pytest.mark.filterwarnings("ignore::carmats.AccuracyWarning")
+def test_the_pictures_of_a_fit_at_irregular_times():
+    random = np.random.default_rng(1)
+    # Bursts of measurements, far apart.
+    times = np.sort(np.repeat(random.uniform(0, 900, 60), 10) + random.uniform(0, 0.5, 600))
+    values = carmats.simulate(driver="gaussian", ar=[0.1], times=times, seed=1)[0]
+    fit = carmats.fit(values, times, np.full(600, 1e-3), driver="gaussian", order=(1, 0))
+    panels = {ax.get_title(): ax for ax in fit.plot().axes}
+    assert panels["Series"].containers[0].has_yerr
+    assert panels["Autocorrelation"].lines[0].get_xdata().size > 15
+    cycles, spectrum = panels["Spectrum"].lines[0].get_data()
+    assert np.allclose(spectrum, 2 * np.pi * fit.model.law().spectrum(2 * np.pi * cycles))
+    ahead, median = panels["Forecast"].lines[-1].get_data()
+    assert np.allclose(median, fit.forecast().at(ahead, [0.5])[0.5])
+
+
+def test_a_report_of_a_fit_is_titled_by_its_series(command):
+    days = pandas.date_range("2020-01-01", periods=900)
+    values = np.exp(carmats.simulate(driver="gaussian", ar=[1], dt=1, steps=899, seed=1)[0])
+    series = pandas.Series(values, days, name="gas")
+    fit = carmats.fit(series, driver="gaussian", order=(1, 0), log=True)
+    assert "<h1>A fit to gas</h1>" in fit.report("fit.html").read_text()
+    series.to_csv("hub.csv")
+    command("fit hub.csv --value-column gas --driver gaussian --log --report fit.html")
+    assert "<h1>A fit to gas in hub.csv</h1>" in Path("fit.html").read_text()

@@ -91,3 +91,17 @@ def test_exact_and_drawn_rows_stand_side_by_side():
     rows = carmats.price(**KEYS, horizon=0.5, steps=5, functionals=options, seed=1)
     assert list(rows["paths_used"]) == [0, 100_000]
     assert rows["estimate"][0] == pytest.approx(black(100))
+
+
+def test_a_price_below_the_error_of_the_inversion_says_so():
+    rows = carmats.price(**KEYS, strike=[100, 400], to=0.5)
+    assert rows["note"].isna()[0] and "exact only to" in rows["note"][1]
+    assert np.isnan(rows["implied_volatility"][1])
+
+
+def test_gamma_is_not_taken_in_a_logarithm():
+    market = {"level": 4, "exponential": True}
+    with pytest.raises(carmats.InputError, match="spot or forward"):
+        carmats.price(
+            driver="gaussian", underlying=market, strike=50, to=1, sensitivities=["gamma"]
+        )

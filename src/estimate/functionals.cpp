@@ -127,6 +127,7 @@ void add_built_in(Estimation& estimation, std::size_t index, std::vector<Control
   }
 
   row.exact = [&valuation, &functional] { return valuation.pricer.expectation(functional.payoff); };
+  row.exact_error = row.is_constant ? 0 : 1e-7 * functional.unit;
   row.implied_volatility = [&valuation, &functional](const SummaryRow& found) {
     return implied_volatility(valuation, functional, found);
   };

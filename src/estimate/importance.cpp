@@ -120,9 +120,10 @@ struct AimedPath {
         ++fixing;
       }
       const std::span<const Draw> own = steps.draws(step);
-      for (auto draw = own.rbegin(); draw != own.rend(); ++draw)
-        draws.push_back({&steps.variates(*draw), next.dot(steps.weights(*draw)), gap,
-                         last.dot(steps.weights(*draw))});
+      std::transform(own.rbegin(), own.rend(), std::back_inserter(draws), [&](Draw draw) {
+        return AimedDraw{&steps.variates(draw), next.dot(steps.weights(draw)), gap,
+                         last.dot(steps.weights(draw))};
+      });
       next = next.lazyProduct(steps.transition(step)).eval();
       last = last.lazyProduct(steps.transition(step)).eval();
     }

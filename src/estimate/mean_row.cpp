@@ -63,6 +63,8 @@ std::optional<SummaryRow> MeanRow::exact_row() const {
   row.estimate = row.exact = exact ? exact() : kNaN;
   if (!std::isfinite(row.exact)) return std::nullopt;
   row.standard_error = 0;
+  if (std::abs(row.exact) < 1000 * exact_error)
+    remark(row, fmt::format("it is exact only to about {:.0e}", exact_error));
   if (implied_volatility) row.implied_volatility = implied_volatility(row);
   return row;
 }

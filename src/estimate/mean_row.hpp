@@ -32,6 +32,7 @@ struct MeanRow {
   double exact_accuracy = 0;
   std::function<void(SummaryRow&, double paths)> check_tail{};
   std::optional<Controlled> controlled{};
+  double exact_error = 0;       ///< About how far `exact` may be off.
   bool has_known_tails = true;  ///< Otherwise the moments may be finite beyond their limit.
   bool is_weighted = false;
   /// Inner draws see the rare moves on every path, so a few large values only widen its error.

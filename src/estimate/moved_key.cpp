@@ -103,7 +103,12 @@ void MovedKey::find_underlying(const Job& job) {
                fmt::format("Name one, as in {}.{}", all[0].name, name_));
   }
   is_gamma_ = name_ == "gamma";
-  if (is_gamma_) name_ = (all.empty() ? job.model.underlying() : all[underlying_]).key();
+  if (!is_gamma_) return;
+  const Observable& underlying = all.empty() ? job.model.underlying() : all[underlying_];
+  if (underlying.is_exponential() && underlying.source == Observable::Source::level)
+    refuse_key(name_, "is taken in a price, and this underlying has only the level of a logarithm",
+               "Give its spot or forward");
+  name_ = underlying.key();
 }
 
 // The grid keeps its points, and those after time 0 come nearer.

@@ -60,6 +60,7 @@ AccuracyGoal accuracy_goal_of(const Spec& spec, const Method* chosen) {
               ? kInfinity
               : static_cast<double>(spec.cells * inner_draws *
                                     (1 + 2 * spec.sensitivities.keys.size())),
+          spec.has_exercise(),
           spec.has_exercise() || spec.statistics.importance};
 }
 

@@ -134,9 +134,10 @@ class PayoffSketch {
     const Expression excess =
         apply(Operation::positive_part, beyond(value, side * std::copysign(1.0, factor),
                                                (quantile - functional_->payoff.constant) / factor));
-    return quantile + side * std::abs(factor) *
-                          estimation_->valuation().pricer.expectation(excess) /
-                          std::min(probability, 1 - probability);
+    const double mean = std::abs(factor) * estimation_->valuation().pricer.expectation(excess);
+    return mean > 100 * mean_->exact_error
+               ? quantile + side * mean / std::min(probability, 1 - probability)
+               : kNaN;
   }
 
   Estimation* estimation_;

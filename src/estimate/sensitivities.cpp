@@ -153,6 +153,7 @@ void Sensitivity::add_to(Estimation& estimation) const {
     MeanRow& row = rows.emplace_back(MeanRow{stage.add_sums(slope, 4), base.blank, base.discrepancy,
                                              kInfinity, base.is_constant});
     row.blank.statistic = name_of_row(base.blank.statistic);
+
     row.prefers_exact = base.prefers_exact;
     row.has_known_tails = base.has_known_tails;
     row.blank.note =

@@ -3,7 +3,9 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <numeric>
 #include <string>
 
 #include "carmats/error.hpp"
@@ -29,6 +31,28 @@ ExerciseTerms::ExerciseTerms(const Contract& contract, const SharedFixings& fixi
     dates.push_back({fixing.point, volume_step * fixing.weight});
   if (right == Right::swing) read_swing(contract);
   if (right == Right::storage) read_storage(contract);
+  // Costs that add up to less than 0 would pay for moving to and fro.
+  if (contract.injection_cost.value_or(0) + contract.withdrawal_cost.value_or(0) >= 0) widen_step();
+}
+
+void ExerciseTerms::widen_step() {
+  const std::array<std::int64_t, 6> volumes{static_cast<std::int64_t>(levels - 1),
+                                            static_cast<std::int64_t>(first_level),
+                                            final_levels.first,
+                                            final_levels.second,
+                                            lowest_move,
+                                            highest_move};
+  const auto factor = static_cast<std::int32_t>(std::accumulate(
+      volumes.begin(), volumes.end(), std::int64_t{0}, std::gcd<std::int64_t, std::int64_t>));
+  levels = (levels - 1) / factor + 1;
+  first_level /= factor;
+  final_levels = {final_levels.first / factor, final_levels.second / factor};
+  lowest_move /= factor;
+  highest_move /= factor;
+  volume_step *= factor;
+  for (Date& date : dates)
+    date = {date.point, factor * date.gain, factor * date.up, factor * date.down,
+            factor * date.resale};
 }
 
 std::int32_t ExerciseTerms::levels_in(const char* key, std::optional<double> volume) const {
@@ -40,7 +64,7 @@ std::int32_t ExerciseTerms::levels_in(const char* key, std::optional<double> vol
                               limits::kLevels),
                   "Raise exercise.volume_step");
   }
-  if (std::abs(count - std::round(count)) > 1e-9 * count) {
+  if (std::abs(count - std::round(count)) > 1e-12 * count) {
     refuse_volume(
         key, fmt::format("{} is not a multiple of the step of volume, {}", *volume, volume_step),
         "Give an exercise.volume_step that divides every volume");

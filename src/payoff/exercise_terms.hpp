@@ -50,6 +50,10 @@ struct ExerciseTerms {
   void read_swing(const Contract& contract);
   void read_storage(const Contract& contract);
 
+  /// To the largest step that divides every volume. Between its multiples the value is linear, so
+  /// no finer step gains anything.
+  void widen_step();
+
   /// A volume as a number of levels.
   [[nodiscard]] std::int32_t levels_in(const char* key, std::optional<double> volume) const;
 };

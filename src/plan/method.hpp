@@ -30,6 +30,8 @@ struct AccuracyGoal {
   StreamRules rules{};
   /// How many times the job's own work the whole run has, with its other cells and moves.
   double repeats = 1;
+  bool has_exercise =
+      false;  ///< Its policies hold whole prices, and not their distance from a centre.
   bool needs_tables = false;  ///< Then no other scheme is advised.
 };
 

@@ -125,9 +125,11 @@ void ExperimentFile::read_spec(const std::vector<bool>& ends_on_days) {
 void ExperimentFile::ask_for_prices() {
   // Enough for a standard error of about 0.5% of a price at the money.
   constexpr std::uint64_t kPaths = 100'000;
+  // The bounds of exercise lose nearly all of their noise.
+  constexpr std::uint64_t kPathsWithExercise = 4000;
 
   spec_.prefers_exact = true;
-  if (!gives("paths")) base_["paths"] = kPaths;
+  if (!gives("paths")) base_["paths"] = spec_.has_exercise() ? kPathsWithExercise : kPaths;
   const auto looks_once = [](const Contract& contract) {
     return rules_of(*contract.kind).window == Window::last && !contract.knock;
   };

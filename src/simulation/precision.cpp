@@ -43,7 +43,7 @@ std::string flaw_of_underlying(const ExactProcess& process, const Observable& un
     for (const QuotedPeriod& period : underlying.periods) levels.push_back(period.constant);
     for (const double shift : underlying.weekdays) levels.push_back(levels[0] + shift);
     const auto [lowest, highest] = std::ranges::minmax(levels);
-    size = writes_underlying ? std::max(-lowest, highest) : highest - lowest;
+    size = writes_underlying || goal.has_exercise ? std::max(-lowest, highest) : highest - lowest;
     for (const std::vector<double>& season : underlying.seasons)
       size += std::hypot(season[1], season[2]);
     size += std::abs(underlying.trend) * (process.last_time() + std::abs(underlying.trend_zero));
