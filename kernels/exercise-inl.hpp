@@ -287,30 +287,46 @@ class Exerciser {
     }
   }
 
-  /// W: the best of cash and continuation at a point, from the levels from `level` on.
+  /// W: the best of cash and continuation at a point, from the levels from `level` on. If `kMoves`
+  /// is not 0, it is the number of moves, and nothing is resold.
+  template <int kMoves = 0>
   [[nodiscard]] CARMATS_SHARED Value worth(std::uint32_t step, std::uint32_t point,
                                            std::uint32_t level) const {
     const Choice<Real>& choice = view_.choices[step];
-    const Real value = column(1)[point];
+    const Value value = Ops::splat(column(1)[point]);
     const Real* ahead = continuation(step, column(2)[point]) + level;
-    Value most = Math::constant(kForbidden);
-    for (int move = choice.lowest_move; move <= choice.highest_move; ++move) {
-      Value sum = Lanes::load(barred(step) + level + move) + Ops::splat(cash(choice, move, value));
+    const auto after = [&](int move) {
+      const auto amount = static_cast<Real>(move);
+      Value sum = Ops::fma(Ops::splat(amount * choice.gain), value,
+                           Lanes::load(barred(step) + level + move) +
+                               Ops::splat(amount * (move > 0 ? choice.up : choice.down)));
       CARMATS_UNROLL
       for (std::uint32_t corner = 0; corner < Hats::kCount; ++corner)
         sum = Ops::fma(Ops::splat(column(3 + corner)[point]),
                        Lanes::load(ahead + Hats::distance(view_, corner) * view_.row + move), sum);
-      most = Ops::max(most, sum);
-    }
-    return Ops::fma(Lanes::load(view_.ranks + level), Ops::splat(choice.resale * value), most);
+      return sum;
+    };
+    Value most = after(choice.lowest_move);
+    const int moves = kMoves > 0 ? kMoves : 1 + choice.highest_move - choice.lowest_move;
+    for (int index = 1; index < moves; ++index)
+      most = Ops::max(most, after(choice.lowest_move + index));
+    return kMoves > 0 ? most
+                      : Ops::fma(Lanes::load(view_.ranks + level) * Ops::splat(choice.resale),
+                                 value, most);
   }
 
   // The weights need not add up to 1, so what is averaged is W less its value at the centre.
+  template <int kMoves = Lanes::kIsVector ? 4 : 0>
   [[nodiscard]] CARMATS_SHARED Value mean(std::uint32_t step, std::uint32_t level) const {
-    const Value base = worth(step, view_.points, level);
+    if constexpr (kMoves > 0) {
+      const Choice<Real>& choice = view_.choices[step];
+      if (choice.resale != 0 || choice.highest_move - choice.lowest_move != kMoves - 1)
+        return mean<kMoves - 1>(step, level);
+    }
+    const Value base = worth<kMoves>(step, view_.points, level);
     Value sum = Math::constant(0);
     for (std::uint32_t point = 0; point < view_.points; ++point)
-      sum = Ops::fma(Ops::splat(column(0)[point]), worth(step, point, level) - base, sum);
+      sum = Ops::fma(Ops::splat(column(0)[point]), worth<kMoves>(step, point, level) - base, sum);
     return Ops::fma(sum, Math::constant(1.0 / view_.points), base);
   }
 

@@ -18,6 +18,7 @@ struct OneLane {
   using Ops = ScalarOps<Real>;
 
   static constexpr std::uint32_t kStride = 1;
+  static constexpr bool kIsVector = false;
 
   static CARMATS_SHARED std::uint32_t first() { return 0; }
   /// Lets the lanes that share a path see what the others wrote.
@@ -112,6 +113,65 @@ struct WalkState {
   Value x[kMostWalkStates];
 };
 
+/// The next few draws under changed odds. None depends on the state, and each phase takes all of
+/// them, so that their look-ups overlap.
+template <class Lanes>
+struct WeightedDraws {
+  using Ops = typename Lanes::Ops;
+  using Math = Variates<Ops>;
+  using Value = typename Ops::Value;
+  using Odds = OddsView<typename Lanes::Real>;
+
+  static constexpr std::uint32_t kCount = Lanes::kIsVector ? Odds::kMostAhead : 2;
+
+  struct One {
+    Value changed;
+    Value plain;  ///< Under the true odds, for a path that has stopped.
+    Value logs[2];
+  };
+
+  template <class Words>
+  CARMATS_SHARED void draw(const PlanView<typename Lanes::Real>& plan, const Odds& odds,
+                           std::uint32_t first, Value is_odd, const Words& words) {
+    const Value zero = Math::constant(0);
+    typename Ops::Word blocks[kCount / 2][4];
+    for (std::uint32_t pair = 0; pair < kCount / 2; ++pair) words(first / 2 + pair, blocks[pair]);
+    Value row[4];
+    for (std::uint32_t i = 0; i < kCount; ++i) {
+      const auto word = blocks[i / 2][i % 2 * 2];
+      const auto column = Ops::template right<32 - Odds::kColumnBits>(word);
+      const Value coin = Ops::to_real(word & Ops::word((1U << Odds::kCoinBits) - 1));
+      Lanes::load_row(odds.aliases + odds.draws[first + i].first_row, column, row);
+      all[i].changed =
+          Ops::select(coin < Ops::select(is_odd > zero, row[2], row[0]), Ops::from_bits(column),
+                      Ops::select(is_odd > zero, row[3], row[1]));
+    }
+    for (std::uint32_t i = 0; i < kCount; ++i) {
+      Lanes::load_row(odds.octaves + odds.draws[first + i].first_row, Ops::bits(all[i].changed),
+                      row);
+      const Value within = Math::uniform(blocks[i / 2][i % 2 * 2 + 1]);
+      all[i] = {Ops::fma(row[0], within, row[1]),
+                Ops::to_signed_real(blocks[i / 2][i % 2 * 2]) +
+                    Ops::min(within, Math::constant(1 - 0x1p-24)),
+                {row[2], row[3]}};
+    }
+    CARMATS_UNROLL
+    for (std::uint32_t i = 0; i < kCount; ++i) {
+      all[i].changed = variate_of<Lanes>(plan, odds.draws[first + i].table, all[i].changed);
+      if (odds.may_stop)
+        all[i].plain = variate_of<Lanes>(plan, odds.draws[first + i].table, all[i].plain);
+    }
+  }
+
+  /// A GPU would put an array with a varying index in local memory.
+  [[nodiscard]] CARMATS_SHARED One at(std::uint32_t drawn) const {
+    if constexpr (kCount == 2) return drawn % 2 == 0 ? One(all[0]) : One(all[1]);
+    return all[drawn % kCount];
+  }
+
+  One all[kCount];
+};
+
 /// Draws a path for each lane under changed odds, and returns its weight. `is_odd` is 1 or 0.
 /// words(index, block) gives a block of each path, and keep(values) takes each in turn.
 template <class Lanes, class Plan, class Words, class Keep>
@@ -122,40 +182,27 @@ CARMATS_SHARED typename Lanes::Ops::Value draw_weighted(const Plan& walk,
   using Ops = typename Lanes::Ops;
   using Math = Variates<Ops>;
   using Value = typename Ops::Value;
-  using Odds = OddsView<typename Lanes::Real>;
   const Value zero = Math::constant(0);
+
   WalkState<Ops> state;
+  WeightedDraws<Lanes> ahead{};
   Value logs[2] = {zero, zero};
   Value has_stopped = zero;
-  typename Ops::Word block[4] = {Ops::word(0), Ops::word(0), Ops::word(0), Ops::word(0)};
   for (std::uint32_t step = 0, drawn = 0; step < walk.plan.points; ++step) {
     const StepKind kind = walk.plan.kinds[walk.plan.kind(step)];
     state = state.moved(walk, walk.plan.kind(step));
     for (std::uint32_t index = 0; index < kind.draws; ++index, ++drawn) {
-      block[0] = block[2];
-      block[1] = block[3];
-      if (drawn % 2 == 0) words(drawn / 2, block);
-      const auto column = Ops::template right<32 - Odds::kColumnBits>(block[0]);
-      const Value coin = Ops::to_real(block[0] & Ops::word((1U << Odds::kCoinBits) - 1));
-      Value row[4];
-      Lanes::load_row(odds.aliases + (drawn << Odds::kColumnBits), column, row);
-      const Value octave =
-          Ops::select(coin < Ops::select(is_odd > zero, row[2], row[0]), Ops::from_bits(column),
-                      Ops::select(is_odd > zero, row[3], row[1]));
-      Lanes::load_row(odds.octaves + (drawn << Odds::kColumnBits), Ops::bits(octave), row);
-      const Value within = Math::uniform(block[1]);
-      const Value word =
-          Ops::select(has_stopped > zero,
-                      Ops::to_signed_real(block[0]) + Ops::min(within, Math::constant(1 - 0x1p-24)),
-                      Ops::fma(row[0], within, row[1]));
-      logs[0] = logs[0] + Ops::or_zero(has_stopped == zero, row[2]);
-      logs[1] = logs[1] + Ops::or_zero(has_stopped == zero, row[3]);
-      const Draw draw = walk.plan.draws[kind.first_draw + index];
-      state.add(walk, draw, variate_of<Lanes>(walk.plan, draw.table, word));
+      if (drawn % WeightedDraws<Lanes>::kCount == 0)
+        ahead.draw(walk.plan, odds, drawn, is_odd, words);
+      const auto one = ahead.at(drawn);
+      logs[0] = logs[0] + Ops::or_zero(has_stopped == zero, one.logs[0]);
+      logs[1] = logs[1] + Ops::or_zero(has_stopped == zero, one.logs[1]);
+      state.add(walk, walk.plan.draws[kind.first_draw + index],
+                Ops::select(has_stopped > zero, one.plain, one.changed));
     }
     for (std::uint32_t component = 0; component < walk.plan.outputs; ++component) {
       const Value y = state.output(walk, step, component);
-      if (component == odds.component)
+      if (odds.may_stop && component == odds.component)
         has_stopped = Ops::select(y * Ops::splat(odds.sign) >= Ops::splat(odds.stops[step]),
                                   Math::constant(1), has_stopped);
       keep(y);

@@ -22,22 +22,31 @@ struct Walk {
   const Real* offsets;  ///< May be null.
 };
 
+/// Draws with the same odds share their rows, which then stay in the nearest cache.
+struct WeightedDraw {
+  std::uint32_t table;
+  std::uint32_t first_row;
+};
+
 /// Changed odds for each draw of a path (docs/method.md). Each half of the uniform's range is cut
 /// into octaves, of which Walker's alias method picks one.
 template <class Real>
 struct OddsView {
   static constexpr int kColumnBits = 7;
   static constexpr int kCoinBits = 24;
+  static constexpr std::uint32_t kMostAhead = 8;  ///< The draws are padded to a multiple of this.
 
-  /// By draw and column: the threshold and the bits of the alias for even paths, and for odd ones.
+  /// By column: the threshold and the bits of the alias for even paths, and for odd ones.
   const QuantileRow<Real>* aliases;
-  /// By draw and octave: its width and its start as a signed word, and the logarithms of its two
+  /// By octave: its width and its start as a signed word, and the logarithms of its two
   /// ratios of changed to true odds.
   const QuantileRow<Real>* octaves;
+  const WeightedDraw* draws;
   /// The true odds hold after the first step at which sign · Y reaches its stop.
   const Real* stops;
   std::uint32_t component;
   Real sign;
+  bool may_stop;  ///< Before the last step.
 };
 
 inline constexpr std::uint32_t kMostFeatures = 3;

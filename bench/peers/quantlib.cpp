@@ -25,12 +25,11 @@
 namespace {
 
 namespace ql = QuantLib;
-using ql::ext::make_shared;
 
 ql::Date today() { return {1, ql::January, 2027}; }
 
 auto flat_rate(double rate) {
-  return make_shared<ql::FlatForward>(today(), rate, ql::Actual365Fixed());
+  return ql::ext::make_shared<ql::FlatForward>(today(), rate, ql::Actual365Fixed());
 }
 
 std::vector<ql::Date> next_days(int count) {
@@ -39,10 +38,15 @@ std::vector<ql::Date> next_days(int count) {
   return dates;
 }
 
-/// Model A, with time in years.
-auto reverting_to(double level) {
-  return make_shared<ql::ExtendedOrnsteinUhlenbeckProcess>(
-      36.5, 0.08 * std::sqrt(365.0), level, [level](double /*time*/) { return level; });
+/// Model A, with time in years. The engine's last sale would miss a season that was added as a
+/// shape, so the process reverts to a mean that makes it follow the season.
+auto reverting_to(double level, double season) {
+  constexpr double kSpeed = 36.5;
+  constexpr double kTurn = 2 * std::numbers::pi;
+  return ql::ext::make_shared<ql::ExtendedOrnsteinUhlenbeckProcess>(
+      kSpeed, 0.08 * std::sqrt(365.0), level + season, [=](double time) {
+        return level + season * (std::cos(kTurn * time) - kTurn / kSpeed * std::sin(kTurn * time));
+      });
 }
 
 void time_value(ql::Instrument& contract, const ql::ext::shared_ptr<ql::PricingEngine>& engine) {
@@ -55,12 +59,12 @@ void time_value(ql::Instrument& contract, const ql::ext::shared_ptr<ql::PricingE
 
 void time_put() {
   using Rate = ql::Handle<ql::YieldTermStructure>;
-  const auto process = make_shared<ql::BlackScholesProcess>(
-      ql::Handle<ql::Quote>(make_shared<ql::SimpleQuote>(36)), Rate(flat_rate(0.06)),
-      ql::Handle<ql::BlackVolTermStructure>(make_shared<ql::BlackConstantVol>(
+  const auto process = ql::ext::make_shared<ql::BlackScholesProcess>(
+      ql::Handle<ql::Quote>(ql::ext::make_shared<ql::SimpleQuote>(36)), Rate(flat_rate(0.06)),
+      ql::Handle<ql::BlackVolTermStructure>(ql::ext::make_shared<ql::BlackConstantVol>(
           today(), ql::NullCalendar(), 0.2, ql::Actual365Fixed())));
-  ql::VanillaOption put(make_shared<ql::PlainVanillaPayoff>(ql::Option::Put, 40),
-                        make_shared<ql::AmericanExercise>(today(), today() + 365));
+  ql::VanillaOption put(ql::ext::make_shared<ql::PlainVanillaPayoff>(ql::Option::Put, 40),
+                        ql::ext::make_shared<ql::AmericanExercise>(today(), today() + 365));
   time_value(put, ql::MakeMCAmericanEngine<ql::PseudoRandom>(process)
                       .withSteps(50)
                       .withAntitheticVariate()
@@ -70,22 +74,19 @@ void time_put() {
 
 /// The engine wants jumps, so they are made negligible, and get the smallest grid that it takes.
 void time_swing() {
-  const auto process =
-      make_shared<ql::ExtOUWithJumpsProcess>(reverting_to(std::log(50.0)), 0, 100, 1e-3, 1e3);
-  ql::VanillaSwingOption swing(make_shared<ql::VanillaForwardPayoff>(ql::Option::Call, 50),
-                               make_shared<ql::SwingExercise>(next_days(60)), 10, 15);
-  time_value(swing, make_shared<ql::FdSimpleExtOUJumpSwingEngine>(process, flat_rate(0.0365), 480,
-                                                                  400, 3));
+  const auto process = ql::ext::make_shared<ql::ExtOUWithJumpsProcess>(
+      reverting_to(std::log(50.0), 0), 0, 100, 1e-3, 1e3);
+  ql::VanillaSwingOption swing(ql::ext::make_shared<ql::VanillaForwardPayoff>(ql::Option::Call, 50),
+                               ql::ext::make_shared<ql::SwingExercise>(next_days(60)), 10, 15);
+  time_value(swing, ql::ext::make_shared<ql::FdSimpleExtOUJumpSwingEngine>(
+                        process, flat_rate(0.0365), 480, 400, 3));
 }
 
 void time_storage() {
-  const auto seasons = make_shared<ql::FdSimpleExtOUStorageEngine::Shape>();
-  for (int day = 0; day <= 366; ++day)
-    seasons->emplace_back(day / 365.0, 0.2 * std::cos(2 * std::numbers::pi * day / 365));
-  ql::VanillaStorageOption storage(make_shared<ql::BermudanExercise>(next_days(365)), 30, 0, 1);
-  time_value(storage,
-             make_shared<ql::FdSimpleExtOUStorageEngine>(reverting_to(3), flat_rate(0.0365), 1460,
-                                                         400, ql::Null<ql::Size>(), seasons));
+  ql::VanillaStorageOption storage(ql::ext::make_shared<ql::BermudanExercise>(next_days(365)), 30,
+                                   0, 1);
+  time_value(storage, ql::ext::make_shared<ql::FdSimpleExtOUStorageEngine>(
+                          reverting_to(3, 0.2), flat_rate(0.0365), 1460, 400));
 }
 
 }  // namespace

@@ -54,12 +54,25 @@ double Odds::middle(std::size_t octave) {
 }
 
 Odds::Odds(std::size_t component, double sign, const std::vector<double>& stops)
-    : component_(static_cast<std::uint32_t>(component)), sign_(sign) {
+    : component_(static_cast<std::uint32_t>(component)),
+      sign_(sign),
+      may_stop_(std::any_of(stops.begin(), stops.end() - 1,
+                            [](double stop) { return stop < HUGE_VAL; })) {
   tables_.first.stops.assign(stops.begin(), stops.end());
   tables_.second.stops = stops;
 }
 
-void Odds::add(const ByOctave& even, const ByOctave& odd) {
+void Odds::close() {
+  ByOctave odds{};
+  for (std::size_t octave = 0; octave < odds.size(); ++octave) odds.at(octave) = true_odds(octave);
+  while (draws_.size() % OddsView<double>::kMostAhead != 0) add(0, odds, odds);
+}
+
+void Odds::add(std::uint32_t table, const ByOctave& even, const ByOctave& odd) {
+  const auto [known, is_new] = first_rows_.try_emplace({even, odd}, tables_.first.aliases.size());
+  draws_.push_back({table, known->second});
+  if (!is_new) return;
+
   const Aliases of_even(even);
   const Aliases of_odd(odd);
   const auto append = [&]<class Real>(Tables<Real>& tables) {

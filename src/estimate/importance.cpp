@@ -52,6 +52,7 @@ std::optional<RareEvent> event_of(const Expression& payoff) {
 
 /// One draw of a path. Its weights are signed so that positive is towards the event.
 struct AimedDraw {
+  std::uint32_t table;
   const Odds::ByOctave* variates;
   double weight;       ///< At the next fixing of a passage, or in the sum.
   double gap;          ///< From the mean to the event there.
@@ -121,7 +122,7 @@ struct AimedPath {
       }
       const std::span<const Draw> own = steps.draws(step);
       std::transform(own.rbegin(), own.rend(), std::back_inserter(draws), [&](Draw draw) {
-        return AimedDraw{&steps.variates(draw), next.dot(steps.weights(draw)), gap,
+        return AimedDraw{draw.table, &steps.variates(draw), next.dot(steps.weights(draw)), gap,
                          last.dot(steps.weights(draw))};
       });
       next = next.lazyProduct(steps.transition(step)).eval();
@@ -214,8 +215,10 @@ std::shared_ptr<const Odds> aimed_odds(Job& job, const Functional& functional, A
   for (std::size_t index = 0; index < path.draws.size(); ++index) {
     const Odds::ByOctave spiked = path.draws[index].spiked(chances[index]);
     const Odds::ByOctave tilted = path.draws[index].tilted(theta);
-    odds->add(method == Aim::tilt ? tilted : spiked, method == Aim::spike ? spiked : tilted);
+    odds->add(path.draws[index].table, method == Aim::tilt ? tilted : spiked,
+              method == Aim::spike ? spiked : tilted);
   }
+  odds->close();
   return odds;
 }
 
