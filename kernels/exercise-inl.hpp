@@ -113,42 +113,52 @@ class Exerciser {
       Lanes::store(mean(step, level), means + level);
   }
 
-  /// `start` adds to the state at the first point. Outcomes lie `stride` apart.
-  CARMATS_SHARED void find_bounds(std::uint64_t path, const State& start, double* outcomes,
-                                  std::size_t stride) const {
+  /// How far a path has come. The rows of its scratch hold the rest.
+  struct Progress {
+    State state;
+    State seen;
+    std::uint32_t held;
+    Real lower;
+  };
+
+  [[nodiscard]] CARMATS_SHARED Progress begin() const {
     for (std::uint32_t i = Lanes::first(); i < 3 * view_.row; i += Lanes::kStride)
       Lanes::store(Math::constant(kForbidden), row(0) - view_.margin + i);
     Lanes::meet();
-    std::uint32_t held = view_.first_level;
-    if (Lanes::first() == 0) row(0)[held] = 0;
-    Real lower = 0;
-    State state;
-    State seen;
-    for (std::uint32_t step = 0; step < view_.steps; ++step) {
-      State centre = state.moved(walk_, walk_.plan.kind(step));
-      CARMATS_UNROLL
-      for (std::uint32_t s = 0; s < kMostWalkStates; ++s) centre.x[s] += step == 0 ? start.x[s] : 0;
-      state = with_draws(path, step, centre);
-      place_points(path, step, centre, state, 0);
-      Lanes::meet();
-      const Real value = column(1)[view_.points + 1];
-      move_in_hindsight(step, value);
-      seen = view_.filters ? filtered(step, seen, state) : state;
-      const Choice<Real>& choice = view_.choices[step];
-      const int move = best_move(step, seen, value, held);
-      // In the order of the upper bound's sums, so that rounding cannot put it above that.
-      lower = (lower + row(2)[held]) + cash(choice, move, value);
-      held += move;
-      if (Lanes::first() == 0 && choice.lowest_move < choice.highest_move)
-        outcomes[(2 + choice.date) * stride] = move;
-      Lanes::meet();
-    }
+    if (Lanes::first() == 0) row(0)[view_.first_level] = 0;
+    return {{}, {}, view_.first_level, 0};
+  }
+
+  /// `start` adds to the state at the first point. Outcomes lie `stride` apart.
+  CARMATS_SHARED void advance(std::uint64_t path, std::uint32_t step, const State& start,
+                              Progress& now, double* outcomes, std::size_t stride) const {
+    State centre = now.state.moved(walk_, walk_.plan.kind(step));
+    CARMATS_UNROLL
+    for (std::uint32_t s = 0; s < kMostWalkStates; ++s) centre.x[s] += step == 0 ? start.x[s] : 0;
+    now.state = with_draws(path, step, centre);
+    place_points(path, step, centre, now.state, 0);
+    Lanes::meet();
+    const Real value = column(1)[view_.points + 1];
+    move_in_hindsight(step, value);
+
+    now.seen = view_.filters ? filtered(step, now.seen, now.state) : now.state;
+    const Choice<Real>& choice = view_.choices[step];
+    const int move = best_move(step, now.seen, value, now.held);
+    // In the order of the upper bound's sums, so that rounding cannot put it above that.
+    now.lower = (now.lower + row(2)[now.held]) + cash(choice, move, value);
+    now.held += move;
+    if (Lanes::first() == 0 && choice.lowest_move < choice.highest_move)
+      outcomes[(2 + choice.date) * stride] = move;
+    Lanes::meet();
+  }
+
+  CARMATS_SHARED void finish(const Progress& now, double* outcomes, std::size_t stride) const {
     if (Lanes::first() > 0) return;
     Real upper = kForbidden;
     for (std::uint32_t level = 0; level < view_.levels; ++level)
       upper = row(0)[level] > upper ? row(0)[level] : upper;
-    outcomes[0] = lower;
-    outcomes[stride] = std::isnan(lower) ? lower : upper;
+    outcomes[0] = now.lower;
+    outcomes[stride] = std::isnan(now.lower) ? now.lower : upper;
   }
 
   [[nodiscard]] CARMATS_SHARED int best_move(std::uint32_t step, const State& seen, Real value,

@@ -73,29 +73,14 @@ CASES = (
     ),
     Case("A path step: `power.toml`", "run {power}", 1024 * 365, 382, 1, 2.5),
     Case("The same by the series", "run {power} --scheme series", 1024 * 365, 1197, 0.8, 2.5),
-    Case("A step of the daily Asian call", "run {asian}", 512 * 250, 1e4, 100, 100, 10),
-    Case("The same as a formula", "run {formula}", 512 * 250, 1e4, 100, 100, 10),
+    Case("A step of the daily Asian call", "run {asian}", 512 * 250, 104, 0.25),
+    Case("The same as a formula", "run {formula}", 512 * 250, 104, 0.25),
+    # These count the paths of their pilots too.
+    Case("A step of realised variance, as a formula", "run {variance}", 768 * 250, 635, 8.6, 77),
+    Case("A step under `importance`", "run {rare}", 768 * 250, 277, 4.8),
+    Case("A date of a Bermudan's bounds", "run {bermudan} --paths 16", 32 * 250, 154e3, 200, 10),
     Case(
-        "A step of realised variance, a formula with memory",
-        "run {variance}",
-        512 * 250,
-        1e4,
-        100,
-        1e4,
-        10,
-    ),
-    Case("A step under `importance`", "run {rare}", 512 * 250, 1e4, 100, 1e4, 10),
-    Case(
-        "A date of a Bermudan's bounds", "run {bermudan} --paths 16", 16 * 250, 1e6, 1e5, 1e4, 100
-    ),
-    Case(
-        "A date of a storage's bounds, 31 levels",
-        "run {storage} --paths 16",
-        16 * 250,
-        1e6,
-        1e5,
-        1e4,
-        100,
+        "The same of a storage with 31 levels", "run {storage} --paths 16", 32 * 250, 192e3, 640, 10
     ),
     Case(
         "A value of the driver, from a table",

@@ -57,11 +57,13 @@ __global__ void __launch_bounds__(kBlockThreads, 2)
   const std::uint64_t path = (blockIdx.x * kBlockThreads + threadIdx.x) / kWarp;
   if (path >= batch.paths) return;
   const Observation<Real>& wanted = batch.observation;
-  Exerciser<WarpLanes<Real>, kFeatures, DevicePlan<Real>>(
-      batch.device, view, wanted.exercise_scratch + path * view.scratch())
-      .find_bounds(batch.first_path + path, {},
-                   wanted.later_totals + std::uint64_t{view.first_outcome} * batch.paths + path,
-                   batch.paths);
+  const Exerciser<WarpLanes<Real>, kFeatures, DevicePlan<Real>> engine(
+      batch.device, view, wanted.exercise_scratch + path * view.scratch());
+  double* outcomes = wanted.later_totals + std::uint64_t{view.first_outcome} * batch.paths + path;
+  auto progress = engine.begin();
+  for (std::uint32_t step = 0; step < view.steps; ++step)
+    engine.advance(batch.first_path + path, step, {}, progress, outcomes, batch.paths);
+  engine.finish(progress, outcomes, batch.paths);
 }
 
 }  // namespace carmats::gpu

@@ -29,10 +29,23 @@ struct HostExercise {
     Engine(*work.walk, view, work.scratch).find_means(path, step, state_from(before), 1, means);
   }
 
-  static void bounds(const Work& work, std::uint64_t path, const Real* start, double* outcomes,
-                     std::size_t stride) {
+  static void bounds(const Work& work, std::uint64_t first_path, std::size_t paths,
+                     const Real* starts, double* outcomes, std::size_t stride) {
     const ExerciseView<Real> view = *work.view;
-    Engine(*work.walk, view, work.scratch).find_bounds(path, state_from(start), outcomes, stride);
+    const auto engine = [&](std::size_t path) {
+      return Engine(*work.walk, view, work.scratch + path * view.scratch());
+    };
+    std::array<typename Engine::Progress, kPathsAbreast> progress{};
+    for (std::size_t path = 0; path < paths; ++path) progress[path] = engine(path).begin();
+    for (std::uint32_t step = 0; step < view.steps; ++step) {
+      for (std::size_t path = 0; path < paths; ++path)
+        engine(path).advance(
+            first_path + path, step,
+            state_from(step > 0 || starts == nullptr ? nullptr : starts + path * kMostWalkStates),
+            progress[path], outcomes + path, stride);
+    }
+    for (std::size_t path = 0; path < paths; ++path)
+      engine(path).finish(progress[path], outcomes + path, stride);
   }
 };
 

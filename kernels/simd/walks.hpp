@@ -17,6 +17,9 @@ struct StoredPaths {
   double* totals;
 };
 
+/// So many paths take each step together, while its part of the policy is in the cache.
+inline constexpr std::size_t kPathsAbreast = 16;
+
 template <class Real>
 struct ExerciseWork {
   const Walk<Real>* walk;
@@ -30,9 +33,10 @@ template <class Real>
 struct WalkKernels {
   using Means = void (*)(const ExerciseWork<Real>& work, std::uint64_t path, std::uint32_t step,
                          const Real* before, Real* means);
-  /// `start` may be null.
-  using Bounds = void (*)(const ExerciseWork<Real>& work, std::uint64_t path, const Real* start,
-                          double* outcomes, std::size_t stride);
+  /// For up to kPathsAbreast, each with a scratch of its own. `starts` may be null.
+  using Bounds = void (*)(const ExerciseWork<Real>& work, std::uint64_t first_path,
+                          std::size_t paths, const Real* starts, double* outcomes,
+                          std::size_t stride);
 
   /// Fills the totals of the formulas.
   void (*follow_formulas)(const FormulaView& view, const StoredPaths<Real>& stored);

@@ -83,10 +83,11 @@ class HostReducer {
     const std::vector<Real> starts(errors.begin(), errors.end());
     for (const ExerciseCode<Real>& exercise : program_->exercises) {
       const ExerciseView<Real> view = exercise.view(kOnHost);
-      std::vector<Real> scratch(view.scratch());
-      for (std::size_t path = 0; path < paths_; ++path) {
+      std::vector<Real> scratch(kPathsAbreast * view.scratch());
+      for (std::size_t path = 0; path < paths_; path += kPathsAbreast) {
         program_->walks.exercise_bounds.at(view.features - 1)(
             {&program_->walk->view(), &view, scratch.data()}, paths.first + path,
+            std::min(kPathsAbreast, paths_ - path),
             starts.empty() ? nullptr : &starts[path * kMostWalkStates],
             &outcomes_[view.first_outcome * paths_ + path], paths_);
         ticker.check();
