@@ -60,7 +60,8 @@ double Valuation::typical_value(const Fixings& read) {
 
 void Valuation::add_built_in(const Spec& spec, const Contract& contract) {
   KnownFunctional known{Functional(contract, fixings, spec.functionals)};
-  known.moment_limit = checked_moment_limit(job.process, spec, known);
+  known.moment_limit = contract.is_next_strike ? functionals.back().moment_limit
+                                               : checked_moment_limit(job.process, spec, known);
   const Expression* fold = has_known_tails(known) ? leading_fold(known.payoff) : nullptr;
   const auto measure = [&](const SharedFixings& read) {
     const Marginal& marginal = exact.marginal(read->component, read->back().time);

@@ -192,6 +192,7 @@ std::vector<Contract> single_contracts(const std::vector<Contract>& tables) {
         *single.name += fmt::format(" barrier={}", table.barrier[i]);
       for (std::size_t j = 0; j < std::max<std::size_t>(1, table.strike.size()); ++j) {
         if (!table.strike.empty()) single.strike = {table.strike[j]};
+        single.is_next_strike = j > 0;
         all.push_back(single);
         sources.push_back(&given);
       }

@@ -100,6 +100,7 @@ struct Contract {
   std::optional<double> withdrawal_cost{};
 
   bool to_names_a_day = false;  ///< It was given as a date, with no clock time.
+  bool is_next_strike = false;  ///< It differs from the contract before it in its strike alone.
   double final_volume = 0;      ///< The number in final_inventory.
   double volume_step = 1;
 

@@ -101,7 +101,16 @@ std::vector<Case> cases() {
         .steps = 150,
         .scheme = "table"}},
       {"table: two dimensions",
-       {.alpha = 1.2, .rays = rays, .times = {0.5, 0.5, 0.6, 2}, .scheme = "table"}}};
+       {.alpha = 1.2, .rays = rays, .times = {0.5, 0.5, 0.6, 2}, .scheme = "table"}},
+      {"table: formulas, exercise",
+       {.driver = "tss",
+        .alpha = 0.5,
+        .ar = {6, 11, 6},
+        .ma = {5, 4, 1},
+        .horizon = 2,
+        .steps = 4,
+        .scheme = "table"},
+       false}};
 }
 
 /// The largest z-score of the CDF at seven points, the mean and the variance, where they have one.
@@ -141,18 +150,11 @@ Settings law_settings(Settings settings, const Candidate& candidate) {
 }
 
 /// The largest difference between the back end's statistics and prices and the reference's, in
-/// standard errors. Statistics of every time and of one take different routes on a GPU.
-double reduction_error(const Settings& settings, bool at_every_time) {
+/// standard errors. The bounds of exercise have so little noise that 1% of them stands for one.
+double reduction_error(const Settings& settings, const Json& asked) {
   Json keys = to_json(settings);
-  keys.update(
-      {{"paths", 70},
-       {"controls", false},
-       {"statistics",
-        {{"histogram", 4},
-         {"times", settings.horizon ? *settings.horizon : settings.times.back()}}},
-       {"functionals",
-        {{{"kind", "average"}}, {{"kind", "maximum"}}, {{"kind", "strip_call"}, {"strike", 0}}}}});
-  if (at_every_time) keys["statistics"].erase("times");
+  keys.update({{"paths", 70}, {"controls", false}});
+  keys.update(asked);
   const auto rows_of = [&] {
     const ExperimentFile file(keys);
     Estimation estimation(file.spec(), file.settings(0, 0), Purpose::run);
@@ -166,9 +168,39 @@ double reduction_error(const Settings& settings, bool at_every_time) {
   double largest = 0;
   for (std::size_t i = 0; i < found.size(); ++i) {
     const double error = std::abs(found[i].estimate - expected[i].estimate);
-    if (error != 0)
-      largest =
-          std::max(largest, std::isnan(error) ? kInfinity : error / expected[i].standard_error);
+    const double unit = std::isnan(expected[i].upper_bound) ? expected[i].standard_error
+                                                            : std::abs(expected[i].estimate) / 100;
+    if (error != 0) largest = std::max(largest, std::isnan(error) ? kInfinity : error / unit);
+  }
+  return largest;
+}
+
+/// Statistics of every time and of one take different routes on a GPU.
+double statistics_error(const Settings& settings, bool at_every_time) {
+  Json asked{
+      {"statistics", {{"histogram", 4}}},
+      {"functionals",
+       {{{"kind", "average"}}, {{"kind", "maximum"}}, {{"kind", "strip_call"}, {"strike", 0}}}}};
+  if (!at_every_time)
+    asked["statistics"]["times"] = settings.horizon ? *settings.horizon : settings.times.back();
+  return reduction_error(settings, asked);
+}
+
+/// The kernels that take a path in order: of formulas, weighted paths, and exercise with each
+/// number of features.
+double walk_error(const Settings& settings) {
+  const Json formula{{"formula", "sum(abs(S - previous(S))) * any(S > 1)"}};
+  const Json rare{{"kind", "first_passage"}, {"barrier", 6}};
+  double largest =
+      std::max(reduction_error(settings, {{"functionals", Json::array({formula})}}),
+               reduction_error(settings, {{"functionals", Json::array({rare})},
+                                          {"statistics", {{"importance", "first_passage"}}}}));
+  const Json swing{{"kind", "swing_call"}, {"strike", 0}, {"max_total", 2}};
+  for (std::vector<int> knots{8}; knots.size() <= 3; knots.push_back(3)) {
+    largest = std::max(
+        largest,
+        reduction_error(settings, {{"functionals", Json::array({swing})},
+                                   {"exercise", {{"knots", knots}, {"training_paths", 200}}}}));
   }
   return largest;
 }
@@ -222,9 +254,12 @@ Verification verify_candidates(const std::vector<Candidate>& candidates, const P
         }
         if (!candidate.is_reference && &test < &all[2]) {
           run({candidate.name, precision, test.name, "host sums", 0, 1e-2}, [&] {
-            return reduction_error(candidate.make(settings).settings(), &test == all.data());
+            return statistics_error(candidate.make(settings).settings(), &test == all.data());
           });
         }
+        if (!candidate.is_reference && &test == &all.back())
+          run({candidate.name, precision, test.name, "host sums", 0, 1e-2},
+              [&] { return walk_error(candidate.make(settings).settings()); });
         if (!test.tests_law) continue;
         const Settings many = law_settings(settings, candidate);
         run({candidate.name, precision, test.name, "exact law", 0, kLawLimit},

@@ -45,7 +45,10 @@ class Reducer {
   }
 
   [[nodiscard]] std::string kernels() const {
-    return fmt::format("{} {} {} {} {} {} {} {}", stored_length_ > 0, sums_.empty(),
+    std::uint32_t features = 0;
+    for (const ExerciseCode<Real>& exercise : exercises_)
+      features |= 1U << exercise.sizes().features;
+    return fmt::format("{} {} {} {} {} {} {} {} {}", features, stored_length_ > 0, sums_.empty(),
                        counts_.empty(), late_sums_.empty(), tracks_->size() > 0,
                        late_counts_.empty(), tracks_->formulas().size() > 0,
                        wanted_->odds != nullptr);

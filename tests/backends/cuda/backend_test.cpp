@@ -235,6 +235,16 @@ TEST_F(CudaBackend, BoundsOfExerciseAreThoseOfTheCpu) {
   }
 }
 
+TEST_F(CudaBackend, AutoChecksTheWalksAndKeepsIt) {
+  const std::string model =
+      "driver = 'cts'\nalpha = 0.7\nar = [3, 2]\nhorizon = 1\nsteps = 5\ndevices = [0]\n";
+  for (const char* asked :
+       {"functionals = [{ kind = 'swing_put', strike = 0, max_total = 2 }]",
+        "functionals = [{ formula = 'maximum(abs(S))', quantiles = 0.5 }]",
+        "functionals = [{ kind = 'call', strike = 4 }]\nstatistics.importance = 'call'"})
+    EXPECT_EQ(experiment_of(model + asked).settings(0).backend, "cuda") << asked;
+}
+
 TEST_F(CudaBackend, AutoTakesItForALargeJobAndToLeaveValuesThere) {
   const Simulation simulation(varied_models()[0]);
   EXPECT_EQ(simulation.settings().backend, "cpu");
