@@ -326,7 +326,7 @@ class Exerciser {
   }
 
   // The weights need not add up to 1, so what is averaged is W less its value at the centre.
-  template <int kMoves = Lanes::kIsVector ? 4 : 0>
+  template <int kMoves = Lanes::kIsWide ? 4 : 0>
   [[nodiscard]] CARMATS_SHARED Value mean(std::uint32_t step, std::uint32_t level) const {
     if constexpr (kMoves > 0) {
       const Choice<Real>& choice = view_.choices[step];

@@ -18,7 +18,8 @@ struct OneLane {
   using Ops = ScalarOps<Real>;
 
   static constexpr std::uint32_t kStride = 1;
-  static constexpr bool kIsVector = false;
+  /// Wide vectors get loops of fixed length, which take long to compile.
+  static constexpr bool kIsWide = false;
 
   static CARMATS_SHARED std::uint32_t first() { return 0; }
   /// Lets the lanes that share a path see what the others wrote.
@@ -122,7 +123,7 @@ struct WeightedDraws {
   using Value = typename Ops::Value;
   using Odds = OddsView<typename Lanes::Real>;
 
-  static constexpr std::uint32_t kCount = Lanes::kIsVector ? Odds::kMostAhead : 2;
+  static constexpr std::uint32_t kCount = Lanes::kIsWide ? Odds::kMostAhead : 2;
 
   struct One {
     Value changed;
@@ -155,7 +156,9 @@ struct WeightedDraws {
                     Ops::min(within, Math::constant(1 - 0x1p-24)),
                 {row[2], row[3]}};
     }
-    CARMATS_UNROLL
+#ifdef __CUDA_ARCH__
+#pragma unroll
+#endif
     for (std::uint32_t i = 0; i < kCount; ++i) {
       all[i].changed = variate_of<Lanes>(plan, odds.draws[first + i].table, all[i].changed);
       if (odds.may_stop)

@@ -27,7 +27,7 @@ struct VectorLanes {
   using Value = typename Ops::Value;
 
   static constexpr std::uint32_t kStride = Ops::kLanes;
-  static constexpr bool kIsVector = true;
+  static constexpr bool kIsWide = kStride >= 8;
 
   static HWY_INLINE std::uint32_t first() { return 0; }
   static HWY_INLINE void meet() {}

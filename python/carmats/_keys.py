@@ -91,6 +91,11 @@ def in_use(keys: Keys) -> Keys:
     return without(keys, unused)
 
 
+def of_contracts(file: Source) -> Keys:
+    """As ``from_file``, with the underlying that a Model keeps apart from the keys of its Y."""
+    return {**getattr(file, "_unused_keys", {}), **from_file(file)}
+
+
 def of_model(file: Source, changes: Mapping[str, Any]) -> Keys:
     return in_use(whole_model(file, changes))
 

@@ -6,7 +6,7 @@ import io
 import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,6 +41,19 @@ def _giving_a_number(name: str, function: Functional) -> Functional:
         return float(result.item())
 
     return checked
+
+
+def _base_of(file: _keys.Source, keys: Mapping[str, Any], has_custom: bool) -> _keys.Keys:
+    """A Model that was read from a file or a fit is that of Y, unless S is asked for."""
+    has_payoffs = has_custom or bool(keys.get("functionals"))
+    if keys.get("values") == "underlying" or (has_payoffs and getattr(file, "_has_market", False)):
+        return _keys.of_contracts(file)
+    if has_payoffs and getattr(file, "_unused_keys", {}) and not keys.get("underlying"):
+        warn(
+            "values_of_process",
+            'this Model is that of Y, so payoffs leave out its level; values="underlying" adds it',
+        )
+    return _keys.from_file(file)
 
 
 class Experiment:
@@ -78,7 +91,7 @@ class Experiment:
         self.exercise: pandas.DataFrame | None = None
         """After a run of contracts with exercise: what ``load_exercise`` gives."""
         self._custom = dict(keys.pop("custom", None) or {})
-        self._keys = _keys.with_tables(_keys.from_file(file), keys)
+        self._keys = _keys.with_tables(_base_of(file, keys, bool(self._custom)), keys)
         functions = [(name, _giving_a_number(name, item)) for name, item in self._custom.items()]
         with progress_bar(progress) as report:
             self._native = _core.Experiment(_keys.to_json(self._keys), functions, report)
@@ -213,7 +226,7 @@ def price(
     [0.2, 0.2]
     """
     # A file's folder is that of its runs.
-    merged = _keys.with_tables(_keys.without(_keys.from_file(file), ["output"]), keys)
+    merged = _keys.with_tables(_keys.without(_keys.of_contracts(file), ["output"]), keys)
     with progress_bar(progress) as report:
         summary, seed = _core.price(_keys.to_json(merged), tell, report)
     table = read_table(io.BytesIO(summary))

@@ -46,7 +46,9 @@ class Model:
             A model file, a record, an experiment file or a model. Keys override it.
         """
         # An underlying that is given now may be asked for later.
-        later = ["values_of_process"] if "underlying" in keys else []
+        is_given = "underlying" in keys or "underlyings" in keys
+        later = ["values_of_process"] if is_given else []
+        self._has_market: bool = is_given or getattr(file, "_has_market", False)
         whole = _keys.whole_model(file, keys, later)
         self._keys = _keys.in_use(whole)
         self._unused_keys: _keys.Keys = getattr(file, "_unused_keys", {}) | _keys.without(

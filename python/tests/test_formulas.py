@@ -105,8 +105,9 @@ def test_a_formula_that_equals_a_kind_gets_its_controls_and_exact_value(text, ki
         ("(" * 200 + "1" + ")" * 200, "nested"),
         ("1 +" * 3000 + "1", "limit"),
         ("mine + 1", "defined by itself"),
+        ("max(last(S) \u2212 100, 0)", "at character 13 .* not ASCII"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_an_error_names_its_cause(text, words):
     with pytest.raises(carmats.InputError, match=words) as caught:

@@ -1,6 +1,7 @@
 """carmats.price, against Black and Scholes."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas
@@ -105,3 +106,17 @@ def test_gamma_is_not_taken_in_a_logarithm():
         carmats.price(
             driver="gaussian", underlying=market, strike=50, to=1, sensitivities=["gamma"]
         )
+
+
+def test_a_model_keeps_its_underlying_for_payoffs():
+    market = {name: KEYS[name] for name in ("spot", "rate", "dividend")}
+    model = carmats.Model(driver="gaussian", sigma=0.1, underlying=market).replace(sigma=0.25)
+    assert carmats.price(model, strike=90, to=0.5)["estimate"][0] == pytest.approx(black(90))
+    keys = {"times": [0.5], "paths": 1000, "seed": 1, "statistics": {"moments": []}}
+    keys["functionals"] = [{"kind": "call", "strike": 90}]
+    assert carmats.run(model, **keys)["exact"][0] == pytest.approx(black(90))
+
+    Path("model.toml").write_text('driver = "gaussian"\nunderlying.level = 90')
+    with pytest.warns(carmats.AccuracyWarning) as told:
+        carmats.run(carmats.Model("model.toml"), **keys)
+    assert any("leave out its level" in str(item.message) for item in told)

@@ -99,8 +99,12 @@ void FormulaText::fail(std::size_t place, const std::string& cause,
   const std::string where = place < text_.size() ? fmt::format("at character {} ('{}')", place + 1,
                                                                printable(text_.substr(place, 16)))
                                                  : "at its end";
+  // Word processors put in dashes, crosses and spaces that look like the plain ones.
+  const bool is_foreign = place < text_.size() && static_cast<unsigned char>(text_[place]) > 127;
   throw InputError("functionals.formula",
-                   fmt::format("in '{}', {}, {}", printable(owner_), where, cause), remedy);
+                   fmt::format("in '{}', {}, {}", printable(owner_), where,
+                               is_foreign ? "the character is not ASCII" : cause),
+                   is_foreign ? "Type it again, with the plain - * / < > and spaces" : remedy);
 }
 
 }  // namespace carmats
