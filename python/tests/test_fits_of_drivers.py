@@ -38,7 +38,9 @@ def test_independent_inverse_gaussian_values(command):
     exact = law.expect(lambda x: x - 2, lb=2)
     assert abs(price["estimate"][0] - exact) < 4 * price["standard_error"][0] + 1e-4
     assert "independent" in command("simulate m.toml --times 1,2", status=2).stderr
-    assert len(found.plot().axes) == 5
+    titles = {ax.get_title() for ax in found.plot().axes}
+    assert {"Series", "Innovations", "Forecast"} <= titles
+    assert "Half-lives" not in titles
 
 
 def test_an_inverse_gaussian_process_at_uneven_times():

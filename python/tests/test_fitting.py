@@ -116,7 +116,8 @@ def test_series_like_the_data_and_pickles(prices, fitted):
     assert alike.var() == pytest.approx(copy.model.law().var(), rel=0.05)
     simulation = copy.forecast().simulation(times=[1, 2], paths=3)
     assert np.array_equal(pickle.loads(pickle.dumps(simulation)).generate(), simulation.generate())
-    assert len(copy.plot().axes) == 5
+    titles = {ax.get_title() for ax in copy.plot().axes}
+    assert {"Series", "Innovations over time", "Half-lives", "Forecast"} <= titles
 
 
 def test_the_likelihood_of_inverse_gaussian_noise():

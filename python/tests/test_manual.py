@@ -91,8 +91,9 @@ def test_an_example_program_gives_no_warning(file):
 @pytest.mark.parametrize("file", example_files("*.toml"), ids=str)
 def test_an_example_file_gives_no_warning(file, command):
     if file.name == "options.toml":  # It goes over a fitted model.
-        model = "--driver cts --alpha 1.2 --lambda 0.3 --drift 15 --ar 0.3 --dt 1 --steps 3000"
-        command(f"simulate {model} --seed 1 --output prices.csv")
+        # With so small a delta the jumps stand out, and alpha has a standard error of about 0.05.
+        model = "--driver cts --alpha 1.2 --delta 0.1 --lambda 0.3 --drift 15 --ar 0.3"
+        command(f"simulate {model} --dt 1 --steps 5000 --seed 1 --output prices.csv")
         command("fit prices.csv --order 1,0 --output model.toml")
         file = f"model.toml --with {file} --data-file prices.csv"
     assert "warning" not in command(f"run {file}").stderr
