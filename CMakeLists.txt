@@ -77,7 +77,10 @@ function(carmats_add_part name)
   target_link_libraries(carmats_whole PRIVATE carmats_${name})
 endfunction()
 
-carmats_add_part(theory src/theory/*/*.cpp)
+carmats_add_part(theory src/theory/numerics/*.cpp src/theory/levy/*.cpp src/theory/linear/*.cpp
+  src/theory/filter/*.cpp)
+carmats_add_part(clock src/theory/clock/*.cpp)
+carmats_add_part(laws src/theory/law/*.cpp src/theory/accuracy/*.cpp)
 # Only -O3 unrolls the small loops of the filter.
 set_source_files_properties(src/theory/filter/kalman.cpp PROPERTIES COMPILE_OPTIONS "$<$<CONFIG:Release>:-O3>")
 carmats_add_part(plan src/plan/*.cpp)

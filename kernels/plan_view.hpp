@@ -10,6 +10,9 @@
 namespace carmats {
 
 inline constexpr std::size_t kMostStates = 32;
+/// Under a clock a GPU keeps the states of Y and of V in registers.
+inline constexpr std::uint32_t kMostClockedStates = 8;
+inline constexpr std::uint32_t kMostFactorStates = 4;
 
 template <class Real>
 inline constexpr int kMostTerms = sizeof(Real) == 4 ? 8 : 16;

@@ -30,6 +30,9 @@ inline constexpr std::uint32_t kWeightedRung = kSparseRung - 3;
 /// Under this one, source 0 shifts the inner draws of the bounds, source 1 those of the training,
 /// and source 2 draws the training paths.
 inline constexpr std::uint32_t kExerciseRung = kSparseRung - 4;
+/// A path under a clock takes the words of these blocks in turn: those of step 0 for its lead-in,
+/// and those of step 1 for all later steps. Source 1 has their second words.
+inline constexpr std::uint32_t kClockRung = kSparseRung - 5;
 
 /// Step 0 leads up to the first time and stands alone; groups start at step 1.
 CARMATS_SHARED std::uint32_t group_of(std::uint32_t step) { return (step - 1) / kGroupSteps; }
@@ -70,6 +73,13 @@ CARMATS_SHARED WordPlace table_word(std::uint64_t path, std::uint32_t step, std:
   Block block = counter(path, step == 0 ? 0 : step - slot, address(0, kTableRung), 0);
   block.y = step == 0 ? draw / 4 : draw * (kGroupSteps / 4) + slot / 4;
   return {block, step == 0 ? draw % 4 : slot % 4};
+}
+
+/// The word of this number among those of step 0, or of all later steps.
+CARMATS_SHARED WordPlace clock_word(std::uint64_t path, std::uint32_t step, std::uint64_t number) {
+  Block block = counter(path, step, address(0, kClockRung), 0);
+  block.y = static_cast<std::uint32_t>(number / 4);
+  return {block, static_cast<std::uint32_t>(number % 4)};
 }
 
 /// Paths that have only one draw share blocks. A sheet of them runs by y, word and x.

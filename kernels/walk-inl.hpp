@@ -40,6 +40,12 @@ struct OneLane {
   static CARMATS_SHARED Real mended(Real x, Real other, const Mend& mend) {
     return std::isnan(x) ? mend(other) : x;
   }
+
+  /// Where x is NaN, mend(lane, one, other).
+  template <class Word, class Mend>
+  static CARMATS_SHARED Real mended_by_words(Real x, Word one, Word other, const Mend& mend) {
+    return std::isnan(x) ? mend(0, one, other) : x;
+  }
 };
 
 /// The variate of a word that is a real number, and may lie far below 1.

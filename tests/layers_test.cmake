@@ -1,7 +1,7 @@
 # A folder includes only itself and the layers before its own in this list.
 cmake_minimum_required(VERSION 3.25)
 set(layers carmats kernels support io model theory/numerics theory/levy theory/linear theory/filter
-  theory/law theory/accuracy payoff settings plan backends simulation estimate "study|verify|fit"
+  theory/clock theory/law theory/accuracy payoff settings plan backends simulation estimate "study|verify|fit"
   forecast cli)
 
 function(find_layer folder result)

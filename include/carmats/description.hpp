@@ -30,6 +30,14 @@ struct ComponentDescription {
   double mse = 0;  ///< Of the path against the untruncated series.
 };
 
+/// V in the long run, without the seasons.
+struct VolatilityDescription {
+  double mean = 0;
+  double standard_deviation = 0;
+  double half_life = 0;  ///< Of its slowest root; NaN with seasons alone.
+  double time = 0;       ///< At which the components are described, as seasons change their law.
+};
+
 /// Everything that the host computes for a model.
 struct Description {
   Settings settings;  ///< With the scheme and its choices filled in.
@@ -51,6 +59,7 @@ struct Description {
   double increment_error = 0;
   std::string advice;       ///< Names a way that would be several times faster, if there is one.
   Diagnostics diagnostics;  ///< The warnings and the advice, with their codes.
+  std::optional<VolatilityDescription> volatility;
 
   [[nodiscard]] std::string to_json() const;
   [[nodiscard]] std::string to_text() const;

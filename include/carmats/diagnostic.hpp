@@ -73,6 +73,8 @@ enum class Code {
   failed_series,
   wide_gap,
   undefined_payoff,
+  steady_volatility,
+  filtered_volatility,
 };
 
 /// A warning is a reason to doubt a result. A note is not.

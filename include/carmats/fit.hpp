@@ -31,6 +31,8 @@ struct FitOptions {
   std::optional<std::uint64_t> threads{};
   std::string process = "carma";  ///< Or levy, for the driver itself.
   bool trend = false;
+  bool volatility = false;                   ///< Whether the driver runs on a random clock.
+  std::vector<double> volatility_seasons{};  ///< Periods.
 };
 
 struct Estimate {

@@ -56,7 +56,8 @@ enum class KeyTable {
   sensitivities,
   data,
   fit,
-  exercise
+  exercise,
+  volatility
 };
 
 std::vector<Key> keys_of(KeyTable table);

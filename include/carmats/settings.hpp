@@ -80,6 +80,32 @@ struct UnderlyingSettings {
   std::optional<std::string> name{};
 };
 
+/// The [volatility] table of docs/volatility.md: the driver runs on a clock, whose rate is V times
+/// the exponential of the seasons. The keys up to `initial_state` describe V as they do a model.
+struct VolatilitySettings {
+  std::optional<std::string> driver{};
+  std::optional<double> alpha{};
+  std::optional<double> p{};
+  std::optional<double> delta{};
+  std::optional<double> lambda{};
+  std::optional<double> delta_plus{};
+  std::optional<double> delta_minus{};
+  std::optional<double> lambda_plus{};
+  std::optional<double> lambda_minus{};
+  std::optional<double> beta{};
+  Numbers drift{};
+  Numbers sigma{};
+  std::vector<Ray> rays{};
+  std::vector<double> ar{};
+  std::vector<double> ma{};
+  std::vector<double> initial_state{};
+  Numbers leverage{};
+  Matrix seasons{};
+  std::optional<double> origin{};
+  std::optional<bool> output{};
+  std::optional<std::uint64_t> draws{};
+};
+
 /// Every key of docs/settings.md under its own name. An empty member is a key not given.
 struct Settings {
   std::optional<std::string> process{};
@@ -146,6 +172,7 @@ struct Settings {
   std::vector<UnderlyingSettings> underlyings{};
   Matrix correlation{};
   std::map<std::string, double> constants{};
+  std::optional<VolatilitySettings> volatility{};
 };
 
 /// Reads a TOML file of settings, or the OUTPUT.json record of an earlier run.

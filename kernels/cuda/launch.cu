@@ -5,6 +5,7 @@
 
 #include "kernels/cuda/paths.cuh"
 #include "kernels/cuda/walks.cuh"
+#include "kernels/cuda/clock.cuh"
 
 namespace carmats::gpu {
 namespace {
@@ -27,6 +28,18 @@ void launch_paths(const Batch<Real>& batch, bool finds_ends, cudaStream_t stream
                               teams.block_threads, shared, stream>>>(batch, finds_ends);
 }
 
+template <class Real, std::uint32_t kShape = 0>
+void launch_clock(const Batch<Real>& batch, cudaStream_t stream) {
+  if constexpr (kShape + 1 < kClockShapeCount) {
+    if (batch.device.clock.shape > kShape) return launch_clock<Real, kShape + 1>(batch, stream);
+  }
+  draw_clock_paths<Real, kClockShapes[kShape].states, kClockShapes[kShape].factors>
+      <<<blocks_for(batch.paths), kBlockThreads, kBlockThreads * (kWarp + 1) * sizeof(Real), stream>>>(batch);
+  if (!batch.observation.watches_chunks()) return;
+  follow_stored_paths<<<blocks_for(std::uint64_t{batch.paths} * kWarp), kBlockThreads,
+                        kBlockThreads / kWarp * batch.device.teams.warp_numbers * sizeof(Real), stream>>>(batch);
+}
+
 struct IsFinite {
   template <class Real>
   __device__ bool operator()(Real value) const {
@@ -38,6 +51,7 @@ template <class Real>
 void launch_drawing(const Batch<Real>& batch, cudaStream_t stream) {
   const DevicePlan<Real>& device = batch.device;
   const std::uint64_t paths = batch.paths;
+  if (device.clock.steps != nullptr) return launch_clock(batch, stream);
   if (batch.observation.odds.aliases != nullptr) {
     draw_weighted_paths<<<blocks_for(paths), kBlockThreads, 0, stream>>>(batch);
     return;

@@ -7,6 +7,7 @@
 #include "kernels/observe.hpp"
 #include "kernels/plan_view.hpp"
 #include "kernels/walks.hpp"
+#include "kernels/clock.hpp"
 
 /// What the host tells the kernels (docs/method.md).
 ///
@@ -87,6 +88,7 @@ struct DevicePlan {
   const std::uint32_t* segment_starts;  ///< One more than there are segments.
   const Real* segment_changes;          ///< One for all on a regular grid.
   SmallMatrices<Real> small;
+  ClockView<Real> clock;
 };
 
 template <class T>

@@ -28,6 +28,7 @@ class KeyTable(enum.Enum):
     data = 6
     fit = 7
     exercise = 8
+    volatility = 9
 
 class Simulation:
     def __init__(self, json: str, report: _Report, /) -> None: ...

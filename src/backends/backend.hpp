@@ -88,7 +88,11 @@ double work_of_exercise(const Program& program);
 /// How many paths a thread reduces at a time.
 std::uint64_t host_batch_paths(const Blueprint& blueprint, const Reduction& reduction);
 
+/// With its instruction set.
+std::string cpu_name(std::size_t threads);
+/// The first turns to the second under a clock.
 std::unique_ptr<Backend> make_cpu_backend(const Blueprint& blueprint);
+std::unique_ptr<Backend> make_clock_backend(const Blueprint& blueprint);
 std::unique_ptr<Backend> make_reference_backend(const Blueprint& blueprint);
 
 inline AccuracyError overflow_error() {

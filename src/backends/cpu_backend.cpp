@@ -29,11 +29,7 @@ class CpuBackend final : public Backend {
         entries_(std::size_t{kernels_.lanes} * stream::kGroupSteps) {}
 
   [[nodiscard]] std::string device() const override {
-    const std::size_t threads = blueprint().threads;
-    return fmt::format(
-        "CPU with {}, {} thread{}",
-        std::string_view(kernels_.target).starts_with("AVX3") ? "AVX-512" : kernels_.target,
-        threads, threads > 1 ? "s" : "");
+    return cpu_name(blueprint().threads);
   }
 
   void fill(PathRange paths, void* values, Ticker& ticker) const override {
@@ -265,7 +261,14 @@ class CpuBackend final : public Backend {
 
 }  // namespace
 
+std::string cpu_name(std::size_t threads) {
+  const std::string_view target = tile_kernels<float>().target;
+  return fmt::format("CPU with {}, {} thread{}", target.starts_with("AVX3") ? "AVX-512" : target, threads,
+                     threads > 1 ? "s" : "");
+}
+
 std::unique_ptr<Backend> make_cpu_backend(const Blueprint& blueprint) {
+  if (blueprint.schedule->clock) return make_clock_backend(blueprint);
   if (blueprint.double_precision) return std::make_unique<CpuBackend<double>>(blueprint);
   return std::make_unique<CpuBackend<float>>(blueprint);
 }

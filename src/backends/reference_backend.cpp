@@ -1,9 +1,11 @@
 #include <Eigen/Eigenvalues>
 #include <Eigen/LU>
+#include <optional>
 
 #include "backends/backend.hpp"
 #include "backends/reference_jumps.hpp"
 #include "theory/linear/dynamics.hpp"
+#include "backends/reference_clock.hpp"
 
 namespace carmats {
 namespace {
@@ -80,6 +82,8 @@ class ReferenceBackend final : public Backend {
     const Eigen::Index states = schedule.states;
     const Rows readout(schedule.readout.data(), schedule.outputs, states);
     ReferenceJumps jumps(blueprint(), path);
+    std::optional<ReferenceClock> clock;
+    if (schedule.clock) clock.emplace(blueprint(), path);
     VectorXd state = VectorXd::Zero(states);
     VectorXd increment(states);
     for (std::uint32_t step = 0; step < schedule.points; ++step) {
@@ -103,6 +107,7 @@ class ReferenceBackend final : public Backend {
             Rows(&schedule.gaussian_roots[kind * states * states], states, states).col(column) *
             jumps.normal(step, column);
       }
+      if (clock) clock->add_step(step, increment);
       state += increment;
       for (std::size_t output = 0; output < schedule.outputs; ++output) {
         const std::size_t index = std::size_t{step} * schedule.outputs + output;
@@ -110,6 +115,8 @@ class ReferenceBackend final : public Backend {
             static_cast<Real>(readout.row(static_cast<Eigen::Index>(output)).dot(state) +
                               (schedule.offsets.empty() ? 0 : schedule.offsets[index]));
       }
+      if (clock && !schedule.clock->shown_seasons.empty())
+        values[(std::size_t{step} + 1) * schedule.outputs - 1] = static_cast<Real>(clock->rate(step));
       ticker.add(schedule.outputs);
     }
   }

@@ -46,4 +46,7 @@ class ReferenceJumps {
   std::vector<std::vector<Arrival>> shared_;  ///< By source, for the current group.
 };
 
+/// From a table, by the word at this place.
+double reference_variate(const QuantileTable& law, const stream::WordPlace& place, std::uint64_t seed);
+
 }  // namespace carmats

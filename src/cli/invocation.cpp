@@ -120,6 +120,8 @@ Json Invocation::model_keys() const {
   Json table = carmats::model_keys(document(), diagnostics);
   tell(diagnostics);
   if (table.value("values", Json()) == "underlying") return table;
+  // Under a clock the underlying may set the drift, and the origin of the seasons.
+  if (table.contains("volatility")) return table;
   table.erase("underlying");
   table.erase("underlyings");
   return table;

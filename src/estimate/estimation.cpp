@@ -150,7 +150,7 @@ double Estimation::memory_bytes() const {
   const double workers = std::min(static_cast<double>(blueprint.threads_for(paths_)),
                                   std::ceil(static_cast<double>(paths_) / batch));
   const auto counted = static_cast<double>(main.counts.size());
-  const double laws = job().model.start.is_stationary() ? 1 : counted + std::min(16.0, results);
+  const double laws = job().model.is_stationary() ? 1 : counted + std::min(16.0, results);
   const double rows =
       static_cast<double>(reporters_.size() * std::max<std::size_t>(1, wanted.moments.size())) +
       counted * static_cast<double>(wanted.histogram + wanted.quantiles.size());

@@ -10,7 +10,7 @@ namespace carmats {
 
 const Marginal& ExactValues::marginal(std::size_t component, double time) {
   const ExactProcess& process = job_->process;
-  const auto [entry, is_new] = marginals_.try_emplace({component, process.span(time)});
+  const auto [entry, is_new] = marginals_.try_emplace({component, process.epoch(time)});
   if (is_new) {
     entry->second = {process.cumulants(component, time), process.scale(component, time),
                      process.deterministic_part(component, time),
@@ -23,7 +23,7 @@ const Marginal& ExactValues::marginal(std::size_t component, double time) {
 
 const Law& ExactValues::law(std::size_t component, double time) {
   if (marginal(component, time).scale == 0) throw AccuracyError("the value is a constant");
-  const ComponentAndSpan key{component, job_->process.span(time)};
+  const ComponentAndEpoch key{component, job_->process.epoch(time)};
   if (const auto known = laws_.find(key); known != laws_.end()) return known->second;
   Settings of_process = job_->settings;
   of_process.values.reset();
@@ -49,7 +49,7 @@ const std::array<double, 4>& ExactValues::squared_skewness(std::size_t component
   // It changes slowly with the time, and a grid may have millions: eight in each octave will do.
   const double earlier = std::min(time, std::exp2(std::floor(8 * std::log2(time)) / 8));
   const auto [entry, is_new] =
-      squared_skewness_.try_emplace({component, job_->process.span(earlier)});
+      squared_skewness_.try_emplace({component, job_->process.epoch(earlier)});
   if (is_new) entry->second = squared_skewness_of_moments(job_->process, component, earlier, paths);
   return entry->second;
 }

@@ -47,13 +47,13 @@ class ExactValues {
   [[nodiscard]] Discrepancy discrepancy(const std::vector<Question>& questions) const;
 
  private:
-  using ComponentAndSpan = std::pair<std::size_t, double>;
+  using ComponentAndEpoch = std::pair<std::size_t, double>;
 
   const Job* job_;
   SchemeError error_;
-  std::map<ComponentAndSpan, std::array<double, 4>> squared_skewness_;
-  std::map<ComponentAndSpan, Marginal> marginals_;
-  std::map<ComponentAndSpan, Law> laws_;
+  std::map<ComponentAndEpoch, std::array<double, 4>> squared_skewness_;
+  std::map<ComponentAndEpoch, Marginal> marginals_;
+  std::map<ComponentAndEpoch, Law> laws_;
   std::map<std::pair<std::size_t, double>, Law> laws_of_underlying_;
 };
 

@@ -95,7 +95,7 @@ void weigh(Estimation& estimation, const KnownFunctional& functional, MeanRow& r
 void note_unshown_tolerance(Job& job, const KnownFunctional& functional) {
   // The driver's tables give the law of the whole path.
   if (is_plain(functional.payoff) ||
-      (job.method.scheme == Scheme::table && job.model.system.is_driver()))
+      (job.method.scheme == Scheme::table && job.model.is_levy_process()))
     return;
   job.diagnostics.note(
       Code::tolerance_not_shown,

@@ -27,7 +27,7 @@ constexpr std::array kModelKeys{"alpha",        "p",
                                 "ma",           "ar_matrices",
                                 "ma_matrices",  "state_matrix",
                                 "input_matrix", "output_matrix",
-                                "initial_state"};
+                                "initial_state", "volatility"};
 
 [[noreturn]] void refuse_key(const std::string& name, const std::string& cause,
                              const std::string& remedy) {
@@ -62,6 +62,7 @@ MovedKey::MovedKey(const Spec& spec, const Settings& given, const Job& job, cons
   for (const char* fixed : {"scheme", "n", "kappa", "nodes", "series", "small_jumps", "precision",
                             "backend", "devices", "rays", "underlying", "underlyings"})
     copy_key(fixed, job.settings, keys_);
+  if (keys_.volatility) keys_.volatility = job.settings.volatility;
   const std::string constant =
       name_.starts_with("constants.") ? name_.substr(name_.find('.') + 1) : name_;
   if (keys_.constants.contains(constant)) {
@@ -189,6 +190,8 @@ void MovedKey::find_in_model(const Job& job) {
   // These have defaults that the resolved settings leave out.
   if (!is_given(keys_, top) && (of_both_sides || top == "sigma"))
     copy_key(top, {.delta = 1, .lambda = 1, .sigma = 0.0}, keys_);
+  if (name_ == "volatility.leverage" && keys_.volatility && keys_.volatility->leverage.empty())
+    keys_.volatility->leverage = job.model.clock->leverage[0];
   const double* number = find_number(keys_, name_);
   if (number == nullptr) {
     refuse_key(name_, "is not one number of this model",
@@ -201,7 +204,7 @@ void MovedKey::find_in_model(const Job& job) {
   for (std::size_t ray = 0; ray < job.model.driver.rays.size(); ++ray)
     variance += process.finite_ray_variance(ray);
   // The mean has a pole at alpha = 1, and the variance at 2.
-  size_ = top == "alpha"   ? std::min(1.0, 5 * ((value_ < 1 ? 1 : 2) - value_))
+  size_ = top == "alpha" || name_ == "volatility.alpha" ? std::min(1.0, 5 * ((value_ < 1 ? 1 : 2) - value_))
           : top == "drift" ? std::sqrt(variance / span)
           : value_ != 0    ? std::abs(value_)
           : top == "sigma" ? std::sqrt(variance)

@@ -18,6 +18,7 @@ class MovedKey {
     return std::min(relative * size_, longest_step_);
   }
 
+  [[nodiscard]] bool moves_clock() const { return name_.starts_with("volatility."); }
   [[nodiscard]] bool is_gamma() const { return is_gamma_; }
   [[nodiscard]] bool is_theta() const { return place_ == Place::time; }
   /// Whether the model changes its form within that far below it.

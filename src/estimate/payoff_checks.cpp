@@ -79,7 +79,7 @@ double checked_moment_limit(const ExactProcess& process, const Spec& spec,
   const double limit = moment_limit(process, functional.payoff);
   const std::string name = printable(functional.name);
   if (limit <= 1 && leading_fold(functional.payoff)->fixings->is_exponential()) {
-    const auto [cause, remedy] = missing_exponential_moment(process.model().driver, limit);
+    const auto [cause, remedy] = missing_exponential_moment(process.model(), limit);
     throw InputError("functionals",
                      fmt::format("the expectation of '{}' is infinite: {}", name, cause),
                      remedy + "; or ask for a put, or drop exponential");

@@ -78,7 +78,7 @@ double Pricer::put(const Fixings& of, const Fixing& fixing, double strike) {
                               return sign > 0 ? law.upper_quantile(tail) : law.quantile(tail);
                             },
                             {.link = of.link}};
-  return put(values_.try_emplace({component, process().span(fixing.time)}, fresh).first->second,
+  return put(values_.try_emplace({component, process().epoch(fixing.time)}, fresh).first->second,
              fixing.level, strike);
 }
 
@@ -159,12 +159,12 @@ double Pricer::mean(const Expression& payoff) {
 
 // The counts of fixings, here and below, are those that take about a second.
 bool Pricer::has_law_of_sum(const Fixings& fixings) const {
-  return process().model().driver.has_law() && fixings.size() <= 20'000;
+  return process().model().driver.has_law() && fixings.size() <= (process().clocked() != nullptr ? 1000 : 20'000);
 }
 
 bool Pricer::can_price(const Expression& payoff) const {
   const Model& model = process().model();
-  const bool stationary = model.start.is_stationary();
+  const bool stationary = model.is_stationary();
   if (!payoff.is(Operation::linear) && !is_plain_term(payoff)) return false;
   switch (payoff.operation) {
     case Operation::linear:
@@ -183,6 +183,7 @@ bool Pricer::can_price(const Expression& payoff) const {
     case Operation::sum: {
       if (!payoff.argument().is(Operation::underlying))
         return payoff.fixings->size() <= (stationary ? 2000 : 16);
+      if (model.clock && !stationary) return payoff.fixings->size() <= 2000;
       const bool quick_means =
           stationary || model.system.is_driver() || !payoff.fixings->is_exponential() ||
           model.driver.p == 1 ||

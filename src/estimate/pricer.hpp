@@ -53,7 +53,7 @@ class Pricer {
 
   ExactValues* exact_;
   FixingsStore* store_;
-  std::map<std::pair<std::size_t, double>, IntegratedLaw> values_;  ///< By component and span.
+  std::map<std::pair<std::size_t, double>, IntegratedLaw> values_;  ///< By component and epoch.
   std::map<const Fixings*, SumLaw> sum_laws_;
   std::map<const Fixings*, IntegratedLaw> sums_;
 };

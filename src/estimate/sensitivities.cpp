@@ -26,8 +26,11 @@ bool jumps(const Expression& payoff) {
 }
 
 /// The variance of a payoff that jumps grows as the step shrinks.
-double default_step(const Program& program, const MovedKey& number) {
-  const bool is_rough =
+double default_step(const Valuation& base, const MovedKey& number) {
+  const Program& program = base.program;
+  // Under a clock a path jumps too, where a cell's time moves on to another table.
+  const bool picks_tables = base.job.model.clock && base.job.model.driver.has_jumps() && number.moves_clock();
+  const bool is_rough = picks_tables ||
       !program.custom_functionals.empty() || std::ranges::any_of(program.functionals, jumps);
   // A second difference has a jump in the payoff's slope, and a time moves the whole grid.
   if (number.is_gamma()) return is_rough ? 4e-2 : 2e-2;
@@ -48,7 +51,7 @@ Sensitivity::Sensitivity(const Spec& spec, const Settings& given, Valuation& bas
             printable(key_)),
         "Leave it out, and compare runs at other spots or dates");
   }
-  const double relative = spec.sensitivities.step.value_or(default_step(base.program, number));
+  const double relative = spec.sensitivities.step.value_or(default_step(base, number));
   const std::vector<std::size_t> crossings = certain_crossings(base);
   const bool fits = spec.rules.fits_moves_to_model();
   const double step = number.step(relative);

@@ -75,7 +75,7 @@ void add_moments(const GridValue& at, const std::vector<int>& orders, bool targe
         if (order == 2 && tail_index > 2)
           row.bias = at.estimation->exact().error().variance_bias(at.component, row.t);
       }
-      if (job.method.scheme == Scheme::table && job.model.system.is_driver() && order <= 2)
+      if (job.method.scheme == Scheme::table && job.model.is_levy_process() && order <= 2)
         row.bias = 0;
       check_moment(row, at, order, unit, static_cast<double>(tally.paths), cumulants);
     }

@@ -12,12 +12,34 @@
 
 #include "carmats/error.hpp"
 #include "estimate/payoff_checks.hpp"
+#include "payoff/formula_text.hpp"
 
 namespace carmats {
 
+namespace {
+
+/// A formula that reads V needs it among the outputs.
+Settings with_volatility_for(const Spec& spec, Settings settings) {
+  if (!settings.volatility) return settings;
+  const auto refuse = [](const char* key, const char* what) {
+    throw InputError(key, fmt::format("{} does not run under [volatility]", what), "Remove one of the two");
+  };
+  if (spec.statistics.importance) refuse("statistics.importance", "importance sampling");
+  if (spec.has_exercise()) refuse("functionals", "the solver of Bermudans, swings and storage");
+  const bool is_taken = settings.constants.contains("V") ||
+                        std::ranges::count(settings.underlyings, "V", &UnderlyingSettings::name) > 0 ||
+                        std::ranges::count(spec.functionals, "V", &Contract::name) > 0;
+  for (const Contract& contract : spec.functionals) {
+    if (!is_taken && contract.formula && mentions(*contract.formula, "V")) settings.volatility->output = true;
+  }
+  return settings;
+}
+
+}  // namespace
+
 Valuation::Valuation(const Spec& spec, const Settings& settings, const AccuracyGoal& goal,
                      const Earlier* earlier)
-    : job(settings, cuda_system(), goal),
+    : job(with_volatility_for(spec, settings), cuda_system(), goal),
       exact(job),
       fixings(job.process),
       pricer(exact, fixings),

@@ -46,6 +46,8 @@ struct Calendar {
   [[nodiscard]] double seconds_of_day(double time) const;
   [[nodiscard]] double next_midnight(double time) const;
 
+  /// What seasons and weekdays take a time for, in units since 1970.
+  [[nodiscard]] double seasonal_time(double time) const;
   /// 0 for Monday.
   [[nodiscard]] int weekday(double time) const;
   /// The cosine and the sine of a season.
@@ -53,8 +55,6 @@ struct Calendar {
 
  private:
   [[nodiscard]] double local_seconds(double time) const;
-  /// In units since 1970.
-  [[nodiscard]] double seasonal_time(double time) const;
 };
 
 }  // namespace carmats

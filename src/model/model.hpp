@@ -10,6 +10,7 @@
 #include "model/observable.hpp"
 #include "model/start.hpp"
 #include "model/state_space.hpp"
+#include "model/clock.hpp"
 
 namespace carmats {
 
@@ -30,23 +31,24 @@ enum class Values { process, underlying };
 /// A process, what is seen of it, its grid, and how closely it is to be followed.
 struct Model {
   Driver driver;
-  StateSpace system;
-  Start start;
-  std::vector<Observable> observables;  ///< Empty if none is given.
-  Calendar calendar;
+  StateSpace system{};
+  Start start{};
+  std::optional<Clock> clock{};           ///< Empty for constant volatility.
+  std::vector<Observable> observables{};  ///< Empty if none is given.
+  Calendar calendar{};
   double rate = 0;     ///< Of interest, per unit of time.
   double elapsed = 0;  ///< For theta: how much time has passed since the contracts were written.
-  std::map<std::string, double> constants;  ///< For formulas.
+  std::map<std::string, double> constants{};  ///< For formulas.
   Values values = Values::process;
 
-  std::optional<Grid> grid;
+  std::optional<Grid> grid{};
   Scheme scheme = Scheme::series;
   Series series = Series::rosinski;
   SmallJumps small_jumps = SmallJumps::gaussian;
   double tolerance = 1e-3;
-  std::optional<double> n;          ///< Empty for the tolerance to choose.
-  std::optional<double> kappa;      ///< Likewise.
-  std::optional<NodeCounts> nodes;  ///< Likewise.
+  std::optional<double> n{};          ///< Empty for the tolerance to choose.
+  std::optional<double> kappa{};      ///< Likewise.
+  std::optional<NodeCounts> nodes{};  ///< Likewise.
 
   /// The first observable; with none, the first component of Y itself.
   [[nodiscard]] const Observable& underlying() const {
@@ -57,6 +59,7 @@ struct Model {
   [[nodiscard]] const Observable* observable_of(std::size_t component) const {
     const auto found = std::ranges::find(observables, component, &Observable::component);
     return found != observables.end()            ? &*found
+           : clock && clock->shows(component)    ? &*clock->shown
            : component == underlying().component ? &underlying()
                                                  : nullptr;
   }
@@ -80,6 +83,17 @@ struct Model {
 
   /// From a contract's time.
   [[nodiscard]] double discount(double time) const { return std::exp(-rate * grid_time(time)); }
+
+  /// Whether noise from before time 0 counts, through Y or through V.
+  [[nodiscard]] bool has_burn_in() const {
+    return start.is_stationary() || (clock && clock->starts_stationary());
+  }
+  /// Whether Y has the same law at every time.
+  [[nodiscard]] bool is_stationary() const {
+    return start.is_stationary() && (!clock || clock->seasons.rows.empty());
+  }
+  /// Then a table gives the exact law of a step, with no nodes.
+  [[nodiscard]] bool is_levy_process() const { return system.is_driver() && !clock; }
 
   /// Under the series.
   [[nodiscard]] bool has_gaussian_term() const {

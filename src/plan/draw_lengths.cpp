@@ -9,15 +9,15 @@ namespace {
 
 constexpr std::size_t kMostExactLengths = 32;
 
-/// Calls visit(length, how often it occurs) for the nodes of a path.
-template <class Visit>
-void for_each_length(const Grid& grid, const NodeLayout& layout, const Visit& visit) {
-  for (std::size_t step = 0; step < (grid.is_regular() ? 2 : grid.points()); ++step) {
-    const double count = grid.is_regular() && step > 0 ? static_cast<double>(grid.points() - 1) : 1;
-    for (const NodeLayout::Stretch& stretch : layout.stretches(step)) {
-      for (const GaussNode& node : *stretch.rule) visit(stretch.length(node), count);
+DrawLengths::Lengths lengths_of_nodes(const Grid& grid, const NodeLayout& layout) {
+  return [&](const auto& visit) {
+    for (std::size_t step = 0; step < (grid.is_regular() ? 2 : grid.points()); ++step) {
+      const double count = grid.is_regular() && step > 0 ? static_cast<double>(grid.points() - 1) : 1;
+      for (const NodeLayout::Stretch& stretch : layout.stretches(step)) {
+        for (const GaussNode& node : *stretch.rule) visit(stretch.length(node), count);
+      }
     }
-  }
+  };
 }
 
 }  // namespace
@@ -37,19 +37,19 @@ std::vector<Line> lines_of(const Driver& driver) {
 }
 
 // An error in each of N draws adds up to at most N of them, against a spread that grows as √N.
-DrawLengths::DrawLengths(const Model& model, const NodeLayout& layout) {
+DrawLengths::DrawLengths(double tolerance, const Lengths& for_each_length) {
   double nodes = 0;
-  for_each_length(*model.grid, layout, [&](double /*length*/, double count) { nodes += count; });
+  for_each_length([&](double /*length*/, double count) { nodes += count; });
   const double growth = std::sqrt(std::max(1.0, nodes));
   table_accuracy_ = std::pow(
-      10.0, std::floor(std::clamp(std::log10(model.tolerance / (30 * growth)), -10.0, -7.0)));
-  bits_ = std::min(50, static_cast<int>(std::ceil(std::log2(100 * growth / model.tolerance))));
+      10.0, std::floor(std::clamp(std::log10(tolerance / (30 * growth)), -10.0, -7.0)));
+  bits_ = std::min(50, static_cast<int>(std::ceil(std::log2(100 * growth / tolerance))));
 
   std::map<double, double> first_of_rounded;
   double rounding = 0;
   int lowest = 0;
   int highest = 0;
-  for_each_length(*model.grid, layout, [&](double length, double /*count*/) {
+  for_each_length([&](double length, double /*count*/) {
     const int exponent = std::ilogb(rounded(length));
     lowest = first_of_rounded.empty() ? exponent : std::min(lowest, exponent);
     highest = first_of_rounded.empty() ? exponent : std::max(highest, exponent);
@@ -70,7 +70,7 @@ DrawLengths::DrawLengths(const Model& model, const NodeLayout& layout) {
     index_of_rounded_[key] = lengths_.size();
     lengths_.push_back(length);
   }
-  for_each_length(*model.grid, layout, [&](double length, double count) {
+  for_each_length([&](double length, double count) {
     int exponent = 0;
     const auto digits =
         static_cast<std::uint64_t>(std::ldexp(std::frexp(rounded(length), &exponent), bits_ + 1));
@@ -78,6 +78,9 @@ DrawLengths::DrawLengths(const Model& model, const NodeLayout& layout) {
   });
   error_ = growth * (3 * table_accuracy_ + 10 * rounding);
 }
+
+DrawLengths::DrawLengths(const Model& model, const NodeLayout& layout)
+    : DrawLengths(model.tolerance, lengths_of_nodes(*model.grid, layout)) {}
 
 double DrawLengths::rounded(double length) const {
   const int shift = bits_ - std::ilogb(length);

@@ -13,6 +13,8 @@ namespace carmats {
 namespace {
 
 constexpr double kSeveralTimes = 3;
+/// A finite level at which a series would drop nothing.
+constexpr double kEveryJump = 1e260;
 
 std::string question_text(const Model& model, const Question& question) {
   const std::vector<WeightedSum::Term>& terms = question.of.terms;
@@ -74,33 +76,43 @@ class Chooser {
   /// It starts from the series' burn-in.
   Method table(const Method& series) {
     Method method =
-        with_trial({Scheme::table, series.series, std::min(series.n, 1e260), series.kappa, {}});
+        with_trial({Scheme::table, series.series, std::min(series.n, kEveryJump), series.kappa, {}});
     std::map<Question, Discrepancy> discrepancies;
-    if (!model_->system.is_driver()) {
-      std::vector<Question> questions;
-      for (std::size_t component = 0; component < model_->system.outputs(); ++component) {
-        questions.push_back(
-            {value_at(component, model_->grid->points() - 1), Quantity::cumulants, 4});
-        if (model_->start.is_stationary())
-          questions.push_back({value_at(component, 0), Quantity::cumulants, 4});
-        const std::vector<WeightedSum> steps = telling_steps(*model_, component);
-        if (!steps.empty()) questions.push_back({steps.back(), Quantity::cumulants, 2});
-      }
-      Search search = search_.with(questions);
-      search.raise_burn_in(method);
-      search.raise_nodes(method);
-      discrepancies = search.discrepancies(method);
-    }
+    if (!model_->system.is_driver()) discrepancies = choose_nodes(method);
     const DrawLengths& lengths =
         method.lengths.emplace(*model_, NodeLayout(*process_, memory_, method.kappa, method.nodes));
     method.jumps_per_path =
         lengths.draws_per_path() * static_cast<double>(lines_of(model_->driver).size());
-    record(std::move(discrepancies), {lengths.error(), lengths.error()}, method);
-    method.cumulant_error = lengths.error();
-    for (const auto& [question, discrepancy] : method.discrepancies) {
-      if (question.quantity == Quantity::cumulants)
-        method.cumulant_error = std::max(method.cumulant_error, discrepancy.error);
+    record_tables(std::move(discrepancies), lengths.error(), method);
+    return method;
+  }
+
+  /// The nodes come first, and the draws of a cell then take what is left of the tolerance.
+  Method under_clock() {
+    Method method = with_trial({Scheme::table, model_->series, kEveryJump, model_->has_burn_in() ? model_->kappa.value_or(0) : 0, {}});
+    const std::map<Question, Discrepancy> of_nodes = choose_nodes(method);
+    const ClockedProcess& clocked = *process_->clocked();
+    const CellLayout layout(clocked.motion(), memory_, method.kappa, method.nodes);
+    const auto lengths = std::make_shared<const ClockLengths>(*process_, layout);
+    std::map<WeightedSum, ClockMesh> meshes;
+    const auto rounding = [&](const Question& question) {
+      const auto mesh = meshes.try_emplace(question.of, clocked.motion(), clocked.terms_of(question.of), 0, layout);
+      return lengths->rounding(question, mesh.first->second, method.clock_draws);
+    };
+    method.clock_draws = model_->clock->draws.value_or(1);
+    for (const auto& [question, discrepancy] : of_nodes) {
+      const double room = std::fmax(model_->tolerance - discrepancy.error - lengths->error, model_->tolerance / 50);
+      while (!model_->clock->draws && method.clock_draws < limits::kClockDraws && rounding(question).error > room)
+        ++method.clock_draws;
     }
+    std::map<Question, Discrepancy> discrepancies = of_nodes;
+    for (auto& [question, discrepancy] : discrepancies) {
+      const Discrepancy added = rounding(question);
+      discrepancy = {discrepancy.error + added.error, discrepancy.bias + added.bias};
+    }
+    method.clock_lengths = lengths;
+    method.jumps_per_path = lengths->draws_per_path(method.clock_draws);
+    record_tables(std::move(discrepancies), lengths->error, method);
     return method;
   }
 
@@ -140,6 +152,31 @@ class Chooser {
     return method;
   }
 
+  /// The burn-in too. Returns what they leave of each question.
+  std::map<Question, Discrepancy> choose_nodes(Method& method) {
+    std::vector<Question> questions;
+    for (std::size_t component = 0; component < model_->system.outputs(); ++component) {
+      questions.push_back({value_at(component, model_->grid->points() - 1), Quantity::cumulants, 4});
+      if (model_->start.is_stationary())
+        questions.push_back({value_at(component, 0), Quantity::cumulants, 4});
+      const std::vector<WeightedSum> steps = telling_steps(*model_, component);
+      if (!steps.empty()) questions.push_back({steps.back(), Quantity::cumulants, 2});
+    }
+    Search search = search_.with(questions);
+    search.raise_burn_in(method);
+    search.raise_nodes(method);
+    return search.discrepancies(method);
+  }
+
+  void record_tables(std::map<Question, Discrepancy> discrepancies, double error, Method& method) const {
+    record(std::move(discrepancies), {error, error}, method);
+    method.cumulant_error = error;
+    for (const auto& [question, discrepancy] : method.discrepancies) {
+      if (question.quantity == Quantity::cumulants)
+        method.cumulant_error = std::max(method.cumulant_error, discrepancy.error);
+    }
+  }
+
   void record(std::map<Question, Discrepancy> discrepancies, Discrepancy added,
               Method& method) const {
     method.discrepancies = std::move(discrepancies);
@@ -168,7 +205,7 @@ class Chooser {
         Code::short_of_tolerance,
         fmt::format(
             "{}{} reaches an accuracy of {:.2g} for {}, short of the tolerance {}; {}", choice,
-            model_->start.is_stationary() ? fmt::format(" with kappa = {}", method.kappa) : "",
+            model_->has_burn_in() ? fmt::format(" with kappa = {}", method.kappa) : "",
             method.worst.error, worst, model_->tolerance, shortfall_remedy(method)));
   }
 
@@ -176,8 +213,9 @@ class Chooser {
     const bool series = method.scheme == Scheme::series;
     if (goal_->is_recorded)
       return "it is the choice of an earlier release, so start again in a new folder";
-    if (model_->kappa || (series ? model_->n.has_value() : model_->nodes.has_value()))
+    if (model_->kappa || (model_->clock && model_->clock->draws) || (series ? model_->n.has_value() : model_->nodes.has_value()))
       return "leave out what you gave to have it chosen";
+    if (model_->clock) return "use shorter steps, or a higher tolerance";
     if (model_->start.is_stationary() && method.kappa >= 0.8 * memory_ - model_->grid->first()) {
       return "so much of the law lies within 1e-7 standard deviations of its floor or centre, "
              "where it is not resolved; rely "
@@ -247,6 +285,11 @@ Method choose_method(const ExactProcess& process, const AccuracyGoal& goal, std:
   const Model& model = process.model();
   const double tolerance = model.tolerance;
   Chooser chooser(process, goal);
+  if (model.clock) {
+    Method method = chooser.under_clock();
+    add_model_warnings(model, method);
+    return method;
+  }
   Method series = chooser.series_level(model.series);
   const double series_cost = chooser.cost(series);
   const bool open_to_advice =

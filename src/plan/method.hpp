@@ -13,6 +13,7 @@
 #include "settings/stream_rules.hpp"
 #include "theory/accuracy/accuracy.hpp"
 #include "theory/accuracy/law_gap.hpp"
+#include "plan/clock_lengths.hpp"
 
 namespace carmats {
 
@@ -47,6 +48,8 @@ struct Method : Trial {
   double memory = 0;          ///< The lag beyond which single precision draws nothing.
   double jumps_per_path = 0;  ///< In single precision. A draw from a table counts as one.
   std::optional<DrawLengths> lengths;
+  std::shared_ptr<const ClockLengths> clock_lengths;  ///< In their place, under a clock.
+  int clock_draws = 0;
   std::vector<std::shared_ptr<const QuantileTable>> tables;  ///< If an earlier plan has built them.
   std::map<Question, Discrepancy> discrepancies;
   double cumulant_error = 0;  ///< Of Y, and of its mean step.

@@ -47,6 +47,33 @@ Plan<Real>::Plan(const Model& model, const Schedule& schedule, std::uint64_t see
     }
   }
   add_gaussian_roots();
+  if (schedule.clock) add_clock();
+}
+
+template <class Real>
+void Plan<Real>::add_clock() {
+  const Schedule& schedule = *schedule_;
+  const ClockSchedule& own = *schedule.clock;
+  // Subnormal numbers are slow.
+  const auto narrow = [](std::vector<double> numbers) {
+    for (double& number : numbers) number *= std::abs(number) < std::numeric_limits<Real>::min() ? 0 : 1;
+    return std::vector<Real>(numbers.begin(), numbers.end());
+  };
+  const std::size_t states = schedule.states;
+  const std::size_t padded = kClockShapes[own.shape].states;
+  std::vector<double> moves(schedule.kinds.size() * padded * (padded + 1));
+  for (std::size_t row = 0; row < schedule.drifts.size(); ++row) {
+    double* to = &moves[(row / states * padded + row % states) * (padded + 1)];
+    std::copy_n(&schedule.changes[row * states], states, to);
+    to[padded] = schedule.drifts[row];
+  }
+  std::vector<double> readout(schedule.outputs * padded);
+  for (std::size_t output = 0; output < schedule.outputs; ++output)
+    std::copy_n(&schedule.readout[output * states], states, &readout[output * padded]);
+  std::vector<double> added;
+  for (const auto& table : schedule.tables) added.push_back(table->added);
+  clock_ = {narrow(own.numbers), narrow(added), narrow(moves), narrow(readout), narrow(schedule.offsets),
+            narrow(own.seasons), narrow(own.shown_seasons), narrow(own.filtered)};
 }
 
 template <class Real>

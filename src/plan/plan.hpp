@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <vector>
+#include <algorithm>
 
 #include "kernels/plan_view.hpp"
 #include "plan/schedule.hpp"
@@ -38,7 +39,26 @@ class Plan {
             schedule_->has_lone_draw};
   }
 
+  [[nodiscard]] ClockView<Real> clock_view(const auto& place) const {
+    if (!schedule_->clock) return {};
+    const ClockSchedule& own = *schedule_->clock;
+    ClockView<Real> view{own.shape, place(own.steps), place(own.cells), place(clock_.numbers),
+                         place(own.factor_draws), place(own.lines), place(clock_.added), place(clock_.moves),
+                         place(clock_.readout), place(clock_.offsets), place(clock_.seasons),
+                         place(clock_.shown_seasons), place(clock_.filtered),
+                         static_cast<std::uint32_t>(own.filtered.size() / 2), own.draws,
+                         static_cast<Real>(own.lowest), static_cast<Real>(own.highest), static_cast<Real>(own.floor), {}, {}};
+    std::ranges::copy(own.start, view.start);
+    std::ranges::copy(own.reading, view.reading);
+    return view;
+  }
+
  private:
+  struct ClockNumbers {
+    std::vector<Real> numbers, added, moves, readout, offsets, seasons, shown_seasons, filtered;
+  };
+
+  void add_clock();
   void add_source(const Model& model, const JumpSource& source);
   void add_table(const QuantileTable& table);
   void add_pieces(const std::vector<Piece<double>>& pieces);
@@ -55,6 +75,7 @@ class Plan {
   std::vector<Real> sparse_limits_;
   std::vector<Quantiles<Real>> tables_;
   std::vector<QuantileRow<Real>> rows_;
+  ClockNumbers clock_;
 };
 
 }  // namespace carmats

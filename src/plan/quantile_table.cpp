@@ -172,27 +172,32 @@ QuantileRow<double> fit_row(const QuantileTable& table, bool below, double first
   return row;
 }
 
-/// With as few rows as leave the slow pieces no more than one word in two thousand.
-void fit_rows(QuantileTable& table, double accuracy, double resolution) {
-  for (table.row_bits = 4;; ++table.row_bits) {
-    table.rows.assign(2 * Quantiles<double>::kOctaves << table.row_bits, {{kNaN, 0, 0, 0}});
-    const double allowed = table.row_bits == 9 ? kInfinity : table.row_bits < 7 ? 5e-4 : 2e-3;
-    double missed = 0;
-    // The middle of the law holds most words, so too few rows show there first.
-    for (int octave = 31; octave >= kFirstOctave && missed < allowed; --octave) {
-      for (const bool below : {false, true}) {
-        const double words = std::ldexp(1.0, octave - table.row_bits);
-        for (int part = 0; part < (octave == 31 ? 1 : 1 << table.row_bits); ++part) {
-          QuantileRow<double>& row = table.rows[table.row_index(below, octave, part)];
-          row = fit_row(table, below, std::ldexp(1.0, octave) + part * words, words, accuracy,
-                        resolution);
-          if (std::isnan(row.powers[0]) && octave < 31) missed += words * 0x1p-32;
-        }
+/// Returns whether they leave less than the share `allowed` of the words to the slow pieces.
+bool try_rows(QuantileTable& table, double accuracy, double resolution, double allowed) {
+  table.rows.assign(2 * Quantiles<double>::kOctaves << table.row_bits, {{kNaN, 0, 0, 0}});
+  double missed = 0;
+  // The middle of the law holds most words, so too few rows show there first.
+  for (int octave = 31; octave >= kFirstOctave && missed < allowed; --octave) {
+    for (const bool below : {false, true}) {
+      const double words = std::ldexp(1.0, octave - table.row_bits);
+      for (int part = 0; part < (octave == 31 ? 1 : 1 << table.row_bits); ++part) {
+        QuantileRow<double>& row = table.rows[table.row_index(below, octave, part)];
+        row = fit_row(table, below, std::ldexp(1.0, octave) + part * words, words, accuracy,
+                      resolution);
+        if (std::isnan(row.powers[0]) && octave < 31) missed += words * 0x1p-32;
       }
     }
-    if (missed < allowed) return;
   }
+  return missed < allowed;
 }
+
+/// With as few rows as leave the slow pieces no more than one word in two thousand.
+void fit_rows(QuantileTable& table, double accuracy, double resolution) {
+  const auto allowed = [&] { return table.row_bits == 9 ? kInfinity : table.row_bits < 7 ? 5e-4 : 2e-3; };
+  for (table.row_bits = 4; !try_rows(table, accuracy, resolution, allowed());) ++table.row_bits;
+}
+
+double resolution_of(bool double_precision) { return double_precision ? 1e-250 : 1e-31; }
 
 std::vector<double> key_of(const Driver& driver, const std::vector<Exposure>& exposures) {
   std::vector<double> key{driver.alpha, driver.p, driver.tail_index()};
@@ -282,10 +287,10 @@ std::shared_ptr<const QuantileTable> quantile_table(const Driver& driver,
                                                     const std::vector<Exposure>& exposures,
                                                     double accuracy, bool double_precision,
                                                     bool in_extended_precision) {
-  constexpr std::size_t kMostRemembered = 64;
+  constexpr std::size_t kMostRemembered = 160;
   static std::mutex mutex;
   static std::map<std::vector<double>, std::shared_ptr<const QuantileTable>> remembered;
-  const double resolution = double_precision ? 1e-250 : 1e-31;
+  const double resolution = resolution_of(double_precision);
   std::vector<double> key = key_of(driver, exposures);
   key.insert(key.end(), {accuracy, resolution, in_extended_precision ? 1.0 : 0.0});
   std::unique_lock lock(mutex);
@@ -296,6 +301,15 @@ std::shared_ptr<const QuantileTable> quantile_table(const Driver& driver,
   lock.lock();
   if (remembered.size() == kMostRemembered) remembered.clear();
   return remembered[key] = table;
+}
+
+QuantileTable with_rows(QuantileTable table, int row_bits, double offset, double accuracy,
+                        bool double_precision) {
+  if (std::exchange(table.row_bits, row_bits) != row_bits)
+    try_rows(table, accuracy, resolution_of(double_precision), kInfinity);
+  for (QuantileRow<double>& row : table.rows) row.powers[0] += offset;
+  table.added = offset;
+  return table;
 }
 
 }  // namespace carmats

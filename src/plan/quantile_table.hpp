@@ -17,12 +17,13 @@ struct QuantileTable {
 
   bool is_of_early_stream = false;  ///< Then it keeps the roundings of stream version 2.
   double centre = 0;
+  double added = 0;  ///< To the rows, and not to the pieces.
   double width = 0;
   double lowest = 0;
   double highest = 0;
   int row_bits = 0;
-  std::vector<QuantileRow<double>> rows;
-  std::vector<Piece<double>> pieces;
+  std::vector<QuantileRow<double>> rows{};
+  std::vector<Piece<double>> pieces{};
 };
 
 /// A tail probability q of the table is off by at most accuracy · √q, and by 1e-4 of itself down
@@ -34,5 +35,10 @@ std::shared_ptr<const QuantileTable> quantile_table(const Driver& driver,
                                                     const std::vector<Exposure>& exposures,
                                                     double accuracy, bool double_precision,
                                                     bool in_extended_precision = false);
+
+/// The same table with so many bits of a row, and with `offset` added to its rows. The arguments
+/// are those that it was built with.
+QuantileTable with_rows(QuantileTable table, int row_bits, double offset, double accuracy,
+                        bool double_precision);
 
 }  // namespace carmats

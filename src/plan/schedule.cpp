@@ -113,10 +113,11 @@ Schedule::Schedule(const ExactProcess& process, const Method& method, bool doubl
   check_plan_size(process, method, double_precision);
   const Dynamics& dynamics = process.dynamics();
   const std::unique_ptr<StepNoise> noise =
+      method.clock_lengths ? clock_noise(process, method, double_precision, threads, *this) :
       method.scheme == Scheme::table
           ? table_noise(process, method, double_precision, threads, *this)
           : series_noise(process, double_precision, *this);
-  has_lone_draw = method.scheme == Scheme::table && process.model().system.is_driver() &&
+  has_lone_draw = method.scheme == Scheme::table && process.model().is_levy_process() &&
                   states == 1 && jumps_per_path == 1;
   append_rows(dynamics.c(), readout);
   append_rows(noise->steady_input, steady_input);
@@ -140,7 +141,7 @@ Schedule::Schedule(const ExactProcess& process, const Method& method, bool doubl
 
 double Schedule::bytes() const {
   const std::size_t numbers =
-      weights.size() + changes.size() + drifts.size() + gaussian_roots.size() + offsets.size();
+      (clock ? clock->numbers.size() + clock->seasons.size() : 0) + weights.size() + changes.size() + drifts.size() + gaussian_roots.size() + offsets.size();
   std::size_t sum = numbers * sizeof(double) + strata.size() * sizeof(StratumLayout) +
                     draws.size() * sizeof(Draw) + kinds.size() * sizeof(StepKind) +
                     kind_of_step.size() * sizeof(std::uint32_t);

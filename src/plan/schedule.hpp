@@ -4,10 +4,12 @@
 #include <cstdint>
 #include <memory>
 #include <vector>
+#include <optional>
 
 #include "kernels/plan_view.hpp"
 #include "model/model.hpp"
 #include "plan/quantile_table.hpp"
+#include "plan/clock_schedule.hpp"
 
 namespace carmats {
 
@@ -60,6 +62,7 @@ struct Schedule {
   std::vector<std::shared_ptr<const QuantileTable>> tables;
   std::vector<Draw> draws;
   bool has_lone_draw = false;
+  std::optional<ClockSchedule> clock;
   std::vector<double> weights;
   std::vector<double> changes;
   std::vector<double> drifts;

@@ -5,6 +5,7 @@
 
 #include "carmats/error.hpp"
 #include "support/limits.hpp"
+#include "theory/law/clocked_process.hpp"
 
 namespace carmats {
 namespace {
@@ -14,6 +15,12 @@ double log_excess(const Eigen::ArrayXd& errors, const Eigen::ArrayXd& targets) {
 }
 
 }  // namespace
+
+double longest_burn_in(const ExactProcess& process, double memory) {
+  const Model& model = process.model();
+  const double of_factor = process.clocked() != nullptr ? process.clocked()->motion().factor_memory : 0;
+  return (model.start.is_stationary() ? memory - model.grid->first() : 0) + of_factor;
+}
 
 Search::Search(const ExactProcess& process, double memory, const std::vector<Question>& questions)
     : process_(&process), model_(&process.model()), memory_(memory) {
@@ -70,8 +77,8 @@ std::map<Question, Discrepancy> Search::discrepancies(const Trial& trial) {
 }
 
 void Search::raise_burn_in(Trial& trial) {
-  const double longest = memory_ - model_->grid->first();
-  if (model_->kappa || !model_->start.is_stationary()) return;
+  const double longest = longest_burn_in(*process_, memory_);
+  if (model_->kappa || !model_->has_burn_in()) return;
   const double tolerance = model_->tolerance;
   for (auto& entry : groups_) {
     Group& group = entry.second;

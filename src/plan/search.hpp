@@ -9,6 +9,9 @@
 
 namespace carmats {
 
+/// Beyond it nothing would be drawn.
+double longest_burn_in(const ExactProcess& process, double memory);
+
 /// Raises a scheme's choices until it answers a job's questions within the tolerance, where it can.
 class Search {
  public:

@@ -26,10 +26,14 @@ class StepNoise {
   Eigen::MatrixXd gaussian_covariance;  ///< Empty for no Gaussian term.
 };
 
-/// Both write to `schedule`, and all arguments must outlive them.
+/// These write to `schedule`, and all arguments must outlive them.
 std::unique_ptr<StepNoise> series_noise(const ExactProcess& process, bool double_precision,
                                         Schedule& schedule);
 std::unique_ptr<StepNoise> table_noise(const ExactProcess& process, const Method& method,
+                                       bool double_precision, std::size_t threads,
+                                       Schedule& schedule);
+
+std::unique_ptr<StepNoise> clock_noise(const ExactProcess& process, const Method& method,
                                        bool double_precision, std::size_t threads,
                                        Schedule& schedule);
 

@@ -17,6 +17,10 @@
 namespace carmats {
 namespace {
 
+/// Their keys are set, and swept, one by one.
+constexpr std::array kMergedTables{"constants", "volatility"};
+constexpr std::string_view kOfVolatility = "volatility.";
+
 Json settings_of_record(const std::filesystem::path& file, const Json& record) {
   const Json stream = record.value("random_stream_version", Json());
   if (record["format_version"] != kRecordFormatVersion || !stream.is_number_unsigned() ||
@@ -97,11 +101,13 @@ void override_keys(Json& table, const Json& overrides) {
     if (listed || (count() == 3 && (given("horizon") || given("steps") || given("dt"))))
       table.erase(key);
   }
-  const Json constants = table.value("constants", Json());
-  table.update(overrides);
-  if (!constants.is_object() || !overrides.value("constants", Json()).is_object()) return;
-  table["constants"] = constants;
-  table["constants"].update(overrides["constants"]);
+  Json merged = overrides;
+  for (const char* inner : kMergedTables) {
+    if (!table.value(inner, Json()).is_object() || !overrides.value(inner, Json()).is_object()) continue;
+    merged[inner] = table[inner];
+    merged[inner].update(overrides[inner]);
+  }
+  table.update(merged);
 }
 
 Json sweep_of(const Json& document) {
@@ -109,10 +115,10 @@ Json sweep_of(const Json& document) {
   if (!sweep.is_object()) return sweep;
   Json flat = Json::object();
   for (const auto& item : sweep.items()) {
-    const bool is_table = item.key() == "constants" && item.value().is_object();
+    const bool is_table = std::ranges::count(kMergedTables, item.key()) > 0 && item.value().is_object();
     for (const Json inner = is_table ? item.value() : Json::object();
          const auto& constant : inner.items())
-      flat["constants." + constant.key()] = constant.value();
+      flat[item.key() + "." + constant.key()] = constant.value();
     if (!is_table) flat[item.key()] = item.value();
   }
   return flat;
@@ -120,7 +126,7 @@ Json sweep_of(const Json& document) {
 
 std::optional<std::string> swept_constant(const std::string& key) {
   static const std::vector<std::string_view> of_settings = key_names<Settings>();
-  if (std::ranges::count(of_settings, key) > 0) return std::nullopt;
+  if (std::ranges::count(of_settings, key) > 0 || key.starts_with(kOfVolatility)) return std::nullopt;
   return key.starts_with("constants.") ? key.substr(key.find('.') + 1) : key;
 }
 
@@ -128,7 +134,9 @@ Json keys_of_cell(const Json& swept) {
   Json keys = Json::object();
   for (const auto& item : swept.items()) {
     const std::optional<std::string> constant = swept_constant(item.key());
-    (constant ? keys["constants"][*constant] : keys[item.key()]) = item.value();
+    (constant ? keys["constants"][*constant]
+     : item.key().starts_with(kOfVolatility) ? keys["volatility"][item.key().substr(kOfVolatility.size())]
+                                             : keys[item.key()]) = item.value();
   }
   return keys;
 }
@@ -149,6 +157,8 @@ void override_experiment(Json& document, const Json& overrides) {
     return;
   override_keys(document["sweep"], overrides);
   for (const auto& item : overrides.items()) document["sweep"].erase(item.key());
+  for (const Json given = overrides.value("volatility", Json::object()); const auto& item : given.items())
+    document["sweep"].erase(std::string(kOfVolatility) + item.key());
 }
 
 Json model_keys(Json document, Diagnostics& diagnostics) {

@@ -17,7 +17,7 @@ Json read_keys(const std::filesystem::path& file);
 
 /// Sets the members of `overrides`. A new grid replaces the old one.
 void override_keys(Json& table, const Json& overrides);
-/// Its table, with a key such as constants.K for each constant in a table of its own.
+/// Its table, with a key such as constants.K or volatility.ar for each entry of a table within it.
 Json sweep_of(const Json& document);
 /// The constant that a key of the sweep names; empty for a key of the settings.
 std::optional<std::string> swept_constant(const std::string& key);

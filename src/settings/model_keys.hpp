@@ -45,6 +45,11 @@ void resolve_underlying(UnderlyingSettings& keys, FilesRead& files, Model& model
 /// The same for `underlying` or all of `underlyings`, with `values` and `constants`.
 void resolve_observables(Settings& settings, FilesRead& files, Model& model);
 
+/// Checks the [volatility] table, if there is one, and gives the model its clock.
+void resolve_clock(Settings& settings, FilesRead& files, Model& model);
+/// Once the observables are known: gives a price its martingale drift, and shows the clock's rate.
+void finish_clock(Settings& settings, Model& model, Diagnostics& diagnostics);
+
 /// Checks them, if there are any, and starts the model after the last.
 void resolve_observations(const Settings& settings, Model& model, Diagnostics& diagnostics);
 

@@ -171,8 +171,9 @@ void reject_mixed_forms(const Settings& settings) {
   check("input_matrix", !settings.input_matrix.empty(), direct, "state_matrix");
   check("output_matrix", !settings.output_matrix.empty(), direct, "state_matrix");
   check("initial_state", !settings.initial_state.empty(), scalar || polynomial || direct, "ar");
-  check("observations", !settings.observations.empty(), scalar, "ar");
-  check("kappa", settings.kappa.has_value(), scalar || polynomial || direct, "ar");
+  check("observations", !settings.observations.empty(),
+        scalar || (settings.volatility && !polynomial && !direct), "ar");
+  check("kappa", settings.kappa.has_value(), scalar || polynomial || direct || settings.volatility, "ar");
 }
 
 }  // namespace

@@ -19,6 +19,7 @@ namespace {
 
 /// Before the series' own keys get their defaults.
 Scheme resolve_scheme(Settings& settings, const Model& model) {
+  if (model.clock) settings.scheme = "table";
   if (!settings.scheme) {
     const bool names_series = settings.n || settings.series || settings.small_jumps;
     settings.scheme = model.system.is_driver() && !names_series ? "fastest" : "series";
@@ -183,17 +184,23 @@ Request::Request(Settings given) : settings(std::move(given)) {
   model.driver = resolve_driver(settings, *this);
   model.system = resolve_state_space(settings, model.driver.dimension());
   model.start = resolve_start(settings, model.system);
+  resolve_clock(settings, *this, model);
   if (settings.standard_deviation) scale_to_deviation(*settings.standard_deviation, model);
   resolve_observations(settings, model, diagnostics);
   model.grid = resolve_grid(settings, *this, model.calendar);
   if (settings.process == "independent") place_independent_value(model);
   check_whole_days(model, diagnostics);
   resolve_observables(settings, *this, model);
+  finish_clock(settings, model, diagnostics);
   model.scheme = resolve_scheme(settings, model);
   model.nodes = resolve_nodes(settings.nodes);
   model.series = resolve_series(settings, model.driver);
   model.small_jumps = resolve_small_jumps(settings, model.driver);
   resolve_accuracy_keys(settings, model);
+  if (model.clock) {  // It has no series.
+    settings.series = settings.small_jumps = std::nullopt;
+    settings.n = model.n = std::nullopt;
+  }
   run = resolve_run_keys(settings);
   report_unused_keys(given_keys, model, diagnostics);
 }

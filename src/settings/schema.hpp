@@ -157,6 +157,41 @@ struct Schema<UnderlyingSettings> {
   }
 };
 
+template <>
+struct Schema<VolatilitySettings> {
+  static void for_each(const auto& visit) {
+    using V = VolatilitySettings;
+    visit(one_of("driver", kDriverNames, "Of V, with upward jumps alone: tss, gts or rays"),
+          &V::driver);
+    visit({"alpha", "Index of stability of those jumps, below 1"}, &V::alpha);
+    visit(positive("p", "Tempering exponent (1)"), &V::p);
+    visit(positive("delta", "Weight of the jumps (1)"), &V::delta);
+    visit(non_negative("lambda", "Tempering rate (1)"), &V::lambda);
+    visit(non_negative("delta_plus", "cts: weight of upward jumps (delta)"), &V::delta_plus);
+    visit(non_negative("delta_minus", "cts: must be 0"), &V::delta_minus);
+    visit(non_negative("lambda_plus", "cts: rate of upward jumps (lambda)"), &V::lambda_plus);
+    visit(non_negative("lambda_minus", "cts: has no effect"), &V::lambda_minus);
+    visit(positive("beta", "gts: power of the tempering's decay"), &V::beta);
+    visit(non_negative("drift", "Added to V's driver per unit time, which gives V a floor (0)"),
+          &V::drift);
+    visit(non_negative("sigma", "Must be 0, or V could turn negative"), &V::sigma);
+    visit({"rays", "The temperings of a driver of your own"}, &V::rays);
+    visit(finite("ar", "Autoregressive coefficients of V; one is its rate of decay"), &V::ar);
+    visit(finite("ma", "Moving-average coefficients of V (1)"), &V::ma);
+    visit(finite("initial_state", "V's state at time 0 (stationary, or filtered from data)"),
+          &V::initial_state);
+    visit(finite("leverage", "Each jump of V's driver, times this, adds to the driver of Y (0)"),
+          &V::leverage);
+    visit(finite("seasons", "Rows of a period, and the weights of its cosine and sine in log rate"),
+          &V::seasons);
+    visit(finite("origin", "Without a calendar: time 0 for the seasons (underlying.origin)"),
+          &V::origin);
+    visit({"output", "Whether the clock's rate is a last component of the process (false)"},
+          &V::output);
+    visit({"draws", "Draws from tables for the driver's jumps in one cell (chosen)"}, &V::draws);
+  }
+};
+
 /// The order of these keys is part of an experiment's identity, so new ones must not change it.
 template <>
 struct Schema<Settings> {
@@ -194,7 +229,7 @@ struct Schema<Settings> {
     visit(finite("observations", "Rows of t, Y and perhaps its error; time 0 is the last of them"),
           &S::observations);
     visit(one_of("scheme", kSchemeNames,
-                 "series, table or fastest (series; for the driver, fastest)"),
+                 "series, table or fastest (series; for the driver, fastest; with volatility, table)"),
           &S::scheme);
     visit(positive("tolerance",
                    "The error allowed in the law of the paths; picks n, kappa and nodes (1e-3)"),
@@ -244,6 +279,7 @@ struct Schema<Settings> {
     visit({"underlyings", "Several such tables as underlying, each with a name"}, &S::underlyings);
     visit(finite("correlation", "The matrix that joins the Brownian parts"), &S::correlation);
     visit({"constants", "Numbers by name, for formulas"}, &S::constants);
+    visit({"volatility", "The table of a seasonal or stochastic volatility"}, &S::volatility);
   }
 };
 
@@ -409,6 +445,10 @@ struct Schema<FitOptions> {
     visit({"noise", "Estimate white noise of measurement"}, &F::noise);
     visit({"trend", "Add a linear trend to the level"}, &F::trend);
     visit(positive("seasons", "Periods, each with a cosine and a sine").or_empty(), &F::seasons);
+    visit({"volatility", "Estimate a stochastic volatility"}, &F::volatility);
+    visit(positive("volatility_seasons", "Periods of the volatility, each with a cosine and a sine")
+              .or_empty(),
+          &F::volatility_seasons);
     visit(KeyRule{"weekdays", "all, or days such as sat,sun"}.or_empty(), &F::weekdays);
     visit(KeyRule{"ar", "Fixes a1,...,ap"}.or_empty(), &F::ar);
     visit(KeyRule{"ma", "Fixes b0,...,bq"}.or_empty(), &F::ma);

@@ -37,13 +37,17 @@ void report_unused_keys(const Settings& given, const Model& model, Diagnostics& 
   // A record has all three keys of the series under either scheme.
   const bool is_record = given.n && given.series && given.small_jumps;
   for (const char* key : {"n", "series", "small_jumps"})
-    report(key, by_table && !is_record, "under scheme = table; use scheme = series");
+    report(key, model.clock || (by_table && !is_record),
+           model.clock ? "under [volatility], which takes the table scheme"
+                       : "under scheme = table; use scheme = series");
   const bool has_jumps = !std::ranges::all_of(driver.rays, &DriverRay::is_brownian);
   for (const char* key : {"n", "small_jumps"})
     report(key, !has_jumps && !by_table && !is_record, "on a driver with no jumps");
-  report("nodes", model.scheme == Scheme::series || model.system.is_driver(),
+  report("nodes", model.scheme == Scheme::series || model.is_levy_process(),
          "but under scheme = table, for a CARMA process");
-  report("kappa", given.kappa > 0 && !model.start.is_stationary(), "after a known start");
+  report("kappa", given.kappa > 0 && !model.has_burn_in(), "after a known start");
+  if (model.clock && given.volatility->draws && !driver.has_jumps())
+    diagnostics.warn(Code::unused_key, "volatility.draws has no effect on a driver with no jumps");
   report("correlation", driver.dimension() == 1, "in one dimension");
   report("devices", given.backend == "cpu" || given.backend == "reference", "without a GPU");
   report("time_zone", !given.start_date, "without start_date");

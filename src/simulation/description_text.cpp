@@ -81,6 +81,7 @@ std::string Description::to_json() const {
        {"warnings", warnings},
        {"warning_codes", diagnostics.warning_codes()},
        {"advice", advice},
+       {"volatility", volatility ? Json{{"mean", volatility->mean}, {"standard_deviation", volatility->standard_deviation}, {"half_life", volatility->half_life}, {"time", volatility->time}} : Json()},
        {"settings", carmats::to_json(settings)}},
       2);
 }
@@ -96,8 +97,15 @@ std::string Description::to_text() const {
   for (std::size_t i = 0; i < driver.size(); ++i) {
     title("Driver", i, driver.size());
     line("cumulants 1-4", joined(driver[i].cumulants));
+    if (volatility) continue;
     line("kept moments 1-4", joined(driver[i].kept_moments));
     line("dropped moments 1-4", joined(driver[i].dropped_moments));
+  }
+  if (volatility) {
+    text += "Volatility\n";
+    line("mean, deviation of V", joined(std::array{volatility->mean, volatility->standard_deviation}));
+    if (!std::isnan(volatility->half_life)) line("half-life", readable(volatility->half_life));
+    line("the process is at time", readable(volatility->time));
   }
   if (!roots.empty()) {
     text += "Dynamics\n";
@@ -114,19 +122,22 @@ std::string Description::to_text() const {
     }
     line("bias of mean, variance",
          joined(std::array{components[i].mean_bias, components[i].variance_bias}));
-    line("mean-squared error", readable(components[i].mse));
+    if (!volatility) line("mean-squared error", readable(components[i].mse));
   }
   if (mse_bound) line("Corollary 1's bound", readable(*mse_bound));
   text += "Scheme\n";
   line("scheme",
        settings.scheme.value_or("") +
-           (settings.scheme == "table"
+           (settings.scheme == "table" && !volatility
                 ? " (n, the kept and dropped moments and the mean-squared error are the series')"
                 : ""));
   if (!settings.nodes.empty()) line("nodes", fmt::format("{}", fmt::join(settings.nodes, ", ")));
-  line("series, small jumps",
-       settings.series.value_or("") + ", " + settings.small_jumps.value_or(""));
-  line("n, kappa", joined(std::array{settings.n.value_or(0), settings.kappa.value_or(0)}));
+  if (volatility) {
+    line("kappa", readable(settings.kappa.value_or(0)));
+  } else {
+    line("series, small jumps", settings.series.value_or("") + ", " + settings.small_jumps.value_or(""));
+    line("n, kappa", joined(std::array{settings.n.value_or(0), settings.kappa.value_or(0)}));
+  }
   line("accuracy", fmt::format("{:.3g} (tolerance {})", accuracy, settings.tolerance.value_or(0)));
   if (increment_error != 0)
     line("increments are off by", fmt::format("{:.2g} in probability", increment_error));

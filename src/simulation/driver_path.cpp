@@ -58,6 +58,9 @@ void for_each_jump(const Job& job, ReferenceJumps& series, std::uint32_t step,
 }  // namespace
 
 void require_jumps(const Job& job, const std::string& key) {
+  if (job.model.clock)
+    throw InputError(key, "under [volatility] the paths come from tables, which draw no jumps",
+                     "Leave it out; volatility.output writes V");
   if (job.method.scheme != Scheme::series)
     throw InputError(key, "the table scheme draws no jumps", "Give scheme = series");
   const Grid& grid = *job.model.grid;

@@ -91,6 +91,12 @@ Settings shortened(const Blueprint& blueprint) {
   for (std::uint32_t k = 1; k <= order; ++k)
     settings.ar.push_back((k == 1 ? 1 : settings.ar.back()) * (order + 1 - k) / k);
   if (!blueprint.schedule->draws.empty()) settings.scheme = "table";
+  if (blueprint.schedule->clock) {
+    settings.n.reset();
+    settings.steps = 2000;
+    settings.ar.resize(std::min<std::size_t>(settings.ar.size(), 2));
+    settings.volatility = {.driver = "tss", .alpha = 0.5, .ar = {1}};
+  }
   return settings;
 }
 

@@ -14,6 +14,9 @@
 namespace carmats {
 namespace {
 
+/// Under a clock a thread takes a whole path, so fewer would leave a GPU idle.
+constexpr double kLeastClockedGpuPaths = 2048;
+
 const Model& with_grid(const Model& model) {
   if (!model.grid) {
     throw InputError("horizon", "there is no grid",
@@ -32,9 +35,10 @@ std::uint64_t random_seed() {
 
 void write_method(const Model& model, const Method& method, Settings& settings) {
   settings.scheme = name_of(method.scheme);
-  settings.n = method.n;
-  if (!model.system.is_driver()) settings.kappa = method.kappa;
-  if (method.scheme != Scheme::table || model.system.is_driver()) return;
+  if (!model.clock) settings.n = method.n;
+  if (model.clock && model.driver.has_jumps()) settings.volatility->draws = method.clock_draws;
+  if (!model.is_levy_process()) settings.kappa = method.kappa;
+  if (method.scheme != Scheme::table || model.is_levy_process()) return;
   settings.nodes = {static_cast<std::uint64_t>(method.nodes.lead_in),
                     static_cast<std::uint64_t>(method.nodes.step)};
 }
@@ -47,7 +51,12 @@ Schedule Job::plan(const AccuracyGoal& goal) {
       model.scheme == Scheme::table && model.system.is_driver() && !goal.questions;
   const std::optional<double> ignored =
       ignores_n ? std::exchange(model.n, std::nullopt) : std::nullopt;
-  method = choose_method(process, goal, run.paths);
+  try {
+    method = choose_method(process, goal, run.paths);
+  } catch (const AccuracyError& error) {
+    if (!model.clock) throw;
+    throw InputError("volatility", error.what(), "Shorten the grid, or lengthen the seasons");
+  }
   method.rules.version =
       static_cast<int>(settings.random_stream_version.value_or(goal.rules.version));
   Diagnostics of_plan = method.diagnostics;
@@ -65,7 +74,7 @@ Schedule Job::plan(const AccuracyGoal& goal) {
                                method.worst.bias * std::sqrt(paths), run.paths,
                                method.remedy(model, method.worst.bias, paths)));
     }
-    if (model.system.is_driver()) check_increments_show(process, method, double_precision, of_plan);
+    if (model.is_levy_process()) check_increments_show(process, method, double_precision, of_plan);
   }
   try {
     Schedule planned{process, method, double_precision, run.paths, *run.threads};
@@ -77,7 +86,7 @@ Schedule Job::plan(const AccuracyGoal& goal) {
   } catch (const AccuracyError& error) {
     if (model.scheme != Scheme::fastest) {
       throw InputError("scheme", std::string("no table can be built: ") + error.what(),
-                       "Use series or fastest");
+                       model.clock ? "Use longer steps, a higher tolerance, or an alpha further from 0" : "Use series or fastest");
     }
     model.scheme = Scheme::series;
     tables_work = false;
@@ -99,7 +108,7 @@ Job::Job(const Settings& given, const GpuSystem& gpus, const AccuracyGoal& goal)
       goal.repeats * static_cast<double>(run.paths) *
       (schedule.jumps_per_path + static_cast<double>(schedule.points) * schedule.outputs);
   is_too_small_for_gpu = run.backend == BackendKind::automatic && run.devices.empty() &&
-                         work < kLeastGpuWork && goal.rules.leaves_small_jobs_to_cpu();
+                         (work < kLeastGpuWork || (model.clock && goal.repeats * static_cast<double>(run.paths) < kLeastClockedGpuPaths)) && goal.rules.leaves_small_jobs_to_cpu();
   if (is_too_small_for_gpu) {
     run.backend = BackendKind::cpu;
     backend_reason = "the job is too small for a GPU to be quicker";

@@ -14,19 +14,23 @@
 #include "theory/law/kernel_sizes.hpp"
 #include "theory/law/levels.hpp"
 #include "theory/numerics/numerics.hpp"
+#include "theory/law/clocked_process.hpp"
 
 namespace carmats {
 namespace {
 
 double time_of_law(const Model& model, std::optional<double> time) {
   if (time) require_non_negative("time", *time);
-  if (model.start.is_stationary()) return 0;
+  if (model.is_stationary()) return 0;
   if (!time && model.grid) time = model.grid->last();
+  if (!time && model.start.is_stationary())
+    throw InputError("time", "with seasons in the volatility, the law depends on the time", "Give time");
+  if (model.start.is_stationary()) return *time;
   if (!time && !model.system.is_driver()) {
     throw InputError("time", "the law from an initial_state needs a time",
                      "Give time, or remove initial_state for the stationary law");
   }
-  return model.start.error ? *time : require_positive("time", time.value_or(1));
+  return model.start.error || (model.clock && model.clock->shown && time) ? *time : require_positive("time", time.value_or(1));
 }
 
 Model model_of_law(Settings settings, std::optional<double> time) {
@@ -77,6 +81,19 @@ Eigen::MatrixXd transfer_row(const StateSpace& system, std::size_t component, do
   return readout.lazyProduct(equations.partialPivLu().solve(sources).eval());
 }
 
+/// Z reaches Y through leverage, and through V times the driver's mean.
+double spectrum_from_factor(const ClockMotion& motion, const Eigen::MatrixXd& transfer, std::size_t component,
+                            double frequency) {
+  const Clock& clock = *motion.model->clock;
+  const auto gain = [](const Eigen::MatrixXd& rows, const Eigen::VectorXd& input) {
+    return std::complex(rows.row(0).dot(input), rows.row(1).dot(input));
+  };
+  const std::complex<double> to_rate = gain(transfer_row(clock.factor->system, 0, frequency), Eigen::VectorXd::Ones(1));
+  return motion.jump_variance * std::norm(clock.shows(component) ? to_rate
+                                                                 : gain(transfer, motion.driver_mean()) * to_rate +
+                                                                       gain(transfer, as_vector(clock.leverage)));
+}
+
 }  // namespace
 
 struct Law::State {
@@ -122,7 +139,7 @@ struct Law::State {
 
   /// Those of exp(level + Y), from its moments. The caller holds the mutex.
   Cumulants exponential_cumulants() {
-    LevyExponent& growth = locked_exponent();
+    const LawExponent& growth = locked_exponent();
     // At index k, E (S / E S)^k - 1, with how far that may be off.
     std::array<Wide, 5> excess{};
     std::array<Wide, 5> noise{};
@@ -146,6 +163,7 @@ struct Law::State {
   }
 
   void find_support() {
+    if (model.clock) return find_support_under_clock();
     if (process.inheritance(time).variance > 0) return;
     bool rises = false;
     bool falls = false;
@@ -164,6 +182,28 @@ struct Law::State {
     if (!rises) support.second = no_jump;
   }
 
+  void find_support_under_clock() {
+    const Clock& clock = *model.clock;
+    const ClockedProcess& clocked = *process.clocked();
+    ClockedSum sum(clocked, {{time, component, 1}}, ClockedSum::kExact);
+    exponent = sum.for_law();
+    centre = sum.centre();
+    if (const auto [place, mass] = sum.atom(); mass > 0) std::tie(no_jump, atom) = std::pair(place, mass);
+    if (clock.shows(component)) support.first = atom > 0 ? no_jump : 0;
+    const Driver& driver = model.driver;
+    if (clock.shows(component) || driver.alpha >= 1 || driver.has_brownian_part() || model.start.error ||
+        !as_vector(driver.drift).isZero(0) || !as_vector(clock.leverage).isZero(0))
+      return;
+    const auto moves = [&](bool (Kernel::*has_sign)() const) {
+      for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
+        if ((process.kernel(component, ray).*has_sign)()) return true;
+      }
+      return false;
+    };
+    if (!moves(&Kernel::has_negative)) support.first = no_jump;
+    if (!moves(&Kernel::has_positive)) support.second = no_jump;
+  }
+
   /// The caller holds the mutex.
   const std::vector<Exposure>& locked_exposures() {
     if (!exposures) {
@@ -175,10 +215,10 @@ struct Law::State {
   }
 
   /// Likewise.
-  LevyExponent& locked_exponent() {
+  const LawExponent& locked_exponent() {
     if (!exponent) {
       const std::vector<Exposure>& sizes = locked_exposures();
-      exponent.emplace(model.driver, sizes, compensated);
+      exponent.emplace(LevyExponent(model.driver, sizes, compensated));
     }
     return *exponent;
   }
@@ -186,6 +226,7 @@ struct Law::State {
   /// Likewise.
   JumpLaw& locked_distribution() {
     if (distribution) return *distribution;
+    if (model.clock) return distribution.emplace(*exponent, scale, ClockedSum::kResolution * scale);
     const std::vector<Exposure>& sizes = locked_exposures();
     JumpLaw law(model.driver, sizes, compensated, scale, law_resolution(model, scale));
     // A law that piles up at its centre is as exact there as x itself is.
@@ -288,7 +329,7 @@ struct Law::State {
   double centre = 0;
   std::optional<std::vector<Exposure>> exposures;
   bool compensated = false;
-  std::optional<LevyExponent> exponent;
+  std::optional<LawExponent> exponent;
   std::optional<JumpLaw> distribution;
 };
 
@@ -321,7 +362,7 @@ std::complex<double> Law::complex_characteristic_function(std::complex<double> u
   state_->require_additive("cf");
   const WideComplex z(-require_finite("cf", u.imag()), std::abs(require_finite("cf", u.real())));
   const std::lock_guard lock(state_->mutex);
-  LevyExponent& exponent = state_->locked_exponent();
+  const LawExponent& exponent = state_->locked_exponent();
   if (const double reach = exponent.reach(z.real() > 0 ? 1 : -1); std::abs(z.real()) > reach) {
     throw InputError(
         "cf", fmt::format("E exp({}Y) is infinite, or too near to where it becomes so", z.real()),
@@ -404,12 +445,18 @@ double Law::spectrum(double frequency) const {
     throw InputError("spectrum", "the driver itself is not stationary", "Give ar as well");
   }
   const Eigen::MatrixXd transfer = transfer_row(system, state_->component, frequency);
+  const ClockedProcess* clocked = state_->process.clocked();
+  if (clocked != nullptr && !state_->model.clock->seasons.rows.empty())
+    throw InputError("spectrum", "with seasons in the volatility the process is not stationary",
+                     "Ask for the autocovariance at a time");
   double sum = 0;
   for (std::size_t ray = 0; ray < state_->model.driver.rays.size(); ++ray) {
     const double gain =
         transfer.lazyProduct(as_vector(state_->model.driver.rays[ray].direction)).squaredNorm();
     if (gain > 0) sum += state_->process.ray_moment(ray, 2) * gain;
   }
+  if (clocked != nullptr)
+    sum = clocked->motion().mean_rate() * sum + spectrum_from_factor(clocked->motion(), transfer, state_->component, frequency);
   return sum / (2 * std::numbers::pi);
 }
 

@@ -62,14 +62,21 @@ MatrixXd values_of(const Job& job, PathRange paths, Ticker& ticker) {
 StartErrors draw_start_errors(const Job& job, Diagnostics& diagnostics) {
   const StartError& error = *job.model.start.error;
   const Index order = error.covariance.rows();
+  Settings normal_keys{.driver = "gaussian", .times = {1}};
+  normal_keys.sigma.assign(order, 1);
+  const auto normals = side_job(normal_keys, job, 2);
+  if (error.past_times.empty()) {
+    return [=, root = error.gaussian_root](PathRange paths, Ticker& ticker) {
+      MatrixXd starts = values_of(*normals, paths, ticker);
+      for (auto start : starts.colwise()) start = root.lazyProduct(start).eval();
+      return starts;
+    };
+  }
   const auto past = side_job(past_keys(job), job, 1);
   for (const auto& [code, severity, text] : past->method.diagnostics) {
     if (severity == Severity::warning)
       diagnostics.warn(code, "for the error of the filtered start, " + text);
   }
-  Settings normal_keys{.driver = "gaussian", .times = {1}};
-  normal_keys.sigma.assign(order, 1);
-  const auto normals = side_job(normal_keys, job, 2);
 
   MatrixXd from_past(order, order * error.weights.cols());
   for (Index k = 0; k < error.weights.cols(); ++k) {
@@ -104,13 +111,13 @@ Adjustment add_start_errors(const Job& job, Diagnostics& diagnostics) {
     to_values.row(point) = job.process.start_weights(job.model.grid->time(point));
     if (!error.reaches(to_values.row(point))) to_values.row(point).setZero();
   }
-  return [to_values, draw = draw_start_errors(job, diagnostics)](
+  return [to_values, outputs = job.schedule.outputs, draw = draw_start_errors(job, diagnostics)](
              PathRange paths, std::span<double> values, Ticker& ticker) {
     const MatrixXd starts = draw(paths, ticker);
     for (Index path = 0; path < starts.cols(); ++path) {
-      double* own = &values[path * to_values.rows()];
+      double* own = &values[path * to_values.rows() * outputs];
       for (Index point = 0; point < to_values.rows(); ++point)
-        own[point] += to_values.row(point).dot(starts.col(path));
+        own[point * outputs] += to_values.row(point).dot(starts.col(path));
     }
   };
 }

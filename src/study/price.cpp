@@ -17,9 +17,14 @@ namespace {
 
 /// With the cheapest plan, as nothing is drawn.
 Settings undrawn_settings(Settings settings) {
-  settings.scheme = "series";
-  settings.n = 1;
-  settings.nodes.clear();
+  if (settings.volatility) {
+    settings.nodes = {1, 1};
+    settings.kappa = 0;
+  } else {
+    settings.scheme = "series";
+    settings.n = 1;
+    settings.nodes.clear();
+  }
   settings.paths = 1;
   settings.backend = "cpu";
   settings.devices.clear();

@@ -143,7 +143,7 @@ std::string Study::dry_run() const {
     const Settings chosen = settings_from_json(cell.settings);
     text +=
         fmt::format("{:>5} {:>10.6g} {:>8.4g} {:>9.2g} {:>10.0f} {:>10.3g} {:>10.1f} {:>7}  {}\n",
-                    index, *chosen.n, chosen.kappa.value_or(0), cell.accuracy, cell.paths,
+                    index, chosen.n.value_or(0), chosen.kappa.value_or(0), cell.accuracy, cell.paths,
                     cell.jumps, cell.memory_bytes / 1e6, *chosen.scheme, file.label(index));
     jumps += cell.jumps;
     values += cell.values;

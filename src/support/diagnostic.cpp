@@ -77,6 +77,8 @@ constexpr auto kCodes = std::to_array<CodeDescription>({
     {Code::failed_series, "failed_series", "fit", false},
     {Code::wide_gap, "wide_gap", "sampling", false},
     {Code::undefined_payoff, "undefined_payoff", "model", false},
+    {Code::steady_volatility, "steady_volatility", "fit", false},
+    {Code::filtered_volatility, "filtered_volatility", "model", false},
 });
 
 constexpr bool are_in_order() {

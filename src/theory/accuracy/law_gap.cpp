@@ -3,9 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include <numbers>
-#include "theory/levy/radial.hpp"
-#include "theory/levy/truncation.hpp"
 
 namespace carmats {
 namespace {
@@ -20,83 +17,25 @@ double binomial_deviation(double probability) {
 }  // namespace
 
 LawGap::LawGap(const ExactProcess& process, double memory, const WeightedSum& combination)
-    : process_(&process),
-      memory_(memory),
-      weights_(process, combination),
-      whole_(weights_.whole()),
-      compensated_(
-          process.model().driver.alpha >= 1 ||
-          (process.model().driver.alpha > 0.9 && process.model().driver.tail_index() > 1.01)),
-      accuracy_(std::clamp(process.model().tolerance / 1000, 1e-15, 1e-9)) {
-  for (const auto [point, weight] : combination.terms) {
-    const double time = process.model().grid->time(point);
-    centre_ += weight * process.centre(combination.component, time, compensated_);
-  }
-  for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
-    deviation_ += process.finite_ray_variance(ray) * whole_[ray].powers[2];
-  }
-  deviation_ = std::sqrt(deviation_);
-}
+    : laws_(process.clocked() != nullptr ? laws_under_clock(process, memory, combination)
+                                         : laws_of_jumps(process, memory, combination)),
+      deviation_(laws_->deviation),
+      accuracy_(std::clamp(process.model().tolerance / 1000, 1e-15, 1e-9)) {}
 
 void LawGap::try_out(const Trial& trial) {
-  if (in_reach_.empty() || trial.kappa != trial_.kappa)
-    in_reach_ = weights_.drawn(trial.kappa, memory_);
-  drawn_ = in_reach_;
-  trial_ = trial;
+  scheme_ = trial.scheme;
   points_.clear();
-  if (trial.scheme == Scheme::table) {
-    weights_.move_to_nodes({*process_, memory_, trial.kappa, trial.nodes}, memory_, drawn_);
-  }
-}
-
-double LawGap::cumulant_bias(int order) const {
-  const Model& model = process_->model();
-  const Driver& driver = model.driver;
-  const bool drops = trial_.scheme == Scheme::series && std::isfinite(trial_.n);
-  const std::optional<Truncation> truncation =
-      drops ? std::optional(Truncation(driver, trial_.series, trial_.n, Integration::quick))
-            : std::nullopt;
-  // The mean of all that is not drawn is added, so the nodes alone can move it.
-  const WeightFunction::ByRay& exact = order == 1 ? in_reach_ : whole_;
-  const bool replaced = order == 1 ? model.small_jumps != SmallJumps::drop
-                                   : order == 2 && model.small_jumps == SmallJumps::gaussian;
-  double bias = 0;
-  for (std::size_t ray = 0; ray < whole_.size() && (order > 1 || driver.alpha < 1); ++ray) {
-    if (driver.rays[ray].is_brownian() && trial_.scheme == Scheme::series) continue;
-    const auto full = static_cast<double>(full_moment(driver, driver.rays[ray], order));
-    const double dropped = drops ? truncation->dropped(ray, order) : 0;
-    if (std::isfinite(full))
-      bias += (full - dropped) * (drawn_[ray].powers.at(order) - exact[ray].powers.at(order));
-    if (!replaced) bias -= dropped * whole_[ray].powers.at(order);
-  }
-  return bias;
+  laws_->try_out(trial);
 }
 
 // Both laws are blurred alike, finer than any feature of the exact one, since a series has an atom.
 void LawGap::invert_exact_law() {
-  const Driver& driver = process_->model().driver;
-  rough::Exponent exponent(compensated_);
-  jumps_.clear();
-  far_means_.assign(whole_.size(), 0);
-  for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
-    const DriverRay& law = driver.rays[ray];
-    exponent.add_variance(law.variance * whole_[ray].powers[2]);
-    jumps_.emplace_back();
-    if (law.is_brownian()) continue;
-    jumps_[ray] = rough::full_masses(driver, law, accuracy_ / (1 + whole_[ray].powers[0]));
-    exponent.add(jumps_[ray], whole_[ray]);
-    if (!compensated_ || driver.tail_index(law) <= 1 || driver.tail_index(law) > 2) continue;
-    // Jumps too rare to be on the lattice still take their mean off every path. Just above a tail
-    // index of 1 that is most of the law's location.
-    far_means_[ray] = std::exp(log_moment_above(
-        driver, law, 1, (jumps_[ray].end() - 0.5) * std::numbers::ln2 / rough::kPointsPerOctave));
-    centre_ -= far_means_[ray] * whole_[ray].powers[1];
-  }
-  const double finest = std::max(1e-250, deviation_ * 1e-250);
+  const RoughInversion::Exponent exponent = laws_->exact(accuracy_);
+  const double finest = std::max(1e-250, deviation_ * laws_->finest_share);
   resolution_ =
       std::max(finest, 1 / RoughInversion::highest_frequency(
-                               std::ref(exponent), {deviation_, 1e3 * accuracy_, finest}));
-  exact_.emplace(std::ref(exponent), RoughInversion::Aim{deviation_, accuracy_, resolution_});
+                               exponent, {deviation_, 1e3 * accuracy_, finest}));
+  exact_.emplace(exponent, RoughInversion::Aim{deviation_, accuracy_, resolution_});
 
   exact_points_ = {end_point(-1), end_point(1)};
   for (int depth = 0; depth < 60 && add_points(); ++depth) {
@@ -139,38 +78,9 @@ void LawGap::insert_points(const std::vector<double>& added, std::vector<Point>&
 
 void LawGap::invert_trial() {
   if (!exact_) invert_exact_law();
-  const Model& model = process_->model();
-  const Driver& driver = model.driver;
-  const bool drops = trial_.scheme == Scheme::series && trial_.n < level_of_all_jumps(driver);
-  rough::Exponent exponent(compensated_);
-  double shift = 0;
-  for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
-    const std::array<double, 5>& powers = whole_[ray].powers;
-    if (powers[2] == 0) continue;
-    if (driver.rays[ray].is_brownian()) {
-      const WeightFunction::ByRay& sizes = trial_.scheme == Scheme::series ? whole_ : drawn_;
-      exponent.add_variance(driver.rays[ray].variance * sizes[ray].powers[2]);
-      continue;
-    }
-    const rough::Split split =
-        drops ? rough::split_masses(jumps_[ray], driver.alpha, trial_.series,
-                                    Truncation(driver, trial_.series, trial_.n).log_threshold(ray),
-                                    std::log(resolution_ / std::sqrt(powers[4] / powers[2])) - 8)
-              : rough::Split{jumps_[ray], {}};
-    exponent.add(split.kept, drawn_[ray]);
-    if (model.small_jumps == SmallJumps::gaussian) {
-      exponent.add_variance(split.dropped.moment(2) * (1 + 1.0 / rough::kBlur) * powers[2]);
-    }
-    if (compensated_) continue;
-    if (model.small_jumps != SmallJumps::drop) shift += split.dropped.moment(1) * powers[1];
-    if (driver.tail_index(driver.rays[ray]) > 1) {
-      shift += split.kept.moment(1) * (powers[1] - in_reach_[ray].powers[1]);
-    }
-  }
-  if (compensated_) shift = cumulant_bias(1);
-  for (std::size_t ray = 0; ray < whole_.size(); ++ray)
-    shift += far_means_[ray] * (whole_[ray].powers[1] - drawn_[ray].powers[1]);
-  const RoughInversion found(std::ref(exponent), {deviation_, accuracy_, resolution_});
+  const ComparedLaws::Shifted trial = laws_->of_trial(resolution_);
+  const double shift = trial.shift;
+  const RoughInversion found(trial.exponent, {deviation_, accuracy_, resolution_});
   points_ = exact_points_;
   const double beside = 4 * resolution_ + 1e-15 * std::abs(shift);
   insert_points({shift - beside, shift + beside}, points_);
@@ -189,15 +99,12 @@ double LawGap::mass_within(double distance) {
 
 // A standardised sample cumulant of order 1 to 4 has about this variance, times the paths.
 Discrepancy LawGap::cumulant_discrepancy(int highest_order) const {
-  double fourth = 0;
-  for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
-    if (whole_[ray].powers[4] > 0) fourth += process_->ray_moment(ray, 4) * whole_[ray].powers[4];
-  }
+  const double fourth = laws_->fourth_cumulant();
   const std::array spreads{1.0, 2 + fourth / deviation_ / deviation_ / deviation_ / deviation_, 6.0,
                            24.0};
   Discrepancy discrepancy;
   // The mean that `drop` leaves out is the user's choice, and is warned of as such.
-  for (int order = trial_.scheme == Scheme::table ? 1 : 2; order <= highest_order; ++order) {
+  for (int order = scheme_ == Scheme::table ? 1 : 2; order <= highest_order; ++order) {
     double error = std::abs(cumulant_bias(order));
     for (int i = 0; i < order; ++i) error /= deviation_;
     discrepancy.take_worse({error, error / std::sqrt(spreads.at(order - 1))});
@@ -223,7 +130,7 @@ Discrepancy LawGap::level_discrepancy(double level) const {
 
 // The bias is -∫ (found - exact) d payoff.
 Discrepancy LawGap::price_discrepancy(const Question& question) const {
-  const double strike = question.argument - centre_;
+  const double strike = question.argument - laws_->centre;
   const double sign = question.quantity == Quantity::call ? 1 : -1;
   const auto payoff = [&](double x) -> double {
     if (sign * (x - strike) <= 0) return 0;
@@ -271,7 +178,7 @@ Discrepancy LawGap::discrepancy(const Question& question) {
   if (question.quantity == Quantity::level) {
     discrepancy = level_discrepancy(question.argument);
   } else if (question.quantity == Quantity::digital) {
-    const double x = question.argument - centre_;
+    const double x = question.argument - laws_->centre;
     if (std::isfinite(x)) discrepancy = level_discrepancy(exact_->cdf(x));
   } else if (question.quantity == Quantity::call || question.quantity == Quantity::put) {
     discrepancy = price_discrepancy(question);

@@ -1,23 +1,12 @@
 #pragma once
 
-#include <array>
 #include <optional>
 #include <vector>
 
 #include "theory/accuracy/questions.hpp"
-#include "theory/law/weight_function.hpp"
-#include "theory/numerics/numerics.hpp"
+#include "theory/accuracy/compared_laws.hpp"
 
 namespace carmats {
-
-/// A scheme with all of its choices made.
-struct Trial {
-  Scheme scheme = Scheme::series;
-  Series series = Series::rosinski;
-  double n = kInfinity;  ///< Infinite for a series that drops nothing.
-  double kappa = 0;
-  NodeCounts nodes{0, 0};  ///< A count of 0 is the exact integral.
-};
 
 /// How far the law that a scheme gives to an observable is from the exact one, by Fourier inversion
 /// of both. Not thread-safe.
@@ -33,7 +22,7 @@ class LawGap {
   /// For the latest trial. Throws AccuracyError if it cannot be told.
   Discrepancy discrepancy(const Question& question);
   /// What the latest trial adds to the cumulant of an order from 1 to 4.
-  [[nodiscard]] double cumulant_bias(int order) const;
+  [[nodiscard]] double cumulant_bias(int order) const { return laws_->cumulant_bias(order); }
   [[nodiscard]] double deviation() const { return deviation_; }
   /// The exact probability of lying within this distance of the centre, where a law may pile up.
   double mass_within(double distance);
@@ -56,25 +45,14 @@ class LawGap {
   [[nodiscard]] Discrepancy level_discrepancy(double level) const;
   [[nodiscard]] Discrepancy price_discrepancy(const Question& question) const;
 
-  const ExactProcess* process_;
-  double memory_;
-  WeightFunction weights_;
-  WeightFunction::ByRay whole_;
-  bool compensated_;
-  double centre_ = 0;
-  double deviation_ = 0;
+  std::unique_ptr<ComparedLaws> laws_;
+  double deviation_;
   double accuracy_;
-
-  std::vector<rough::Masses> jumps_;
-  std::vector<double> far_means_;  ///< Of the jumps beyond those.
   std::optional<RoughInversion> exact_;
   double resolution_ = 0;
   std::vector<Point> exact_points_;
-
-  Trial trial_;
-  WeightFunction::ByRay in_reach_;  ///< Of the lags since the burn-in.
-  WeightFunction::ByRay drawn_;     ///< The same, moved to the nodes.
-  std::vector<Point> points_;       ///< Empty until the trial is inverted.
+  Scheme scheme_ = Scheme::series;
+  std::vector<Point> points_;  ///< Empty until the trial is inverted.
 };
 
 }  // namespace carmats

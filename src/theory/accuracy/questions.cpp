@@ -32,12 +32,12 @@ WeightedSum increment(std::size_t component, std::size_t from, std::size_t to) {
 std::vector<std::size_t> telling_points(const Model& model,
                                         const std::vector<std::size_t>& points) {
   const Grid& grid = *model.grid;
-  const bool stationary = model.start.is_stationary();
+  const bool stationary = model.is_stationary();
   const auto step = [&](std::size_t point) { return point == 0 ? 0 : grid.step(point); };
   const std::size_t after_longest_step = std::ranges::max(points, {}, step);
   std::vector<std::size_t> telling;
   for (const std::size_t point : points) {
-    if (!stationary && grid.time(point) == 0) continue;
+    if (!model.start.is_stationary() && grid.time(point) == 0) continue;
     const bool far_on =
         telling.empty() || (!stationary && grid.time(point) > 15 * grid.time(telling.back()));
     if (far_on || point == points.back() || (!stationary && points.size() <= 4) ||

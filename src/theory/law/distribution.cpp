@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
 
 #include "carmats/error.hpp"
 #include "support/phase.hpp"
@@ -21,7 +22,13 @@ Wide doubt(const LawPoint& point, bool with_density) {
 
 }  // namespace
 
-Distribution::Distribution(LevyExponent exponent, double scale, double resolution)
+LawExponent::LawExponent(LevyExponent of_jumps) {
+  const auto shared = std::make_shared<LevyExponent>(std::move(of_jumps));
+  at = [shared](WideComplex z) { return (*shared)(z); };
+  reach = [shared](int sign) { return shared->reach(sign); };
+}
+
+Distribution::Distribution(LawExponent exponent, double scale, double resolution)
     : exponent_(std::move(exponent)),
       scale_(scale),
       resolution_(resolution),

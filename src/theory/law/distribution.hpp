@@ -3,20 +3,33 @@
 #include <array>
 #include <optional>
 #include <vector>
+#include <functional>
 
 #include "theory/levy/exponent.hpp"
 #include "theory/numerics/inversion.hpp"
 
 namespace carmats {
 
-/// The law of a sum of exposed jumps, with tails that are accurate relative to themselves.
+/// K(z) for Im z >= 0, and how far Re z may go upwards (sign 1) or downwards (sign -1).
+struct LawExponent {
+  LawExponent(LevyExponent of_jumps);
+  LawExponent(std::function<ExponentValue(WideComplex z)> at, std::function<double(int sign)> reach)
+      : at(std::move(at)), reach(std::move(reach)) {}
+
+  ExponentValue operator()(WideComplex z) const { return at(z); }
+
+  std::function<ExponentValue(WideComplex z)> at;
+  std::function<double(int sign)> reach;
+};
+
+/// A law from its exponent, with tails that are accurate relative to themselves.
 ///
 /// One inversion serves down to tails of about 1e-13. Beyond, where exponential moments exist, the
 /// law is tilted towards the point. Not thread-safe.
 class Distribution {
  public:
   /// `scale` is a rough spread; structure finer than `resolution` is blurred.
-  Distribution(LevyExponent exponent, double scale, double resolution);
+  Distribution(LawExponent exponent, double scale, double resolution);
 
   /// From the untilted law alone, which is quick.
   [[nodiscard]] LawPoint plain(double x) const;
@@ -42,7 +55,7 @@ class Distribution {
   /// The one that bounds the tail at x best, if there is any.
   Tilt* tilt_for(double x, int sign);
 
-  LevyExponent exponent_;
+  LawExponent exponent_;
   double scale_;
   double resolution_;
   FourierInversion inversion_;

@@ -9,6 +9,7 @@
 #include "theory/filter/filter_error.hpp"
 #include "theory/levy/radial.hpp"
 #include "theory/numerics/numerics.hpp"
+#include "theory/law/clocked_process.hpp"
 
 namespace carmats {
 namespace {
@@ -83,6 +84,7 @@ ExactProcess::ExactProcess(const Model& model, double last_time, double negligib
       }
     }
   }
+  if (model.clock) clocked_ = std::make_shared<const ClockedProcess>(*this);
 }
 
 double ExactProcess::span(double time) const {
@@ -106,6 +108,7 @@ Inheritance ExactProcess::inheritance(double time) const {
 }
 
 double ExactProcess::scale(std::size_t output, double time) const {
+  if (clocked_) return std::sqrt(clocked_->finite_cumulants(output, time)[1]);
   double variance = inheritance(time).variance;
   for (std::size_t ray = 0; ray < finite_variances_.size(); ++ray) {
     variance += finite_variances_[ray] * kernel(output, ray).within(span(time))[2];
@@ -114,6 +117,10 @@ double ExactProcess::scale(std::size_t output, double time) const {
 }
 
 double ExactProcess::deterministic_part(std::size_t output, double time) const {
+  if (clocked_) {
+    const Cumulants whole = clocked_->finite_cumulants(output, time);
+    return whole[1] == 0 ? whole[0] : clocked_->from_start({{time, output, 1}}).first;
+  }
   const auto row = static_cast<Eigen::Index>(output);
   const Eigen::VectorXd drifted =
       dynamics_.flow(span(time)).response.lazyProduct(as_vector(model_->driver.drift));
@@ -148,6 +155,7 @@ double ExactProcess::centre(std::size_t output, double time, bool compensated) c
 }
 
 Cumulants ExactProcess::cumulants(std::size_t output, double time) const {
+  if (clocked_) return clocked_->cumulants(output, time);
   const Inheritance past = inheritance(time);
   Cumulants result{mean(output, time), past.variance, 0, 0};
   for (std::size_t ray = 0; ray < ray_means_.size(); ++ray) {
@@ -167,6 +175,11 @@ Cumulants ExactProcess::cumulants(std::size_t output, double time) const {
 
 Eigen::MatrixXd ExactProcess::covariance(double time, double lag) const {
   const Eigen::MatrixXd& c = dynamics_.c();
+  if (clocked_) {
+    return Eigen::MatrixXd::NullaryExpr(c.rows(), c.rows(), [&](std::size_t i, std::size_t j) {
+      return clocked_->covariance({time + lag, i, 1}, {time, j, 1});
+    });
+  }
   const Eigen::MatrixXd state =
       dynamics_.flow(span(time), along_rays_squared(model_->driver, finite_variances_)).covariance;
   const Eigen::MatrixXd later = c.lazyProduct(dynamics_.flow(lag).transition);

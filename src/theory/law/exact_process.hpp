@@ -3,11 +3,13 @@
 #include <Eigen/Core>
 #include <cstddef>
 #include <vector>
+#include <memory>
 
 #include "carmats/description.hpp"
 #include "model/model.hpp"
 #include "theory/linear/dynamics.hpp"
 #include "theory/linear/kernel.hpp"
+#include "theory/numerics/numerics.hpp"
 
 namespace carmats {
 
@@ -31,6 +33,8 @@ struct Inheritance {
   double variance = 0;
 };
 
+class ClockedProcess;
+
 /// Moments of the untruncated process. The model must outlive it.
 class ExactProcess {
  public:
@@ -48,6 +52,10 @@ class ExactProcess {
   [[nodiscard]] double last_time() const { return last_time_; }
   /// How far back from a time the noise reaches.
   [[nodiscard]] double span(double time) const;
+  /// Equal for times at which Y has the same law.
+  [[nodiscard]] double epoch(double time) const { return model_->is_stationary() ? kInfinity : time; }
+  /// Null for constant volatility. The kernels alone do not give the law of a process that has it.
+  [[nodiscard]] const ClockedProcess* clocked() const { return clocked_.get(); }
 
   /// ∫ r^order M(dr) on a ray, for orders 2 to 4.
   [[nodiscard]] double ray_moment(std::size_t ray, int order) const {
@@ -62,7 +70,7 @@ class ExactProcess {
   [[nodiscard]] Inheritance inheritance(const Eigen::RowVectorXd& weights) const;
   [[nodiscard]] Inheritance inheritance(double time) const;
 
-  /// The part of Y that comes from `initial_state` and `drift`.
+  /// The part of Y that comes from `initial_state` and, unless it runs on a clock, `drift`.
   [[nodiscard]] double deterministic_part(std::size_t output, double time) const;
   /// What is added to the jumps, if they are taken with their mean or less it.
   [[nodiscard]] double centre(std::size_t output, double time, bool compensated) const;
@@ -82,6 +90,7 @@ class ExactProcess {
   std::array<std::vector<double>, 3> ray_moments_;
   std::vector<long double> ray_means_;
   std::vector<double> finite_variances_;
+  std::shared_ptr<const ClockedProcess> clocked_;
 };
 
 }  // namespace carmats

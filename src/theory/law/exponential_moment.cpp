@@ -9,6 +9,7 @@
 #include "theory/law/kernel_sizes.hpp"
 #include "theory/levy/radial.hpp"
 #include "theory/numerics/numerics.hpp"
+#include "theory/law/clocked_process.hpp"
 
 namespace carmats {
 namespace {
@@ -57,7 +58,9 @@ double highest_inherited(const Inheritance& past, const DriverRay& ray, int sign
 double tail_index_of(const ExactProcess& process, std::size_t output, double time, int sign) {
   const Driver& driver = process.model().driver;
   const Inheritance past = process.inheritance(time);
-  double index = kInfinity;
+  double index = process.clocked() != nullptr && process.scale(output, time) > 0
+                     ? process.clocked()->tail_index_from_factor(output)
+                     : kInfinity;
   for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
     const Kernel& kernel = process.kernel(output, ray);
     const bool reaches =
@@ -71,6 +74,8 @@ double tail_index_of(const ExactProcess& process, std::size_t output, double tim
 // A jump r lifts exp(kY) by at most exp(k r max g), which q(r) must outweigh.
 double exponential_moment_limit(const ExactProcess& process, std::size_t output, double time,
                                 int sign) {
+  if (const ClockedProcess* clocked = process.clocked())
+    return clocked->exponential_moment_limit(output, time, sign);
   const Driver& driver = process.model().driver;
   const Inheritance past = process.inheritance(time);
   double limit = kInfinity;
@@ -160,6 +165,8 @@ double LogMoments::between(std::size_t ray, double from, double to) {
 
 // The deterministic part + Σ_rays ∫ growth(g(s)) ds
 double LogMoments::at(double time) {
+  if (const ClockedProcess* clocked = process_->clocked())
+    return clocked->log_moment({{time, output_, 1}}, 1);
   const Model& model = process_->model();
   const double span = process_->span(time);
   double sum = 0;

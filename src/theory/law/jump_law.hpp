@@ -16,6 +16,11 @@ class JumpLaw {
   /// `scale` is a rough spread; structure finer than `resolution` is blurred.
   JumpLaw(const Driver& driver, std::vector<Exposure> exposures, bool compensated, double scale,
           double resolution);
+  /// Under a clock there is no quick one.
+  JumpLaw(LawExponent exponent, double scale, double resolution)
+      : scale_(scale),
+        resolution_(resolution),
+        wide_(std::make_unique<Distribution>(std::move(exponent), scale, resolution)) {}
 
   /// Good to about 1e-12 in probability.
   double cdf(double x);
@@ -33,9 +38,9 @@ class JumpLaw {
 
   Distribution& wide();
 
-  const Driver* driver_;
+  const Driver* driver_ = nullptr;
   std::vector<Exposure> exposures_;
-  bool compensated_;
+  bool compensated_ = false;
   double scale_;
   double resolution_;
   std::unique_ptr<QuickLaw> quick_;

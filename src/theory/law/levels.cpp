@@ -10,7 +10,13 @@
 
 namespace carmats {
 
-std::pair<std::string, std::string> missing_exponential_moment(const Driver& driver, double limit) {
+std::pair<std::string, std::string> missing_exponential_moment(const Model& model, double limit) {
+  const Driver& driver = model.driver;
+  if (model.clock && model.clock->factor) {
+    return {fmt::format("under this volatility E exp(kY) is finite only up to k = {:.4g}", limit),
+            "Raise volatility.lambda, lower volatility.leverage, or temper the upward jumps of Y "
+            "more; both drivers need p >= 1"};
+  }
   if (limit == 0) {
     return {
         "exp(Y) has no mean when upward jumps have a tail heavier than exponential (p < 1, "
@@ -40,7 +46,7 @@ Levels::Levels(const ExactProcess& process, std::size_t component)
   }
   if (const double limit = exponential_moment_limit(process, underlying.component, last);
       limit < 1) {
-    const auto [cause, remedy] = missing_exponential_moment(model.driver, limit);
+    const auto [cause, remedy] = missing_exponential_moment(model, limit);
     throw InputError(key, "E S is infinite, and cannot be matched: " + cause, remedy);
   }
   if (std::isnan(growth(last))) {
@@ -77,7 +83,7 @@ void UnderlyingOfPaths::apply(std::span<double> values) const {
 }
 
 double Levels::growth(double time) {
-  const auto [entry, is_new] = growths_.try_emplace(process_->span(time));
+  const auto [entry, is_new] = growths_.try_emplace(process_->epoch(time));
   if (is_new) {
     entry->second = underlying_->is_exponential()
                         ? log_moments_.at(time)

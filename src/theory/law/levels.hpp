@@ -31,7 +31,7 @@ class Levels {
   const ExactProcess* process_;
   const Observable* underlying_;
   LogMoments log_moments_;
-  std::map<double, double> growths_;  ///< By span.
+  std::map<double, double> growths_;  ///< By epoch.
 };
 
 /// Turns the underlyings' components of whole paths from Y into S.
@@ -54,6 +54,6 @@ class UnderlyingOfPaths {
 };
 
 /// Why E exp(Y) is infinite, and what to change, given the limit of exponential_moment_limit.
-std::pair<std::string, std::string> missing_exponential_moment(const Driver& driver, double limit);
+std::pair<std::string, std::string> missing_exponential_moment(const Model& model, double limit);
 
 }  // namespace carmats

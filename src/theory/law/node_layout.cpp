@@ -1,33 +1,10 @@
 #include "theory/law/node_layout.hpp"
 
 #include <algorithm>
-#include <boost/math/special_functions/legendre.hpp>
 #include <cmath>
 
-#include "support/limits.hpp"
 
 namespace carmats {
-namespace {
-
-const std::vector<GaussNode>& rule_with(int count) {
-  static const auto rules = [] {
-    std::array<std::vector<GaussNode>, limits::kNodes + 1> all;
-    for (int size = 1; size <= limits::kNodes; ++size) {
-      for (const double x : boost::math::legendre_p_zeros<double>(size)) {
-        const double weight =
-            2 / ((1 - x * x) * std::pow(boost::math::legendre_p_prime(size, x), 2));
-        all.at(size).push_back({x, weight});
-        if (x != 0) all.at(size).push_back({-x, weight});
-      }
-    }
-    // A step of the driver must keep its length to the last bit.
-    all[1] = {{0, 2}};
-    return all;
-  }();
-  return rules.at(count);
-}
-
-}  // namespace
 
 NodeLayout::NodeLayout(const ExactProcess& process, double memory, double kappa, NodeCounts counts)
     : process_(&process), memory_(memory), kappa_(kappa), counts_(counts) {
@@ -47,7 +24,7 @@ std::vector<NodeLayout::Stretch> NodeLayout::stretches(std::size_t step) const {
   const std::vector<Rung>& ladder = process_->ladder();
   const double end = span(step);
   if (process_->model().system.is_driver()) {
-    return end > 0 ? std::vector<Stretch>{{0, 0, end, &rule_with(1)}} : std::vector<Stretch>{};
+    return end > 0 ? std::vector<Stretch>{{0, 0, end, &gauss_rule_of(1)}} : std::vector<Stretch>{};
   }
   const int most = step == 0 ? counts_.lead_in : counts_.step;
   const double widest = std::min(1.0, (step == 0 ? end : longest_step_) / ladder[0].width);
@@ -56,7 +33,7 @@ std::vector<NodeLayout::Stretch> NodeLayout::stretches(std::size_t step) const {
     const double width = std::min(ladder[i].width, end - ladder[i].start);
     const double count = most * std::log(widest / 3) / std::log(width / ladder[i].width / 3);
     found.push_back({i, ladder[i].start, width,
-                     &rule_with(std::clamp(static_cast<int>(std::ceil(count - 1e-6)), 1, most))});
+                     &gauss_rule_of(std::clamp(static_cast<int>(std::ceil(count - 1e-6)), 1, most))});
   }
   return found;
 }

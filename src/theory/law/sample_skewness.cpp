@@ -1,10 +1,12 @@
 #include "theory/law/sample_skewness.hpp"
 
 #include <cmath>
+#include <algorithm>
 
 #include "theory/levy/radial.hpp"
 #include "theory/numerics/gauss_rule.hpp"
 #include "theory/numerics/numerics.hpp"
+#include "theory/law/clocked_process.hpp"
 
 namespace carmats {
 namespace {
@@ -30,6 +32,10 @@ ByOrder higher_cumulants_of(const ExactProcess& process, std::size_t output, dou
                             double paths) {
   const Driver& driver = process.model().driver;
   ByOrder cumulants{};
+  if (const ClockedProcess* clocked = process.clocked()) {
+    std::ranges::copy(clocked->higher_cumulants(output, time, paths), cumulants.begin());
+    return cumulants;
+  }
   for (std::size_t index = 0; index < driver.rays.size(); ++index) {
     const DriverRay& ray = driver.rays[index];
     const ByOrder powers = kernel_powers(process.kernel(output, index), process.span(time));

@@ -6,6 +6,7 @@
 #include "theory/law/exact_process.hpp"
 #include "theory/law/jump_law.hpp"
 #include "theory/law/weighted_sum.hpp"
+#include "theory/law/clocked_process.hpp"
 
 namespace carmats {
 
@@ -18,7 +19,8 @@ class SumLaw {
   double cdf(double x);
   /// The point with about this probability above it (sign 1) or below it (sign -1).
   double quantile(double tail, int sign) {
-    return centre_ + distribution().quantile(tail, sign, 1e-3);
+    const double offset = distribution().quantile(tail, sign, 1e-3);
+    return centre_ + offset;
   }
   /// log E exp(k · sum); NaN if that is infinite.
   [[nodiscard]] double log_moment(double k) const;
@@ -26,6 +28,8 @@ class SumLaw {
  private:
   JumpLaw& distribution();
 
+  const ClockedProcess* clocked_;
+  ClockedProcess::Terms terms_;  ///< Under a clock, in place of the exposures.
   const Driver* driver_;
   std::vector<Exposure> exposures_;
   bool compensated_;

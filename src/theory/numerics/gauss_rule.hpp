@@ -2,6 +2,7 @@
 
 #include <array>
 #include <boost/math/quadrature/gauss.hpp>
+#include <vector>
 
 namespace carmats {
 
@@ -28,5 +29,8 @@ const std::array<BasicGaussNode<Real>, kGaussNodes>& gauss_rule() {
   }();
   return rule;
 }
+
+/// The same with up to limits::kNodes nodes, in no order.
+const std::vector<GaussNode>& gauss_rule_of(int count);
 
 }  // namespace carmats

@@ -16,6 +16,11 @@ Real size_of(std::complex<Real> z) {
   return std::abs(z.real()) + std::abs(z.imag());
 }
 
+/// Without the library's slow care for infinities.
+inline std::complex<double> product_of(std::complex<double> a, std::complex<double> b) {
+  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+
 /// e^(i angle)
 inline std::complex<double> unit_at(double angle) { return std::polar(1.0, angle); }
 WideComplex unit_at(Wide angle);

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <cstdint>
+
+#include "kernels/plan_view.hpp"
+
+/// What a kernel reads to draw paths under a clock (docs/method.md).
+namespace carmats {
+
+/// The numbers of states of Y and of V for which there is a kernel. Matrices are padded with zeros.
+struct ClockShape {
+  std::uint32_t states;
+  std::uint32_t factors;
+
+  /// A cell's numbers: the clock's time that is certain, and that which a unit of Z adds; then these.
+  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t time_of_state() const { return 2; }
+  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t factor_drift() const { return 2 + factors; }
+  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t factor_of_jump() const { return 2 + 2 * factors; }
+  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t factor_change() const { return 2 + 3 * factors; }
+  /// What enters Y's state for a unit of the clock's time, of Z, and then of each line.
+  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t state_of_time() const { return 2 + (3 + factors) * factors; }
+  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t state_of_jump() const { return state_of_time() + states; }
+  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t state_of_line(std::uint32_t line) const {
+    return state_of_time() + (2 + line) * states;
+  }
+};
+
+inline constexpr ClockShape kClockShapes[] = {{1, 1}, {2, 1}, {4, 2}, {kMostClockedStates, kMostFactorStates}};
+inline constexpr std::uint32_t kClockShapeCount = sizeof(kClockShapes) / sizeof(ClockShape);
+
+/// Steps of one length.
+struct alignas(8) ClockStep {
+  std::uint32_t first_cell;
+  std::uint32_t cells;
+};
+
+struct alignas(16) ClockCell {
+  std::uint32_t first_draw;  ///< Those of Z.
+  std::uint32_t draws;
+  std::uint32_t lines;  ///< 0 where no noise of Y is drawn.
+  std::uint32_t numbers;
+};
+
+/// A Brownian line has one table, of a unit of time. A line with jumps has a ladder: a table of
+/// zeros, and then one for each length 2^j and 1.5 · 2^j from the lowest on, all with like rows.
+struct alignas(16) ClockLine {
+  std::uint32_t first_table;
+  std::uint32_t has_jumps;
+  std::uint32_t row_bits;
+  std::uint32_t first_row;
+};
+
+template <class Real>
+struct ClockView {
+  std::uint32_t shape;  ///< Among kClockShapes.
+  const ClockStep* steps;  ///< By kind; null without a clock.
+  const ClockCell* cells;
+  const Real* numbers;
+  const ClockLine* factor_draws;
+  const ClockLine* lines;
+  const Real* added;    ///< By table: what its rows hold beside its pieces.
+  const Real* moves;    ///< By kind and state: a row of e^(AΔ) - I, and a drift.
+  const Real* readout;  ///< By output and state.
+  const Real* offsets;  ///< As in a Schedule; may be null.
+  const Real* seasons;  ///< For each cell of a path; null for none.
+  /// By point, the factor of V in the last output; null if that is not the clock's rate.
+  const Real* shown_seasons;
+  /// Rows of a word below which they are chosen, and a first state; null for a start that is known.
+  const Real* filtered;
+  std::uint32_t filtered_rows;
+  std::uint32_t draws;  ///< From a ladder in a cell; 0 if no line has one.
+  Real lowest;          ///< Of a ladder's lengths.
+  Real highest;
+  Real floor;
+  Real start[kMostFactorStates];
+  Real reading[kMostFactorStates];
+};
+
+}  // namespace carmats

@@ -1,0 +1,160 @@
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "theory/accuracy/compared_laws.hpp"
+#include "theory/law/weight_function.hpp"
+#include "theory/levy/radial.hpp"
+#include "theory/levy/truncation.hpp"
+
+namespace carmats {
+namespace {
+
+/// With constant volatility, both laws are sums of jumps times the sizes of a weight function.
+class JumpLaws final : public ComparedLaws {
+ public:
+  JumpLaws(const ExactProcess& process, double memory, const WeightedSum& combination);
+
+  void try_out(const Trial& trial) override;
+  [[nodiscard]] double cumulant_bias(int order) const override;
+  [[nodiscard]] double fourth_cumulant() const override;
+  RoughInversion::Exponent exact(double accuracy) override;
+  Shifted of_trial(double resolution) override;
+
+ private:
+  const ExactProcess* process_;
+  double memory_;
+  WeightFunction weights_;
+  WeightFunction::ByRay whole_;
+  bool compensated_;
+  std::vector<rough::Masses> jumps_;
+  std::vector<double> far_means_;  ///< Of the jumps beyond those.
+  Trial trial_;
+  WeightFunction::ByRay in_reach_;  ///< Of the lags since the burn-in.
+  WeightFunction::ByRay drawn_;     ///< The same, moved to the nodes.
+};
+
+JumpLaws::JumpLaws(const ExactProcess& process, double memory, const WeightedSum& combination)
+    : process_(&process),
+      memory_(memory),
+      weights_(process, combination),
+      whole_(weights_.whole()),
+      compensated_(
+          process.model().driver.alpha >= 1 ||
+          (process.model().driver.alpha > 0.9 && process.model().driver.tail_index() > 1.01)) {
+  for (const auto [point, weight] : combination.terms) {
+    const double time = process.model().grid->time(point);
+    centre += weight * process.centre(combination.component, time, compensated_);
+  }
+  for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
+    deviation += process.finite_ray_variance(ray) * whole_[ray].powers[2];
+  }
+  deviation = std::sqrt(deviation);
+}
+
+void JumpLaws::try_out(const Trial& trial) {
+  if (in_reach_.empty() || trial.kappa != trial_.kappa)
+    in_reach_ = weights_.drawn(trial.kappa, memory_);
+  drawn_ = in_reach_;
+  trial_ = trial;
+  if (trial.scheme == Scheme::table) {
+    weights_.move_to_nodes({*process_, memory_, trial.kappa, trial.nodes}, memory_, drawn_);
+  }
+}
+
+double JumpLaws::cumulant_bias(int order) const {
+  const Model& model = process_->model();
+  const Driver& driver = model.driver;
+  const bool drops = trial_.scheme == Scheme::series && std::isfinite(trial_.n);
+  const std::optional<Truncation> truncation =
+      drops ? std::optional(Truncation(driver, trial_.series, trial_.n, Integration::quick))
+            : std::nullopt;
+  // The mean of all that is not drawn is added, so the nodes alone can move it.
+  const WeightFunction::ByRay& exact = order == 1 ? in_reach_ : whole_;
+  const bool replaced = order == 1 ? model.small_jumps != SmallJumps::drop
+                                   : order == 2 && model.small_jumps == SmallJumps::gaussian;
+  double bias = 0;
+  for (std::size_t ray = 0; ray < whole_.size() && (order > 1 || driver.alpha < 1); ++ray) {
+    if (driver.rays[ray].is_brownian() && trial_.scheme == Scheme::series) continue;
+    const auto full = static_cast<double>(full_moment(driver, driver.rays[ray], order));
+    const double dropped = drops ? truncation->dropped(ray, order) : 0;
+    if (std::isfinite(full))
+      bias += (full - dropped) * (drawn_[ray].powers.at(order) - exact[ray].powers.at(order));
+    if (!replaced) bias -= dropped * whole_[ray].powers.at(order);
+  }
+  return bias;
+}
+
+double JumpLaws::fourth_cumulant() const {
+  double fourth = 0;
+  for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
+    if (whole_[ray].powers[4] > 0) fourth += process_->ray_moment(ray, 4) * whole_[ray].powers[4];
+  }
+  return fourth;
+}
+
+RoughInversion::Exponent JumpLaws::exact(double accuracy) {
+  const Driver& driver = process_->model().driver;
+  rough::Exponent exponent(compensated_);
+  jumps_.clear();
+  far_means_.assign(whole_.size(), 0);
+  for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
+    const DriverRay& law = driver.rays[ray];
+    exponent.add_variance(law.variance * whole_[ray].powers[2]);
+    jumps_.emplace_back();
+    if (law.is_brownian()) continue;
+    jumps_[ray] = rough::full_masses(driver, law, accuracy / (1 + whole_[ray].powers[0]));
+    exponent.add(jumps_[ray], whole_[ray]);
+    if (!compensated_ || driver.tail_index(law) <= 1 || driver.tail_index(law) > 2) continue;
+    // Jumps too rare to be on the lattice still take their mean off every path. Just above a tail
+    // index of 1 that is most of the law's location.
+    far_means_[ray] = std::exp(log_moment_above(
+        driver, law, 1, (jumps_[ray].end() - 0.5) * std::numbers::ln2 / rough::kPointsPerOctave));
+    centre -= far_means_[ray] * whole_[ray].powers[1];
+  }
+  return exponent;
+}
+
+ComparedLaws::Shifted JumpLaws::of_trial(double resolution) {
+  const Model& model = process_->model();
+  const Driver& driver = model.driver;
+  const bool drops = trial_.scheme == Scheme::series && trial_.n < level_of_all_jumps(driver);
+  rough::Exponent exponent(compensated_);
+  double shift = 0;
+  for (std::size_t ray = 0; ray < whole_.size(); ++ray) {
+    const std::array<double, 5>& powers = whole_[ray].powers;
+    if (powers[2] == 0) continue;
+    if (driver.rays[ray].is_brownian()) {
+      const WeightFunction::ByRay& sizes = trial_.scheme == Scheme::series ? whole_ : drawn_;
+      exponent.add_variance(driver.rays[ray].variance * sizes[ray].powers[2]);
+      continue;
+    }
+    const rough::Split split =
+        drops ? rough::split_masses(jumps_[ray], driver.alpha, trial_.series,
+                                    Truncation(driver, trial_.series, trial_.n).log_threshold(ray),
+                                    std::log(resolution / std::sqrt(powers[4] / powers[2])) - 8)
+              : rough::Split{jumps_[ray], {}};
+    exponent.add(split.kept, drawn_[ray]);
+    if (model.small_jumps == SmallJumps::gaussian) {
+      exponent.add_variance(split.dropped.moment(2) * (1 + 1.0 / rough::kBlur) * powers[2]);
+    }
+    if (compensated_) continue;
+    if (model.small_jumps != SmallJumps::drop) shift += split.dropped.moment(1) * powers[1];
+    if (driver.tail_index(driver.rays[ray]) > 1) {
+      shift += split.kept.moment(1) * (powers[1] - in_reach_[ray].powers[1]);
+    }
+  }
+  if (compensated_) shift = cumulant_bias(1);
+  for (std::size_t ray = 0; ray < whole_.size(); ++ray)
+    shift += far_means_[ray] * (whole_[ray].powers[1] - drawn_[ray].powers[1]);
+  return {std::move(exponent), shift};
+}
+
+}  // namespace
+
+std::unique_ptr<ComparedLaws> laws_of_jumps(const ExactProcess& process, double memory,
+                                            const WeightedSum& combination) {
+  return std::make_unique<JumpLaws>(process, memory, combination);
+}
+
+}  // namespace carmats
