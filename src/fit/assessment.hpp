@@ -4,6 +4,7 @@
 
 #include "fit/centred_noise.hpp"
 #include "fit/gaussian_step.hpp"
+#include "fit/volatility_step.hpp"
 
 namespace carmats {
 
@@ -13,10 +14,13 @@ struct Assessment {
   /// `slack`.
   Assessment(const FitProblem& problem, const SecondOrder& model, const CentredNoise& noise,
              double blur, double slack);
+  /// Under a clock, each innovation is standardised by the volatility that was forecast for it.
+  Assessment(const FitProblem& problem, const SecondOrder& model, const VolatilityFit& fit);
 
   Eigen::VectorXd fitted;         ///< The forecast of each value from those before it.
   Eigen::VectorXd innovations;    ///< Standardised, from the problem's first scored row.
   Eigen::VectorXd probabilities;  ///< Of a lower one.
+  Eigen::VectorXd rates;  ///< Under a clock, its filtered rate in the gap before each.
   Eigen::VectorXd points;         ///< Evenly over the innovations' range.
   Eigen::VectorXd density;        ///< There, over all groups.
   double distance = 0;            ///< Kolmogorov's, of the probabilities from the uniform law.

@@ -7,19 +7,6 @@
 
 namespace carmats {
 
-Stencil::Stencil(double place)
-    : first(static_cast<Eigen::Index>(std::floor(place)) - kPoints / 2 + 1) {
-  // 1 / Π (i - j) over j ≠ i
-  constexpr std::array<double, kPoints> kFactors{-1 / 5040.0, 1 / 720.0, -1 / 240.0, 1 / 144.0,
-                                                 -1 / 144.0,  1 / 240.0, -1 / 720.0, 1 / 5040.0};
-  const double x = place - static_cast<double>(first);
-  double product = 1;
-  for (int i = 0; i < kPoints; ++i)
-    weights(i) = kFactors[i] * std::exchange(product, product * (x - i));
-  product = 1;
-  for (int i = kPoints; i-- > 0;) weights(i) *= std::exchange(product, product * (x - i));
-}
-
 Driver CentredNoise::unit_driver() const {
   return {alpha, p, {{{1}, 1, {{1, 0, beta / p}}, nullptr}}, {0}};
 }

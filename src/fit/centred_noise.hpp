@@ -8,6 +8,7 @@
 #include <numbers>
 
 #include "theory/levy/exponent.hpp"
+#include "theory/numerics/stencil.hpp"
 
 namespace carmats {
 
@@ -15,16 +16,6 @@ namespace carmats {
 /// convolution.
 inline constexpr int kPointsPerOctave = 10;
 inline constexpr double kLogStep = std::numbers::ln2 / kPointsPerOctave;
-
-/// Lagrange's weights for a place between the points of a grid.
-struct Stencil {
-  static constexpr int kPoints = 8;
-
-  explicit Stencil(double place);
-
-  Eigen::Index first;
-  Eigen::Matrix<double, kPoints, 1> weights;
-};
 
 /// A driver of mean zero, in the terms in which it is fitted.
 struct CentredNoise {

@@ -16,14 +16,20 @@ using Eigen::Index;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-/// `y` is step 2's point, if there are jumps.
+/// `y` is step 2's point, if there are jumps or a clock.
 std::vector<Estimate> keys_at(const FitResult& result, const SecondOrder& model,
                               const VectorXd& y) {
   const FitProblem& problem = result.problem;
   std::vector<Estimate> keys{{"sigma", std::sqrt(model.variance)}};
   double mean = gaussian_level(problem, model);
   double jumps = 0;
-  if (result.driver) {
+  std::vector<Estimate> of_volatility;
+  if (result.volatility) {
+    const ClockedNoise found = result.volatility->step.noise_at(y, model);
+    keys = result.volatility->step.driver_keys(found);
+    of_volatility = result.volatility->step.volatility_keys(found);
+    jumps = found.noise.has_jumps() ? mean_of_jumps(found.noise) : 0;
+  } else if (result.driver) {
     const DriverStep& step = *result.driver->step;
     const CentredNoise noise = step.coordinates().noise_at(y);
     keys = step.coordinates().keys_of(noise);
@@ -41,6 +47,7 @@ std::vector<Estimate> keys_at(const FitResult& result, const SecondOrder& model,
     keys.push_back({regressor.name,
                     problem.fixed(regressor.name) ? 0 : model.slopes(free++) / regressor.unit});
   if (problem.options.noise) keys.push_back({"noise", model.noise});
+  keys.insert(keys.end(), of_volatility.begin(), of_volatility.end());
   for (Estimate& key : keys) key.value = problem.fixed(key.name).value_or(key.value);
   return keys;
 }
@@ -116,7 +123,7 @@ void add_dynamics(const Influence& first, FitResult& result) {
     return log_spectrum(model, spectrum.frequencies);
   };
   spectrum.density =
-      logs_of(result.model).array().exp() * result.noise.variance() / result.model.variance;
+      logs_of(result.model).array().exp() * (result.volatility ? result.model.variance : result.noise.variance()) / result.model.variance;
   const Eigen::ArrayXd factors = (1.96 * errors_of(logs_of)).array().exp();
   spectrum.lower = spectrum.density.array() / factors;
   spectrum.upper = spectrum.density.array() * factors;
@@ -151,7 +158,7 @@ void set_standard_errors(FitResult& result) {
                              (is_of_driver && key != "alpha" && key != "p" && key != "beta");
     const bool is_given = result.problem.fixed(estimate.name) ||
                           (result.covariance(i, i) == 0 && (key == "ma" || key == "drift")) ||
-                          (key == "p" && !result.problem.is_freed(key));
+                          ((key == "p" || key == "volatility.alpha") && !result.problem.is_freed(key));
     if (!is_given &&
         (std::ranges::count(result.on_bounds, key) > 0 || (is_of_scale && has_unseen_root) ||
          (is_of_driver && result.driver && !result.shows_jumps()))) {
@@ -168,9 +175,9 @@ void widen_by_profile_of_alpha(FitResult& result) {
   constexpr double kLeastFall = 0.1;
   constexpr double kFallOfParabola = 4.5;
   const double error = result.driver ? result.find("alpha")->standard_error : 0;
-  if (!(error > 0) || (result.gain > kClearGain && error < kMostAlphaError / 2)) return;
-  const Objective objective = result.driver->step->objective();
-  const Optimum& best = result.driver->best;
+  if (!(error > 0) || (result.jump_gain > kClearGain && error < kMostAlphaError / 2)) return;
+  const Objective objective = result.volatility ? result.later_objective(result.model) : result.driver->step->objective();
+  const Optimum& best = *result.later_best();
   double fall = kFallOfParabola;
   for (const double sign : {-1.0, 1.0}) {
     VectorXd start = best.x;
@@ -199,18 +206,18 @@ void add_estimates(FitResult& result) {
   };
   const Objective whole = step.whole();
   const Influence first(whole, step.completed(result.chosen->best.x));
-  const VectorXd y = driver ? driver->best.x : VectorXd();
+  const VectorXd y = result.later_best() != nullptr ? result.later_best()->x : VectorXd();
   result.estimates = keys_at(result, model_at(first.x), y);
   MatrixXd moves = slopes_of(first, [&](const VectorXd& x) {
                      return values_of(keys_at(result, model_at(x), y));
                    }).lazyProduct(first.moves);
-  if (driver) {
-    Influence second(driver->step->objective(), y);
-    second.follow(first, [&](const VectorXd& x) { return driver->step->objective(model_at(x)); });
+  if (y.size() > 0) {
+    Influence second(result.volatility ? result.later_objective(result.model) : driver->step->objective(), y);
+    second.follow(first, [&](const VectorXd& x) { return result.later_objective(model_at(x)); });
     moves += slopes_of(second, [&](const VectorXd& other) {
                return values_of(keys_at(result, model_at(first.x), other));
              }).lazyProduct(second.moves);
-    if (!driver->p_profile.empty()) result.p_test = test_of_p(*driver, second);
+    if (driver && !driver->p_profile.empty()) result.p_test = test_of_p(*driver, second);
   }
   result.covariance = long_run_covariance(moves);
 

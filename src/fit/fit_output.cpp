@@ -18,7 +18,7 @@ Json by_key(const std::vector<Estimate>& estimates, double Estimate::*member) {
   Json table = Json::object();
   for (const Estimate& estimate : estimates) {
     if (estimate.name.ends_with(']')) {
-      table[estimate.name.substr(0, 2)].push_back(estimate.*member);
+      table[estimate.name.substr(0, estimate.name.find('['))].push_back(estimate.*member);
     } else {
       table[estimate.name] = estimate.*member;
     }
@@ -55,6 +55,21 @@ Json underlying_of(const FitResult& result) {
   return table;
 }
 
+Json volatility_of(const FitResult& result) {
+  Json table = Json::object();
+  if (result.options.volatility) {
+    table["driver"] = "tss";
+    for (const std::string key : {"alpha", "delta", "lambda"}) table[key] = result.find("volatility." + key)->value;
+    table["ar"] = {result.find("volatility.ar[0]")->value};
+  }
+  for (const Regressor& regressor : volatility_regressors(result.options)) {
+    if (!regressor.is_sine) table["seasons"].push_back({regressor.period});
+    table["seasons"].back().push_back(result.find(regressor.name)->value);
+  }
+  if (table.contains("seasons")) table["origin"] = result.problem.sample.times.back();
+  return table;
+}
+
 Json diagnostics_of(const FitResult& result) {
   const Sample& sample = result.problem.sample;
   const Assessment& found = *result.assessment;
@@ -70,6 +85,7 @@ Json diagnostics_of(const FitResult& result) {
           {"errors", sample.errors},
           {"fitted", as_list(found.fitted)},
           {"innovations", as_list(found.innovations)},
+          {"volatility", as_list(found.rates)},
           {"increments", as_list(recovered_increments(result))},
           {"frequencies", as_list(spectrum.frequencies)},
           {"spectrum", as_list(spectrum.density)},
@@ -91,6 +107,7 @@ Json model_document(const FitResult& result) {
     document[item.key()] = item.value();
   }
   document["scheme"] = "fastest";
+  if (result.volatility) document["volatility"] = volatility_of(result);
   document["underlying"] = underlying_of(result);
   document["data"] = written_table(result.options.data);
   document["data"].update({{"dated", sample.dated}, {"last", sample.stamps.back()}});
@@ -132,7 +149,8 @@ Json fit_summary(const FitResult& result, bool diagnostics) {
       {"conditional_log_likelihood", result.conditional_log_likelihood},
       {"weighted", result.weighted.has_value()},
       {"gain", result.gain},
-      {"blur", result.driver ? result.driver->blur : 0},
+      {"volatility_gain", result.volatility ? Json(result.volatility_gain) : Json()},
+      {"blur", result.blur()},
       {"distance", result.assessment->distance},
       {"p_profile", Json::array()},
       {"p_test", nullptr},
@@ -197,13 +215,15 @@ std::string Fit::innovations_csv() const {
   const Assessment& found = *result.assessment;
   const Eigen::VectorXd increments = recovered_increments(result);
   const std::vector<std::string> labels = sample.texts_of(sample.stamps);
-  std::string text = "time,value,fitted,innovation,probability,increment\n";
+  std::string text = "time,value,fitted,innovation,probability,increment";
+  text += result.volatility ? ",volatility\n" : "\n";
   for (Eigen::Index k = 0; k < result.problem.size(); ++k) {
     const Eigen::Index scored = k - result.problem.first_scored();
     text += fmt::format("{},{},{},{}\n", labels[k], sample.values[k], found.fitted(k),
                         scored < 0 ? ",,"
                                    : fmt::format("{},{},{}", found.innovations(scored),
                                                  found.probabilities(scored), increments(scored)));
+    if (result.volatility) text.insert(text.size() - 1, scored < 0 ? "," : fmt::format(",{}", found.rates(scored)));
   }
   return text;
 }

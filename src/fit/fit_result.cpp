@@ -13,6 +13,20 @@ namespace {
 using Eigen::Index;
 using Eigen::VectorXd;
 
+void count_volatility_parameters(FitResult& result) {
+  const VolatilityFit& fit = *result.volatility;
+  const Objective box = fit.step.box();
+  std::size_t of_driver = 0;
+  for (Index i = 0; i < fit.best.x.size(); ++i) {
+    if (box.lower(i) == box.upper(i)) continue;
+    ++(i < VolatilityStep::decay ? of_driver : result.volatility_parameters);
+    if (!box.is_inside(fit.best.x, i)) result.on_bounds.push_back(fit.step.key_of(i));
+  }
+  // Step 1's variance gives way.
+  result.shape_parameters = of_driver - std::min<std::size_t>(1, of_driver);
+  result.parameters += result.shape_parameters + result.volatility_parameters;
+}
+
 void count_driver_parameters(FitResult& result) {
   const DriverFit& driver = *result.driver;
   const Objective objective = driver.step->objective();
@@ -48,10 +62,16 @@ PointFit::PointFit(Sample sample, const FitOptions& given) : problem(std::move(s
   gaussian_conditional =
       plain.best.value -
       plain.step.profile().terms(plain.best.x).head(problem.first_scored()).sum();
-  if (!problem.has_jumps()) return;
-  const Phase phase("fitting the driver");
-  driver.emplace(problem, model, chosen->step.coefficients(), gaussian_conditional);
-  model = driver->step->model();
+  if (problem.has_jumps()) {
+    const Phase phase("fitting the driver");
+    driver.emplace(problem, model, chosen->step.coefficients(), gaussian_conditional);
+    model = driver->step->model();
+  }
+  if (problem.has_clock()) {
+    const Phase phase("fitting the volatility");
+    noise = volatility.emplace(problem, model).found.noise;
+  }
+  if (!driver || volatility) return;
   noise = driver->step->coordinates().noise_at(driver->best.x);
   if (!problem.fixed_mean())
     model.slopes(0) =
@@ -62,17 +82,24 @@ FitResult::FitResult(Sample sample, const FitOptions& given, std::filesystem::pa
     : PointFit(std::move(sample), given),
       options(given),
       file(std::move(source)),
-      log_likelihood(driver ? driver->log_likelihood : unweighted(*chosen).best.value),
-      conditional_log_likelihood(driver ? driver->highest : gaussian_conditional),
+      log_likelihood(volatility ? volatility->best.value : driver ? driver->log_likelihood : unweighted(*chosen).best.value),
+      conditional_log_likelihood(volatility ? volatility->best.value : driver ? driver->highest : gaussian_conditional),
       gain(conditional_log_likelihood - gaussian_conditional),
+      jump_gain(volatility ? volatility->best.value - volatility->without_jumps : gain),
+      volatility_gain(conditional_log_likelihood - (driver ? driver->highest : gaussian_conditional)),
       parameters(chosen->step.parameters()),
-      converged(chosen->best.converged && (!driver || driver->best.converged)) {
+      converged(chosen->best.converged && (later_best() == nullptr || later_best()->converged)) {
+  if (volatility) {
+    count_volatility_parameters(*this);
+    assessment.emplace(problem, model, *volatility);
+  } else {
   if (driver) count_driver_parameters(*this);
   const double step_error = std::sqrt(static_cast<double>(chosen->step.coefficients()) /
                                       static_cast<double>(problem.size()));
   const double blur = driver ? driver->blur : 0;
   assessment.emplace(problem, model, noise, blur,
                      driver ? 3 * std::max(blur, driver->is_smoothed ? step_error : 0) : 0);
+  }
   add_estimates(*this);
   diagnostics = fit_warnings(*this);
 }
@@ -83,7 +110,7 @@ const Estimate* FitResult::find(const std::string& name) const {
 }
 
 bool FitResult::shows_jumps() const {
-  return 2 * gain >
+  return 2 * jump_gain >
          static_cast<double>(shape_parameters) * std::log(static_cast<double>(problem.size()));
 }
 

@@ -7,6 +7,7 @@
 #include "fit/assessment.hpp"
 #include "fit/driver_search.hpp"
 #include "fit/order_search.hpp"
+#include "fit/volatility_step.hpp"
 
 namespace carmats {
 
@@ -28,6 +29,12 @@ struct PointFit {
     return gaussian_orders[&fit - orders.data()];
   }
 
+  /// The objective whose maximum gives the driver, had step 1 found this model; and that maximum.
+  [[nodiscard]] Objective later_objective(const SecondOrder& other) const {
+    return volatility ? volatility->step.objective(volatility->near, other) : driver->step->objective(other);
+  }
+  [[nodiscard]] const Optimum* later_best() const { return volatility ? &volatility->best : driver ? &driver->best : nullptr; }
+
   FitProblem problem;
   std::vector<OrderFit> gaussian_orders;
   std::optional<FitProblem> weighted;  ///< If short gaps must count less in step 1.
@@ -35,6 +42,8 @@ struct PointFit {
   const OrderFit* chosen = nullptr;
   double gaussian_conditional = 0;  ///< The Gaussian log-likelihood, given the first value.
   std::optional<DriverFit> driver;  ///< Empty for Gaussian noise.
+  /// Under a clock it takes the driver's place, but for the choice of the zeros.
+  std::optional<VolatilityFit> volatility;
   SecondOrder model;                ///< With step 2's zeros and level.
   CentredNoise noise;
 };
@@ -68,6 +77,10 @@ struct FitResult : PointFit {
   [[nodiscard]] const Estimate* find(const std::string& name) const;
   /// Whether the gain pays for the shape of the jumps, by BIC.
   [[nodiscard]] bool shows_jumps() const;
+  /// The deviation of the Gaussian noise that the law was given in the likelihood.
+  [[nodiscard]] double blur() const {
+    return !driver ? 0 : volatility ? std::sqrt(StepExponents::kBlurShare) : driver->blur;
+  }
   /// Whether the data tell a root or a zero of the chosen order from none at all.
   [[nodiscard]] bool has_idle_root() const;
   [[nodiscard]] bool has_fast_root() const;
@@ -78,6 +91,9 @@ struct FitResult : PointFit {
   double log_likelihood = 0;
   double conditional_log_likelihood = 0;  ///< Given the first value, with any driver.
   double gain = 0;
+  double jump_gain = 0;        ///< Over Gaussian noise under the same kind of clock.
+  double volatility_gain = 0;  ///< Over the same driver with constant volatility.
+  std::size_t volatility_parameters = 0;
 
   std::vector<Estimate> estimates;
   Eigen::MatrixXd covariance;

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <cmath>
+#include <numbers>
 
 #include "fit/fit_result.hpp"
 #include "io/fields.hpp"
@@ -37,6 +38,7 @@ std::string row_of(const std::string& name, double value, double error) {
 std::string estimates_text(const FitResult& result) {
   std::string text = fmt::format(kRow, "", "estimate", "std error");
   for (const auto& [name, value, error] : result.estimates) {
+    if (name.starts_with("volatility.")) continue;
     if (name != "drift" || value != 0 || error != 0 || result.problem.fixed("drift"))
       text += row_of(name, value, error);
   }
@@ -44,6 +46,19 @@ std::string estimates_text(const FitResult& result) {
     text += row_of("half-life", time, error);
     if (std::isfinite(period))
       text.insert(text.size() - 1, fmt::format("   of a swing with period {:.4g}", period));
+  }
+  return text;
+}
+
+std::string volatility_text(const FitResult& result) {
+  constexpr std::string_view kPrefix = "volatility.";
+  std::string text = "\n" + fmt::format(kRow, "volatility", "estimate", "std error");
+  for (const auto& [name, value, error] : result.estimates) {
+    if (name.starts_with(kPrefix)) text += row_of(name.substr(kPrefix.size()), value, error);
+  }
+  if (const Estimate* decay = result.find("volatility.ar[0]")) {
+    const double time = std::numbers::ln2 / decay->value;
+    text += row_of("half-life", time, time * decay->standard_error / decay->value);
   }
   return text;
 }
@@ -70,6 +85,11 @@ std::string driver_text(const FitResult& result) {
     text += fmt::format("test of p = 1: likelihood ratio {:.2f}, p-value {:.2g}\n",
                         result.p_test->statistic, result.p_test->p_value);
   }
+  if (result.volatility) {
+    return fmt::format("\nlog-likelihood {:.2f} (by a filter, given the first value)\ngain over constant volatility {:.1f}\n{}",
+                       result.log_likelihood, result.volatility_gain,
+                       result.driver ? fmt::format("gain of the jumps over Gaussian noise {:.1f}\n", result.jump_gain) : "");
+  }
   const bool is_exact =
       result.model.ar.empty() || (result.model.ar.size() == 1 && !result.options.noise &&
                                   result.problem.sample.errors.empty());
@@ -78,14 +98,14 @@ std::string driver_text(const FitResult& result) {
                     "over Gaussian noise {:.1f}\n",
                     result.log_likelihood, is_exact ? "" : "composite, ",
                     result.problem.is_independent() ? "" : "given the first value, ",
-                    result.driver->blur, result.gain);
+                    result.blur(), result.gain);
 }
 
 }  // namespace
 
 std::string fit_text(const FitResult& result) {
-  return title_of(result) + estimates_text(result) + orders_text(result) +
-         (result.driver ? driver_text(result) : "");
+  return title_of(result) + estimates_text(result) + (result.volatility ? volatility_text(result) : "") + orders_text(result) +
+         (result.later_best() != nullptr ? driver_text(result) : "");
 }
 
 }  // namespace carmats

@@ -21,14 +21,14 @@ void check_driver(const FitResult& result, Diagnostics& warnings) {
                   fmt::format("the gain over Gaussian noise is only {:.1f}, so {}: the data are "
                               "nearly Gaussian, or do "
                               "not have this driver's jumps; {}",
-                              result.gain,
+                              result.jump_gain,
                               result.problem.fixed("alpha") ? "the jumps are not identified"
                                                             : "alpha is not identified",
                               result.options.driver == "cts" ? "driver gaussian is enough"
                                                              : "try cts or gaussian"));
     return;
   }
-  if (result.driver->is_smoothed) {
+  if (result.driver->is_smoothed && !result.volatility) {
     warnings.note(Code::smoothed_fit,
                   fmt::format("the innovations' law is so sharp that the error of step 1 would "
                               "bias its maximum likelihood, so the estimates come from a smoothed "
@@ -66,6 +66,22 @@ void check_driver(const FitResult& result, Diagnostics& warnings) {
                               "{:.1f} higher: a jump's "
                               "effect changes its sign",
                               *result.driver->mirror_lead));
+  }
+}
+
+void check_volatility(const FitResult& result, Diagnostics& warnings) {
+  const FitProblem& problem = result.problem;
+  if (!result.volatility) return;
+  if (2 * result.volatility_gain < static_cast<double>(result.volatility_parameters) * std::log(static_cast<double>(problem.size()))) {
+    warnings.warn(Code::steady_volatility,
+                  fmt::format("the gain over constant volatility is only {:.1f}, so the volatility's parameters are "
+                              "not identified; fit without them", result.volatility_gain));
+  }
+  const Estimate* decay = result.find("volatility.ar[0]");
+  if (decay != nullptr && decay->value * problem.span() < 30) {
+    warnings.warn(Code::short_series,
+                  fmt::format("the series spans only {:.2g} of the volatility's time scale, so the intervals of "
+                              "the volatility and of the driver's scale may be too narrow", decay->value * problem.span()));
   }
 }
 
@@ -161,7 +177,9 @@ void check_innovations(const FitResult& result, Diagnostics& warnings) {
   const Assessment& found = *result.assessment;
   const double noise = 1 / std::sqrt(static_cast<double>(found.innovations.size()));
   // The model's own innovations share a jump with their neighbours, but hardly with later ones.
-  const Eigen::VectorXd sizes = found.innovations.cwiseAbs();
+  // Under a clock only their probabilities are independent.
+  const Eigen::VectorXd sizes = result.volatility ? (found.probabilities.array() - 0.5).abs().matrix().eval()
+                                                  : found.innovations.cwiseAbs().eval();
   double later = 0;
   for (int lag = 3; lag <= 10; ++lag) later += autocorrelation(sizes, lag) / 8;
   if (const double next = autocorrelation(sizes, 1);
@@ -169,10 +187,10 @@ void check_innovations(const FitResult& result, Diagnostics& warnings) {
     warnings.warn(
         Code::volatility_clusters,
         fmt::format(
-            "volatility clusters (the sizes of successive innovations correlate by {:.2f}), which "
-            "the "
-            "model lacks: its intervals are too narrow in wild times, and too wide in calm ones",
-            next));
+"volatility clusters (the sizes of successive innovations correlate by {:.2f}) {}: its intervals are too narrow in wild times, and too wide in calm ones; {}",
+            next, result.volatility ? "more than the model's does" : "and the model's does not",
+            result.options.volatility ? "try --volatility-seasons, or --free volatility.alpha"
+                                      : "give --volatility, or --volatility-seasons if it follows the calendar"));
   }
   Eigen::Index worst = 1;
   const auto size_at = [&](Eigen::Index lag) {
@@ -253,6 +271,7 @@ Diagnostics fit_warnings(const FitResult& result) {
   }
   check_values(result, warnings);
   check_driver(result, warnings);
+  check_volatility(result, warnings);
   if (const std::set<std::string> keys(result.on_bounds.begin(), result.on_bounds.end());
       !keys.empty()) {
     warnings.warn(

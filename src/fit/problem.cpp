@@ -6,6 +6,7 @@
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 #include "carmats/error.hpp"
 #include "fit/optimiser.hpp"
@@ -16,6 +17,7 @@
 #include "support/checks.hpp"
 #include "support/limits.hpp"
 #include "support/workers.hpp"
+#include "theory/clock/clocked_innovations.hpp"
 
 namespace carmats {
 namespace {
@@ -63,7 +65,9 @@ FitOptions spelt_out(FitOptions options) {
   }
   options.noise = options.noise || options.fix.contains("noise");
   for (const std::string& name : options.free) {
-    if (options.fix.contains(name) || options.driver == "gaussian") {
+    if (name == "volatility.alpha" && !options.volatility)
+      throw InputError("free", "volatility.alpha needs volatility", "Give that too, or leave it out");
+    if (options.fix.contains(name) || (options.driver == "gaussian" && name != "volatility.alpha")) {
       throw InputError("free", fmt::format("{} is fixed, or the driver is gaussian", name),
                        "Leave it out");
     }
@@ -161,6 +165,8 @@ void check_fixed_names(const FitProblem& problem) {
   if (driver == "cts")
     names.insert(names.end(), {"delta_plus", "lambda_plus", "delta_minus", "lambda_minus"});
   for (const Regressor& regressor : problem.regressors) names.push_back(regressor.name);
+  for (const Regressor& regressor : volatility_regressors(problem.options)) names.push_back(regressor.name);
+  if (problem.options.volatility) names.insert(names.end(), {"volatility.alpha", "volatility.lambda", "volatility.ar[0]"});
   for (std::size_t i = 0; problem.order && i < problem.order->p; ++i) {
     names.push_back(fmt::format("ar[{}]", i));
     if (i <= problem.order->q) names.push_back(fmt::format("ma[{}]", i));
@@ -174,7 +180,7 @@ void check_fixed_names(const FitProblem& problem) {
     }
     require_finite(name, value);
     if (name == "noise" || name == "sigma") require_non_negative(name, value);
-    if (name.starts_with("ar[")) require_positive(name, value);
+    if (name.starts_with("ar[") || name == "volatility.ar[0]" || name == "volatility.lambda") require_positive(name, value);
   }
   if (problem.fixed("drift") && problem.fixed_mean())
     throw InputError("drift", "it sets the level, which is fixed too", "Fix one of them");
@@ -200,6 +206,30 @@ void measure_gaps(FitProblem& problem) {
                      "Change the unit of time");
   problem.is_on_a_grid = std::ranges::all_of(
       gaps, [&](double gap) { return std::abs(std::remainder(gap / gaps[0], 1)) < 1e-3; });
+}
+
+void check_clock_of_fit(const FitProblem& problem) {
+  if (!problem.has_clock()) return;
+  const FitOptions& options = problem.options;
+  const char* key = options.volatility ? "volatility" : "volatility_seasons";
+  const auto refuse = [&](bool is_asked, const char* what) {
+    if (is_asked) throw InputError(key, fmt::format("it cannot be fitted together with {}", what), "Leave one of the two out");
+  };
+  refuse(problem.is_independent(), "the order 0,0");
+  refuse(options.noise || !problem.sample.errors.empty(), "noise of measurement, or a column of errors");
+  refuse(problem.is_freed("p"), "a free p");
+  refuse(problem.fixed("drift").has_value(), "a fixed drift");
+  even_step(problem.sampling, key, "Give clock = rows to count each row as one step, or leave it out");
+  const std::set<double> periods(options.volatility_seasons.begin(), options.volatility_seasons.end());
+  if (periods.size() < options.volatility_seasons.size() || periods.size() > limits::kSeasons ||
+      (!periods.empty() && (*periods.begin() <= 2 * problem.typical_gap || *periods.rbegin() > 1.01 * (problem.span() + problem.typical_gap))))
+    throw InputError("volatility_seasons", "a period is given twice, or these times cannot show it",
+                     fmt::format("Give up to {} periods, of over two gaps and within the span", limits::kSeasons));
+  if (const double alpha = problem.fixed("volatility.alpha").value_or(0); alpha < -2 || alpha > 0.9)
+    throw InputError("volatility.alpha", "a fit cannot take it", "Give from -2 to 0.9");
+  if (const double decay = problem.fixed("volatility.ar[0]").value_or(1 / problem.typical_gap) * problem.typical_gap; decay < 1e-3 || decay > 3)
+    throw InputError("volatility.ar[0]", "these gaps cannot show so slow or so fast a decay",
+                     fmt::format("Give from {:.2g} to {:.2g}", 1e-3 / problem.typical_gap, 3 / problem.typical_gap));
 }
 
 void build_design(FitProblem& problem) {
@@ -266,6 +296,15 @@ double Regressor::at(const Sample& sample, std::size_t row, double later) const 
   return is_sine ? phase.imag() : phase.real();
 }
 
+std::vector<Regressor> volatility_regressors(const FitOptions& options) {
+  std::vector<Regressor> all;
+  for (const double period : options.volatility_seasons) {
+    all.push_back({fmt::format("volatility.cos_{}", period), -1, period, false});
+    all.push_back({fmt::format("volatility.sin_{}", period), -1, period, true});
+  }
+  return all;
+}
+
 std::size_t threads_of(const FitOptions& options) {
   const std::size_t threads = options.threads.value_or(available_cores());
   if (threads >= 1 && threads <= limits::kThreads) return threads;
@@ -289,6 +328,7 @@ FitProblem::FitProblem(Sample rows, FitOptions given)
   check_levy(*this);
   check_fixed_names(*this);
   measure_gaps(*this);
+  check_clock_of_fit(*this);
   build_design(*this);
   if (order && options.max_order != FitOptions{}.max_order)
     sample.diagnostics.warn(Code::unused_key, "max_order has no effect when the order is given");

@@ -32,6 +32,9 @@ struct Regressor {
   [[nodiscard]] double at(const Sample& sample, std::size_t row, double later = 0) const;
 };
 
+/// The cosine and the sine of each season of the volatility.
+std::vector<Regressor> volatility_regressors(const FitOptions& options);
+
 /// Throws InputError.
 std::size_t threads_of(const FitOptions& options);
 
@@ -54,6 +57,7 @@ struct FitProblem {
     return is_independent() ? Sampling::of_independent(rows.size()) : Sampling(rows.times);
   }
   [[nodiscard]] bool has_jumps() const { return options.driver != "gaussian"; }
+  [[nodiscard]] bool has_clock() const { return options.volatility || !options.volatility_seasons.empty(); }
   [[nodiscard]] double span() const { return sample.times.back() - sample.times.front(); }
   [[nodiscard]] Eigen::Index size() const { return static_cast<Eigen::Index>(sample.size()); }
 

@@ -13,19 +13,12 @@
 #include "settings/json_keys.hpp"
 #include "support/limits.hpp"
 #include "support/workers.hpp"
+#include "forecast/outcomes.hpp"
 
 namespace carmats {
 namespace {
 
 using Eigen::Index;
-
-struct Outcome {
-  double log_density;
-  bool is_beyond_law;
-  std::array<double, kScoredProbabilities.size()> excesses;  ///< Of the value over each quantile.
-
-  [[nodiscard]] bool is_miss() const { return excesses.front() < 0 || excesses.back() > 0; }
-};
 
 /// One fit's forecasts of later rows.
 class HeldFit {
@@ -41,6 +34,9 @@ class HeldFit {
   [[nodiscard]] std::vector<Outcome> outcomes(Index first, Index end, Index ahead) const {
     std::vector<Outcome> all(
         std::max<Index>(0, std::min(end, filter_.variances.size() - ahead) - first));
+    if (fit_->volatility) {
+      return clocked_outcomes(*fit_, sample_, first, std::ssize(all), [&](Index origin) { return error_of(origin, ahead); });
+    }
     std::vector<double> errors;
     std::vector<double> deviations;
     std::map<std::array<Index, 2>, std::vector<Index>> groups;

@@ -199,8 +199,9 @@ void add_calendar_of_data(Json& document) {
     throw InputError("start_date", fmt::format("the model starts from data that end on {}", last),
                      "Leave it out, or choose that end with `to`");
   }
-  if (document.contains("underlying") && document["underlying"].is_object())
-    document["underlying"].erase("origin");
+  for (const char* table : {"underlying", "volatility"}) {
+    if (document.contains(table) && document[table].is_object()) document[table].erase("origin");
+  }
 }
 
 }  // namespace carmats

@@ -8,6 +8,7 @@
 #include "support/checks.hpp"
 #include "support/limits.hpp"
 #include "theory/filter/filter_error.hpp"
+#include "theory/clock/volatility_filter.hpp"
 
 namespace carmats {
 namespace {
@@ -234,8 +235,10 @@ void resolve_observations(const Settings& settings, Model& model, Diagnostics& d
                        "Give rows of t, Y and perhaps a standard error, by rising t");
     }
   }
+  if (model.system.is_driver() && !model.clock->starts_stationary())
+    diagnostics.warn(Code::unused_key, "observations has no effect on the driver, but to filter a V that has no start");
   // Under any law, at most a quarter of the innovations pass two deviations.
-  const double typical = start_after(rows, model.driver, model.system, model.start);
+  const double typical = model.clock ? start_clock_after(rows, model, diagnostics) : start_after(rows, model.driver, model.system, model.start);
   if (typical <= 2 + 20 / static_cast<double>(rows.size())) return;
   diagnostics.warn(Code::far_from_model,
                    fmt::format("the data do not follow this model: a typical value is {:.2g} "

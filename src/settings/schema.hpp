@@ -59,7 +59,7 @@ inline constexpr auto kDriverNames =
     std::to_array<std::string_view>({"rays", "tss", "cts", "gts", "gaussian"});
 inline constexpr auto kFittedDriverNames =
     std::to_array<std::string_view>({"cts", "tss", "gts", "gaussian"});
-inline constexpr auto kFreeNames = std::to_array<std::string_view>({"p", "sigma"});
+inline constexpr auto kFreeNames = std::to_array<std::string_view>({"p", "sigma", "volatility.alpha"});
 inline constexpr auto kSchemeNames =
     std::to_array<std::string_view>({"series", "table", "fastest"});
 inline constexpr auto kSeriesNames =
@@ -453,7 +453,7 @@ struct Schema<FitOptions> {
     visit(KeyRule{"ar", "Fixes a1,...,ap"}.or_empty(), &F::ar);
     visit(KeyRule{"ma", "Fixes b0,...,bq"}.or_empty(), &F::ma);
     visit(one_of("free", kFreeNames,
-                 "p, which then comes with its profile and a test of p = 1, or sigma")
+                 "p, which then comes with its profile and a test of p = 1; sigma; or volatility.alpha")
               .or_empty(),
           &F::free);
     visit({"fix", "NAME=VALUE,...: fixes any parameter, such as level=0 or noise=0.1"}, &F::fix);
