@@ -34,6 +34,7 @@ nav:
       - settings.md
       - commands.md
       - fitting.md
+      - volatility.md
       - experiments.md
       - pricing.md
       - formulas.md

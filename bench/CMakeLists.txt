@@ -1,4 +1,4 @@
-add_executable(carmats_bench main.cpp measure.cpp cpu_cases.cpp set_up_cases.cpp table_cases.cpp gpu_cases.cpp)
+add_executable(carmats_bench main.cpp measure.cpp clock_cases.cpp cpu_cases.cpp set_up_cases.cpp table_cases.cpp gpu_cases.cpp)
 carmats_compile_as_part(carmats_bench)
 target_link_libraries(carmats_bench PRIVATE carmats_whole benchmark::benchmark)
 set_target_properties(carmats_bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

@@ -13,6 +13,7 @@ int main(int argc, char** argv) {
   benchmark::AddCustomContext("carmats", std::string(carmats::kVersion));
   carmats::bench::register_cpu_cases(std::filesystem::read_symlink("/proc/self/exe").parent_path() /
                                      "carmats");
+  carmats::bench::register_clock_cases();
   carmats::bench::register_gpu_cases();
   benchmark::RunSpecifiedBenchmarks();
   benchmark::Shutdown();

@@ -34,6 +34,7 @@ Settings paper_model(const std::string& driver, double p, double n, std::uint64_
 void register_cpu_cases(const std::string& program);
 void register_table_cases(const std::function<Work()>& philox_blocks);
 void register_set_up_cases(const std::function<Work()>& philox_blocks);
+void register_clock_cases();
 void register_gpu_cases();
 
 }  // namespace carmats::bench

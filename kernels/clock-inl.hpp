@@ -49,7 +49,8 @@ class ClockWalk {
         cross(clock_.cells[own.first_cell + cell], season != nullptr ? *season++ : 1, u, change);
       CARMATS_UNROLL
       for (std::uint32_t s = 0; s < kStates; ++s) x[s] = x[s] + change[s];
-      for (std::uint32_t output = 0; output < plan_.outputs; ++output) keep(read(step, output, x, u));
+      for (std::uint32_t output = 0; output < plan_.outputs; ++output)
+        keep(read(step, output, x, u));
     }
   }
 
@@ -72,7 +73,8 @@ class ClockWalk {
 
   static CARMATS_SHARED void add(const Real* weights, Value value, Value (&change)[kStates]) {
     CARMATS_UNROLL
-    for (std::uint32_t s = 0; s < kStates; ++s) change[s] = Ops::fma(Ops::splat(weights[s]), value, change[s]);
+    for (std::uint32_t s = 0; s < kStates; ++s)
+      change[s] = Ops::fma(Ops::splat(weights[s]), value, change[s]);
   }
 
   CARMATS_SHARED Value read(std::uint32_t step, std::uint32_t output, const Value (&x)[kStates],
@@ -80,17 +82,21 @@ class ClockWalk {
     if (clock_.shown_seasons != nullptr && output + 1 == plan_.outputs)
       return Ops::splat(clock_.shown_seasons[step]) *
              Ops::max(dot(clock_.reading, u, Ops::splat(clock_.floor)), Ops::splat(0));
-    return dot(clock_.readout + output * kStates, x,
-               Ops::splat(clock_.offsets == nullptr ? 0 : clock_.offsets[step * plan_.outputs + output]));
+    return dot(
+        clock_.readout + output * kStates, x,
+        Ops::splat(clock_.offsets == nullptr ? 0 : clock_.offsets[step * plan_.outputs + output]));
   }
 
   CARMATS_SHARED Value filtered_start() {
     const Word word = words_.next();
-    return Lanes::mended_by_words(Ops::splat(NAN), word, word, [&](std::uint32_t /*lane*/, Unsigned own, Unsigned /*same*/) {
-      std::uint32_t row = 0;
-      while (row + 1 < clock_.filtered_rows && static_cast<Real>(own >> 8) >= clock_.filtered[2 * row]) ++row;
-      return clock_.filtered[2 * row + 1];
-    });
+    return Lanes::mended_by_words(Ops::splat(NAN), word, word,
+                                  [&](std::uint32_t /*lane*/, Unsigned own, Unsigned /*same*/) {
+                                    std::uint32_t row = 0;
+                                    while (row + 1 < clock_.filtered_rows &&
+                                           static_cast<Real>(own >> 8) >= clock_.filtered[2 * row])
+                                      ++row;
+                                    return clock_.filtered[2 * row + 1];
+                                  });
   }
 
   /// From the table that lies so many rows after the line's first.
@@ -102,10 +108,12 @@ class ClockWalk {
     Lanes::load_row(plan_.rows + line.first_row, finder.row(bits) + later_rows, c);
     return Lanes::mended_by_words(
         Finder::cubic(finder.position(bits), c[0], c[1], c[2], c[3]), word, later_rows,
-        [this, first = line.first_table, row_bits = line.row_bits](std::uint32_t lane, Unsigned own, Unsigned rows) {
+        [this, first = line.first_table, row_bits = line.row_bits](std::uint32_t lane, Unsigned own,
+                                                                   Unsigned rows) {
           const auto table = first + static_cast<std::uint32_t>(rows >> (kOctaveBits + row_bits));
           return clock_.added[table] + rare_variate(plan_.tables[table], plan_.pieces,
-                                                    static_cast<std::uint32_t>(own), words_.second(lane));
+                                                    static_cast<std::uint32_t>(own),
+                                                    words_.second(lane));
         });
   }
 
@@ -122,25 +130,28 @@ class ClockWalk {
       Value length = Ops::or_zero(left >= lowest, Ops::from_bits(fitting));
       left = left - length;
       if (draw == clock_.draws) {
-        const Value next = Ops::select(length > zero, Ops::from_bits(fitting + Ops::word(kRung)), lowest);
+        const Value next =
+            Ops::select(length > zero, Ops::from_bits(fitting + Ops::word(kRung)), lowest);
         length = Ops::select(coin * (next - length) < left, next, length);
       }
-      sum = sum + variate(line, Ops::right_by(Ops::bits(Ops::max(length, none)) - Ops::bits(none),
-                                              kRungBit - kOctaveBits - static_cast<int>(line.row_bits)));
+      sum = sum +
+            variate(line, Ops::right_by(Ops::bits(Ops::max(length, none)) - Ops::bits(none),
+                                        kRungBit - kOctaveBits - static_cast<int>(line.row_bits)));
     }
     return sum;
   }
 
-  CARMATS_SHARED void cross(ClockCell cell, Real season, Value (&u)[kFactors], Value (&change)[kStates]) {
+  CARMATS_SHARED void cross(ClockCell cell, Real season, Value (&u)[kFactors],
+                            Value (&change)[kStates]) {
     constexpr ClockShape kShape{kStates, kFactors};
     const Real* numbers = clock_.numbers + cell.numbers;
     Value jump = Ops::splat(0);
     for (std::uint32_t draw = 0; draw < cell.draws; ++draw)
       jump = jump + variate(ClockLine(clock_.factor_draws[cell.first_draw + draw]), Ops::word(0));
-    const Value time =
-        Ops::splat(season) *
-        Ops::max(dot(numbers + kShape.time_of_state(), u, Ops::fma(Ops::splat(numbers[1]), jump, Ops::splat(numbers[0]))),
-                 Ops::splat(0));
+    const Value time = Ops::splat(season) *
+                       Ops::max(dot(numbers + kShape.time_of_state(), u,
+                                    Ops::fma(Ops::splat(numbers[1]), jump, Ops::splat(numbers[0]))),
+                                Ops::splat(0));
     Value moves[kFactors];
     CARMATS_UNROLL
     for (std::uint32_t s = 0; s < kFactors; ++s) {
@@ -155,11 +166,14 @@ class ClockWalk {
     add(numbers + kShape.state_of_time(), time, change);
     add(numbers + kShape.state_of_jump(), jump, change);
     Value coin = Ops::splat(0);
-    if (clock_.draws > 0) coin = Ops::to_real(Ops::template right<8>(words_.next())) * Ops::splat(0x1p-24);
+    if (clock_.draws > 0)
+      coin = Ops::to_real(Ops::template right<8>(words_.next())) * Ops::splat(0x1p-24);
     for (std::uint32_t index = 0; index < cell.lines; ++index) {
       const ClockLine line = clock_.lines[index];
       add(numbers + kShape.state_of_line(index),
-          line.has_jumps != 0 ? jumps(line, time, coin) : Ops::sqrt(time) * variate(line, Ops::word(0)), change);
+          line.has_jumps != 0 ? jumps(line, time, coin)
+                              : Ops::sqrt(time) * variate(line, Ops::word(0)),
+          change);
     }
   }
 

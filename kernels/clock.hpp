@@ -12,20 +12,30 @@ struct ClockShape {
   std::uint32_t states;
   std::uint32_t factors;
 
-  /// A cell's numbers: the clock's time that is certain, and that which a unit of Z adds; then these.
+  /// A cell's numbers: the clock's time that is certain, and that which a unit of Z adds; then
+  /// these.
   [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t time_of_state() const { return 2; }
   [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t factor_drift() const { return 2 + factors; }
-  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t factor_of_jump() const { return 2 + 2 * factors; }
-  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t factor_change() const { return 2 + 3 * factors; }
+  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t factor_of_jump() const {
+    return 2 + 2 * factors;
+  }
+  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t factor_change() const {
+    return 2 + 3 * factors;
+  }
   /// What enters Y's state for a unit of the clock's time, of Z, and then of each line.
-  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t state_of_time() const { return 2 + (3 + factors) * factors; }
-  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t state_of_jump() const { return state_of_time() + states; }
+  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t state_of_time() const {
+    return 2 + (3 + factors) * factors;
+  }
+  [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t state_of_jump() const {
+    return state_of_time() + states;
+  }
   [[nodiscard]] CARMATS_SHARED constexpr std::uint32_t state_of_line(std::uint32_t line) const {
     return state_of_time() + (2 + line) * states;
   }
 };
 
-inline constexpr ClockShape kClockShapes[] = {{1, 1}, {2, 1}, {4, 2}, {kMostClockedStates, kMostFactorStates}};
+inline constexpr ClockShape kClockShapes[] = {
+    {1, 1}, {2, 1}, {4, 2}, {kMostClockedStates, kMostFactorStates}};
 inline constexpr std::uint32_t kClockShapeCount = sizeof(kClockShapes) / sizeof(ClockShape);
 
 /// Steps of one length.
@@ -52,7 +62,7 @@ struct alignas(16) ClockLine {
 
 template <class Real>
 struct ClockView {
-  std::uint32_t shape;  ///< Among kClockShapes.
+  std::uint32_t shape;     ///< Among kClockShapes.
   const ClockStep* steps;  ///< By kind; null without a clock.
   const ClockCell* cells;
   const Real* numbers;

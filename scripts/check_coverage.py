@@ -58,10 +58,34 @@ def draw_model(random: np.random.Generator) -> dict[str, Any]:
     return keys
 
 
-def draw_experiment(seed: int) -> dict[str, Any]:
+def draw_volatility(random: np.random.Generator, model: dict[str, Any]) -> dict[str, Any]:
+    """Seasons, a V of mean 1, or both, on the time scale of the model's grid."""
+    span = model.get("horizon") or model["times"][-1]
+    keys: dict[str, Any] = {}
+    kind = random.integers(4)
+    if kind < 2:
+        keys["seasons"] = [[span * spread(random, 0.3, 3), *random.uniform(-0.7, 0.7, 2)]]
+        # A stationary start must not reach back over thousands of periods.
+        keys["seasons"][0][0] = max(keys["seasons"][0][0], 1 / model.get("ar", [math.inf])[0])
+    if kind == 0:
+        return keys
+    alpha, decay = random.choice([-1, 0, 0.5, 0.8]), spread(random, 0.3, 5) / span
+    rate = (1 - alpha) / 2 / spread(random, 0.1, 2)
+    delta = decay * rate ** (1 - alpha) / math.gamma(1 - alpha)
+    keys |= {"driver": "tss", "alpha": alpha, "delta": delta, "lambda": rate, "ar": [decay]}
+    deviation = float(carmats.law(**model, time=span).std())
+    keys["leverage"] = random.choice([0, -0.3]) * deviation * rate
+    if ("ar" not in model or "initial_state" in model) and random.random() < 0.5:
+        keys["initial_state"] = [spread(random, 0.3, 3)]
+    return keys
+
+
+def draw_experiment(seed: int, has_clock: bool = False) -> dict[str, Any]:
     """Statistics at one time, and options struck at quantiles of its law."""
     random = np.random.default_rng(seed)
     keys = draw_model(random)
+    if has_clock:
+        keys["volatility"] = draw_volatility(random, keys)
     times = keys.get("times") or np.linspace(0, keys["horizon"], keys["steps"] + 1)[1:].tolist()
     time = times[random.integers(len(times))]
     law = carmats.law(**keys, time=time)
@@ -71,7 +95,7 @@ def draw_experiment(seed: int) -> dict[str, Any]:
     if exponential:
         strikes = np.exp(strikes)
     functionals = [{"kind": "put", "strike": strikes[0], "to": time}]
-    if not exponential or (keys["driver"] != "gts" and keys["p"] > 1):
+    if not exponential or (keys["driver"] != "gts" and keys["p"] > 1 and not has_clock):
         functionals.append({"kind": "call", "strike": strikes[1], "to": time})
     levels = [random.uniform(0.01, 0.2), random.uniform(0.2, 0.8), random.uniform(0.8, 0.99)]
     tails = [random.uniform(0.01, 0.1), random.uniform(0.9, 0.99)]
@@ -134,9 +158,9 @@ def run_markets(count: int) -> Any:
     return pandas.concat(tables)
 
 
-def run_models(count: int, scheme: str | None = None) -> Any:
+def run_models(count: int, scheme: str | None = None, has_clock: bool = False) -> Any:
     """The rows that have an exact value. `warned` marks those with a note of any kind."""
-    tables = [summary(scheme=scheme, **draw_experiment(seed)) for seed in range(count)]
+    tables = [summary(scheme=scheme, **draw_experiment(seed, has_clock)) for seed in range(count)]
     rows = pandas.concat(tables).dropna(subset="exact")
     rows["warned"] = rows["note"].notna()
     rows["covered"] = (rows["estimate"] - rows["exact"]).abs() <= 1.96 * rows["standard_error"]
@@ -145,7 +169,9 @@ def run_models(count: int, scheme: str | None = None) -> Any:
 
 def main() -> None:
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-    rows = pandas.concat([run_models(count, *sys.argv[2:3]), run_markets(count // 2)])
+    scheme = sys.argv[2] if len(sys.argv) > 2 else None
+    clocked = run_models(count // 2, has_clock=True).assign(statistic="any, with `[volatility]`")
+    rows = pandas.concat([run_models(count, scheme), run_markets(count // 2), clocked])
     print("| statistic | rows | warn | of the others, cover |\n|---|---|---|---|")
     for name, group in [*rows.groupby("statistic", sort=False), ("all", rows)]:
         warned, covered = group["warned"].mean(), group["covered"][~group["warned"]].mean()

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""On simulated series: nested likelihoods, the test of p = 1, warnings and short forecasts."""
+"""On simulated series: nested likelihoods, the test of p = 1, warnings, forecasts and volatility."""
 
 import argparse
 import os
@@ -117,10 +117,26 @@ def short_forecasts(count: int) -> Iterator[Finding]:
     yield "The same with the error of the fit", f"{widened:.1%}", 0.86 <= widened <= 0.94
 
 
+def volatility(count: int) -> Iterator[Finding]:
+    """V has a mean of 1, as that of a fit has."""
+    factor = {"driver": "tss", "alpha": 0.5, "lambda": 0.4, "ar": [0.06]}
+    factor["delta"] = 0.06 * np.sqrt(0.4 / np.pi)
+    shared = {"ar[0]": 0.2, "level": 0, "volatility.ar[0]": 0.06, "volatility.lambda": 0.4}
+    sides = {"delta": 0.2, "lambda": 0.5}
+    jumps = {key + side: value for key, value in sides.items() for side in ("_plus", "_minus")}
+    for driver, own in [("gaussian", {"sigma": 1}), ("cts", {"alpha": 1.5, **jumps})]:
+        model = {"driver": driver, "ar": [0.2], "volatility": factor, **own}
+        series = carmats.simulate(**model, dt=1, steps=4999, paths=count, seed=50)
+        table = table_of_fits(series, driver=driver, order=(1, 0), volatility=True)
+        for key, truth in (own | shared).items():
+            misses = int((~(abs(table[key] - truth) < 1.96 * table[f"{key}_standard_error"])).sum())
+            covered = f"{1 - misses / count:.1%}"
+            yield f"Intervals of {key} cover, {driver}", covered, may_be_at_most(misses, count, 0.1)
+
+
 def main() -> None:
-    checks = {
-        check.__name__: check for check in (nesting, test_of_p, false_warnings, short_forecasts)
-    }
+    every = (nesting, test_of_p, false_warnings, short_forecasts, volatility)
+    checks = {check.__name__: check for check in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--series", type=int, default=200, help="in each case, from 8")
     parser.add_argument("--checks", nargs="+", choices=checks, default=list(checks))

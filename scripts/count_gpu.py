@@ -90,7 +90,15 @@ CASES = (
         4.1,
     ),
     Case(
-        "The same, one value a path",
+        "Under a clock: Brownian noise",
+        "levy {clock} --driver gaussian",
+        64e4,
+        999,
+        4.1,
+    ),
+    Case("Under a clock: `cts`", "levy {clock} --driver cts --alpha 1.4", 64e4, 999, 4.1),
+    Case(
+        "A value of the driver, from a table, one a path",
         "levy --driver cts --alpha 1.4 --scheme table --times 1 --paths 500000",
         5e5,
         45,
@@ -131,6 +139,20 @@ paths = 64
 """
 
 
+CLOCK = """
+horizon = 100
+steps = 10000
+paths = 64
+nodes = [1]
+[volatility]
+driver = "tss"
+alpha = 0.5
+ar = [2]
+initial_state = [1]
+leverage = -0.1
+draws = 3
+"""
+
 MARKET = """
 driver = "cts"
 alpha = 1.5
@@ -160,6 +182,7 @@ def write_inputs(folder: pathlib.Path) -> dict[str, pathlib.Path]:
         "power.toml": power.replace("20000", "1024"),
         "level.csv": (energy / "level.csv").read_text(),
         "plane.toml": PLANE,
+        "clock.toml": CLOCK,
         "times.csv": "".join(f"{0.01 * (i + 0.9 * (i * i % 97) / 97)}\n" for i in range(5000)),
     } | {f"{name}.toml": MARKET + text for name, text in CONTRACTS.items()}
     for name, text in texts.items():

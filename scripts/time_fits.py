@@ -86,6 +86,21 @@ def growth(size: int) -> str:
     return f"{size:,} simulated values: {taken:.2f} s"
 
 
+def cost_of_volatility(size: int) -> str:
+    factor = {"driver": "tss", "alpha": 0.5, "delta": 0.0214, "lambda": 0.4, "ar": [0.06]}
+    model = carmats.Model(
+        driver="cts", alpha=1.5, delta=0.2, lambda_=0.5, ar=[0.2], volatility=factor
+    )
+    several = model.simulate(dt=1, steps=size - 1, paths=5, seed=1)
+
+    def taken(moves: bool) -> float:
+        start = timeit.default_timer()
+        carmats.fit(several, order=(1, 0), volatility=moves, threads=1)
+        return (timeit.default_timer() - start) / len(several)
+
+    return f"{size:,} values with --volatility: {taken(True):.2f} s, and {taken(False):.3f} without"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="with the series of docs/fitting.md")
@@ -95,6 +110,8 @@ def main() -> None:
         print(compare(folder / name, keys), flush=True)
     for size in (10_000, 100_000, 1_000_000):
         print(growth(size), flush=True)
+    for size in (5000, 20_000, 80_000):
+        print(cost_of_volatility(size), flush=True)
 
 
 if __name__ == "__main__":

@@ -35,7 +35,8 @@ class ThreadWords {
   }
 
   [[nodiscard]] CARMATS_SHARED std::uint32_t second(std::uint32_t /*lane*/) const {
-    return stream::WordPlace{{counter_.x, counter_.y - 1, counter_.z, counter_.w}, 3 - left_}.read(keys_, 1);
+    return stream::WordPlace{{counter_.x, counter_.y - 1, counter_.z, counter_.w}, 3 - left_}.read(
+        keys_, 1);
   }
 
  private:
@@ -48,7 +49,8 @@ class ThreadWords {
 /// A thread for each path. A warp turns its values round in shared memory, so that neighbouring
 /// lanes store to neighbouring addresses. Spare threads repeat the last path, and write nothing.
 template <class Real, std::uint32_t kStates, std::uint32_t kFactors>
-__global__ void __launch_bounds__(kBlockThreads, 2) draw_clock_paths(const __grid_constant__ Batch<Real> batch) {
+__global__ void __launch_bounds__(kBlockThreads, 2)
+    draw_clock_paths(const __grid_constant__ Batch<Real> batch) {
   constexpr std::uint32_t kRow = kWarp + 1;
   extern __shared__ double shared_memory[];
   const std::uint32_t lane = threadIdx.x % kWarp;
@@ -63,23 +65,28 @@ __global__ void __launch_bounds__(kBlockThreads, 2) draw_clock_paths(const __gri
     __syncwarp();
     Real* to = batch.values + (first * length + offset - count);
     if (count <= 4) {
-      for (std::uint32_t i = 0; i < count && lane < paths; ++i) to[lane * length + i] = tile[lane * kRow + i];
+      for (std::uint32_t i = 0; i < count && lane < paths; ++i)
+        to[lane * length + i] = tile[lane * kRow + i];
     } else if (lane < count) {
-      for (std::uint32_t row = 0; row < paths; ++row) to[row * length + lane] = tile[row * kRow + lane];
+      for (std::uint32_t row = 0; row < paths; ++row)
+        to[row * length + lane] = tile[row * kRow + lane];
     }
     __syncwarp();
   };
   ThreadWords<Real> words(device.keys, batch.first_path + first + min(lane, paths - 1));
-  ClockWalk<ThreadLane<Real>, kStates, kFactors, ThreadWords<Real>>(device.plan, device.clock, words).run([&](Real value) {
-    tile[lane * kRow + offset++ % kWarp] = value;
-    if (offset % kWarp == 0) store(kWarp);
-  });
+  ClockWalk<ThreadLane<Real>, kStates, kFactors, ThreadWords<Real>>(device.plan, device.clock,
+                                                                    words)
+      .run([&](Real value) {
+        tile[lane * kRow + offset++ % kWarp] = value;
+        if (offset % kWarp == 0) store(kWarp);
+      });
   store(length % kWarp);
 }
 
 /// A warp for each path, which follows the tracks over the values that have been stored.
 template <class Real>
-__global__ void __launch_bounds__(kBlockThreads, 3) follow_stored_paths(const __grid_constant__ Batch<Real> batch) {
+__global__ void __launch_bounds__(kBlockThreads, 3)
+    follow_stored_paths(const __grid_constant__ Batch<Real> batch) {
   extern __shared__ double shared_memory[];
   const std::uint32_t column = (blockIdx.x * blockDim.x + threadIdx.x) / kWarp;
   if (column >= batch.paths) return;

@@ -3,9 +3,9 @@
 
 #include <cuda/std/functional>
 
+#include "kernels/cuda/clock.cuh"
 #include "kernels/cuda/paths.cuh"
 #include "kernels/cuda/walks.cuh"
-#include "kernels/cuda/clock.cuh"
 
 namespace carmats::gpu {
 namespace {
@@ -34,10 +34,12 @@ void launch_clock(const Batch<Real>& batch, cudaStream_t stream) {
     if (batch.device.clock.shape > kShape) return launch_clock<Real, kShape + 1>(batch, stream);
   }
   draw_clock_paths<Real, kClockShapes[kShape].states, kClockShapes[kShape].factors>
-      <<<blocks_for(batch.paths), kBlockThreads, kBlockThreads * (kWarp + 1) * sizeof(Real), stream>>>(batch);
+      <<<blocks_for(batch.paths), kBlockThreads, kBlockThreads*(kWarp + 1) * sizeof(Real),
+         stream>>>(batch);
   if (!batch.observation.watches_chunks()) return;
   follow_stored_paths<<<blocks_for(std::uint64_t{batch.paths} * kWarp), kBlockThreads,
-                        kBlockThreads / kWarp * batch.device.teams.warp_numbers * sizeof(Real), stream>>>(batch);
+                        kBlockThreads / kWarp * batch.device.teams.warp_numbers * sizeof(Real),
+                        stream>>>(batch);
 }
 
 struct IsFinite {

@@ -4,10 +4,10 @@
 
 #include <cstdint>
 
+#include "kernels/clock.hpp"
 #include "kernels/observe.hpp"
 #include "kernels/plan_view.hpp"
 #include "kernels/walks.hpp"
-#include "kernels/clock.hpp"
 
 /// What the host tells the kernels (docs/method.md).
 ///

@@ -50,7 +50,9 @@ class VectorWords {
   }
 
   [[nodiscard]] HWY_NOINLINE std::uint32_t second(std::uint32_t lane) const {
-    return stream::clock_word(path_of(lane), step_, std::uint64_t{4} * next_block_ - kAhead + used_ - 1).read(seed_, 1);
+    return stream::clock_word(path_of(lane), step_,
+                              std::uint64_t{4} * next_block_ - kAhead + used_ - 1)
+        .read(seed_, 1);
   }
 
  private:
@@ -58,16 +60,19 @@ class VectorWords {
   static constexpr std::uint32_t kBatch = VectorPhilox<Real>::kBatch;
   static constexpr std::size_t kAhead = 4 * kBatch;
 
-  [[nodiscard]] std::uint64_t path_of(std::uint32_t lane) const { return first_path_ + std::min(lane, paths_ - 1); }
+  [[nodiscard]] std::uint64_t path_of(std::uint32_t lane) const {
+    return first_path_ + std::min(lane, paths_ - 1);
+  }
 
   HWY_NOINLINE void refill() {
-    philox_.template draw<kBatch>(next_block_, [&](std::uint32_t i, Word x, Word y, Word z, Word w) {
-      typename Ops::Unsigned* to = words_ + 4 * i * kLanes;
-      Ops::store(x, to);
-      Ops::store(y, to + kLanes);
-      Ops::store(z, to + 2 * kLanes);
-      Ops::store(w, to + 3 * kLanes);
-    });
+    philox_.template draw<kBatch>(next_block_,
+                                  [&](std::uint32_t i, Word x, Word y, Word z, Word w) {
+                                    typename Ops::Unsigned* to = words_ + 4 * i * kLanes;
+                                    Ops::store(x, to);
+                                    Ops::store(y, to + kLanes);
+                                    Ops::store(z, to + 2 * kLanes);
+                                    Ops::store(w, to + 3 * kLanes);
+                                  });
     next_block_ += kBatch;
     used_ = 0;
     if (next_block_ % 1024 == 0) ticker_->check();
@@ -85,38 +90,45 @@ class VectorWords {
 };
 
 template <class Real, std::uint32_t kShape = 0>
-void draw_shaped_paths(const PlanView<Real>& plan, const ClockView<Real>& clock, std::uint64_t first_path,
-                       std::size_t paths, Real* values, Ticker& ticker) {
+void draw_shaped_paths(const PlanView<Real>& plan, const ClockView<Real>& clock,
+                       std::uint64_t first_path, std::size_t paths, Real* values, Ticker& ticker) {
   if constexpr (kShape + 1 < kClockShapeCount) {
-    if (clock.shape > kShape) return draw_shaped_paths<Real, kShape + 1>(plan, clock, first_path, paths, values, ticker);
+    if (clock.shape > kShape)
+      return draw_shaped_paths<Real, kShape + 1>(plan, clock, first_path, paths, values, ticker);
   }
   using Ops = VectorOps<Real>;
   constexpr std::size_t kLanes = Ops::kLanes;
   const std::size_t length = std::size_t{plan.points} * plan.outputs;
   VectorWords<Real> words(plan.seed, ticker);
-  ClockWalk<VectorLanes<Real>, kClockShapes[kShape].states, kClockShapes[kShape].factors, VectorWords<Real>> walk(plan, clock, words);
+  ClockWalk<VectorLanes<Real>, kClockShapes[kShape].states, kClockShapes[kShape].factors,
+            VectorWords<Real>>
+      walk(plan, clock, words);
   HWY_ALIGN Real kept[4 * kLanes];
   for (std::size_t done = 0; done < paths; done += kLanes) {
     const std::size_t count = std::min(kLanes, paths - done);
     Real* rows[kLanes];
-    for (std::size_t lane = 0; lane < kLanes; ++lane) rows[lane] = values + (done + std::min(lane, count - 1)) * length;
+    for (std::size_t lane = 0; lane < kLanes; ++lane)
+      rows[lane] = values + (done + std::min(lane, count - 1)) * length;
     words.take_paths(first_path + done, static_cast<std::uint32_t>(count));
     std::size_t offset = 0;
     walk.run([&](typename Ops::Value value) {
       Ops::store(value, kept + offset++ % 4 * kLanes);
-      if (offset % 4 == 0) Runs<Real>::store(kept, [&](std::size_t lane) { return rows[lane] + offset - 4; });
+      if (offset % 4 == 0)
+        Runs<Real>::store(kept, [&](std::size_t lane) { return rows[lane] + offset - 4; });
     });
-    for (std::size_t i = 0; i < length % 4 * kLanes; ++i) rows[i % kLanes][length / 4 * 4 + i / kLanes] = kept[i];
+    for (std::size_t i = 0; i < length % 4 * kLanes; ++i)
+      rows[i % kLanes][length / 4 * 4 + i / kLanes] = kept[i];
   }
 }
 
-void draw_single_paths(const PlanView<float>& plan, const ClockView<float>& clock, std::uint64_t first_path,
-                       std::size_t paths, float* values, Ticker& ticker) {
+void draw_single_paths(const PlanView<float>& plan, const ClockView<float>& clock,
+                       std::uint64_t first_path, std::size_t paths, float* values, Ticker& ticker) {
   draw_shaped_paths(plan, clock, first_path, paths, values, ticker);
 }
 
-void draw_double_paths(const PlanView<double>& plan, const ClockView<double>& clock, std::uint64_t first_path,
-                       std::size_t paths, double* values, Ticker& ticker) {
+void draw_double_paths(const PlanView<double>& plan, const ClockView<double>& clock,
+                       std::uint64_t first_path, std::size_t paths, double* values,
+                       Ticker& ticker) {
   draw_shaped_paths(plan, clock, first_path, paths, values, ticker);
 }
 
@@ -130,14 +142,14 @@ HWY_EXPORT(draw_single_paths);
 HWY_EXPORT(draw_double_paths);
 
 template <>
-void draw_clock_paths(const PlanView<float>& plan, const ClockView<float>& clock, std::uint64_t first_path,
-                      std::size_t paths, float* values, Ticker& ticker) {
+void draw_clock_paths(const PlanView<float>& plan, const ClockView<float>& clock,
+                      std::uint64_t first_path, std::size_t paths, float* values, Ticker& ticker) {
   HWY_DYNAMIC_DISPATCH(draw_single_paths)(plan, clock, first_path, paths, values, ticker);
 }
 
 template <>
-void draw_clock_paths(const PlanView<double>& plan, const ClockView<double>& clock, std::uint64_t first_path,
-                      std::size_t paths, double* values, Ticker& ticker) {
+void draw_clock_paths(const PlanView<double>& plan, const ClockView<double>& clock,
+                      std::uint64_t first_path, std::size_t paths, double* values, Ticker& ticker) {
   HWY_DYNAMIC_DISPATCH(draw_double_paths)(plan, clock, first_path, paths, values, ticker);
 }
 

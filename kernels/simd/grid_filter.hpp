@@ -6,6 +6,8 @@
 namespace carmats {
 
 inline constexpr std::size_t kFilterBlock = 16;
+/// A smaller weight is dropped, which spares its row of the matrix.
+inline constexpr double kLeastFilterWeight = 1e-14;
 
 /// to = from · matrix, for an upper triangular matrix that is stored by rows.
 void carry_weights(const double* matrix, const double* from, std::size_t count, double* to);
@@ -18,7 +20,8 @@ struct TableReading {
   const double* row_weights;
 };
 
-/// Multiplies each weight by its likelihood, and returns the sum. `scratch` has a block more.
+/// Multiplies each weight by its likelihood, and divides by their sum, which it returns. `scratch`
+/// has a block more.
 double weigh(const TableReading& reading, std::size_t count, double* scratch, double* weights);
 
 }  // namespace carmats

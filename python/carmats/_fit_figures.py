@@ -18,11 +18,14 @@ _SPECTRA = ("_lower", "", "_upper")
 SIZE = (11, 14)
 
 
+def _stamps(data: dict[str, Any], shown: slice) -> Any:
+    stamps = data["stamps"][shown]
+    return (stamps * 86400).round().astype("datetime64[s]") if data["dated"] else stamps
+
+
 def _over_time(top: Axes, below: Axes, data: dict[str, Any], is_regular: bool, log: bool) -> None:
     shown = slice(None, None, 1 + data["values"].size // _MOST_POINTS)
-    stamps = data["stamps"][shown]
-    if data["dated"]:
-        stamps = (stamps * 86400).round().astype("datetime64[s]")
+    stamps = _stamps(data, shown)
     errors = data["errors"][shown] if data["errors"].size else None
     if is_regular and errors is None:
         top.plot(stamps, data["values"][shown], linewidth=0.6, label="data")
@@ -36,6 +39,14 @@ def _over_time(top: Axes, below: Axes, data: dict[str, Any], is_regular: bool, l
     below.plot(stamps, innovations[shown], ".", markersize=2, label="errors of one-step forecasts")
     below.set(title="Innovations over time", ylabel="standard deviations")
     below.sharex(top)
+
+
+def _volatility(ax: Axes, top: Axes, data: dict[str, Any]) -> None:
+    shown = slice(None, None, 1 + data["values"].size // _MOST_POINTS)
+    deviations = np.sqrt(np.append(np.nan, data["volatility"]))[shown]
+    ax.plot(_stamps(data, shown), deviations, linewidth=0.8, label="root of the filtered rate")
+    ax.set(title="Volatility", ylabel="times the driver's", ylim=(0, None))
+    ax.sharex(top)
 
 
 class _Binned:
@@ -143,15 +154,19 @@ def overview(drawing: Figure, document: dict[str, Any]) -> Figure:
     estimates = document["estimates"]
     has_memory = bool(_fit_outlook.half_lives(document))
     last_row = "GH" if has_memory else "HH"
-    axes = drawing.subplot_mosaic(f"AA;FF;BC;DE;{last_row}", height_ratios=[3, 2, 3, 3, 3])
+    has_clock = "volatility" in document["model"]
+    rows = {"AA": 3, **({"VV": 2} if has_clock else {}), "FF": 2, "BC": 3, "DE": 3, last_row: 3}
+    axes = drawing.subplot_mosaic(";".join(rows), height_ratios=list(rows.values()))
     keys = _keys.without(
-        document["model"], [*_keys.EXPERIMENT_KEYS, "underlying", "format_version"]
+        document["model"], [*_keys.EXPERIMENT_KEYS, "underlying", "volatility", "format_version"]
     )
     if "ar" in estimates:
         binned = _Binned(data["times"], data["values"] - data["level"])
         lags = np.unique(np.geomspace(1, binned.values.size, 4000).astype(int)) - 1
         law = Law(keys, None, 0)
-        exact = law.autocovariance(lags * binned.step)
+        # On average, a clock only scales it.
+        rate = data["volatility"].mean() if has_clock else 1
+        exact = rate * law.autocovariance(lags * binned.step)
         _own_spectrum(axes["C"], data)
         if has_memory:
             _fit_outlook.response(axes["G"], law, document)
@@ -164,6 +179,8 @@ def overview(drawing: Figure, document: dict[str, Any]) -> Figure:
 
     is_log = document["model"]["underlying"]["exponential"]
     _over_time(axes["A"], axes["F"], data, binned.is_regular, is_log)
+    if has_clock:
+        _volatility(axes["V"], axes["A"], data)
     (_autocorrelation if binned.is_regular else _slotted_autocorrelation)(
         axes["B"], binned, expected
     )

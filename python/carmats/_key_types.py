@@ -55,7 +55,7 @@ class SettingKeys(TypedDict, total=False):
     observations: Reals | None
     """Rows of t, Y and perhaps its error; time 0 is the last of them."""
     scheme: str | None
-    """series, table or fastest (series; for the driver, fastest)."""
+    """series, table or fastest (series; for the driver, fastest; with volatility, table)."""
     tolerance: Real | None
     """The error allowed in the law of the paths; picks n, kappa and nodes (1e-3)."""
     n: Real | None
@@ -116,6 +116,8 @@ class SettingKeys(TypedDict, total=False):
     """The matrix that joins the Brownian parts."""
     constants: Table | None
     """Numbers by name, for formulas."""
+    volatility: Table | None
+    """The table of a seasonal or stochastic volatility."""
 
 
 class ModelKeys(SettingKeys, total=False):
@@ -280,6 +282,10 @@ class FitKeys(DataKeys, total=False):
     """Add a linear trend to the level."""
     seasons: Reals | None
     """Periods, each with a cosine and a sine."""
+    volatility: bool | None
+    """Estimate a stochastic volatility."""
+    volatility_seasons: Reals | None
+    """Periods of the volatility, each with a cosine and a sine."""
     weekdays: Texts | None
     """all, or days such as sat,sun."""
     ar: Reals | None
@@ -287,7 +293,7 @@ class FitKeys(DataKeys, total=False):
     ma: Reals | None
     """Fixes b0,...,bq."""
     free: Texts | None
-    """p, which then comes with its profile and a test of p = 1, or sigma."""
+    """p, which then comes with its profile and a test of p = 1; sigma; or volatility.alpha."""
     fix: Table | None
     """NAME=VALUE,...: fixes any parameter, such as level=0 or noise=0.1."""
     threads: Whole | None

@@ -87,8 +87,17 @@ def whole_model(file: Source, changes: Mapping[str, Any], unsaid: Container[str]
 
 def in_use(keys: Keys) -> Keys:
     """Without the underlying, unless its values are asked for."""
-    unused = [] if keys.get("values") == "underlying" else ["underlying", "underlyings"]
+    # Under a clock it may set the drift, and the origin of the seasons.
+    is_used = keys.get("values") == "underlying" or "volatility" in keys
+    unused = [] if is_used else ["underlying", "underlyings"]
     return without(keys, unused)
+
+
+def of_driver(keys: Keys, kept: Container[str] = ()) -> Keys:
+    """Without the keys of a CARMA process. A driver under a clock needs a few of them itself."""
+    is_clocked_driver = "volatility" in keys and not {*keys} & {"ar", "ar_matrices", "state_matrix"}
+    own = ("observations", "kappa", "nodes") if is_clocked_driver else ()
+    return without(keys, [key for key in PROCESS_KEYS if key not in kept and key not in own])
 
 
 def of_contracts(file: Source) -> Keys:

@@ -33,7 +33,7 @@ class _ByName(dict[str, Any]):
     """It also takes the printed name of an item of a list, such as ``ar[0]``."""
 
     def __missing__(self, name: str) -> Any:
-        found = re.fullmatch(r"(\w+)\[(\d+)\]", name)
+        found = re.fullmatch(r"([\w.]+)\[(\d+)\]", name)
         if found is None or int(found[2]) >= len(self.get(found[1], ())):
             raise KeyError(name)
         return self[found[1]][int(found[2])]
@@ -158,6 +158,8 @@ class Fit(StatsmodelsNames):
         else:
             keys |= self.summary["calendar_of_data"] | {"values": "underlying"}
             keys["underlying"] = underlying | {"origin": data["times"][0], "exponential": False}
+            if "seasons" in self._keys.get("volatility", {}):
+                keys["volatility"] = {"origin": data["times"][0]}
             simulation = self.model.simulation(times=times, paths=paths, **keys)
             values = simulation.generate()[:, column].astype(float)
         if self.summary["process"] == "levy":
@@ -284,7 +286,8 @@ def fit(
     **keys
         Which data: ``time_column``, ``value_column``, ``error_column``, ``where`` (a dict),
         ``from_``, ``to``, ``log`` and ``clock``. Which model: ``max_order``, ``symmetric``,
-        ``noise``, ``trend``, ``seasons``, ``weekdays``, ``process``, ``free`` and ``fix`` (a dict).
+        ``noise``, ``trend``, ``seasons``, ``weekdays``, ``process``, ``volatility``,
+        ``volatility_seasons``, ``free`` and ``fix`` (a dict).
         A key of the model, such as ``alpha=0.5``, fixes it.
 
     Examples

@@ -124,7 +124,7 @@ class Model:
 
     def driver(self) -> Model:
         """The Lévy process that drives this model."""
-        return Model(**_keys.without(self._keys, _keys.PROCESS_KEYS))
+        return Model(**_keys.of_driver(self._keys))
 
     @takes_keys
     def simulation(self, **keys: Unpack[ModelKeys]) -> Simulation:
@@ -275,7 +275,7 @@ def levy(
     >>> levy(driver="cts", alpha=1.4, times=[1], paths=1000, seed=1).shape
     (1000, 1)
     """
-    given = _keys.without(_keys.of_model(file, keys), set(_keys.PROCESS_KEYS) - set(keys))
+    given = _keys.of_driver(_keys.of_model(file, keys), keys)
     return Model(**{**given, "process": "levy"}).simulate(progress=progress)
 
 

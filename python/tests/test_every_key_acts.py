@@ -25,6 +25,13 @@ SETTINGS = {
     "time_zone": "Asia/Tokyo",
     **{"random_stream_version": 2, "per_path": {"p": [2]}, "per_path_file": "rows.csv"},
     **{"underlyings": [{"name": "a", "level": 3}], "correlation": [[1]], "constants": {"K": 2}},
+    "volatility": {"seasons": [[3, 0.5, 0]]},
+}
+VOLATILITY = {
+    **{key: SETTINGS[key] for key in ("driver", "alpha", "p", "beta", "drift", "sigma", "rays")},
+    **{key + side: 2.5 for key in ("delta", "lambda") for side in ("", "_plus", "_minus")},
+    **{"ar": [2], "ma": [3], "initial_state": [0.3], "leverage": 0.1, "seasons": [[3, 0.2, 0.1]]},
+    **{"origin": 1.5, "output": True, "draws": 5},
 }
 UNDERLYING = {
     **{"level": 2, "level_file": "rows.csv", "forward": 2, "forward_file": "rows.csv", "spot": 2},
@@ -67,6 +74,8 @@ FIT = {
         "fix": {"level": 1},
         "process": "levy",
         "trend": True,
+        "volatility": True,
+        "volatility_seasons": [9],
     },
     **{key: SETTINGS[key] for key in ("alpha", "p", "beta", "sigma", "drift")},
     **{key + side: 2 for key in ("delta", "lambda") for side in ("", "_plus", "_minus")},
@@ -131,6 +140,7 @@ def run(**keys):
     [
         ("settings", SETTINGS),
         ("underlying", UNDERLYING),
+        ("volatility", VOLATILITY),
         ("statistics", STATISTICS),
         ("functionals", FUNCTIONAL),
         ("exercise", EXERCISE),
@@ -156,6 +166,13 @@ def test_the_underlying():
     bases = [{"level": 1}, {"level": ROWS}, {"forward": 1}, {"spot": 1}]
     keys = MODELS[2] | RUN | {"start_date": "2024-01-01", "functionals": contracts}
     assert ignored(UNDERLYING, bases, lambda table: run(underlying=table, **keys)) == []
+
+
+def test_the_volatility():
+    bases = [{"seasons": [[5, 0.3, 0]]}, {"driver": "tss", "alpha": 0.5, "lambda": 3, "ar": [1]}]
+    for model in MODELS[2], {"driver": "cts", "alpha": 1.2, "lambda": 9}:
+        keys = model | RUN
+        assert ignored(VOLATILITY, bases, lambda own, keys=keys: run(volatility=own, **keys)) == []
 
 
 def test_statistics():

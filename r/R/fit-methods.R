@@ -134,6 +134,7 @@ simulate.carmats_fit <- function(object, nsim = 1, seed = NULL, ...) {
   model <- object$model
   keys <- model[setdiff(names(model), c("format_version", "data", "fit"))]
   keys$underlying[c("origin", "exponential")] <- list(data$times[1], FALSE)
+  if (!is.null(keys$volatility$seasons)) keys$volatility$origin <- data$times[1]
   draw <- function(run) {
     draw_paths("simulate", NULL, utils::modifyList(c(keys, run, precision = "double"), list(...)))
   }

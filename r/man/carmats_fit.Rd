@@ -22,7 +22,8 @@ carmats_fit(x, times = NULL, errors = NULL, ..., output = NULL)
   \item{errors}{The standard errors of the values.}
   \item{\dots}{Options, as \command{carmats help fit} lists them: \code{driver}, \code{order},
     \code{log}, \code{seasons}, \code{weekdays}, \code{noise}, \code{free}, \code{value_column},
-    \code{trend}, \code{process}, \code{by} and others. \code{fix} and \code{where} are named lists, and a key such as \code{alpha = 0.5}
+    \code{trend}, \code{process}, \code{volatility}, \code{volatility_seasons}, \code{by} and others.
+    \code{fix} and \code{where} are named lists, and a key such as \code{alpha = 0.5}
     fixes that parameter. The methods take keys of a run, such as \code{tolerance}, and
     \code{predict} takes \code{parameter_uncertainty = TRUE}.}
   \item{output}{Where to keep the model file, a name that ends in \file{.toml}.}

@@ -28,9 +28,7 @@ class CpuBackend final : public Backend {
         kernels_(tile_kernels<Real>()),
         entries_(std::size_t{kernels_.lanes} * stream::kGroupSteps) {}
 
-  [[nodiscard]] std::string device() const override {
-    return cpu_name(blueprint().threads);
-  }
+  [[nodiscard]] std::string device() const override { return cpu_name(blueprint().threads); }
 
   void fill(PathRange paths, void* values, Ticker& ticker) const override {
     if (view_.has_lone_draw) return fill_from_sheets(paths, static_cast<Real*>(values), ticker);
@@ -263,8 +261,8 @@ class CpuBackend final : public Backend {
 
 std::string cpu_name(std::size_t threads) {
   const std::string_view target = tile_kernels<float>().target;
-  return fmt::format("CPU with {}, {} thread{}", target.starts_with("AVX3") ? "AVX-512" : target, threads,
-                     threads > 1 ? "s" : "");
+  return fmt::format("CPU with {}, {} thread{}", target.starts_with("AVX3") ? "AVX-512" : target,
+                     threads, threads > 1 ? "s" : "");
 }
 
 std::unique_ptr<Backend> make_cpu_backend(const Blueprint& blueprint) {

@@ -3,9 +3,9 @@
 #include <optional>
 
 #include "backends/backend.hpp"
+#include "backends/reference_clock.hpp"
 #include "backends/reference_jumps.hpp"
 #include "theory/linear/dynamics.hpp"
-#include "backends/reference_clock.hpp"
 
 namespace carmats {
 namespace {
@@ -116,7 +116,8 @@ class ReferenceBackend final : public Backend {
                               (schedule.offsets.empty() ? 0 : schedule.offsets[index]));
       }
       if (clock && !schedule.clock->shown_seasons.empty())
-        values[(std::size_t{step} + 1) * schedule.outputs - 1] = static_cast<Real>(clock->rate(step));
+        values[(std::size_t{step} + 1) * schedule.outputs - 1] =
+            static_cast<Real>(clock->rate(step));
       ticker.add(schedule.outputs);
     }
   }

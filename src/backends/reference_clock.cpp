@@ -28,7 +28,8 @@ double ReferenceClock::variate(std::size_t table) {
 
 double ReferenceClock::jumps(const ClockLine& line, double time, double coin) {
   const auto length_of = [&](int rung) {
-    return rung == 0 ? 0 : std::ldexp(rung % 2 == 1 ? clock_->lowest : 0.75 * clock_->lowest, rung / 2);
+    return rung == 0 ? 0
+                     : std::ldexp(rung % 2 == 1 ? clock_->lowest : 0.75 * clock_->lowest, rung / 2);
   };
   double left = std::min(time, clock_->highest);
   double sum = 0;
@@ -51,15 +52,23 @@ void ReferenceClock::add_step(std::uint32_t step, Eigen::VectorXd& increment) {
   const ClockStep own = clock_->steps[schedule_->kind(step)];
   for (const ClockCell& cell : std::span(clock_->cells).subspan(own.first_cell, own.cells)) {
     const double* numbers = &clock_->numbers[cell.numbers];
-    const auto of_factor = [&](std::uint32_t place) { return Eigen::VectorXd::Map(numbers + place, state_.size()); };
-    const auto of_state = [&](std::uint32_t place) { return Eigen::VectorXd::Map(numbers + place, increment.size()); };
+    const auto of_factor = [&](std::uint32_t place) {
+      return Eigen::VectorXd::Map(numbers + place, state_.size());
+    };
+    const auto of_state = [&](std::uint32_t place) {
+      return Eigen::VectorXd::Map(numbers + place, increment.size());
+    };
     double jump = 0;
     for (std::uint32_t draw = 0; draw < cell.draws; ++draw)
       jump += variate(clock_->factor_draws[cell.first_draw + draw].first_table);
     const double time = (clock_->seasons.empty() ? 1 : clock_->seasons[cells_++]) *
-                        std::max(0.0, numbers[0] + numbers[1] * jump + of_factor(shape_.time_of_state()).dot(state_));
-    const auto change = Eigen::MatrixXd::Map(numbers + shape_.factor_change(), state_.size(), state_.size()).transpose();
-    state_ += change.lazyProduct(state_).eval() + of_factor(shape_.factor_drift()) + jump * of_factor(shape_.factor_of_jump());
+                        std::max(0.0, numbers[0] + numbers[1] * jump +
+                                          of_factor(shape_.time_of_state()).dot(state_));
+    const auto change =
+        Eigen::MatrixXd::Map(numbers + shape_.factor_change(), state_.size(), state_.size())
+            .transpose();
+    state_ += change.lazyProduct(state_).eval() + of_factor(shape_.factor_drift()) +
+              jump * of_factor(shape_.factor_of_jump());
     if (cell.lines == 0) continue;
 
     increment += time * of_state(shape_.state_of_time()) + jump * of_state(shape_.state_of_jump());
@@ -67,14 +76,16 @@ void ReferenceClock::add_step(std::uint32_t step, Eigen::VectorXd& increment) {
     for (std::uint32_t index = 0; index < cell.lines; ++index) {
       const ClockLine& line = clock_->lines[index];
       increment += of_state(shape_.state_of_line(index)) *
-                   (line.has_jumps != 0 ? jumps(line, time, coin) : std::sqrt(time) * variate(line.first_table));
+                   (line.has_jumps != 0 ? jumps(line, time, coin)
+                                        : std::sqrt(time) * variate(line.first_table));
     }
   }
 }
 
 double ReferenceClock::rate(std::uint32_t step) const {
   return clock_->shown_seasons[step] *
-         std::max(0.0, clock_->floor + Eigen::VectorXd::Map(clock_->reading.data(), state_.size()).dot(state_));
+         std::max(0.0, clock_->floor +
+                           Eigen::VectorXd::Map(clock_->reading.data(), state_.size()).dot(state_));
 }
 
 }  // namespace carmats

@@ -47,6 +47,7 @@ class ReferenceJumps {
 };
 
 /// From a table, by the word at this place.
-double reference_variate(const QuantileTable& law, const stream::WordPlace& place, std::uint64_t seed);
+double reference_variate(const QuantileTable& law, const stream::WordPlace& place,
+                         std::uint64_t seed);
 
 }  // namespace carmats

@@ -14,10 +14,12 @@ namespace {
 /// So that one file serves both `simulate` and `levy`.
 void drop_carma_keys(Json& keys, const Json& flags) {
   std::vector<std::string> dropped;
-  for (const std::string key : {"ar", "ma", "ar_matrices", "ma_matrices", "state_matrix", "input_matrix",
-                          "output_matrix", "initial_state", "observations", "kappa", "nodes"}) {
+  for (const std::string key :
+       {"ar", "ma", "ar_matrices", "ma_matrices", "state_matrix", "input_matrix", "output_matrix",
+        "initial_state", "observations", "kappa", "nodes"}) {
     // A clock has a burn-in and nodes of its own.
-    const bool serves_clock = keys.contains("volatility") && !keys.contains("ar") && dropped.empty() &&
+    const bool serves_clock = keys.contains("volatility") && !keys.contains("ar") &&
+                              dropped.empty() &&
                               (key == "observations" || key == "kappa" || key == "nodes");
     if (!serves_clock && !flags.contains(key) && keys.erase(key) > 0) dropped.emplace_back(key);
   }
@@ -134,7 +136,8 @@ void simulate_command(const Invocation& invocation) {
     warn(Code::unused_key, "jumps_above has no effect without jumps");
   const bool needs_jumps = files.jumps || files.driver;
   if (!files.paths && !needs_jumps) return print_summary(settings);
-  if (needs_jumps && !settings.scheme && !settings.volatility) settings.scheme = name_of(Scheme::series);
+  if (needs_jumps && !settings.scheme && !settings.volatility)
+    settings.scheme = name_of(Scheme::series);
   check_path_files(files, {});
   std::vector<std::string> written;
   bool may_print = true;

@@ -17,17 +17,28 @@ namespace carmats {
 namespace {
 
 constexpr std::array kMarketKeys{"spot", "forward", "level", "rate", "annual_rate", "dividend"};
-constexpr std::array kModelKeys{"alpha",        "p",
-                                "delta",        "lambda",
-                                "delta_plus",   "delta_minus",
-                                "lambda_plus",  "lambda_minus",
-                                "beta",         "drift",
-                                "sigma",        "standard_deviation",
-                                "rays",         "ar",
-                                "ma",           "ar_matrices",
-                                "ma_matrices",  "state_matrix",
-                                "input_matrix", "output_matrix",
-                                "initial_state", "volatility"};
+constexpr std::array kModelKeys{"alpha",
+                                "p",
+                                "delta",
+                                "lambda",
+                                "delta_plus",
+                                "delta_minus",
+                                "lambda_plus",
+                                "lambda_minus",
+                                "beta",
+                                "drift",
+                                "sigma",
+                                "standard_deviation",
+                                "rays",
+                                "ar",
+                                "ma",
+                                "ar_matrices",
+                                "ma_matrices",
+                                "state_matrix",
+                                "input_matrix",
+                                "output_matrix",
+                                "initial_state",
+                                "volatility"};
 
 [[noreturn]] void refuse_key(const std::string& name, const std::string& cause,
                              const std::string& remedy) {
@@ -204,7 +215,8 @@ void MovedKey::find_in_model(const Job& job) {
   for (std::size_t ray = 0; ray < job.model.driver.rays.size(); ++ray)
     variance += process.finite_ray_variance(ray);
   // The mean has a pole at alpha = 1, and the variance at 2.
-  size_ = top == "alpha" || name_ == "volatility.alpha" ? std::min(1.0, 5 * ((value_ < 1 ? 1 : 2) - value_))
+  size_ = top == "alpha" || name_ == "volatility.alpha"
+              ? std::min(1.0, 5 * ((value_ < 1 ? 1 : 2) - value_))
           : top == "drift" ? std::sqrt(variance / span)
           : value_ != 0    ? std::abs(value_)
           : top == "sigma" ? std::sqrt(variance)

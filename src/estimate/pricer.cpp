@@ -159,7 +159,8 @@ double Pricer::mean(const Expression& payoff) {
 
 // The counts of fixings, here and below, are those that take about a second.
 bool Pricer::has_law_of_sum(const Fixings& fixings) const {
-  return process().model().driver.has_law() && fixings.size() <= (process().clocked() != nullptr ? 1000 : 20'000);
+  return process().model().driver.has_law() &&
+         fixings.size() <= (process().clocked() != nullptr ? 1000 : 20'000);
 }
 
 bool Pricer::can_price(const Expression& payoff) const {

@@ -29,9 +29,10 @@ bool jumps(const Expression& payoff) {
 double default_step(const Valuation& base, const MovedKey& number) {
   const Program& program = base.program;
   // Under a clock a path jumps too, where a cell's time moves on to another table.
-  const bool picks_tables = base.job.model.clock && base.job.model.driver.has_jumps() && number.moves_clock();
-  const bool is_rough = picks_tables ||
-      !program.custom_functionals.empty() || std::ranges::any_of(program.functionals, jumps);
+  const bool picks_tables =
+      base.job.model.clock && base.job.model.driver.has_jumps() && number.moves_clock();
+  const bool is_rough = picks_tables || !program.custom_functionals.empty() ||
+                        std::ranges::any_of(program.functionals, jumps);
   // A second difference has a jump in the payoff's slope, and a time moves the whole grid.
   if (number.is_gamma()) return is_rough ? 4e-2 : 2e-2;
   return is_rough || number.is_theta() ? 1e-2 : 1e-3;

@@ -22,15 +22,18 @@ namespace {
 Settings with_volatility_for(const Spec& spec, Settings settings) {
   if (!settings.volatility) return settings;
   const auto refuse = [](const char* key, const char* what) {
-    throw InputError(key, fmt::format("{} does not run under [volatility]", what), "Remove one of the two");
+    throw InputError(key, fmt::format("{} does not run under [volatility]", what),
+                     "Remove one of the two");
   };
   if (spec.statistics.importance) refuse("statistics.importance", "importance sampling");
   if (spec.has_exercise()) refuse("functionals", "the solver of Bermudans, swings and storage");
-  const bool is_taken = settings.constants.contains("V") ||
-                        std::ranges::count(settings.underlyings, "V", &UnderlyingSettings::name) > 0 ||
-                        std::ranges::count(spec.functionals, "V", &Contract::name) > 0;
+  const bool is_taken =
+      settings.constants.contains("V") ||
+      std::ranges::count(settings.underlyings, "V", &UnderlyingSettings::name) > 0 ||
+      std::ranges::count(spec.functionals, "V", &Contract::name) > 0;
   for (const Contract& contract : spec.functionals) {
-    if (!is_taken && contract.formula && mentions(*contract.formula, "V")) settings.volatility->output = true;
+    if (!is_taken && contract.formula && mentions(*contract.formula, "V"))
+      settings.volatility->output = true;
   }
   return settings;
 }

@@ -55,35 +55,40 @@ Assessment::Assessment(const FitProblem& problem, const SecondOrder& model,
   sure_distance = distance_of(below, above);
 }
 
-Assessment::Assessment(const FitProblem& problem, const SecondOrder& model, const VolatilityFit& fit) {
+Assessment::Assessment(const FitProblem& problem, const SecondOrder& model,
+                       const VolatilityFit& fit) {
   // So many of the rows give the density.
   constexpr Index kMixedRows = 100;
-  const ClockedInnovations data = SeasonalInnovations(problem, model, problem.sample, fit.step.unit()).at(fit.found.seasons);
+  const ClockedInnovations data =
+      SeasonalInnovations(problem, model, problem.sample, fit.step.unit()).at(fit.found.seasons);
   StepExponents exponents(data, fit.found.driver, fit.found.factor_or_null());
   const ChainLayout layout(data, exponents);
-  const MixedLaws laws(family_of_values(exponents), layout, exponents, data.times.minCoeff(), data.times.maxCoeff(),
-                       data.values.cwiseAbs().maxCoeff() + 1);
+  const MixedLaws laws(family_of_values(exponents), layout, exponents, data.times.minCoeff(),
+                       data.times.maxCoeff(), data.values.cwiseAbs().maxCoeff() + 1);
   const Kalman filter = filter_of(problem, model, residuals_of(problem, model));
   fitted = as_vector(problem.sample.values) - filter.innovations.row(0).transpose();
   if (problem.is_levy()) fitted(0) = problem.sample.values[0];
   innovations = rates = probabilities = VectorXd(data.size());
   std::vector<std::pair<VectorXd, double>> mixed;
-  filter_volatility(data, exponents, layout, [&](Index row, bool is_known, const FactorChain& chain) {
-    if (is_known) {
-      rates(row) = chain.mean() * data.times(row) / data.gaps(row);
-      return;
-    }
-    const double deviation = std::sqrt(chain.mean() * data.times(row) * exponents.variance);
-    const VectorXd weights = laws.weights_of(chain, data.times(row));
-    innovations(row) = filter.innovations(0, row + 1) / data.scales(row) / deviation;
-    probabilities(row) = std::clamp(laws.cdf(weights, data.values(row)), ErrorLaw::kLeastDensity, 1 - ErrorLaw::kLeastDensity);
-    impossible += laws.pdf(weights, data.values(row)) < 1.5 * ScaledLaws::kLeastDensity ? 1 : 0;
-    if (row % (1 + data.size() / kMixedRows) == 0) mixed.emplace_back(weights, deviation);
-  });
+  filter_volatility(
+      data, exponents, layout, [&](Index row, bool is_known, const FactorChain& chain) {
+        if (is_known) {
+          rates(row) = chain.mean() * data.times(row) / data.gaps(row);
+          return;
+        }
+        const double deviation = std::sqrt(chain.mean() * data.times(row) * exponents.variance);
+        const VectorXd weights = laws.weights_of(chain, data.times(row));
+        innovations(row) = filter.innovations(0, row + 1) / data.scales(row) / deviation;
+        probabilities(row) = std::clamp(laws.cdf(weights, data.values(row)),
+                                        ErrorLaw::kLeastDensity, 1 - ErrorLaw::kLeastDensity);
+        impossible += laws.pdf(weights, data.values(row)) < 1.5 * ScaledLaws::kLeastDensity ? 1 : 0;
+        if (row % (1 + data.size() / kMixedRows) == 0) mixed.emplace_back(weights, deviation);
+      });
   points = VectorXd::LinSpaced(301, innovations.minCoeff() - 0.5, innovations.maxCoeff() + 0.5);
   density.setZero(points.size());
   for (const std::pair<VectorXd, double>& one : mixed)
-    density += one.second / static_cast<double>(mixed.size()) * points.unaryExpr([&](double x) { return laws.pdf(one.first, x * one.second); });
+    density += one.second / static_cast<double>(mixed.size()) *
+               points.unaryExpr([&](double x) { return laws.pdf(one.first, x * one.second); });
   sure_distance = distance = distance_of(probabilities, probabilities);
 }
 

@@ -20,7 +20,7 @@ struct Assessment {
   Eigen::VectorXd fitted;         ///< The forecast of each value from those before it.
   Eigen::VectorXd innovations;    ///< Standardised, from the problem's first scored row.
   Eigen::VectorXd probabilities;  ///< Of a lower one.
-  Eigen::VectorXd rates;  ///< Under a clock, its filtered rate in the gap before each.
+  Eigen::VectorXd rates;          ///< Under a clock, its filtered rate in the gap before each.
   Eigen::VectorXd points;         ///< Evenly over the innovations' range.
   Eigen::VectorXd density;        ///< There, over all groups.
   double distance = 0;            ///< Kolmogorov's, of the probabilities from the uniform law.

@@ -122,8 +122,9 @@ void add_dynamics(const Influence& first, FitResult& result) {
   const auto logs_of = [&](const SecondOrder& model) {
     return log_spectrum(model, spectrum.frequencies);
   };
-  spectrum.density =
-      logs_of(result.model).array().exp() * (result.volatility ? result.model.variance : result.noise.variance()) / result.model.variance;
+  spectrum.density = logs_of(result.model).array().exp() *
+                     (result.volatility ? result.model.variance : result.noise.variance()) /
+                     result.model.variance;
   const Eigen::ArrayXd factors = (1.96 * errors_of(logs_of)).array().exp();
   spectrum.lower = spectrum.density.array() / factors;
   spectrum.upper = spectrum.density.array() * factors;
@@ -156,9 +157,10 @@ void set_standard_errors(FitResult& result) {
     const bool is_of_driver = &estimate <= result.find("drift");
     const bool is_of_scale = key == "ar" || key == "ma" ||
                              (is_of_driver && key != "alpha" && key != "p" && key != "beta");
-    const bool is_given = result.problem.fixed(estimate.name) ||
-                          (result.covariance(i, i) == 0 && (key == "ma" || key == "drift")) ||
-                          ((key == "p" || key == "volatility.alpha") && !result.problem.is_freed(key));
+    const bool is_given =
+        result.problem.fixed(estimate.name) ||
+        (result.covariance(i, i) == 0 && (key == "ma" || key == "drift")) ||
+        ((key == "p" || key == "volatility.alpha") && !result.problem.is_freed(key));
     if (!is_given &&
         (std::ranges::count(result.on_bounds, key) > 0 || (is_of_scale && has_unseen_root) ||
          (is_of_driver && result.driver && !result.shows_jumps()))) {
@@ -176,16 +178,17 @@ void widen_by_profile_of_alpha(FitResult& result) {
   constexpr double kFallOfParabola = 4.5;
   const double error = result.driver ? result.find("alpha")->standard_error : 0;
   if (!(error > 0) || (result.jump_gain > kClearGain && error < kMostAlphaError / 2)) return;
-  const Objective objective = result.volatility ? result.later_objective(result.model) : result.driver->step->objective();
+  const Objective objective =
+      result.volatility ? result.later_objective(result.model) : result.driver->step->objective();
   const Optimum& best = *result.later_best();
   double fall = kFallOfParabola;
   for (const double sign : {-1.0, 1.0}) {
     VectorXd start = best.x;
     const double other = start(NoiseCoordinates::alpha) += 3 * sign * error;
     if (!objective.is_inside(start, NoiseCoordinates::alpha)) continue;
-    const double here =
-        best.value -
-        maximise(holding(objective, NoiseCoordinates::alpha, other), start, 0.01).value;
+    const double here = best.value - maximise(holding(objective, NoiseCoordinates::alpha, other),
+                                              start, result.volatility ? 0.05 : 0.01)
+                                         .value;
     if (here < kPlausibleFall) result.rival_alpha = other;
     fall = std::min(fall, std::max(kLeastFall, here));
   }
@@ -212,7 +215,8 @@ void add_estimates(FitResult& result) {
                      return values_of(keys_at(result, model_at(x), y));
                    }).lazyProduct(first.moves);
   if (y.size() > 0) {
-    Influence second(result.volatility ? result.later_objective(result.model) : driver->step->objective(), y);
+    Influence second(
+        result.volatility ? result.later_objective(result.model) : driver->step->objective(), y);
     second.follow(first, [&](const VectorXd& x) { return result.later_objective(model_at(x)); });
     moves += slopes_of(second, [&](const VectorXd& other) {
                return values_of(keys_at(result, model_at(first.x), other));

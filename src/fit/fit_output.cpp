@@ -59,7 +59,8 @@ Json volatility_of(const FitResult& result) {
   Json table = Json::object();
   if (result.options.volatility) {
     table["driver"] = "tss";
-    for (const std::string key : {"alpha", "delta", "lambda"}) table[key] = result.find("volatility." + key)->value;
+    for (const std::string key : {"alpha", "delta", "lambda"})
+      table[key] = result.find("volatility." + key)->value;
     table["ar"] = {result.find("volatility.ar[0]")->value};
   }
   for (const Regressor& regressor : volatility_regressors(result.options)) {
@@ -223,7 +224,8 @@ std::string Fit::innovations_csv() const {
                         scored < 0 ? ",,"
                                    : fmt::format("{},{},{}", found.innovations(scored),
                                                  found.probabilities(scored), increments(scored)));
-    if (result.volatility) text.insert(text.size() - 1, scored < 0 ? "," : fmt::format(",{}", found.rates(scored)));
+    if (result.volatility)
+      text.insert(text.size() - 1, scored < 0 ? "," : fmt::format(",{}", found.rates(scored)));
   }
   return text;
 }

@@ -82,23 +82,28 @@ FitResult::FitResult(Sample sample, const FitOptions& given, std::filesystem::pa
     : PointFit(std::move(sample), given),
       options(given),
       file(std::move(source)),
-      log_likelihood(volatility ? volatility->best.value : driver ? driver->log_likelihood : unweighted(*chosen).best.value),
-      conditional_log_likelihood(volatility ? volatility->best.value : driver ? driver->highest : gaussian_conditional),
+      log_likelihood(volatility ? volatility->best.value
+                     : driver   ? driver->log_likelihood
+                                : unweighted(*chosen).best.value),
+      conditional_log_likelihood(volatility ? volatility->best.value
+                                 : driver   ? driver->highest
+                                            : gaussian_conditional),
       gain(conditional_log_likelihood - gaussian_conditional),
       jump_gain(volatility ? volatility->best.value - volatility->without_jumps : gain),
-      volatility_gain(conditional_log_likelihood - (driver ? driver->highest : gaussian_conditional)),
+      volatility_gain(conditional_log_likelihood -
+                      (driver ? driver->highest : gaussian_conditional)),
       parameters(chosen->step.parameters()),
       converged(chosen->best.converged && (later_best() == nullptr || later_best()->converged)) {
   if (volatility) {
     count_volatility_parameters(*this);
     assessment.emplace(problem, model, *volatility);
   } else {
-  if (driver) count_driver_parameters(*this);
-  const double step_error = std::sqrt(static_cast<double>(chosen->step.coefficients()) /
-                                      static_cast<double>(problem.size()));
-  const double blur = driver ? driver->blur : 0;
-  assessment.emplace(problem, model, noise, blur,
-                     driver ? 3 * std::max(blur, driver->is_smoothed ? step_error : 0) : 0);
+    if (driver) count_driver_parameters(*this);
+    const double step_error = std::sqrt(static_cast<double>(chosen->step.coefficients()) /
+                                        static_cast<double>(problem.size()));
+    const double blur = driver ? driver->blur : 0;
+    assessment.emplace(problem, model, noise, blur,
+                       driver ? 3 * std::max(blur, driver->is_smoothed ? step_error : 0) : 0);
   }
   add_estimates(*this);
   diagnostics = fit_warnings(*this);

@@ -31,9 +31,12 @@ struct PointFit {
 
   /// The objective whose maximum gives the driver, had step 1 found this model; and that maximum.
   [[nodiscard]] Objective later_objective(const SecondOrder& other) const {
-    return volatility ? volatility->step.objective(volatility->near, other) : driver->step->objective(other);
+    return volatility ? volatility->step.objective(volatility->near, other)
+                      : driver->step->objective(other);
   }
-  [[nodiscard]] const Optimum* later_best() const { return volatility ? &volatility->best : driver ? &driver->best : nullptr; }
+  [[nodiscard]] const Optimum* later_best() const {
+    return volatility ? &volatility->best : driver ? &driver->best : nullptr;
+  }
 
   FitProblem problem;
   std::vector<OrderFit> gaussian_orders;
@@ -44,7 +47,7 @@ struct PointFit {
   std::optional<DriverFit> driver;  ///< Empty for Gaussian noise.
   /// Under a clock it takes the driver's place, but for the choice of the zeros.
   std::optional<VolatilityFit> volatility;
-  SecondOrder model;                ///< With step 2's zeros and level.
+  SecondOrder model;  ///< With step 2's zeros and level.
   CentredNoise noise;
 };
 

@@ -86,9 +86,13 @@ std::string driver_text(const FitResult& result) {
                         result.p_test->statistic, result.p_test->p_value);
   }
   if (result.volatility) {
-    return fmt::format("\nlog-likelihood {:.2f} (by a filter, given the first value)\ngain over constant volatility {:.1f}\n{}",
-                       result.log_likelihood, result.volatility_gain,
-                       result.driver ? fmt::format("gain of the jumps over Gaussian noise {:.1f}\n", result.jump_gain) : "");
+    return fmt::format(
+        "\nlog-likelihood {:.2f} (by a filter, given the first value)\ngain over constant "
+        "volatility {:.1f}\n{}",
+        result.log_likelihood, result.volatility_gain,
+        result.driver
+            ? fmt::format("gain of the jumps over Gaussian noise {:.1f}\n", result.jump_gain)
+            : "");
   }
   const bool is_exact =
       result.model.ar.empty() || (result.model.ar.size() == 1 && !result.options.noise &&
@@ -97,14 +101,15 @@ std::string driver_text(const FitResult& result) {
                     "\nlog-likelihood {:.2f} ({}{}with the law blurred by {:.1g} deviations)\ngain "
                     "over Gaussian noise {:.1f}\n",
                     result.log_likelihood, is_exact ? "" : "composite, ",
-                    result.problem.is_independent() ? "" : "given the first value, ",
-                    result.blur(), result.gain);
+                    result.problem.is_independent() ? "" : "given the first value, ", result.blur(),
+                    result.gain);
 }
 
 }  // namespace
 
 std::string fit_text(const FitResult& result) {
-  return title_of(result) + estimates_text(result) + (result.volatility ? volatility_text(result) : "") + orders_text(result) +
+  return title_of(result) + estimates_text(result) +
+         (result.volatility ? volatility_text(result) : "") + orders_text(result) +
          (result.later_best() != nullptr ? driver_text(result) : "");
 }
 

@@ -72,16 +72,23 @@ void check_driver(const FitResult& result, Diagnostics& warnings) {
 void check_volatility(const FitResult& result, Diagnostics& warnings) {
   const FitProblem& problem = result.problem;
   if (!result.volatility) return;
-  if (2 * result.volatility_gain < static_cast<double>(result.volatility_parameters) * std::log(static_cast<double>(problem.size()))) {
-    warnings.warn(Code::steady_volatility,
-                  fmt::format("the gain over constant volatility is only {:.1f}, so the volatility's parameters are "
-                              "not identified; fit without them", result.volatility_gain));
+  if (2 * result.volatility_gain < static_cast<double>(result.volatility_parameters) *
+                                       std::log(static_cast<double>(problem.size()))) {
+    warnings.warn(
+        Code::steady_volatility,
+        fmt::format(
+            "the gain over constant volatility is only {:.1f}, so the volatility's parameters are "
+            "not identified; fit without them",
+            result.volatility_gain));
   }
   const Estimate* decay = result.find("volatility.ar[0]");
   if (decay != nullptr && decay->value * problem.span() < 30) {
-    warnings.warn(Code::short_series,
-                  fmt::format("the series spans only {:.2g} of the volatility's time scale, so the intervals of "
-                              "the volatility and of the driver's scale may be too narrow", decay->value * problem.span()));
+    warnings.warn(
+        Code::short_series,
+        fmt::format(
+            "the series spans only {:.2g} of the volatility's time scale, so the intervals of "
+            "the volatility and of the driver's scale may be too narrow",
+            decay->value * problem.span()));
   }
 }
 
@@ -178,19 +185,22 @@ void check_innovations(const FitResult& result, Diagnostics& warnings) {
   const double noise = 1 / std::sqrt(static_cast<double>(found.innovations.size()));
   // The model's own innovations share a jump with their neighbours, but hardly with later ones.
   // Under a clock only their probabilities are independent.
-  const Eigen::VectorXd sizes = result.volatility ? (found.probabilities.array() - 0.5).abs().matrix().eval()
-                                                  : found.innovations.cwiseAbs().eval();
+  const Eigen::VectorXd sizes = result.volatility
+                                    ? (found.probabilities.array() - 0.5).abs().matrix().eval()
+                                    : found.innovations.cwiseAbs().eval();
   double later = 0;
   for (int lag = 3; lag <= 10; ++lag) later += autocorrelation(sizes, lag) / 8;
   if (const double next = autocorrelation(sizes, 1);
       next > std::max(0.08, 2 * noise) && later > std::max(0.03, 1.5 * noise)) {
     warnings.warn(
         Code::volatility_clusters,
-        fmt::format(
-"volatility clusters (the sizes of successive innovations correlate by {:.2f}) {}: its intervals are too narrow in wild times, and too wide in calm ones; {}",
-            next, result.volatility ? "more than the model's does" : "and the model's does not",
-            result.options.volatility ? "try --volatility-seasons, or --free volatility.alpha"
-                                      : "give --volatility, or --volatility-seasons if it follows the calendar"));
+        fmt::format("volatility clusters (the sizes of successive innovations correlate by {:.2f}) "
+                    "{}: its intervals are too narrow in wild times, and too wide in calm ones; {}",
+                    next,
+                    result.volatility ? "more than the model's does" : "and the model's does not",
+                    result.options.volatility
+                        ? "try --volatility-seasons, or --free volatility.alpha"
+                        : "give --volatility, or --volatility-seasons if it follows the calendar"));
   }
   Eigen::Index worst = 1;
   const auto size_at = [&](Eigen::Index lag) {

@@ -8,6 +8,7 @@
 #include <memory>
 
 #include "support/phase.hpp"
+#include "support/workers.hpp"
 #include "theory/numerics/numerics.hpp"
 
 namespace carmats {
@@ -139,6 +140,14 @@ class Search {
 
 }  // namespace
 
+void Objective::for_each(std::size_t count, const std::function<void(std::size_t)>& call) const {
+  if (threads > 1) return for_each_index(count, threads, call);
+  for (std::size_t index = 0; index < count; ++index) {
+    pulse();
+    call(index);
+  }
+}
+
 Optimum maximise(const Objective& objective, const VectorXd& start, double tolerance,
                  int most_steps) {
   Optimum first{objective.clamped(start), objective.total(objective.clamped(start))};
@@ -169,22 +178,21 @@ Objective holding(Objective objective, Index coordinate, double value) {
 
 MatrixXd scores(const Objective& objective, const VectorXd& x, const Coordinates& coordinates,
                 bool rough) {
-  MatrixXd rows;
   const VectorXd here = rough ? objective.terms(x) : VectorXd();
-  for (Index row = 0; const Index i : coordinates) {
-    pulse();
-    VectorXd rise = objective.terms(moved_by(x, i, kDifferenceStep));
+  std::vector<VectorXd> rises(coordinates.size());
+  objective.for_each(rises.size(), [&](std::size_t row) {
+    VectorXd& rise = rises[row] = objective.terms(moved_by(x, coordinates[row], kDifferenceStep));
     if (rough) {
       rise -= here;
     } else {
-      rise = (rise - objective.terms(moved_by(x, i, -kDifferenceStep))) / 2;
+      rise = (rise - objective.terms(moved_by(x, coordinates[row], -kDifferenceStep))) / 2;
     }
-    if (row == 0) rows.resize(static_cast<Index>(coordinates.size()), rise.size());
-    rows.row(row++) = (rise / kDifferenceStep).unaryExpr([](double score) {
-      return std::isfinite(score) ? score : 0;
-    });
-  }
-  return rows;
+  });
+  return MatrixXd::NullaryExpr(std::ssize(rises), rises.empty() ? 0 : rises[0].size(),
+                               [&](Index row, Index column) {
+                                 const double score = rises[row](column) / kDifferenceStep;
+                                 return std::isfinite(score) ? score : 0;
+                               });
 }
 
 VectorXd gradient(const Objective& objective, const VectorXd& x, const Coordinates& coordinates) {
@@ -204,10 +212,10 @@ VectorXd gradient(const Objective& objective, const VectorXd& x, const Coordinat
 VectorXd rough_gradient(const Objective& objective, const VectorXd& x, double here,
                         const Coordinates& coordinates, double step) {
   VectorXd slope(coordinates.size());
-  for (Index row = 0; const Index i : coordinates) {
-    pulse();
-    slope(row++) = (objective.total(moved_by(x, i, step)) - here) / step;
-  }
+  objective.for_each(coordinates.size(), [&](std::size_t row) {
+    slope(static_cast<Index>(row)) =
+        (objective.total(moved_by(x, coordinates[row], step)) - here) / step;
+  });
   return slope.allFinite() ? slope : gradient(objective, x, coordinates);
 }
 

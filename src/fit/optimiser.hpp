@@ -12,8 +12,11 @@ struct Objective {
   std::function<double(const Eigen::VectorXd&)> total;
   std::function<Eigen::VectorXd(const Eigen::VectorXd&)> terms;  ///< One for each observation.
   Eigen::VectorXd lower;
-  Eigen::VectorXd upper;  ///< A coordinate is fixed where the two are equal.
+  Eigen::VectorXd upper;    ///< A coordinate is fixed where the two are equal.
+  std::size_t threads = 1;  ///< That may call it at once.
 
+  /// Shares out calls of it among those threads.
+  void for_each(std::size_t count, const std::function<void(std::size_t)>& call) const;
   [[nodiscard]] Eigen::VectorXd clamped(const Eigen::VectorXd& x) const {
     return x.cwiseMax(lower).cwiseMin(upper);
   }

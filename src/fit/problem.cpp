@@ -66,8 +66,10 @@ FitOptions spelt_out(FitOptions options) {
   options.noise = options.noise || options.fix.contains("noise");
   for (const std::string& name : options.free) {
     if (name == "volatility.alpha" && !options.volatility)
-      throw InputError("free", "volatility.alpha needs volatility", "Give that too, or leave it out");
-    if (options.fix.contains(name) || (options.driver == "gaussian" && name != "volatility.alpha")) {
+      throw InputError("free", "volatility.alpha needs volatility",
+                       "Give that too, or leave it out");
+    if (options.fix.contains(name) ||
+        (options.driver == "gaussian" && name != "volatility.alpha")) {
       throw InputError("free", fmt::format("{} is fixed, or the driver is gaussian", name),
                        "Leave it out");
     }
@@ -165,8 +167,10 @@ void check_fixed_names(const FitProblem& problem) {
   if (driver == "cts")
     names.insert(names.end(), {"delta_plus", "lambda_plus", "delta_minus", "lambda_minus"});
   for (const Regressor& regressor : problem.regressors) names.push_back(regressor.name);
-  for (const Regressor& regressor : volatility_regressors(problem.options)) names.push_back(regressor.name);
-  if (problem.options.volatility) names.insert(names.end(), {"volatility.alpha", "volatility.lambda", "volatility.ar[0]"});
+  for (const Regressor& regressor : volatility_regressors(problem.options))
+    names.push_back(regressor.name);
+  if (problem.options.volatility)
+    names.insert(names.end(), {"volatility.alpha", "volatility.lambda", "volatility.ar[0]"});
   for (std::size_t i = 0; problem.order && i < problem.order->p; ++i) {
     names.push_back(fmt::format("ar[{}]", i));
     if (i <= problem.order->q) names.push_back(fmt::format("ma[{}]", i));
@@ -180,7 +184,8 @@ void check_fixed_names(const FitProblem& problem) {
     }
     require_finite(name, value);
     if (name == "noise" || name == "sigma") require_non_negative(name, value);
-    if (name.starts_with("ar[") || name == "volatility.ar[0]" || name == "volatility.lambda") require_positive(name, value);
+    if (name.starts_with("ar[") || name == "volatility.ar[0]" || name == "volatility.lambda")
+      require_positive(name, value);
   }
   if (problem.fixed("drift") && problem.fixed_mean())
     throw InputError("drift", "it sets the level, which is fixed too", "Fix one of them");
@@ -213,23 +218,33 @@ void check_clock_of_fit(const FitProblem& problem) {
   const FitOptions& options = problem.options;
   const char* key = options.volatility ? "volatility" : "volatility_seasons";
   const auto refuse = [&](bool is_asked, const char* what) {
-    if (is_asked) throw InputError(key, fmt::format("it cannot be fitted together with {}", what), "Leave one of the two out");
+    if (is_asked)
+      throw InputError(key, fmt::format("it cannot be fitted together with {}", what),
+                       "Leave one of the two out");
   };
   refuse(problem.is_independent(), "the order 0,0");
-  refuse(options.noise || !problem.sample.errors.empty(), "noise of measurement, or a column of errors");
+  refuse(options.noise || !problem.sample.errors.empty(),
+         "noise of measurement, or a column of errors");
   refuse(problem.is_freed("p"), "a free p");
   refuse(problem.fixed("drift").has_value(), "a fixed drift");
-  even_step(problem.sampling, key, "Give clock = rows to count each row as one step, or leave it out");
-  const std::set<double> periods(options.volatility_seasons.begin(), options.volatility_seasons.end());
+  even_step(problem.sampling, key,
+            "Give clock = rows to count each row as one step, or leave it out");
+  const std::set<double> periods(options.volatility_seasons.begin(),
+                                 options.volatility_seasons.end());
   if (periods.size() < options.volatility_seasons.size() || periods.size() > limits::kSeasons ||
-      (!periods.empty() && (*periods.begin() <= 2 * problem.typical_gap || *periods.rbegin() > 1.01 * (problem.span() + problem.typical_gap))))
+      (!periods.empty() && (*periods.begin() <= 2 * problem.typical_gap ||
+                            *periods.rbegin() > 1.01 * (problem.span() + problem.typical_gap))))
     throw InputError("volatility_seasons", "a period is given twice, or these times cannot show it",
-                     fmt::format("Give up to {} periods, of over two gaps and within the span", limits::kSeasons));
+                     fmt::format("Give up to {} periods, of over two gaps and within the span",
+                                 limits::kSeasons));
   if (const double alpha = problem.fixed("volatility.alpha").value_or(0); alpha < -2 || alpha > 0.9)
     throw InputError("volatility.alpha", "a fit cannot take it", "Give from -2 to 0.9");
-  if (const double decay = problem.fixed("volatility.ar[0]").value_or(1 / problem.typical_gap) * problem.typical_gap; decay < 1e-3 || decay > 3)
+  if (const double decay =
+          problem.fixed("volatility.ar[0]").value_or(1 / problem.typical_gap) * problem.typical_gap;
+      decay < 1e-3 || decay > 3)
     throw InputError("volatility.ar[0]", "these gaps cannot show so slow or so fast a decay",
-                     fmt::format("Give from {:.2g} to {:.2g}", 1e-3 / problem.typical_gap, 3 / problem.typical_gap));
+                     fmt::format("Give from {:.2g} to {:.2g}", 1e-3 / problem.typical_gap,
+                                 3 / problem.typical_gap));
 }
 
 void build_design(FitProblem& problem) {

@@ -57,7 +57,9 @@ struct FitProblem {
     return is_independent() ? Sampling::of_independent(rows.size()) : Sampling(rows.times);
   }
   [[nodiscard]] bool has_jumps() const { return options.driver != "gaussian"; }
-  [[nodiscard]] bool has_clock() const { return options.volatility || !options.volatility_seasons.empty(); }
+  [[nodiscard]] bool has_clock() const {
+    return options.volatility || !options.volatility_seasons.empty();
+  }
   [[nodiscard]] double span() const { return sample.times.back() - sample.times.front(); }
   [[nodiscard]] Eigen::Index size() const { return static_cast<Eigen::Index>(sample.size()); }
 

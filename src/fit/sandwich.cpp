@@ -42,18 +42,19 @@ Influence::Influence(const Objective& objective, const VectorXd& x) : x(x), uppe
   steps = (0.2 * outer.diagonal().cwiseSqrt().cwiseInverse()).cwiseMin(0.01);
   const double top = objective.total(x);
   const auto fall = [&](const VectorXd& direction) {
-    pulse();
     VectorXd move = VectorXd::Zero(x.size());
     move(free) = direction.cwiseProduct(steps);
     return 2 * top - objective.total(x + move) - objective.total(x - move);
   };
   MatrixXd curvature(count, count);
+  objective.for_each(count * count, [&](std::size_t entry) {
+    const Index i = static_cast<Index>(entry) / count;
+    const Index j = static_cast<Index>(entry) % count;
+    if (j <= i) curvature(i, j) = fall(VectorXd::Unit(count, i).cwiseMax(VectorXd::Unit(count, j)));
+  });
   for (Index i = 0; i < count; ++i) {
-    curvature(i, i) = fall(VectorXd::Unit(count, i));
-    for (Index j = 0; j < i; ++j) {
-      const double both = fall(VectorXd::Unit(count, i) + VectorXd::Unit(count, j));
-      curvature(i, j) = curvature(j, i) = (both - curvature(i, i) - curvature(j, j)) / 2;
-    }
+    for (Index j = 0; j < i; ++j)
+      curvature(i, j) = curvature(j, i) = (curvature(i, j) - curvature(i, i) - curvature(j, j)) / 2;
   }
   Eigen::LDLT<MatrixXd> factor(curvature.cwiseQuotient(steps.lazyProduct(steps.transpose())));
   // Along a flat ridge the curvature may have either sign, and the outer product shows the ridge.

@@ -24,7 +24,8 @@ struct ClockedNoise {
 /// The innovations of any sample on the problem's clock, with the terms of the seasons at their
 /// nodes.
 struct SeasonalInnovations {
-  SeasonalInnovations(const FitProblem& problem, const SecondOrder& model, const Sample& sample, double unit);
+  SeasonalInnovations(const FitProblem& problem, const SecondOrder& model, const Sample& sample,
+                      double unit);
 
   [[nodiscard]] ClockedInnovations at(const Eigen::VectorXd& seasons) const;
 
@@ -69,6 +70,9 @@ struct VolatilityFit {
   Optimum best;
   double without_jumps = 0;  ///< The maximum under a Brownian driver.
   ClockedNoise found;
+
+ private:
+  void add_jumps(const FitProblem& problem, const SecondOrder& model);
 };
 
 }  // namespace carmats

@@ -10,10 +10,10 @@
 #include "fit/error_law.hpp"
 #include "fit/fit_result.hpp"
 #include "fit/sandwich.hpp"
+#include "forecast/outcomes.hpp"
 #include "settings/json_keys.hpp"
 #include "support/limits.hpp"
 #include "support/workers.hpp"
-#include "forecast/outcomes.hpp"
 
 namespace carmats {
 namespace {
@@ -35,7 +35,8 @@ class HeldFit {
     std::vector<Outcome> all(
         std::max<Index>(0, std::min(end, filter_.variances.size() - ahead) - first));
     if (fit_->volatility) {
-      return clocked_outcomes(*fit_, sample_, first, std::ssize(all), [&](Index origin) { return error_of(origin, ahead); });
+      return clocked_outcomes(*fit_, sample_, first, std::ssize(all),
+                              [&](Index origin) { return error_of(origin, ahead); });
     }
     std::vector<double> errors;
     std::vector<double> deviations;

@@ -23,12 +23,14 @@ struct ClockedError {
   }
 
   /// Given V in the origin's step the exponent is affine in V, and each step back keeps it so.
-  [[nodiscard]] ScaledLaws::Family family(const ClockedInnovations& data, StepExponents& exponents) const {
+  [[nodiscard]] ScaledLaws::Family family(const ClockedInnovations& data,
+                                          StepExponents& exponents) const {
     const auto base_and_slope = [*this, &data, &exponents](double u) {
       std::array<std::complex<double>, 2> parts{};
       for (Eigen::Index row = last; const double size : sizes) {
         parts[1] += data.times(row) * exponents.of_value(u * size / unit);
-        for (long step = std::max(1L, std::lround(data.gaps(row--))); step > 0 && exponents.decay > 0; --step) {
+        for (long step = std::max(1L, std::lround(data.gaps(row--)));
+             step > 0 && exponents.decay > 0; --step) {
           parts[0] += exponents.of_factor(parts[1]);
           parts[1] *= std::exp(-exponents.decay);
         }
@@ -36,7 +38,8 @@ struct ClockedError {
       return std::array{parts[0], parts[1] / exponents.variance};
     };
     const bool has_factor = exponents.decay > 0;
-    return {base_and_slope, has_factor ? exponents.variance : 0, !has_factor && !exponents.has_jumps};
+    return {base_and_slope, has_factor ? exponents.variance : 0,
+            !has_factor && !exponents.has_jumps};
   }
 
   Eigen::Index last;
@@ -48,17 +51,22 @@ struct ClockedError {
 
 }  // namespace
 
-std::vector<Outcome> clocked_outcomes(const PointFit& fit, const Sample& sample, Eigen::Index first, Eigen::Index count,
-                                      const std::function<LinearError(Eigen::Index origin)>& error_of) {
+std::vector<Outcome> clocked_outcomes(
+    const PointFit& fit, const Sample& sample, Eigen::Index first, Eigen::Index count,
+    const std::function<LinearError(Eigen::Index origin)>& error_of) {
   const VolatilityFit& volatility = *fit.volatility;
-  const ClockedInnovations data = SeasonalInnovations(fit.problem, fit.model, sample, volatility.step.unit()).at(volatility.found.seasons);
+  const ClockedInnovations data =
+      SeasonalInnovations(fit.problem, fit.model, sample, volatility.step.unit())
+          .at(volatility.found.seasons);
   StepExponents exponents(data, volatility.found.driver, volatility.found.factor_or_null());
   const ChainLayout layout(data, exponents);
   // Row k of the innovations ends at the value k + 1.
   std::vector<std::pair<RateGrid, Eigen::VectorXd>> states;
-  filter_volatility(data, exponents, layout, [&](Eigen::Index row, bool is_known, const FactorChain& chain) {
-    if (is_known && row + 1 >= first && row + 1 < first + count) states.emplace_back(chain.rates(), chain.weights);
-  });
+  filter_volatility(data, exponents, layout,
+                    [&](Eigen::Index row, bool is_known, const FactorChain& chain) {
+                      if (is_known && row + 1 >= first && row + 1 < first + count)
+                        states.emplace_back(chain.rates(), chain.weights);
+                    });
 
   // Errors of as many steps and of nearly one size share their laws.
   std::map<std::array<long, 2>, std::vector<Eigen::Index>> groups;
@@ -77,7 +85,10 @@ std::vector<Outcome> clocked_outcomes(const PointFit& fit, const Sample& sample,
       const ClockedError error(data, error_of(first + i));
       const Eigen::VectorXd weights = laws.weights_of(states[i].first, states[i].second, 1);
       const double density = laws.pdf(weights, error.value);
-      all[i] = {std::log(density / error.unit), density < 1.5 * ScaledLaws::kLeastDensity && !typical.family(data, exponents).is_normal, kScoredProbabilities};
+      all[i] = {
+          std::log(density / error.unit),
+          density < 1.5 * ScaledLaws::kLeastDensity && !typical.family(data, exponents).is_normal,
+          kScoredProbabilities};
       for (double& excess : all[i].excesses) {
         const auto shortfall = [&, probability = excess](double x) {
           return std::abs(x) > reach ? -x : probability - laws.cdf(weights, x);

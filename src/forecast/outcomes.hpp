@@ -21,7 +21,8 @@ struct Outcome {
 
 /// Those of a fit with a volatility, from `count` origins in turn. Each forecast starts from the V
 /// that is filtered at its origin.
-std::vector<Outcome> clocked_outcomes(const PointFit& fit, const Sample& sample, Eigen::Index first, Eigen::Index count,
-                                      const std::function<LinearError(Eigen::Index origin)>& error_of);
+std::vector<Outcome> clocked_outcomes(
+    const PointFit& fit, const Sample& sample, Eigen::Index first, Eigen::Index count,
+    const std::function<LinearError(Eigen::Index origin)>& error_of);
 
 }  // namespace carmats

@@ -18,7 +18,8 @@ using Eigen::VectorXd;
 
 CentredNoise centred_noise_of(const StartedModel& started) {
   if (started.model.clock)
-    throw InputError("volatility", "smoothing takes the volatility as constant", "Fit again without it");
+    throw InputError("volatility", "smoothing takes the volatility as constant",
+                     "Fit again without it");
   const Driver& driver = started.model.driver;
   if (started.of_process.driver == "rays" || !std::isfinite(driver_variance(driver)))
     throw InputError("driver", "smoothing needs a named one with a finite variance",

@@ -25,7 +25,8 @@ FitProblem problem_of_fit(const StartedModel& started) {
     throw InputError(key, "the model records no fit",
                      "Leave it out, or fit the model with carmats");
   if (started.model.clock)
-    throw InputError(key, "it does not serve a model with [volatility]", "Leave it out, or fit without the volatility");
+    throw InputError(key, "it does not serve a model with [volatility]",
+                     "Leave it out, or fit without the volatility");
   const std::vector<double>& stamps = started.sample.stamps;
   const auto rows = static_cast<std::size_t>(
       std::ranges::upper_bound(stamps, *started.fitted.last) - stamps.begin());

@@ -22,7 +22,8 @@ double SeasonalRate::mean(double from, double to) const {
   if (cut) return std::lerp(mean(from, *cut), mean(*cut, to), (to - *cut) / (to - from));
   const auto rate = [&](double x) { return at(std::lerp(from, to, (1 + x) / 2)); };
   using boost::math::quadrature::gauss;
-  return (share < 0.02 ? gauss<double, 3>::integrate(rate) : gauss<double, 10>::integrate(rate)) / 2;
+  return (share < 0.02 ? gauss<double, 3>::integrate(rate) : gauss<double, 10>::integrate(rate)) /
+         2;
 }
 
 double SeasonalRate::highest() const {

@@ -5,12 +5,12 @@
 #include <optional>
 #include <string>
 
+#include "model/clock.hpp"
 #include "model/driver.hpp"
 #include "model/grid.hpp"
 #include "model/observable.hpp"
 #include "model/start.hpp"
 #include "model/state_space.hpp"
-#include "model/clock.hpp"
 
 namespace carmats {
 

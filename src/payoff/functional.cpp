@@ -76,7 +76,8 @@ class FormulaBook {
         }};
     for (const Observable& observable : model.observables)
       names.assets.emplace(observable.name, asset(observable.component));
-    if (model.clock && model.clock->shown) names.assets.emplace("V", asset(model.clock->shown->component));
+    if (model.clock && model.clock->shown)
+      names.assets.emplace("V", asset(model.clock->shown->component));
     for (const auto& [name, value] : model.constants)
       names.values.emplace(name, [number = value] { return constant(number); });
     for (const Contract& other : *all_) {

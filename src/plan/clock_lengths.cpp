@@ -29,15 +29,18 @@ double highest_rate(const ClockMotion& motion, double longest_cell) {
   if (!factor) return 1;
   double jump = 0;
   for (const DriverRay& ray : factor->driver.rays) {
-    jump = std::max(jump, std::exp(log_inverse_tail(factor->driver, ray,
-                                                    std::log(1e-13 / (1 / motion.slowest_decay + longest_cell)))));
+    jump = std::max(jump, std::exp(log_inverse_tail(
+                              factor->driver, ray,
+                              std::log(1e-13 / (1 / motion.slowest_decay + longest_cell)))));
   }
   const Kernel kernel(motion.factor_ladder, motion.c, {1}, kInfinity);
   double start = std::abs(motion.c.dot(motion.start));
   for (const Rung& rung : motion.factor_ladder)
-    start = std::max(start, motion.c.lazyProduct(motion.factor.flow(rung.end()).transition).dot(motion.start));
+    start = std::max(
+        start, motion.c.lazyProduct(motion.factor.flow(rung.end()).transition).dot(motion.start));
   for (const auto [value, probability] : factor->filtered) start = std::max(start, value);
-  return 2 * start + motion.mean_rate() * (1 + 8 * std::sqrt(motion.relative_variance)) + 1.5 * jump * kernel.largest();
+  return 2 * start + motion.mean_rate() * (1 + 8 * std::sqrt(motion.relative_variance)) +
+         1.5 * jump * kernel.largest();
 }
 
 }  // namespace
@@ -59,22 +62,28 @@ ClockLengths::ClockLengths(const ExactProcess& process, const CellLayout& layout
     longest_cell = std::max(longest_cell, longest);
     if (longest > 0) typical_time = longest * process.clocked()->motion().mean_rate();
     if (cells > limits::kClockCells)
-      throw InputError("volatility", fmt::format("a path would have {:.3g} cells, past the limit of {:.0e}", cells, limits::kClockCells),
+      throw InputError("volatility",
+                       fmt::format("a path would have {:.3g} cells, past the limit of {:.0e}",
+                                   cells, limits::kClockCells),
                        "Use fewer steps or nodes, or a higher tolerance");
     if (!model.clock->factor) continue;
     error += of_factor.at(of_steps ? 1 : 0)
-                 .emplace(model.tolerance / 2, [&](const auto& visit) {
-                   for_each_cell(*model.grid, layout, of_steps,
-                                 [&](const Cell& cell, double count) { visit(cell.length, count); });
-                 })
+                 .emplace(model.tolerance / 2,
+                          [&](const auto& visit) {
+                            for_each_cell(
+                                *model.grid, layout, of_steps,
+                                [&](const Cell& cell, double count) { visit(cell.length, count); });
+                          })
                  .error();
   }
-  const DrawLengths of_driver(model.tolerance, [&](const auto& visit) { visit(1, 3 * noisy_cells); });
+  const DrawLengths of_driver(model.tolerance,
+                              [&](const auto& visit) { visit(1, 3 * noisy_cells); });
   table_accuracy = of_driver.table_accuracy();
   error += of_driver.error();
 
   const Driver& driver = model.driver;
-  const double longest_time = longest_cell * process.clocked()->motion().mean_rate() * model.clock->seasons.highest();
+  const double longest_time =
+      longest_cell * process.clocked()->motion().mean_rate() * model.clock->seasons.highest();
   for (const Line& line : lines) {
     std::vector<Exposure> typical = line.rays;
     double mean = 0;
@@ -82,13 +91,16 @@ ClockLengths::ClockLengths(const ExactProcess& process, const CellLayout& layout
     for (Exposure& exposure : typical) {
       const DriverRay& ray = driver.rays[exposure.ray];
       exposure.time = typical_time;
-      if (driver.tail_index(ray) > 1) mean += (exposure.negative ? -1 : 1) * static_cast<double>(ray_mean(driver, ray));
+      if (driver.tail_index(ray) > 1)
+        mean += (exposure.negative ? -1 : 1) * static_cast<double>(ray_mean(driver, ray));
       variance += finite_variance(driver, ray);
     }
-    has_jumps.push_back(std::ranges::any_of(line.rays, [&](const Exposure& one) { return !driver.rays[one.ray].is_brownian(); }));
+    has_jumps.push_back(std::ranges::any_of(
+        line.rays, [&](const Exposure& one) { return !driver.rays[one.ray].is_brownian(); }));
     // A law that piles up at its floor must keep that floor.
     exact_means.push_back(needs_compensation(driver, typical) ? mean : 0);
-    mean_share_ = std::max(mean_share_, std::pow(mean - exact_means.back(), 2) * longest_time / variance);
+    mean_share_ =
+        std::max(mean_share_, std::pow(mean - exact_means.back(), 2) * longest_time / variance);
   }
   if (driver.has_jumps() && noisy_cells > 0) find_ladder(process, longest_cell);
 }
@@ -103,7 +115,9 @@ void ClockLengths::find_ladder(const ExactProcess& process, double longest_cell)
   highest = std::ldexp(2.0, std::ilogb(longest_cell * season * highest_rate(motion, longest_cell)));
 
   // The clock alone, through Brownian motion over the shortest cell: from V's start, and later.
-  Model timer{.driver = {1, 1, {{{1}, 0, {}, nullptr, 1}}, {0}}, .system = scalar_system({}, {}), .start = {{0}},
+  Model timer{.driver = {1, 1, {{{1}, 0, {}, nullptr, 1}}, {0}},
+              .system = scalar_system({}, {}),
+              .start = {{0}},
               .clock = Clock{model.clock->factor, {}, {0}, {}, {}}};
   const double length = shortest_cell;
   const double later = std::max(length, std::min(model.grid->last(), motion.factor_memory));
@@ -122,7 +136,9 @@ void ClockLengths::find_ladder(const ExactProcess& process, double longest_cell)
   // the tolerance to a probability.
   const double share = std::min(1.0, std::sqrt(10 * model.tolerance)) / 4;
   double start = std::ldexp(1.0, std::ilogb(length * motion.mean_rate() / season));
-  for (int octave = 0; octave < kMostOctaves && chance_below(start) > model.tolerance / 10 / share; ++octave) start /= 2;
+  for (int octave = 0; octave < kMostOctaves && chance_below(start) > model.tolerance / 10 / share;
+       ++octave)
+    start /= 2;
   lowest = std::ldexp(1.0, std::ilogb(start * share));
   error += share * chance_below(start) + 0.3 * share * share / 4;
 }
@@ -130,22 +146,25 @@ void ClockLengths::find_ladder(const ExactProcess& process, double longest_cell)
 // One draw leaves the time a variance of at most 0.04 of its square, and each later one a sixteenth
 // of that. Such a variance adds three times itself to the excess kurtosis, and moves a probability
 // by at most 0.3 times itself, which compound Poisson jumps reach.
-Discrepancy ClockLengths::rounding(const Question& question, const ClockMesh& mesh, int draws) const {
+Discrepancy ClockLengths::rounding(const Question& question, const ClockMesh& mesh,
+                                   int draws) const {
   if (lowest == 0) return {};
   const double variance = 0.04 * std::pow(16.0, 1 - draws);
   const double of_mean = mesh.concentration > 0 ? mean_share_ * clock_spread_ : 0;
   const double of_spread = std::min(1.0, mesh.concentration * clock_spread_);
   const bool is_cumulant = question.quantity == Quantity::cumulants;
   const double error = question.factor * variance *
-                       (!is_cumulant ? 0.3 * (of_spread + of_mean)
+                       (!is_cumulant            ? 0.3 * (of_spread + of_mean)
                         : question.argument < 2 ? 0
-                        : question.argument < 4 ? of_mean : 3 * of_spread + of_mean);
+                        : question.argument < 4 ? of_mean
+                                                : 3 * of_spread + of_mean);
   return {error, is_cumulant ? error / 1.4 : 2 * error};
 }
 
 double ClockLengths::draws_per_path(int draws) const {
   double sum = 0;
-  for (const std::optional<DrawLengths>& lengths : of_factor) sum += lengths ? lengths->draws_per_path() : 0;
+  for (const std::optional<DrawLengths>& lengths : of_factor)
+    sum += lengths ? lengths->draws_per_path() : 0;
   for (const bool jumps : has_jumps) sum += noisy_cells * (jumps ? draws : 1);
   return sum;
 }

@@ -16,7 +16,8 @@ struct ClockLengths {
   ClockLengths(const ExactProcess& process, const CellLayout& layout);
 
   /// What rounding the last of so many draws to the ladder adds to an answer, at most.
-  [[nodiscard]] Discrepancy rounding(const Question& question, const ClockMesh& mesh, int draws) const;
+  [[nodiscard]] Discrepancy rounding(const Question& question, const ClockMesh& mesh,
+                                     int draws) const;
   [[nodiscard]] double draws_per_path(int draws) const;
 
   /// Of the lead-in and of the steps; empty with seasons alone.

@@ -46,9 +46,12 @@ class ClockNoise final : public StepNoise {
 
     const Grid& grid = *model_->grid;
     const double noisy = layout_.noisy_span(step);
-    const double whole = step > 0 ? grid.step(step) : model_->start.is_stationary() ? kInfinity : grid.first();
+    const double whole = step > 0                        ? grid.step(step)
+                         : model_->start.is_stationary() ? kInfinity
+                                                         : grid.first();
     if (noisy < whole)
-      drift += flows_(noisy).transition.lazyProduct(motion_->mean_input(grid.time(step) - noisy, whole - noisy));
+      drift += flows_(noisy).transition.lazyProduct(
+          motion_->mean_input(grid.time(step) - noisy, whole - noisy));
   }
 
  private:
@@ -70,20 +73,24 @@ class ClockNoise final : public StepNoise {
   }
 
   [[nodiscard]] double ladder_length(std::size_t rung) const {
-    return std::ldexp(rung % 2 == 1 ? lengths_->lowest : 0.75 * lengths_->lowest, static_cast<int>(rung / 2));
+    return std::ldexp(rung % 2 == 1 ? lengths_->lowest : 0.75 * lengths_->lowest,
+                      static_cast<int>(rung / 2));
   }
 
   [[nodiscard]] std::size_t first_table_of_line(std::size_t line) const {
     std::size_t first = factor_tables(false) + factor_tables(true);
-    for (std::size_t earlier = 0; earlier < line; ++earlier) first += lengths_->has_jumps[earlier] ? ladder_tables() : 1;
+    for (std::size_t earlier = 0; earlier < line; ++earlier)
+      first += lengths_->has_jumps[earlier] ? ladder_tables() : 1;
     return first;
   }
 
   [[nodiscard]] ClockLine entry_of(std::size_t table, bool has_jumps) const {
     std::size_t first_row = 0;
-    for (std::size_t earlier = 0; earlier < table; ++earlier) first_row += schedule_->tables[earlier]->rows.size();
+    for (std::size_t earlier = 0; earlier < table; ++earlier)
+      first_row += schedule_->tables[earlier]->rows.size();
     return {static_cast<std::uint32_t>(table), has_jumps ? 1U : 0U,
-            static_cast<std::uint32_t>(schedule_->tables[table]->row_bits), static_cast<std::uint32_t>(first_row)};
+            static_cast<std::uint32_t>(schedule_->tables[table]->row_bits),
+            static_cast<std::uint32_t>(first_row)};
   }
 
   void build_tables(bool double_precision, std::size_t threads) {
@@ -97,13 +104,17 @@ class ClockNoise final : public StepNoise {
     for (const std::optional<DrawLengths>& lengths : lengths_->of_factor) {
       for (std::size_t i = 0; lengths && i < lengths->lengths().size(); ++i) {
         const Driver& driver = model_->clock->factor->driver;
-        all.push_back({&driver, lines_of(driver)[0].rays, lengths->lengths()[i], lengths->table_accuracy()});
+        all.push_back(
+            {&driver, lines_of(driver)[0].rays, lengths->lengths()[i], lengths->table_accuracy()});
       }
     }
     for (std::size_t line = 0; line < lengths_->lines.size(); ++line) {
       const bool has_jumps = lengths_->has_jumps[line];
       for (std::size_t rung = 0; rung < (has_jumps ? ladder_tables() : 1); ++rung)
-        all.push_back({&model_->driver, lengths_->lines[line].rays, !has_jumps ? 1 : rung == 0 ? 0 : ladder_length(rung),
+        all.push_back({&model_->driver, lengths_->lines[line].rays,
+                       !has_jumps  ? 1
+                       : rung == 0 ? 0
+                                   : ladder_length(rung),
                        lengths_->table_accuracy});
     }
     const Phase phase("building tables");
@@ -112,7 +123,8 @@ class ClockNoise final : public StepNoise {
       Wanted& wanted = all[index];
       for (Exposure& exposure : wanted.exposures) exposure.time = wanted.length;
       if (wanted.length > 0)
-        schedule_->tables[index] = quantile_table(*wanted.driver, wanted.exposures, wanted.accuracy, double_precision);
+        schedule_->tables[index] =
+            quantile_table(*wanted.driver, wanted.exposures, wanted.accuracy, double_precision);
     });
     for (std::size_t line = 0; line < lengths_->lines.size(); ++line) {
       if (lengths_->has_jumps[line]) align_ladder(line, double_precision, threads);
@@ -122,18 +134,21 @@ class ClockNoise final : public StepNoise {
   /// Each lane picks its own table, so all must have like rows, and hold their own centres. Those
   /// that most cells use decide; the others may send more words to their slow pieces.
   void align_ladder(std::size_t line, bool double_precision, std::size_t threads) {
-    const auto tables = std::span(schedule_->tables).subspan(first_table_of_line(line), ladder_tables());
+    const auto tables =
+        std::span(schedule_->tables).subspan(first_table_of_line(line), ladder_tables());
     QuantileTable zeros{.row_bits = 4};
     for (std::size_t rung = 1; rung < tables.size(); ++rung) {
       const double share = ladder_length(rung) / lengths_->typical_time;
-      if (share > 1.0 / 64 && share < 4) zeros.row_bits = std::max(zeros.row_bits, std::min(8, tables[rung]->row_bits));
+      if (share > 1.0 / 64 && share < 4)
+        zeros.row_bits = std::max(zeros.row_bits, std::min(8, tables[rung]->row_bits));
     }
     zeros.rows.resize(2 * Quantiles<double>::kOctaves << zeros.row_bits);
     tables[0] = std::make_shared<const QuantileTable>(zeros);
     for_each_index(tables.size() - 1, threads, [&](std::size_t index) {
       std::shared_ptr<const QuantileTable>& table = tables[index + 1];
       table = std::make_shared<const QuantileTable>(
-          with_rows(*table, zeros.row_bits, table->centre - lengths_->exact_means[line] * ladder_length(index + 1),
+          with_rows(*table, zeros.row_bits,
+                    table->centre - lengths_->exact_means[line] * ladder_length(index + 1),
                     lengths_->table_accuracy, double_precision));
     });
   }
@@ -146,7 +161,8 @@ class ClockNoise final : public StepNoise {
     double below = 0;
     for (const auto [value, probability] : model_->clock->factor->filtered) {
       below += probability;
-      clock_->filtered.insert(clock_->filtered.end(), {std::round(0x1p24 * below), (value - motion_->floor) / motion_->c(0)});
+      clock_->filtered.insert(clock_->filtered.end(), {std::round(0x1p24 * below),
+                                                       (value - motion_->floor) / motion_->c(0)});
     }
   }
 
@@ -171,14 +187,16 @@ class ClockNoise final : public StepNoise {
   double* new_cell(double length, bool moves_y) {
     const auto lines = static_cast<std::uint32_t>(moves_y ? lengths_->lines.size() : 0);
     const std::size_t first = clock_->numbers.size();
-    clock_->cells.push_back({static_cast<std::uint32_t>(clock_->factor_draws.size()), 0, lines, static_cast<std::uint32_t>(first)});
+    clock_->cells.push_back({static_cast<std::uint32_t>(clock_->factor_draws.size()), 0, lines,
+                             static_cast<std::uint32_t>(first)});
     clock_->numbers.resize(first + shape().state_of_line(lines));
     double* numbers = &clock_->numbers[first];
     const FactorFlow flow = motion_->flow(length);
     numbers[0] = motion_->floor * length;
     std::ranges::copy(flow.reading, numbers + shape().time_of_state());
     for (Index row = 0; row < flow.change.rows(); ++row)
-      std::ranges::copy(flow.change.row(row), numbers + shape().factor_change() + row * shape().factors);
+      std::ranges::copy(flow.change.row(row),
+                        numbers + shape().factor_change() + row * shape().factors);
     return numbers;
   }
 
@@ -205,7 +223,9 @@ class ClockNoise final : public StepNoise {
 
   void add_cell(const Cell& cell, bool of_steps, Eigen::VectorXd& drift) {
     double* numbers = new_cell(cell.length, cell.moves_y);
-    const auto put = [&](const Eigen::VectorXd& values, std::uint32_t place) { std::ranges::copy(values, numbers + place); };
+    const auto put = [&](const Eigen::VectorXd& values, std::uint32_t place) {
+      std::ranges::copy(values, numbers + place);
+    };
     const double centre = add_factor_draws(cell.length, of_steps);
     const FactorFlow after = motion_->flow(cell.node);
     const Eigen::VectorXd of_jump = motion_->b + after.change.lazyProduct(motion_->b);
@@ -215,10 +235,12 @@ class ClockNoise final : public StepNoise {
     put(centre * of_jump, shape().factor_drift());
     if (!cell.moves_y) return;
 
-    const Eigen::MatrixXd response = flows_(cell.lag + cell.node).transition.lazyProduct(motion_->process.b());
+    const Eigen::MatrixXd response =
+        flows_(cell.lag + cell.node).transition.lazyProduct(motion_->process.b());
     Eigen::VectorXd of_time = response.lazyProduct(as_vector(model_->driver.drift));
     for (std::uint32_t line = 0; line < lengths_->lines.size(); ++line) {
-      const Eigen::VectorXd weights = response.lazyProduct(as_vector(lengths_->lines[line].direction));
+      const Eigen::VectorXd weights =
+          response.lazyProduct(as_vector(lengths_->lines[line].direction));
       put(weights, shape().state_of_line(line));
       of_time += lengths_->exact_means[line] * weights;
     }
@@ -239,8 +261,9 @@ class ClockNoise final : public StepNoise {
 
 }  // namespace
 
-std::unique_ptr<StepNoise> clock_noise(const ExactProcess& process, const Method& method, bool double_precision,
-                                       std::size_t threads, Schedule& schedule) {
+std::unique_ptr<StepNoise> clock_noise(const ExactProcess& process, const Method& method,
+                                       bool double_precision, std::size_t threads,
+                                       Schedule& schedule) {
   return std::make_unique<ClockNoise>(process, method, double_precision, threads, schedule);
 }
 

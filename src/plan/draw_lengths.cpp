@@ -12,7 +12,8 @@ constexpr std::size_t kMostExactLengths = 32;
 DrawLengths::Lengths lengths_of_nodes(const Grid& grid, const NodeLayout& layout) {
   return [&](const auto& visit) {
     for (std::size_t step = 0; step < (grid.is_regular() ? 2 : grid.points()); ++step) {
-      const double count = grid.is_regular() && step > 0 ? static_cast<double>(grid.points() - 1) : 1;
+      const double count =
+          grid.is_regular() && step > 0 ? static_cast<double>(grid.points() - 1) : 1;
       for (const NodeLayout::Stretch& stretch : layout.stretches(step)) {
         for (const GaussNode& node : *stretch.rule) visit(stretch.length(node), count);
       }
@@ -41,8 +42,8 @@ DrawLengths::DrawLengths(double tolerance, const Lengths& for_each_length) {
   double nodes = 0;
   for_each_length([&](double /*length*/, double count) { nodes += count; });
   const double growth = std::sqrt(std::max(1.0, nodes));
-  table_accuracy_ = std::pow(
-      10.0, std::floor(std::clamp(std::log10(tolerance / (30 * growth)), -10.0, -7.0)));
+  table_accuracy_ =
+      std::pow(10.0, std::floor(std::clamp(std::log10(tolerance / (30 * growth)), -10.0, -7.0)));
   bits_ = std::min(50, static_cast<int>(std::ceil(std::log2(100 * growth / tolerance))));
 
   std::map<double, double> first_of_rounded;

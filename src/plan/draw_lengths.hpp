@@ -1,8 +1,8 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <vector>
-#include <functional>
 
 #include "theory/law/node_layout.hpp"
 #include "theory/levy/exponent.hpp"
@@ -22,7 +22,8 @@ std::vector<Line> lines_of(const Driver& driver);
 class DrawLengths {
  public:
   /// Calls visit(length, how often it occurs) for the nodes of a path.
-  using Lengths = std::function<void(const std::function<void(double length, double count)>& visit)>;
+  using Lengths =
+      std::function<void(const std::function<void(double length, double count)>& visit)>;
 
   DrawLengths(double tolerance, const Lengths& for_each_length);
   DrawLengths(const Model& model, const NodeLayout& layout);

@@ -75,8 +75,8 @@ class Chooser {
 
   /// It starts from the series' burn-in.
   Method table(const Method& series) {
-    Method method =
-        with_trial({Scheme::table, series.series, std::min(series.n, kEveryJump), series.kappa, {}});
+    Method method = with_trial(
+        {Scheme::table, series.series, std::min(series.n, kEveryJump), series.kappa, {}});
     std::map<Question, Discrepancy> discrepancies;
     if (!model_->system.is_driver()) discrepancies = choose_nodes(method);
     const DrawLengths& lengths =
@@ -89,20 +89,27 @@ class Chooser {
 
   /// The nodes come first, and the draws of a cell then take what is left of the tolerance.
   Method under_clock() {
-    Method method = with_trial({Scheme::table, model_->series, kEveryJump, model_->has_burn_in() ? model_->kappa.value_or(0) : 0, {}});
+    Method method = with_trial({Scheme::table,
+                                model_->series,
+                                kEveryJump,
+                                model_->has_burn_in() ? model_->kappa.value_or(0) : 0,
+                                {}});
     const std::map<Question, Discrepancy> of_nodes = choose_nodes(method);
     const ClockedProcess& clocked = *process_->clocked();
     const CellLayout layout(clocked.motion(), memory_, method.kappa, method.nodes);
     const auto lengths = std::make_shared<const ClockLengths>(*process_, layout);
     std::map<WeightedSum, ClockMesh> meshes;
     const auto rounding = [&](const Question& question) {
-      const auto mesh = meshes.try_emplace(question.of, clocked.motion(), clocked.terms_of(question.of), 0, layout);
+      const auto mesh = meshes.try_emplace(question.of, clocked.motion(),
+                                           clocked.terms_of(question.of), 0, layout);
       return lengths->rounding(question, mesh.first->second, method.clock_draws);
     };
     method.clock_draws = model_->clock->draws.value_or(1);
     for (const auto& [question, discrepancy] : of_nodes) {
-      const double room = std::fmax(model_->tolerance - discrepancy.error - lengths->error, model_->tolerance / 50);
-      while (!model_->clock->draws && method.clock_draws < limits::kClockDraws && rounding(question).error > room)
+      const double room =
+          std::fmax(model_->tolerance - discrepancy.error - lengths->error, model_->tolerance / 50);
+      while (!model_->clock->draws && method.clock_draws < limits::kClockDraws &&
+             rounding(question).error > room)
         ++method.clock_draws;
     }
     std::map<Question, Discrepancy> discrepancies = of_nodes;
@@ -156,7 +163,8 @@ class Chooser {
   std::map<Question, Discrepancy> choose_nodes(Method& method) {
     std::vector<Question> questions;
     for (std::size_t component = 0; component < model_->system.outputs(); ++component) {
-      questions.push_back({value_at(component, model_->grid->points() - 1), Quantity::cumulants, 4});
+      questions.push_back(
+          {value_at(component, model_->grid->points() - 1), Quantity::cumulants, 4});
       if (model_->start.is_stationary())
         questions.push_back({value_at(component, 0), Quantity::cumulants, 4});
       const std::vector<WeightedSum> steps = telling_steps(*model_, component);
@@ -168,7 +176,8 @@ class Chooser {
     return search.discrepancies(method);
   }
 
-  void record_tables(std::map<Question, Discrepancy> discrepancies, double error, Method& method) const {
+  void record_tables(std::map<Question, Discrepancy> discrepancies, double error,
+                     Method& method) const {
     record(std::move(discrepancies), {error, error}, method);
     method.cumulant_error = error;
     for (const auto& [question, discrepancy] : method.discrepancies) {
@@ -203,17 +212,18 @@ class Chooser {
             : fmt::format("n = {}", method.n);
     method.diagnostics.warn(
         Code::short_of_tolerance,
-        fmt::format(
-            "{}{} reaches an accuracy of {:.2g} for {}, short of the tolerance {}; {}", choice,
-            model_->has_burn_in() ? fmt::format(" with kappa = {}", method.kappa) : "",
-            method.worst.error, worst, model_->tolerance, shortfall_remedy(method)));
+        fmt::format("{}{} reaches an accuracy of {:.2g} for {}, short of the tolerance {}; {}",
+                    choice,
+                    model_->has_burn_in() ? fmt::format(" with kappa = {}", method.kappa) : "",
+                    method.worst.error, worst, model_->tolerance, shortfall_remedy(method)));
   }
 
   [[nodiscard]] const char* shortfall_remedy(const Method& method) const {
     const bool series = method.scheme == Scheme::series;
     if (goal_->is_recorded)
       return "it is the choice of an earlier release, so start again in a new folder";
-    if (model_->kappa || (model_->clock && model_->clock->draws) || (series ? model_->n.has_value() : model_->nodes.has_value()))
+    if (model_->kappa || (model_->clock && model_->clock->draws) ||
+        (series ? model_->n.has_value() : model_->nodes.has_value()))
       return "leave out what you gave to have it chosen";
     if (model_->clock) return "use shorter steps, or a higher tolerance";
     if (model_->start.is_stationary() && method.kappa >= 0.8 * memory_ - model_->grid->first()) {

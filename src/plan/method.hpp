@@ -8,12 +8,12 @@
 
 #include <memory>
 #include "carmats/diagnostic.hpp"
+#include "plan/clock_lengths.hpp"
 #include "plan/draw_lengths.hpp"
 #include "plan/quantile_table.hpp"
 #include "settings/stream_rules.hpp"
 #include "theory/accuracy/accuracy.hpp"
 #include "theory/accuracy/law_gap.hpp"
-#include "plan/clock_lengths.hpp"
 
 namespace carmats {
 

@@ -56,7 +56,8 @@ void Plan<Real>::add_clock() {
   const ClockSchedule& own = *schedule.clock;
   // Subnormal numbers are slow.
   const auto narrow = [](std::vector<double> numbers) {
-    for (double& number : numbers) number *= std::abs(number) < std::numeric_limits<Real>::min() ? 0 : 1;
+    for (double& number : numbers)
+      number *= std::abs(number) < std::numeric_limits<Real>::min() ? 0 : 1;
     return std::vector<Real>(numbers.begin(), numbers.end());
   };
   const std::size_t states = schedule.states;
@@ -72,8 +73,14 @@ void Plan<Real>::add_clock() {
     std::copy_n(&schedule.readout[output * states], states, &readout[output * padded]);
   std::vector<double> added;
   for (const auto& table : schedule.tables) added.push_back(table->added);
-  clock_ = {narrow(own.numbers), narrow(added), narrow(moves), narrow(readout), narrow(schedule.offsets),
-            narrow(own.seasons), narrow(own.shown_seasons), narrow(own.filtered)};
+  clock_ = {narrow(own.numbers),
+            narrow(added),
+            narrow(moves),
+            narrow(readout),
+            narrow(schedule.offsets),
+            narrow(own.seasons),
+            narrow(own.shown_seasons),
+            narrow(own.filtered)};
 }
 
 template <class Real>

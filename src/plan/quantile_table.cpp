@@ -193,7 +193,9 @@ bool try_rows(QuantileTable& table, double accuracy, double resolution, double a
 
 /// With as few rows as leave the slow pieces no more than one word in two thousand.
 void fit_rows(QuantileTable& table, double accuracy, double resolution) {
-  const auto allowed = [&] { return table.row_bits == 9 ? kInfinity : table.row_bits < 7 ? 5e-4 : 2e-3; };
+  const auto allowed = [&] {
+    return table.row_bits == 9 ? kInfinity : table.row_bits < 7 ? 5e-4 : 2e-3;
+  };
   for (table.row_bits = 4; !try_rows(table, accuracy, resolution, allowed());) ++table.row_bits;
 }
 

@@ -113,8 +113,8 @@ Schedule::Schedule(const ExactProcess& process, const Method& method, bool doubl
   check_plan_size(process, method, double_precision);
   const Dynamics& dynamics = process.dynamics();
   const std::unique_ptr<StepNoise> noise =
-      method.clock_lengths ? clock_noise(process, method, double_precision, threads, *this) :
-      method.scheme == Scheme::table
+      method.clock_lengths ? clock_noise(process, method, double_precision, threads, *this)
+      : method.scheme == Scheme::table
           ? table_noise(process, method, double_precision, threads, *this)
           : series_noise(process, double_precision, *this);
   has_lone_draw = method.scheme == Scheme::table && process.model().is_levy_process() &&
@@ -140,8 +140,9 @@ Schedule::Schedule(const ExactProcess& process, const Method& method, bool doubl
 }
 
 double Schedule::bytes() const {
-  const std::size_t numbers =
-      (clock ? clock->numbers.size() + clock->seasons.size() : 0) + weights.size() + changes.size() + drifts.size() + gaussian_roots.size() + offsets.size();
+  const std::size_t numbers = (clock ? clock->numbers.size() + clock->seasons.size() : 0) +
+                              weights.size() + changes.size() + drifts.size() +
+                              gaussian_roots.size() + offsets.size();
   std::size_t sum = numbers * sizeof(double) + strata.size() * sizeof(StratumLayout) +
                     draws.size() * sizeof(Draw) + kinds.size() * sizeof(StepKind) +
                     kind_of_step.size() * sizeof(std::uint32_t);

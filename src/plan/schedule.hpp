@@ -3,13 +3,13 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <vector>
 #include <optional>
+#include <vector>
 
 #include "kernels/plan_view.hpp"
 #include "model/model.hpp"
-#include "plan/quantile_table.hpp"
 #include "plan/clock_schedule.hpp"
+#include "plan/quantile_table.hpp"
 
 namespace carmats {
 

@@ -18,7 +18,8 @@ double log_excess(const Eigen::ArrayXd& errors, const Eigen::ArrayXd& targets) {
 
 double longest_burn_in(const ExactProcess& process, double memory) {
   const Model& model = process.model();
-  const double of_factor = process.clocked() != nullptr ? process.clocked()->motion().factor_memory : 0;
+  const double of_factor =
+      process.clocked() != nullptr ? process.clocked()->motion().factor_memory : 0;
   return (model.start.is_stationary() ? memory - model.grid->first() : 0) + of_factor;
 }
 
@@ -126,6 +127,7 @@ void Search::raise_level(Trial& trial, double highest_n) {
 void Search::raise_nodes(Trial& trial) {
   trial.nodes = model_->nodes.value_or(NodeCounts{});
   if (model_->nodes) return;
+  const int most = model_->clock ? limits::kClockNodes : limits::kNodes;
   for (const bool lead_in : {false, true}) {
     int& count = lead_in ? trial.nodes.lead_in : trial.nodes.step;
     for (auto& entry : groups_) {
@@ -140,8 +142,8 @@ void Search::raise_nodes(Trial& trial) {
       Errors now = errors_with(count);
       if (now.maxCoeff() <= allowed) continue;
       const Errors targets = (1.25 * errors_with(0)).max(allowed);
-      while ((now > targets).any() && count < limits::kNodes) {
-        count = std::min(limits::kNodes, count + 1 + count / 6);
+      while ((now > targets).any() && count < most) {
+        count = std::min(most, count + 1 + count / (model_->clock ? 4 : 6));
         now = errors_with(count);
       }
     }

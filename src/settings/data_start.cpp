@@ -55,7 +55,8 @@ Observable fitted_level(const Json& document) {
 }
 
 /// Under the clock of rows, seasons are in step with the last row of the fit.
-double time_of_last_row(const Sample& sample, const Json& underlying, bool has_other_seasons, double last) {
+double time_of_last_row(const Sample& sample, const Json& underlying, bool has_other_seasons,
+                        double last) {
   if (!sample.counts_rows) return sample.times.back();
   double origin = 0;
   read_member("underlying.", underlying, "origin", origin);
@@ -64,7 +65,8 @@ double time_of_last_row(const Sample& sample, const Json& underlying, bool has_o
   });
   if (row != sample.stamps.rend())
     return origin + static_cast<double>(row - sample.stamps.rbegin());
-  if (!underlying.contains("seasons") && !underlying.contains("trend") && !has_other_seasons) return 0;
+  if (!underlying.contains("seasons") && !underlying.contains("trend") && !has_other_seasons)
+    return 0;
   throw InputError(
       "data",
       fmt::format("the model's seasons or trend count rows from {}, which is not among these",
@@ -183,7 +185,8 @@ Sample start_from_data(Json& document, const TimeSeries& series, const DataOptio
                     sample.later_rows, sample.stamp_text(sample.stamps.back())));
   }
   const Json volatility = document.value("volatility", Json());
-  const double origin = time_of_last_row(sample, underlying, volatility.contains("seasons"), record.last.value_or(0));
+  const double origin =
+      time_of_last_row(sample, underlying, volatility.contains("seasons"), record.last.value_or(0));
   underlying["origin"] = origin;
   if (!has_market(underlying)) underlying["exponential"] = *options.log;
   document["underlying"] = underlying;
@@ -197,7 +200,8 @@ Sample start_from_data(Json& document, const TimeSeries& series, const DataOptio
   if (volatility.contains("seasons")) document["volatility"]["origin"] = origin;
   if (document.value("process", Json()) == "levy") {
     if (volatility.contains("ar") && !volatility.contains("initial_state"))
-      document["observations"] = observations_of(sample, document, sample.size() - std::min(sample.size(), most_rows));
+      document["observations"] =
+          observations_of(sample, document, sample.size() - std::min(sample.size(), most_rows));
     document["underlying"].erase("level");
     document["underlying"]["level"] = observations_of(sample, document, sample.size() - 1)[0][1];
   } else if (document.value("process", Json()) != "independent") {

@@ -103,7 +103,8 @@ void override_keys(Json& table, const Json& overrides) {
   }
   Json merged = overrides;
   for (const char* inner : kMergedTables) {
-    if (!table.value(inner, Json()).is_object() || !overrides.value(inner, Json()).is_object()) continue;
+    if (!table.value(inner, Json()).is_object() || !overrides.value(inner, Json()).is_object())
+      continue;
     merged[inner] = table[inner];
     merged[inner].update(overrides[inner]);
   }
@@ -115,7 +116,8 @@ Json sweep_of(const Json& document) {
   if (!sweep.is_object()) return sweep;
   Json flat = Json::object();
   for (const auto& item : sweep.items()) {
-    const bool is_table = std::ranges::count(kMergedTables, item.key()) > 0 && item.value().is_object();
+    const bool is_table =
+        std::ranges::count(kMergedTables, item.key()) > 0 && item.value().is_object();
     for (const Json inner = is_table ? item.value() : Json::object();
          const auto& constant : inner.items())
       flat[item.key() + "." + constant.key()] = constant.value();
@@ -126,7 +128,8 @@ Json sweep_of(const Json& document) {
 
 std::optional<std::string> swept_constant(const std::string& key) {
   static const std::vector<std::string_view> of_settings = key_names<Settings>();
-  if (std::ranges::count(of_settings, key) > 0 || key.starts_with(kOfVolatility)) return std::nullopt;
+  if (std::ranges::count(of_settings, key) > 0 || key.starts_with(kOfVolatility))
+    return std::nullopt;
   return key.starts_with("constants.") ? key.substr(key.find('.') + 1) : key;
 }
 
@@ -135,8 +138,9 @@ Json keys_of_cell(const Json& swept) {
   for (const auto& item : swept.items()) {
     const std::optional<std::string> constant = swept_constant(item.key());
     (constant ? keys["constants"][*constant]
-     : item.key().starts_with(kOfVolatility) ? keys["volatility"][item.key().substr(kOfVolatility.size())]
-                                             : keys[item.key()]) = item.value();
+     : item.key().starts_with(kOfVolatility)
+         ? keys["volatility"][item.key().substr(kOfVolatility.size())]
+         : keys[item.key()]) = item.value();
   }
   return keys;
 }
@@ -157,7 +161,8 @@ void override_experiment(Json& document, const Json& overrides) {
     return;
   override_keys(document["sweep"], overrides);
   for (const auto& item : overrides.items()) document["sweep"].erase(item.key());
-  for (const Json given = overrides.value("volatility", Json::object()); const auto& item : given.items())
+  for (const Json given = overrides.value("volatility", Json::object());
+       const auto& item : given.items())
     document["sweep"].erase(std::string(kOfVolatility) + item.key());
 }
 

@@ -7,8 +7,8 @@
 #include "settings/model_keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
-#include "theory/filter/filter_error.hpp"
 #include "theory/clock/volatility_filter.hpp"
+#include "theory/filter/filter_error.hpp"
 
 namespace carmats {
 namespace {
@@ -174,7 +174,8 @@ void reject_mixed_forms(const Settings& settings) {
   check("initial_state", !settings.initial_state.empty(), scalar || polynomial || direct, "ar");
   check("observations", !settings.observations.empty(),
         scalar || (settings.volatility && !polynomial && !direct), "ar");
-  check("kappa", settings.kappa.has_value(), scalar || polynomial || direct || settings.volatility, "ar");
+  check("kappa", settings.kappa.has_value(), scalar || polynomial || direct || settings.volatility,
+        "ar");
 }
 
 }  // namespace
@@ -236,9 +237,12 @@ void resolve_observations(const Settings& settings, Model& model, Diagnostics& d
     }
   }
   if (model.system.is_driver() && !model.clock->starts_stationary())
-    diagnostics.warn(Code::unused_key, "observations has no effect on the driver, but to filter a V that has no start");
+    diagnostics.warn(
+        Code::unused_key,
+        "observations has no effect on the driver, but to filter a V that has no start");
   // Under any law, at most a quarter of the innovations pass two deviations.
-  const double typical = model.clock ? start_clock_after(rows, model, diagnostics) : start_after(rows, model.driver, model.system, model.start);
+  const double typical = model.clock ? start_clock_after(rows, model, diagnostics)
+                                     : start_after(rows, model.driver, model.system, model.start);
   if (typical <= 2 + 20 / static_cast<double>(rows.size())) return;
   diagnostics.warn(Code::far_from_model,
                    fmt::format("the data do not follow this model: a typical value is {:.2g} "

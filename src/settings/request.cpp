@@ -34,12 +34,12 @@ Scheme resolve_scheme(Settings& settings, const Model& model) {
   return scheme;
 }
 
-std::optional<NodeCounts> resolve_nodes(const std::vector<std::uint64_t>& nodes) {
+std::optional<NodeCounts> resolve_nodes(const std::vector<std::uint64_t>& nodes,
+                                        std::uint64_t most) {
   if (nodes.empty()) return std::nullopt;
-  if (nodes.size() > 2 || std::ranges::min(nodes) < 1 || std::ranges::max(nodes) > limits::kNodes) {
-    throw InputError(
-        "nodes", "it is not one or two counts in range",
-        fmt::format("Give from 1 to {}: before the first time, and in a step", limits::kNodes));
+  if (nodes.size() > 2 || std::ranges::min(nodes) < 1 || std::ranges::max(nodes) > most) {
+    throw InputError("nodes", "it is not one or two counts in range",
+                     fmt::format("Give from 1 to {}: before the first time, and in a step", most));
   }
   return NodeCounts{static_cast<int>(nodes.front()), static_cast<int>(nodes.back())};
 }
@@ -193,7 +193,7 @@ Request::Request(Settings given) : settings(std::move(given)) {
   resolve_observables(settings, *this, model);
   finish_clock(settings, model, diagnostics);
   model.scheme = resolve_scheme(settings, model);
-  model.nodes = resolve_nodes(settings.nodes);
+  model.nodes = resolve_nodes(settings.nodes, model.clock ? limits::kClockNodes : limits::kNodes);
   model.series = resolve_series(settings, model.driver);
   model.small_jumps = resolve_small_jumps(settings, model.driver);
   resolve_accuracy_keys(settings, model);

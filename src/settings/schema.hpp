@@ -59,7 +59,8 @@ inline constexpr auto kDriverNames =
     std::to_array<std::string_view>({"rays", "tss", "cts", "gts", "gaussian"});
 inline constexpr auto kFittedDriverNames =
     std::to_array<std::string_view>({"cts", "tss", "gts", "gaussian"});
-inline constexpr auto kFreeNames = std::to_array<std::string_view>({"p", "sigma", "volatility.alpha"});
+inline constexpr auto kFreeNames =
+    std::to_array<std::string_view>({"p", "sigma", "volatility.alpha"});
 inline constexpr auto kSchemeNames =
     std::to_array<std::string_view>({"series", "table", "fastest"});
 inline constexpr auto kSeriesNames =
@@ -228,8 +229,9 @@ struct Schema<Settings> {
     visit(finite("initial_state", "X at time 0 (a stationary start)"), &S::initial_state);
     visit(finite("observations", "Rows of t, Y and perhaps its error; time 0 is the last of them"),
           &S::observations);
-    visit(one_of("scheme", kSchemeNames,
-                 "series, table or fastest (series; for the driver, fastest; with volatility, table)"),
+    visit(one_of(
+              "scheme", kSchemeNames,
+              "series, table or fastest (series; for the driver, fastest; with volatility, table)"),
           &S::scheme);
     visit(positive("tolerance",
                    "The error allowed in the law of the paths; picks n, kappa and nodes (1e-3)"),
@@ -452,10 +454,12 @@ struct Schema<FitOptions> {
     visit(KeyRule{"weekdays", "all, or days such as sat,sun"}.or_empty(), &F::weekdays);
     visit(KeyRule{"ar", "Fixes a1,...,ap"}.or_empty(), &F::ar);
     visit(KeyRule{"ma", "Fixes b0,...,bq"}.or_empty(), &F::ma);
-    visit(one_of("free", kFreeNames,
-                 "p, which then comes with its profile and a test of p = 1; sigma; or volatility.alpha")
-              .or_empty(),
-          &F::free);
+    visit(
+        one_of(
+            "free", kFreeNames,
+            "p, which then comes with its profile and a test of p = 1; sigma; or volatility.alpha")
+            .or_empty(),
+        &F::free);
     visit({"fix", "NAME=VALUE,...: fixes any parameter, such as level=0 or noise=0.1"}, &F::fix);
     visit({"threads", "CPU threads (all cores)"}, &F::threads);
   }

@@ -107,11 +107,11 @@ std::string_view name_of(KeyType type) {
 }
 
 std::vector<Key> keys_of(KeyTable table) {
-  constexpr std::array kLists{
-      listed_keys<Settings>,         listed_keys<Spec>,       listed_keys<UnderlyingSettings>,
-      listed_keys<WantedStatistics>, listed_keys<Contract>,   listed_keys<WantedSensitivities>,
-      listed_keys<DataOptions>,      listed_keys<FitOptions>, listed_keys<WantedExercise>,
- listed_keys<VolatilitySettings>};
+  constexpr std::array kLists{listed_keys<Settings>,           listed_keys<Spec>,
+                              listed_keys<UnderlyingSettings>, listed_keys<WantedStatistics>,
+                              listed_keys<Contract>,           listed_keys<WantedSensitivities>,
+                              listed_keys<DataOptions>,        listed_keys<FitOptions>,
+                              listed_keys<WantedExercise>,     listed_keys<VolatilitySettings>};
   std::vector<Key> keys = kLists.at(static_cast<std::size_t>(table))();
   if (table != KeyTable::fit) return keys;
   for (const std::string_view name : kDriverParameters)

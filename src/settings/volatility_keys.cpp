@@ -70,9 +70,9 @@ Factor resolve_factor(Settings& keys, FilesRead& files) {
   Factor factor{resolve_driver(keys, files), {}, {}};
   require_subordinator(factor.driver, keys);
   if (keys.ar.empty() || keys.ar.size() > limits::kVolatilityOrder)
-    throw InputError("ar", keys.ar.empty() ? "it is missing" : "the order is past the limit",
-                     fmt::format("Give V's rate of decay, or up to {} coefficients",
-                                 limits::kVolatilityOrder));
+    throw InputError(
+        "ar", keys.ar.empty() ? "it is missing" : "the order is past the limit",
+        fmt::format("Give V's rate of decay, or up to {} coefficients", limits::kVolatilityOrder));
   factor.system = resolve_state_space(keys, 1);
   factor.start = resolve_start(keys, factor.system);
   std::vector<double> jump(keys.ar.size());
@@ -93,9 +93,11 @@ SeasonalRate resolve_seasonal_rate(Settings& settings, const Calendar& calendar,
   VolatilitySettings& keys = *settings.volatility;
   SeasonalRate seasons{keys.seasons, calendar};
   if (keys.seasons.size() > limits::kSeasons ||
-      std::ranges::any_of(keys.seasons, [](const auto& row) { return row.size() != 3 || row[0] <= 0; }))
-    refuse_volatility("seasons", "a row is not a period and two weights, or there are too many",
-                      fmt::format("Give up to {} rows such as [365.25, 0.4, -0.1]", limits::kSeasons));
+      std::ranges::any_of(keys.seasons,
+                          [](const auto& row) { return row.size() != 3 || row[0] <= 0; }))
+    refuse_volatility(
+        "seasons", "a row is not a period and two weights, or there are too many",
+        fmt::format("Give up to {} rows such as [365.25, 0.4, -0.1]", limits::kSeasons));
   if (!(std::log(seasons.highest()) <= kLargestLog))
     refuse_volatility("seasons", "the weights are too large",
                       "Give those of the logarithm of the rate, such as 0.4");
@@ -104,7 +106,8 @@ SeasonalRate resolve_seasonal_rate(Settings& settings, const Calendar& calendar,
   if (keys.seasons.empty()) return seasons;
   if (!keys.origin && settings.underlying) keys.origin = settings.underlying->origin;
   if (!keys.origin && !settings.underlyings.empty()) keys.origin = settings.underlyings[0].origin;
-  if (keys.origin && !(calendar.has_dates() && std::abs(*keys.origin * calendar.unit() - *calendar.start) < 1))
+  if (keys.origin &&
+      !(calendar.has_dates() && std::abs(*keys.origin * calendar.unit() - *calendar.start) < 1))
     seasons.calendar.origin = keys.origin;
   if (seasons.calendar.origin && calendar.has_dates())
     diagnostics.warn(Code::unused_key,
@@ -120,11 +123,13 @@ void check_model_under_clock(const Settings& settings, const Model& model) {
   refuse("scheme", settings.scheme == "series", "the series does not run under [volatility]",
          "Use table, or leave it out");
   refuse("process", settings.process == "independent",
-         "independent values have no time for a volatility to move in", "Use levy, or remove [volatility]");
+         "independent values have no time for a volatility to move in",
+         "Use levy, or remove [volatility]");
   refuse("standard_deviation", settings.standard_deviation.has_value(),
          "under [volatility] the deviation is not the driver's alone", "Scale by sigma or delta");
   refuse("volatility", !model.driver.has_law(),
-         "it needs the driver's CDF, and there is none for a tempering table or for p outside [0.02, 100]",
+         "it needs the driver's CDF, and there is none for a tempering table or for p outside "
+         "[0.02, 100]",
          "Use another tempering, or remove it");
   refuse("random_stream_version", settings.random_stream_version.value_or(3) < 3,
          "that version had no [volatility]", "Leave it out");
@@ -144,8 +149,9 @@ double growth_of_driver(const Driver& driver, const Observable& underlying) {
   for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
     const double size = driver.rays[ray].direction[underlying.component];
     if (size == 0) continue;
-    sum += underlying.is_exponential() ? RayGrowth(driver, ray)(size)
-                                       : size * static_cast<double>(ray_mean(driver, driver.rays[ray]));
+    sum += underlying.is_exponential()
+               ? RayGrowth(driver, ray)(size)
+               : size * static_cast<double>(ray_mean(driver, driver.rays[ray]));
   }
   return sum;
 }
@@ -179,14 +185,16 @@ void resolve_clock(Settings& settings, FilesRead& files, Model& model) {
 
   const std::size_t dimension = model.driver.dimension();
   if (!keys.leverage.empty() && (!is_stochastic || keys.leverage.size() != dimension))
-    refuse_volatility("leverage",
-                      is_stochastic ? "it has not one number for each dimension of the driver"
-                                    : "it passes on the jumps of V, which has no driver",
-                      is_stochastic ? fmt::format("Give {}", dimension) : "Remove it, or give V a driver");
+    refuse_volatility(
+        "leverage",
+        is_stochastic ? "it has not one number for each dimension of the driver"
+                      : "it passes on the jumps of V, which has no driver",
+        is_stochastic ? fmt::format("Give {}", dimension) : "Remove it, or give V a driver");
   clock.leverage = keys.leverage;
   clock.leverage.resize(dimension);
   if (keys.draws && (*keys.draws < 1 || *keys.draws > limits::kClockDraws))
-    refuse_volatility("draws", "it is out of range", fmt::format("Give from 1 to {}", limits::kClockDraws));
+    refuse_volatility("draws", "it is out of range",
+                      fmt::format("Give from 1 to {}", limits::kClockDraws));
   if (keys.draws) clock.draws = static_cast<int>(*keys.draws);
   check_model_under_clock(settings, model);
 }
@@ -208,7 +216,8 @@ void finish_clock(Settings& settings, Model& model, Diagnostics& diagnostics) {
                      "the seasons of the volatility take the grid's first date for 1 January 1970; "
                      "give start_date");
   if (settings.volatility->output != true) return;
-  if (model.constants.contains("V") || std::ranges::count(model.observables, "V", &Observable::name) > 0)
+  if (model.constants.contains("V") ||
+      std::ranges::count(model.observables, "V", &Observable::name) > 0)
     refuse_volatility("output", "formulas call the clock's rate V, and that name is taken",
                       "Give the constant or the underlying another name");
   model.clock->shown = Observable{.component = model.system.outputs(), .name = "V"};

@@ -85,14 +85,18 @@ double increment_error(const ExactProcess& process, const Method& method) {
     for (const WeightedSum& step : telling_steps(model, component))
       questions.push_back({step, Quantity::steps});
   }
-  const double tables = questions.empty() ? 0 : method.lengths ? method.lengths->error() : method.clock_lengths ? method.clock_lengths->error : 0;
+  const double tables = questions.empty()      ? 0
+                        : method.lengths       ? method.lengths->error()
+                        : method.clock_lengths ? method.clock_lengths->error
+                                               : 0;
   if (method.lengths && model.system.is_driver()) return tables;
   double largest = 0;
   for (const auto& [question, discrepancy] :
        Search(process, method.memory, questions).discrepancies(method)) {
     double error = discrepancy.error;
     if (const ClockedProcess* clocked = process.clocked()) {
-      const ClockMesh mesh(clocked->motion(), clocked->terms_of(question.of), 0, {clocked->motion(), method.memory, method.kappa, method.nodes});
+      const ClockMesh mesh(clocked->motion(), clocked->terms_of(question.of), 0,
+                           {clocked->motion(), method.memory, method.kappa, method.nodes});
       error += method.clock_lengths->rounding(question, mesh, method.clock_draws).error;
     }
     if (!(error <= largest) && !std::isnan(largest)) largest = error;
@@ -124,7 +128,8 @@ Description describe(const Settings& settings, const std::vector<double>& lags,
         "values has no effect on a description, which is of Y; law gives the law of S");
   if (!model.grid && !model.system.is_driver() && !model.start.is_stationary()) {
     model.start = {};
-    if (model.clock && model.clock->factor) model.clock->factor = {model.clock->factor->driver, model.clock->factor->system, {}};
+    if (model.clock && model.clock->factor)
+      model.clock->factor = {model.clock->factor->driver, model.clock->factor->system, {}};
     result.diagnostics.warn(Code::stationary_start,
                             "with no grid, initial_state is ignored and the start is stationary");
   }
@@ -162,8 +167,9 @@ Description describe(const Settings& settings, const std::vector<double>& lags,
   }
   if (const ClockedProcess* clocked = process.clocked()) {
     const ClockMotion& motion = clocked->motion();
-    result.volatility = {motion.mean_rate(), motion.mean_rate() * std::sqrt(motion.relative_variance),
- model.clock->factor ? std::numbers::ln2 / motion.slowest_decay : kNaN, time};
+    result.volatility = {
+        motion.mean_rate(), motion.mean_rate() * std::sqrt(motion.relative_variance),
+        model.clock->factor ? std::numbers::ln2 / motion.slowest_decay : kNaN, time};
   } else if (result.residues) {
     result.mse_bound = corollary_bound(result, stationary ? method.kappa + time : kInfinity);
   }

@@ -81,7 +81,11 @@ std::string Description::to_json() const {
        {"warnings", warnings},
        {"warning_codes", diagnostics.warning_codes()},
        {"advice", advice},
-       {"volatility", volatility ? Json{{"mean", volatility->mean}, {"standard_deviation", volatility->standard_deviation}, {"half_life", volatility->half_life}, {"time", volatility->time}} : Json()},
+       {"volatility", volatility ? Json{{"mean", volatility->mean},
+                                        {"standard_deviation", volatility->standard_deviation},
+                                        {"half_life", volatility->half_life},
+                                        {"time", volatility->time}}
+                                 : Json()},
        {"settings", carmats::to_json(settings)}},
       2);
 }
@@ -103,7 +107,8 @@ std::string Description::to_text() const {
   }
   if (volatility) {
     text += "Volatility\n";
-    line("mean, deviation of V", joined(std::array{volatility->mean, volatility->standard_deviation}));
+    line("mean, deviation of V",
+         joined(std::array{volatility->mean, volatility->standard_deviation}));
     if (!std::isnan(volatility->half_life)) line("half-life", readable(volatility->half_life));
     line("the process is at time", readable(volatility->time));
   }
@@ -135,7 +140,8 @@ std::string Description::to_text() const {
   if (volatility) {
     line("kappa", readable(settings.kappa.value_or(0)));
   } else {
-    line("series, small jumps", settings.series.value_or("") + ", " + settings.small_jumps.value_or(""));
+    line("series, small jumps",
+         settings.series.value_or("") + ", " + settings.small_jumps.value_or(""));
     line("n, kappa", joined(std::array{settings.n.value_or(0), settings.kappa.value_or(0)}));
   }
   line("accuracy", fmt::format("{:.3g} (tolerance {})", accuracy, settings.tolerance.value_or(0)));

@@ -86,7 +86,9 @@ Schedule Job::plan(const AccuracyGoal& goal) {
   } catch (const AccuracyError& error) {
     if (model.scheme != Scheme::fastest) {
       throw InputError("scheme", std::string("no table can be built: ") + error.what(),
-                       model.clock ? "Use longer steps, a higher tolerance, or an alpha further from 0" : "Use series or fastest");
+                       model.clock
+                           ? "Use longer steps, a higher tolerance, or an alpha further from 0"
+                           : "Use series or fastest");
     }
     model.scheme = Scheme::series;
     tables_work = false;
@@ -107,8 +109,11 @@ Job::Job(const Settings& given, const GpuSystem& gpus, const AccuracyGoal& goal)
   const double work =
       goal.repeats * static_cast<double>(run.paths) *
       (schedule.jumps_per_path + static_cast<double>(schedule.points) * schedule.outputs);
-  is_too_small_for_gpu = run.backend == BackendKind::automatic && run.devices.empty() &&
-                         (work < kLeastGpuWork || (model.clock && goal.repeats * static_cast<double>(run.paths) < kLeastClockedGpuPaths)) && goal.rules.leaves_small_jobs_to_cpu();
+  is_too_small_for_gpu =
+      run.backend == BackendKind::automatic && run.devices.empty() &&
+      (work < kLeastGpuWork ||
+       (model.clock && goal.repeats * static_cast<double>(run.paths) < kLeastClockedGpuPaths)) &&
+      goal.rules.leaves_small_jobs_to_cpu();
   if (is_too_small_for_gpu) {
     run.backend = BackendKind::cpu;
     backend_reason = "the job is too small for a GPU to be quicker";
@@ -138,7 +143,11 @@ Job::Job(const Settings& given, const GpuSystem& gpus, const AccuracyGoal& goal)
 }
 
 void Job::show_values() {
-  if (model.values == Values::process && model.differs_from_process())
+  const bool hides_underlying = model.values == Values::process && model.differs_from_process();
+  // Under a clock the underlying may have set the drift, or the origin of the seasons.
+  if (hides_underlying && model.clock)
+    diagnostics.note(Code::values_of_process, "these are values of Y; values = underlying gives S");
+  if (hides_underlying && !model.clock)
     diagnostics.warn(
         Code::values_of_process,
         "these are values of Y, on which underlying has no effect; values = underlying gives S");

@@ -10,11 +10,11 @@
 #include "carmats/error.hpp"
 #include "settings/request.hpp"
 #include "support/checks.hpp"
+#include "theory/law/clocked_process.hpp"
 #include "theory/law/jump_law.hpp"
 #include "theory/law/kernel_sizes.hpp"
 #include "theory/law/levels.hpp"
 #include "theory/numerics/numerics.hpp"
-#include "theory/law/clocked_process.hpp"
 
 namespace carmats {
 namespace {
@@ -24,13 +24,16 @@ double time_of_law(const Model& model, std::optional<double> time) {
   if (model.is_stationary()) return 0;
   if (!time && model.grid) time = model.grid->last();
   if (!time && model.start.is_stationary())
-    throw InputError("time", "with seasons in the volatility, the law depends on the time", "Give time");
+    throw InputError("time", "with seasons in the volatility, the law depends on the time",
+                     "Give time");
   if (model.start.is_stationary()) return *time;
   if (!time && !model.system.is_driver()) {
     throw InputError("time", "the law from an initial_state needs a time",
                      "Give time, or remove initial_state for the stationary law");
   }
-  return model.start.error || (model.clock && model.clock->shown && time) ? *time : require_positive("time", time.value_or(1));
+  return model.start.error || (model.clock && model.clock->shown && time)
+             ? *time
+             : require_positive("time", time.value_or(1));
 }
 
 Model model_of_law(Settings settings, std::optional<double> time) {
@@ -82,16 +85,18 @@ Eigen::MatrixXd transfer_row(const StateSpace& system, std::size_t component, do
 }
 
 /// Z reaches Y through leverage, and through V times the driver's mean.
-double spectrum_from_factor(const ClockMotion& motion, const Eigen::MatrixXd& transfer, std::size_t component,
-                            double frequency) {
+double spectrum_from_factor(const ClockMotion& motion, const Eigen::MatrixXd& transfer,
+                            std::size_t component, double frequency) {
   const Clock& clock = *motion.model->clock;
   const auto gain = [](const Eigen::MatrixXd& rows, const Eigen::VectorXd& input) {
     return std::complex(rows.row(0).dot(input), rows.row(1).dot(input));
   };
-  const std::complex<double> to_rate = gain(transfer_row(clock.factor->system, 0, frequency), Eigen::VectorXd::Ones(1));
-  return motion.jump_variance * std::norm(clock.shows(component) ? to_rate
-                                                                 : gain(transfer, motion.driver_mean()) * to_rate +
-                                                                       gain(transfer, as_vector(clock.leverage)));
+  const std::complex<double> to_rate =
+      gain(transfer_row(clock.factor->system, 0, frequency), Eigen::VectorXd::Ones(1));
+  return motion.jump_variance * std::norm(clock.shows(component)
+                                              ? to_rate
+                                              : gain(transfer, motion.driver_mean()) * to_rate +
+                                                    gain(transfer, as_vector(clock.leverage)));
 }
 
 }  // namespace
@@ -188,11 +193,13 @@ struct Law::State {
     ClockedSum sum(clocked, {{time, component, 1}}, ClockedSum::kExact);
     exponent = sum.for_law();
     centre = sum.centre();
-    if (const auto [place, mass] = sum.atom(); mass > 0) std::tie(no_jump, atom) = std::pair(place, mass);
+    if (const auto [place, mass] = sum.atom(); mass > 0)
+      std::tie(no_jump, atom) = std::pair(place, mass);
     if (clock.shows(component)) support.first = atom > 0 ? no_jump : 0;
     const Driver& driver = model.driver;
-    if (clock.shows(component) || driver.alpha >= 1 || driver.has_brownian_part() || model.start.error ||
-        !as_vector(driver.drift).isZero(0) || !as_vector(clock.leverage).isZero(0))
+    if (clock.shows(component) || driver.alpha >= 1 || driver.has_brownian_part() ||
+        model.start.error || !as_vector(driver.drift).isZero(0) ||
+        !as_vector(clock.leverage).isZero(0))
       return;
     const auto moves = [&](bool (Kernel::*has_sign)() const) {
       for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
@@ -456,7 +463,8 @@ double Law::spectrum(double frequency) const {
     if (gain > 0) sum += state_->process.ray_moment(ray, 2) * gain;
   }
   if (clocked != nullptr)
-    sum = clocked->motion().mean_rate() * sum + spectrum_from_factor(clocked->motion(), transfer, state_->component, frequency);
+    sum = clocked->motion().mean_rate() * sum +
+          spectrum_from_factor(clocked->motion(), transfer, state_->component, frequency);
   return sum / (2 * std::numbers::pi);
 }
 

@@ -67,7 +67,8 @@ std::string flaw_of_underlying(const ExactProcess& process, const AccuracyGoal& 
 std::string flaw_under_clock(const ExactProcess& process, const ClockLengths& lengths) {
   const ClockMotion& motion = process.clocked()->motion();
   const double rate = motion.mean_rate();
-  if (rate > 1e10 || rate < 1e-10 || (lengths.lowest > 0 && (lengths.lowest < 1e-25 || lengths.highest > 1e25)))
+  if (rate > 1e10 || rate < 1e-10 ||
+      (lengths.lowest > 0 && (lengths.lowest < 1e-25 || lengths.highest > 1e25)))
     return "the clock's times lie beyond the range of single precision";
   if (lengths.cells > 3e5 || (motion.slowest_decay > 0 && lengths.cells > 1e3 &&
                               motion.slowest_decay * lengths.typical_time / rate < 2e-5))
@@ -84,7 +85,8 @@ std::string single_precision_flaw(const ExactProcess& process, const Method& met
     return "alpha or p is below 0.001";
   if (driver.tail_index() < 0.5) return "the tail is so heavy that jumps may overflow";
   if (method.clock_lengths) {
-    if (std::string flaw = flaw_under_clock(process, *method.clock_lengths); !flaw.empty()) return flaw;
+    if (std::string flaw = flaw_under_clock(process, *method.clock_lengths); !flaw.empty())
+      return flaw;
   }
   const Truncation truncation(driver, model.series, method.n);
   const double time = process.last_time();

@@ -141,10 +141,10 @@ std::string Study::dry_run() const {
   for (std::size_t index = 0; index < cells.size(); ++index) {
     const CheckedCell& cell = cells[index];
     const Settings chosen = settings_from_json(cell.settings);
-    text +=
-        fmt::format("{:>5} {:>10.6g} {:>8.4g} {:>9.2g} {:>10.0f} {:>10.3g} {:>10.1f} {:>7}  {}\n",
-                    index, chosen.n.value_or(0), chosen.kappa.value_or(0), cell.accuracy, cell.paths,
-                    cell.jumps, cell.memory_bytes / 1e6, *chosen.scheme, file.label(index));
+    text += fmt::format(
+        "{:>5} {:>10.6g} {:>8.4g} {:>9.2g} {:>10.0f} {:>10.3g} {:>10.1f} {:>7}  {}\n", index,
+        chosen.n.value_or(0), chosen.kappa.value_or(0), cell.accuracy, cell.paths, cell.jumps,
+        cell.memory_bytes / 1e6, *chosen.scheme, file.label(index));
     jumps += cell.jumps;
     values += cell.values;
     memory = std::max(memory, cell.memory_bytes);

@@ -45,6 +45,7 @@ inline constexpr std::size_t kRungs = 250'000;
 inline constexpr int kNodes = 32;
 inline constexpr std::size_t kClockedStates = kMostClockedStates;  // Of Y, under a clock.
 inline constexpr std::size_t kVolatilityOrder = kMostFactorStates;
+inline constexpr int kClockNodes = 256;
 inline constexpr int kClockDraws = 6;
 inline constexpr double kClockCells = 1e8;  // Of one path.
 inline constexpr double kPlanBytes = 2e9;

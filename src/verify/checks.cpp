@@ -15,7 +15,7 @@
 namespace carmats {
 namespace {
 
-// About 700 comparisons a back end: a correct one passes 5 standard errors 999 times in 1000.
+// About 800 comparisons a back end: a correct one passes 5 standard errors 999 times in 1000.
 constexpr double kLawLimit = 5;
 
 struct Case {
@@ -102,6 +102,54 @@ std::vector<Case> cases() {
         .scheme = "table"}},
       {"table: two dimensions",
        {.alpha = 1.2, .rays = rays, .times = {0.5, 0.5, 0.6, 2}, .scheme = "table"}},
+      {"clock: cts, seasons",
+       {.driver = "cts",
+        .alpha = 1.2,
+        .lambda = 3,
+        .horizon = 1,
+        .steps = 6,
+        .volatility = {{.driver = "tss",
+                        .alpha = -1,
+                        .delta = 8,
+                        .lambda = 2,
+                        .ar = {2},
+                        .initial_state = {0.8},
+                        .leverage = -0.3,
+                        .seasons = {{1.5, 0.5, -0.3}}}}}},
+      {"clock: Brownian, CARMA(2,1)",
+       {.driver = "gaussian",
+        .ar = {3, 2},
+        .ma = {3, 1},
+        .horizon = 4,
+        .steps = 70,
+        .volatility = {{.driver = "tss",
+                        .alpha = 0.5,
+                        .delta = 0.2,
+                        .lambda = 0.5,
+                        .ar = {0.5},
+                        .leverage = -0.5}}}},
+      {"clock: CAR(3), V shown",
+       {.driver = "gaussian",
+        .drift = 1,
+        .ar = {6, 11, 6},
+        .tolerance = 0.05,
+        .times = {0, 0.1, 0.1, 50, 50.3},
+        .volatility = {{.driver = "gts",
+                        .alpha = 0.3,
+                        .beta = 9,
+                        .drift = 0.1,
+                        .ar = {3, 2},
+                        .output = true}}},
+       false},
+      {"clock: CAR(5)",
+       {.driver = "gaussian",
+        .ar = {5, 10, 10, 5, 1},
+        .initial_state = {1, 0, 0, 0, 0},
+        .tolerance = 0.05,
+        .horizon = 3,
+        .steps = 5,
+        .volatility = {{.driver = "tss", .alpha = 0.5, .ar = {6, 11, 6}}}},
+       false},
       {"table: formulas, exercise",
        {.driver = "tss",
         .alpha = 0.5,
@@ -252,7 +300,8 @@ Verification verify_candidates(const std::vector<Candidate>& candidates, const P
                precision == "single" ? 1e-4 : 1e-8},
               [&] { return path_error(candidate.make(settings), settings); });
         }
-        if (!candidate.is_reference && &test < &all[2]) {
+        if (!candidate.is_reference &&
+            (&test < &all[2] || (settings.volatility && test.tests_law))) {
           run({candidate.name, precision, test.name, "host sums", 0, 1e-2}, [&] {
             return statistics_error(candidate.make(settings).settings(), &test == all.data());
           });

@@ -54,7 +54,7 @@ bool Verification::passed() const {
 }
 
 std::string Verification::to_text() const {
-  constexpr const char* kLine = "| {:<9} | {:<9} | {:<26} | {:<9} | {:>8} | {:>6} | {:<6} |\n";
+  constexpr const char* kLine = "| {:<9} | {:<9} | {:<27} | {:<9} | {:>8} | {:>6} | {:<6} |\n";
   std::string text = fmt::format("carmats {}, random stream {}, compiler {}\n\n", kVersion,
                                  StreamRules{}.version, __VERSION__);
   text +=

@@ -115,3 +115,24 @@ test_that("independent values and Levy processes simulate", {
   walk <- carmats_fit(cumsum(steps), driver = "gaussian", process = "levy")
   expect_equal(simulate(walk, seed = 1)[1, 1], steps[1])
 })
+
+test_that("a volatility that moves is simulated, fitted and forecast", {
+  clock <- list(
+    driver = "tss", alpha = 0.5, delta = 0.1 / sqrt(pi), ar = 0.1, seasons = rbind(c(50, 1, 0))
+  )
+  moving <- carmats_simulate(
+    driver = "gaussian", ar = 0.5, volatility = clock, dt = 1, steps = 2024, seed = 1
+  )[1, ]
+  found <- carmats_fit(
+    moving, 0:2024,
+    driver = "gaussian", order = c(1, 0), volatility = TRUE, volatility_seasons = 50
+  )
+  truth <- c(`ar[0]` = 0.5, `volatility.ar[0]` = 0.1, volatility.cos_50 = 1, volatility.sin_50 = 0)
+  errors <- sqrt(diag(vcov(found)))[names(truth)]
+  expect_lt(max(abs(coef(found)[names(truth)] - truth) / errors), 4)
+  # The last value is in the calmest season, and the first in the wildest.
+  deviations <- predict(found, c(501, 526))$sd
+  expect_gt(deviations[2], 2 * deviations[1])
+  spread <- apply(simulate(found, 300, seed = 1), 1, sd)
+  expect_gt(spread[1], 2 * spread[26])
+})

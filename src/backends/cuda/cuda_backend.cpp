@@ -126,7 +126,7 @@ class CudaBackend final : public Backend {
             place(layout_.segment_starts),
             place(layout_.segment_changes),
             layout_.small,
- plan.clock_view(place)};
+            plan.clock_view(place)};
   }
 
   /// The layers point a batch at its results, and at any scratch memory of their own.
@@ -199,9 +199,10 @@ std::string kernels_of(const Blueprint& blueprint, const Reduction* reduction) {
   const Layout<Real> layout(blueprint);
   const Schedule& schedule = *blueprint.schedule;
   return fmt::format(
-      "{} {} {} {} {} {} {} {} {}", schedule.clock ? 1 + 2 * schedule.clock->shape + (schedule.clock->draws > 0 ? 1 : 0) : 0, sizeof(Real), layout.teams.small_states, layout.segments() > 1,
-      layout.slices_per_path > 0, schedule.draws.empty(), schedule.has_lone_draw,
-      schedule.gaussian_roots.empty(),
+      "{} {} {} {} {} {} {} {} {}",
+      schedule.clock ? 1 + 2 * schedule.clock->shape + (schedule.clock->draws > 0 ? 1 : 0) : 0,
+      sizeof(Real), layout.teams.small_states, layout.segments() > 1, layout.slices_per_path > 0,
+      schedule.draws.empty(), schedule.has_lone_draw, schedule.gaussian_roots.empty(),
       reduction != nullptr ? Reducer<Real>(*reduction, blueprint, layout).kernels() : "");
 }
 

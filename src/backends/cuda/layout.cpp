@@ -40,8 +40,12 @@ Layout<Real>::Layout(const Blueprint& blueprint) {
   if (blueprint.schedule->clock) {
     // A thread draws a whole path, and a warp then follows it, so many values at a time.
     constexpr std::uint32_t kValues = 512;
-    teams = {.small_states = 0, .lane_bits = kWarpBits, .chunk_steps = 0, .warp_numbers = kValues,
-             .block_threads = kBlockThreads, .value_row = kValues};
+    teams = {.small_states = 0,
+             .lane_bits = kWarpBits,
+             .chunk_steps = 0,
+             .warp_numbers = kValues,
+             .block_threads = kBlockThreads,
+             .value_row = kValues};
     segment_starts.push_back(blueprint.schedule->points);
     return;
   }

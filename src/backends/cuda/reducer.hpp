@@ -41,7 +41,8 @@ class Reducer {
     const std::size_t length = blueprint.path_length();
     const bool suits_sums =
         !(sums_.empty() && counts_.empty()) && (8 * sums_.size() >= length || length <= 16);
-    if (suits_sums || wanted.odds || blueprint.schedule->clock || tracks_->formulas().read_values()) stored_length_ = length;
+    if (suits_sums || wanted.odds || blueprint.schedule->clock || tracks_->formulas().read_values())
+      stored_length_ = length;
   }
 
   [[nodiscard]] std::string kernels() const {

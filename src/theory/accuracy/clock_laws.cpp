@@ -11,7 +11,8 @@ namespace {
 RoughInversion::Exponent at_gauss_nodes(ClockedSum& sum) {
   return [&sum](double from, double to, bool last_only, RoughInversion::Logs& logs) {
     for (int j = last_only ? kGaussNodes - 1 : 0; j < kGaussNodes; ++j) {
-      const std::complex<double> log = sum({0, std::lerp(from, to, (1 + gauss_rule()[j].position) / 2)});
+      const std::complex<double> log =
+          sum({0, std::lerp(from, to, (1 + gauss_rule()[j].position) / 2)});
       logs(j, 0) += log.real();
       logs(j, 1) += log.imag();
     }

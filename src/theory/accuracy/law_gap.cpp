@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-
 namespace carmats {
 namespace {
 
@@ -32,9 +31,8 @@ void LawGap::try_out(const Trial& trial) {
 void LawGap::invert_exact_law() {
   const RoughInversion::Exponent exponent = laws_->exact(accuracy_);
   const double finest = std::max(1e-250, deviation_ * laws_->finest_share);
-  resolution_ =
-      std::max(finest, 1 / RoughInversion::highest_frequency(
-                               exponent, {deviation_, 1e3 * accuracy_, finest}));
+  resolution_ = std::max(finest, 1 / RoughInversion::highest_frequency(
+                                         exponent, {deviation_, 1e3 * accuracy_, finest}));
   exact_.emplace(exponent, RoughInversion::Aim{deviation_, accuracy_, resolution_});
 
   exact_points_ = {end_point(-1), end_point(1)};

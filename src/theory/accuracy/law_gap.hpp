@@ -3,8 +3,8 @@
 #include <optional>
 #include <vector>
 
-#include "theory/accuracy/questions.hpp"
 #include "theory/accuracy/compared_laws.hpp"
+#include "theory/accuracy/questions.hpp"
 
 namespace carmats {
 

@@ -23,9 +23,11 @@ CellLayout::CellLayout(const ClockMotion& motion, double memory, double kappa, N
   // With seasons alone, a step of the driver is exact however long it is.
   const bool needs_pieces = clock.factor || !model_->system.is_driver();
   clock_scale_ = power_of_two_below(
-      needs_pieces ? std::min(2 / motion.slowest_decay, 2 * clock.seasons.smooth_length()) : kInfinity);
+      needs_pieces ? std::min(2 / motion.slowest_decay, 2 * clock.seasons.smooth_length())
+                   : kInfinity);
   if (!model_->system.is_driver()) slowest_decay_ = kInfinity;
-  for (const auto root : model_->system.modes.roots) slowest_decay_ = std::min(slowest_decay_, -root.real());
+  for (const auto root : model_->system.modes.roots)
+    slowest_decay_ = std::min(slowest_decay_, -root.real());
   const Grid& grid = *model_->grid;
   for (std::size_t step = 1; step < (grid.is_regular() ? 2 : grid.points()); ++step)
     longest_step_ = std::max(longest_step_, grid.step(step));
@@ -36,7 +38,8 @@ double CellLayout::length(std::size_t step) const {
 }
 
 double CellLayout::noisy_span(std::size_t step) const {
-  const double own = step == 0 && !model_->start.is_stationary() ? model_->grid->first() : length(step);
+  const double own =
+      step == 0 && !model_->start.is_stationary() ? model_->grid->first() : length(step);
   return model_->system.is_driver() ? own : std::min(memory_, own);
 }
 
@@ -56,7 +59,9 @@ std::pair<double, double> CellLayout::piece_at(double lag, double noisy_span) co
   const double own = is_flat ? kInfinity : rung->width;
   const double of_clock = std::max(clock_scale_, power_of_two_below(noisy_span / kMostClockPieces));
   const double width = std::min(own, of_clock);
-  return {width, std::max(std::isinf(width) ? 1 : width / of_clock * std::exp(-2 * motion_->slowest_decay * lag / 3),
+  return {width, std::max(std::isinf(width)
+                              ? 1
+                              : width / of_clock * std::exp(-2 * motion_->slowest_decay * lag / 3),
                           std::exp(-2 * slowest_decay_ * lag / 3))};
 }
 
@@ -74,13 +79,18 @@ std::vector<Cell> CellLayout::cells(std::size_t step) const {
     const auto [widest, weight] = piece_at(moves_y ? lag : std::max(lag, noisy), noisy);
     const double left = (moves_y ? noisy : end) - lag;
     // A step of a few pieces shares them out evenly, which takes one table.
-    const bool shares = step > 0 && moves_y && noisy <= 4 * piece_at(0, noisy).first && left > widest;
+    const bool shares =
+        step > 0 && moves_y && noisy <= 4 * piece_at(0, noisy).first && left > widest;
     const double width = shares ? left / std::ceil(left / widest - 1e-9) : std::min(widest, left);
-    const double share = std::isinf(widest) ? 0 : width / widest / (moves_y || noisy == 0 ? fullest : 1);
-    auto count = static_cast<unsigned>(std::clamp(std::ceil(most * share * (shares ? 1 : weight) - 1e-6), 1.0, 1.0 * most));
+    const double share =
+        std::isinf(widest) ? 0 : width / widest / (moves_y || noisy == 0 ? fullest : 1);
+    auto count = static_cast<unsigned>(
+        std::clamp(std::ceil(most * share * (shares ? 1 : weight) - 1e-6), 1.0, 1.0 * most));
     if (step == 0 && lag > 0) count = std::min<unsigned>(most, std::bit_ceil(count));
     for (unsigned i = 0; i < count; ++i) {
-      const double place = count % 2 == 1 && i + 1 == count ? 0.5 : i % 2 == 0 ? 1 - kGaussOffset : kGaussOffset;
+      const double place = count % 2 == 1 && i + 1 == count ? 0.5
+                           : i % 2 == 0                     ? 1 - kGaussOffset
+                                                            : kGaussOffset;
       all.push_back({lag + width * i / count, width / count, place * width / count, moves_y});
     }
     lag += width;

@@ -15,8 +15,8 @@ struct Cell {
   bool moves_y;  ///< Otherwise it lies beyond Y's memory, or before its start.
 };
 
-/// Where the scheme under a clock puts its cells. Neighbours pair up around the two nodes of Gauss's
-/// rule, so that the cells of a step have one length, and share a table.
+/// Where the scheme under a clock puts its cells. Neighbours pair up around the two nodes of
+/// Gauss's rule, so that the cells of a step have one length, and share a table.
 class CellLayout {
  public:
   /// No noise of Y is drawn at lags beyond `memory`. The motion must outlive it.
@@ -45,7 +45,7 @@ class CellLayout {
   double memory_;
   double kappa_;
   NodeCounts counts_;
-  double clock_scale_;  ///< A time in which the clock's rate changes; a power of two.
+  double clock_scale_;        ///< A time in which the clock's rate changes; a power of two.
   double slowest_decay_ = 0;  ///< Of Y.
   double longest_step_ = 0;
 };

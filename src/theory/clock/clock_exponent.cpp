@@ -8,8 +8,8 @@
 #include "carmats/error.hpp"
 #include "kernels/plan_view.hpp"
 #include "support/phase.hpp"
-#include "theory/numerics/numerics.hpp"
 #include "theory/numerics/contour.hpp"
+#include "theory/numerics/numerics.hpp"
 
 namespace carmats {
 namespace {
@@ -23,16 +23,19 @@ struct Adjoint {
   Number total;
 };
 
-/// `Algebra` has z, the two drivers' exponents and that of a filtered start, for its kind of number.
+/// `Algebra` has z, the two drivers' exponents and that of a filtered start, for its kind of
+/// number.
 template <class Number, class Algebra>
-void cross_panel(const ClockMesh& mesh, const ClockMesh::Panel& panel, Algebra& algebra, Adjoint<Number>& state) {
+void cross_panel(const ClockMesh& mesh, const ClockMesh::Panel& panel, Algebra& algebra,
+                 Adjoint<Number>& state) {
   const ClockMotion& motion = *mesh.motion;
   const std::size_t rays = motion.model->driver.rays.size();
   const auto size = static_cast<std::size_t>(panel.nodes + motion.b.size());
   std::array<Number, ClockMesh::kMostNodes + kMostFactorStates> inputs;
   for (int i = 0; i < panel.nodes; ++i) {
     const ClockMesh::Node& node = mesh.nodes[panel.first_node + i];
-    inputs[i] = node.season * (algebra.of_driver(&mesh.sizes[(panel.first_node + i) * rays]) + node.drift * algebra.z);
+    inputs[i] = node.season * (algebra.of_driver(&mesh.sizes[(panel.first_node + i) * rays]) +
+                               node.drift * algebra.z);
     state.total += (motion.floor * node.time) * inputs[i];
   }
   if (!motion.model->clock->factor) return;
@@ -59,17 +62,20 @@ Number exponent_on(const ClockMesh& mesh, Algebra& algebra) {
   state.row.fill(0.0 * algebra.z);
   for (const ClockMesh::Leg& leg : mesh.legs) {
     state.total += (leg.rate_weight * motion.floor) * algebra.z;
-    for (Eigen::Index s = 0; s < states; ++s) state.row[s] += (leg.rate_weight * motion.c(s)) * algebra.z;
+    for (Eigen::Index s = 0; s < states; ++s)
+      state.row[s] += (leg.rate_weight * motion.c(s)) * algebra.z;
     Adjoint<Number> exact = state;
     for (std::size_t panel = leg.first; panel < leg.end; ++panel)
       cross_panel(mesh, mesh.panels[panel], algebra, panel < leg.middle ? state : exact);
     if (leg.middle == leg.end) continue;
     state.total = exact.total + leg.share * (state.total - exact.total);
-    for (Eigen::Index s = 0; s < states; ++s) state.row[s] = exact.row[s] + leg.share * (state.row[s] - exact.row[s]);
+    for (Eigen::Index s = 0; s < states; ++s)
+      state.row[s] = exact.row[s] + leg.share * (state.row[s] - exact.row[s]);
   }
   for (Eigen::Index s = 0; s < states; ++s) state.total += motion.start(s) * state.row[s];
   const std::optional<Factor>& factor = motion.model->clock->factor;
-  if (factor && !factor->filtered.empty()) state.total += algebra.of_filtered((1 / motion.c(0)) * state.row[0], factor->filtered);
+  if (factor && !factor->filtered.empty())
+    state.total += algebra.of_filtered((1 / motion.c(0)) * state.row[0], factor->filtered);
   return state.total;
 }
 
@@ -99,10 +105,13 @@ struct AtPoint {
 
   /// Of V(0) less its mean, about the largest term, which keeps the phase in one piece.
   static Complex of_filtered(Complex w, const Filtered& values) {
-    const auto log_term = [&](const std::array<double, 2>& one) { return w.real() * one[0] + std::log(one[1]); };
+    const auto log_term = [&](const std::array<double, 2>& one) {
+      return w.real() * one[0] + std::log(one[1]);
+    };
     const std::array<double, 2> top = std::ranges::max(values, {}, log_term);
     Complex sum = 0;
-    for (const auto [value, probability] : values) sum += probability * std::exp(w * (value - top[0]));
+    for (const auto [value, probability] : values)
+      sum += probability * std::exp(w * (value - top[0]));
     return std::log(sum) + w * (top[0] - mean_of(values));
   }
 
@@ -123,7 +132,8 @@ struct InSeries {
     Series power = w;
     for (int m = 2; m <= kOrder; ++m) {
       Series next = Series::Zero();
-      for (int i = m - 1; i < kOrder; ++i) next.tail(kOrder - i) += power(i) / m * w.segment(1, kOrder - i);
+      for (int i = m - 1; i < kOrder; ++i)
+        next.tail(kOrder - i) += power(i) / m * w.segment(1, kOrder - i);
       sum += moments.at(m) * (power = next);
     }
     return sum;
@@ -151,7 +161,8 @@ struct InSeries {
     std::array<double, 13> moments{};
     std::array<double, 13> cumulants{};
     for (int n = 2; n <= kOrder; ++n) {
-      for (const auto [value, probability] : values) moments.at(n) += probability * std::pow(value - mean, n);
+      for (const auto [value, probability] : values)
+        moments.at(n) += probability * std::pow(value - mean, n);
       cumulants.at(n) = moments.at(n);
       double binomial = n - 1;
       for (int k = 2; k < n; binomial *= static_cast<double>(n - k) / k, ++k)
@@ -193,7 +204,8 @@ ClockExponent ClockExponent::within(double accuracy, const ClockMotion& motion,
     if (error <= accuracy) return coarse;
     if (fine.level_ == ClockMesh::kLevels) {
       if (error <= kSlackOfFinest * accuracy) return fine;
-      throw AccuracyError(fmt::format("the law under this volatility cannot be computed to better than {:.1g}", error));
+      throw AccuracyError(fmt::format(
+          "the law under this volatility cannot be computed to better than {:.1g}", error));
     }
     coarse = std::move(fine);
   }
@@ -213,7 +225,9 @@ double ClockExponent::log_laplace_of_time(double rate) {
 double ClockExponent::reach(int sign, double scale) {
   // Past this many deviations a Gaussian moment has long overflowed.
   constexpr double kOctaves = 24;
-  const auto is_finite = [&](double octaves) { return std::isfinite((*this)(sign * std::exp2(octaves) / scale).real()); };
+  const auto is_finite = [&](double octaves) {
+    return std::isfinite((*this)(sign * std::exp2(octaves) / scale).real());
+  };
   double low = -kOctaves;
   double high = kOctaves;
   if (is_finite(high)) return kInfinity;
@@ -238,7 +252,9 @@ std::array<double, kOrder + 1> clock_cumulants(const ClockMesh& mesh, const RayM
   return cumulants;
 }
 
-template std::array<double, 5> clock_cumulants<4>(const ClockMesh&, const RayMoments&, const RayMoments&);
-template std::array<double, 13> clock_cumulants<12>(const ClockMesh&, const RayMoments&, const RayMoments&);
+template std::array<double, 5> clock_cumulants<4>(const ClockMesh&, const RayMoments&,
+                                                  const RayMoments&);
+template std::array<double, 13> clock_cumulants<12>(const ClockMesh&, const RayMoments&,
+                                                    const RayMoments&);
 
 }  // namespace carmats

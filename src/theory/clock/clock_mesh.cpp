@@ -34,7 +34,8 @@ const MatrixXd& collocation_weights(int count) {
           double value = inner.weight * half / 2;
           for (Index k = 0; k < size; ++k) {
             if (k != j)
-              value *= (half * (1 + inner.position) - 1 - rule[k].position) / (rule[j].position - rule[k].position);
+              value *= (half * (1 + inner.position) - 1 - rule[k].position) /
+                       (rule[j].position - rule[k].position);
           }
           sum += value;
         }
@@ -134,10 +135,12 @@ class MeshBuilder {
     const std::size_t inputs = model_->driver.dimension();
     const std::vector<Rung>* ladder = &motion_->ladder;
     if (!model_->start.is_stationary() && length > ladder->back().end())
-      ladder = &(longer_ = build_ladder(motion_->process, length, ClockMotion::kNegligible, model_->system.key));
+      ladder = &(longer_ = build_ladder(motion_->process, length, ClockMotion::kNegligible,
+                                        model_->system.key));
     pieces_.clear();
     kernel_end_ = 0;
-    for (auto rung = ladder->begin(); rung != ladder->end() && rung->start < length && !row_.isZero(0); ++rung) {
+    for (auto rung = ladder->begin();
+         rung != ladder->end() && rung->start < length && !row_.isZero(0); ++rung) {
       std::vector<Kernel::Piece>& of_rung = pieces_.emplace_back();
       for (std::size_t input = 0; input < inputs; ++input) {
         std::vector<double> axis(inputs);
@@ -165,9 +168,11 @@ class MeshBuilder {
   void add_node(double time, double season, const VectorXd& h) {
     mesh_->nodes.push_back({time, season, h.dot(as_vector(model_->driver.drift)),
                             h.dot(as_vector(model_->clock->leverage))});
-    for (const DriverRay& ray : model_->driver.rays) mesh_->sizes.push_back(h.dot(as_vector(ray.direction)));
+    for (const DriverRay& ray : model_->driver.rays)
+      mesh_->sizes.push_back(h.dot(as_vector(ray.direction)));
     if (mesh_->nodes.size() > kMostMeshNodes)
-      throw AccuracyError("the law cannot be computed: it spans too many periods of the volatility");
+      throw AccuracyError(
+          "the law cannot be computed: it spans too many periods of the volatility");
     if (mesh_->nodes.size() % 1024 == 0) pulse();
   }
 
@@ -176,8 +181,10 @@ class MeshBuilder {
     const auto [entry, is_new] = known_maps_.try_emplace({width, count, node}, mesh_->maps.size());
     if (is_new) {
       const MatrixXd transposed =
-          (node < 0 ? collocation_map(*motion_, width, count) : cell_map(*motion_, width, node)).transpose();
-      mesh_->maps.insert(mesh_->maps.end(), transposed.data(), transposed.data() + transposed.size());
+          (node < 0 ? collocation_map(*motion_, width, count) : cell_map(*motion_, width, node))
+              .transpose();
+      mesh_->maps.insert(mesh_->maps.end(), transposed.data(),
+                         transposed.data() + transposed.size());
     }
     mesh_->panels.push_back({mesh_->nodes.size(), count, entry->second});
   }
@@ -191,7 +198,8 @@ class MeshBuilder {
     }
     const int most = level_ == 0 ? 10 : 4 + 2 * level_;
     const double share = std::clamp((to - from) / scale, 1e-9, 1.0);
-    const int count = std::clamp(static_cast<int>(std::ceil(most * std::log(4) / std::log(4 / share))), 2, most);
+    const int count =
+        std::clamp(static_cast<int>(std::ceil(most * std::log(4) / std::log(4 / share))), 2, most);
     add_panel(to - from, count, -1);
     for (const GaussNode& node : gauss_rule_of(count)) {
       const double lag = std::lerp(from, to, (1 + node.position) / 2);
@@ -205,7 +213,8 @@ class MeshBuilder {
     double length = kInfinity;
     const double since = lag < kernel_end_ ? lag : lag - kernel_end_;
     if (!ladder.empty()) {
-      const auto rung = std::ranges::partition_point(ladder, [&](const Rung& one) { return one.end() <= since; });
+      const auto rung =
+          std::ranges::partition_point(ladder, [&](const Rung& one) { return one.end() <= since; });
       length = rung == ladder.end() ? since : rung->width;
     }
     if (lag >= kernel_end_) return length;
@@ -221,10 +230,15 @@ class MeshBuilder {
       const auto size = [&](double lag) { return kernel_at(lag).dot(as_vector(ray.direction)); };
       const double sign = size(from) > 0 ? 1 : -1;
       const double last = std::lerp(from, to, 1 - 1e-9);
-      if (ray.is_brownian() || sign * size(last) >= 0 || std::abs(size(from)) < -1e-9 * sign * size(last)) continue;
-      const auto excess = [&](double x) { return sign * size(std::lerp(from, last, std::clamp(x, 0.0, 1.0))); };
+      if (ray.is_brownian() || sign * size(last) >= 0 ||
+          std::abs(size(from)) < -1e-9 * sign * size(last))
+        continue;
+      const auto excess = [&](double x) {
+        return sign * size(std::lerp(from, last, std::clamp(x, 0.0, 1.0)));
+      };
       const double zero = std::lerp(from, last, solve_decreasing(excess, 0.5, 0.5, 1e-12));
-      if (zeros.empty() || std::abs(zero - zeros.back()) > 1e-9 * (to - from)) zeros.push_back(zero);
+      if (zeros.empty() || std::abs(zero - zeros.back()) > 1e-9 * (to - from))
+        zeros.push_back(zero);
     }
     return zeros;
   }
@@ -241,7 +255,8 @@ class MeshBuilder {
       std::vector<double> edges{from, end};
       std::vector<double> rough = zeros_within(from, end);
       const double since_onset = onset_ - anchor_ + from;
-      if (since_onset >= 0 && since_onset < (end - from) / 2 && level_ > 0) rough.push_back(from - since_onset);
+      if (since_onset >= 0 && since_onset < (end - from) / 2 && level_ > 0)
+        rough.push_back(from - since_onset);
       for (const double point : rough) {
         edges.push_back(point);
         for (int i = 1; i <= depth; ++i) {
@@ -251,9 +266,11 @@ class MeshBuilder {
       }
       std::erase_if(edges, [&](double edge) { return edge < from || edge > end; });
       std::ranges::sort(edges);
-      const double local = level_ == 0 || since_onset < 0 ? scale : std::min(scale, 2 * since_onset);
+      const double local =
+          level_ == 0 || since_onset < 0 ? scale : std::min(scale, 2 * since_onset);
       for (std::size_t i = 1; i < edges.size(); ++i) {
-        if (edges[i] > edges[i - 1]) add_exact_panel(edges[i - 1], edges[i], rough.empty() ? local : 0);
+        if (edges[i] > edges[i - 1])
+          add_exact_panel(edges[i - 1], edges[i], rough.empty() ? local : 0);
       }
       from = end;
     }
@@ -293,13 +310,15 @@ class MeshBuilder {
         cubes += std::pow(grid.step(other), 3);
         if (grid.step(other) > grid.step(chosen)) chosen = other;
       }
-      const double share = cubes > 0 ? cubes / std::pow(grid.step(chosen), 3) : static_cast<double>(count);
+      const double share =
+          cubes > 0 ? cubes / std::pow(grid.step(chosen), 3) : static_cast<double>(count);
       const double end = anchor_ - grid.time(chosen);
       const double begin = anchor_ - grid.time(chosen - 1);
       add_exact(lag, end);
       close_leg();
       add_cells(chosen, end, share);
-      if (layout_->span(chosen) < layout_->length(chosen)) add_exact(end + layout_->span(chosen), begin);
+      if (layout_->span(chosen) < layout_->length(chosen))
+        add_exact(end + layout_->span(chosen), begin);
       const std::size_t middle = mesh_->panels.size();
       if (count > 1) add_exact(end, begin);
       close_leg(middle, share);
@@ -312,7 +331,8 @@ class MeshBuilder {
 
   /// From this lag back to the start, or to where nothing matters.
   void add_past(double lag) {
-    const double factor_end = motion_->factor_ladder.empty() ? 0 : motion_->factor_ladder.back().end();
+    const double factor_end =
+        motion_->factor_ladder.empty() ? 0 : motion_->factor_ladder.back().end();
     double end = model_->has_burn_in() ? std::max(anchor_, kernel_end_ + factor_end) : anchor_;
     if (layout_ != nullptr) end = std::min(end, anchor_ + layout_->kappa());
     const double first = layout_ != nullptr ? anchor_ - model_->grid->first() : end;
@@ -325,7 +345,8 @@ class MeshBuilder {
       add_exact(first + layout_->span(0), end);
     }
     if (!model_->start.is_stationary()) return;
-    const double span = first + (layout_->is_exact(0) ? layout_->length(0) : layout_->noisy_span(0));
+    const double span =
+        first + (layout_->is_exact(0) ? layout_->length(0) : layout_->noisy_span(0));
     mesh_->shift = row_.lazyProduct(motion_->process.flow(span).transition)
                        .dot(motion_->mean_input(anchor_ - span, kInfinity));
   }
@@ -334,7 +355,8 @@ class MeshBuilder {
     const std::size_t first = mesh_->legs.empty() ? 0 : mesh_->legs.back().end;
     const std::size_t end = mesh_->panels.size();
     if (first < end || rate_weight_ != 0)
-      mesh_->legs.push_back({first, std::min(middle, end), end, share, std::exchange(rate_weight_, 0)});
+      mesh_->legs.push_back(
+          {first, std::min(middle, end), end, share, std::exchange(rate_weight_, 0)});
   }
 
   ClockMesh* mesh_;
@@ -359,11 +381,13 @@ class MeshBuilder {
 
 }  // namespace
 
-ClockMesh::ClockMesh(const ClockMotion& motion, std::vector<TimedTerm> terms, int level) : motion(&motion) {
+ClockMesh::ClockMesh(const ClockMotion& motion, std::vector<TimedTerm> terms, int level)
+    : motion(&motion) {
   MeshBuilder(*this, std::move(terms), level, nullptr).build();
 }
 
-ClockMesh::ClockMesh(const ClockMotion& motion, std::vector<TimedTerm> terms, int level, const CellLayout& layout)
+ClockMesh::ClockMesh(const ClockMotion& motion, std::vector<TimedTerm> terms, int level,
+                     const CellLayout& layout)
     : motion(&motion) {
   MeshBuilder(*this, std::move(terms), level, &layout).build();
 }

@@ -46,7 +46,8 @@ struct ClockMesh {
   /// For the exact law, more finely at each level. Level 0 is enough for moments.
   ClockMesh(const ClockMotion& motion, std::vector<TimedTerm> terms, int level);
   /// For the scheme's own law, of terms on the grid.
-  ClockMesh(const ClockMotion& motion, std::vector<TimedTerm> terms, int level, const CellLayout& layout);
+  ClockMesh(const ClockMotion& motion, std::vector<TimedTerm> terms, int level,
+            const CellLayout& layout);
 
   const ClockMotion* motion;
   std::vector<Leg> legs;

@@ -45,7 +45,8 @@ ClockMotion::ClockMotion(const Model& model, const Dynamics& process, double las
   start = own.start.is_stationary() ? mean_state : factor.initial_state() - drifted;
   relative_variance = c.lazyProduct(endless.covariance).dot(c) / std::pow(mean_rate(), 2);
   slowest_decay = kInfinity;
-  for (const auto root : own.system.modes.roots) slowest_decay = std::min(slowest_decay, -root.real());
+  for (const auto root : own.system.modes.roots)
+    slowest_decay = std::min(slowest_decay, -root.real());
 }
 
 FactorFlow ClockMotion::flow(double time) const {

@@ -15,8 +15,8 @@ struct FactorFlow {
   Eigen::RowVectorXd reading;  ///< ∫ c e^(As) ds, so that ∫ V = reading · U + floor · t.
 };
 
-/// The linear parts of a model under a clock. V = floor + c U and dU = A U dt + b dZ, where the floor
-/// stands for Z's drift. With seasons alone the floor is 1, and b and c are 0. The model must
+/// The linear parts of a model under a clock. V = floor + c U and dU = A U dt + b dZ, where the
+/// floor stands for Z's drift. With seasons alone the floor is 1, and b and c are 0. The model must
 /// outlive it.
 struct ClockMotion {
   /// Beyond this weight a kernel is taken as 0, which a law that is good to 1e-12 allows.

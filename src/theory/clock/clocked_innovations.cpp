@@ -9,18 +9,23 @@
 
 namespace carmats {
 
-ClockedInnovations::ClockedInnovations(const Kalman& filter, const Sampling& sampling, double step, double mean, double unit)
+ClockedInnovations::ClockedInnovations(const Kalman& filter, const Sampling& sampling, double step,
+                                       double mean, double unit)
     : step(step), unit(unit) {
   const Dynamics& dynamics = filter.dynamics;
   for (int node = 0; node < kNodes; ++node) {
     const GaussNode own = gauss_rule_of(kNodes)[node];
     lags(node) = step * (1 + own.position) / 2;
     shares(node) = own.weight / 2;
-    sizes(node) = dynamics.c().row(0).lazyProduct(dynamics.flow(lags(node)).transition).dot(dynamics.b().col(0));
+    sizes(node) = dynamics.c()
+                      .row(0)
+                      .lazyProduct(dynamics.flow(lags(node)).transition)
+                      .dot(dynamics.b().col(0));
   }
   sizes /= std::sqrt((shares * sizes.square()).sum());
   const auto count = static_cast<Eigen::Index>(sampling.size()) - 1;
-  times = gaps = Eigen::VectorXd::NullaryExpr(count, [&](Eigen::Index row) { return sampling.gap(row + 1) / step; });
+  times = gaps = Eigen::VectorXd::NullaryExpr(
+      count, [&](Eigen::Index row) { return sampling.gap(row + 1) / step; });
   scales = unit * (filter.variances.tail(count).array() / (step * gaps.array())).sqrt();
   values = filter.innovations.row(0).tail(count).transpose().cwiseQuotient(scales) +
            gaps * (mean * step * (shares * sizes).sum() / unit);
@@ -40,11 +45,15 @@ double even_step(const Sampling& sampling, const char* key, const char* remedy) 
     return std::abs(gap / step - std::max(1.0, std::round(gap / step))) > 0.15;
   });
   if (gaps[0] == 0 || 20 * uneven > std::ssize(gaps))
-    throw InputError(key, "a volatility is filtered from evenly spaced values, of which some may be missing, and these are not", remedy);
+    throw InputError(key,
+                     "a volatility is filtered from evenly spaced values, of which some may be "
+                     "missing, and these are not",
+                     remedy);
   return step;
 }
 
-StepExponents::StepExponents(const ClockedInnovations& innovations, const Driver& driver, const Factor* factor)
+StepExponents::StepExponents(const ClockedInnovations& innovations, const Driver& driver,
+                             const Factor* factor)
     : variance(driver_variance(driver) * innovations.step / innovations.unit / innovations.unit),
       has_jumps(driver.has_jumps()),
       innovations_(&innovations),
@@ -63,7 +72,8 @@ std::complex<double> StepExponents::of_value(double u) {
   for (int node = 0; node < ClockedInnovations::kNodes; ++node) {
     const std::complex<double> z(0, u * innovations_->sizes(node) / innovations_->unit);
     std::complex<double> own = z * driver_->drift[0];
-    for (std::size_t ray = 0; ray < of_driver_.size(); ++ray) own += of_driver_[ray](z * driver_->rays[ray].direction[0]);
+    for (std::size_t ray = 0; ray < of_driver_.size(); ++ray)
+      own += of_driver_[ray](z * driver_->rays[ray].direction[0]);
     sum += innovations_->shares(node) * own;
   }
   return innovations_->step * sum - (has_jumps ? kBlurShare * variance * u * u / 2 : 0);

@@ -18,7 +18,8 @@ struct ClockedInnovations {
 
   /// The filter's first series is the data less their mean, to which the driver adds `mean` in a
   /// unit of time. A `unit` of the driver's noise over a step gives the values a variance near 1.
-  ClockedInnovations(const Kalman& filter, const Sampling& sampling, double step, double mean, double unit);
+  ClockedInnovations(const Kalman& filter, const Sampling& sampling, double step, double mean,
+                     double unit);
 
   [[nodiscard]] Eigen::Index size() const { return values.size(); }
   /// From the end of a row's gap, for a node of its kernel.
@@ -55,8 +56,8 @@ class StepExponents {
   /// log E exp(w · what Z adds to V in this many steps).
   std::complex<double> of_factor(std::complex<double> w, double steps = 1);
 
-  double variance;     ///< Of such a value.
-  double decay = 0;    ///< Of log V in a step.
+  double variance;       ///< Of such a value.
+  double decay = 0;      ///< Of log V in a step.
   double mean_rate = 1;  ///< E V
   bool has_jumps;
 

@@ -9,9 +9,6 @@
 namespace carmats {
 namespace {
 
-/// In log V. Halving it moves the log-likelihood of 5000 values by about 0.1.
-constexpr double kNodeSpacing = 0.1;
-
 /// E (ε - x)⁺ for what Z adds to V, between the points of a table in log x.
 class StopLoss {
  public:
@@ -36,7 +33,8 @@ class StopLoss {
     const auto [left, left_slope] = knots_[index];
     const auto [right, right_slope] = knots_[index + 1];
     const double rise = right - left;
-    return std::exp(left + t * (rise + (1 - t) * ((1 - t) * (left_slope - rise) - t * (right_slope - rise))));
+    return std::exp(
+        left + t * (rise + (1 - t) * ((1 - t) * (left_slope - rise) - t * (right_slope - rise))));
   }
 
   double mean;
@@ -71,18 +69,23 @@ class StopLoss {
   std::vector<std::array<double, 2>> knots_;
 };
 
-/// The chance of reaching a node or a higher one is the fall of the stop-loss over the gap below it.
+/// The chance of reaching a node or a higher one is the fall of the stop-loss over the gap below
+/// it.
 Eigen::MatrixXd jump_matrix(const StopLoss& loss, const RateGrid& rates, Eigen::Index size) {
-  const auto indices = Eigen::ArrayXd::LinSpaced(rates.count, 0, static_cast<double>(rates.count - 1));
+  const auto indices =
+      Eigen::ArrayXd::LinSpaced(rates.count, 0, static_cast<double>(rates.count - 1));
   const Eigen::ArrayXd log_rises = (indices * rates.spacing).expm1().log();
-  const Eigen::ArrayXd inverse_gaps = (-rates.first - indices * rates.spacing).exp() / -std::expm1(-rates.spacing);
+  const Eigen::ArrayXd inverse_gaps =
+      (-rates.first - indices * rates.spacing).exp() / -std::expm1(-rates.spacing);
   Eigen::MatrixXd matrix = Eigen::MatrixXd::Zero(size, size);
   for (Eigen::Index source = 0; source < rates.count; ++source) {
     double before = loss.mean;
     double reaching = 1;
     for (Eigen::Index node = source + 1; node < rates.count; ++node) {
-      const double here = loss.at(rates.first + static_cast<double>(source) * rates.spacing + log_rises(node - source));
-      const double higher = std::clamp((std::exchange(before, here) - here) * inverse_gaps(node), 0.0, reaching);
+      const double here = loss.at(rates.first + static_cast<double>(source) * rates.spacing +
+                                  log_rises(node - source));
+      const double higher =
+          std::clamp((std::exchange(before, here) - here) * inverse_gaps(node), 0.0, reaching);
       matrix(node - 1, source) = std::exchange(reaching, higher) - higher;
     }
     matrix(rates.count - 1, source) = reaching;
@@ -99,16 +102,22 @@ StopLoss stop_loss_on(const RateGrid& rates, StepExponents& exponents, double st
 
 ChainLayout::ChainLayout(const ClockedInnovations& innovations, const StepExponents& exponents) {
   if (exponents.decay == 0) return;
-  Eigen::ArrayXd squares = innovations.values.array().square() / (exponents.variance * innovations.times.array());
+  Eigen::ArrayXd squares =
+      innovations.values.array().square() / (exponents.variance * innovations.times.array());
   std::sort(squares.begin(), squares.end());
   // The median square of a normal variate is 0.455.
   const double mean = exponents.mean_rate;
   lowest = std::log(std::clamp(squares(squares.size() / 2) / 0.455, mean / 100, mean) / 100);
-  const double highest = std::log(std::clamp(3 * squares(squares.size() - 1), 50 * mean, 1e4 * mean));
-  phases = std::clamp(static_cast<int>(std::lround(kNodeSpacing / exponents.decay)), 1, 50);
-  shift = std::max(1, static_cast<int>(std::lround(exponents.decay / kNodeSpacing)));
+  const double highest =
+      std::log(std::clamp(3 * squares(squares.size() - 1), 50 * mean, 1e4 * mean));
+  // In log V. Halving it moves an estimate by under a third of its error. Jumps of Y hide some of
+  // V.
+  const double wanted = exponents.has_jumps ? 0.15 : 0.12;
+  phases = std::clamp(static_cast<int>(std::lround(wanted / exponents.decay)), 1, 50);
+  shift = std::max(1, static_cast<int>(std::lround(exponents.decay / wanted)));
   const double spacing = exponents.decay * phases / shift;
-  nodes = static_cast<Eigen::Index>(kFilterBlock * std::ceil(std::min(600.0, (highest - lowest) / spacing) / kFilterBlock));
+  nodes = static_cast<Eigen::Index>(
+      kFilterBlock * std::ceil(std::min(600.0, (highest - lowest) / spacing) / kFilterBlock));
   burn_in = static_cast<int>(std::min(5 / exponents.decay, 1e4));
 }
 
@@ -121,7 +130,8 @@ FactorChain::FactorChain(const ChainLayout& layout, StepExponents& exponents)
   rates().split(exponents.mean_rate, 1, weights);
   if (layout.nodes == 1) return;
   const StopLoss loss = stop_loss_on(rates(), exponents, 1);
-  for (; phase_ < layout.phases; ++phase_) jumps_.push_back(jump_matrix(loss, rates(), weights.size()));
+  for (; phase_ < layout.phases; ++phase_)
+    jumps_.push_back(jump_matrix(loss, rates(), weights.size()));
   phase_ = 0;
   for (int step = 0; step < layout.burn_in; ++step) advance();
 }
@@ -130,9 +140,12 @@ void FactorChain::advance() {
   if (jumps_.empty()) return;
   if (++phase_ == layout_.phases) {
     phase_ = 0;
-    const Eigen::Index kept = weights.size() - std::min<Eigen::Index>(layout_.shift, weights.size() - 1);
+    const Eigen::Index kept =
+        weights.size() - std::min<Eigen::Index>(layout_.shift, weights.size() - 1);
     weights(weights.size() - kept) += weights.head(weights.size() - kept).sum();
-    std::fill(std::shift_left(weights.data(), weights.data() + weights.size(), weights.size() - kept), weights.data() + weights.size(), 0);
+    std::fill(
+        std::shift_left(weights.data(), weights.data() + weights.size(), weights.size() - kept),
+        weights.data() + weights.size(), 0);
   }
   carry_weights(jumps_[phase_].data(), weights.data(), weights.size(), spare_.data());
   weights.swap(spare_);
@@ -150,7 +163,9 @@ std::vector<std::array<double, 2>> FactorChain::at_end_of_step() const {
   constexpr double kLeastProbability = 1e-7;
   RateGrid later = rates();
   later.first -= exponents_->decay / 2;
-  const Eigen::VectorXd moved = jump_matrix(stop_loss_on(later, *exponents_, 0.5), later, weights.size()).lazyProduct(weights);
+  const Eigen::VectorXd moved =
+      jump_matrix(stop_loss_on(later, *exponents_, 0.5), later, weights.size())
+          .lazyProduct(weights);
   const double kept = (moved.array() > kLeastProbability).select(moved, 0).sum();
   std::vector<std::array<double, 2>> values;
   for (Eigen::Index node = 0; node < later.count; ++node) {

@@ -43,7 +43,8 @@ class FactorChain {
   StepExponents* exponents_;
   double spacing_;
   int phase_ = 0;
-  std::vector<Eigen::MatrixXd> jumps_;  ///< By the phase that they end in; a column for each source.
+  std::vector<Eigen::MatrixXd>
+      jumps_;  ///< By the phase that they end in; a column for each source.
   Eigen::VectorXd spare_;
 };
 

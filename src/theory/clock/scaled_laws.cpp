@@ -36,7 +36,8 @@ class WindowExponent {
       }
       BaseAndSlope& sum = at_frequencies_.emplace_back();
       for (int i = 0; i < Stencil::kPoints; ++i)
-        sum = {sum[0] + u * stencil.weights(i) * near_[i][0], sum[1] + u * stencil.weights(i) * near_[i][1]};
+        sum = {sum[0] + u * stencil.weights(i) * near_[i][0],
+               sum[1] + u * stencil.weights(i) * near_[i][1]};
     }
     return at_frequencies_[k - 1];
   }
@@ -93,22 +94,27 @@ double periodic_value(const std::vector<double>& values, const Stencil& stencil)
 }  // namespace
 
 void RateGrid::split(double rate, double probability, Eigen::VectorXd& weights) const {
-  const double place = std::clamp((std::log(rate) - first) / spacing, 0.0, static_cast<double>(count - 1));
+  const double place =
+      std::clamp((std::log(rate) - first) / spacing, 0.0, static_cast<double>(count - 1));
   const auto lower = static_cast<Eigen::Index>(place);
-  const double share = std::expm1((place - static_cast<double>(lower)) * spacing) / std::expm1(spacing);
+  const double share =
+      std::expm1((place - static_cast<double>(lower)) * spacing) / std::expm1(spacing);
   weights(lower) += probability * (1 - share);
   if (share > 0) weights(lower + 1) += probability * share;
 }
 
-ScaledLaws::ScaledLaws(const Family& family, const RateGrid& rates, double reach, bool with_probabilities)
-    : width_(std::exp2(std::floor(std::log2(rates.at(0)) / 2)) / 2),
+ScaledLaws::ScaledLaws(const Family& family, const RateGrid& rates, double reach,
+                       bool with_probabilities)
+    : width_(std::sqrt(rates.at(0)) / 2),
       side_(static_cast<Eigen::Index>(std::asinh(reach / width_) / kPointSpacing) + 3) {
-  const Eigen::VectorXd points = Eigen::VectorXd::NullaryExpr(2 * side_ + 1, [&](Eigen::Index i) { return point(i); });
+  const Eigen::VectorXd points =
+      Eigen::VectorXd::NullaryExpr(2 * side_ + 1, [&](Eigen::Index i) { return point(i); });
   log_densities.resize(rates.count, points.size());
   probabilities.resize(with_probabilities ? rates.count : 0, points.size());
   WindowExponent exponent(family);
   // Its plans are worth keeping.
-  thread_local Eigen::FFT<double> transform(Eigen::default_fft_impl<double>(), Eigen::FFT<double>::HalfSpectrum);
+  thread_local Eigen::FFT<double> transform(Eigen::default_fft_impl<double>(),
+                                            Eigen::FFT<double>::HalfSpectrum);
   std::vector<double> density;
   std::vector<double> integral;
   for (Eigen::Index row = 0; row < rates.count; ++row) {
@@ -117,13 +123,15 @@ ScaledLaws::ScaledLaws(const Family& family, const RateGrid& rates, double reach
     if (family.is_normal) {
       const std::complex<double> slope = rate * family.base_and_slope(1)[1];
       const Eigen::ArrayXd scores = (points.array() - slope.imag()) / std::sqrt(-2 * slope.real());
-      log_densities.row(row) = (-scores.square() / 2 - std::log(-4 * std::numbers::pi * slope.real()) / 2).max(-200);
+      log_densities.row(row) =
+          (-scores.square() / 2 - std::log(-4 * std::numbers::pi * slope.real()) / 2).max(-200);
       if (with_probabilities)
-        probabilities.row(row) = scores.unaryExpr([](double z) { return std::erfc(-z / std::numbers::sqrt2) / 2; });
+        probabilities.row(row) =
+            scores.unaryExpr([](double z) { return std::erfc(-z / std::numbers::sqrt2) / 2; });
       continue;
     }
     // What lies beyond the window comes back in at its other end.
-    double half = 1.3 * points.maxCoeff();
+    double half = 1.5 * reach;
     while (half < 10 * std::sqrt(family.base_variance + rate)) half *= 2;
     exponent.set_spacing(std::numbers::pi / half);
     std::vector<std::complex<double>> spectrum = faded_spectrum(exponent, rate);
@@ -135,15 +143,18 @@ ScaledLaws::ScaledLaws(const Family& family, const RateGrid& rates, double reach
     transform.inv(density.data(), spectrum.data(), static_cast<Eigen::Index>(size));
     if (with_probabilities) {
       spectrum[0] = 0;
-      for (std::size_t k = 1; k < faded; ++k) spectrum[k] /= std::complex(0.0, std::numbers::pi * static_cast<double>(k) / half);
+      for (std::size_t k = 1; k < faded; ++k)
+        spectrum[k] /= std::complex(0.0, std::numbers::pi * static_cast<double>(k) / half);
       integral.resize(size);
       transform.inv(integral.data(), spectrum.data(), static_cast<Eigen::Index>(size));
     }
     for (Eigen::Index i = 0; i < points.size(); ++i) {
       const Stencil stencil(points(i) / step);
-      log_densities(row, i) = std::log(std::max(0.0, periodic_value(density, stencil) / step) + kLeastDensity);
+      log_densities(row, i) =
+          std::log(std::max(0.0, periodic_value(density, stencil) / step) + kLeastDensity);
       if (with_probabilities)
-        probabilities(row, i) = (points(i) + half) / (2 * half) + (periodic_value(integral, stencil) - integral[size / 2]) / step;
+        probabilities(row, i) = (points(i) + half) / (2 * half) +
+                                (periodic_value(integral, stencil) - integral[size / 2]) / step;
     }
   }
 }
@@ -154,17 +165,28 @@ double ScaledLaws::point(Eigen::Index index) const {
 
 CubicStencil ScaledLaws::place(double x) const {
   const auto side = static_cast<double>(side_);
-  return CubicStencil(side + std::clamp(std::asinh(x / width_) / kPointSpacing, 1 - side, side - 1.001));
+  // The library's asinh takes care near 0, which is not needed here and takes twice as long.
+  const double size = std::abs(x) / width_;
+  return CubicStencil(
+      side +
+      std::clamp(std::copysign(std::log(size + std::sqrt(1 + size * size)), x) / kPointSpacing,
+                 1 - side, side - 1.001));
 }
 
 double ScaledLaws::pdf(const Eigen::VectorXd& weights, double x) const {
   const CubicStencil stencil = place(x);
-  return weights.dot(log_densities.middleCols<4>(stencil.first).lazyProduct(stencil.weights).array().exp().matrix());
+  return weights.dot(log_densities.middleCols<4>(stencil.first)
+                         .lazyProduct(stencil.weights)
+                         .array()
+                         .exp()
+                         .matrix());
 }
 
 double ScaledLaws::cdf(const Eigen::VectorXd& weights, double x) const {
   const CubicStencil stencil = place(x);
-  return std::clamp(weights.dot(probabilities.middleCols<4>(stencil.first).lazyProduct(stencil.weights)), 0.0, 1.0);
+  return std::clamp(
+      weights.dot(probabilities.middleCols<4>(stencil.first).lazyProduct(stencil.weights)), 0.0,
+      1.0);
 }
 
 }  // namespace carmats

@@ -15,13 +15,15 @@ struct RateGrid {
   double spacing;
   Eigen::Index count;
 
-  [[nodiscard]] double at(Eigen::Index j) const { return std::exp(first + static_cast<double>(j) * spacing); }
+  [[nodiscard]] double at(Eigen::Index j) const {
+    return std::exp(first + static_cast<double>(j) * spacing);
+  }
   /// Adds a probability to the two nodes around a rate, which keeps its mean.
   void split(double rate, double probability, Eigen::VectorXd& weights) const;
 };
 
-/// The laws of an error whose log characteristic function is base(u) + v · slope(u), for each rate v
-/// of a grid. Its variance is about v, and its points lie evenly in asinh of the error.
+/// The laws of an error whose log characteristic function is base(u) + v · slope(u), for each rate
+/// v of a grid. Its variance is about v, and its points lie evenly in asinh of the error.
 class ScaledLaws {
  public:
   /// A density that is lower is lost in the rounding of its transform.

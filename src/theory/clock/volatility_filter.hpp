@@ -22,13 +22,14 @@ ScaledLaws::Family family_of_values(StepExponents& exponents);
 
 /// Such laws for any state of a chain, whose V is multiplied by a factor within a range.
 struct MixedLaws : ScaledLaws {
-  MixedLaws(const Family& family, const ChainLayout& layout, const StepExponents& exponents, double least_factor,
-            double most_factor, double reach);
+  MixedLaws(const Family& family, const ChainLayout& layout, const StepExponents& exponents,
+            double least_factor, double most_factor, double reach);
 
   [[nodiscard]] Eigen::VectorXd weights_of(const FactorChain& chain, double factor) const {
     return weights_of(chain.rates(), chain.weights, factor);
   }
-  [[nodiscard]] Eigen::VectorXd weights_of(const RateGrid& rates, const Eigen::VectorXd& weights, double factor) const;
+  [[nodiscard]] Eigen::VectorXd weights_of(const RateGrid& rates, const Eigen::VectorXd& weights,
+                                           double factor) const;
 
  private:
   MixedLaws(const Family& family, const RateGrid& rates, double variance, double reach)

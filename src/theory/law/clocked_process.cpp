@@ -21,7 +21,8 @@ RayMoments moments_of_rays(const Driver& driver, int orders, double least_rate =
     all[index][2] = finite_variance(driver, ray);
     for (int order = 3; order <= orders; ++order) {
       if (least_rate > 0 && tail_index <= orders) {
-        all[index].at(order) = std::exp(log_moment_below(driver, ray, order, log_inverse_tail(driver, ray, std::log(least_rate))));
+        all[index].at(order) = std::exp(log_moment_below(
+            driver, ray, order, log_inverse_tail(driver, ray, std::log(least_rate))));
       } else if (order < tail_index) {
         all[index].at(order) = static_cast<double>(full_moment(driver, ray, order));
       }
@@ -52,11 +53,13 @@ std::pair<double, double> ClockedProcess::from_start(const Terms& terms) const {
   if (free_motion_.initial_state().isZero(0) && error == nullptr) return {0, 0};
   Eigen::RowVectorXd row = Eigen::RowVectorXd::Zero(free_motion_.a().rows());
   for (const auto [time, component, weight] : terms) {
-    row += weight * free_motion_.c().row(static_cast<Eigen::Index>(component))
+    row += weight * free_motion_.c()
+                        .row(static_cast<Eigen::Index>(component))
                         .lazyProduct(free_motion_.flow(time).transition);
   }
-  return {row.dot(free_motion_.initial_state()),
-          error != nullptr && error->reaches(row) ? row.lazyProduct(error->covariance).dot(row) : 0};
+  return {row.dot(free_motion_.initial_state()), error != nullptr && error->reaches(row)
+                                                     ? row.lazyProduct(error->covariance).dot(row)
+                                                     : 0};
 }
 
 Cumulants ClockedProcess::finite_cumulants(const Terms& terms, const ClockMesh& mesh) const {
@@ -73,8 +76,9 @@ Cumulants ClockedProcess::finite_cumulants(std::size_t component, double time) c
   const std::lock_guard lock(mutex_);
   const std::pair key{component, epoch(time)};
   const auto known = known_cumulants_.find(key);
-  return known != known_cumulants_.end() ? known->second
-                                         : known_cumulants_[key] = finite_cumulants({{key.second, component, 1}});
+  return known != known_cumulants_.end()
+             ? known->second
+             : known_cumulants_[key] = finite_cumulants({{key.second, component, 1}});
 }
 
 // A centred driver grows as the root of its time, and anything else in step with V.
@@ -89,21 +93,24 @@ double ClockedProcess::tail_index_from_factor(std::size_t component) const {
 Cumulants ClockedProcess::cumulants(std::size_t component, double time) const {
   const Model& model = *motion_.model;
   Cumulants found = finite_cumulants(component, time);
-  const double index = std::min(tail_index_from_factor(component),
-                                model.clock->shows(component) ? kInfinity : model.driver.tail_index());
+  const double index =
+      std::min(tail_index_from_factor(component),
+               model.clock->shows(component) ? kInfinity : model.driver.tail_index());
   for (int order = 1; order <= 4 && found[1] > 0; ++order) {
     if (order >= index) found.at(order - 1) = order % 2 == 0 ? kInfinity : kNaN;
   }
   return found;
 }
 
-std::array<double, 13> ClockedProcess::higher_cumulants(std::size_t component, double time, double paths) const {
+std::array<double, 13> ClockedProcess::higher_cumulants(std::size_t component, double time,
+                                                        double paths) const {
   const Model& model = *motion_.model;
   const Terms terms{{epoch(time), component, 1}};
   const ClockMesh mesh(motion_, terms, 0);
   // The kernels are within about a twentieth of their tops over this time.
   double memory = 0;
-  for (const ClockMesh::Node& node : mesh.nodes) memory += node.time / (model.has_burn_in() ? 10 : 1);
+  for (const ClockMesh::Node& node : mesh.nodes)
+    memory += node.time / (model.has_burn_in() ? 10 : 1);
   const double rate = 1 / (10 * paths * std::max(memory, 1e-100));
   std::array<double, 13> found = clock_cumulants<12>(
       mesh, moments_of_rays(model.driver, 12, rate / motion_.mean_rate()),
@@ -138,7 +145,8 @@ double ClockedProcess::log_moment(const Terms& terms, double k) const {
   return kNaN;
 }
 
-double ClockedProcess::exponential_moment_limit(std::size_t component, double time, int sign) const {
+double ClockedProcess::exponential_moment_limit(std::size_t component, double time,
+                                                int sign) const {
   const double scale = std::sqrt(finite_cumulants(component, time)[1]);
   if (scale == 0) return kInfinity;
   const std::lock_guard lock(mutex_);
@@ -147,7 +155,9 @@ double ClockedProcess::exponential_moment_limit(std::size_t component, double ti
   // The fine panels near the last term come close to the top of a kernel that starts there.
   return known != known_limits_.end()
              ? known->second
-             : known_limits_[key] = ClockExponent(ClockMesh(motion_, {{epoch(time), component, 1}}, 2)).reach(sign, scale);
+             : known_limits_[key] =
+                   ClockExponent(ClockMesh(motion_, {{epoch(time), component, 1}}, 2))
+                       .reach(sign, scale);
 }
 
 ClockedSum::ClockedSum(const ClockedProcess& process, ClockedProcess::Terms terms, double accuracy)
@@ -157,7 +167,8 @@ ClockedSum::ClockedSum(const ClockedProcess& process, ClockedProcess::Terms term
       scale_(std::sqrt(cumulants_[1])),
       start_(process.from_start(terms_)),
       centre_(std::abs(cumulants_[0] - start_.first) > 10 * scale_ ? cumulants_[0] : start_.first),
-      exponent_(ClockExponent::within(accuracy, process.motion(), terms_, scale_ > 0 ? scale_ : 1)) {}
+      exponent_(
+          ClockExponent::within(accuracy, process.motion(), terms_, scale_ > 0 ? scale_ : 1)) {}
 
 ClockedSum ClockedSum::under(const CellLayout& layout) const {
   ClockedSum other = *this;
@@ -177,11 +188,14 @@ LawExponent ClockedSum::for_law() const {
     const std::complex<double> z(wide);
     const std::complex<double> value = (*sum)(z);
     // Terms as large as those of the mean and the spread have been rounded.
-    const double size = size_of(value) + size_of(z) * std::abs(sum->cumulants_[0] - sum->start_.first) + std::min(1.0, size_of(z) * sum->scale_);
+    const double size = size_of(value) +
+                        size_of(z) * std::abs(sum->cumulants_[0] - sum->start_.first) +
+                        std::min(1.0, size_of(z) * sum->scale_);
     return ExponentValue{value, 30 * kRounding * size};
   };
   return {at, [sum, known = std::map<int, double>()](int sign) mutable {
-            if (!known.contains(sign)) known[sign] = kShareOfReach * sum->exponent_.reach(sign, sum->scale_);
+            if (!known.contains(sign))
+              known[sign] = kShareOfReach * sum->exponent_.reach(sign, sum->scale_);
             return known[sign];
           }};
 }
@@ -197,7 +211,8 @@ std::pair<double, double> ClockedSum::atom() {
   const std::complex<double> log = exponent_({0, frequency});
   const double offset = log.imag() / frequency;
   const bool is_settled = std::abs(exponent_({0, 1e20 * frequency}).real() - log.real()) < 1e-6;
-  return {start_.first + (std::abs(offset) > 1e-40 * scale_ ? offset : 0), is_settled ? std::exp(log.real()) : 0};
+  return {start_.first + (std::abs(offset) > 1e-40 * scale_ ? offset : 0),
+          is_settled ? std::exp(log.real()) : 0};
 }
 
 }  // namespace carmats

@@ -7,8 +7,8 @@
 
 #include "carmats/description.hpp"
 #include "theory/clock/clock_exponent.hpp"
-#include "theory/law/weighted_sum.hpp"
 #include "theory/law/distribution.hpp"
+#include "theory/law/weighted_sum.hpp"
 
 namespace carmats {
 
@@ -33,7 +33,8 @@ class ClockedProcess {
   [[nodiscard]] Cumulants finite_cumulants(std::size_t component, double time) const;
   [[nodiscard]] Cumulants cumulants(std::size_t component, double time) const;
   /// At their orders, with the jumps of a heavy tail cut where so many paths would hardly see one.
-  [[nodiscard]] std::array<double, 13> higher_cumulants(std::size_t component, double time, double paths) const;
+  [[nodiscard]] std::array<double, 13> higher_cumulants(std::size_t component, double time,
+                                                        double paths) const;
   [[nodiscard]] double covariance(TimedTerm one, TimedTerm other) const;
   /// From this order on, V's jumps leave a component no moments.
   [[nodiscard]] double tail_index_from_factor(std::size_t component) const;
@@ -44,7 +45,9 @@ class ClockedProcess {
   [[nodiscard]] double exponential_moment_limit(std::size_t component, double time, int sign) const;
 
  private:
-  [[nodiscard]] double epoch(double time) const { return motion_.model->is_stationary() ? 0 : time; }
+  [[nodiscard]] double epoch(double time) const {
+    return motion_.model->is_stationary() ? 0 : time;
+  }
 
   ClockMotion motion_;
   Dynamics free_motion_;
@@ -76,7 +79,9 @@ class ClockedSum {
 
   [[nodiscard]] double centre() const { return centre_; }
   [[nodiscard]] double scale() const { return scale_; }
-  [[nodiscard]] Cumulants finite_cumulants() const { return process_->finite_cumulants(terms_, exponent_.mesh()); }
+  [[nodiscard]] Cumulants finite_cumulants() const {
+    return process_->finite_cumulants(terms_, exponent_.mesh());
+  }
 
  private:
   const ClockedProcess* process_;

@@ -1,9 +1,9 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <optional>
 #include <vector>
-#include <functional>
 
 #include "theory/levy/exponent.hpp"
 #include "theory/numerics/inversion.hpp"

@@ -7,9 +7,9 @@
 
 #include "carmats/error.hpp"
 #include "theory/filter/filter_error.hpp"
+#include "theory/law/clocked_process.hpp"
 #include "theory/levy/radial.hpp"
 #include "theory/numerics/numerics.hpp"
-#include "theory/law/clocked_process.hpp"
 
 namespace carmats {
 namespace {

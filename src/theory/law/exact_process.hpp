@@ -2,8 +2,8 @@
 
 #include <Eigen/Core>
 #include <cstddef>
-#include <vector>
 #include <memory>
+#include <vector>
 
 #include "carmats/description.hpp"
 #include "model/model.hpp"
@@ -53,7 +53,9 @@ class ExactProcess {
   /// How far back from a time the noise reaches.
   [[nodiscard]] double span(double time) const;
   /// Equal for times at which Y has the same law.
-  [[nodiscard]] double epoch(double time) const { return model_->is_stationary() ? kInfinity : time; }
+  [[nodiscard]] double epoch(double time) const {
+    return model_->is_stationary() ? kInfinity : time;
+  }
   /// Null for constant volatility. The kernels alone do not give the law of a process that has it.
   [[nodiscard]] const ClockedProcess* clocked() const { return clocked_.get(); }
 

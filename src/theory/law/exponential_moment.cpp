@@ -6,10 +6,10 @@
 
 #include "carmats/error.hpp"
 #include "support/phase.hpp"
+#include "theory/law/clocked_process.hpp"
 #include "theory/law/kernel_sizes.hpp"
 #include "theory/levy/radial.hpp"
 #include "theory/numerics/numerics.hpp"
-#include "theory/law/clocked_process.hpp"
 
 namespace carmats {
 namespace {

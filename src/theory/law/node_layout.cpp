@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-
 namespace carmats {
 
 NodeLayout::NodeLayout(const ExactProcess& process, double memory, double kappa, NodeCounts counts)
@@ -32,8 +31,9 @@ std::vector<NodeLayout::Stretch> NodeLayout::stretches(std::size_t step) const {
   for (std::size_t i = 0; most > 0 && i < ladder.size() && ladder[i].start < end; ++i) {
     const double width = std::min(ladder[i].width, end - ladder[i].start);
     const double count = most * std::log(widest / 3) / std::log(width / ladder[i].width / 3);
-    found.push_back({i, ladder[i].start, width,
-                     &gauss_rule_of(std::clamp(static_cast<int>(std::ceil(count - 1e-6)), 1, most))});
+    found.push_back(
+        {i, ladder[i].start, width,
+         &gauss_rule_of(std::clamp(static_cast<int>(std::ceil(count - 1e-6)), 1, most))});
   }
   return found;
 }

@@ -1,12 +1,12 @@
 #include "theory/law/sample_skewness.hpp"
 
-#include <cmath>
 #include <algorithm>
+#include <cmath>
 
+#include "theory/law/clocked_process.hpp"
 #include "theory/levy/radial.hpp"
 #include "theory/numerics/gauss_rule.hpp"
 #include "theory/numerics/numerics.hpp"
-#include "theory/law/clocked_process.hpp"
 
 namespace carmats {
 namespace {

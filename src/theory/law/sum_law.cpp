@@ -12,7 +12,8 @@ namespace carmats {
 SumLaw::SumLaw(const ExactProcess& process, const WeightedSum& combination)
     : clocked_(process.clocked()),
       driver_(&process.model().driver),
-      exposures_(clocked_ != nullptr ? std::vector<Exposure>() : weight_sizes(process, combination)),
+      exposures_(clocked_ != nullptr ? std::vector<Exposure>()
+                                     : weight_sizes(process, combination)),
       compensated_(needs_compensation(*driver_, exposures_)) {
   if (clocked_ != nullptr) {
     terms_ = clocked_->terms_of(combination);

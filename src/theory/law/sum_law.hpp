@@ -3,10 +3,10 @@
 #include <optional>
 #include <vector>
 
+#include "theory/law/clocked_process.hpp"
 #include "theory/law/exact_process.hpp"
 #include "theory/law/jump_law.hpp"
 #include "theory/law/weighted_sum.hpp"
-#include "theory/law/clocked_process.hpp"
 
 namespace carmats {
 

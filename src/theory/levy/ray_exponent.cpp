@@ -23,16 +23,18 @@ std::complex<double> rise_of_power(double power, std::complex<double> log) {
 RayExponent::RayExponent(const Driver& driver, std::size_t ray)
     : driver_(&driver), ray_(ray), reach_(reaches_of(driver, {{ray, 0, false, 1}})[0]) {
   const DriverRay& own = driver.rays[ray];
-  if (driver.p != 1 || std::ranges::any_of(own.parts, [](const auto& part) { return part.shape > 0; }))
+  if (driver.p != 1 ||
+      std::ranges::any_of(own.parts, [](const auto& part) { return part.shape > 0; }))
     return;
   for (const TemperingPart& part : own.parts) {
-    closed_parts_.push_back({std::exp(part.log_scale),
-                             own.weight * part.probability * std::tgamma(2 - driver.alpha) *
-                                 std::exp(-driver.alpha * part.log_scale)});
+    closed_parts_.push_back(
+        {std::exp(part.log_scale), own.weight * part.probability * std::tgamma(2 - driver.alpha) *
+                                       std::exp(-driver.alpha * part.log_scale)});
   }
   if (!closed_parts_.empty()) reach_ = (1 - 1e-12) / std::ranges::max(closed_parts_)[0];
   series_[0] = 0.5;
-  for (int k = 1; k < kTerms; ++k) series_.at(k) = series_.at(k - 1) * (k + 1 - driver.alpha) / (k + 2);
+  for (int k = 1; k < kTerms; ++k)
+    series_.at(k) = series_.at(k - 1) * (k + 1 - driver.alpha) / (k + 2);
 }
 
 // Γ(-α) ((1 - θ)^α - 1), and from α = 1 on the same with αθ added in the brackets.

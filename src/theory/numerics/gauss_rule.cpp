@@ -7,7 +7,6 @@
 
 namespace carmats {
 
-
 const std::vector<GaussNode>& gauss_rule_of(int count) {
   static const auto rules = [] {
     std::array<std::vector<GaussNode>, limits::kNodes + 1> all;

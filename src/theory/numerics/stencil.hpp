@@ -34,7 +34,8 @@ inline Stencil::Stencil(double place)
 struct CubicStencil {
   explicit CubicStencil(double place) : first(static_cast<Eigen::Index>(std::floor(place)) - 1) {
     const double x = place - std::floor(place);
-    weights << x * (1 - x) * (x - 2) / 6, (1 - x * x) * (2 - x) / 2, x * (1 + x) * (2 - x) / 2, x * (x * x - 1) / 6;
+    weights << x * (1 - x) * (x - 2) / 6, (1 - x * x) * (2 - x) / 2, x * (1 + x) * (2 - x) / 2,
+        x * (x * x - 1) / 6;
   }
 
   Eigen::Index first;

@@ -1,0 +1,107 @@
+#!/usr/bin/env python3
+"""Score forecasts of real series beside those of the arch package's GARCH and EGARCH.
+
+It needs `pip install arch`, which also holds four of the series.
+"""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas
+from arch import arch_model
+from arch.data import nasdaq, sp500, vix, wti
+from scipy import special
+
+import carmats
+
+TRAIN = 0.7
+FAR = 10
+PATHS = 2000
+
+
+def series_of(folder: Path) -> Iterator[tuple[str, Any, dict[str, Any]]]:
+    """Names, values on the scale of the scores, and the options of our fit."""
+    table = pandas.read_csv(
+        folder / "european_wholesale_electricity_price_data_daily.csv",
+        index_col="Date",
+        parse_dates=True,
+    )
+    power = {name: rows.iloc[:, -1] for name, rows in table.groupby("Country")}
+    weekly = {"order": (2, 1), "weekdays": "all"}
+    yield "German power to 2020", power["Germany"][:"2020-12-31"], weekly
+    yield "German power", power["Germany"], weekly
+    gas = pandas.read_csv(folder / "henry_hub_daily.csv").iloc[:, 1]
+    yield "Henry Hub gas", np.log(gas.dropna().to_numpy()), {"order": (2, 1)}
+    yield "WTI oil", np.log(wti.load().iloc[:, 0].dropna().to_numpy()), {"order": (1, 0)}
+    for country in ("Spain", "Italy", "Sweden"):
+        yield f"Power in {country}", power[country], weekly
+    for name, values in [
+        ("S&P 500", sp500.load()["Adj Close"]),
+        ("NASDAQ", nasdaq.load()["Adj Close"]),
+        ("VIX", vix.load()["vix"]),
+    ]:
+        yield name, np.log(values.dropna().to_numpy()), {"order": (1, 0)}
+
+
+def peer_scores(series: Any, kind: str) -> list[float]:
+    """Power is AR(7) with weekdays, and the rest have AR(1) changes. Errors are skewed t."""
+    is_power = isinstance(series, pandas.Series)
+    scale, lags = (1, 7) if is_power else (100, 1)
+    values = scale * np.asarray(series)
+    moves = values if is_power else np.diff(values, prepend=values[0])
+    days = np.eye(7)[series.index.weekday][:, 1:] if is_power else None
+    first = int(TRAIN * values.size)
+    model = arch_model(
+        moves, days, "ARX", lags, kind, o=int(kind == "EGARCH"), dist="skewt", rescale=False
+    )
+    fit = model.fit(last_obs=first, disp="off", options={"maxiter": 1000})
+    shape = fit.params[["eta", "lambda"]].to_numpy()
+    draw = type(model.distribution)(seed=1).simulate(shape)
+    padded = np.pad(days, ((0, FAR), (0, 0))) if days is not None else np.zeros((0, 0))
+    ahead = np.arange(values.size)[:, None] + np.arange(1, FAR + 1)
+    drawn = fit.forecast(
+        horizon=FAR,
+        start=first - 1,
+        method="simulation",
+        simulations=PATHS,
+        rng=draw,
+        x=padded[ahead].transpose(2, 0, 1) if is_power else None,
+    ).simulations
+
+    def score(steps: int) -> float:
+        """The density of the last step, averaged over the paths that lead to it."""
+        count = values.size - first - steps + 1
+        paths = drawn.values[:count, :, :steps]
+        ends = paths[..., -1] if is_power else values[first - 1 : -steps, None] + paths.sum(axis=2)
+        errors = values[first + steps - 1 :, None] - ends + drawn.residuals[:count, :, steps - 1]
+        variances = drawn.variances[:count, :, steps - 1]
+        logs = model.distribution.loglikelihood(shape, errors, variances, individual=True)
+        return float(special.logsumexp(logs, axis=1).mean() + np.log(scale / PATHS))
+
+    return [score(1), score(FAR)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="with the series of docs/accuracy.md")
+    warnings.simplefilter("ignore", carmats.AccuracyWarning)
+    print("| Series | Steps | Constant | `--volatility` | GARCH | EGARCH | 98% intervals held |")
+    print("|---" * 7 + "|")
+    for name, series, keys in series_of(parser.parse_args().folder):
+        ours = [
+            carmats.backtest(series, train=TRAIN, ahead=[1, FAR], volatility=moves, **keys)
+            for moves in (False, True)
+        ]
+        scores = [table["log_score"] for table in ours]
+        scores += [peer_scores(series, kind) for kind in ("GARCH", "EGARCH")]
+        for steps, row in zip((1, FAR), np.transpose(scores), strict=True):
+            cells = " | ".join(f"{score:.3f}" for score in row)
+            print(f"| {name} | {steps} | {cells} | {ours[1]['coverage'][steps]:.1%} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
