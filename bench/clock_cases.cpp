@@ -37,7 +37,6 @@ void register_clock_cases() {
                             .ar = {2},
                             .initial_state = {1},
                             .leverage = -0.05};
-      if (driver == "cts") clocked.volatility->draws = 3;
       compare(
           fmt::format("clock/{}/{}/nodes:{}", driver, reverts ? "CARMA(2,1)" : "driver", nodes),
           driver == "cts" ? 1.0 / 6 : 1.0 / 3, [=] { return simulate(clocked, Count::points); },

@@ -79,7 +79,10 @@ struct ClockView {
   const Real* filtered;
   std::uint32_t filtered_rows;
   std::uint32_t draws;  ///< From a ladder in a cell; 0 if no line has one.
-  Real lowest;          ///< Of a ladder's lengths.
+  /// The grid is regular, there is one line and one output, and each cell of a step takes at most
+  /// one draw of Z, from the same table.
+  bool is_plain;
+  Real lowest;  ///< Of a ladder's lengths.
   Real highest;
   Real floor;
   Real start[kMostFactorStates];

@@ -93,10 +93,10 @@ CASES = (
         "Under a clock: Brownian noise",
         "levy {clock} --driver gaussian",
         64e4,
-        999,
+        180,
         4.1,
     ),
-    Case("Under a clock: `cts`", "levy {clock} --driver cts --alpha 1.4", 64e4, 999, 4.1),
+    Case("Under a clock: `cts`", "levy {clock} --driver cts --alpha 1.4", 64e4, 360, 4.4),
     Case(
         "A value of the driver, from a table, one a path",
         "levy --driver cts --alpha 1.4 --scheme table --times 1 --paths 500000",

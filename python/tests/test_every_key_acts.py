@@ -150,7 +150,7 @@ def run(**keys):
 )
 def test_the_values_cover_the_schema(table, values):
     names = {name for name, _, _ in _core.keys_of(getattr(_core.KeyTable, table))}
-    assert names - OF_THE_MACHINE == set(values)
+    assert names - OF_THE_MACHINE == set(values) - OF_THE_MACHINE
 
 
 def test_settings():

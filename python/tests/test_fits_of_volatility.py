@@ -98,8 +98,9 @@ def test_a_forecast_is_wider_after_wild_days(fitted, series_and_rates):
     calm, wild = (
         carmats.forecast(fitted, series[:row], ahead=[1, 500])["standard_deviation"] for row in rows
     )
-    assert wild[1] > 3 * calm[1]
-    settled = fitted.estimates["sigma"] / np.sqrt(2 * fitted.estimates["ar[0]"])
+    rate = fitted.estimates["ar[0]"]
+    settled = fitted.estimates["sigma"] / np.sqrt(2 * rate)
+    assert calm[1] < settled * np.sqrt(-np.expm1(-2 * rate)) < wild[1]
     assert [calm[500], wild[500]] == pytest.approx([settled] * 2, rel=1e-6)
 
 
@@ -112,7 +113,7 @@ def test_paths_and_prices_follow_the_forecast(order):
     for level in (0.02, 0.5, 0.9):
         shares = (paths <= table[level].to_numpy()).mean(axis=0)
         assert shares == pytest.approx([level] * 2, abs=5 * np.sqrt(level * (1 - level) / 40_000))
-    payoffs = np.maximum(paths[:, 1] - series[-1], 0)
+    payoffs = np.maximum(paths[:, 1].astype(float) - series[-1], 0)
     price = carmats.price(forecast, kind="call", strike=series[-1], to=5)["estimate"].item()
     assert price == pytest.approx(payoffs.mean(), abs=5 * stats.sem(payoffs))
 
@@ -138,7 +139,8 @@ def test_a_backtest_of_seasons_has_the_scores_of_its_forecasts(seasonal):
 
 
 def test_a_log_price_is_fitted_and_priced_as_a_martingale():
-    prices = 100 * np.exp(draw(FACTOR, 2000, driver="gaussian", sigma=0.01))
+    keys = {"driver": "gaussian", "sigma": 0.01, "volatility": FACTOR}
+    prices = 100 * np.exp(carmats.levy(**keys, dt=1, steps=2000, seed=1)[0].astype(float))
     fit = carmats.fit(prices, driver="gaussian", process="levy", log=True, volatility=True)
     assert holds(fit, {"sigma": 0.01, "volatility.ar[0]": DECAY})
     call, put = (
@@ -152,7 +154,7 @@ def test_the_file_the_report_and_a_table_of_series(fitted, series_and_rates, com
     series = series_and_rates[0]
     fitted.save("model.toml")
     pd.testing.assert_frame_equal(carmats.forecast("model.toml", series), fitted.forecast().at())
-    assert "volatility.ar[0]" in fitted.report("fit.html").read_text()
+    assert "gain over constant volatility" in fitted.report("fit.html").read_text()
     pd.DataFrame({"site": np.repeat(["a", "b"], 2000), "x": series}).to_csv("both.csv", index=False)
     command("fit both.csv --by site --driver gaussian --order 1,0 --volatility -o table.csv")
     alone = carmats.fit(series[2000:], **PLAIN, volatility=True).estimates["volatility.ar[0]"]

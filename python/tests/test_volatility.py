@@ -53,7 +53,14 @@ def test_seasons_follow_the_calendar_from_any_first_date():
 
 def test_daily_seasons_follow_the_local_clock():
     keys = {"driver": "gaussian", "volatility": {"seasons": [[24, 1, 0]], "output": True}}
-    keys |= {"time_unit": "hour", "time_zone": "Europe/Berlin", "dt": 1, "steps": 48, "seed": 1}
+    keys |= {
+        "ar": [1],
+        "time_unit": "hour",
+        "time_zone": "Europe/Berlin",
+        "dt": 1,
+        "steps": 48,
+        "seed": 1,
+    }
     rates = carmats.simulate(**keys, start_date="2026-03-28")[0, :, 1]
     hours = pd.date_range("2026-03-28", periods=49, freq="h", tz="Europe/Berlin").hour
     assert rates == pytest.approx(np.exp(np.cos(2 * np.pi * hours / 24)), rel=1e-6)
@@ -61,10 +68,10 @@ def test_daily_seasons_follow_the_local_clock():
 
 def test_a_record_gives_its_paths_again(command):
     Path("m.json").write_text(json.dumps(INDEX | {"paths": 50}))
-    command("simulate m.json -o a.npy")
-    command("simulate a.npy.json -o b.npy")
+    command("levy m.json -o a.npy")
+    command("levy a.npy.json -o b.npy")
     assert np.array_equal(np.load("a.npy"), np.load("b.npy"))
-    assert np.array_equal(np.load("a.npy"), carmats.simulate(**INDEX | {"paths": 50}))
+    assert np.array_equal(np.load("a.npy"), carmats.levy(**INDEX | {"paths": 50}))
 
 
 def test_shards_merge_into_the_whole_run(command):
@@ -110,13 +117,13 @@ def test_a_steady_volatility_gives_the_price_of_black_and_scholes():
     steady = {"driver": "tss", "alpha": 0.5, "delta": 1e-9, "drift": 0.04, "ar": [1]}
     row = carmats.price(driver="gaussian", volatility=steady, spot=100, strike=100, to=1).iloc[0]
     assert row["estimate"] == pytest.approx(100 * (2 * stats.norm.cdf(0.1) - 1), abs=1e-5)
-    assert row["paths"] == 0
+    assert row["standard_error"] == 0
 
 
 def test_each_path_may_have_its_own_model():
     keys = INDEX | {"paths": 2, "tolerance": 1e-2}
-    both = carmats.simulate(**keys, per_path={"sigma": [1, 3]})
-    assert np.array_equal(both[1], carmats.simulate(**keys, sigma=3)[1])
+    both = carmats.levy(**keys, per_path={"sigma": [1, 3]})
+    assert np.array_equal(both[1], carmats.levy(**keys, sigma=3)[1])
 
 
 def test_the_driver_alone_runs_on_the_same_clock(command):

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <span>
 #include <vector>
 
 #include "kernels/clock.hpp"
@@ -24,6 +26,17 @@ struct ClockSchedule {
   double floor = 0;
   std::array<double, kMostFactorStates> start{};
   std::array<double, kMostFactorStates> reading{};
+
+  /// Of a regular grid.
+  [[nodiscard]] bool has_plain_steps() const {
+    if (steps.size() != 2 || steps[1].cells == 0) return false;
+    const auto own = std::span(cells).subspan(steps[1].first_cell, steps[1].cells);
+    return std::ranges::all_of(own, [&](const ClockCell& cell) {
+      return cell.lines == 1 && cell.draws == own[0].draws && cell.draws <= 1 &&
+             (cell.draws == 0 || factor_draws[cell.first_draw].first_table ==
+                                     factor_draws[own[0].first_draw].first_table);
+    });
+  }
 };
 
 }  // namespace carmats

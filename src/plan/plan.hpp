@@ -42,26 +42,28 @@ class Plan {
   [[nodiscard]] ClockView<Real> clock_view(const auto& place) const {
     if (!schedule_->clock) return {};
     const ClockSchedule& own = *schedule_->clock;
-    ClockView<Real> view{own.shape,
-                         place(own.steps),
-                         place(own.cells),
-                         place(clock_.numbers),
-                         place(own.factor_draws),
-                         place(own.lines),
-                         place(clock_.added),
-                         place(clock_.moves),
-                         place(clock_.readout),
-                         place(clock_.offsets),
-                         place(clock_.seasons),
-                         place(clock_.shown_seasons),
-                         place(clock_.filtered),
-                         static_cast<std::uint32_t>(own.filtered.size() / 2),
-                         own.draws,
-                         static_cast<Real>(own.lowest),
-                         static_cast<Real>(own.highest),
-                         static_cast<Real>(own.floor),
-                         {},
-                         {}};
+    ClockView<Real> view{
+        own.shape,
+        place(own.steps),
+        place(own.cells),
+        place(clock_.numbers),
+        place(own.factor_draws),
+        place(own.lines),
+        place(clock_.added),
+        place(clock_.moves),
+        place(clock_.readout),
+        place(clock_.offsets),
+        place(clock_.seasons),
+        place(clock_.shown_seasons),
+        place(clock_.filtered),
+        static_cast<std::uint32_t>(own.filtered.size() / 2),
+        own.draws,
+        schedule_->kind_of_step.empty() && schedule_->outputs == 1 && own.has_plain_steps(),
+        static_cast<Real>(own.lowest),
+        static_cast<Real>(own.highest),
+        static_cast<Real>(own.floor),
+        {},
+        {}};
     std::ranges::copy(own.start, view.start);
     std::ranges::copy(own.reading, view.reading);
     return view;

@@ -147,21 +147,26 @@ TEST(Clock, AGammaOuVolatilityIsWrittenOutWithItsGammaLaw) {
 
 // One node in a long step is far from exact, and the paths then follow the law that is reported.
 TEST(Clock, TheReportedBiasIsThatOfThePaths) {
-  const auto rows = summary_of(R"(
-    driver = "cts"
-    alpha = 1.4
-    delta = 0.3
-    ar = [1]
-    initial_state = [0]
-    times = [2]
-    nodes = [1]
-    paths = 400000
-    seed = 1
-    volatility = { driver = "tss", alpha = 0.5, delta = 0.2, lambda = 0.5, ar = [0.5], initial_state = [1], leverage = -0.5 }
-    statistics.moments = ["variance"])");
-  const SummaryRow& variance = rows.at(0);
-  EXPECT_GT(std::abs(variance.bias), 20 * variance.standard_error);
-  EXPECT_TRUE(agrees_with(variance, variance.exact + variance.bias));
+  Settings settings{.driver = "cts",
+                    .alpha = 1.4,
+                    .delta = 0.3,
+                    .ar = {1},
+                    .initial_state = {0},
+                    .times = {2},
+                    .paths = 400'000,
+                    .seed = 1};
+  settings.nodes = {1};
+  settings.volatility = {.driver = "tss",
+                         .alpha = 0.5,
+                         .delta = 0.2,
+                         .lambda = 0.5,
+                         .ar = {0.5},
+                         .initial_state = {1},
+                         .leverage = -0.5};
+  const ComponentDescription found = describe(settings).components.at(0);
+  const Sample values = last_values(settings);
+  EXPECT_FALSE(values.has_moments(0, found.cumulants[1]));
+  EXPECT_TRUE(values.has_moments(found.mean_bias, found.cumulants[1] + found.variance_bias));
 }
 
 TEST(Clock, ATighterToleranceTakesMoreNodesAndIsMet) {
