@@ -115,8 +115,9 @@ class ClockWalk {
     for (std::uint32_t s = 0; s < kStates; ++s) x[s] = x[s] + change[s];
   }
 
-  CARMATS_SHARED Value read(std::uint32_t step, std::uint32_t output, const Value (&x)[kStates],
-                            const Value (&u)[kFactors]) const {
+  [[nodiscard]] CARMATS_SHARED Value read(std::uint32_t step, std::uint32_t output,
+                                          const Value (&x)[kStates],
+                                          const Value (&u)[kFactors]) const {
     if (clock_.shown_seasons != nullptr && output + 1 == plan_.outputs)
       return Ops::splat(clock_.shown_seasons[step]) *
              Ops::max(dot(clock_.reading, u, Ops::splat(clock_.floor)), Ops::splat(0));

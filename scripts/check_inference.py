@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""On simulated series: nested likelihoods, the test of p = 1, warnings, forecasts and volatility."""
+"""On simulated series: nested likelihoods, the test of p = 1, warnings and intervals."""
 
 import argparse
 import os
@@ -119,13 +119,14 @@ def short_forecasts(count: int) -> Iterator[Finding]:
 
 def volatility(count: int) -> Iterator[Finding]:
     """V has a mean of 1, as that of a fit has."""
-    factor = {"driver": "tss", "alpha": 0.5, "lambda": 0.4, "ar": [0.06]}
+    factor: Keys = {"driver": "tss", "alpha": 0.5, "lambda": 0.4, "ar": [0.06]}
     factor["delta"] = 0.06 * np.sqrt(0.4 / np.pi)
     shared = {"ar[0]": 0.2, "level": 0, "volatility.ar[0]": 0.06, "volatility.lambda": 0.4}
     sides = {"delta": 0.2, "lambda": 0.5}
     jumps = {key + side: value for key, value in sides.items() for side in ("_plus", "_minus")}
-    for driver, own in [("gaussian", {"sigma": 1}), ("cts", {"alpha": 1.5, **jumps})]:
-        model = {"driver": driver, "ar": [0.2], "volatility": factor, **own}
+    drivers: dict[str, Keys] = {"gaussian": {"sigma": 1}, "cts": {"alpha": 1.5, **jumps}}
+    for driver, own in drivers.items():
+        model: Keys = {"driver": driver, "ar": [0.2], "volatility": factor, **own}
         series = carmats.simulate(**model, dt=1, steps=4999, paths=count, seed=50)
         table = table_of_fits(series, driver=driver, order=(1, 0), volatility=True)
         for key, truth in (own | shared).items():

@@ -21,6 +21,7 @@ import carmats
 TRAIN = 0.7
 FAR = 10
 PATHS = 2000
+ROUNDS = 5
 
 
 def series_of(folder: Path) -> Iterator[tuple[str, Any, dict[str, Any]]]:
@@ -39,12 +40,9 @@ def series_of(folder: Path) -> Iterator[tuple[str, Any, dict[str, Any]]]:
     yield "WTI oil", np.log(wti.load().iloc[:, 0].dropna().to_numpy()), {"order": (1, 0)}
     for country in ("Spain", "Italy", "Sweden"):
         yield f"Power in {country}", power[country], weekly
-    for name, values in [
-        ("S&P 500", sp500.load()["Adj Close"]),
-        ("NASDAQ", nasdaq.load()["Adj Close"]),
-        ("VIX", vix.load()["vix"]),
-    ]:
-        yield name, np.log(values.dropna().to_numpy()), {"order": (1, 0)}
+    for name, index in [("S&P 500", sp500), ("NASDAQ", nasdaq)]:
+        yield name, np.log(index.load()["Adj Close"].to_numpy()), {"process": "levy"}
+    yield "VIX", np.log(vix.load()["vix"].dropna().to_numpy()), {"order": (1, 0)}
 
 
 def peer_scores(series: Any, kind: str) -> list[float]:
@@ -53,7 +51,7 @@ def peer_scores(series: Any, kind: str) -> list[float]:
     scale, lags = (1, 7) if is_power else (100, 1)
     values = scale * np.asarray(series)
     moves = values if is_power else np.diff(values, prepend=values[0])
-    days = np.eye(7)[series.index.weekday][:, 1:] if is_power else None
+    days = np.eye(7)[series.index.day_of_week][:, 1:] if is_power else None
     first = int(TRAIN * values.size)
     model = arch_model(
         moves, days, "ARX", lags, kind, o=int(kind == "EGARCH"), dist="skewt", rescale=False
@@ -63,26 +61,30 @@ def peer_scores(series: Any, kind: str) -> list[float]:
     draw = type(model.distribution)(seed=1).simulate(shape)
     padded = np.pad(days, ((0, FAR), (0, 0))) if days is not None else np.zeros((0, 0))
     ahead = np.arange(values.size)[:, None] + np.arange(1, FAR + 1)
-    drawn = fit.forecast(
-        horizon=FAR,
-        start=first - 1,
-        method="simulation",
-        simulations=PATHS,
-        rng=draw,
-        x=padded[ahead].transpose(2, 0, 1) if is_power else None,
-    ).simulations
+    later_days = padded[ahead].transpose(2, 0, 1) if is_power else None
 
-    def score(steps: int) -> float:
-        """The density of the last step, averaged over the paths that lead to it."""
+    def log_densities(drawn: Any, steps: int) -> Any:
+        """The density of the last step, summed over the paths that lead to it."""
         count = values.size - first - steps + 1
         paths = drawn.values[:count, :, :steps]
         ends = paths[..., -1] if is_power else values[first - 1 : -steps, None] + paths.sum(axis=2)
         errors = values[first + steps - 1 :, None] - ends + drawn.residuals[:count, :, steps - 1]
-        variances = drawn.variances[:count, :, steps - 1]
+        variances = drawn.residual_variances[:count, :, steps - 1]
         logs = model.distribution.loglikelihood(shape, errors, variances, individual=True)
-        return float(special.logsumexp(logs, axis=1).mean() + np.log(scale / PATHS))
+        return special.logsumexp(logs, axis=1)
 
-    return [score(1), score(FAR)]
+    sums = {1: -np.inf, FAR: -np.inf}
+    for _ in range(ROUNDS):
+        drawn = fit.forecast(
+            horizon=FAR,
+            start=first - 1,
+            method="simulation",
+            simulations=PATHS,
+            rng=draw,
+            x=later_days,
+        ).simulations
+        sums = {steps: np.logaddexp(sums[steps], log_densities(drawn, steps)) for steps in sums}
+    return [float(np.mean(logs) + np.log(scale / PATHS / ROUNDS)) for logs in sums.values()]
 
 
 def main() -> None:

@@ -40,8 +40,7 @@ class ClockNoise final : public StepNoise {
   void add(std::size_t step, double /*span*/, Eigen::VectorXd& drift) override {
     const auto first = static_cast<std::uint32_t>(clock_->cells.size());
     if (has_silence(step)) add_silence(layout_.length(step) - layout_.span(step));
-    const std::vector<Cell> cells = layout_.cells(step);
-    for (auto cell = cells.rbegin(); cell != cells.rend(); ++cell) add_cell(*cell, step > 0, drift);
+    for (const Cell& cell : cells_in_order(step)) add_cell(cell, step > 0, drift);
     clock_->steps.push_back({first, static_cast<std::uint32_t>(clock_->cells.size()) - first});
 
     const Grid& grid = *model_->grid;
@@ -56,6 +55,13 @@ class ClockNoise final : public StepNoise {
 
  private:
   [[nodiscard]] ClockShape shape() const { return kClockShapes[clock_->shape]; }
+
+  /// The layout has them by their lags.
+  [[nodiscard]] std::vector<Cell> cells_in_order(std::size_t step) const {
+    std::vector<Cell> cells = layout_.cells(step);
+    std::ranges::reverse(cells);
+    return cells;
+  }
 
   /// Whether a step begins so early that V moves by its mean alone.
   [[nodiscard]] bool has_silence(std::size_t step) const {
@@ -173,12 +179,12 @@ class ClockNoise final : public StepNoise {
       clock_->shown_seasons.push_back(seasons.at(grid.time(point)));
     std::vector<Cell> cells;
     for (std::size_t step = 0; !seasons.rows.empty() && step < grid.points(); ++step) {
-      if (step <= 1 || !grid.is_regular()) cells = layout_.cells(step);
+      if (step <= 1 || !grid.is_regular()) cells = cells_in_order(step);
       if (step % 1024 == 0) pulse();
       if (has_silence(step)) clock_->seasons.push_back(1);
-      for (auto cell = cells.rbegin(); cell != cells.rend(); ++cell) {
-        const double end = grid.time(step) - cell->lag;
-        clock_->seasons.push_back(cell->moves_y ? seasons.mean(end - cell->length, end) : 1);
+      for (const Cell& cell : cells) {
+        const double end = grid.time(step) - cell.lag;
+        clock_->seasons.push_back(cell.moves_y ? seasons.mean(end - cell.length, end) : 1);
       }
     }
   }

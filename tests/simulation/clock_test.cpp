@@ -182,6 +182,22 @@ TEST(Clock, ATighterToleranceTakesMoreNodesAndIsMet) {
   }
 }
 
+TEST(Clock, AnAlmostStableDriverMeetsTheToleranceWithFewNodes) {
+  Settings settings{.driver = "cts",
+                    .alpha = 1.86,
+                    .delta = 2e-4,
+                    .lambda = 1e-4,
+                    .ar = {0.01},
+                    .initial_state = {0},
+                    .horizon = 20,
+                    .steps = 20};
+  settings.volatility = {
+      .driver = "tss", .alpha = 0.5, .delta = 0.02, .lambda = 0.16, .ar = {0.09}};
+  const Description found = describe(settings);
+  EXPECT_LE(found.accuracy, 1e-3);
+  EXPECT_LE(found.settings.nodes.at(1), 8);
+}
+
 TEST(Clock, WhatWouldMakeTheVolatilityNegativeIsRefusedByName) {
   const auto with = [](VolatilitySettings volatility) {
     return Settings{.driver = "gaussian", .times = {1}, .volatility = std::move(volatility)};

@@ -8,6 +8,9 @@ namespace {
 
 /// The rough measures and the spacing of the points leave a gap uncertain by about a tenth.
 constexpr double kMargin = 1.15;
+/// Above it the shape under a clock is held to a share of itself. Cells converge only by a power of
+/// their number, and a fit of real prices can have a kurtosis of 1e9.
+constexpr double kLargeKurtosis = 10;
 
 double binomial_deviation(double probability) {
   return std::sqrt(std::max(1e-12, probability * (1 - probability)));
@@ -18,6 +21,7 @@ double binomial_deviation(double probability) {
 LawGap::LawGap(const ExactProcess& process, double memory, const WeightedSum& combination)
     : laws_(process.clocked() != nullptr ? laws_under_clock(process, memory, combination)
                                          : laws_of_jumps(process, memory, combination)),
+      has_clock_(process.clocked() != nullptr),
       deviation_(laws_->deviation),
       accuracy_(std::clamp(process.model().tolerance / 1000, 1e-15, 1e-9)) {}
 
@@ -97,13 +101,15 @@ double LawGap::mass_within(double distance) {
 
 // A standardised sample cumulant of order 1 to 4 has about this variance, times the paths.
 Discrepancy LawGap::cumulant_discrepancy(int highest_order) const {
-  const double fourth = laws_->fourth_cumulant();
-  const std::array spreads{1.0, 2 + fourth / deviation_ / deviation_ / deviation_ / deviation_, 6.0,
-                           24.0};
+  const double kurtosis =
+      laws_->fourth_cumulant() / deviation_ / deviation_ / deviation_ / deviation_;
+  const std::array spreads{1.0, 2 + kurtosis, 6.0, 24.0};
+  const double excess = has_clock_ ? std::max(1.0, kurtosis / kLargeKurtosis) : 1;
+  const std::array units{1.0, 1.0, std::sqrt(excess), excess};
   Discrepancy discrepancy;
   // The mean that `drop` leaves out is the user's choice, and is warned of as such.
   for (int order = scheme_ == Scheme::table ? 1 : 2; order <= highest_order; ++order) {
-    double error = std::abs(cumulant_bias(order));
+    double error = std::abs(cumulant_bias(order)) / units.at(order - 1);
     for (int i = 0; i < order; ++i) error /= deviation_;
     discrepancy.take_worse({error, error / std::sqrt(spreads.at(order - 1))});
   }

@@ -46,6 +46,7 @@ class LawGap {
   [[nodiscard]] Discrepancy price_discrepancy(const Question& question) const;
 
   std::unique_ptr<ComparedLaws> laws_;
+  bool has_clock_;
   double deviation_;
   double accuracy_;
   std::optional<RoughInversion> exact_;
