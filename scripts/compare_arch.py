@@ -48,7 +48,8 @@ def series_of(folder: Path) -> Iterator[tuple[str, Any, dict[str, Any]]]:
 def peer_scores(series: Any, kind: str) -> list[float]:
     """Power is AR(7) with weekdays, and the rest have AR(1) changes. Errors are skewed t."""
     is_power = isinstance(series, pandas.Series)
-    scale, lags = (1, 7) if is_power else (100, 1)
+    # Unless the errors are near 1, the peer's search can diverge.
+    scale, lags = (0.1, 7) if is_power else (100, 1)
     values = scale * np.asarray(series)
     moves = values if is_power else np.diff(values, prepend=values[0])
     days = np.eye(7)[series.index.day_of_week][:, 1:] if is_power else None
