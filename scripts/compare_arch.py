@@ -85,13 +85,16 @@ def peer_scores(series: Any, kind: str) -> list[float]:
             x=later_days,
         ).simulations
         sums = {steps: np.logaddexp(sums[steps], log_densities(drawn, steps)) for steps in sums}
-    return [float(np.mean(logs) + np.log(scale / PATHS / ROUNDS)) for logs in sums.values()]
+    scores = [float(np.mean(logs) + np.log(scale / PATHS / ROUNDS)) for logs in sums.values()]
+    # Paths that overflow show that the fit has failed, so neither score is the model's.
+    return scores if np.isfinite(scores).all() else [np.nan, np.nan]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="with the series of docs/accuracy.md")
     warnings.simplefilter("ignore", carmats.AccuracyWarning)
+    np.seterr(over="ignore", invalid="ignore")
     print("| Series | Steps | Constant | `--volatility` | GARCH | EGARCH | 98% intervals held |")
     print("|---" * 7 + "|")
     for name, series, keys in series_of(parser.parse_args().folder):
@@ -102,7 +105,7 @@ def main() -> None:
         scores = [table["log_score"] for table in ours]
         scores += [peer_scores(series, kind) for kind in ("GARCH", "EGARCH")]
         for steps, row in zip((1, FAR), np.transpose(scores), strict=True):
-            cells = " | ".join(f"{score:.3f}" for score in row)
+            cells = " | ".join("diverged" if np.isnan(score) else f"{score:.3f}" for score in row)
             print(f"| {name} | {steps} | {cells} | {ours[1]['coverage'][steps]:.1%} |", flush=True)
 
 
