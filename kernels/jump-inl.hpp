@@ -21,7 +21,9 @@ struct Variates : Elementary<Ops> {
   static CARMATS_SHARED Value top_bits(Word word) {
     return Ops::to_real(Ops::template right<1>(word));
   }
-  static CARMATS_SHARED Word flipped(Word word) { return word ^ Ops::word(0xFFFFFFFF); }
+  /// All but the lowest bit, which top_bits drops. On AVX-512 GCC 12 makes a whole NOT wait for
+  /// whatever its register held, and that chains each row of a loop to the one before.
+  static CARMATS_SHARED Word flipped(Word word) { return word ^ Ops::word(0xFFFFFFFE); }
 
   /// (top 31 bits + ½) / 2^31: never 0, and 1 only by rounding to single precision.
   static CARMATS_SHARED Value uniform(Word word) {
@@ -155,20 +157,24 @@ struct JumpSizes : Variates<Ops> {
     }
   };
 
-  /// y = T^p in units of the source's scale, as a logarithm. For a gamma V, E / V is Lomax, so
-  /// no gamma sampler is needed; its far tail takes 16 more bits from the time word.
-  static CARMATS_SHARED Value log_y(const Source<Real>& source, Word time, Word e) {
+  /// An exponential variate in bits, over the shape if V is gamma. That far tail takes 16 more bits
+  /// from the time word.
+  static CARMATS_SHARED Value exponential(const Source<Real>& source, Word time, Word e) {
     const Word upper = Math::flipped(e);
-    if (source.inverse_shape == 0) {
-      return Math::log(constant(0) - Math::log_uniform(upper));
-    }
+    if (source.inverse_shape == 0) return constant(0) - Math::log_uniform(upper);
     const Value low_bits =
         Ops::fma(Ops::to_real(time & Ops::word(0xFFFF)), constant(0x1p-47), constant(0x1p-48));
     const Value fine = Ops::fma(Math::top_bits(upper), constant(0x1p-31), low_bits);
     const Value shortfall =
         Ops::fma(Math::top_bits(e), constant(0x1p-31), constant(0x1p-31) - low_bits);
-    return Math::log_power_less_one(Math::log_below_one(fine, shortfall) *
-                                    Ops::splat(-source.inverse_shape));
+    return Math::log_below_one(fine, shortfall) * Ops::splat(-source.inverse_shape);
+  }
+
+  /// y = T^p in units of the source's scale, as a logarithm. For a gamma V, E / V is Lomax, so
+  /// no gamma sampler is needed.
+  static CARMATS_SHARED Value log_y(const Source<Real>& source, Value exponential) {
+    return source.inverse_shape == 0 ? Math::log(exponential)
+                                     : Math::log_power_less_one(exponential);
   }
 
   /// The log size under the laws `minimum` and `rejection`.

@@ -22,9 +22,12 @@ class Tempering {
   template <bool kMostlySmall>
   [[nodiscard]] CARMATS_DEVICE Real size(Real log_x, const Block& words) const {
     if (!kMostlySmall || bound_.may_temper(log_x, words.z, words.w)) {
-      log_x = source_.is_tabulated()
-                  ? tabulated(source_, plan_.pieces, log_x, words.z)
-                  : Math::tempered(source_, log_x, Math::log_y(source_, words.y, words.z), words.w);
+      log_x =
+          source_.is_tabulated()
+              ? tabulated(source_, plan_.pieces, log_x, words.z)
+              : Math::tempered(source_, log_x,
+                               Math::log_y(source_, Math::exponential(source_, words.y, words.z)),
+                               words.w);
     }
     return Math::power(log_x);
   }

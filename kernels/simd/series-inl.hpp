@@ -140,19 +140,18 @@ class Series {
     return std::min(kChunkRows, (rows + kBatch - 1) / kBatch * kBatch);
   }
 
-  /// Blocks that do not wait for the arrivals overlap far better than those that do.
+  /// The `certain` rows have no branch on their arrivals, which then hide behind the generator.
   HWY_NOINLINE void draw_rows(std::uint32_t certain) {
-    Word gaps[kChunkRows];
     const std::uint32_t first_index = next_index_;
-    const auto keep = [&](std::uint32_t j, Word gap) { gaps[j] = gap; };
-    for (std::uint32_t row = 0; row < certain; row += kBatch) draw_batch(row, first_index, keep);
     Arrivals<Ops> arrivals{arrivals_.depth, arrivals_.excess, arrivals_.mantissa};
+    Word gaps[kChunkRows];
     const auto arrive = [&](std::uint32_t j, Word gap) {
       arrivals.advance(gap);
+      gaps[j] = gap;
       depths_[j] = arrivals.depth;
       excesses_[j] = arrivals.excess;
     };
-    for (std::uint32_t j = 0; j < certain; ++j) arrive(j, gaps[j]);
+    for (std::uint32_t row = 0; row < certain; row += kBatch) draw_batch(row, first_index, arrive);
     if (drawn() == 0 && !late_) excesses_[0] = Arrivals<Ops>::first(gaps[0]).excess;
     const Value end = end_depth();
     std::uint32_t count = certain;

@@ -47,7 +47,7 @@ class ChunkTemperer {
   static constexpr std::uint32_t kWordRows = 64 / kRowBits;
   static constexpr std::uint32_t kWords = kChunkRows / kWordRows;
   /// Moving more jumps than this out of a row and back costs as much as tempering all of it.
-  static constexpr std::uint32_t kFewLanes = std::min(kLanes / 2, 4U);
+  static constexpr std::uint32_t kFewLanes = std::min(kLanes / 2, 2U);
 
   static_assert(std::endian::native == std::endian::little);
 
@@ -64,9 +64,9 @@ class ChunkTemperer {
                                        std::uint32_t count, Doubts& doubts) {
     const Source<Real> source = given;
     Value log_y[kChunkRows];
-    for (std::uint32_t j = 0; j < count; ++j) {
-      log_y[j] = Math::log_y(source, chunk.times[j], chunk.e[j]);
-    }
+    for (std::uint32_t j = 0; j < count; ++j)
+      log_y[j] = Math::exponential(source, chunk.times[j], chunk.e[j]);
+    for (std::uint32_t j = 0; j < count; ++j) log_y[j] = Math::log_y(source, log_y[j]);
     for (std::uint32_t j = 0; j < count; ++j) {
       const Value size = chunk.sizes[j];
       Value tempered = Math::tempered(source, kLogs ? size : Math::log(size), log_y[j], chunk.u[j]);

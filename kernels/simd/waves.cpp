@@ -1,6 +1,3 @@
-// The kernels keep vectors in arrays, which those of unknown size do not allow.
-#define HWY_DISABLED_TARGETS (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV | HWY_SSSE3)
-
 #include "kernels/simd/waves.hpp"
 
 #include <algorithm>
@@ -9,6 +6,7 @@
 #include <numbers>
 
 #include "kernels/scalar_ops.hpp"
+#include "kernels/simd/targets.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/simd/waves.cpp"

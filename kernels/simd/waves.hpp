@@ -1,7 +1,5 @@
 #pragma once
 
-#include <complex>
-
 #include <array>
 #include <complex>
 #include <cstddef>

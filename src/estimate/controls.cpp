@@ -121,8 +121,8 @@ Eigen::VectorXd fit_slopes(Eigen::MatrixXd rows) {
     rows.row(i).array() -= rows.row(i).mean();
     if (i == 0) continue;
     const double norm = rows.row(i).norm();
-    const bool moves =
-        norm > 1e-9 * size && (rows.row(i) / norm).array().pow(4).sum() < 1 / kLeastMovingPaths;
+    const bool moves = norm > 1e-9 * size &&
+                       (rows.row(i) / norm).array().square().square().sum() < 1 / kLeastMovingPaths;
     scales(i - 1) = moves ? 1 / norm : 0;
     rows.row(i) = moves ? (rows.row(i) / norm).eval() : Eigen::RowVectorXd::Zero(rows.cols());
   }

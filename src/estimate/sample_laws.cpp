@@ -62,24 +62,25 @@ std::vector<SketchScale> sketch_scales(const GridValue& at, const Spec& spec) {
 struct Sketch {
   SketchScale scale;
   Counts counts;
-
-  [[nodiscard]] SampleLaw sample(const GridValue& at, const Tally& tally) const {
-    return {tally, counts, at.atom(scale.origin, scale.unit)};
-  }
 };
 
-void report_quantile(const GridValue& at, const std::vector<Sketch>& sketches, const Tally& tally,
+struct Sample {
+  SketchScale scale;
+  SampleLaw law;
+};
+
+void report_quantile(const GridValue& at, const std::vector<Sample>& samples, const Tally& tally,
                      double probability, Rows& rows) {
   const auto paths = static_cast<double>(tally.paths);
   const bool constant = at.marginal().scale == 0;
   SampleEstimate best{constant ? 0 : kNaN, constant ? 0 : kNaN};
-  SketchScale scale = sketches[0].scale;
-  for (auto sketch = sketches.begin();
-       !constant && sketch != sketches.end() && std::isnan(best.standard_error); ++sketch) {
-    const SampleEstimate found = sketch->sample(at, tally).quantile(probability);
+  SketchScale scale = samples[0].scale;
+  for (auto sample = samples.begin();
+       !constant && sample != samples.end() && std::isnan(best.standard_error); ++sample) {
+    const SampleEstimate found = sample->law.quantile(probability);
     if (std::isnan(found.value)) continue;
     best = found;
-    scale = sketch->scale;
+    scale = sample->scale;
   }
   SummaryRow& row = at.add_row(rows, "quantile", best, scale.origin, scale.unit);
   row.argument = probability;
@@ -119,14 +120,14 @@ void report_quantile(const GridValue& at, const std::vector<Sketch>& sketches, c
   });
 }
 
-void report_distance(const GridValue& at, const Sketch& sketch, const Tally& tally, Rows& rows) {
+void report_distance(const GridValue& at, const Sample& sample, const Tally& tally, Rows& rows) {
   // Kolmogorov's law has mean 0.8687 and standard deviation 0.2603.
   const auto paths = static_cast<double>(tally.paths);
   const double root = std::sqrt(paths);
   SummaryRow& row = at.add_row(rows, "cdf_distance", {kNaN, kNaN}, 0, 1);
   with_law(row, [&] {
-    row.estimate = sketch.sample(at, tally).distance(
-        [&](double z) { return at.law().cdf(sketch.scale.origin + sketch.scale.unit * z); });
+    row.estimate = sample.law.distance(
+        [&](double z) { return at.law().cdf(sample.scale.origin + sample.scale.unit * z); });
     row.standard_error = 0.2603 / root;
     row.exact = 0;
     remark(row, fmt::format("draws from the exact law give {:.2g} on average", 0.8687 / root));
@@ -162,9 +163,13 @@ void add_sketch(const GridValue& at, const Spec& spec) {
   }
   at.estimation->add_reporter(
       [at, &wanted = spec.statistics, sketches](const Tally& tally, Rows& rows) {
+        std::vector<Sample> samples;
+        samples.reserve(sketches.size());
+        for (const auto& [scale, counts] : sketches)
+          samples.push_back({scale, {tally, counts, at.atom(scale.origin, scale.unit)}});
         for (const double probability : wanted.quantiles)
-          report_quantile(at, sketches, tally, probability, rows);
-        if (wanted.cdf_distance) report_distance(at, sketches[0], tally, rows);
+          report_quantile(at, samples, tally, probability, rows);
+        if (wanted.cdf_distance) report_distance(at, samples[0], tally, rows);
       });
 }
 

@@ -129,6 +129,26 @@ class CurveBuilder {
   std::vector<Piece<double>> pieces_;
 };
 
+/// Each stage takes all tails in turn, so that their long chains of operations overlap.
+template <std::size_t kCount>
+std::array<double, kCount> quantiles(const QuantileTable& table, std::array<double, kCount> values,
+                                     bool below) {
+  for (double& tail : values) tail = (below ? 1 : -1) * std::log2(tail / (1 - tail));
+  const auto pieces = static_cast<std::uint32_t>(table.pieces.size());
+  for (double& log_odds : values) log_odds = piece_value(table.pieces.data(), pieces, log_odds);
+  for (double& y : values) {
+    if (!table.is_of_early_stream && std::abs(y) > 1 && std::abs(y) < 1000) {
+      const double power = std::exp2(y);
+      y = table.width * (power - 1 / power) / 2;
+    } else {
+      const double half = y * std::numbers::ln2 / 2;
+      y = 2 * table.width * std::sinh(half) * std::cosh(half);
+    }
+    y = std::clamp(y, table.lowest, table.highest);
+  }
+  return values;
+}
+
 /// The cubic through four Gauss nodes, whose error has no mean. NaN if it strays too far.
 QuantileRow<double> fit_row(const QuantileTable& table, bool below, double first_word, double words,
                             double accuracy, double resolution) {
@@ -137,8 +157,12 @@ QuantileRow<double> fit_row(const QuantileTable& table, bool below, double first
   const auto tail_at = [&](double t) {
     return (first_word + words * t + (below ? -0.5 : 0.5)) * 0x1p-32;
   };
-  std::array<double, 4> differences{};
-  for (std::size_t i = 0; i < 4; ++i) differences[i] = table.quantile(tail_at(kNodes[i]), below);
+  constexpr std::array kChecks{0.0, 0.5, 1.0};
+  std::array<double, 7> tails{};
+  std::ranges::transform(kChecks, std::ranges::transform(kNodes, tails.begin(), tail_at).out,
+                         tail_at);
+  const std::array<double, 7> exact = quantiles(table, tails, below);
+  std::array differences{exact[0], exact[1], exact[2], exact[3]};
   if (std::max(std::abs(differences[0]), std::abs(differences[3])) < 100 * resolution)
     return {{0, 0, 0, 0}};
   for (std::size_t order = 1; order < 4; ++order) {
@@ -154,14 +178,14 @@ QuantileRow<double> fit_row(const QuantileTable& table, bool below, double first
       row.powers[k] = row.powers[k - 1] - kNodes[i] * row.powers[k];
     row.powers[0] = differences[i] - kNodes[i] * row.powers[0];
   }
-  for (const double t : {0.0, 0.5, 1.0}) {
+  for (std::size_t i = 0; i < kChecks.size(); ++i) {
+    const double t = kChecks[i];
     const double x = row.powers[0] + t * (row.powers[1] + t * (row.powers[2] + t * row.powers[3]));
     const double allowed = allowed_error(tail_at(t), accuracy);
     // Most rows pass with room to spare, which their slope shows at half the cost.
     const double slope =
         (row.powers[1] + t * (2 * row.powers[2] + 3 * t * row.powers[3])) / (words * 0x1p-32);
-    if (is_gentle &&
-        std::abs(x - table.quantile(tail_at(t), below)) < std::abs(slope) * allowed / 2)
+    if (is_gentle && std::abs(x - exact[kNodes.size() + i]) < std::abs(slope) * allowed / 2)
       continue;
     const double one = table.quantile(tail_at(t) - allowed, below);
     const double other = table.quantile(tail_at(t) + allowed, below);
@@ -268,15 +292,7 @@ QuantileTable build_table(const Driver& driver, const std::vector<Exposure>& exp
 }  // namespace
 
 double QuantileTable::quantile(double tail, bool below) const {
-  const double log_odds = std::log2(tail / (1 - tail));
-  const double y = piece_value(pieces.data(), static_cast<std::uint32_t>(pieces.size()),
-                               below ? log_odds : -log_odds);
-  if (!is_of_early_stream && std::abs(y) > 1 && std::abs(y) < 1000) {
-    const double power = std::exp2(y);
-    return std::clamp(width * (power - 1 / power) / 2, lowest, highest);
-  }
-  const double half = y * std::numbers::ln2 / 2;
-  return std::clamp(2 * width * std::sinh(half) * std::cosh(half), lowest, highest);
+  return quantiles<1>(*this, {tail}, below)[0];
 }
 
 // The low five bits of either precision's exponent are those of octave - 1.

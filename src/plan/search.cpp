@@ -40,6 +40,10 @@ void Search::add(const std::vector<Question>& questions) {
     std::vector<Question>& asked = group.questions;
     std::sort(asked.begin(), asked.end());
     asked.erase(std::unique(asked.begin(), asked.end()), asked.end());
+    for (const auto& other : groups_) {
+      if (!group.gap && other.second.gap && other.second.gap->serves(combination))
+        group.gap = other.second.gap;
+    }
     if (!group.gap) group.gap = std::make_shared<LawGap>(*process_, memory_, combination);
     group.tried.clear();
   }
@@ -50,7 +54,7 @@ std::vector<Discrepancy> Search::discrepancies(Group& group, const Trial& trial)
       {trial.scheme, trial.series, trial.n, trial.kappa, trial.nodes.lead_in, trial.nodes.step});
   std::vector<Discrepancy>& found = entry->second;
   if (!is_new) return found;
-  group.gap->try_out(trial);
+  group.gap->try_out(trial, group.questions.front().of);
   try {
     for (const Question& question : group.questions)
       found.push_back(group.gap->discrepancy(question));

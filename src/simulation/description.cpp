@@ -153,7 +153,7 @@ Description describe(const Settings& settings, const std::vector<double>& lags,
     result.components.push_back(describe_component(process, error, output, time));
     if (method.scheme == Scheme::table) {
       LawGap gap(process, method.memory, value_at(output, point));
-      gap.try_out(method);
+      gap.try_out(method, value_at(output, point));
       result.components.back().mean_bias = model.is_levy_process() ? 0 : gap.cumulant_bias(1);
       result.components.back().variance_bias = model.is_levy_process() ? 0 : gap.cumulant_bias(2);
       if (model.clock) result.components.back().mse = kNaN;

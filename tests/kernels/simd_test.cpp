@@ -2,6 +2,7 @@
 
 #include <random>
 
+#include "kernels/simd/arrays.hpp"
 #include "kernels/simd/tile.hpp"
 #include "tests/helpers/sample.hpp"
 #include "tests/helpers/varied_models.hpp"
@@ -41,6 +42,45 @@ void expect_the_reference_paths(const std::vector<Settings>& models) {
 
 TEST_P(EveryTarget, AgreesWithTheReference) { expect_the_reference_paths(varied_models()); }
 TEST_P(EveryTarget, AgreesOnLongSeries) { expect_the_reference_paths(long_series_models()); }
+
+// Every length up to two blocks of the widest vectors, so that each kind of remainder is met.
+TEST_P(EveryTarget, AddsColumnsInTurnAndNoFurther) {
+  std::mt19937 random(1);
+  std::vector<double> numbers(1000);
+  for (double& number : numbers) number = std::normal_distribution<>()(random);
+  const std::span weights = std::span(numbers).last(5);
+  for (const std::ptrdiff_t stride : {-1, 0, 131}) {
+    for (std::ptrdiff_t count = 0; count <= 120; ++count) {
+      std::vector<double> sums(count + 1, 3);
+      std::vector<double> expected = sums;
+      add_columns(&numbers[10], stride, weights, std::span(sums).first(count));
+      for (std::ptrdiff_t i = 0; i < count; ++i) {
+        for (std::ptrdiff_t k = 0; k < 5; ++k)
+          expected[i] += weights[k] * numbers[10 + i + k * stride];
+      }
+      ASSERT_EQ(sums, expected) << stride << " " << count;
+    }
+  }
+}
+
+TEST_P(EveryTarget, ReplacesEachValueOfAnArrayOnce) {
+  for (int count = 1; count <= 25; ++count) {
+    std::vector<double> angles(count);
+    std::vector<double> cosines(count);
+    for (int i = 0; i < count; ++i) cosines[i] = std::cos(angles[i] = 0.3 + 0.11 * i);
+    std::vector<double> powers = cosines;
+    std::vector<double> logs = cosines;
+    std::vector<double> sums = cosines;
+    take_exponentials(powers);
+    take_logarithms(logs);
+    sum_chebyshev(std::vector<double>{2, 0, 0, -1, 0.5}, sums);
+    for (int i = 0; i < count; ++i) {
+      EXPECT_NEAR(powers[i], std::exp(cosines[i]), 2e-15);
+      EXPECT_NEAR(logs[i], std::log(std::abs(cosines[i])), 2e-15);
+      EXPECT_NEAR(sums[i], 2 - std::cos(3 * angles[i]) + std::cos(4 * angles[i]) / 2, 1e-14);
+    }
+  }
+}
 
 template <class Real>
 void expect_scalar_philox() {

@@ -21,6 +21,20 @@ TEST(FlowTable, ShortcutsGiveTheExactFlowAtAnyLength) {
   }
 }
 
+// A Jordan block has e^(At) = e^(-t) [1, t; 0, 1].
+TEST(Dynamics, ShortChangesKeepTheirRelativeAccuracy) {
+  const Dynamics dynamics(
+      {.a = {{-1, 1}, {0, -1}}, .b = {{0}, {1}}, .c = {{1, 0}}, .modes = {}, .key = "ar"});
+  const double coupling = dynamics.a()(0, 1);
+  const Eigen::ArrayXd times = Eigen::Array3d(1e-12, 1e-3, 1 / (1 + coupling));
+  const Eigen::MatrixXd changes = dynamics.short_changes(times);
+  for (Eigen::Index i = 0; i < times.size(); ++i) {
+    EXPECT_NEAR(changes(i, 0) / std::expm1(-times(i)), 1, 5e-16);
+    EXPECT_EQ(changes(i, 1), 0);
+    EXPECT_NEAR(changes(i, 2) / (coupling * times(i) * std::exp(-times(i))), 1, 5e-16);
+  }
+}
+
 TEST(FlowTable, ALongIrregularGridGivesTheReferencePath) {
   for (const char* driver : {"tss", "cts"}) {
     Settings settings{.driver = driver,

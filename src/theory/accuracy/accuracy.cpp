@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 
 #include "theory/levy/truncation.hpp"
 #include "theory/numerics/numerics.hpp"
@@ -130,28 +131,62 @@ double shortest_burn_in(const ErrorModel& errors, const ExactProcess& process, d
   return round_up_to_three_digits(solve_decreasing(excess, 0, process.ladder()[0].width, 1e-4));
 }
 
-/// Infinite if no level will do.
-double lowest_level(const ErrorModel& errors, const Model& model, Series series,
-                    const ProbeErrors& spent) {
-  const double tolerance = model.tolerance;
-  const auto excess = [&](double log_n) {
-    const Truncation truncation(model.driver, series, std::exp(std::min(log_n, 600.0)),
-                                Integration::quick);
-    const double cumulants = (errors.level_errors(truncation) / (tolerance - spent)).maxCoeff();
-    const double emptiness = -std::log(tolerance) / errors.jumps_in_memory(truncation);
-    if (log_n > 600) return -1.0;
-    return std::min(700.0, std::log(std::max(cumulants, emptiness)));
+/// Finds the level for what a burn-in leaves of the tolerance. Searches try many of the same
+/// levels.
+class LevelSearch {
+ public:
+  LevelSearch(const ErrorModel& errors, const Model& model, Series series)
+      : errors_(&errors),
+        model_(&model),
+        series_(series),
+        all_(level_of_all_jumps(model.driver)),
+        at_unit_level_(errors.jumps_in_memory(Truncation(
+            model.driver, model.driver.alpha > 0 ? Series::rosinski : Series::inverse, 1))) {}
+
+  /// Infinite if no level will do.
+  double lowest(const ProbeErrors& spent) {
+    if (std::isinf(at_unit_level_)) return 1;  // No jump reaches the process.
+    const double log_n =
+        solve_decreasing([&](double trial) { return excess(trial, spent); },
+                         std::log(-std::log(model_->tolerance) / at_unit_level_), 2, 1e-4);
+    const double n = log_n >= 599 ? kInfinity : round_up_to_three_digits(std::exp(log_n));
+    // A compound Poisson driver is drawn whole unless that costs far more.
+    return all_ <= 30 * n ? all_ : n;
+  }
+
+  /// Whether one trial shows that lowest() is above n.
+  bool rules_out(double n, const ProbeErrors& spent) {
+    return std::isinf(all_) && std::isfinite(at_unit_level_) && std::isnormal(n) &&
+           excess(std::log(n), spent) > 0;
+  }
+
+ private:
+  struct Tried {
+    ProbeErrors errors;
+    double emptiness = 0;
   };
-  const double at_unit_level = errors.jumps_in_memory(
-      Truncation(model.driver, model.driver.alpha > 0 ? Series::rosinski : Series::inverse, 1));
-  if (std::isinf(at_unit_level)) return 1;  // No jump reaches the process.
-  const double log_n =
-      solve_decreasing(excess, std::log(-std::log(tolerance) / at_unit_level), 2, 1e-4);
-  const double n = log_n >= 599 ? kInfinity : round_up_to_three_digits(std::exp(log_n));
-  // A compound Poisson driver is drawn whole unless that costs far more.
-  const double all = level_of_all_jumps(model.driver);
-  return all <= 30 * n ? all : n;
-}
+
+  double excess(double log_n, const ProbeErrors& spent) {
+    if (log_n > 600) return -1;
+    const double tolerance = model_->tolerance;
+    const auto [entry, is_new] = tried_.try_emplace(log_n);
+    Tried& tried = entry->second;
+    if (is_new) {
+      const Truncation truncation(model_->driver, series_, std::exp(log_n), Integration::quick);
+      tried = {errors_->level_errors(truncation),
+               -std::log(tolerance) / errors_->jumps_in_memory(truncation)};
+    }
+    const double cumulants = (tried.errors / (tolerance - spent)).maxCoeff();
+    return std::min(700.0, std::log(std::max(cumulants, tried.emptiness)));
+  }
+
+  const ErrorModel* errors_;
+  const Model* model_;
+  Series series_;
+  double all_;
+  double at_unit_level_;
+  std::map<double, Tried> tried_;
+};
 
 void choose_level_and_burn_in(const ErrorModel& errors, const ExactProcess& process, Series series,
                               Accuracy& accuracy) {
@@ -165,22 +200,24 @@ void choose_level_and_burn_in(const ErrorModel& errors, const ExactProcess& proc
     if (!model.kappa) accuracy.kappa = shortest_burn_in(errors, process, budget);
     return;
   }
+  LevelSearch levels(errors, model, series);
   if (model.kappa || !model.start.is_stationary()) {
     // Where the given kappa has used up the tolerance, n gets one of its own.
     const ProbeErrors spent = errors.burn_in_errors(accuracy.kappa);
-    accuracy.n = lowest_level(errors, model, series, (spent < tolerance).select(spent, 0.0));
+    accuracy.n = levels.lowest((spent < tolerance).select(spent, 0.0));
     return;
   }
   const double duration = model.grid ? model.grid->last() : 0;
-  accuracy.n = kInfinity;
-  for (const double share : {0.9, 0.4, 0.15, 0.04, 0.005}) {
+  std::optional<double> least_jumps;
+  for (const double share : {0.005, 0.04, 0.15, 0.4, 0.9}) {
     const double kappa = shortest_burn_in(errors, process, share * tolerance);
-    const double n = lowest_level(errors, model, series, errors.burn_in_errors(kappa));
-    if (n * (duration + kappa) < accuracy.n * (duration + accuracy.kappa) ||
-        std::isinf(accuracy.n)) {
-      accuracy.n = n;
-      accuracy.kappa = kappa;
-    }
+    const ProbeErrors spent = errors.burn_in_errors(kappa);
+    if (least_jumps && levels.rules_out(*least_jumps / (duration + kappa), spent)) continue;
+    const double n = levels.lowest(spent);
+    if (least_jumps && (std::isinf(n) || n * (duration + kappa) > *least_jumps)) continue;
+    least_jumps = n * (duration + kappa);
+    accuracy.n = n;
+    accuracy.kappa = kappa;
   }
 }
 

@@ -33,7 +33,7 @@ class ClockLaws final : public ComparedLaws {
     finest_share = ClockedSum::kResolution;
   }
 
-  void try_out(const Trial& trial) override {
+  void try_out(const Trial& trial, const WeightedSum& /*combination*/) override {
     trial_ = exact_.under({*motion_, memory_, trial.kappa, trial.nodes});
     of_trial_ = trial_->finite_cumulants();
   }

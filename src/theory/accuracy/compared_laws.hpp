@@ -31,7 +31,10 @@ class ComparedLaws {
   ComparedLaws& operator=(const ComparedLaws&) = delete;
   virtual ~ComparedLaws() = default;
 
-  virtual void try_out(const Trial& trial) = 0;
+  /// Whether another sum has the same exact law, and can be tried here too.
+  [[nodiscard]] virtual bool serves(const WeightedSum& /*combination*/) const { return false; }
+  /// On the sum that it was made for, or one that it serves.
+  virtual void try_out(const Trial& trial, const WeightedSum& combination) = 0;
   /// What the trial adds to the cumulant of an order from 1 to 4.
   [[nodiscard]] virtual double cumulant_bias(int order) const = 0;
   [[nodiscard]] virtual double fourth_cumulant() const = 0;

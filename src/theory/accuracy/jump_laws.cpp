@@ -15,7 +15,8 @@ class JumpLaws final : public ComparedLaws {
  public:
   JumpLaws(const ExactProcess& process, double memory, const WeightedSum& combination);
 
-  void try_out(const Trial& trial) override;
+  [[nodiscard]] bool serves(const WeightedSum& combination) const override;
+  void try_out(const Trial& trial, const WeightedSum& combination) override;
   [[nodiscard]] double cumulant_bias(int order) const override;
   [[nodiscard]] double fourth_cumulant() const override;
   RoughInversion::Exponent exact(double accuracy) override;
@@ -24,6 +25,7 @@ class JumpLaws final : public ComparedLaws {
  private:
   const ExactProcess* process_;
   double memory_;
+  WeightedSum combination_;
   WeightFunction weights_;
   WeightFunction::ByRay whole_;
   bool compensated_;
@@ -37,6 +39,7 @@ class JumpLaws final : public ComparedLaws {
 JumpLaws::JumpLaws(const ExactProcess& process, double memory, const WeightedSum& combination)
     : process_(&process),
       memory_(memory),
+      combination_(combination),
       weights_(process, combination),
       whole_(weights_.whole()),
       compensated_(
@@ -52,7 +55,18 @@ JumpLaws::JumpLaws(const ExactProcess& process, double memory, const WeightedSum
   deviation = std::sqrt(deviation);
 }
 
-void JumpLaws::try_out(const Trial& trial) {
+bool JumpLaws::serves(const WeightedSum& combination) const {
+  return process_->model().is_stationary() && combination.component == combination_.component &&
+         combination.terms.size() == 1 && combination_.terms.size() == 1 &&
+         combination.terms[0].weight == combination_.terms[0].weight;
+}
+
+void JumpLaws::try_out(const Trial& trial, const WeightedSum& combination) {
+  if (combination != combination_) {
+    combination_ = combination;
+    weights_ = WeightFunction(*process_, combination);
+    in_reach_.clear();
+  }
   if (in_reach_.empty() || trial.kappa != trial_.kappa)
     in_reach_ = weights_.drawn(trial.kappa, memory_);
   drawn_ = in_reach_;

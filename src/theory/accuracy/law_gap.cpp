@@ -25,10 +25,10 @@ LawGap::LawGap(const ExactProcess& process, double memory, const WeightedSum& co
       deviation_(laws_->deviation),
       accuracy_(std::clamp(process.model().tolerance / 1000, 1e-15, 1e-9)) {}
 
-void LawGap::try_out(const Trial& trial) {
+void LawGap::try_out(const Trial& trial, const WeightedSum& combination) {
   scheme_ = trial.scheme;
   points_.clear();
-  laws_->try_out(trial);
+  laws_->try_out(trial, combination);
 }
 
 // Both laws are blurred alike, finer than any feature of the exact one, since a series has an atom.

@@ -18,7 +18,12 @@ class LawGap {
   LawGap& operator=(const LawGap&) = delete;
   ~LawGap() = default;
 
-  void try_out(const Trial& trial);
+  /// Whether another sum has the same exact law, which is then inverted only once.
+  [[nodiscard]] bool serves(const WeightedSum& combination) const {
+    return laws_->serves(combination);
+  }
+  /// On the sum that it was made for, or one that it serves.
+  void try_out(const Trial& trial, const WeightedSum& combination);
   /// For the latest trial. Throws AccuracyError if it cannot be told.
   Discrepancy discrepancy(const Question& question);
   /// What the latest trial adds to the cumulant of an order from 1 to 4.

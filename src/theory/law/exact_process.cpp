@@ -122,9 +122,11 @@ double ExactProcess::deterministic_part(std::size_t output, double time) const {
     return whole[1] == 0 ? whole[0] : clocked_->from_start({{time, output, 1}}).first;
   }
   const auto row = static_cast<Eigen::Index>(output);
-  const Eigen::VectorXd drifted =
-      dynamics_.flow(span(time)).response.lazyProduct(as_vector(model_->driver.drift));
-  const double sum = dynamics_.c().row(row).dot(drifted);
+  const auto drift = as_vector(model_->driver.drift);
+  const double sum =
+      drift.isZero(0)
+          ? 0
+          : dynamics_.c().row(row).dot(dynamics_.flow(span(time)).response.lazyProduct(drift));
   if (free_motion_.initial_state().isZero(0)) return sum;
   return sum + free_motion_.c().row(row).dot(
                    free_motion_.flow(time).transition.lazyProduct(free_motion_.initial_state()));

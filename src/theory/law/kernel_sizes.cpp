@@ -55,6 +55,12 @@ class SizeBins {
 
 using NodeVisit = std::function<void(double size, double time)>;
 
+PanelVisit node_by_node(const NodeVisit& visit) {
+  return [&visit](const AtGaussNodes& sizes, const AtGaussNodes& times) {
+    for (int j = 0; j < kGaussNodes; ++j) visit(sizes(j), times(j));
+  };
+}
+
 void append_sizes(const Driver& driver, std::size_t ray,
                   const std::function<void(const NodeVisit&)>& for_each_node,
                   std::vector<Exposure>& exposures) {
@@ -112,17 +118,17 @@ std::vector<Exposure> kernel_sizes(const ExactProcess& process, std::size_t outp
     const Kernel& kernel = process.kernel(output, ray);
     SizeBins positive(kernel.highest(1, span), driver);
     SizeBins negative(kernel.highest(-1, span), driver);
+    const NodeVisit add = [&](double g, double weight) {
+      // The other sign may appear as rounding.
+      if (g > 0 && kernel.has_positive()) positive.add(g, weight);
+      if (g < 0 && kernel.has_negative()) negative.add(-g, weight);
+    };
     double total = 0;
     for (const Kernel::Piece& piece : kernel.pieces()) {
       if (piece.start >= span) break;
       const double end = std::min(span, piece.start + piece.width);
       total += piece.absolute_integral(piece.start, end, power);
-      piece.for_each_node(piece.start, end, power, kKernelAccuracy * total,
-                          [&](double g, double weight) {
-                            // The other sign may appear as rounding.
-                            if (g > 0 && kernel.has_positive()) positive.add(g, weight);
-                            if (g < 0 && kernel.has_negative()) negative.add(-g, weight);
-                          });
+      piece.for_each_panel(piece.start, end, power, kKernelAccuracy * total, node_by_node(add));
     }
     positive.append(ray, false, exposures);
     negative.append(ray, true, exposures);
@@ -142,7 +148,9 @@ std::vector<Exposure> weight_sizes(const ExactProcess& process, const WeightedSu
   }
   for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
     append_sizes(
-        driver, ray, [&](const NodeVisit& visit) { weights.for_each_node(ray, visit); }, exposures);
+        driver, ray,
+        [&](const NodeVisit& visit) { weights.for_each_panel(ray, node_by_node(visit)); },
+        exposures);
   }
   return exposures;
 }

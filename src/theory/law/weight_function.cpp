@@ -46,28 +46,29 @@ WeightFunction::WeightFunction(const ExactProcess& process, const WeightedSum& c
   }
 }
 
-void WeightFunction::for_each_node(const Segment& segment, std::size_t ray, double from, double to,
-                                   double factor,
-                                   const std::function<void(double, double)>& visit) const {
+void WeightFunction::for_each_panel(const Segment& segment, std::size_t ray, double from, double to,
+                                    double factor, const PanelVisit& visit) const {
   const double power = roughest_power(process_->model().driver);
   const std::vector<Kernel::Piece>& pieces = segment.pieces[ray];
   for (auto piece = piece_holding(pieces, from); piece != pieces.end() && piece->start < to;
        ++piece) {
-    piece->for_each_node(std::max(from, piece->start), std::min(to, piece->start + piece->width),
-                         power, segment.allowed[ray] / std::abs(factor), visit);
+    piece->for_each_panel(std::max(from, piece->start), std::min(to, piece->start + piece->width),
+                          power, segment.allowed[ray] / std::abs(factor), visit);
   }
 }
 
-void WeightFunction::for_each_node(std::size_t ray,
-                                   const std::function<void(double, double)>& visit) const {
-  for (const Segment& segment : segments_) for_each_node(segment, ray, 0, segment.length, 1, visit);
+void WeightFunction::for_each_panel(std::size_t ray, const PanelVisit& visit) const {
+  for (const Segment& segment : segments_)
+    for_each_panel(segment, ray, 0, segment.length, 1, visit);
 }
 
 void WeightFunction::add_lags(const Segment& segment, double from, double to, double factor,
                               ByRay& sizes) const {
   for (std::size_t ray = 0; ray < sizes.size(); ++ray) {
-    for_each_node(segment, ray, from, to, factor,
-                  [&](double weight, double time) { sizes[ray].add(weight, factor * time); });
+    for_each_panel(segment, ray, from, to, factor,
+                   [&](const AtGaussNodes& weights, const AtGaussNodes& times) {
+                     sizes[ray].add(weights, factor * times);
+                   });
   }
 }
 

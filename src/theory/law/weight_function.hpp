@@ -21,8 +21,7 @@ class WeightFunction {
   /// Moves what `sizes` has in each step onto that step's nodes.
   void move_to_nodes(const NodeLayout& layout, double memory, ByRay& sizes) const;
   /// Quadrature nodes over all time.
-  void for_each_node(std::size_t ray,
-                     const std::function<void(double h, double time)>& visit) const;
+  void for_each_panel(std::size_t ray, const PanelVisit& visit) const;
 
  private:
   /// The time that ends at `point`, back to the term before or to the start.
@@ -34,8 +33,8 @@ class WeightFunction {
     std::vector<double> allowed;                     ///< By ray: the error of a quadrature.
   };
 
-  void for_each_node(const Segment& segment, std::size_t ray, double from, double to, double factor,
-                     const std::function<void(double h, double time)>& visit) const;
+  void for_each_panel(const Segment& segment, std::size_t ray, double from, double to,
+                      double factor, const PanelVisit& visit) const;
   void add_lags(const Segment& segment, double from, double to, double factor, ByRay& sizes) const;
   void move_step(const Segment& segment, const NodeLayout& layout, std::size_t step, double count,
                  double memory, ByRay& sizes) const;

@@ -9,6 +9,7 @@
 #include <numbers>
 #include <utility>
 
+#include "kernels/simd/arrays.hpp"
 #include "kernels/simd/waves.hpp"
 
 namespace carmats {
@@ -62,8 +63,12 @@ class TurnedTempering {
     first = terms_.back().first - bend_;
     Eigen::ArrayX2d sums = Eigen::ArrayX2d::Zero(terms_.front().first + count_ + 1 - first, 2);
     add_tails(first, sums);
-    for (const Term& term : terms_)
-      sums.middleRows(term.first - first, count_) += term.factor * term.profile->values;
+    for (const Term& term : terms_) {
+      for (const int part : {0, 1}) {
+        add_columns(&term.profile->values(0, part), 0, {&term.factor, 1},
+                    std::span(&sums(term.first - first, part), count_));
+      }
+    }
     add_series(first, sums);
     return sums;
   }

@@ -1,11 +1,12 @@
 #include "theory/levy/radial.hpp"
 
 #include <algorithm>
-#include <boost/math/quadrature/gauss.hpp>
+#include <boost/math/special_functions/expint.hpp>
 #include <boost/math/special_functions/gamma.hpp>
 #include <cmath>
 
-#include <boost/math/special_functions/expint.hpp>
+#include "kernels/simd/arrays.hpp"
+#include "theory/numerics/gauss_nodes.hpp"
 #include "theory/numerics/numerics.hpp"
 
 namespace carmats {
@@ -31,6 +32,23 @@ double log_part(double shape, double z) {
   return -shape * (z > 40 ? z : std::log1p(std::exp(z)));
 }
 
+/// ∫ e^(slope z - peak) q dz over one panel.
+double panel_of_bend(double slope, double shape, double peak, double from, double to) {
+  const AtGaussNodes z = (from + to) / 2 + (to - from) / 2 * gauss_columns().positions;
+  AtGaussNodes y = z;
+  take_exponentials(entries_of(y));
+  if (shape > 0) {
+    // log(1 + y), with what the sum rounds away.
+    const AtGaussNodes sum = 1 + y;
+    AtGaussNodes log = sum;
+    take_logarithms(entries_of(log));
+    y = shape * (log + (y - (sum - 1)) / sum);
+  }
+  AtGaussNodes terms = slope * z - y - peak;
+  take_exponentials(entries_of(terms));
+  return (to - from) / 2 * (gauss_columns().weights * terms).sum();
+}
+
 /// log ∫ e^(slope z) q dz over a finite range. The integrand is log-concave, so panels walk
 /// outward from its peak until it is negligible.
 double log_bend_integral(double slope, double shape, double from, double to) {
@@ -53,9 +71,7 @@ double log_bend_integral(double slope, double shape, double from, double to) {
       const double width =
           std::min({widest, 12 / std::abs(slope - decay), 2.5 / std::sqrt(curvature)});
       const double next = std::clamp(end, z - width, z + width);
-      sum += boost::math::quadrature::gauss<double, 20>::integrate(
-          [&](double at) { return std::exp(log_integrand(at) - peak); }, std::min(z, next),
-          std::max(z, next));
+      sum += panel_of_bend(slope, shape, peak, std::min(z, next), std::max(z, next));
       z = next;
     }
   }
@@ -169,20 +185,22 @@ double log_smallest_jump(const Driver& driver, const DriverRay& ray) {
   return scale - std::min(600.0, 23 / std::abs(driver.alpha));
 }
 
-double log_inverse_tail(const Driver& driver, const DriverRay& ray, double log_mass) {
+double log_inverse_tail(const Driver& driver, const DriverRay& ray, double log_mass,
+                        Integration way) {
   const auto excess = [&](double log_radius) {
-    return std::max(-1e3, log_moment_above(driver, ray, 0, log_radius) - log_mass);
+    return std::max(-1e3, log_moment_above(driver, ray, 0, log_radius, way) - log_mass);
   };
+  const double tolerance = way == Integration::quick ? 1e-9 : 1e-14;
   if (driver.alpha <= 0) {
     const double smallest = log_smallest_jump(driver, ray);
     if (excess(smallest) <= 0) return smallest;
-    return solve_decreasing(excess, ray.parts.front().log_scale, 0.25, 1e-14);
+    return solve_decreasing(excess, ray.parts.front().log_scale, 0.25, tolerance);
   }
   // Tempering only removes mass, so the stable radius is an upper bound.
   const double stable = (std::log(ray.weight / driver.alpha) - log_mass) / driver.alpha;
   const double scale =
       ray.table ? std::log(ray.table->radii().back()) : ray.parts.front().log_scale;
-  return solve_decreasing(excess, std::min(stable, scale), 0.25, 1e-14);
+  return solve_decreasing(excess, std::min(stable, scale), 0.25, tolerance);
 }
 
 }  // namespace carmats

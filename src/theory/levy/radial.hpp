@@ -29,6 +29,7 @@ long double ray_mean(const Driver& driver, const DriverRay& ray);
 double log_smallest_jump(const Driver& driver, const DriverRay& ray);
 
 /// The log radius beyond which the ray has the mass e^log_mass; at the least, the above.
-double log_inverse_tail(const Driver& driver, const DriverRay& ray, double log_mass);
+double log_inverse_tail(const Driver& driver, const DriverRay& ray, double log_mass,
+                        Integration way = Integration::precise);
 
 }  // namespace carmats

@@ -3,11 +3,12 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
-#include <numbers>
-
 #include <map>
 #include <mutex>
+#include <numbers>
 #include <shared_mutex>
+
+#include "kernels/simd/arrays.hpp"
 #include "theory/levy/radial.hpp"
 
 namespace carmats::rough {
@@ -66,6 +67,48 @@ const PanelWaves& panel_waves(double from, double to) {
   return known.try_emplace({from, to}, from, to).first->second;
 }
 
+/// Lagrange's weights on eight radii, since the exponent is smooth in the log of the weight.
+template <int kCount>
+void spread(const Eigen::Array<double, kCount, 1>& weights,
+            const Eigen::Array<double, kCount, 1>& times, Sizes& sizes) {
+  using Column = Eigen::Array<double, kCount, 1>;
+  constexpr int kStencil = 8;
+  constexpr std::array<double, kStencil> kScales{-1.0 / 5040, 1.0 / 720, -1.0 / 240, 1.0 / 144,
+                                                 -1.0 / 144,  1.0 / 240, -1.0 / 720, 1.0 / 5040};
+  Column power = times;
+  for (double& sum : sizes.powers) {
+    sum += power.sum();
+    power *= weights;
+  }
+  Column positions = weights;
+  take_logarithms(entries_of(positions));
+  positions *= 1 / kSpacing;
+  // A cast rounds towards zero, so the positions are lifted above it first.
+  constexpr int kLift = 1 << 14;
+  const Eigen::Array<int, kCount, 1> firsts =
+      (positions + kLift).template cast<int>() - (kLift + kStencil / 2 - 1);
+  positions -= firsts.template cast<double>();
+  Eigen::Array<double, kCount, kStencil> shares;
+  Column product = times;
+  for (int i = 0; i < kStencil; ++i) {
+    shares.col(i) = product * kScales[i];
+    product *= positions - i;
+  }
+  product.setOnes();
+  for (int i = kStencil; i-- > 0;) {
+    shares.col(i) *= product;
+    product *= positions - i;
+  }
+  for (int j = 0; j < kCount; ++j) {
+    if (std::abs(weights(j)) < 1e-200) continue;
+    Masses& masses = sizes.by_sign[weights(j) < 0 ? 1 : 0];
+    if (firsts(j) < masses.first || firsts(j) + kStencil > masses.end())
+      masses.cover(firsts(j), firsts(j) + kStencil);
+    double* values = &masses.values[firsts(j) - masses.first];
+    for (int i = 0; i < kStencil; ++i) values[i] += shares(j, i);
+  }
+}
+
 }  // namespace
 
 double Masses::at(int index) const {
@@ -89,10 +132,8 @@ double Masses::moment(int order) const {
 void Masses::cover(int from, int to) {
   if (values.empty()) first = from;
   if (from < first) {
-    std::vector<double> lower(first - from);
-    double mass = values[0];
-    std::generate(lower.rbegin(), lower.rend(), [&] { return mass *= below; });
-    values.insert(values.begin(), lower.begin(), lower.end());
+    values.insert(values.begin(), first - from, 0);
+    for (int i = first - from; below != 0 && i-- > 0;) values[i] = values[i + 1] * below;
     first = from;
   }
   if (to > end()) values.resize(to - first);
@@ -152,32 +193,13 @@ Split split_masses(const Masses& full, double alpha, Series series, double log_t
   return split;
 }
 
-// Lagrange's weights on eight radii, since the exponent is smooth in the log of the weight.
 void Sizes::add(double weight, double time) {
-  constexpr int kStencil = 8;
-  constexpr std::array<double, kStencil> kScales{-1.0 / 5040, 1.0 / 720, -1.0 / 240, 1.0 / 144,
-                                                 -1.0 / 144,  1.0 / 240, -1.0 / 720, 1.0 / 5040};
-  double power = time;
-  for (double& sum : powers) {
-    sum += power;
-    power *= weight;
-  }
-  if (std::abs(weight) < 1e-200) return;
-  const double position = std::log(std::abs(weight)) / kSpacing;
-  const int first = static_cast<int>(std::floor(position)) - kStencil / 2 + 1;
-  Masses& masses = by_sign.at(weight < 0 ? 1 : 0);
-  masses.cover(first, first + kStencil);
-  std::array<double, kStencil> shares{};
-  double product = time;
-  for (int i = 0; i < kStencil; ++i) {
-    shares[i] = product;
-    product *= position - (first + i);
-  }
-  product = 1;
-  for (int i = kStencil; i-- > 0;) {
-    masses.values[first - masses.first + i] += shares[i] * product * kScales[i];
-    product *= position - (first + i);
-  }
+  using One = Eigen::Array<double, 1, 1>;
+  spread(One(weight), One(time), *this);
+}
+
+void Sizes::add(const AtGaussNodes& weights, const AtGaussNodes& times) {
+  spread(weights, times, *this);
 }
 
 void Exponent::add(const Masses& jumps, const Sizes& sizes) {
@@ -187,19 +209,16 @@ void Exponent::add(const Masses& jumps, const Sizes& sizes) {
     Masses& sum = sums_[sign];
     sum.below = jumps.below;
     sum.cover(jumps.first + times.first, jumps.end() + times.end());
+    const int from = jumps.below > 0 ? sum.first : jumps.first + times.first;
+    const int end = jumps.end() + times.end();
     Masses wide = jumps;
-    if (jumps.below > 0) wide.cover(sum.first - times.end(), jumps.end());
-    for (int shift = times.first; shift < times.end(); ++shift) {
-      const double time = times.at(shift);
-      const int from = std::max(sum.first, wide.first + shift);
-      const Eigen::Index count = wide.end() + shift - from;
-      Eigen::Map<Eigen::VectorXd>(&sum.values[from - sum.first], count) +=
-          time * Eigen::Map<Eigen::VectorXd>(&wide.values[from - shift - wide.first], count);
-    }
+    wide.cover(from - times.end(), end - times.first);
+    add_columns(&wide.values[from - times.first - wide.first], -1, times.values,
+                std::span(sum.values).subspan(from - sum.first, end - from));
   }
 }
 
-void Exponent::operator()(double from, double to, bool last_only, RoughInversion::Logs& logs) {
+void Exponent::operator()(double from, double to, bool /*last_only*/, RoughInversion::Logs& logs) {
   int octaves = 0;
   const double mantissa = std::frexp(to, &octaves);
   const PanelWaves& waves = panel_waves(std::ldexp(from, -octaves), mantissa);
@@ -214,16 +233,10 @@ void Exponent::operator()(double from, double to, bool last_only, RoughInversion
     const RadialWeights::Split& split = lattice->split(index);
     RadialWeights::Powers moments = split.before;
     if (compensated_) moments(0) = -split.mean_from;
-    const Eigen::Map<const Eigen::VectorXd> weights(lattice->weights(index), band);
     Eigen::Matrix<double, 2 * kGaussNodes, 1> values = decltype(values)::Zero();
-    if (last_only) {
-      for (const int row : {kGaussNodes - 1, 2 * kGaussNodes - 1})
-        values(row) =
-            waves.series.row(row).dot(moments.matrix()) + waves.band.row(row).dot(weights);
-    } else {
-      values.noalias() += waves.series * moments.matrix();
-      values.noalias() += waves.band * weights;
-    }
+    add_columns(waves.series.data(), values.size(), entries_of(moments), entries_of(values));
+    add_columns(waves.band.data(), values.size(), std::span(lattice->weights(index), band),
+                entries_of(values));
     logs.col(0).head<kGaussNodes>() += values.head<kGaussNodes>().array() - split.from;
     logs.col(1).head<kGaussNodes>() += (sign == 0 ? 1 : -1) * values.tail<kGaussNodes>().array();
   }

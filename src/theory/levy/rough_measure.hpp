@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "model/model.hpp"
+#include "theory/numerics/gauss_nodes.hpp"
 #include "theory/numerics/radial_weights.hpp"
 #include "theory/numerics/rough_inversion.hpp"
 
@@ -50,6 +51,7 @@ struct Sizes {
   std::array<double, 5> powers{};  ///< ∫ weight^k
 
   void add(double weight, double time);
+  void add(const AtGaussNodes& weights, const AtGaussNodes& times);
 };
 
 /// log E e^(iuY) for jumps that are each multiplied by a weight. Not thread-safe.

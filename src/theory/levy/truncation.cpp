@@ -9,13 +9,14 @@
 namespace carmats {
 
 Truncation::Truncation(const Driver& driver, Series series, double n, Integration way)
-    : driver_(&driver), series_(series), n_(n), way_(way) {
+    : driver_(&driver), series_(series), n_(n), way_(way), log_tails_(driver.rays.size()) {
   const double log_level = std::log(n) - std::log(driver.total_weight());
   for (const DriverRay& ray : driver.rays) {
-    log_thresholds_.push_back(ray.is_brownian() ? 0
-                              : series == Series::inverse
-                                  ? log_inverse_tail(driver, ray, log_level + std::log(ray.weight))
-                                  : -(std::log(driver.alpha) + log_level) / driver.alpha);
+    log_thresholds_.push_back(
+        ray.is_brownian() ? 0
+        : series == Series::inverse
+            ? log_inverse_tail(driver, ray, log_level + std::log(ray.weight), way)
+            : -(std::log(driver.alpha) + log_level) / driver.alpha);
   }
 }
 
@@ -28,9 +29,10 @@ double Truncation::moved_below_threshold(std::size_t ray, int order) const {
   const double log_epsilon = log_thresholds_[ray];
   const DriverRay& law = driver_->rays[ray];
   const double below = log_moment_below(*driver_, law, order + alpha, log_epsilon, way_);
-  const double tail = log_moment_above(*driver_, law, 0, log_epsilon, way_);
+  std::optional<double>& tail = log_tails_[ray];
+  if (!tail) tail = log_moment_above(*driver_, law, 0, log_epsilon, way_);
   return (order * std::exp(below - alpha * log_epsilon) -
-          alpha * std::exp(tail + order * log_epsilon)) /
+          alpha * std::exp(*tail + order * log_epsilon)) /
          (order + alpha);
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <vector>
 
 #include "model/model.hpp"
@@ -9,7 +10,7 @@
 namespace carmats {
 
 /// What a series keeps and drops of each ray at level n, per unit time. A Brownian ray is
-/// neither kept nor dropped.
+/// neither kept nor dropped. Not thread-safe.
 class Truncation {
  public:
   Truncation(const Driver& driver, Series series, double n, Integration way = Integration::precise);
@@ -31,6 +32,7 @@ class Truncation {
   double n_;
   Integration way_;
   std::vector<double> log_thresholds_;
+  mutable std::vector<std::optional<double>> log_tails_;  ///< log M̄(ε), which every order needs.
 };
 
 /// The n from which nothing is dropped; finite for a compound Poisson driver.

@@ -2,9 +2,6 @@
 
 #include <Eigen/Core>
 
-#include <map>
-#include <memory>
-#include <mutex>
 #include "model/start.hpp"
 #include "model/state_space.hpp"
 
@@ -35,6 +32,8 @@ class Dynamics {
 
   /// t may be infinite.
   [[nodiscard]] Flow flow(double time, const Eigen::MatrixXd& input_covariance = {}) const;
+  /// flow(t).change for many times with ‖A‖ t <= 1, a row each, with the entries by column.
+  [[nodiscard]] Eigen::MatrixXd short_changes(const Eigen::ArrayXd& times) const;
 
   [[nodiscard]] const Eigen::MatrixXd& a() const { return a_; }
   [[nodiscard]] const Eigen::MatrixXd& b() const { return b_; }
@@ -42,16 +41,7 @@ class Dynamics {
   /// Zero for a stationary start, and in the whitened basis.
   [[nodiscard]] const Eigen::VectorXd& initial_state() const { return initial_state_; }
 
-  /// flow(time).change, for the few times that each ladder asks for again.
-  [[nodiscard]] Eigen::MatrixXd remembered_change(double time) const;
-
  private:
-  struct Changes {
-    std::mutex mutex;
-    std::map<double, Eigen::MatrixXd> by_time;
-  };
-
-  std::shared_ptr<Changes> changes_ = std::make_shared<Changes>();
   Dynamics(const StateSpace& system, double horizon, const Start& given);
 
   WideMatrix wide_a_;

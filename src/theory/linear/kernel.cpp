@@ -4,107 +4,101 @@
 #include <boost/math/tools/minima.hpp>
 #include <cmath>
 
+#include "kernels/simd/arrays.hpp"
 #include "support/phase.hpp"
-#include "theory/numerics/gauss_rule.hpp"
 
 namespace carmats {
 
 namespace {
 
-using NodeValues = Eigen::Array<double, kGaussNodes, 1>;
-
-const NodeValues& gauss_column(double GaussNode::*member) {
-  static const auto column = [](double GaussNode::*own) {
-    return NodeValues(
-        NodeValues::NullaryExpr([=](Eigen::Index j) { return gauss_rule()[j].*own; }));
-  };
-  static const NodeValues positions = column(&GaussNode::position);
-  static const NodeValues weights = column(&GaussNode::weight);
-  return member == &GaussNode::position ? positions : weights;
+AtGaussNodes at_gauss_nodes(const Kernel::Piece& piece, double from, double to) {
+  AtGaussNodes values = ((from - piece.start + (to - piece.start)) / piece.width - 1) +
+                        (to - from) / piece.width * gauss_columns().positions;
+  sum_chebyshev(entries_of(piece.coefficients), entries_of(values));
+  return values;
 }
 
-static_assert(chebyshev::kNodes % 2 == 0);
-
-/// By Clenshaw's recurrence, for all nodes at once.
-NodeValues at_gauss_nodes(const Kernel::Piece& piece, double from, double to) {
-  const NodeValues twice = 2 * ((from - piece.start + (to - piece.start)) / piece.width - 1) +
-                           2 * (to - from) / piece.width * gauss_column(&GaussNode::position);
-  NodeValues later = NodeValues::Zero();
-  NodeValues value = NodeValues::Constant(piece.coefficients[chebyshev::kNodes - 1]);
-  for (int k = chebyshev::kNodes - 2; k > 0; k -= 2) {
-    later = piece.coefficients[k] + twice * value - later;
-    value = piece.coefficients[k - 1] + twice * later - value;
-  }
-  return piece.coefficients[0] + twice / 2 * value - later;
-}
-
-NodeValues absolute_power(const NodeValues& values, double power) {
-  return (values == 0).select(0, (power * values.abs().max(1e-300).log()).exp());
+/// ∫ |g|^power over a panel.
+double panel_integral(const AtGaussNodes& g, double length, double power) {
+  AtGaussNodes powers = g;
+  take_logarithms(entries_of(powers));
+  powers *= power;
+  take_exponentials(entries_of(powers));
+  return length / 2 * (g == 0).select(0, gauss_columns().weights * powers).sum();
 }
 
 Eigen::RowVectorXd entry_weights(const Eigen::RowVectorXd& output,
                                  const std::vector<double>& direction) {
-  const Eigen::MatrixXd products = output.transpose() * as_vector(direction).transpose();
-  return Eigen::Map<const Eigen::RowVectorXd>(products.data(), products.size());
+  const Eigen::Index states = output.size();
+  return Eigen::RowVectorXd::NullaryExpr(states * std::ssize(direction), [&](Eigen::Index i) {
+    return output[i % states] * direction[i / states];
+  });
 }
 
 /// What is left when the terms cancel to rounding is no part of the kernel.
 double rounding_of(const Rung& rung, const Eigen::RowVectorXd& weights) {
-  return 1e-13 * weights.cwiseAbs().lazyProduct(rung.coefficients.cwiseAbs()).sum();
+  double sum = 0;
+  for (Eigen::Index row = 0; row < weights.size(); ++row)
+    sum += std::abs(weights[row]) * rung.coefficients.row(row).cwiseAbs().sum();
+  return 1e-13 * sum;
+}
+
+Kernel::Piece weighted_piece(const Rung& rung, const Eigen::RowVectorXd& weights, double rounding) {
+  pulse();
+  Kernel::Piece piece{rung.start, rung.width, chebyshev::Row::Zero()};
+  for (Eigen::Index row = 0; row < weights.size(); ++row)
+    piece.coefficients += weights[row] * rung.coefficients.row(row);
+  if (piece.coefficients.cwiseAbs().sum() < rounding) piece.coefficients.setZero();
+  return piece;
 }
 
 }  // namespace
 
 double Kernel::Piece::absolute_integral(double from, double to, double power) const {
-  return (to - from) / 2 *
-         (gauss_column(&GaussNode::weight) * absolute_power(at_gauss_nodes(*this, from, to), power))
-             .sum();
+  return panel_integral(at_gauss_nodes(*this, from, to), to - from, power);
 }
 
-void Kernel::Piece::for_each_node(double from, double to, double power, double allowed,
-                                  const std::function<void(double, double)>& visit) const {
-  pulse();
+void Kernel::Piece::for_each_panel(double from, double to, double power, double allowed,
+                                   const PanelVisit& visit) const {
   const double middle = (from + to) / 2;
   // Where g is rounding noise, halving gains nothing.
   const double noise = 1e-14 * coefficients.cwiseAbs().sum();
   const bool keeps_away_from_zero =
       2.5 * coefficients.tail(chebyshev::kNodes - 1).cwiseAbs().sum() <
       2 * std::abs(coefficients[0]);
+  const AtGaussNodes g = at_gauss_nodes(*this, from, to);
   if (!keeps_away_from_zero && to - from > 1e-12 * width) {
-    const double whole = absolute_integral(from, to, power);
+    const double whole = panel_integral(g, to - from, power);
     const double halves =
         absolute_integral(from, middle, power) + absolute_integral(middle, to, power);
     if (std::abs(halves - whole) > allowed && whole > (to - from) * std::pow(100 * noise, power)) {
-      for_each_node(from, middle, power, allowed, visit);
-      for_each_node(middle, to, power, allowed, visit);
+      for_each_panel(from, middle, power, allowed, visit);
+      for_each_panel(middle, to, power, allowed, visit);
       return;
     }
   }
-  const NodeValues values = at_gauss_nodes(*this, from, to);
-  for (int j = 0; j < kGaussNodes; ++j) {
-    if (std::abs(values(j)) > noise / 10)
-      visit(values(j), gauss_rule()[j].weight * (to - from) / 2);
-  }
+  pulse();
+  const AtGaussNodes times = (to - from) / 2 * gauss_columns().weights;
+  if (g.abs().minCoeff() > noise / 10) return visit(g, times);
+  visit((g.abs() > noise / 10).select(g, 0), (g.abs() > noise / 10).select(times, 0));
 }
 
 Kernel::Piece Kernel::piece_of(const Rung& rung, const Eigen::RowVectorXd& output,
                                const std::vector<double>& direction) {
-  pulse();
   const Eigen::RowVectorXd weights = entry_weights(output, direction);
-  Piece piece{rung.start, rung.width, weights.lazyProduct(rung.coefficients)};
-  if (piece.coefficients.cwiseAbs().sum() < rounding_of(rung, weights))
-    piece.coefficients.setZero();
-  return piece;
+  return weighted_piece(rung, weights, rounding_of(rung, weights));
 }
 
 Kernel::Kernel(const std::vector<Rung>& ladder, const Eigen::RowVectorXd& output,
                const std::vector<double>& direction, double tail_index)
     : tail_index_(tail_index) {
   const Eigen::RowVectorXd weights = entry_weights(output, direction);
+  pieces_.reserve(ladder.size());
+  for (auto* sums : {&before_piece_, &from_piece_}) sums->reserve(ladder.size() + 1);
   before_piece_.emplace_back(KernelPowers::Zero());
   for (const Rung& rung : ladder) {
-    const Piece piece = piece_of(rung, output, direction);
     const double rounding = rounding_of(rung, weights);
+    const Piece piece = weighted_piece(rung, weights, rounding);
     static const Eigen::Matrix<double, 17, chebyshev::kNodes> kEvenPoints = [] {
       Eigen::Matrix<double, 17, chebyshev::kNodes> bases;
       for (int i = 0; i < bases.rows(); ++i) bases.row(i) = chebyshev::basis(i / 8.0 - 1);
@@ -125,10 +119,10 @@ Kernel::Kernel(const std::vector<Rung>& ladder, const Eigen::RowVectorXd& output
 }
 
 KernelPowers Kernel::integrate(const Piece& piece, double from, double to) const {
-  const NodeValues g = at_gauss_nodes(piece, from, to);
-  const NodeValues weights = (to - from) / 2 * gauss_column(&GaussNode::weight);
-  const NodeValues squares = weights * g * g;
-  return KernelPowers{tail_index_ <= 2 ? (weights * absolute_power(g, tail_index_)).sum() : 0,
+  const AtGaussNodes g = at_gauss_nodes(piece, from, to);
+  const AtGaussNodes weights = (to - from) / 2 * gauss_columns().weights;
+  const AtGaussNodes squares = weights * g * g;
+  return KernelPowers{tail_index_ <= 2 ? panel_integral(g, to - from, tail_index_) : 0,
                       (weights * g.abs()).sum(),
                       squares.sum(),
                       (squares * g).sum(),
@@ -142,10 +136,14 @@ double Kernel::highest(int sign, double span) const {
   for (const Piece& piece : pieces_) {
     if (piece.coefficients.cwiseAbs().sum() <= best) continue;
     const double width = std::min(piece.width, span - piece.start) / kParts;
+    // |T_k'| is at most k², so where the first term outweighs the rest g is monotone.
+    double slopes = 0;
+    for (int k = 2; k < chebyshev::kNodes; ++k) slopes += k * k * std::abs(piece.coefficients[k]);
     for (int part = 0; width > 0 && part < kParts; ++part) {
       const auto depth = [&](double x) { return -sign * piece(piece.start + width * (part + x)); };
-      best = std::max({best, -depth(0), -depth(1),
-                       -boost::math::tools::brent_find_minima(depth, 0.0, 1.0, 26).second});
+      best = std::max({best, -depth(0), -depth(1)});
+      if (slopes >= std::abs(piece.coefficients[1]))
+        best = std::max(best, -boost::math::tools::brent_find_minima(depth, 0.0, 1.0, 26).second);
     }
   }
   return best;

@@ -6,6 +6,7 @@
 
 #include "theory/linear/ladder.hpp"
 #include "theory/numerics/chebyshev.hpp"
+#include "theory/numerics/gauss_nodes.hpp"
 
 namespace carmats {
 
@@ -14,6 +15,9 @@ using KernelPowers = Eigen::Array<double, 6, 1>;
 inline constexpr int kAbsoluteHeavy = 0;  ///< |g|^(the driver's tail index)
 inline constexpr int kAbsoluteFirst = 1;
 inline constexpr int kAbsoluteThird = 5;
+
+/// Takes the values of g at the Gauss nodes of a panel of lags, and the time that each stands for.
+using PanelVisit = std::function<void(const AtGaussNodes& g, const AtGaussNodes& times)>;
 
 /// g(s) = output · e^(As) B · direction, as the polynomials of a ladder; zero beyond it.
 class Kernel {
@@ -26,10 +30,10 @@ class Kernel {
     [[nodiscard]] double operator()(double lag) const {
       return coefficients.dot(chebyshev::basis(2 * (lag - start) / width - 1));
     }
-    /// Gauss nodes from `from` to `to`, closer together around the zeros of g, until ∫ |g|^power is
-    /// within `allowed`.
-    void for_each_node(double from, double to, double power, double allowed,
-                       const std::function<void(double g, double weight)>& visit) const;
+    /// Panels from `from` to `to`, shorter around the zeros of g, until ∫ |g|^power is within
+    /// `allowed`. A node where g is lost in rounding has a g and a time of 0.
+    void for_each_panel(double from, double to, double power, double allowed,
+                        const PanelVisit& visit) const;
     [[nodiscard]] double absolute_integral(double from, double to, double power) const;
   };
 

@@ -8,9 +8,11 @@
 #include <optional>
 
 #include "carmats/error.hpp"
+#include "kernels/simd/arrays.hpp"
 #include "support/limits.hpp"
 #include "support/phase.hpp"
 #include "theory/numerics/chebyshev.hpp"
+#include "theory/numerics/gauss_nodes.hpp"
 
 namespace carmats {
 namespace {
@@ -21,46 +23,59 @@ double infinity_norm(const MatrixXd& matrix) {
   return matrix.cwiseAbs().rowwise().sum().maxCoeff();
 }
 
-/// e^(Aτ) - I at the Chebyshev nodes of a width, and last at its end.
+constexpr int kEnd = chebyshev::kNodes;
+
+/// e^(Aτ) - I at the Chebyshev nodes of a width, and in row kEnd at its end. Entry (i, j) is in
+/// column j · states + i.
 class NodeChanges {
  public:
   explicit NodeChanges(const Dynamics& dynamics) : dynamics_(&dynamics) {}
 
-  const std::vector<MatrixXd>& of(double width) {
-    std::vector<MatrixXd>& changes = by_width_[width];
-    if (!changes.empty()) return changes;
-    const auto half = by_width_.find(width / 2);
-    for (int j = 0; j <= chebyshev::kNodes; ++j) {
-      if (half != by_width_.end()) {
-        const MatrixXd& change = half->second[j];
-        changes.emplace_back(2 * change + change.lazyProduct(change));
-      } else {
-        const double position = j < chebyshev::kNodes ? chebyshev::node(j) : 1;
-        changes.push_back(dynamics_->remembered_change(width * (1 + position) / 2));
-      }
-    }
-    return changes;
+  const MatrixXd& of(double width) {
+    MatrixXd& changes = by_width_[width];
+    if (changes.size() > 0) return changes;
+    if (const auto half = by_width_.find(width / 2); half != by_width_.end())
+      return changes = doubled(half->second);
+    static const Eigen::ArrayXd kShares = Eigen::ArrayXd::NullaryExpr(kEnd + 1, [](Eigen::Index j) {
+      return (1 + (j < kEnd ? chebyshev::node(static_cast<int>(j)) : 1)) / 2;
+    });
+    return changes = dynamics_->short_changes(width * kShares);
   }
 
  private:
+  [[nodiscard]] MatrixXd doubled(const MatrixXd& changes) const {
+    const Eigen::Index states = dynamics_->a().rows();
+    MatrixXd squares = MatrixXd::Zero(changes.rows(), changes.cols());
+    for (Eigen::Index entry = 0; entry < changes.cols(); ++entry) {
+      const Eigen::Index i = entry % states;
+      for (Eigen::Index k = 0; k < states; ++k)
+        squares.col(entry) += changes.col(k * states + i).cwiseProduct(changes.col(entry - i + k));
+    }
+    return 2 * changes + squares;
+  }
+
   const Dynamics* dynamics_;
-  std::map<double, std::vector<MatrixXd>> by_width_;
+  std::map<double, MatrixXd> by_width_;
 };
 
 /// The coefficients of e^(Aτ)·response, if few enough terms follow it. An input whose response
 /// has fallen below its floor no longer holds the width back.
-std::optional<MatrixXd> fit_rung(const std::vector<MatrixXd>& changes, const MatrixXd& response,
-                                 const Eigen::RowVectorXd& floors) {
+std::optional<MatrixXd> fit_rung(const MatrixXd& changes, const MatrixXd& response,
+                                 const Eigen::RowVectorXd& floors, double remaining) {
+  using Rows = Eigen::Matrix<double, Eigen::Dynamic, chebyshev::kNodes, Eigen::RowMajor>;
+  static const Rows kFit = chebyshev::fit();
   const Eigen::Index states = response.rows();
-  MatrixXd values(response.size(), chebyshev::kNodes);
-  for (int j = 0; j < chebyshev::kNodes; ++j) {
-    Eigen::Map<MatrixXd>(values.col(j).data(), states, response.cols()) =
-        response + changes[j].lazyProduct(response);
-  }
-  MatrixXd coefficients = values.lazyProduct(chebyshev::fit());
+  Rows coefficients = Rows::Zero(response.size(), chebyshev::kNodes);
   for (Eigen::Index input = 0; input < response.cols(); ++input) {
-    const auto rows = coefficients.middleRows(input * states, states);
-    const double size = std::max(floors[input], chebyshev::tail(rows, 0));
+    auto rows = coefficients.middleRows(input * states, states);
+    for (Eigen::Index state = 0; state < states; ++state) {
+      chebyshev::Row values = chebyshev::Row::Zero();
+      add_columns(&changes(0, state), states * changes.rows(), entries_of(response.col(input)),
+                  entries_of(values));
+      values.array() += response(state, input);
+      add_columns(kFit.data(), chebyshev::kNodes, entries_of(values), entries_of(rows.row(state)));
+    }
+    const double size = std::max(floors[input] * remaining, chebyshev::tail(rows, 0));
     for (const PolynomialAccuracy wanted : {kSinglePolynomials, kDoublePolynomials}) {
       if (chebyshev::tail(rows, wanted.terms) > wanted.error * size) return std::nullopt;
     }
@@ -94,7 +109,7 @@ std::vector<Rung> build_ladder(const Dynamics& dynamics, double span, double neg
        ladder.empty() || (start < span && remaining > negligible);) {
     pulse();
     const auto fit = [&](double trial) {
-      return fit_rung(changes.of(trial), response, floors * remaining);
+      return fit_rung(changes.of(trial), response, floors, remaining);
     };
     std::optional<MatrixXd> coefficients = fit(width);
     while (!coefficients && start + width / 2 > start) coefficients = fit(width /= 2);
@@ -112,11 +127,11 @@ std::vector<Rung> build_ladder(const Dynamics& dynamics, double span, double neg
                                    most),
                        "Add damping, or give initial_state and a shorter horizon");
     }
-    ladder.push_back({start, width, std::move(*coefficients)});
-    const MatrixXd& change = changes.of(width).back();
+    const MatrixXd change = changes.of(width).row(kEnd).reshaped(response.rows(), response.rows());
     response += change.lazyProduct(response).eval();
     transition += change.lazyProduct(transition).eval();
     remaining = infinity_norm(transition);
+    ladder.push_back({start, width, std::move(*coefficients), remaining});
     start += width;
   }
   return ladder;

@@ -22,6 +22,7 @@ struct Rung {
   double width = 0;
   /// Chebyshev coefficients on the range; row input · states + state.
   Eigen::MatrixXd coefficients;
+  double remaining = 1;  ///< ‖e^(As)‖ at its end.
 
   [[nodiscard]] double end() const { return start + width; }
   /// The same polynomial on the first `part` of the width.
@@ -32,6 +33,7 @@ struct Rung {
 ///
 /// Widths are powers of two, and grow as fast modes die out. They depend on (A, B) alone, so
 /// changing the driver, the level or the precision never moves a jump to another rung.
+/// A width turns on errors of 1e-13, so coarser arithmetic here could change a record's paths.
 /// Throws an InputError under `key` if there would be too many.
 std::vector<Rung> build_ladder(const Dynamics& dynamics, double span, double negligible,
                                const std::string& key);

@@ -18,59 +18,65 @@ RadialWeights::RadialWeights(int first, std::vector<double> weights, double spac
   const double ratio = std::exp(-spacing);
   shrink_(0) = ratio;
   for (int k = 1; k < kPowers; ++k) shrink_(k) = shrink_(k - 1) * ratio;
+  of_endless_ =
+      (below_ * shrink_).unaryExpr([](double fall) { return fall * sum_of_powers(fall); });
+  sums_above_ = {sum_of_powers(above_), sum_of_powers(above_ / ratio)};
   first_given_ = split_index(first);
   end_given_ = split_index(first + static_cast<double>(weights_.size())) + kStride;
-  extend(first_given_, end_given_ + kStride);
+  extend_down(first_given_);
+  extend_up(end_given_ + kStride);
+  const std::size_t given = (end_given_ - first_) / kStride;
+  splits_.reserve(2 * given);
+  while (splits_.size() <= given) add_split();
+  sum_from_above(given);
 }
 
-void RadialWeights::extend(int first, int end) {
+void RadialWeights::extend_down(int first) {
   const int added = first_ - first;
   weights_.insert(weights_.begin(), added, 0);
-  for (int i = added; i-- > 0;) weights_[i] = weights_[i + 1] * below_;
+  for (int i = added; below_ != 0 && i-- > 0;) weights_[i] = weights_[i + 1] * below_;
   first_ = first;
-  while (first_ + std::ssize(weights_) < end) weights_.push_back(weights_.back() * above_);
+}
+
+void RadialWeights::extend_up(int end) {
+  const std::size_t size = weights_.size();
+  if (first_ + std::ssize(weights_) >= end) return;
+  weights_.resize(end - first_);
+  for (std::size_t i = size; above_ != 0 && i < weights_.size(); ++i)
+    weights_[i] = weights_[i - 1] * above_;
 }
 
 void RadialWeights::cover(int index, int end) {
-  const int size = static_cast<int>(weights_.size());
-  if (!splits_.empty() && index >= first_ && end <= first_ + size) return;
+  extend_up(std::max(end, index + 1));
+  while (first_ + std::ssize(splits_) * kStride <= index) add_split();
+  if (index >= first_) return;
   // Room to spare keeps the work of all growth linear.
-  const auto spare = [&](bool grows) { return grows ? split_index(size / 2.0 + 256) : 0; };
-  extend(std::min(index, first_) - spare(index < first_),
-         std::max(split_index(end) + kStride, first_ + size) + spare(end > first_ + size));
-  sum_up();
+  const std::size_t added = (first_ - index + (first_given_ - first_)) / kStride + 16;
+  extend_down(first_ - static_cast<int>(added) * kStride);
+  splits_.insert(splits_.begin(), added, splits_.front());
+  for (std::size_t i = 0; i < added; ++i) splits_[i].before = weights_[i * kStride] * of_endless_;
+  sum_from_above(added);
 }
 
-void RadialWeights::sum_up() {
-  splits_.resize(weights_.size() / kStride);
-  const Powers of_endless =
-      (below_ * shrink_).unaryExpr([](double ratio) { return ratio * sum_of_powers(ratio); });
-  Powers before = Powers::Zero();
-  for (std::size_t i = 0; i < splits_.size(); ++i) {
-    const double* weights = &weights_[i * kStride];
-    if (first_ + static_cast<int>(i) * kStride <= first_given_) {
-      splits_[i].before = weights[0] * of_endless;
-      if (first_ + static_cast<int>(i) * kStride < first_given_) continue;
-      before = splits_[i].before;
-    }
-    // Subnormal numbers are slow.
-    if (i % 8 == 0) before = (before.abs() < 1e-280).select(0, before);
-    splits_[i].before = before;
-    for (int j = 0; j < kStride; ++j) before = (before + weights[j]) * shrink_;
-  }
+// Its sums from above are those of the geometric end, which only the given weights change.
+void RadialWeights::add_split() {
+  const double* weights = &weights_[splits_.size() * kStride];
+  Powers before = splits_.empty() ? Powers(weights[0] * of_endless_) : splits_.back().before;
+  for (int j = splits_.empty() ? 0 : -kStride; j < 0; ++j) before = (before + weights[j]) * shrink_;
+  // Subnormal numbers are slow.
+  if ((first_ / kStride + std::ssize(splits_)) % 8 == 0)
+    before = (before.abs() < 1e-280).select(0, before);
+  splits_.push_back({before, weights[0] * sums_above_[0], weights[0] * sums_above_[1]});
+}
+
+void RadialWeights::sum_from_above(std::size_t count) {
   const double growth = 1 / shrink_(0);
-  double from = 0;
-  double mean_from = 0;
-  for (std::size_t i = splits_.size(); i-- > 0;) {
-    const double* weights = &weights_[i * kStride];
-    if (first_ + static_cast<int>(i) * kStride >= end_given_) {
-      from = weights[0] * sum_of_powers(above_);
-      mean_from = weights[0] * sum_of_powers(above_ * growth);
-    } else {
-      for (int j = kStride; j-- > 0;) {
-        from += weights[j];
-        mean_from = weights[j] + mean_from * growth;
-      }
+  double from = splits_[count].from;
+  double mean_from = splits_[count].mean_from;
+  for (std::size_t i = count; i-- > 0;) {
+    for (std::size_t j = (i + 1) * kStride; j-- > i * kStride;) {
+      from += weights_[j];
+      mean_from = weights_[j] + mean_from * growth;
     }
     splits_[i].from = from;
     splits_[i].mean_from = mean_from;

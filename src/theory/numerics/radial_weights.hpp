@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 
+#include <array>
 #include <cmath>
 #include <vector>
 
@@ -32,22 +33,27 @@ class RadialWeights {
 
   /// Makes the weights from `index` up to `end` ready. What was returned earlier then lapses.
   void cover(int index, int end);
-  /// For a covered multiple of kStride.
+  /// For a multiple of kStride, up to the highest `index` that was covered.
   [[nodiscard]] const Split& split(int index) const { return splits_[(index - first_) / kStride]; }
   [[nodiscard]] const double* weights(int index) const { return &weights_[index - first_]; }
   /// Where the given weights end.
   [[nodiscard]] int end() const { return end_given_; }
 
  private:
-  void extend(int first, int end);
-  void sum_up();
+  void extend_down(int first);
+  void extend_up(int end);
+  /// Fills in the first `count` splits, from the one after them.
+  void sum_from_above(std::size_t count);
+  void add_split();
 
   int first_;
   int first_given_;
   int end_given_;
   double below_;
   double above_;
-  Powers shrink_;  ///< (r_(l-1) / r_l)^k
+  Powers shrink_;                       ///< (r_(l-1) / r_l)^k
+  Powers of_endless_;                   ///< `before` over the weight, up to the first given one.
+  std::array<double, 2> sums_above_{};  ///< `from` and `mean_from` likewise, after the last.
   std::vector<double> weights_;
   std::vector<Split> splits_;
 };

@@ -10,14 +10,15 @@
 #include <utility>
 
 #include "carmats/error.hpp"
+#include "kernels/simd/arrays.hpp"
 #include "support/phase.hpp"
+#include "theory/numerics/gauss_nodes.hpp"
 #include "theory/numerics/numerics.hpp"
 
 namespace carmats {
 namespace {
 
 using Logs = RoughInversion::Logs;
-using AtNodes = Eigen::Array<double, kGaussNodes, 1>;
 static_assert(FilonPanel::kOrders == kGaussNodes);
 
 /// From this multiple of its frequency on, the Cauchy term is below any accuracy.
@@ -28,8 +29,6 @@ struct PanelRule {
   PanelRule() {
     for (int j = 0; j < kGaussNodes; ++j) {
       const auto [x, weight] = gauss_rule()[j];
-      positions(j) = x;
-      weights(j) = weight;
       double previous = 0;
       double legendre = 1;
       for (int k = 0; k < kGaussNodes; ++k) {
@@ -41,8 +40,6 @@ struct PanelRule {
     }
   }
 
-  AtNodes positions;
-  AtNodes weights;
   /// From values at the nodes to the coefficients of a FilonPanel, but for the factor (-i)^k.
   Eigen::Matrix<double, kGaussNodes, kGaussNodes> to_bessels;
   Eigen::Matrix<double, FilonPanel::kPowers, kGaussNodes> to_powers;
@@ -51,6 +48,15 @@ struct PanelRule {
 const PanelRule& panel_rule() {
   static const PanelRule rule;
   return rule;
+}
+
+template <int kRows>
+Eigen::Matrix<double, kRows, 2> product(const Eigen::Matrix<double, kRows, kGaussNodes>& matrix,
+                                        const Eigen::Matrix<double, kGaussNodes, 2>& terms) {
+  Eigen::Matrix<double, kRows, 2> sums = decltype(sums)::Zero();
+  for (const int part : {0, 1})
+    add_columns(matrix.data(), kRows, entries_of(terms.col(part)), entries_of(sums.col(part)));
+  return sums;
 }
 
 template <std::size_t kCount>
@@ -64,9 +70,9 @@ void store_rotated(const Eigen::Matrix<double, static_cast<int>(kCount), 2>& coe
 }
 
 /// The nodes, and the blurred exponent at them.
-AtNodes evaluate(const RoughInversion::Exponent& exponent, double resolution, double from,
-                 double to, Logs& logs, bool last_only = false) {
-  AtNodes nodes = (from + to) / 2 + (to - from) / 2 * panel_rule().positions;
+AtGaussNodes evaluate(const RoughInversion::Exponent& exponent, double resolution, double from,
+                      double to, Logs& logs, bool last_only = false) {
+  AtGaussNodes nodes = (from + to) / 2 + (to - from) / 2 * gauss_columns().positions;
   logs.setZero();
   exponent(from, to, last_only, logs);
   if (to * resolution > 1e-12) logs.col(0).head<kGaussNodes>() -= (nodes * resolution).square() / 2;
@@ -126,10 +132,10 @@ bool RoughInversion::try_panel(const Exponent& exponent, double from, double to,
   if (panels_.size() > 8000)
     throw AccuracyError("the CDF cannot be computed: the characteristic function is too rough");
   pulse();
-  const PanelRule& rule = panel_rule();
+  const GaussColumns& rule = gauss_columns();
   const double half_width = (to - from) / 2;
   Logs values;
-  const AtNodes nodes = evaluate(exponent, aim_.resolution, from, to, values);
+  const AtGaussNodes nodes = evaluate(exponent, aim_.resolution, from, to, values);
   const bool with_cauchy = from < kRoughCauchyReach * cauchy_frequency_;
   const double turn =
       with_cauchy ? 0 : (values(kLastNode, 1) - values(0, 1)) / (2 * rule.positions(kLastNode));
@@ -137,17 +143,17 @@ bool RoughInversion::try_panel(const Exponent& exponent, double from, double to,
   const double noise = 20 * std::numeric_limits<double>::epsilon() * (1 + values.abs().maxCoeff());
   values.col(1).head<kGaussNodes>() -= turn * rule.positions;
   exponentiate(&values(0, 0), &values(0, 1), kGaussNodes);
-  const AtNodes moduli = values.topRows<kGaussNodes>().square().rowwise().sum().sqrt();
+  const AtGaussNodes moduli = values.topRows<kGaussNodes>().square().rowwise().sum().sqrt();
   if (with_cauchy) {
     Logs cauchy = Logs::Zero();
     cauchy.col(0).head<kGaussNodes>() = -nodes / cauchy_frequency_;
     exponentiate(&cauchy(0, 0), &cauchy(0, 1), kGaussNodes);
     values.col(0) -= cauchy.col(0);
   }
-  const AtNodes shares = half_width / nodes;
+  const AtGaussNodes shares = half_width / nodes;
   const Eigen::Matrix<double, kGaussNodes, 2> terms =
       values.topRows<kGaussNodes>().colwise() * shares;
-  const Eigen::Matrix<double, kGaussNodes, 2> orders = rule.to_bessels.lazyProduct(terms);
+  const Eigen::Matrix<double, kGaussNodes, 2> orders = product(panel_rule().to_bessels, terms);
   const double rounding = noise * (rule.weights * shares * moduli).sum();
   // At 0 a power of u may be left, whose series ends slowly.
   if (!forced && orders.bottomRows<2>().cwiseAbs().sum() >
@@ -161,7 +167,7 @@ bool RoughInversion::try_panel(const Exponent& exponent, double from, double to,
   panel.half_width = half_width;
   panel.phase_slope = turn / half_width;
   store_rotated<FilonPanel::kOrders>(orders, panel.of_bessels);
-  store_rotated<FilonPanel::kPowers>(rule.to_powers.lazyProduct(terms), panel.of_powers);
+  store_rotated<FilonPanel::kPowers>(product(panel_rule().to_powers, terms), panel.of_powers);
   return true;
 }
 
