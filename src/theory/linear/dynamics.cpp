@@ -13,12 +13,11 @@ namespace {
 
 using WideMatrix = Dynamics::WideMatrix;
 
-template <class Square>
 struct WideFlow {
-  Square transition;
-  Square change;
+  WideMatrix transition;
+  WideMatrix change;
   WideMatrix response;
-  Square covariance;
+  WideMatrix covariance;
 };
 
 WideMatrix widen(const Matrix& matrix) {
@@ -27,24 +26,21 @@ WideMatrix widen(const Matrix& matrix) {
       [&](Eigen::Index i, Eigen::Index j) -> long double { return matrix[i][j]; });
 }
 
-template <class Square>
-long double row_norm(const Square& matrix) {
+long double row_norm(const WideMatrix& matrix) {
   return matrix.cwiseAbs().rowwise().sum().maxCoeff();
 }
 
 /// Taylor series for a step with ‖A‖ step <= 1/4. `source` is B Q Bᵀ, or empty.
-template <class Square>
-WideFlow<Square> short_flow(const Square& a, const WideMatrix& b, const WideMatrix& source,
-                            long double step, int least_terms) {
-  const Square identity = Square::Identity(a.rows(), a.rows());
-  const Square scaled = a * step;
+WideFlow short_flow(const WideMatrix& a, const WideMatrix& b, const WideMatrix& source,
+                    long double step, int least_terms) {
+  const WideMatrix identity = WideMatrix::Identity(a.rows(), a.rows());
+  const WideMatrix scaled = a * step;
   const long double norm = 2 * row_norm(scaled);
-  Square term = identity;  // (A step)^k / (k+1)!
-  Square sum = identity;
-  Square covariance_term = Square::Zero(a.rows(), a.rows());
-  if (source.size() > 0) covariance_term = source * step;
-  Square covariance = covariance_term;
-  Square product;
+  WideMatrix term = identity;  // (A step)^k / (k+1)!
+  WideMatrix sum = identity;
+  WideMatrix covariance_term = source * step;
+  WideMatrix covariance = covariance_term;
+  WideMatrix product;
   long double bound = 1;
   for (int k = 2; bound > 1e-20L || k < least_terms; ++k) {
     const auto divisor = static_cast<long double>(k);
@@ -58,26 +54,25 @@ WideFlow<Square> short_flow(const Square& a, const WideMatrix& b, const WideMatr
     }
     bound *= norm / divisor;
   }
-  const Square change = scaled.lazyProduct(sum);
+  const WideMatrix change = scaled.lazyProduct(sum);
   return {identity + change, change, sum.lazyProduct(b) * step, covariance};
 }
 
 /// Scaling and squaring, of the integrals too. Van Loan's block exponential would need e^(-At),
 /// which overflows for a stiff A.
-template <class Square>
-WideFlow<Square> wide_flow(const Square& a, const WideMatrix& b, const WideMatrix& source,
-                           double time, int least_terms) {
+WideFlow wide_flow(const WideMatrix& a, const WideMatrix& b, const WideMatrix& source, double time,
+                   int least_terms) {
   const long double longest = 0.25L / row_norm(a);
   const bool endless = std::isinf(time);
   const int doublings = endless ? 5000 : time <= longest ? 0 : std::ilogb(time / longest) + 1;
   const long double step =
       endless ? longest : std::ldexp(static_cast<long double>(time), -doublings);
-  WideFlow<Square> flow = short_flow(a, b, source, step, least_terms);
-  const Square identity = Square::Identity(a.rows(), a.rows());
+  WideFlow flow = short_flow(a, b, source, step, least_terms);
+  const WideMatrix identity = WideMatrix::Identity(a.rows(), a.rows());
   for (int i = 0; i < doublings && row_norm(flow.transition) > 1e-305L; ++i) {
-    const Square& transition = flow.transition;
+    const WideMatrix& transition = flow.transition;
     if (source.size() > 0) {
-      const Square half = transition.lazyProduct(flow.covariance);
+      const WideMatrix half = transition.lazyProduct(flow.covariance);
       flow.covariance += half.lazyProduct(transition.transpose());
     }
     flow.response += transition.lazyProduct(flow.response).eval();
@@ -93,25 +88,15 @@ WideFlow<Square> wide_flow(const Square& a, const WideMatrix& b, const WideMatri
   return flow;
 }
 
-/// Calls `visit` with A. Small ones have a fixed size, which saves the loops and the allocations.
-template <class Visit>
-auto with_size(const WideMatrix& a, const Visit& visit) {
-  if (a.rows() == 1) return visit(Eigen::Matrix<long double, 1, 1>(a));
-  if (a.rows() == 2) return visit(Eigen::Matrix<long double, 2, 2>(a));
-  return visit(a);
-}
-
 /// A lower-triangular T with T Tᵀ close to the Gramian. Any T gives the same process.
 WideMatrix whitening_basis(const WideMatrix& a, const WideMatrix& b, double horizon) {
   const Eigen::Index states = a.rows();
   WideMatrix identity = WideMatrix::Identity(states, states);
   // Damping at the rate 1/horizon stands in for stopping there, and is better conditioned.
-  const WideMatrix gramian = with_size(a - identity / horizon, [&](const auto& damped) {
-    return WideMatrix(wide_flow(damped, WideMatrix(states, 0), b.lazyProduct(b.transpose()),
-                                std::numeric_limits<double>::infinity(),
-                                2 * static_cast<int>(states) + 20)
-                          .covariance);
-  });
+  const WideMatrix gramian =
+      wide_flow(a - identity / horizon, b, b.lazyProduct(b.transpose()),
+                std::numeric_limits<double>::infinity(), 2 * static_cast<int>(states) + 20)
+          .covariance;
   const long double largest = gramian.diagonal().maxCoeff();
   const WideMatrix deviations = gramian.diagonal().unaryExpr(
       [&](long double variance) { return std::sqrt(variance > 0 ? variance : largest); });
@@ -161,15 +146,9 @@ Flow Dynamics::flow(double time, const Eigen::MatrixXd& input_covariance) const 
     const WideMatrix half = wide_b_.lazyProduct(input_covariance.cast<long double>());
     source = half.lazyProduct(wide_b_.transpose());
   }
-  return with_size(wide_a_, [&](const auto& a) {
-    const auto wide = wide_flow(a, wide_b_, source, time, 0);
-    Flow flow{wide.transition.template cast<double>(),
-              wide.change.template cast<double>(),
-              wide.response.template cast<double>(),
-              {}};
-    if (source.size() > 0) flow.covariance = wide.covariance.template cast<double>();
-    return flow;
-  });
+  const WideFlow flow = wide_flow(wide_a_, wide_b_, source, time, 0);
+  return {flow.transition.cast<double>(), flow.change.cast<double>(), flow.response.cast<double>(),
+          flow.covariance.cast<double>()};
 }
 
 // The times share the terms of one Taylor series, which Horner's rule sums for each.
@@ -185,14 +164,13 @@ Eigen::MatrixXd Dynamics::short_changes(const Eigen::ArrayXd& times) const {
     terms.emplace_back(scaled.lazyProduct(terms.back()) / order);
     bound *= norm / order;
   }
-  return Eigen::MatrixXd::NullaryExpr(times.size(), scaled.size(),
-                                      [&](Eigen::Index time, Eigen::Index entry) {
-                                        const long double share = times(time) / longest;
-                                        long double sum = 0;
-                                        for (std::size_t k = terms.size(); k-- > 0;)
-                                          sum = (sum + terms[k](entry)) * share;
-                                        return static_cast<double>(sum);
-                                      });
+  const auto change = [&](Eigen::Index time, Eigen::Index entry) {
+    const long double share = times(time) / longest;
+    long double sum = 0;
+    for (std::size_t k = terms.size(); k-- > 0;) sum = (sum + terms[k](entry)) * share;
+    return static_cast<double>(sum);
+  };
+  return Eigen::MatrixXd::NullaryExpr(times.size(), scaled.size(), change);
 }
 
 Eigen::MatrixXd covariance_root(const Eigen::MatrixXd& covariance) {
