@@ -76,10 +76,8 @@ void check_plan_size(const ExactProcess& process, const Method& method, bool dou
 std::vector<Rung> drawn_ladder(const ExactProcess& process, bool double_precision) {
   const Model& model = process.model();
   const double negligible = negligible_weight(model.driver, double_precision ? 0x1p-53 : 0x1p-24);
-  // A ladder that reaches further begins with the same rungs.
   const std::vector<Rung>& known = process.ladder();
-  const auto last =
-      std::ranges::find_if(known, [&](const Rung& rung) { return rung.remaining <= negligible; });
+  const auto last = last_rung_for(known, negligible);
   if (last != known.end()) return {known.begin(), last + 1};
   if (known.back().end() >= process.span(process.last_time())) return known;
   return build_ladder(process.dynamics(), process.span(process.last_time()), negligible,

@@ -31,7 +31,7 @@ ClockMotion::ClockMotion(const Model& model, const Dynamics& process, double las
   const Factor& own = *model.clock->factor;
   const std::string key = "volatility.ar";
   factor_ladder = build_ladder(factor, kInfinity, kNegligible, key);
-  factor_memory = build_ladder(factor, kInfinity, 0x1p-24, key).back().end();
+  factor_memory = last_rung_for(factor_ladder, 0x1p-24)->end();
   b = factor.b();
   c = factor.c();
   for (const DriverRay& ray : own.driver.rays) {

@@ -67,7 +67,8 @@ const PanelWaves& panel_waves(double from, double to) {
   return known.try_emplace({from, to}, from, to).first->second;
 }
 
-/// Lagrange's weights on eight radii, since the exponent is smooth in the log of the weight.
+/// Lagrange's weights on eight radii, since the exponent is smooth in the log of the weight. They
+/// are those of Stencil, taken across a panel's nodes so that the loops vectorise.
 template <int kCount>
 void spread(const Eigen::Array<double, kCount, 1>& weights,
             const Eigen::Array<double, kCount, 1>& times, Sizes& sizes) {
@@ -110,12 +111,6 @@ void spread(const Eigen::Array<double, kCount, 1>& weights,
 }
 
 }  // namespace
-
-double Masses::at(int index) const {
-  if (index >= end() || values.empty()) return 0;
-  if (index >= first) return values[index - first];
-  return below == 0 ? 0 : values[0] * std::pow(below, first - index);
-}
 
 double Masses::moment(int order) const {
   const auto last =

@@ -26,7 +26,6 @@ struct Masses {
   double below = 0;
 
   [[nodiscard]] int end() const { return first + static_cast<int>(values.size()); }
-  [[nodiscard]] double at(int index) const;
   /// Σ mass · radius^order
   [[nodiscard]] double moment(int order) const;
   /// Makes room from `from` up to `to`.

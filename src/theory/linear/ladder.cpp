@@ -137,4 +137,10 @@ std::vector<Rung> build_ladder(const Dynamics& dynamics, double span, double neg
   return ladder;
 }
 
+std::vector<Rung>::const_iterator last_rung_for(const std::vector<Rung>& ladder,
+                                                double negligible) {
+  return std::ranges::find_if(ladder,
+                              [&](const Rung& rung) { return rung.remaining <= negligible; });
+}
+
 }  // namespace carmats

@@ -38,4 +38,8 @@ struct Rung {
 std::vector<Rung> build_ladder(const Dynamics& dynamics, double span, double negligible,
                                const std::string& key);
 
+/// The rung at which a ladder for a larger `negligible` ends, since it begins with the same rungs;
+/// or end() if this one stops sooner.
+std::vector<Rung>::const_iterator last_rung_for(const std::vector<Rung>& ladder, double negligible);
+
 }  // namespace carmats

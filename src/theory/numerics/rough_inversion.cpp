@@ -145,10 +145,9 @@ bool RoughInversion::try_panel(const Exponent& exponent, double from, double to,
   exponentiate(&values(0, 0), &values(0, 1), kGaussNodes);
   const AtGaussNodes moduli = values.topRows<kGaussNodes>().square().rowwise().sum().sqrt();
   if (with_cauchy) {
-    Logs cauchy = Logs::Zero();
-    cauchy.col(0).head<kGaussNodes>() = -nodes / cauchy_frequency_;
-    exponentiate(&cauchy(0, 0), &cauchy(0, 1), kGaussNodes);
-    values.col(0) -= cauchy.col(0);
+    AtGaussNodes cauchy = -nodes / cauchy_frequency_;
+    take_exponentials(entries_of(cauchy));
+    values.col(0).head<kGaussNodes>() -= cauchy;
   }
   const AtGaussNodes shares = half_width / nodes;
   const Eigen::Matrix<double, kGaussNodes, 2> terms =
