@@ -42,11 +42,11 @@ Work asian_steps(bool controls, const char* formula = nullptr) {
     statistics.moments = []
     underlying = { spot = 100, rate = 0.05, dividend = 0.01 }
     functionals = [{ kind = "asian_call", strike = 100, averaging = "fixings" }])");
-  keys.update({{"paths", kPaths}, {"controls", controls}});
+  keys.update({{"paths", kPaths}, {"controls", controls}, {"seed", 1}});
   if (formula != nullptr) keys["functionals"] = {{{"formula", formula}}};
   const auto file = std::make_shared<ExperimentFile>(keys);
   const auto estimation =
-      std::make_shared<Estimation>(file->spec(), file->settings(0, 1), Purpose::run);
+      std::make_shared<Estimation>(file->spec(), file->request(0), Purpose::run);
   estimation->prepare();
   return {250.0 * kPaths, [file, estimation] {
             benchmark::DoNotOptimize(estimation->draw({0, kPaths}, {}));

@@ -1,6 +1,6 @@
 # A folder includes only itself and the layers before its own in this list.
 cmake_minimum_required(VERSION 3.25)
-set(layers carmats kernels support io model theory/numerics theory/levy theory/linear theory/filter
+set(layers carmats kernels support io model data theory/numerics theory/levy theory/linear theory/filter
   theory/clock theory/law theory/accuracy payoff settings plan backends simulation estimate "study|verify|fit"
   forecast cli)
 

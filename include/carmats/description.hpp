@@ -53,11 +53,9 @@ struct Description {
   double accuracy = 0;  ///< The largest error in a probability or a standardised cumulant.
   double jumps_per_path = 0;
   double paths_until_bias_shows = 0;  ///< Where a bias equals one standard error.
-  std::vector<std::string> warnings;
-  double cumulant_error = 0;  ///< The part of `accuracy` that the cumulants have.
+  double cumulant_error = 0;          ///< The part of `accuracy` that the cumulants have.
   /// The Kolmogorov distance of a step's increment from its exact law; 0 with no step.
   double increment_error = 0;
-  std::string advice;       ///< Names a way that would be several times faster, if there is one.
   Diagnostics diagnostics;  ///< The warnings and the advice, with their codes.
   std::optional<VolatilityDescription> volatility;
 

@@ -86,12 +86,8 @@ struct RunOptions {
   std::optional<Shard> shard{};
   Team* team = nullptr;
   Progress progress{};
-  /// Told of warnings, of doubtful rows, and of checkpoints that are damaged.
-  std::function<void(const std::string&)> notify{};
   double checkpoint_seconds = 5;
-  /// Told if another scheme or series would be several times faster.
-  std::function<void(const std::string&)> advise{};
-  /// Told of all that `notify` and `advise` are, and of notes, with their codes.
+  /// Told of warnings and notes, of doubtful rows, and of checkpoints that are drawn again.
   std::function<void(const Diagnostic&)> diagnose{};
 };
 
@@ -133,8 +129,8 @@ class Experiment {
   /// Runs in memory, and writes nothing. On ranks other than 0 the results are empty.
   [[nodiscard]] Results run(const RunOptions& options = {}) const;
 
-  /// Starts or resumes in a folder. Returns the summary; for a shard, and on ranks other than 0,
-  /// nothing.
+  /// Starts or resumes in a folder. Returns the summary. It returns nothing for a shard, on ranks
+  /// other than 0, and for a finished folder whose results a later release has corrected.
   // NOLINTNEXTLINE(modernize-use-nodiscard): the summary is written to the folder too.
   std::vector<SummaryRow> run(const std::filesystem::path& folder,
                               const RunOptions& options = {}) const;

@@ -56,7 +56,6 @@ class Fit {
   [[nodiscard]] const Estimate& estimate(const std::string& name) const;
   [[nodiscard]] double gaussian_log_likelihood() const;
   [[nodiscard]] double log_likelihood() const;
-  [[nodiscard]] const std::vector<std::string>& warnings() const;
   [[nodiscard]] const Diagnostics& diagnostics() const;
   /// That of the same data under other coefficients, at the best level and seasons. The variance
   /// is the best too or, with measurement noise, the fit's.
@@ -78,6 +77,9 @@ class Fit {
   [[nodiscard]] std::string innovations_csv() const;
   /// The spectral density of Y by angular frequency, with a 95% band. Throws InputError.
   [[nodiscard]] std::string spectrum_csv() const;
+
+  /// For the library's own use.
+  [[nodiscard]] const FitResult& result() const { return *result_; }
 
  private:
   std::shared_ptr<const FitResult> result_;

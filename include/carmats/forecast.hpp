@@ -51,7 +51,6 @@ class Forecast {
   /// Paths in the units of the data. `run` gives the grid, the paths and any other key.
   [[nodiscard]] Simulation simulation(const Settings& run) const;
 
-  [[nodiscard]] const std::vector<std::string>& warnings() const;
   /// Those of the fit that bear on a forecast are among them.
   [[nodiscard]] const Diagnostics& diagnostics() const;
   /// The keys of an experiment that starts here, as JSON.

@@ -65,11 +65,13 @@ std::vector<Key> keys_of(KeyTable table);
 /// The keys of a model file, a record or an experiment file, as JSON. These all throw InputError.
 std::string read_keys_as_json(const std::filesystem::path& file);
 
-/// `overrides` over `keys`, as flags go over a file.
+/// `overrides` over `keys`, as flags go over a file: key by key in every table. A null removes one.
 std::string override_json_keys(std::string_view keys, std::string_view overrides);
 
-/// The keys of one model: of a sweep the first cell, and started from the data that are named.
-/// `diagnostics` is told of what that leaves out.
+/// The model file of one model: of a sweep the first cell, and started from the data that are
+/// named. `diagnostics` is told of what that leaves out.
+std::string model_file_as_json(std::string_view keys, Diagnostics& diagnostics);
+/// The same with nothing but settings, as paths and laws take them.
 std::string model_keys_as_json(std::string_view keys, Diagnostics& diagnostics);
 
 /// Checked, with their defaults, and with files and tempering functions made into rows.

@@ -11,6 +11,8 @@
 
 namespace carmats {
 
+struct Model;
+
 /// The exact law of one component of a process, with no truncation.
 ///
 /// With a stationary start it is the stationary law. With `initial_state`, and for the driver, it
@@ -22,6 +24,8 @@ class Law {
  public:
   explicit Law(const Settings& settings, std::optional<double> time = {},
                std::size_t component = 0);
+  /// For the library's own use.
+  static Law of_model(Model model, std::optional<double> time, std::size_t component);
 
   [[nodiscard]] Cumulants cumulants() const;
   [[nodiscard]] std::pair<double, double> support() const;
@@ -52,6 +56,8 @@ class Law {
 
  private:
   struct State;
+  explicit Law(std::shared_ptr<State> state) : state_(std::move(state)) {}
+
   std::shared_ptr<State> state_;
 };
 

@@ -173,6 +173,8 @@ struct Settings {
   Matrix correlation{};
   std::map<std::string, double> constants{};
   std::optional<VolatilitySettings> volatility{};
+  std::optional<bool> centred{};
+  Numbers driver_mean{};
 };
 
 /// Reads a TOML file of settings, or the OUTPUT.json record of an earlier run.

@@ -50,6 +50,8 @@ struct PathFiles {
   std::optional<std::filesystem::path> jumps{};  ///< A .csv file.
   double jumps_above = 0;
   std::optional<std::filesystem::path> driver{};
+  /// None of these is replaced, and neither is a file that the settings name.
+  std::vector<std::filesystem::path> inputs{};
 };
 
 /// A checked and planned simulation: of a CARMA process or, without one, of the driver.
@@ -63,7 +65,7 @@ class Simulation {
   /// Planning may take seconds. `progress` can stop it, and is told a fraction of 0.
   Simulation(const Settings& settings, const Progress& progress);
   /// For the library's own use.
-  explicit Simulation(std::shared_ptr<const Job> job) : job_(std::move(job)) {}
+  Simulation(std::shared_ptr<const Job> job, Settings recorded);
 
   /// The settings with every default and every automatic choice filled in.
   [[nodiscard]] const Settings& settings() const;
@@ -78,11 +80,8 @@ class Simulation {
   /// The hardware in use and, under backend = auto, why it is not a GPU.
   [[nodiscard]] std::string device() const;
   [[nodiscard]] const std::string& backend_reason() const;
-  [[nodiscard]] const std::vector<std::string>& warnings() const;
   /// The warnings and the advice, with their codes.
   [[nodiscard]] const Diagnostics& diagnostics() const;
-  /// Names a scheme or series that would be several times faster; else empty.
-  [[nodiscard]] const std::string& advice() const;
   /// The largest error in a probability or a standardised cumulant; compare with `tolerance`.
   [[nodiscard]] double accuracy() const;
   /// The mean number of jumps, or variates from tables, drawn for one path.
@@ -129,6 +128,7 @@ class Simulation {
   [[nodiscard]] std::shared_ptr<const Job> job_for_device() const;
 
   std::shared_ptr<const Job> job_;
+  std::shared_ptr<const Settings> settings_;
 };
 
 }  // namespace carmats

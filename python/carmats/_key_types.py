@@ -30,6 +30,10 @@ class SettingKeys(TypedDict, total=False):
     """gts: power of the tempering's decay."""
     drift: Reals | None
     """Added to the driver per unit time (0)."""
+    centred: bool | None
+    """In place of drift: the one that gives the driver a mean of 0 (false)."""
+    driver_mean: Reals | None
+    """In place of drift: the driver's mean per unit time."""
     sigma: Reals | None
     """Volatility of a Brownian part (0; for gaussian, 1)."""
     standard_deviation: Real | None
@@ -142,6 +146,8 @@ class StudyKeys(SettingKeys, total=False):
     """How a fitted model reads its series."""
     data_file: PathLike | None
     """A series from whose end the model starts."""
+    start: str | None
+    """Of a fitted model: data for the end of its data (the default), or stationary."""
     fit: Table | None
     """The record of a fit."""
     exercise: Table | None
@@ -236,6 +242,8 @@ class PriceKeys(SettingKeys, total=False):
     """How a fitted model reads its series."""
     data_file: PathLike | None
     """A series from whose end the model starts."""
+    start: str | None
+    """Of a fitted model: data for the end of its data (the default), or stationary."""
     fit: Table | None
     """The record of a fit."""
     exercise: Table | None

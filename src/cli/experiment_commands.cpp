@@ -42,6 +42,7 @@ std::optional<Shard> shard_of(const Invocation& invocation) {
 }
 
 void print_result(const std::vector<SummaryRow>& rows, const std::filesystem::path& folder) {
+  if (rows.empty()) return;
   constexpr std::size_t kMostShown = 40;
   constexpr const char* kLine = "{:>4}  {:<{}} {:>{}} {:>9} {:>12} {:>12} {:>12}{}\n";
   const auto shown = [](double value) {

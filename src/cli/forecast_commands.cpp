@@ -8,11 +8,11 @@
 #include "carmats/smoother.hpp"
 #include "cli/commands.hpp"
 #include "cli/terminal.hpp"
+#include "data/sample.hpp"
 #include "io/fields.hpp"
 #include "io/npy.hpp"
 #include "io/output_file.hpp"
 #include "io/text_file.hpp"
-#include "settings/sample.hpp"
 #include "simulation/job.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
@@ -153,7 +153,8 @@ void write_paths(const Forecast& forecast, const Invocation& invocation, Setting
     run.times = times_ahead(forecast, invocation);
   const Simulation simulation = forecast.simulation(run);
   for (const Diagnostic& diagnostic : simulation.diagnostics()) {
-    if (std::ranges::count(forecast.warnings(), diagnostic.text) == 0) tell(diagnostic);
+    if (std::ranges::count(forecast.diagnostics().warnings(), diagnostic.text) == 0)
+      tell(diagnostic);
   }
   simulation.write(*run.output, ProgressLine().callback());
   if (run.output == "-" || invocation.has("json")) return;

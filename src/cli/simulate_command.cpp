@@ -6,6 +6,7 @@
 #include "estimate/estimation.hpp"
 #include "io/output_file.hpp"
 #include "settings/document.hpp"
+#include "simulation/record.hpp"
 #include "support/checks.hpp"
 
 namespace carmats::cli {
@@ -90,10 +91,10 @@ void print_summary(const Settings& settings) {
   tell(request.diagnostics);
   const Spec spec{.statistics = {.times = {request.model.grid ? request.model.grid->last() : 0},
                                  .moments = {mean, variance, skewness, kurtosis}}};
-  const auto estimation = std::make_shared<Estimation>(spec, request.settings, Purpose::paths);
+  const auto estimation = std::make_shared<Estimation>(spec, request, Purpose::paths);
   estimation->prepare();
   const Job& job = estimation->job();
-  const Settings& chosen = job.settings;
+  const Settings chosen = recorded_settings(job);
   for (const Diagnostic& diagnostic : job.diagnostics) {
     if (std::ranges::count(request.diagnostics, diagnostic.text, &Diagnostic::text) == 0)
       tell(diagnostic);
@@ -105,7 +106,7 @@ void print_summary(const Settings& settings) {
     const Tally tally = estimation->draw({*chosen.first_path, *chosen.paths}, progress.callback());
     const double seconds = progress.seconds();
     const double rate = static_cast<double>(*chosen.paths) / seconds;
-    text = run_lines(Simulation(std::shared_ptr<const Job>(estimation, &job))) +
+    text = run_lines(Simulation(std::shared_ptr<const Job>(estimation, &job), chosen)) +
            fmt::format("speed     {:.3g} s: {:.3g} paths/s, {:.3g} {}/s, {:.3g} points/s\n\n",
                        seconds, rate, rate * job.schedule.jumps_per_path,
                        job.method.scheme == Scheme::table ? "draws" : "jumps",

@@ -26,7 +26,7 @@ void describe_command(const Invocation& invocation) {
   if (invocation.has_experiment() && Request(settings).model.grid)
     file.emplace(invocation.document());
   for (const char* key : {"underlying", "underlyings", "scheme", "tolerance"}) {
-    if (file) copy_key(key, file->settings(0, 0), settings);
+    if (file) copy_key(key, file->settings(0), settings);
   }
   const Description description = describe(settings, invocation.numbers("lags"),
                                            file ? accuracy_goal_of(file->spec()) : AccuracyGoal{});

@@ -36,11 +36,10 @@ std::uint64_t choose_block_paths(const Blueprint& blueprint, const Program& prog
 
 }  // namespace
 
-Estimation::Estimation(const Spec& spec, const Settings& settings, Purpose purpose,
-                       const Method* chosen)
+Estimation::Estimation(const Spec& spec, Request request, Purpose purpose, const Method* chosen)
     : spec_(&spec),
       purpose_(purpose),
-      valuation_(spec, settings,
+      valuation_(spec, std::move(request),
                  purpose == Purpose::paths   ? AccuracyGoal{}
                  : purpose == Purpose::exact ? goal_without_questions(spec)
                                              : accuracy_goal_of(spec, chosen)) {
@@ -53,7 +52,7 @@ Estimation::Estimation(const Spec& spec, const Settings& settings, Purpose purpo
     throw InputError("statistics", "nothing is asked for", "Ask for a statistic or a functional");
   valuation_.job.make_room_for(reduction());
   for (const std::string& key : spec.sensitivities.keys)
-    sensitivities_.emplace_back(spec, settings, valuation_, key);
+    sensitivities_.emplace_back(spec, valuation_, key);
   choose_paths();
 }
 

@@ -43,8 +43,7 @@ class Estimation {
   using Target = std::function<SamplingError(const Tally&)>;
 
   /// It draws nothing. Throws InputError. The spec must outlive it.
-  Estimation(const Spec& spec, const Settings& settings, Purpose purpose,
-             const Method* chosen = nullptr);
+  Estimation(const Spec& spec, Request request, Purpose purpose, const Method* chosen = nullptr);
 
   Estimation(const Estimation&) = delete;
   Estimation& operator=(const Estimation&) = delete;
@@ -70,6 +69,7 @@ class Estimation {
   [[nodiscard]] const Job& job() const { return valuation_.job; }
   [[nodiscard]] const Reduction& reduction() const { return stages_.front().reduction(); }
   [[nodiscard]] std::uint64_t block_paths() const { return reduction().block_paths; }
+  [[nodiscard]] const std::vector<Sensitivity>& sensitivities() const { return sensitivities_; }
   /// Before any target standard error adds more.
   [[nodiscard]] std::uint64_t paths() const { return paths_; }
   /// Where a run stops short of its target: at max_paths, or with as many samples as may be kept.

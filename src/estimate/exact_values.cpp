@@ -25,17 +25,17 @@ const Law& ExactValues::law(std::size_t component, double time) {
   if (marginal(component, time).scale == 0) throw AccuracyError("the value is a constant");
   const ComponentAndEpoch key{component, job_->process.epoch(time)};
   if (const auto known = laws_.find(key); known != laws_.end()) return known->second;
-  Settings of_process = job_->settings;
-  of_process.values.reset();
-  of_process.underlying.reset();
-  of_process.underlyings.clear();
-  return laws_.try_emplace(key, of_process, time, component).first->second;
+  Model of_process = job_->model;
+  of_process.values = Values::process;
+  return laws_.emplace(key, Law::of_model(std::move(of_process), time, component)).first->second;
 }
 
 const Law& ExactValues::law_of_underlying(std::size_t component, double time) {
   if (marginal(component, time).scale == 0) throw AccuracyError("the value is a constant");
-  return laws_of_underlying_.try_emplace({component, time}, job_->settings, time, component)
-      .first->second;
+  const std::pair key{component, time};
+  if (!laws_of_underlying_.contains(key))
+    laws_of_underlying_.emplace(key, Law::of_model(job_->model, time, component));
+  return laws_of_underlying_.at(key);
 }
 
 double share_below(const Law& law, double x) {

@@ -171,11 +171,6 @@ void add_custom(Estimation& estimation, std::size_t index) {
   SummaryRow blank{.statistic = spec.custom_functionals[index].name,
                    .t = model.grid->last(),
                    .is_of_underlying = true};
-  if (!model.observables.empty() && !spec.rules.custom_functionals_see_underlying()) {
-    doubt(
-        blank, Code::earlier_release,
-        "in a folder of an earlier release it is given Y, and not S (start again in a new folder)");
-  }
   if (spec.statistics.importance)
     throw InputError("statistics.importance", "it does not weight functionals of your own",
                      "Write them as formulas");

@@ -32,7 +32,7 @@ Cumulants GridValue::cumulants() const {
   if (!is_exponential()) return rough.cumulants;
   if (rough.scale == 0) return {rough.floor, 0, 0, 0};
   try {
-    return Law(job().settings, time(), component).cumulants();
+    return Law::of_model(job().model, time(), component).cumulants();
   } catch (const AccuracyError&) {
     return rough.cumulants;
   }

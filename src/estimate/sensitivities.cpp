@@ -40,9 +40,9 @@ double default_step(const Valuation& base, const MovedKey& number) {
 
 }  // namespace
 
-Sensitivity::Sensitivity(const Spec& spec, const Settings& given, Valuation& base, std::string key)
-    : key_(std::move(key)), model_(&base.job.model) {
-  const MovedKey number(spec, given, base.job, key_);
+Sensitivity::Sensitivity(const Spec& spec, Valuation& base, std::string key)
+    : key_(std::move(key)) {
+  const MovedKey number(spec, base.job, key_);
   is_second_order_ = number.is_gamma();
   if (spec.has_exercise() && (number.is_gamma() || number.is_theta())) {
     throw InputError(
@@ -54,17 +54,15 @@ Sensitivity::Sensitivity(const Spec& spec, const Settings& given, Valuation& bas
   }
   const double relative = spec.sensitivities.step.value_or(default_step(base, number));
   const std::vector<std::size_t> crossings = certain_crossings(base);
-  const bool fits = spec.rules.fits_moves_to_model();
   const double step = number.step(relative);
-  move_by(step, spec, number, fits ? &crossings : nullptr);
+  move_by(step, spec, number, crossings);
   // A price bends over about one standard deviation of Y, whatever the key's own size is. As for a
   // spot, a relative step of 1 stands for five of them.
   const double excess = largest_effect(base) / (5 * relative);
   const bool is_out_of_scale = excess > 3 || (number.is_position() && excess > 0 && excess < 0.01);
-  if (fits && is_out_of_scale) move_by(step / excess, spec, number, &crossings);
-  is_unfit_ = !fits && (is_out_of_scale || std::ranges::any_of(moves_, [&](const Move& move) {
-                          return certain_crossings(*move.valuation) != crossings;
-                        }));
+  if (!is_out_of_scale) return;
+  is_adjusted_ = true;
+  move_by(step / excess, spec, number, crossings);
 }
 
 double Sensitivity::largest_effect(Valuation& base) const {
@@ -92,7 +90,7 @@ double Sensitivity::largest_effect(Valuation& base) const {
 }
 
 void Sensitivity::move_by(double step, const Spec& spec, const MovedKey& number,
-                          const std::vector<std::size_t>* crossings) {
+                          const std::vector<std::size_t>& crossings) {
   const AccuracyGoal goal = goal_without_questions(spec);
   // Near a jump of the price, or the edge of its range, a key moves one way; and less far, as the
   // error is then of first order. Between two jumps it moves less and less.
@@ -107,19 +105,17 @@ void Sensitivity::move_by(double step, const Spec& spec, const MovedKey& number,
       for (const double shift : is_second_order_
                                     ? std::vector{shifts[0], (shifts[0] + shifts[1]) / 2, shifts[1]}
                                     : std::vector{shifts[0], shifts[1]}) {
-        const Valuation::Earlier earlier{model_, shift};
-        moves_.push_back(
-            {shift, std::make_unique<Valuation>(spec, number.settings(shift), goal,
-                                                number.is_theta() ? &earlier : nullptr)});
+        moves_.push_back({shift, std::make_unique<Valuation>(spec, number.request(shift), goal)});
       }
     } catch (const InputError& error) {
       cause = error.key() + ": " + error.cause();
       continue;
     }
-    if (crossings == nullptr || std::ranges::all_of(moves_, [&](const Move& move) {
-          return certain_crossings(*move.valuation) == *crossings;
+    if (std::ranges::all_of(moves_, [&](const Move& move) {
+          return certain_crossings(*move.valuation) == crossings;
         }))
       return;
+    is_adjusted_ = true;
   }
   throw InputError("sensitivities.keys",
                    fmt::format("'{}' cannot be moved either way ({})", printable(key_), cause),
@@ -162,10 +158,6 @@ void Sensitivity::add_to(Estimation& estimation) const {
     row.has_known_tails = base.has_known_tails;
     row.blank.note =
         fmt::format("a difference from {:+.3g} to {:+.3g}", moves_[0].shift, moves_.back().shift);
-    if (is_unfit_)
-      doubt(row.blank, Code::earlier_release,
-            "this move, of an earlier release, crosses a jump or is out of scale (start again in a "
-            "new folder)");
     row.exact_accuracy = 5e-7 * (std::abs(base.sums.first.centre) + base.unit()) / width;
     if (index >= estimation.valuation().functionals.size()) continue;
     for (const Move& move : moves_)

@@ -13,45 +13,40 @@
 #include "carmats/error.hpp"
 #include "estimate/payoff_checks.hpp"
 #include "payoff/formula_text.hpp"
+#include "settings/parameter.hpp"
 
 namespace carmats {
 
 namespace {
 
 /// A formula that reads V needs it among the outputs.
-Settings with_volatility_for(const Spec& spec, Settings settings) {
-  if (!settings.volatility) return settings;
+Request with_volatility_for(const Spec& spec, Request request) {
+  Model& model = request.model;
+  if (!model.clock) return request;
   const auto refuse = [](const char* key, const char* what) {
     throw InputError(key, fmt::format("{} does not run under [volatility]", what),
                      "Remove one of the two");
   };
   if (spec.statistics.importance) refuse("statistics.importance", "importance sampling");
   if (spec.has_exercise()) refuse("functionals", "the solver of Bermudans, swings and storage");
-  const bool is_taken =
-      settings.constants.contains("V") ||
-      std::ranges::count(settings.underlyings, "V", &UnderlyingSettings::name) > 0 ||
-      std::ranges::count(spec.functionals, "V", &Contract::name) > 0;
+  const bool is_taken = model.constants.contains("V") ||
+                        std::ranges::count(model.observables, "V", &Observable::name) > 0 ||
+                        std::ranges::count(spec.functionals, "V", &Contract::name) > 0;
   for (const Contract& contract : spec.functionals) {
-    if (!is_taken && contract.formula && mentions(*contract.formula, "V"))
-      settings.volatility->output = true;
+    if (!is_taken && !model.clock->shown && contract.formula && mentions(*contract.formula, "V"))
+      model = showing_volatility(std::move(model));
   }
-  return settings;
+  return request;
 }
 
 }  // namespace
 
-Valuation::Valuation(const Spec& spec, const Settings& settings, const AccuracyGoal& goal,
-                     const Earlier* earlier)
-    : job(with_volatility_for(spec, settings), cuda_system(), goal),
+Valuation::Valuation(const Spec& spec, Request request, const AccuracyGoal& goal)
+    : job(with_volatility_for(spec, std::move(request)), cuda_system(), goal),
       exact(job),
       fixings(job.process),
       pricer(exact, fixings),
       program{.outputs = job.model.system.outputs()} {
-  if (earlier != nullptr) {
-    job.model.elapsed = earlier->elapsed;
-    // Quotes are matched on a grid, and must stay as they were.
-    std::ranges::copy(earlier->model->observables, job.model.observables.begin());
-  }
   for (const Contract& contract : spec.functionals) add_built_in(spec, contract);
   if (!spec.custom_functionals.empty()) add_custom(spec);
 }
@@ -130,13 +125,11 @@ void Valuation::add_built_in(const Spec& spec, const Contract& contract) {
 
 void Valuation::add_custom(const Spec& spec) {
   const Model& model = job.model;
-  const bool sees_underlying =
-      !model.observables.empty() && spec.rules.custom_functionals_see_underlying();
   const auto times = std::make_shared<std::vector<double>>();
   for (std::size_t point = 0; point < model.grid->points(); ++point)
     times->push_back(model.grid->time(point));
   const auto to_underlying =
-      sees_underlying ? std::make_shared<const UnderlyingOfPaths>(job.process) : nullptr;
+      model.observables.empty() ? nullptr : std::make_shared<const UnderlyingOfPaths>(job.process);
   for (const CustomFunctional& custom : spec.custom_functionals) {
     program.custom_functionals.emplace_back(
         [&custom, times, to_underlying](std::span<double> values) {

@@ -18,15 +18,8 @@ struct KnownFunctional : Functional {
 
 /// An experiment's functionals on one planned model.
 struct Valuation {
-  /// For theta: the model on which the contracts were written, and the time since then.
-  struct Earlier {
-    const Model* model = nullptr;
-    double elapsed = 0;
-  };
-
   /// Throws InputError. The spec must outlive it.
-  Valuation(const Spec& spec, const Settings& settings, const AccuracyGoal& goal,
-            const Earlier* earlier = nullptr);
+  Valuation(const Spec& spec, Request request, const AccuracyGoal& goal);
   Valuation(const Valuation&) = delete;
   Valuation& operator=(const Valuation&) = delete;
   ~Valuation() = default;

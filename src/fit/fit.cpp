@@ -38,7 +38,6 @@ double Fit::gaussian_log_likelihood() const {
   return result_->unweighted(*result_->chosen).best.value;
 }
 double Fit::log_likelihood() const { return result_->log_likelihood; }
-const std::vector<std::string>& Fit::warnings() const { return diagnostics().warnings(); }
 const Diagnostics& Fit::diagnostics() const { return result_->diagnostics; }
 std::string Fit::to_text() const { return fit_text(*result_); }
 

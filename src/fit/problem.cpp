@@ -329,6 +329,7 @@ std::size_t threads_of(const FitOptions& options) {
 
 Sample sample_to_fit(const TimeSeries& series, const FitOptions& options) {
   const FitOptions spelt = spelt_out(options);
+  check_keys(spelt.data);
   return {series, spelt.data,
           spelt.noise && !(spelt.fix.contains("noise") && spelt.fix.at("noise") == 0)};
 }

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "carmats/fit.hpp"
-#include "settings/sample.hpp"
+#include "data/sample.hpp"
 #include "theory/filter/kalman.hpp"
 
 namespace carmats {

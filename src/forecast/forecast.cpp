@@ -65,8 +65,6 @@ Forecast Forecast::with_parameter_uncertainty() const {
   return wider;
 }
 
-const std::vector<std::string>& Forecast::warnings() const { return diagnostics().warnings(); }
-
 const Diagnostics& Forecast::diagnostics() const { return state_->diagnostics; }
 
 std::string Forecast::model_json() const { return dump(state_->document); }
@@ -138,12 +136,12 @@ Simulation Forecast::simulation(const Settings& run) const {
                      "Leave it out, or give each path a model by per_path");
   Json keys = state_->keys;
   override_keys(keys, to_json(run));
-  const std::shared_ptr<Job> job = job_of_paths(to_settings(keys));
+  auto [job, recorded] = job_of_paths(to_settings(keys));
   if (!state_->file.empty()) job->inputs.push_back(from_home(state_->file));
 
   job->data = state_->data;
   job->diagnostics.add(state_->diagnostics);
-  return Simulation(job);
+  return {job, std::move(recorded)};
 }
 
 }  // namespace carmats

@@ -37,7 +37,7 @@ StartedModel::StartedModel(Json given, const TimeSeries& series, const DataOptio
     throw InputError(std::string("underlying.") + model.underlying().key(),
                      "a forecast follows the level", "Remove it, or price with run");
   }
-  of_process = of_underlying = request.settings;
+  of_process = of_underlying = model.definition->filled;
   of_process.values.reset();
   of_process.underlying.reset();
   diagnostics.add(request.diagnostics);

@@ -13,6 +13,13 @@
 
 namespace carmats {
 
+std::optional<double> seconds_of_unit(const std::optional<std::string>& unit) {
+  if (!unit) return std::nullopt;
+  constexpr std::array kSeconds{kDaySeconds, 3600.0, kYearSeconds};
+  return kSeconds.at(
+      require_choice("time_unit", unit, {kTimeUnitNames.begin(), kTimeUnitNames.end()}));
+}
+
 Calendar Calendar::implied_by(const Stamps& grid, std::optional<double> unit) {
   return {.start = grid.earliest(), .is_implied = true, .given_unit = unit, .zone = TimeZone(0.0)};
 }

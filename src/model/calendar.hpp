@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <complex>
 #include <optional>
 #include <string>
@@ -12,6 +13,10 @@
 namespace carmats {
 
 inline constexpr double kYearSeconds = 365 * kDaySeconds;
+
+inline constexpr auto kTimeUnitNames = std::to_array<std::string_view>({"day", "hour", "year"});
+/// Empty for none. Throws InputError.
+std::optional<double> seconds_of_unit(const std::optional<std::string>& unit);
 
 /// How the model's time lies among dates.
 struct Calendar {

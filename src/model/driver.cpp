@@ -38,6 +38,14 @@ double Driver::tail_index() const {
   return index;
 }
 
+void Driver::slow_down(double factor) {
+  for (double& coordinate : drift) coordinate /= factor;
+  for (DriverRay& ray : rays) {
+    ray.weight /= factor;
+    ray.variance /= factor;
+  }
+}
+
 void Driver::scale(double factor) {
   for (double& coordinate : drift) coordinate *= factor;
   for (DriverRay& ray : rays) {

@@ -58,6 +58,8 @@ struct Driver {
 
   /// Turns L into factor · L.
   void scale(double factor);
+  /// Turns L(t) into L(t / factor).
+  void slow_down(double factor);
 };
 
 }  // namespace carmats

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 
@@ -13,6 +14,9 @@
 #include "model/state_space.hpp"
 
 namespace carmats {
+
+struct Cuts;
+struct Definition;
 
 enum class Scheme { series, table, fastest };
 
@@ -49,6 +53,12 @@ struct Model {
   std::optional<double> n{};          ///< Empty for the tolerance to choose.
   std::optional<double> kappa{};      ///< Likewise.
   std::optional<NodeCounts> nodes{};  ///< Likewise.
+  /// Where a nearby model cuts time into pieces, for this one to cut it there too. Mostly null.
+  std::shared_ptr<const Cuts> cuts{};
+
+  bool is_independent = false;  ///< Each path is one value, with the driver's law at time 1.
+  /// Its parameters, from which all the above follows. Null if it was put together by hand.
+  std::shared_ptr<const Definition> definition{};
 
   /// The first observable; with none, the first component of Y itself.
   [[nodiscard]] const Observable& underlying() const {

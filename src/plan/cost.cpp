@@ -81,7 +81,7 @@ std::vector<Rung> drawn_ladder(const ExactProcess& process, bool double_precisio
   if (last != known.end()) return {known.begin(), last + 1};
   if (known.back().end() >= process.span(process.last_time())) return known;
   return build_ladder(process.dynamics(), process.span(process.last_time()), negligible,
-                      model.system.key);
+                      model.system.key, model.cuts.get());
 }
 
 double drawn_time(const Model& model, double memory, double kappa) {

@@ -1,4 +1,3 @@
-#include <array>
 #include <cstddef>
 #include <optional>
 #include <string>
@@ -6,17 +5,8 @@
 #include <vector>
 
 #include "settings/model_keys.hpp"
-#include "settings/schema.hpp"
-#include "support/checks.hpp"
 
 namespace carmats {
-
-std::optional<double> seconds_of_unit(const std::optional<std::string>& unit) {
-  if (!unit) return std::nullopt;
-  constexpr std::array kSeconds{kDaySeconds, 3600.0, kYearSeconds};
-  return kSeconds.at(
-      require_choice("time_unit", unit, {kTimeUnitNames.begin(), kTimeUnitNames.end()}));
-}
 
 Calendar resolve_calendar(const Settings& settings) {
   Calendar calendar{.given_unit = seconds_of_unit(settings.time_unit)};

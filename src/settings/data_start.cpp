@@ -103,6 +103,7 @@ DataOptions reading_options(const Json& document, const DataRecord& record,
 }
 
 Sample sample_for(const DataRecord& record, const TimeSeries& series, DataOptions options) {
+  check_keys(options);
   // A model that met no offsets in its fit, or is of release 0.2.0, takes them in UTC.
   const bool keeps_utc =
       record.dated && !record.calendar_zone && !series.utc_offsets.empty() && !options.time_zone;

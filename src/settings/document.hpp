@@ -2,8 +2,8 @@
 
 #include <filesystem>
 
+#include "data/sample.hpp"
 #include "settings/json_keys.hpp"
-#include "settings/sample.hpp"
 
 namespace carmats {
 

@@ -7,6 +7,7 @@
 #include "settings/model_keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
+#include "theory/levy/radial.hpp"
 
 namespace carmats {
 namespace {
@@ -287,6 +288,34 @@ void add_brownian_rays(const std::vector<double>& sigma, const Matrix& correlati
     driver.rays.push_back({std::vector<double>(dimension), 0, {}, nullptr, 1});
 }
 
+std::vector<double> resolve_drift(Settings& settings, const Driver& driver, std::size_t dimension) {
+  const bool is_centred = settings.centred == true;
+  const bool has_mean = !settings.driver_mean.empty();
+  const char* key = has_mean ? "driver_mean" : is_centred ? "centred" : "drift";
+  if ((is_centred && has_mean) || ((is_centred || has_mean) && !settings.drift.empty()))
+    throw InputError(key, "the drift is given twice", "Give one of drift, centred and driver_mean");
+  std::vector<double> drift = has_mean ? settings.driver_mean : settings.drift;
+  if (drift.empty()) drift.resize(dimension);
+  if (drift.size() != dimension) {
+    throw InputError(
+        key,
+        fmt::format("it has {} numbers, but the driver has dimension {}", drift.size(), dimension),
+        "Give one number for each dimension");
+  }
+  if (!is_centred && !has_mean) {
+    settings.drift.assign(drift.begin(), drift.end());
+    return drift;
+  }
+  if (driver.tail_index() <= 1)
+    throw InputError(key, "the jumps have no mean", "Give drift, or raise lambda or beta");
+  for (std::size_t i = 0; i < dimension; ++i) {
+    long double of_jumps = 0;
+    for (const DriverRay& ray : driver.rays) of_jumps += ray.direction[i] * ray_mean(driver, ray);
+    drift[i] -= static_cast<double>(of_jumps);
+  }
+  return drift;
+}
+
 }  // namespace
 
 Driver resolve_driver(Settings& settings, FilesRead& files) {
@@ -316,14 +345,7 @@ Driver resolve_driver(Settings& settings, FilesRead& files) {
                                         : settings.sigma.size())
           : driver.rays.front().direction.size();
   add_brownian_rays(settings.sigma, settings.correlation, dimension, driver);
-  if (settings.drift.empty()) settings.drift.assign(dimension, 0.0);
-  if (settings.drift.size() != dimension) {
-    throw InputError("drift",
-                     fmt::format("it has {} numbers, but the driver has dimension {}",
-                                 settings.drift.size(), dimension),
-                     "Give one number for each dimension");
-  }
-  driver.drift = settings.drift;
+  driver.drift = resolve_drift(settings, driver, dimension);
   return driver;
 }
 

@@ -12,7 +12,7 @@
 #include "payoff/formula_text.hpp"
 #include "payoff/kinds.hpp"
 #include "settings/date_keys.hpp"
-#include "settings/model_keys.hpp"
+#include "settings/parameter.hpp"
 #include "settings/spec_checks.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
@@ -66,6 +66,10 @@ ExperimentFile::ExperimentFile(Json given, std::vector<CustomFunctional> custom,
   spec_.cells = cells();
   spec_.controls = spec_.controls && rules.has_controls();
   check_uses();
+}
+
+ExperimentFile ExperimentFile::parse(std::string_view text, std::vector<CustomFunctional> custom) {
+  return ExperimentFile(parse_json("experiment", text), std::move(custom));
 }
 
 // What the data give the calendar stays out of the document, where the [data] table has it.
@@ -239,13 +243,32 @@ std::string ExperimentFile::label(std::size_t cell) const {
   return text;
 }
 
-Settings ExperimentFile::settings(std::size_t cell, std::uint64_t seed) const {
+Settings ExperimentFile::settings(std::size_t cell) const {
   Json keys = base_;
   override_keys(keys, keys_of_cell(swept_keys(cell)));
   if (const auto held = held_.find(cell); held != held_.end()) override_keys(keys, held->second);
-  Settings result = to_settings(keys);
-  result.seed = result.seed.value_or(seed);
-  return result;
+  return to_settings(keys);
+}
+
+Request ExperimentFile::request(std::size_t cell, const Request* first) const {
+  if (first == nullptr || !held_.empty()) return Request(settings(cell));
+  if (cell == 0) return *first;
+  ParameterValues values;
+  for (const Json swept = swept_keys(cell); const auto& item : swept.items()) {
+    const std::optional<std::string> constant = swept_constant(item.key());
+    const auto parameter = Parameter::named(constant ? "constants." + *constant : item.key());
+    if (!parameter || !item.value().is_number() || !sweep_[item.key()][0].is_number())
+      return Request(settings(cell));
+    values.emplace_back(*parameter, item.value());
+  }
+  return with(*first, values);
+}
+
+std::optional<double> ExperimentFile::stored_drift() const {
+  std::optional<double> drift;
+  if (gives("centred") || gives("driver_mean"))
+    read_member("fit.", document_.value("fit", Json()), "stored_drift", drift);
+  return drift;
 }
 
 void ExperimentFile::keep_file_contents(const Settings& first) {

@@ -1,12 +1,14 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "settings/document.hpp"
+#include "settings/request.hpp"
 
 namespace carmats {
 
@@ -23,6 +25,7 @@ class ExperimentFile {
   /// Throws InputError.
   explicit ExperimentFile(Json given, std::vector<CustomFunctional> custom = {},
                           StreamRules rules = {});
+  static ExperimentFile parse(std::string_view text, std::vector<CustomFunctional> custom = {});
 
   [[nodiscard]] const Spec& spec() const { return spec_; }
   [[nodiscard]] const Diagnostics& diagnostics() const { return diagnostics_; }
@@ -37,8 +40,11 @@ class ExperimentFile {
   [[nodiscard]] std::string label(std::size_t cell) const;
   [[nodiscard]] bool gives(const char* key) const { return base_.contains(key) || sweeps(key); }
   [[nodiscard]] bool sweeps(const char* key) const { return sweep_.contains(key); }
-  /// `seed` serves where the file gives none.
-  [[nodiscard]] Settings settings(std::size_t cell, std::uint64_t seed) const;
+  [[nodiscard]] Settings settings(std::size_t cell) const;
+  /// A cell that differs from the `first` in numbers alone is that model with other parameters.
+  [[nodiscard]] Request request(std::size_t cell, const Request* first = nullptr) const;
+  /// That of a fitted model of format 1, whose driver is now centred by the rule; else empty.
+  [[nodiscard]] std::optional<double> stored_drift() const;
 
   /// Exact values then stand for estimates, and the paths and a European option's grid have
   /// defaults.

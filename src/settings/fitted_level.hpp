@@ -2,9 +2,9 @@
 
 #include <optional>
 
+#include "data/sample.hpp"
 #include "io/json.hpp"
 #include "model/observable.hpp"
-#include "settings/sample.hpp"
 
 namespace carmats {
 

@@ -21,7 +21,8 @@ struct FilesRead {
   }
 };
 
-/// Checks the driver's keys and fills in their defaults; files and callables become tables.
+/// Checks the driver's keys and fills in their defaults; files and callables become tables. A drift
+/// that follows from the driver's mean is not filled in.
 Driver resolve_driver(Settings& settings, FilesRead& files);
 
 /// Checks the CARMA keys for a driver of this dimension, and fills in `process` and `ma`.
@@ -30,8 +31,7 @@ StateSpace resolve_state_space(Settings& settings, std::size_t inputs);
 /// Checks `initial_state`.
 Start resolve_start(const Settings& settings, const StateSpace& system);
 
-/// Empty for none. These two throw InputError.
-std::optional<double> seconds_of_unit(const std::optional<std::string>& unit);
+/// Throws InputError.
 Calendar resolve_calendar(const Settings& settings);
 /// Dates are placed by the calendar or, if it has no start, count from the earliest.
 std::vector<double> times_of_column(const std::string& key, const NumberTable& table,

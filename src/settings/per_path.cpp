@@ -65,30 +65,32 @@ PathModels::PathModels(Settings given)
   }
   check_columns();
   naming_the_row(0, [&] {
-    const Request first(of_row(0));
+    Settings keys = shared_;
+    for (const auto& [parameter, value] : parameters_) *make_number(keys, parameter.name()) = value;
+    keys.paths = rows();
+    const Request& first = first_.emplace(keys);
     files_.inputs.insert(files_.inputs.end(), first.inputs.begin(), first.inputs.end());
-    // So that files are read once, and a record does not depend on them.
+    // So that a record does not depend on files.
     if (first.inputs.empty() && shared_.rays.empty()) return;
     files_.diagnostics.add(first.diagnostics);
     for (const char* key : {"times", "rays", "underlying", "underlyings"}) {
       if (is_given(shared_, key) || (shared_.times_file && key == std::string_view("times")))
-        copy_key(key, first.settings, shared_);
+        copy_key(key, first.model.definition->filled, shared_);
     }
     shared_.times_file = shared_.time_column = std::nullopt;
   });
 }
 
-void PathModels::check_columns() const {
+void PathModels::check_columns() {
   for (const auto& [name, values] : columns_) {
-    const std::string top = name.substr(0, name.find_first_of("[."));
-    const bool is_of_grid =
-        top == "horizon" || top == "dt" || top == "times" || top == "observations";
-    Settings trial = shared_;
-    if (is_of_grid || make_number(trial, name) == nullptr) {
+    const std::optional<Parameter> parameter = Parameter::named(name);
+    if (!parameter) {
+      Settings trial;
       throw InputError(
           "per_path",
           fmt::format("'{}' {}", printable(name),
-                      is_of_grid ? "is shared by all paths" : "is not one number of a model"),
+                      make_number(trial, name) != nullptr ? "is shared by all paths"
+                                                          : "is not one number of a model"),
           "Give keys such as alpha, delta, ar[0] or initial_state[1]");
     }
     if (values.size() != rows() || values.empty() || values.size() > limits::kPathModels) {
@@ -98,6 +100,7 @@ void PathModels::check_columns() const {
                       printable(columns_.begin()->first), rows()),
           fmt::format("Give every key the same number of rows, from 1 to {}", limits::kPathModels));
     }
+    parameters_.emplace_back(*parameter, values[0]);
   }
   if (shared_.paths.value_or(rows()) != rows()) {
     throw InputError("paths", fmt::format("per_path has {} rows, and each is one path", rows()),
@@ -105,12 +108,13 @@ void PathModels::check_columns() const {
   }
 }
 
-Settings PathModels::of_row(std::size_t row) const {
-  Settings settings = shared_;
-  for (const auto& [name, values] : columns_) *make_number(settings, name) = values[row];
-  settings.paths = 1;
-  settings.first_path = first_path() + row;
-  return settings;
+Request PathModels::of_row(std::size_t row) const {
+  ParameterValues values = parameters_;
+  for (auto& [parameter, value] : values) value = columns_.at(parameter.name())[row];
+  Request request = with(*first_, values);
+  request.run.paths = 1;
+  request.run.first_path += row;
+  return request;
 }
 
 Settings PathModels::whole() const {

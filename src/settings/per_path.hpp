@@ -3,13 +3,14 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <string>
 
-#include "settings/request.hpp"
+#include "settings/parameter.hpp"
 
 namespace carmats {
 
-/// The settings of a run that has a model for each path.
+/// A run that has a model for each path.
 class PathModels {
  public:
   static bool are_asked_for(const Settings& settings) {
@@ -21,11 +22,10 @@ class PathModels {
 
   [[nodiscard]] std::size_t rows() const { return columns_.begin()->second.size(); }
   [[nodiscard]] std::uint64_t first_path() const { return shared_.first_path.value_or(0); }
-  /// Those of the row's one path.
-  [[nodiscard]] Settings of_row(std::size_t row) const;
-  /// Those of the whole run, with the rows of its files in their place.
+  /// For the row's one path.
+  [[nodiscard]] Request of_row(std::size_t row) const;
+  /// The settings of the whole run, with the rows of its files in their place.
   [[nodiscard]] Settings whole() const;
-  Settings& shared() { return shared_; }
   [[nodiscard]] const FilesRead& files() const { return files_; }
 
   /// Adds the row's number to an InputError.
@@ -33,10 +33,12 @@ class PathModels {
   static std::string label(std::size_t row);
 
  private:
-  void check_columns() const;
+  void check_columns();
 
   Settings shared_;
   Columns columns_;
+  ParameterValues parameters_;  ///< One for each column, at the first row.
+  std::optional<Request> first_;
   FilesRead files_;
 };
 

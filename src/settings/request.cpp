@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
+#include <utility>
 
 #include "carmats/error.hpp"
 #include "settings/per_path.hpp"
@@ -45,29 +47,17 @@ std::optional<NodeCounts> resolve_nodes(const std::vector<std::uint64_t>& nodes,
 }
 
 Series resolve_series(Settings& settings, const Driver& driver) {
-  if (!settings.series) {
-    settings.series = driver.alpha <= 0       ? "inverse"
-                      : driver.is_tabulated() ? "rejection"
-                                              : "rosinski";
-  }
+  if (!settings.series)
+    settings.series = kSeriesNames.at(static_cast<std::size_t>(default_series(driver)));
   const auto series = chosen<Series>(settings.series, kSeriesNames);
-  if (series == Series::rosinski && driver.is_tabulated()) {
-    throw InputError("series", "'rosinski' needs a law for V, which a tempering table lacks",
-                     "Use inverse or rejection");
-  }
-  if (series != Series::inverse && driver.alpha <= 0) {
-    throw InputError(
-        "series",
-        fmt::format("'{}' starts from a stable law, so needs alpha > 0", *settings.series),
-        "Use inverse");
-  }
+  check_series(series, driver);
   return series;
 }
 
 SmallJumps resolve_small_jumps(Settings& settings, const Driver& driver) {
-  if (settings.small_jumps.value_or("auto") == "auto") {
-    settings.small_jumps = driver.is_subordinator() ? "mean" : "gaussian";
-  }
+  if (settings.small_jumps.value_or("auto") == "auto")
+    settings.small_jumps =
+        kSmallJumpNames.at(static_cast<std::size_t>(default_small_jumps(driver)));
   return chosen<SmallJumps>(settings.small_jumps, kSmallJumpNames);
 }
 
@@ -108,11 +98,37 @@ void place_independent_value(Model& model) {
                      "independent values come one to a path, and the grid is not one time after 0",
                      "Give one time, as in times = [1], and as many paths as you want values");
   }
-  for (DriverRay& ray : model.driver.rays) {
-    ray.weight /= time;
-    ray.variance /= time;
+  model.driver.slow_down(time);
+}
+
+/// A clock may replace the drift by that of a martingale. A rule that it replaces is not recorded.
+void finish_drift(Settings& settings, Model& model, Diagnostics& diagnostics) {
+  const bool follows_rule = settings.drift.empty();
+  const std::vector<double> drift = model.driver.drift;
+  if (follows_rule) settings.drift.assign(drift.begin(), drift.end());
+  finish_clock(settings, model, diagnostics);
+  if (model.driver.drift != drift) {
+    settings.centred.reset();
+    settings.driver_mean.clear();
+  } else if (follows_rule) {
+    settings.drift.clear();
   }
-  for (double& drift : model.driver.drift) drift /= time;
+}
+
+/// So that no file is read twice, and none is missed once it has moved.
+void take_rows_of_files(const Settings& filled, Settings& given) {
+  const auto take_curves = [](const UnderlyingSettings& from, UnderlyingSettings& to) {
+    to.level = from.level;
+    to.forward = from.forward;
+    to.level_file = to.forward_file = to.time_column = to.value_column = std::nullopt;
+  };
+  given.rays = filled.rays;
+  if (given.volatility) given.volatility->rays = filled.volatility->rays;
+  if (given.times_file) given.times = filled.times;
+  given.times_file = given.time_column = std::nullopt;
+  if (given.underlying) take_curves(*filled.underlying, *given.underlying);
+  for (std::size_t index = 0; index < given.underlyings.size(); ++index)
+    take_curves(filled.underlyings[index], given.underlyings[index]);
 }
 
 void check_whole_days(const Model& model, Diagnostics& diagnostics) {
@@ -166,12 +182,36 @@ RunChoices resolve_run_keys(const Settings& settings) {
           settings.precision ? chosen<Precision>(settings.precision, kPrecisionNames)
                              : Precision::automatic,
           settings.threads,
-          settings.devices};
+          settings.devices,
+          settings.random_stream_version};
 }
 
 }  // namespace
 
-Request::Request(Settings given) : settings(std::move(given)) {
+Series default_series(const Driver& driver) {
+  return driver.alpha <= 0       ? Series::inverse
+         : driver.is_tabulated() ? Series::rejection
+                                 : Series::rosinski;
+}
+
+SmallJumps default_small_jumps(const Driver& driver) {
+  return driver.is_subordinator() ? SmallJumps::mean : SmallJumps::gaussian;
+}
+
+void check_series(Series series, const Driver& driver) {
+  if (series == Series::rosinski && driver.is_tabulated()) {
+    throw InputError("series", "'rosinski' needs a law for V, which a tempering table lacks",
+                     "Use inverse or rejection");
+  }
+  if (series != Series::inverse && driver.alpha <= 0) {
+    throw InputError("series",
+                     fmt::format("'{}' starts from a stable law, so needs alpha > 0",
+                                 kSeriesNames.at(static_cast<std::size_t>(series))),
+                     "Use inverse");
+  }
+}
+
+Model model_of(Settings settings, FilesRead& files, const Calendar* calendar) {
   if (PathModels::are_asked_for(settings))
     throw InputError(
         settings.per_path_file ? "per_path_file" : "per_path",
@@ -179,19 +219,23 @@ Request::Request(Settings given) : settings(std::move(given)) {
         "Use simulate or levy with an output; for statistics of many models, use a sweep");
   check_keys(settings);
   check_stream_version(settings);
-  const Settings given_keys = settings;
-  model.calendar = resolve_calendar(settings);
-  model.driver = resolve_driver(settings, *this);
+  Settings given = settings;
+  Diagnostics& diagnostics = files.diagnostics;
+  Model model;
+  model.calendar = calendar != nullptr ? *calendar : resolve_calendar(settings);
+  model.calendar.origin.reset();
+  model.driver = resolve_driver(settings, files);
   model.system = resolve_state_space(settings, model.driver.dimension());
   model.start = resolve_start(settings, model.system);
-  resolve_clock(settings, *this, model);
+  resolve_clock(settings, files, model);
   if (settings.standard_deviation) scale_to_deviation(*settings.standard_deviation, model);
   resolve_observations(settings, model, diagnostics);
-  model.grid = resolve_grid(settings, *this, model.calendar);
-  if (settings.process == "independent") place_independent_value(model);
+  model.grid = resolve_grid(settings, files, model.calendar);
+  model.is_independent = settings.process == "independent";
+  if (model.is_independent) place_independent_value(model);
   check_whole_days(model, diagnostics);
-  resolve_observables(settings, *this, model);
-  finish_clock(settings, model, diagnostics);
+  resolve_observables(settings, files, model);
+  finish_drift(settings, model, diagnostics);
   model.scheme = resolve_scheme(settings, model);
   model.nodes = resolve_nodes(settings.nodes, model.clock ? limits::kClockNodes : limits::kNodes);
   model.series = resolve_series(settings, model.driver);
@@ -201,13 +245,19 @@ Request::Request(Settings given) : settings(std::move(given)) {
     settings.series = settings.small_jumps = std::nullopt;
     settings.n = model.n = std::nullopt;
   }
-  run = resolve_run_keys(settings);
-  report_unused_keys(given_keys, model, diagnostics);
+  report_unused_keys(given, model, diagnostics);
+  take_rows_of_files(settings, given);
+  model.definition =
+      std::make_shared<const Definition>(Definition{std::move(given), std::move(settings)});
+  return model;
 }
 
+Request::Request(const Settings& settings)
+    : model(model_of(settings, *this)), run(resolve_run_keys(settings)) {}
+
 Settings resolved_settings(const Settings& settings) {
-  return Request(PathModels::are_asked_for(settings) ? PathModels(settings).of_row(0) : settings)
-      .settings;
+  return (PathModels::are_asked_for(settings) ? PathModels(settings).of_row(0) : Request(settings))
+      .model.definition->filled;
 }
 
 const char* name_of(Scheme scheme) {

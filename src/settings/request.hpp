@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "carmats/settings.hpp"
@@ -21,17 +22,33 @@ struct RunChoices {
   Precision precision = Precision::automatic;
   std::optional<std::size_t> threads;
   std::vector<std::uint64_t> devices;  ///< Empty for all.
+  std::optional<int> stream_version;   ///< That of a record which is repeated.
 };
 
-/// Keys, checked and turned into typed values. No layer reads a choice from its text again.
+/// What a model was built from, with the rows of its files in their place.
+struct Definition {
+  Settings given;
+  Settings filled;  ///< With the defaults, for records.
+};
+
+/// The one way from keys to a model. `calendar` is that of another model on the same grid. Throws
+/// InputError.
+Model model_of(Settings settings, FilesRead& files, const Calendar* calendar = nullptr);
+
+/// A model, and the paths that are wanted of it.
 struct Request : FilesRead {
   /// Throws InputError.
-  explicit Request(Settings given);
+  explicit Request(const Settings& settings);
+  Request(Model model, RunChoices run) : model(std::move(model)), run(std::move(run)) {}
 
-  Settings settings;  ///< With the defaults of the model filled in; for records.
   Model model;
   RunChoices run;
 };
+
+Series default_series(const Driver& driver);
+SmallJumps default_small_jumps(const Driver& driver);
+/// Throws an InputError if the series cannot draw that driver.
+void check_series(Series series, const Driver& driver);
 
 /// The value of the key that means this choice.
 const char* name_of(Scheme scheme);

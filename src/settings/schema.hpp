@@ -5,8 +5,10 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "carmats/keys.hpp"
+#include "model/calendar.hpp"
 #include "settings/spec.hpp"
 
 namespace carmats {
@@ -71,7 +73,7 @@ inline constexpr auto kBackendNames =
     std::to_array<std::string_view>({"auto", "cuda", "cpu", "reference"});
 inline constexpr auto kPrecisionNames = std::to_array<std::string_view>({"single", "double"});
 inline constexpr auto kValueNames = std::to_array<std::string_view>({"process", "underlying"});
-inline constexpr auto kTimeUnitNames = std::to_array<std::string_view>({"day", "hour", "year"});
+inline constexpr auto kStartNames = std::to_array<std::string_view>({"data", "stationary"});
 inline constexpr auto kDecimalMarkNames = std::to_array<std::string_view>({"point", "comma"});
 inline constexpr auto kClockNames = std::to_array<std::string_view>({"time", "rows"});
 inline constexpr auto kObserveNames = std::to_array<std::string_view>({"prices", "state"});
@@ -214,6 +216,10 @@ struct Schema<Settings> {
     visit(non_negative("lambda_minus", "cts: rate of downward jumps (lambda)"), &S::lambda_minus);
     visit(positive("beta", "gts: power of the tempering's decay"), &S::beta);
     visit(finite("drift", "Added to the driver per unit time (0)"), &S::drift);
+    visit({"centred", "In place of drift: the one that gives the driver a mean of 0 (false)"},
+          &S::centred);
+    visit(finite("driver_mean", "In place of drift: the driver's mean per unit time"),
+          &S::driver_mean);
     visit(non_negative("sigma", "Volatility of a Brownian part (0; for gaussian, 1)"), &S::sigma);
     visit(positive("standard_deviation",
                    "Scales the driver so that stationary Y, or L(1), has this one"),
@@ -427,6 +433,8 @@ struct Schema<DataRecord> {
     visit(finite("last", "The time of the last value"), &DataRecord::last);
     visit(non_negative("noise", "The deviation of the noise of measurement"), &DataRecord::noise);
     visit({"calendar_zone", "The time zone of the model's calendar"}, &DataRecord::calendar_zone);
+    visit(finite("observations", "The last rows of t, Y and perhaps its error, for the start"),
+          &DataRecord::observations);
   }
 };
 
@@ -470,6 +478,72 @@ inline constexpr auto kDriverParameters =
     std::to_array<std::string_view>({"alpha", "p", "delta", "lambda", "delta_plus", "lambda_plus",
                                      "delta_minus", "lambda_minus", "beta", "sigma", "drift"});
 
+/// The keys whose numbers are the parameters of the process.
+inline constexpr auto kProcessParameters = std::to_array<std::string_view>({"alpha",
+                                                                            "p",
+                                                                            "delta",
+                                                                            "lambda",
+                                                                            "delta_plus",
+                                                                            "delta_minus",
+                                                                            "lambda_plus",
+                                                                            "lambda_minus",
+                                                                            "beta",
+                                                                            "drift",
+                                                                            "driver_mean",
+                                                                            "sigma",
+                                                                            "standard_deviation",
+                                                                            "rays",
+                                                                            "ar",
+                                                                            "ma",
+                                                                            "ar_matrices",
+                                                                            "ma_matrices",
+                                                                            "state_matrix",
+                                                                            "input_matrix",
+                                                                            "output_matrix",
+                                                                            "initial_state",
+                                                                            "volatility"});
+
+/// Those of the market, which a price takes without their table.
+inline constexpr auto kMarketParameters = std::to_array<std::string_view>(
+    {"spot", "forward", "level", "rate", "annual_rate", "dividend"});
+
+/// Some keys of a table, which has no name if it is the top one.
+struct KeyGroup {
+  std::string_view table;
+  std::vector<std::string> keys;
+};
+
+/// The keys of a group exclude each other. One that is given over another takes its place.
+inline const std::vector<KeyGroup>& exclusive_keys() {
+  static const std::vector<KeyGroup> groups{{"", {"times", "times_file", "horizon"}},
+                                            {"", {"times", "times_file", "steps"}},
+                                            {"", {"times", "times_file", "dt"}},
+                                            {"", {"drift", "centred", "driver_mean"}},
+                                            {"", {"ar", "ar_matrices", "state_matrix"}},
+                                            {"", {"initial_state", "observations"}},
+                                            {"", {"per_path", "per_path_file"}},
+                                            {"underlying", {"spot", "forward", "forward_file"}},
+                                            {"underlying", {"level", "level_file"}},
+                                            {"underlying", {"rate", "annual_rate"}}};
+  return groups;
+}
+
+/// The first key of a group serves the others, and goes when the last of those is replaced.
+inline const std::vector<KeyGroup>& serving_keys() {
+  static const std::vector<KeyGroup> groups{
+      {"", {"time_column", "times_file"}},
+      {"", {"ma", "ar"}},
+      {"", {"ma_matrices", "ar_matrices"}},
+      {"", {"input_matrix", "state_matrix"}},
+      {"", {"output_matrix", "state_matrix"}},
+      {"underlying", {"dividend", "spot"}},
+      {"underlying", {"trend_origin", "trend"}},
+      {"underlying", {"period", "level", "level_file", "forward", "forward_file"}},
+      {"underlying", {"time_column", "level_file", "forward_file"}},
+      {"underlying", {"value_column", "level_file", "forward_file"}}};
+  return groups;
+}
+
 template <>
 struct Schema<Spec> {
   static void for_each(const auto& visit) {
@@ -481,6 +555,9 @@ struct Schema<Spec> {
     visit({"controls", "Whether to use control variates (true)"}, &Spec::controls);
     visit({"data", "How a fitted model reads its series"}, &Spec::data);
     visit(file_name("data_file", "A series from whose end the model starts"), &Spec::data_file);
+    visit(one_of("start", kStartNames,
+                 "Of a fitted model: data for the end of its data (the default), or stationary"),
+          &Spec::start);
     visit({"fit", "The record of a fit"}, &Spec::fit);
     visit({"exercise", "The table of how Bermudans, swings and storage are solved"},
           &Spec::exercise);

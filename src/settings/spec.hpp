@@ -72,6 +72,8 @@ struct DataRecord : DataOptions {
   std::optional<double> last{};  ///< For dates, in days since 1970.
   /// Absent if no time zone was met, and from release 0.2.0, which took all dates in UTC.
   std::optional<std::string> calendar_zone{};
+  /// As many of the last values of Y as the filtered start depends on.
+  Matrix observations{};
 };
 
 /// A table that has a reader of its own.
@@ -87,6 +89,7 @@ struct Spec {
   bool controls = true;
   std::optional<DataRecord> data{};
   std::optional<std::string> data_file{};
+  std::optional<std::string> start{};
   OtherTable fit{};
   WantedExercise exercise{};
 

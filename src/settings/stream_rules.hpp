@@ -29,12 +29,8 @@ struct StreamRules {
   [[nodiscard]] std::uint64_t least_block_paths() const { return version > 2 ? 32 : 16; }
   /// Otherwise a sketch's bins follow the moments.
   [[nodiscard]] bool sketches_follow_law() const { return version > 1; }
-  /// Otherwise a sensitivity's move may cross a jump, or ignore the spread of Y.
-  [[nodiscard]] bool fits_moves_to_model() const { return version > 2; }
   /// Whether the summary has the columns `values` and `date`, where they apply.
   [[nodiscard]] bool labels_rows() const { return version > 2; }
-  /// Otherwise they are given Y.
-  [[nodiscard]] bool custom_functionals_see_underlying() const { return version > 1; }
 };
 
 }  // namespace carmats

@@ -85,6 +85,9 @@ double* number_within(Value& value, std::span<const std::string_view> path, bool
       reach(index);
       return number_within(value[index], path.subspan(1), makes);
     }
+  } else if constexpr (std::is_same_v<Value, decltype(Settings::constants)>) {
+    if (path.size() == 1 && (makes || value.contains(std::string(path[0]))))
+      return &value[std::string(path[0])];
   } else if constexpr (HasSchema<Value>) {
     double* found = nullptr;
     Schema<Value>::for_each([&](const KeyRule& rule, auto member) {
@@ -165,7 +168,16 @@ double* find_number(Settings& settings, std::string_view name) {
 }
 
 double* make_number(Settings& settings, std::string_view name) {
-  return number_within(settings, parts_of(name), true);
+  const std::vector<std::string_view> path = parts_of(name);
+  for (const KeyGroup& group : exclusive_keys()) {
+    if (path.empty() || !group.table.empty() || std::ranges::count(group.keys, path[0]) == 0)
+      continue;
+    Schema<Settings>::for_each([&](const KeyRule& rule, auto member) {
+      if (path[0] != rule.name && std::ranges::count(group.keys, rule.name) > 0)
+        settings.*member = Settings().*member;
+    });
+  }
+  return number_within(settings, path, true);
 }
 
 }  // namespace carmats

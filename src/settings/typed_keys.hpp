@@ -54,7 +54,7 @@ void copy_key(std::string_view key, const Settings& from, Settings& to);
 /// The number with a name such as `alpha`, `ar[0]` or `rays[1].weight`; null if there is none. A
 /// list of one stands for its number.
 double* find_number(Settings& settings, std::string_view name);
-/// The same, but a key or an element that is not given is added.
+/// The same, but a key or an element that is not given is added, in place of any that it excludes.
 double* make_number(Settings& settings, std::string_view name);
 
 }  // namespace carmats

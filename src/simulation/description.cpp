@@ -8,6 +8,7 @@
 #include "plan/search.hpp"
 #include "settings/request.hpp"
 #include "simulation/job.hpp"
+#include "simulation/record.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
 #include "theory/accuracy/scheme_error.hpp"
@@ -142,7 +143,7 @@ Description describe(const Settings& settings, const std::vector<double>& lags,
   const std::size_t point = stationary ? 0 : model.grid->points() - 1;
   const double time = model.grid->time(point);
 
-  result.settings = request.settings;
+  result.settings = model.definition->filled;
   write_method(model, method, result.settings);
   result.roots = model.system.modes.roots;
   result.residues = model.system.modes.residues;
@@ -184,8 +185,6 @@ Description describe(const Settings& settings, const std::vector<double>& lags,
     result.diagnostics.warn(Code::too_costly,
                             std::string("a run would be refused: ") + refusal->what());
   }
-  result.warnings = result.diagnostics.warnings();
-  result.advice = result.diagnostics.advice();
   return result;
 }
 

@@ -78,9 +78,9 @@ std::string Description::to_json() const {
        {"increment_error", increment_error},
        {"jumps_per_path", jumps_per_path},
        {"paths_until_bias_shows", paths_until_bias_shows},
-       {"warnings", warnings},
+       {"warnings", diagnostics.warnings()},
        {"warning_codes", diagnostics.warning_codes()},
-       {"advice", advice},
+       {"advice", diagnostics.advice()},
        {"volatility", volatility ? Json{{"mean", volatility->mean},
                                         {"standard_deviation", volatility->standard_deviation},
                                         {"half_life", volatility->half_life},
@@ -150,8 +150,8 @@ std::string Description::to_text() const {
   line(settings.scheme == "table" ? "draws a path" : "jumps a path",
        fmt::format("{:.4g}", jumps_per_path));
   line("bias starts to show at", fmt::format("{:.2g} paths", paths_until_bias_shows));
-  if (!advice.empty()) text += "note: " + advice + "\n";
-  for (const std::string& warning : warnings) text += "warning: " + warning + "\n";
+  if (!diagnostics.advice().empty()) text += "note: " + diagnostics.advice() + "\n";
+  for (const std::string& warning : diagnostics.warnings()) text += "warning: " + warning + "\n";
   return text;
 }
 

@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <map>
 #include <mutex>
+#include <numbers>
 #include <tuple>
 
 #include <numeric>
@@ -71,33 +72,34 @@ bool reduces_as_the_host(const Backend& gpu, const Reduction& reduction) {
 }
 
 /// For a job whose one path is too long to check: the same kernels, with fewer jumps and steps.
-Settings shortened(const Blueprint& blueprint) {
-  Settings settings{.driver = "cts",
-                    .alpha = 1.4,
-                    .lambda_minus = 2,
-                    .n = 10,
-                    .kappa = 100,
-                    .horizon = 400,
-                    .steps = 40'000,
-                    .seed = 1,
-                    .backend = "cpu",
-                    .precision = blueprint.double_precision ? "double" : "single",
-                    .threads = 1};
+Request shortened(const Blueprint& blueprint) {
   // The coefficients of (z + 1)^order.
   const std::uint32_t order =
       blueprint.schedule->outputs == 1 && blueprint.schedule->kind_of_step.empty()
           ? std::min(blueprint.schedule->states, 5U)
           : 5;
+  std::vector<double> ar;
   for (std::uint32_t k = 1; k <= order; ++k)
-    settings.ar.push_back((k == 1 ? 1 : settings.ar.back()) * (order + 1 - k) / k);
-  if (!blueprint.schedule->draws.empty()) settings.scheme = "table";
-  if (blueprint.schedule->clock) {
-    settings.n.reset();
-    settings.steps = 2000;
-    settings.ar.resize(std::min<std::size_t>(settings.ar.size(), 2));
-    settings.volatility = {.driver = "tss", .alpha = 0.5, .ar = {1}};
-  }
-  return settings;
+    ar.push_back((k == 1 ? 1 : ar.back()) * (order + 1 - k) / k);
+  const bool has_clock = blueprint.model->clock.has_value();
+  if (has_clock) ar.resize(std::min<std::size_t>(ar.size(), 2));
+  const DriverRay up{{1}, 1, {TemperingPart{}}, nullptr};
+  const DriverRay down{{-1}, 1, {TemperingPart{.log_scale = -std::numbers::ln2}}, nullptr};
+  Model model{
+      .driver = {1.4, 1, {up, down}, {0}},
+      .system = scalar_system(ar, {1}),
+      .grid = Grid(400, has_clock ? 2000 : 40'000),
+      .scheme = has_clock || !blueprint.schedule->draws.empty() ? Scheme::table : Scheme::series,
+      .n = has_clock ? std::nullopt : std::optional(10.0),
+      .kappa = 100};
+  if (has_clock)
+    model.clock = {Factor{{0.5, 1, {up}, {0}}, scalar_system({1}, {1}), {}}, {}, {0}, {}, {}};
+  RunChoices run;
+  run.seed = 1;
+  run.backend = BackendKind::cpu;
+  run.precision = blueprint.double_precision ? Precision::double_precision : Precision::single;
+  run.threads = 1;
+  return {model, run};
 }
 
 }  // namespace

@@ -3,12 +3,14 @@
 #include <fmt/format.h>
 
 #include <random>
+#include <utility>
 
 #include "plan/cost.hpp"
 #include "simulation/gpu_choice.hpp"
 #include "simulation/precision.hpp"
 #include "simulation/start_errors.hpp"
 #include "support/phase.hpp"
+#include "theory/law/clocked_process.hpp"
 #include "theory/law/levels.hpp"
 
 namespace carmats {
@@ -33,16 +35,6 @@ std::uint64_t random_seed() {
   return std::uniform_int_distribution<std::uint64_t>(0, (std::uint64_t{1} << 53) - 1)(entropy);
 }
 
-void write_method(const Model& model, const Method& method, Settings& settings) {
-  settings.scheme = name_of(method.scheme);
-  if (!model.clock) settings.n = method.n;
-  if (model.clock && model.driver.has_jumps()) settings.volatility->draws = method.clock_draws;
-  if (!model.is_levy_process()) settings.kappa = method.kappa;
-  if (method.scheme != Scheme::table || model.is_levy_process()) return;
-  settings.nodes = {static_cast<std::uint64_t>(method.nodes.lead_in),
-                    static_cast<std::uint64_t>(method.nodes.step)};
-}
-
 Schedule Job::plan(const AccuracyGoal& goal) {
   const Phase phase("planning");
   if (!run.threads) run.threads = available_cores();
@@ -57,8 +49,7 @@ Schedule Job::plan(const AccuracyGoal& goal) {
     if (!model.clock) throw;
     throw InputError("volatility", error.what(), "Shorten the grid, or lengthen the seasons");
   }
-  method.rules.version =
-      static_cast<int>(settings.random_stream_version.value_or(goal.rules.version));
+  method.rules.version = run.stream_version.value_or(goal.rules.version);
   Diagnostics of_plan = method.diagnostics;
   if (ignored && ignored != method.n && !diagnostics.has(Code::unused_key)) {
     of_plan.warn(
@@ -96,8 +87,8 @@ Schedule Job::plan(const AccuracyGoal& goal) {
   }
 }
 
-Job::Job(const Settings& given, const GpuSystem& gpus, const AccuracyGoal& goal)
-    : Request(given),
+Job::Job(Request request, const GpuSystem& gpus, const AccuracyGoal& goal)
+    : Request(std::move(request)),
       process(exact_process_on_grid(with_grid(model))),
       schedule(plan(goal)),
       gpus_(&gpus) {
@@ -123,13 +114,7 @@ Job::Job(const Settings& given, const GpuSystem& gpus, const AccuracyGoal& goal)
     devices_ = usable_gpus(gpus, run, backend_reason, diagnostics);
     run.backend = devices_.empty() ? BackendKind::cpu : BackendKind::cuda;
   }
-  write_method(model, method, settings);
-  settings.paths = run.paths;
-  settings.first_path = run.first_path;
-  settings.seed = run.seed;
-  settings.precision = double_precision ? "double" : "single";
-  settings.threads = run.threads;
-  settings.backend = name_of(run.backend);
+  run.precision = double_precision ? Precision::double_precision : Precision::single;
 
   on_gpu_if_it_fits([&] {
     drop_faulty_gpus(nullptr);
@@ -140,6 +125,22 @@ Job::Job(const Settings& given, const GpuSystem& gpus, const AccuracyGoal& goal)
   });
   if (model.start.error)
     backend = adjusted(std::move(backend), add_start_errors(*this, diagnostics));
+}
+
+Request Job::nearby(Model other) const {
+  check_series(model.series, other.driver);
+  other.scheme = method.scheme;
+  other.series = model.series;
+  other.small_jumps = model.small_jumps;
+  if (!model.clock) other.n = method.n;
+  if (model.clock && model.driver.has_jumps()) other.clock->draws = method.clock_draws;
+  if (!model.is_levy_process()) other.kappa = method.kappa;
+  if (!model.is_levy_process() && method.scheme == Scheme::table) other.nodes = method.nodes;
+  Cuts cuts{drawn_ladder(process, double_precision),
+            model.clock ? &process.clocked()->motion() : nullptr};
+  if (cuts.ladder.size() < process.ladder().size()) cuts.ladder = process.ladder();
+  other.cuts = std::make_shared<const Cuts>(std::move(cuts));
+  return {std::move(other), run};
 }
 
 void Job::show_values() {
@@ -180,8 +181,7 @@ bool Job::drop_faulty_gpus(const Reduction* reduction) {
     return true;
   });
   if (devices_.empty()) run.backend = BackendKind::cpu;
-  settings.backend = name_of(run.backend);
-  settings.devices.assign(devices_.begin(), devices_.end());
+  run.devices.assign(devices_.begin(), devices_.end());
   return dropped > 0;
 }
 
@@ -193,8 +193,7 @@ void Job::on_gpu_if_it_fits(const std::function<void()>& attempt) {
     backend_reason = error.cause;
     diagnostics.warn(Code::no_gpu, error.cause + ", so the CPU runs this job");
     run.backend = BackendKind::cpu;
-    settings.backend = name_of(run.backend);
-    settings.devices.clear();
+    run.devices.clear();
     backend = make_cpu_backend(blueprint());
   }
 }

@@ -17,15 +17,18 @@ namespace carmats {
 struct Job;
 using JobOfPath = std::function<std::shared_ptr<const Job>(std::uint64_t path)>;
 
-/// Settings, checked and planned, with the back end that runs them.
-/// Its `settings` have every choice filled in.
+/// A model, planned, with the back end that runs it. Its `run` has every choice filled in.
 struct Job : Request {
   /// Throws InputError.
-  explicit Job(const Settings& given, const GpuSystem& gpus = cuda_system(),
+  explicit Job(Request request, const GpuSystem& gpus = cuda_system(),
                const AccuracyGoal& goal = {});
   Job(const Job&) = delete;
   Job& operator=(const Job&) = delete;
   ~Job() = default;
+
+  /// For a model that differs a little from this one. It takes the same method, cuts and back end,
+  /// so that the two share their random numbers. This job must outlive it. Throws InputError.
+  [[nodiscard]] Request nearby(Model other) const;
 
   /// Makes the back end give S in place of Y, if `values` asks for it. Payoffs need Y.
   void show_values();
@@ -61,9 +64,6 @@ struct Job : Request {
   std::vector<int> devices_;
   bool may_fall_back_ = false;
 };
-
-/// Fills in the keys that make a later job take the same method.
-void write_method(const Model& model, const Method& method, Settings& settings);
 
 /// As the public one, for a job that asks questions of its own.
 Description describe(const Settings& settings, const std::vector<double>& lags,

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <mutex>
 #include <numbers>
+#include <utility>
 
 #include "carmats/error.hpp"
 #include "settings/request.hpp"
@@ -102,12 +103,11 @@ double spectrum_from_factor(const ClockMotion& motion, const Eigen::MatrixXd& tr
 }  // namespace
 
 struct Law::State {
-  State(const Settings& settings, std::optional<double> given_time, std::size_t given_component)
-      : model(model_of_law(settings, given_time)),
+  State(Model given, std::optional<double> given_time, std::size_t given_component)
+      : model(std::move(given)),
         time(time_of_law(model, given_time)),
         component(given_component),
-        process(model, time, needed_reach(model.driver)),
-        is_independent(settings.process == "independent") {
+        process(model, time, needed_reach(model.driver)) {
     if (component >= model.system.outputs()) {
       throw InputError("component", fmt::format("{} does not exist", component),
                        fmt::format("Give from 0 to {}", model.system.outputs() - 1));
@@ -324,7 +324,6 @@ struct Law::State {
   double time;
   std::size_t component;
   ExactProcess process;
-  bool is_independent;
   double scale = 0;
   double no_jump = 0;  ///< The value if no jump comes.
   std::pair<double, double> support{-kInfinity, kInfinity};
@@ -341,7 +340,12 @@ struct Law::State {
 };
 
 Law::Law(const Settings& settings, std::optional<double> time, std::size_t component)
-    : state_(std::make_shared<State>(settings, time, component)) {}
+    : state_(std::make_shared<State>(model_of_law(settings, time), time, component)) {}
+
+Law Law::of_model(Model model, std::optional<double> time, std::size_t component) {
+  model.cuts = nullptr;
+  return Law(std::make_shared<State>(std::move(model), time, component));
+}
 
 Cumulants Law::cumulants() const {
   if (state_->shown.is_exponential()) {
@@ -432,7 +436,7 @@ double Law::upper_quantile(double probability) const {
 }
 
 double Law::autocovariance(double lag) const {
-  if (state_->is_independent && lag != 0) return 0;
+  if (state_->model.is_independent && lag != 0) return 0;
   state_->require_additive("autocovariance");
   const double earlier = state_->time + std::min(0.0, require_finite("autocovariance", lag));
   if (earlier < 0 && !state_->model.start.is_stationary()) {

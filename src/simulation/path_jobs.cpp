@@ -14,6 +14,7 @@
 
 #include "carmats/error.hpp"
 #include "settings/per_path.hpp"
+#include "simulation/record.hpp"
 #include "support/phase.hpp"
 #include "support/workers.hpp"
 
@@ -30,7 +31,7 @@ class RowJobs {
     constexpr double kBytesBesideSchedule = 5e4;
     Phase phase("planning the models");
     for_each_index(rows_.size(), threads, [&](std::size_t row) {
-      PathModels::naming_the_row(row, [&] { const Request request(models_.of_row(row)); });
+      PathModels::naming_the_row(row, [&] { static_cast<void>(models_.of_row(row)); });
     });
     std::atomic<double> kept_bytes{0};
     for_each_index(
@@ -63,10 +64,11 @@ class RowJobs {
   }
 
   /// The first row's job, which then speaks for all. Its back end is still that of the row.
-  [[nodiscard]] std::shared_ptr<Job> summary() const {
+  [[nodiscard]] RecordedJob summary() const {
     std::shared_ptr<Job> job = plan(0, &rows_[0].method);
-    const Settings first = std::exchange(job->settings, models_.whole());
-    job->settings.backend = first.backend;
+    Settings recorded = models_.whole();
+    recorded.backend = name_of(job->run.backend);
+    job->run.paths = rows_.size();
     job->inputs = models_.files().inputs;
     job->diagnostics = merged_diagnostics();
     job->schedule.jumps_per_path = 0;
@@ -78,9 +80,9 @@ class RowJobs {
     job->double_precision = std::ranges::any_of(rows_, &Row::double_precision);
     if (std::ranges::all_of(
             rows_, [&](const Row& row) { return row.double_precision == job->double_precision; }))
-      job->settings.precision = first.precision;
-    if (job->model.driver.has_jumps()) record_series(job->model.system.is_driver(), job->settings);
-    return job;
+      recorded.precision = job->double_precision ? "double" : "single";
+    if (job->model.driver.has_jumps()) record_series(job->model.system.is_driver(), recorded);
+    return {job, std::move(recorded)};
   }
 
  private:
@@ -92,9 +94,10 @@ class RowJobs {
   };
 
   [[nodiscard]] std::shared_ptr<Job> plan(std::size_t row, const Method* chosen) const {
-    Settings settings = models_.of_row(row);
-    settings.threads = 1;
-    auto job = std::make_shared<Job>(settings, cuda_system(), AccuracyGoal{.chosen = chosen});
+    Request request = models_.of_row(row);
+    request.run.threads = 1;
+    auto job =
+        std::make_shared<Job>(std::move(request), cuda_system(), AccuracyGoal{.chosen = chosen});
     job->show_values();
     return job;
   }
@@ -191,17 +194,18 @@ class RowsBackend final : public Backend {
 
 }  // namespace
 
-std::shared_ptr<Job> job_of_paths(const Settings& settings) {
+RecordedJob job_of_paths(const Settings& settings) {
   if (!PathModels::are_asked_for(settings)) {
-    auto job = std::make_shared<Job>(settings);
+    auto job = std::make_shared<Job>(Request(settings));
     job->show_values();
-    return job;
+    return {job, recorded_settings(*job)};
   }
-  PathModels models(settings);
-  if (!settings.seed) models.shared().seed = random_seed();
+  Settings seeded = settings;
+  if (!seeded.seed) seeded.seed = random_seed();
+  PathModels models(std::move(seeded));
   const std::size_t threads = settings.threads.value_or(available_cores());
   const auto rows = std::make_shared<const RowJobs>(std::move(models), threads);
-  std::shared_ptr<Job> job = rows->summary();
+  auto [job, recorded] = rows->summary();
   job->of_path = [rows](std::uint64_t path) { return rows->of_path(path); };
   Blueprint blueprint = job->backend->blueprint();
   blueprint.double_precision = job->double_precision;
@@ -209,7 +213,7 @@ std::shared_ptr<Job> job_of_paths(const Settings& settings) {
   std::string device = job->run.backend == BackendKind::cpu ? make_cpu_backend(blueprint)->device()
                                                             : job->backend->device();
   job->backend = std::make_unique<RowsBackend>(blueprint, std::move(device), job->of_path);
-  return job;
+  return {job, std::move(recorded)};
 }
 
 }  // namespace carmats

@@ -6,7 +6,6 @@
 #include <set>
 #include "carmats/error.hpp"
 #include "carmats/simulation.hpp"
-#include "io/json.hpp"
 #include "io/npy.hpp"
 #include "io/output_file.hpp"
 #include "simulation/job.hpp"
@@ -175,6 +174,7 @@ void Simulation::write(const std::filesystem::path& output, const Progress& prog
 
 void Simulation::write_files(const PathFiles& files, const Progress& progress) const {
   check_path_files(files, job_->inputs);
+  check_path_files(files, files.inputs);
   const Written process{this, false};
   const Written driver{this, true};
   std::optional<OutputFile> paths_file;

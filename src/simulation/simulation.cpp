@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "carmats/version.hpp"
 
@@ -60,7 +61,7 @@ void stream_batches(const Job& job, std::span<const Real> Batch::*member,
     check_finite(job, batch.*member);
     consume(batch);
   };
-  job.backend->stream({*job.settings.first_path, *job.settings.paths}, pass_on, progress);
+  job.backend->stream({job.run.first_path, job.run.paths}, pass_on, progress);
   if (progress && !progress(1)) throw Interrupted();
 }
 
@@ -88,20 +89,22 @@ Simulation::Simulation(const Settings& settings) : Simulation(settings, {}) {}
 
 Simulation::Simulation(const Settings& settings, const Progress& progress) {
   const ProgressScope listener(progress);
-  job_ = job_of_paths(settings);
+  auto [job, recorded] = job_of_paths(settings);
+  *this = Simulation(std::move(job), std::move(recorded));
 }
 
-const Settings& Simulation::settings() const { return job_->settings; }
-std::uint64_t Simulation::paths() const { return *job_->settings.paths; }
+Simulation::Simulation(std::shared_ptr<const Job> job, Settings recorded)
+    : job_(std::move(job)), settings_(std::make_shared<const Settings>(std::move(recorded))) {}
+
+const Settings& Simulation::settings() const { return *settings_; }
+std::uint64_t Simulation::paths() const { return job_->run.paths; }
 std::size_t Simulation::points() const { return job_->schedule.points; }
 std::size_t Simulation::dimension() const { return job_->schedule.outputs; }
 bool Simulation::double_precision() const { return job_->double_precision; }
 std::string Simulation::device() const { return job_->backend->device(); }
 const std::string& Simulation::backend_reason() const { return job_->backend_reason; }
-const std::vector<std::string>& Simulation::warnings() const { return diagnostics().warnings(); }
 const Diagnostics& Simulation::diagnostics() const { return job_->diagnostics; }
 double Simulation::accuracy() const { return job_->method.worst.error; }
-const std::string& Simulation::advice() const { return diagnostics().advice(); }
 double Simulation::jumps_per_path() const { return job_->schedule.jumps_per_path; }
 
 std::vector<double> Simulation::times() const {
@@ -142,10 +145,11 @@ bool Simulation::has_gpu() const { return job_for_device()->run.backend == Backe
 std::shared_ptr<const Job> Simulation::job_for_device() const {
   if (!job_->is_too_small_for_gpu || job_->of_path || job_->model.shows_underlying()) return job_;
   std::call_once(job_->for_device_is_made, [&] {
-    Settings settings = job_->settings;
-    settings.backend = name_of(BackendKind::automatic);
-    job_->for_device = std::make_shared<Job>(
-        settings, cuda_system(), AccuracyGoal{.chosen = &job_->method, .repeats = kInfinity});
+    Request request(job_->model, job_->run);
+    request.run.backend = BackendKind::automatic;
+    job_->for_device =
+        std::make_shared<Job>(std::move(request), cuda_system(),
+                              AccuracyGoal{.chosen = &job_->method, .repeats = kInfinity});
   });
   return job_->for_device;
 }

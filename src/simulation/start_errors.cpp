@@ -1,5 +1,7 @@
 #include "simulation/start_errors.hpp"
 
+#include <utility>
+
 #include "theory/filter/filter_error.hpp"
 
 namespace carmats {
@@ -15,39 +17,48 @@ Matrix as_rows(const MatrixXd& matrix) {
 }
 
 /// With random numbers of its own, and doubles, as the error is a small difference.
-std::shared_ptr<const Job> side_job(Settings keys, const Job& job, std::uint64_t stream) {
-  keys.seed = *job.run.seed ^ (stream * 0x9E3779B97F4A7C15);
-  keys.paths = job.run.paths;
-  keys.threads = job.run.threads;
-  keys.precision = "double";
-  keys.backend = job.run.backend == BackendKind::reference ? "reference" : "cpu";
-  keys.scheme = "fastest";
-  return std::make_shared<const Job>(keys);
+std::shared_ptr<const Job> side_job(Model model, const Job& job, std::uint64_t stream) {
+  model.scheme = Scheme::fastest;
+  model.series = default_series(model.driver);
+  model.small_jumps = default_small_jumps(model.driver);
+  RunChoices run = job.run;
+  run.seed = *job.run.seed ^ (stream * 0x9E3779B97F4A7C15);
+  run.precision = Precision::double_precision;
+  run.stream_version = job.method.rules.version;
+  if (run.backend != BackendKind::reference) run.backend = BackendKind::cpu;
+  return std::make_shared<const Job>(Request(std::move(model), std::move(run)));
 }
 
-/// The whole state at the times of the observations that the filter remembers.
-Settings past_keys(const Job& job) {
+/// The whole state at the times of the observations that the filter remembers, with no drift.
+Model past_model(const Job& job) {
   const StartError& error = *job.model.start.error;
   const Dynamics& motion = job.process.free_motion();
-  const Settings& given = job.settings;
-  return {.driver = given.driver,
-          .alpha = given.alpha,
-          .p = given.p,
-          .delta = given.delta,
-          .lambda = given.lambda,
-          .delta_plus = given.delta_plus,
-          .delta_minus = given.delta_minus,
-          .lambda_plus = given.lambda_plus,
-          .lambda_minus = given.lambda_minus,
-          .beta = given.beta,
-          .rays = given.rays,
-          .state_matrix = as_rows(motion.a()),
-          .input_matrix = as_rows(motion.b()),
-          .output_matrix = as_rows(MatrixXd::Identity(motion.a().rows(), motion.a().rows())),
-          .initial_state = std::vector<double>(error.past_is_stationary ? 0 : motion.a().rows()),
-          .tolerance = given.tolerance,
-          .times = error.past_times,
-          .sigma = given.sigma};
+  const Index order = motion.a().rows();
+  Model past{.driver = job.model.driver,
+             .system = {as_rows(motion.a()),
+                        as_rows(motion.b()),
+                        as_rows(MatrixXd::Identity(order, order)),
+                        {},
+                        "state_matrix"},
+             .start = {std::vector<double>(error.past_is_stationary ? 0 : order)},
+             .grid = Grid(error.past_times),
+             .tolerance = job.model.tolerance};
+  past.driver.drift = {0};
+  past.system.modes.roots = eigenvalues(past.system.a);
+  return past;
+}
+
+/// Brownian motions at time 1.
+Model normals_model(Index count) {
+  const Matrix identity = as_rows(MatrixXd::Identity(count, count));
+  const std::vector<double> zeros(count);
+  Model normals{.driver = {1, 1, {}, zeros},
+                .system = {Matrix(count, zeros), identity, identity, {}, ""},
+                .start = {zeros},
+                .grid = Grid(std::vector{1.0})};
+  for (const std::vector<double>& axis : identity)
+    normals.driver.rays.push_back({axis, 0, {}, nullptr, 1});
+  return normals;
 }
 
 /// A column for each path.
@@ -62,9 +73,7 @@ MatrixXd values_of(const Job& job, PathRange paths, Ticker& ticker) {
 StartErrors draw_start_errors(const Job& job, Diagnostics& diagnostics) {
   const StartError& error = *job.model.start.error;
   const Index order = error.covariance.rows();
-  Settings normal_keys{.driver = "gaussian", .times = {1}};
-  normal_keys.sigma.assign(order, 1);
-  const auto normals = side_job(normal_keys, job, 2);
+  const auto normals = side_job(normals_model(order), job, 2);
   if (error.past_times.empty()) {
     return [=, root = error.gaussian_root](PathRange paths, Ticker& ticker) {
       MatrixXd starts = values_of(*normals, paths, ticker);
@@ -72,7 +81,7 @@ StartErrors draw_start_errors(const Job& job, Diagnostics& diagnostics) {
       return starts;
     };
   }
-  const auto past = side_job(past_keys(job), job, 1);
+  const auto past = side_job(past_model(job), job, 1);
   for (const auto& [code, severity, text] : past->method.diagnostics) {
     if (severity == Severity::warning)
       diagnostics.warn(code, "for the error of the filtered start, " + text);
@@ -84,8 +93,6 @@ StartErrors draw_start_errors(const Job& job, Diagnostics& diagnostics) {
         -error.weights.col(k).lazyProduct(job.process.free_motion().c());
   }
   from_past.rightCols(order) += MatrixXd::Identity(order, order);
-  // They differ by the factor of standard_deviation.
-  from_past *= std::sqrt(driver_variance(job.model.driver) / driver_variance(past->model.driver));
   return [=, root = error.gaussian_root](PathRange paths, Ticker& ticker) {
     constexpr std::uint64_t kShare = 64;
     MatrixXd starts(order, paths.count);

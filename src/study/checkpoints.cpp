@@ -6,6 +6,7 @@
 #include <boost/crc.hpp>
 #include <cinttypes>
 #include <fstream>
+#include <iterator>
 
 #include "io/output_file.hpp"
 
@@ -76,6 +77,15 @@ void Checkpoints::index_bundle(const fs::path& file) {
   }
 }
 
+void Checkpoints::mark_corrected(std::uint64_t cell) {
+  corrected_.insert(cell);
+  if (!holds_part_of(cell)) return;
+  const auto is_any = [](const std::string& /*body*/, bool /*is_own*/) { return true; };
+  for (auto next = stored_.lower_bound({cell, 0, 0}); next != stored_.end() && next->cell == cell;)
+    next = for_each_copy(*next, is_any) ? std::next(next) : stored_.erase(next);
+  if (!holds_part_of(cell)) void_cells_.push_back(cell);
+}
+
 bool Checkpoints::holds_part_of(std::uint64_t cell) const {
   const auto next = stored_.lower_bound({cell, 0, 0});
   return next != stored_.end() && next->cell == cell;
@@ -111,8 +121,9 @@ bool Checkpoints::spans(const Segment& wanted) const {
 }
 
 std::string Checkpoints::header(const Segment& segment) const {
-  return fmt::format("carmats tally {} {:016x} {} {} {}\n", kCheckpointFormatVersion, identity_,
-                     segment.cell, segment.first, segment.end);
+  return fmt::format("carmats tally {} {:016x} {} {} {}\n", kCheckpointFormatVersion,
+                     identity_ + corrected_.count(segment.cell), segment.cell, segment.first,
+                     segment.end);
 }
 
 std::optional<std::string> Checkpoints::read(const fs::path& file, std::uint64_t offset,

@@ -34,6 +34,11 @@ class Checkpoints {
   Checkpoints(std::vector<std::filesystem::path> folders, std::uint64_t identity,
               std::size_t cells = 1);
 
+  /// The cell's sums get an identity of their own, and those from before the fix are forgotten.
+  void mark_corrected(std::uint64_t cell);
+  /// Those of such cells that had no other sums, in the order in which they were marked.
+  [[nodiscard]] const std::vector<std::uint64_t>& void_cells() const { return void_cells_; }
+
   /// A stored segment that begins `wanted` and lies within it; if possible, one that leaves no gap.
   [[nodiscard]] std::optional<Segment> find(const Segment& wanted) const;
   /// Where the next stored segment within `wanted` begins, or its end.
@@ -73,6 +78,8 @@ class Checkpoints {
   std::vector<std::filesystem::path> folders_;
   std::uint64_t identity_;
   bool bundles_segments_;
+  std::set<std::uint64_t> corrected_;
+  std::vector<std::uint64_t> void_cells_;
   std::set<Segment> stored_;
   std::vector<std::filesystem::path> bundles_;
   std::multimap<Segment, Place> bundled_;

@@ -71,8 +71,8 @@ Experiment Experiment::from_json(std::string_view text, std::vector<CustomFuncti
                                  const Progress& progress, Team* team) {
   const ProgressScope scope(progress);
   const std::shared_ptr<void> gpu_memory = cuda_system().hold_memory();
-  return Experiment(std::make_shared<Study>(
-      ExperimentFile(parse_json("experiment", text), std::move(functionals)), team));
+  return Experiment(
+      std::make_shared<Study>(ExperimentFile::parse(text, std::move(functionals)), team));
 }
 
 std::size_t Experiment::cells() const { return study_->cells.size(); }
@@ -112,10 +112,8 @@ std::vector<SummaryRow> merge_experiment(const std::vector<fs::path>& folders,
   }
   Folder sink(output, *study, std::nullopt, folders);
   Leader leader(nullptr, *study, nullptr);
-  return run_study(
-             *study,
-             {.progress = options.progress, .notify = options.notify, .diagnose = options.diagnose},
-             leader, &sink)
+  return run_study(*study, {.progress = options.progress, .diagnose = options.diagnose}, leader,
+                   &sink)
       .rows;
 }
 

@@ -49,8 +49,10 @@ Folder::Folder(const fs::path& path, const Study& study, std::optional<Shard> sh
       merged_hardware_(hardware_of(merged)),
       checkpoints_(with_first(path, std::move(merged)), identity_of(study, seed()),
                    study.cells.size()) {
-  for (std::size_t cell = 0; cell < study.cells.size() && !merging_; ++cell)
-    require_backend(cell, study.cells[cell].backend);
+  for (std::size_t cell = 0; cell < study.cells.size(); ++cell) {
+    if (!merging_) require_backend(cell, study.cells[cell].backend);
+    if (!study.cells[cell].correction.empty()) checkpoints_.mark_corrected(cell);
+  }
 }
 
 std::vector<Folder::Lock> Folder::lock_for(std::optional<Shard> shard) const {

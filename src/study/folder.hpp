@@ -26,6 +26,7 @@ class Folder {
   /// The file's seed or else the one that the folder was started with.
   [[nodiscard]] std::uint64_t seed() const { return record_.seed(); }
   [[nodiscard]] bool is_merging() const { return merging_; }
+  [[nodiscard]] bool has_summary() const { return exists(path_ / "summary.csv"); }
   Checkpoints& checkpoints() { return checkpoints_; }
 
   /// Paths from two kinds of back end differ by rounding, and are never mixed.

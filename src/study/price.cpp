@@ -16,20 +16,19 @@ namespace carmats {
 namespace {
 
 /// With the cheapest plan, as nothing is drawn.
-Settings undrawn_settings(Settings settings) {
-  if (settings.volatility) {
-    settings.nodes = {1, 1};
-    settings.kappa = 0;
+Request undrawn(Request request) {
+  Model& model = request.model;
+  if (model.clock) {
+    model.nodes = NodeCounts{};
+    model.kappa = 0;
   } else {
-    settings.scheme = "series";
-    settings.n = 1;
-    settings.nodes.clear();
+    model.scheme = Scheme::series;
+    model.n = 1;
   }
-  settings.paths = 1;
-  settings.backend = "cpu";
-  settings.devices.clear();
-  settings.precision = "double";
-  return settings;
+  request.run.paths = 1;
+  request.run.backend = BackendKind::cpu;
+  request.run.precision = Precision::double_precision;
+  return request;
 }
 
 /// What the plan that stands in may cause.
@@ -50,20 +49,21 @@ std::optional<Results> exact_prices(const ExperimentFile& file, const RunOptions
   std::vector<std::vector<SummaryRow>> cells(file.cells());
   std::vector<Diagnostics> told(file.cells());
   std::atomic<bool> needs_paths = false;
-  const Request first(file.settings(0, 0));
-  for_each_index(
-      cells.size(), first.run.threads.value_or(available_cores()), [&](std::size_t cell) {
-        if (needs_paths) return;
-        naming_the_cell(file, cell, [&] {
-          Estimation estimation(spec, undrawn_settings(file.settings(cell, 0)), Purpose::exact);
-          cells[cell] = estimation.exact_rows().value_or(std::vector<SummaryRow>());
-          told[cell] = Request(file.settings(cell, 0)).diagnostics;
-          for (const Diagnostic& diagnostic : estimation.diagnostics()) {
-            if (!is_of_drawing(diagnostic.code)) told[cell].add(diagnostic);
-          }
-        });
-        if (cells[cell].empty()) needs_paths = true;
-      });
+  const Request first = first_cell_of(file);
+  for_each_index(cells.size(), first.run.threads.value_or(available_cores()),
+                 [&](std::size_t cell) {
+                   if (needs_paths) return;
+                   naming_the_cell(file, cell, [&] {
+                     Request request = file.request(cell, &first);
+                     told[cell] = request.diagnostics;
+                     Estimation estimation(spec, undrawn(std::move(request)), Purpose::exact);
+                     cells[cell] = estimation.exact_rows().value_or(std::vector<SummaryRow>());
+                     for (const Diagnostic& diagnostic : estimation.diagnostics()) {
+                       if (!is_of_drawing(diagnostic.code)) told[cell].add(diagnostic);
+                     }
+                   });
+                   if (cells[cell].empty()) needs_paths = true;
+                 });
   if (needs_paths) return std::nullopt;
 
   const SummaryTable table(file, first.model);

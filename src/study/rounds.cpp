@@ -72,7 +72,7 @@ std::string follow_small_cells(Wire& order, const Team& team, const Study& study
 
 /// What the ranks must agree on.
 std::string signature(std::uint64_t identity, const Estimation& estimation) {
-  return fmt::format("{}:{:x}", *estimation.job().settings.backend, identity);
+  return fmt::format("{}:{:x}", name_of(estimation.job().run.backend), identity);
 }
 
 }  // namespace

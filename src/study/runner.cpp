@@ -43,6 +43,10 @@ class Runner {
     results_.seed =
         folder_ != nullptr ? folder_->seed() : study_->cells[0].seed.value_or(random_seed());
 
+    if (folder_ != nullptr && keeps_earlier_summary()) {
+      leader_->dismiss();
+      return std::move(results_);
+    }
     if (folder_ == nullptr || !folder_->is_merging()) report_plans();
     try {
       run_cells();
@@ -71,6 +75,25 @@ class Runner {
  private:
   void warn(Code code, const std::string& text) const {
     tell(*options_, {code, Severity::warning, text});
+  }
+
+  /// Warns of the cells whose earlier sums a later fix has made void. A finished folder stays as it
+  /// is.
+  [[nodiscard]] bool keeps_earlier_summary() const {
+    const std::vector<std::uint64_t>& cells = folder_->checkpoints().void_cells();
+    if (cells.empty()) return false;
+    const std::string cause = fmt::format("in the release that drew {} of this folder, {}",
+                                          cells.size() == 1 ? fmt::format("cell {}", cells[0])
+                                                            : fmt::format("{} cells", cells.size()),
+                                          study_->cells[cells[0]].correction);
+    if (!folder_->has_summary()) {
+      warn(Code::drawn_again, cause + ", so those paths are drawn again");
+      return false;
+    }
+    warn(Code::earlier_release,
+         cause +
+             "; its files are kept as they are, so run it in a new folder for the right results");
+    return true;
   }
 
   /// Each text once, with the first cell that has it. What holds for all cells is never left out.
@@ -156,7 +179,9 @@ class Runner {
   void run_cell(const Estimation& estimation, std::size_t cell) {
     Tally tally =
         complete(estimation, segment_of(estimation, cell, options_->shard.value_or(Shard{})),
-                 estimation.paths(), folder_ == nullptr || !folder_->is_merging());
+                 estimation.paths(),
+                 folder_ == nullptr || !folder_->is_merging() ||
+                     std::ranges::binary_search(folder_->checkpoints().void_cells(), cell));
     if (options_->shard) return;
     const bool reached = reach_target(estimation, cell, tally);
     std::vector<SummaryRow> rows = estimation.rows(tally);
@@ -176,9 +201,7 @@ class Runner {
       if (!reached)
         doubt(row, Code::target_missed, "the run stopped short of the target standard error");
     }
-    if (!table_)
-      results_.summary_csv =
-          table_.emplace(study_->file, Request(study_->file.settings(0, 0)).model).header();
+    if (!table_) results_.summary_csv = table_.emplace(study_->file, study_->first.model).header();
     results_.summary_csv += table_->lines(cell, rows);
     const std::uint64_t paths = rows.empty() ? 0 : rows[0].paths;
     if (results_.rows.empty()) results_.rows.reserve(rows.size() * study_->cells.size());
@@ -252,7 +275,7 @@ class Runner {
       }
       const Segment gap{wanted.cell, wanted.first, checkpoints.gap_end(wanted)};
       if (!may_draw) require_overlap(gap, estimation.block_paths(), paths);
-      folder_->require_backend(gap.cell, *estimation.job().settings.backend);
+      folder_->require_backend(gap.cell, name_of(estimation.job().run.backend));
       draw(estimation, gap, paths, total);
       wanted.first = gap.end;
     }
@@ -351,8 +374,6 @@ Results run_study(const Study& study, const RunOptions& options, Leader& leader,
 
 void tell(const RunOptions& options, const Diagnostic& diagnostic) {
   if (options.diagnose) options.diagnose(diagnostic);
-  if (options.notify && diagnostic.severity == Severity::warning) options.notify(diagnostic.text);
-  if (options.advise && diagnostic.code == Code::faster_method) options.advise(diagnostic.text);
 }
 
 }  // namespace carmats

@@ -22,9 +22,10 @@ bool is_small(const Study& study, std::size_t cell) {
 }
 
 std::unique_ptr<Estimation> prepared(const Study& study, std::size_t cell, std::uint64_t seed) {
-  Settings settings = study.file.settings(cell, seed);
-  if (is_small(study, cell) && study.cells.size() >= 2 * study.threads) settings.threads = 1;
-  auto estimation = std::make_unique<Estimation>(study.spec(), settings, Purpose::run,
+  Request request = study.file.request(cell, &study.first);
+  if (!request.run.seed) request.run.seed = seed;
+  if (is_small(study, cell) && study.cells.size() >= 2 * study.threads) request.run.threads = 1;
+  auto estimation = std::make_unique<Estimation>(study.spec(), std::move(request), Purpose::run,
                                                  study.cells[cell].method.get());
   estimation->prepare();
   return estimation;
@@ -41,7 +42,7 @@ FinishedCell finish_small_cell(const Study& study, std::size_t cell, std::uint64
   const std::unique_ptr<Estimation> estimation = prepared(study, cell, seed);
   FinishedCell finished;
   finished.segment = segment_of(*estimation, cell, shard.value_or(Shard{}));
-  finished.backend = *estimation->job().settings.backend;
+  finished.backend = name_of(estimation->job().run.backend);
   if (finished.segment.first == finished.segment.end) return finished;
   const std::uint64_t first = finished.segment.first * estimation->block_paths();
   const std::uint64_t end =

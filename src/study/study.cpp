@@ -3,12 +3,14 @@
 #include <fmt/format.h>
 
 #include <atomic>
+#include <utility>
+
 #include "estimate/estimation.hpp"
-#include "settings/document.hpp"
+#include "simulation/record.hpp"
 #include "study/checkpoints.hpp"
+#include "study/corrections.hpp"
 #include "study/wire.hpp"
 #include "support/checks.hpp"
-#include "support/limits.hpp"
 #include "support/phase.hpp"
 #include "support/workers.hpp"
 
@@ -18,29 +20,39 @@ namespace {
 /// Tables that are kept until their cells run need not be built twice.
 constexpr double kMostKeptTableBytes = 2e8;
 
-std::uint64_t digest_of(const ExperimentFile& file, Json settings) {
-  for (const char* key : {"threads", "devices", "backend", "seed"}) settings.erase(key);
-  if (!file.document().contains("start_date")) settings.erase("start_date");
-  if (!file.spec().rules.has_table_scheme() && settings["scheme"] == "series")
-    settings.erase("scheme");
-  return checksum(dump(settings));
+std::uint64_t digest_of(const ExperimentFile& file, Settings settings) {
+  settings.threads = settings.seed = std::nullopt;
+  settings.devices.clear();
+  settings.backend.reset();
+  if (!file.document().contains("start_date")) settings.start_date.reset();
+  // The rest keeps the digests of earlier releases.
+  const Spec& spec = file.spec();
+  if (!spec.rules.has_table_scheme() && settings.scheme == "series") settings.scheme.reset();
+  if (settings.underlying && spec.data && spec.data->dated == true && spec.data->clock != "rows")
+    settings.underlying->origin.reset();
+  if (spec.rules.version <= 3 && file.stored_drift() && settings.drift.empty()) {
+    settings.drift = *file.stored_drift();
+    settings.centred.reset();
+    settings.driver_mean.clear();
+  }
+  return checksum(settings_to_json(settings));
 }
 
-CheckedCell check_cell(const ExperimentFile& file, std::size_t index,
+CheckedCell check_cell(const ExperimentFile& file, Request request,
                        std::atomic<double>& table_bytes) {
-  const Estimation estimation(file.spec(), file.settings(index, 0), Purpose::check);
+  request.run.seed = request.run.seed.value_or(0);
+  const Estimation estimation(file.spec(), std::move(request), Purpose::check);
   const Job& job = estimation.job();
   const auto paths = static_cast<double>(estimation.paths());
-  Settings settings = job.settings;
+  Settings settings = recorded_settings(job);
   if (!file.gives("seed")) settings.seed.reset();
   // The record has it once for all cells.
   if (job.model.values == Values::process) settings.underlying.reset();
-  const Json keys = to_json(settings);
   const auto method = std::make_shared<Method>(job.method);
   if (!job.schedule.tables.empty() && (table_bytes += job.schedule.bytes()) < kMostKeptTableBytes)
     method->tables = job.schedule.tables;
-  CheckedCell cell{dump(keys),
-                   digest_of(file, keys),
+  CheckedCell cell{settings_to_json(settings),
+                   digest_of(file, settings),
                    settings.seed,
                    *settings.backend,
                    job.backend->device(),
@@ -53,6 +65,7 @@ CheckedCell check_cell(const ExperimentFile& file, std::size_t index,
                         work_of_exercise(estimation.reduction())),
                    estimation.memory_bytes(),
                    8 * paths * static_cast<double>(estimation.reduction().samples.size()),
+                   correction_of(file, estimation),
                    method};
   cell.settings.shrink_to_fit();
   return cell;
@@ -86,15 +99,21 @@ void naming_the_cell(const ExperimentFile& file, std::size_t cell,
   }
 }
 
+Request first_cell_of(const ExperimentFile& file) {
+  std::optional<Request> first;
+  naming_the_cell(file, 0, [&] { first = file.request(0); });
+  return std::move(*first);
+}
+
 Study::Study(ExperimentFile given, Team* team)
     : file(std::move(given)),
+      first(first_cell_of(file)),
       cells(file.cells()),
-      threads(std::clamp<std::uint64_t>(file.settings(0, 0).threads.value_or(available_cores()), 1,
-                                        limits::kThreads)) {
+      threads(first.run.threads.value_or(available_cores())) {
   Phase phase("checking the cells");
   // Bad keys and the limits are quick to check, so a late cell's are found before any planning.
   for_each_index(cells.size() > 1 ? cells.size() : 0, threads, [&](std::size_t cell) {
-    naming_the_cell(file, cell, [&] { const Request request(file.settings(cell, 0)); });
+    naming_the_cell(file, cell, [&] { static_cast<void>(file.request(cell, &first)); });
   });
   // Large cells are drawn by all ranks together, so with few cells each plans them all.
   const bool is_shared = team != nullptr && team->size() > 1 && cells.size() >= team->size();
@@ -104,8 +123,9 @@ Study::Study(ExperimentFile given, Team* team)
   for_each_index((cells.size() - rank + ranks - 1) / ranks, threads,
                  [&](std::size_t index) {
                    const std::size_t cell = rank + index * ranks;
-                   naming_the_cell(file, cell,
-                                   [&] { cells[cell] = check_cell(file, cell, table_bytes); });
+                   naming_the_cell(file, cell, [&] {
+                     cells[cell] = check_cell(file, file.request(cell, &first), table_bytes);
+                   });
                  },
                  &phase);
   if (is_shared) share_checks(*team, cells);

@@ -30,12 +30,16 @@ struct CheckedCell {
   double values = 0;
   double memory_bytes = 0;
   double sample_bytes = 0;
+  std::string correction{};                ///< See correction_of.
   std::shared_ptr<const Method> method{};  ///< Null if another rank checked the cell.
 };
 
 /// Adds the cell's keys to an InputError that `check` throws.
 void naming_the_cell(const ExperimentFile& file, std::size_t cell,
                      const std::function<void()>& check);
+
+/// Throws InputError.
+Request first_cell_of(const ExperimentFile& file);
 
 /// An experiment whose every cell has been checked.
 struct Study {
@@ -52,6 +56,7 @@ struct Study {
   [[nodiscard]] std::string dry_run() const;
 
   ExperimentFile file;
+  Request first;  ///< Its first cell, from which a sweep of numbers makes the others.
   std::vector<CheckedCell> cells;
   std::size_t threads;  ///< For work on several cells at once.
 

@@ -47,7 +47,7 @@ class Wire {
   void pass(CheckedCell& cell) {
     (*this)(cell.settings, cell.digest, cell.seed, cell.backend, cell.device, cell.diagnostics,
             cell.accuracy, cell.paths, cell.jumps, cell.values, cell.memory_bytes,
-            cell.sample_bytes);
+            cell.sample_bytes, cell.correction);
   }
 
   void pass(SummaryRow& row) {

@@ -205,7 +205,7 @@ double reduction_error(const Settings& settings, const Json& asked) {
   keys.update(asked);
   const auto rows_of = [&] {
     const ExperimentFile file(keys);
-    Estimation estimation(file.spec(), file.settings(0, 0), Purpose::run);
+    Estimation estimation(file.spec(), file.request(0), Purpose::run);
     estimation.prepare();
     return estimation.rows(estimation.draw({0, estimation.paths()}, {}));
   };

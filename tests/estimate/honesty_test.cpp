@@ -21,8 +21,9 @@ testing::AssertionResult is_doubted(const SummaryRow& row, const std::string& pa
 
 std::string warnings_of(const std::string& toml) {
   std::string all;
-  experiment_of(toml).run(ScratchFolder() / "run",
-                          {.notify = [&](const std::string& warning) { all += warning + "\n"; }});
+  experiment_of(toml).run(ScratchFolder() / "run", {.diagnose = [&](const Diagnostic& told) {
+                            if (told.severity == Severity::warning) all += told.text + "\n";
+                          }});
   return all;
 }
 

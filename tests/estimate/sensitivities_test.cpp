@@ -41,6 +41,29 @@ TEST(Sensitivities, TakeAnyNumberOfTheModelUnderBothSchemes) {
   }
 }
 
+// At these rates a model on its own would cut time otherwise on either side. E Y² = Γ(2 - α) / a.
+TEST(Sensitivities, MovesShareTheCutsOfThePlanThatTheyMove) {
+  for (const auto& [scheme, rate] : {std::pair{"series", 2.5274015}, {"table", 2.4603465}}) {
+    const SummaryRow slope = summary_of(fmt::format(
+        "scheme='{}'\ndriver='cts'\nalpha=1.2\nar=[{}]\ndt=1\nsteps=4\npaths=4000\nseed=1\n"
+        "statistics.moments=[]\nfunctionals=[{{formula='last(S)^2'}}]\nsensitivities=['ar[0]']",
+        scheme, rate))[1];
+    EXPECT_TRUE(agrees_with(slope, -std::tgamma(0.8) / (rate * rate))) << scheme;
+    EXPECT_LT(slope.standard_error, 0.02) << scheme;
+  }
+}
+
+// The cells of a clock change at each power of two. E Y(t)² = t E V = t Γ(1 - α) / a.
+TEST(Sensitivities, MovesShareTheCellsOfAClock) {
+  const SummaryRow slope = summary_of(
+      "driver='gaussian'\nvolatility={driver='tss',alpha=0.5,ar=[1]}\ntimes=[4]\npaths=4000\nseed="
+      "1\n"
+      "statistics.moments=[]\nfunctionals=[{formula='last(S)^2'}]\n"
+      "sensitivities=['volatility.ar[0]']")[1];
+  EXPECT_TRUE(agrees_with(slope, -4 * std::sqrt(std::numbers::pi)));
+  EXPECT_LT(slope.standard_error, 0.5);
+}
+
 TEST(Sensitivities, AKeyAtTheEdgeOfItsRangeMovesOneWay) {
   const auto rows =
       summary_of(spot_market(cgmy(0.02, 5, 15, 1), 1, 0, 0, "{kind='put',strike=100}") +

@@ -14,11 +14,11 @@ SharedFixings last_fixing(FixingsStore& store) { return store.share(store.of({},
 // With the weight exp(θ Y - θ²/2), a standard normal Y has the mean θ.
 TEST(Stage, SumsTakeAWeightFromEachPath) {
   constexpr std::uint64_t kPaths = 100'000;
-  const Job job({.driver = "gaussian",
-                 .times = {1},
-                 .seed = 1,
-                 .backend = "cpu",
-                 .underlying = UnderlyingSettings{.level = -0.5, .exponential = true}});
+  const Job job(Request({.driver = "gaussian",
+                         .times = {1},
+                         .seed = 1,
+                         .backend = "cpu",
+                         .underlying = UnderlyingSettings{.level = -0.5, .exponential = true}}));
   FixingsStore store(job.process);
   const Expression weight = sum_of(last_fixing(store));
   const Expression y =
@@ -33,10 +33,10 @@ TEST(Stage, SumsTakeAWeightFromEachPath) {
 TEST(Stage, LegsShareTheirRandomNumbersAndAddUpByTheirWeights) {
   Settings settings{
       .driver = "gaussian", .times = {1}, .seed = 1, .backend = "cpu", .precision = "double"};
-  const Job narrow(settings);
+  const Job narrow{Request(settings)};
   settings.sigma = 2;
   settings.drift = 3;
-  const Job wide(settings);
+  const Job wide{Request(settings)};
   FixingsStore store(narrow.process);
   const Program value{.functionals = {sum_of(last_fixing(store))}};
   Stage stage({{&narrow, value, -2}, {&wide, value, 1}}, 16);

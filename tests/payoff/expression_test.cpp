@@ -13,10 +13,10 @@ namespace {
 
 /// The sides of Y, as -1 and 1, on which the payoff has no bound.
 std::set<int> open_sides(Contract contract, bool exponential) {
-  const Job job({.driver = "gaussian",
-                 .times = {0, 0, 1, 2},
-                 .backend = "cpu",
-                 .underlying = UnderlyingSettings{.exponential = exponential}});
+  const Job job(Request({.driver = "gaussian",
+                         .times = {0, 0, 1, 2},
+                         .backend = "cpu",
+                         .underlying = UnderlyingSettings{.exponential = exponential}}));
   FixingsStore store(job.process);
   std::set<int> sides;
   for (const Growth& growth :

@@ -50,7 +50,7 @@ TEST(Method, EachStepOfTheDriverHasItsLawUnderEitherScheme) {
     }
     EXPECT_LT(distance_from(steps, [&](double x) { return exact.cdf(x); }),
               1e-3 + chance_distance(steps.size()));
-    EXPECT_TRUE(simulation.warnings().empty());
+    EXPECT_TRUE(simulation.diagnostics().warnings().empty());
   }
 }
 
@@ -81,7 +81,7 @@ TEST(Method, TheReportedAccuracyIsTheDistanceOfTheLaw) {
     const Simulation simulation(settings);
     EXPECT_LT(found, simulation.accuracy() + chance_distance(1'000'000));
     EXPECT_GT(found, simulation.accuracy() / 1.3 - chance_distance(1'000'000));
-    EXPECT_TRUE(mentions(simulation.warnings(), "short of the tolerance"));
+    EXPECT_TRUE(mentions(simulation.diagnostics().warnings(), "short of the tolerance"));
     EXPECT_LT(describe(settings).paths_until_bias_shows, 0.25 / found / found * 1.3);
   }
 }
@@ -118,7 +118,7 @@ TEST(Method, TheDefaultSchemeAndItsRecord) {
     const Simulation simulation(settings);
     const Simulation again(settings_from_json(settings_to_json(simulation.settings())));
     EXPECT_EQ(again.values(), simulation.values());
-    EXPECT_EQ(again.warnings().size(), simulation.warnings().size());
+    EXPECT_EQ(again.diagnostics().warnings().size(), simulation.diagnostics().warnings().size());
     EXPECT_GT(simulation.settings().n, 0);
     return simulation.settings().scheme;
   };
@@ -134,16 +134,16 @@ TEST(Method, TheDefaultSchemeAndItsRecord) {
 TEST(Method, SaysWhatWouldBeFasterAndWhatHasNoEffect) {
   Settings settings{
       .driver = "tss", .alpha = 1e-4, .delta = 20, .series = "rosinski", .times = {1}};
-  EXPECT_FALSE(
-      mentions({Simulation(settings).advice()}, "scheme = table"));  // Its set-up would cost more.
+  EXPECT_FALSE(mentions({Simulation(settings).diagnostics().advice()},
+                        "scheme = table"));  // Its set-up would cost more.
   settings.paths = 100'000;
-  const std::string advice = Simulation(settings).advice();
+  const std::string advice = Simulation(settings).diagnostics().advice();
   EXPECT_TRUE(mentions({advice}, "scheme = table") && mentions({advice}, "series = inverse"))
       << advice;
   settings.scheme = "table";
   settings.n = 7;
-  EXPECT_TRUE(Simulation(settings).advice().empty());
-  EXPECT_TRUE(mentions(Simulation(settings).warnings(), "n has no effect"));
+  EXPECT_TRUE(Simulation(settings).diagnostics().advice().empty());
+  EXPECT_TRUE(mentions(Simulation(settings).diagnostics().warnings(), "n has no effect"));
   EXPECT_TRUE(refuses({.alpha = 0.5,
                        .rays = {{.direction = {1}, .table = {{0, 1}, {1, 0}}}},
                        .times = {1},
@@ -152,7 +152,9 @@ TEST(Method, SaysWhatWouldBeFasterAndWhatHasNoEffect) {
 }
 
 TEST(Method, WarnsWhereItCannotMeetTheToleranceOrTheBiasWouldShow) {
-  const auto warnings = [](const Settings& settings) { return Simulation(settings).warnings(); };
+  const auto warnings = [](const Settings& settings) {
+    return Simulation(settings).diagnostics().warnings();
+  };
   EXPECT_TRUE(mentions(
       warnings({.driver = "tss", .alpha = 0.5, .times = {1, 1 + 1e-9}, .scheme = "series"}),
       "use scheme = table"));
@@ -175,7 +177,7 @@ TEST(Method, RejectionTakesDoublePrecisionWhereRoundingWouldDecide) {
                     .times = {1}};
   EXPECT_TRUE(Simulation(settings).double_precision());
   settings.precision = "single";
-  EXPECT_TRUE(mentions(Simulation(settings).warnings(), "rounding would decide"));
+  EXPECT_TRUE(mentions(Simulation(settings).diagnostics().warnings(), "rounding would decide"));
 }
 
 TEST(Method, TablesGiveTheExactLawOfAProcess) {

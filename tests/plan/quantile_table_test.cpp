@@ -19,7 +19,7 @@ template <class Real, class Check>
 void for_each_tail(Settings settings, const Check& check) {
   settings.scheme = "table";
   settings.precision = sizeof(Real) == 4 ? "single" : "double";
-  const Job job(settings);
+  const Job job{Request(settings)};
   const Plan<Real> plan(job.model, job.schedule, 0);
   const PlanView<Real> view = plan.view([](const auto& vector) { return vector.data(); });
   for (double tail = 0.49; tail > 1e-12; tail *= 0.83) {

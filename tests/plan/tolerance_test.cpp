@@ -19,7 +19,7 @@ TEST(Tolerance, TheChosenLevelIsTheLowestThatMeetsIt) {
   settings.n = *chosen.settings.n * 0.97;
   const Description lower = describe(settings);
   EXPECT_GT(lower.accuracy, 1e-4);
-  EXPECT_EQ(lower.warnings.size(), 1U);
+  EXPECT_EQ(lower.diagnostics.warnings().size(), 1U);
 }
 
 TEST(Tolerance, TheReportedAccuracyIsTheErrorOfTheVariance) {
@@ -38,7 +38,7 @@ TEST(Tolerance, TheReportedAccuracyIsTheErrorOfTheVariance) {
 TEST(Tolerance, CoversTheValuesBetweenRareSpikes) {
   Settings settings = unit_model({1}, {0}, 5000);
   settings.delta = 0.01;
-  EXPECT_TRUE(Simulation(settings).warnings().empty());
+  EXPECT_TRUE(Simulation(settings).diagnostics().warnings().empty());
   EXPECT_TRUE(last_values(settings).follows(Law(settings)));
 }
 

@@ -86,7 +86,7 @@ TEST(Clock, AStationaryProcessHasItsExactMoments) {
   EXPECT_NEAR(cumulants[3] / (cumulants[1] * cumulants[1]), 1.139323709, kDigits);
 
   // Cov(X², Y²) = 2 Cov(X, Y)² + κ₂₂, and κ₂₂ follows from the cumulants of X ± Y.
-  const Job job(settings);
+  const Job job{Request(settings)};
   const auto fourth = [&](double sign) {
     return job.process.clocked()->finite_cumulants({{1, 0, 1}, {0, 0, sign}})[3];
   };

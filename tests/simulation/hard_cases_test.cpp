@@ -112,7 +112,7 @@ TEST(HardCases, AlphaAtAndBesideOne) {
     EXPECT_NEAR(mean * (1 - alpha), alpha < 1 ? 2 : 0, 1e-6);
     // Σ δ λ^(α-2) Γ(2-α). A sum of values near 2e12 would round, so the mean goes first.
     EXPECT_TRUE(last_values(settings).minus(mean).has_moments(0, 2 + 1.0 / 3));
-    EXPECT_EQ(Simulation(settings).warnings().empty(), alpha >= 1);
+    EXPECT_EQ(Simulation(settings).diagnostics().warnings().empty(), alpha >= 1);
   }
 }
 

@@ -10,7 +10,7 @@ namespace {
 
 /// (time, size) of a path's jumps, in order of time.
 std::vector<std::pair<double, double>> jump_list(const Settings& settings) {
-  const Job job(settings);
+  const Job job{Request(settings)};
   ReferenceJumps jumps(job.backend->blueprint(), 0);
   std::vector<std::pair<double, double>> list;
   for (std::uint32_t step = 0; step < job.schedule.points; ++step) {

@@ -70,8 +70,9 @@ TEST_F(Resume, ADamagedCheckpointIsNoticedAndRedone) {
     std::ofstream(entry.path(), std::ios::binary) << bytes;
   }
   std::vector<std::string> messages;
-  make().run(folder_ / "damaged",
-             {.notify = [&](const std::string& message) { messages.push_back(message); }});
+  make().run(folder_ / "damaged", {.diagnose = [&](const Diagnostic& told) {
+               if (told.severity == Severity::warning) messages.push_back(told.text);
+             }});
   EXPECT_EQ(messages.size(), 2U);
   expect_same_as_whole("damaged");
 }

@@ -18,15 +18,19 @@ double power_of_two_below(double x) { return std::isinf(x) ? x : std::ldexp(1.0,
 }  // namespace
 
 CellLayout::CellLayout(const ClockMotion& motion, double memory, double kappa, NodeCounts counts)
-    : motion_(&motion), model_(motion.model), memory_(memory), kappa_(kappa), counts_(counts) {
+    : motion_(motion.model->cuts ? motion.model->cuts->motion : &motion),
+      model_(motion.model),
+      memory_(memory),
+      kappa_(kappa),
+      counts_(counts) {
   const Clock& clock = *model_->clock;
   // With seasons alone, a step of the driver is exact however long it is.
   const bool needs_pieces = clock.factor || !model_->system.is_driver();
   clock_scale_ = power_of_two_below(
-      needs_pieces ? std::min(2 / motion.slowest_decay, 2 * clock.seasons.smooth_length())
+      needs_pieces ? std::min(2 / motion_->slowest_decay, 2 * clock.seasons.smooth_length())
                    : kInfinity);
   if (!model_->system.is_driver()) slowest_decay_ = kInfinity;
-  for (const auto root : model_->system.modes.roots)
+  for (const auto root : motion_->model->system.modes.roots)
     slowest_decay_ = std::min(slowest_decay_, -root.real());
   const Grid& grid = *model_->grid;
   for (std::size_t step = 1; step < (grid.is_regular() ? 2 : grid.points()); ++step)

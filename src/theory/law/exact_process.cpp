@@ -60,7 +60,8 @@ ExactProcess::ExactProcess(const Model& model, double last_time, double negligib
       last_time_(last_time),
       dynamics_(model.system, span(last_time > 0 ? last_time : 1)),
       free_motion_(model.system, model.start),
-      ladder_(build_ladder(dynamics_, span(last_time), negligible, model.system.key)) {
+      ladder_(build_ladder(dynamics_, span(last_time), negligible, model.system.key,
+                           model.cuts.get())) {
   const Driver& driver = model.driver;
   if (driver.tail_index() < 0.05 * (1 - 1e-12)) {
     throw InputError("beta", "with alpha + beta below 0.05, jumps overflow double precision",

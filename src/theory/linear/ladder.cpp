@@ -59,9 +59,10 @@ class NodeChanges {
 };
 
 /// The coefficients of e^(Aτ)·response, if few enough terms follow it. An input whose response
-/// has fallen below its floor no longer holds the width back.
+/// has fallen below its floor no longer holds the width back. `slack` multiplies the allowed
+/// errors.
 std::optional<MatrixXd> fit_rung(const MatrixXd& changes, const MatrixXd& response,
-                                 const Eigen::RowVectorXd& floors, double remaining) {
+                                 const Eigen::RowVectorXd& floors, double remaining, double slack) {
   using Rows = Eigen::Matrix<double, Eigen::Dynamic, chebyshev::kNodes, Eigen::RowMajor>;
   static const Rows kFit = chebyshev::fit();
   const Eigen::Index states = response.rows();
@@ -77,7 +78,7 @@ std::optional<MatrixXd> fit_rung(const MatrixXd& changes, const MatrixXd& respon
     }
     const double size = std::max(floors[input] * remaining, chebyshev::tail(rows, 0));
     for (const PolynomialAccuracy wanted : {kSinglePolynomials, kDoublePolynomials}) {
-      if (chebyshev::tail(rows, wanted.terms) > wanted.error * size) return std::nullopt;
+      if (chebyshev::tail(rows, wanted.terms) > slack * wanted.error * size) return std::nullopt;
     }
   }
   return coefficients;
@@ -95,11 +96,14 @@ Rung Rung::shortened(double part) const {
 }
 
 std::vector<Rung> build_ladder(const Dynamics& dynamics, double span, double negligible,
-                               const std::string& key) {
+                               const std::string& key, const Cuts* cuts) {
+  // The errors go as the 8th and the 16th power of the roots, so this allows a move of 19%.
+  constexpr double kSlackOfCuts = 16;
   const std::size_t most = std::min<std::size_t>(limits::kRungs, 4'000'000 / dynamics.b().size());
   const Eigen::RowVectorXd floors = 1e-12 * dynamics.b().cwiseAbs().colwise().maxCoeff();
   const double reach = std::min(1 / infinity_norm(dynamics.a()), span > 0 ? 2 * span : 1);
-  double width = std::ldexp(1.0, std::ilogb(reach));
+  const double narrow = std::ldexp(1.0, std::ilogb(reach));
+  double width = narrow;
 
   NodeChanges changes(dynamics);
   MatrixXd transition = MatrixXd::Identity(dynamics.a().rows(), dynamics.a().rows());
@@ -108,13 +112,22 @@ std::vector<Rung> build_ladder(const Dynamics& dynamics, double span, double neg
   for (double start = 0, remaining = 1;
        ladder.empty() || (start < span && remaining > negligible);) {
     pulse();
-    const auto fit = [&](double trial) {
-      return fit_rung(changes.of(trial), response, floors, remaining);
+    const auto fit = [&](double trial, double slack = 1) {
+      return fit_rung(changes.of(trial), response, floors, remaining, slack);
     };
-    std::optional<MatrixXd> coefficients = fit(width);
+    if (cuts != nullptr && ladder.size() == cuts->ladder.size()) cuts = nullptr;
+    if (cuts != nullptr) {
+      const double given = cuts->ladder[ladder.size()].width;
+      for (width = std::min(narrow, given); width < given; width *= 2) changes.of(width);
+    }
+    std::optional<MatrixXd> coefficients = fit(width, cuts != nullptr ? kSlackOfCuts : 1);
+    if (!coefficients) cuts = nullptr;
     while (!coefficients && start + width / 2 > start) coefficients = fit(width /= 2);
     // One doubling a rung at most, so that the nodes cannot step over a fast mode.
-    for (int growth = ladder.empty() ? 4 : 1; growth > 0 && start + width < span; --growth) {
+    for (int growth = cuts != nullptr  ? 0
+                      : ladder.empty() ? 4
+                                       : 1;
+         growth > 0 && start + width < span; --growth) {
       std::optional<MatrixXd> wider = fit(2 * width);
       if (!wider) break;
       coefficients = std::move(wider);
@@ -130,7 +143,7 @@ std::vector<Rung> build_ladder(const Dynamics& dynamics, double span, double neg
     const MatrixXd change = changes.of(width).row(kEnd).reshaped(response.rows(), response.rows());
     response += change.lazyProduct(response).eval();
     transition += change.lazyProduct(transition).eval();
-    remaining = infinity_norm(transition);
+    remaining = cuts != nullptr ? cuts->ladder[ladder.size()].remaining : infinity_norm(transition);
     ladder.push_back({start, width, std::move(*coefficients), remaining});
     start += width;
   }

@@ -29,14 +29,24 @@ struct Rung {
   [[nodiscard]] Rung shortened(double part) const;
 };
 
+struct ClockMotion;
+
+/// Where one model cuts time. The cuts jump as its parameters change, and with them the place of
+/// each random number. So a model that is to share those numbers takes its cuts.
+struct Cuts {
+  std::vector<Rung> ladder;
+  const ClockMotion* motion;  ///< It gives the cells of a clock; null if there is none.
+};
+
 /// Rungs from lag 0 out to `span`, or to where ‖e^(As)‖ falls below `negligible`.
 ///
 /// Widths are powers of two, and grow as fast modes die out. They depend on (A, B) alone, so
 /// changing the driver, the level or the precision never moves a jump to another rung.
 /// A width turns on errors of 1e-13, so coarser arithmetic here could change a record's paths.
+/// With `cuts`, the rungs have their widths and end where they do, for as long as those fit.
 /// Throws an InputError under `key` if there would be too many.
 std::vector<Rung> build_ladder(const Dynamics& dynamics, double span, double negligible,
-                               const std::string& key);
+                               const std::string& key, const Cuts* cuts = nullptr);
 
 /// The rung at which a ladder for a larger `negligible` ends, since it begins with the same rungs;
 /// or end() if this one stops sooner.

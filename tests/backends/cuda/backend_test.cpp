@@ -132,7 +132,7 @@ void expect_the_reduction_of_the_host(const std::string& keys, std::uint64_t pat
     histogram_range = [0, 2]
     autocovariance = [0.25]
     keep_samples = true)"));
-  Estimation estimation(file.spec(), file.settings(0, 0), Purpose::run);
+  Estimation estimation(file.spec(), file.request(0), Purpose::run);
   estimation.prepare();
   const Backend& backend = *estimation.job().backend;
   const Tally device = backend.reduce({3, paths}, estimation.reduction(), {});
@@ -153,8 +153,8 @@ void expect_the_reduction_of_the_host(const std::string& keys, std::uint64_t pat
           << keys;
     }
   }
-  Settings alone = estimation.job().settings;
-  alone.devices = {0};
+  Request alone(estimation.job().model, estimation.job().run);
+  alone.run.devices = {0};
   Estimation on_one(file.spec(), alone, Purpose::run);
   on_one.prepare();
   EXPECT_TRUE(on_one.job().backend->reduce({3, paths}, on_one.reduction(), {}).to_bytes() ==

@@ -43,21 +43,21 @@ class OneFaultyGpu final : public GpuSystem {
 
 TEST(SimulatedGpu, AutoLeavesOutOneThatDisagreesAndSaysWhy) {
   static const OneFaultyGpu gpus;
-  EXPECT_EQ(Job(planned("auto", {}, 10'000'000, 1), gpus).settings.devices,
+  EXPECT_EQ(Job(Request(planned("auto", {}, 10'000'000, 1)), gpus).run.devices,
             std::vector<std::uint64_t>{0});
-  const Job job(planned("auto", {1}, 1, 1), gpus);
-  EXPECT_EQ(job.settings.backend, "cpu");
+  const Job job(Request(planned("auto", {1}, 1, 1)), gpus);
+  EXPECT_EQ(job.run.backend, BackendKind::cpu);
   EXPECT_NE(job.backend_reason.find("GPU 1 disagrees"), std::string::npos);
   EXPECT_TRUE(job.diagnostics.has(Code::no_gpu));
 }
 
 TEST(SimulatedGpu, AForkedWorkerSaysWhyItTakesTheCpu) {
   const Settings settings = planned("auto", {0}, 1, 1);
-  ASSERT_EQ(Job(settings).settings.backend, "cuda");
+  ASSERT_EQ(Job(Request(settings)).run.backend, BackendKind::cuda);
   const auto in_child = [&] {
-    const Job job(settings);
+    const Job job{Request(settings)};
     for (const std::string& warning : job.diagnostics.warnings()) std::cerr << warning;
-    std::_Exit(job.settings.backend == "cpu" ? 0 : 1);
+    std::_Exit(job.run.backend == BackendKind::cpu ? 0 : 1);
   };
   EXPECT_EXIT(in_child(), testing::ExitedWithCode(0), "forked.*spawn");
 }
@@ -76,7 +76,8 @@ TEST(SimulatedGpu, AutoTakesTheCpuIfNoBatchFits) {
   const auto taken = leave_free(100'000);
   const Simulation simulation(planned("auto", {0}, 2, 100'000));
   EXPECT_EQ(simulation.settings().backend, "cpu");
-  EXPECT_NE(simulation.warnings().back().find("too little GPU memory"), std::string::npos);
+  EXPECT_NE(simulation.diagnostics().warnings().back().find("too little GPU memory"),
+            std::string::npos);
   EXPECT_EQ(simulation.values(), Simulation(planned("cpu", {}, 2, 100'000)).values());
 }
 

@@ -1,4 +1,4 @@
-#include "settings/missing_codes.hpp"
+#include "data/missing_codes.hpp"
 
 #include <fmt/format.h>
 

@@ -1,4 +1,4 @@
-#include "settings/local_time.hpp"
+#include "data/local_time.hpp"
 
 #include <fmt/format.h>
 

@@ -1,4 +1,4 @@
-#include "settings/sample.hpp"
+#include "data/sample.hpp"
 
 #include <fmt/format.h>
 
@@ -9,11 +9,9 @@
 #include <utility>
 
 #include "carmats/error.hpp"
+#include "data/local_time.hpp"
+#include "data/missing_codes.hpp"
 #include "io/text_file.hpp"
-#include "settings/local_time.hpp"
-#include "settings/missing_codes.hpp"
-#include "settings/model_keys.hpp"
-#include "settings/typed_keys.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
 
@@ -213,7 +211,6 @@ Sample::Sample(const TimeSeries& series, const DataOptions& options, bool has_no
     : dated(series.dated && !series.times.empty()),
       counts_rows(options.clock == "rows" && !series.times.empty()),
       unit(seconds_of_unit(options.time_unit)) {
-  check_keys(options);
   check_shape(series);
   for (std::size_t i = 0; i < series.notes.size(); ++i)
     diagnostics.warn(i < series.note_codes.size() ? series.note_codes[i] : Code::data_note,
