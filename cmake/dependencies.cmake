@@ -83,7 +83,7 @@ if(NOT TARGET ZLIB::ZLIB)
   carmats_fetch(ZLIB ZLIB::ZLIB INCLUDE .
     URL https://github.com/madler/zlib/releases/download/v1.3.1/zlib-1.3.1.tar.gz
     SHA256 9a93b2b7dfdac77ceba5a558a580e74667dd6fede4585b91eefb60f03b72df23
-    SOURCES adler32.c crc32.c inffast.c inflate.c inftrees.c zutil.c)
+    SOURCES adler32.c crc32.c gzlib.c gzread.c inffast.c inflate.c inftrees.c zutil.c DEFINE HAVE_UNISTD_H)
 endif()
 find_library(CARMATS_CCTZ_LIBRARY cctz)
 find_path(CARMATS_CCTZ_INCLUDE cctz/time_zone.h)

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <charconv>
 #include <cmath>
 
@@ -22,39 +23,6 @@ namespace {
   throw InputError(key, fmt::format("{} is not {}", printable(shown), wanted), remedy);
 }
 
-/// Copying and printing recurse, and finding a key is linear, so both are limited before a document
-/// is built.
-class ShapeCheck final : public nlohmann::json_sax<Json> {
- public:
-  bool null() override { return true; }
-  bool boolean(bool /*value*/) override { return true; }
-  bool number_integer(number_integer_t /*value*/) override { return true; }
-  bool number_unsigned(number_unsigned_t /*value*/) override { return true; }
-  bool number_float(number_float_t /*value*/, const string_t& /*text*/) override { return true; }
-  bool string(string_t& /*value*/) override { return true; }
-  bool binary(binary_t& /*value*/) override { return true; }
-  bool start_object(std::size_t size) override { return start_array(size); }
-  bool end_object() override { return end_array(); }
-  bool key(string_t& /*name*/) override { return fits = ++keys_.back() <= limits::kKeys; }
-  bool start_array(std::size_t /*size*/) override {
-    keys_.push_back(0);
-    return fits = keys_.size() <= limits::kNesting;
-  }
-  bool end_array() override {
-    keys_.pop_back();
-    return true;
-  }
-  bool parse_error(std::size_t /*at*/, const std::string& /*token*/,
-                   const Json::exception& /*error*/) override {
-    return false;
-  }
-
-  bool fits = true;
-
- private:
-  std::vector<std::size_t> keys_;
-};
-
 }  // namespace
 
 Json read_document(const std::filesystem::path& file) {
@@ -64,16 +32,25 @@ Json read_document(const std::filesystem::path& file) {
 }
 
 Json parse_json(const std::string& key, std::string_view text) {
-  ShapeCheck shape;
-  if (Json::sax_parse(text, &shape); !shape.fits) {
-    throw InputError(
-        key,
-        fmt::format("the JSON is nested more than {} deep, or has more than {} keys in a table",
-                    limits::kNesting, limits::kKeys),
-        "Check its brackets");
-  }
+  // Copying and printing recurse, and finding a key is linear, so both are limited on the way.
+  std::array<std::size_t, limits::kNesting + 1> keys_at_depth{};
+  const auto check_shape = [&](std::size_t depth, Json::parse_event_t event,
+                               const Json& /*value*/) {
+    const bool opens =
+        event == Json::parse_event_t::object_start || event == Json::parse_event_t::array_start;
+    if (opens ? depth == limits::kNesting
+              : event == Json::parse_event_t::key && ++keys_at_depth.at(depth) > limits::kKeys) {
+      throw InputError(
+          key,
+          fmt::format("the JSON is nested more than {} deep, or has more than {} keys in a table",
+                      limits::kNesting, limits::kKeys),
+          "Check its brackets");
+    }
+    if (opens) keys_at_depth.at(depth + 1) = 0;
+    return true;
+  };
   try {
-    return Json::parse(text);
+    return Json::parse(text, check_shape);
   } catch (const Json::exception& error) {
     const std::string_view what = error.what();
     throw InputError(key, "it is not valid JSON: " + printable(what.substr(what.find(' ') + 1)),

@@ -65,7 +65,7 @@ std::string decode_text(const std::string& key, const std::string& name, const s
   if (!text && encoding == "UTF-8"sv) text = to_utf8(bytes, "ISO-8859-1");
   if (!text || text->find('\0') != std::string::npos) {
     throw InputError(key, fmt::format("'{}' is not a text file", printable(name)),
-                     "Save it as plain text; from a spreadsheet, as CSV");
+                     "Save a workbook or a Parquet file as CSV, and unpack any archive but gzip's");
   }
   replace_all(*text, "\uFEFF", "");
   replace_all(*text, "\x1A", "");

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <boost/math/quadrature/gauss.hpp>
+#include <boost/math/tools/roots.hpp>
 #include <cmath>
 
 namespace carmats {
@@ -51,11 +52,10 @@ std::optional<double> SeasonalRate::break_within(double from, double to) const {
   from += second / 100;
   to -= second / 100;
   if (!(from < to && changes(from, to))) return std::nullopt;
-  while (to - from > second / 1000) {
-    const double middle = (from + to) / 2;
-    (changes(from, middle) ? to : from) = middle;
-  }
-  return to;
+  return boost::math::tools::bisect(
+             [&](double time) { return changes(from, time) ? 1.0 : -1.0; }, from, to,
+             [&](double early, double late) { return late - early <= second / 1000; })
+      .second;
 }
 
 }  // namespace carmats

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <boost/math/tools/roots.hpp>
 #include <cmath>
 
 #include "carmats/error.hpp"
@@ -228,14 +229,11 @@ double ClockExponent::reach(int sign, double scale) {
   const auto is_finite = [&](double octaves) {
     return std::isfinite((*this)(sign * std::exp2(octaves) / scale).real());
   };
-  double low = -kOctaves;
-  double high = kOctaves;
-  if (is_finite(high)) return kInfinity;
-  if (!is_finite(low)) return 0;
-  while (high - low > 1e-6) {
-    const double middle = (low + high) / 2;
-    (is_finite(middle) ? low : high) = middle;
-  }
+  if (is_finite(kOctaves)) return kInfinity;
+  if (!is_finite(-kOctaves)) return 0;
+  const auto [low, high] = boost::math::tools::bisect(
+      [&](double octaves) { return is_finite(octaves) ? -1.0 : 1.0; }, -kOctaves, kOctaves,
+      [](double lower, double upper) { return upper - lower <= 1e-6; });
   return std::exp2(low) / scale;
 }
 
