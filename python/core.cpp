@@ -158,8 +158,11 @@ void bind_simulation(nb::module_& module) {
                          ? generate_in_place<double>
                          : generate_in_place<float>)(self, first_path, shape, report);
            })
-      .def("write", [](const Simulation& self, const Path& output, const Report& report) {
-        without_gil(report, [&](const Progress& progress) { self.write(output, progress); });
+      .def("write", [](const Simulation& self, const Path& output, const std::vector<Path>& inputs,
+                       const Report& report) {
+        without_gil(report, [&](const Progress& progress) {
+          self.write_files({.paths = output, .inputs = inputs}, progress);
+        });
       });
 }
 
@@ -471,11 +474,14 @@ void bind_keys(nb::module_& module) {
   });
   module.def("read_keys", &read_keys_as_json);
   module.def("override_keys", &override_json_keys);
-  module.def("model_keys", [](const std::string& json) {
-    Diagnostics diagnostics;
-    const std::string keys = model_keys_as_json(json, diagnostics);
-    return std::pair(keys, all_told(diagnostics));
-  });
+  for (const auto& [name, read] :
+       {std::pair{"model_file", &model_file_as_json}, {"model_keys", &model_keys_as_json}}) {
+    module.def(name, [read = read](const std::string& json) {
+      Diagnostics diagnostics;
+      const std::string keys = read(json, diagnostics);
+      return std::pair(keys, all_told(diagnostics));
+    });
+  }
   // The keys with their defaults, and with files and tempering functions made into tables.
   module.def("resolve_keys", [](const std::string& json, const TemperingFunctions& functions) {
     return settings_to_json(resolved_settings(make_settings(json, functions)));

@@ -1,4 +1,5 @@
-# A folder includes only itself and the layers before its own in this list.
+# A folder includes only itself and the layers before its own in this list. Keys and JSON stay
+# at the edge: below it, values are typed.
 cmake_minimum_required(VERSION 3.25)
 set(layers carmats kernels support io model data theory/numerics theory/levy theory/linear theory/filter
   theory/clock theory/law theory/accuracy payoff settings plan backends simulation estimate "study|verify|fit"
@@ -24,6 +25,14 @@ foreach(file IN LISTS files)
   string(REGEX MATCH "^(src/|include/)?(theory/[a-z]+|[a-z]+)/" _ ${file})
   set(folder ${CMAKE_MATCH_2})
   find_layer(${folder} own)
+  file(STRINGS ${SOURCE}/${file} of_json REGEX "(^|[^A-Za-z])Json([^A-Za-z]|$)|nlohmann|json(_keys)?\\.hpp")
+  file(STRINGS ${SOURCE}/${file} of_keys REGEX "Settings|definition->")
+  if(of_json AND NOT folder MATCHES "^(io|settings|cli)$")
+    list(APPEND json_files ${file})
+  endif()
+  if((of_json OR of_keys) AND folder MATCHES "^(kernels|theory.*|payoff|plan|backends|exercise|estimate)$")
+    message(SEND_ERROR "${file} handles keys: ${of_json}${of_keys}")
+  endif()
   file(STRINGS ${SOURCE}/${file} includes REGEX "^#include \".*/")
   foreach(line IN LISTS includes)
     string(REGEX MATCH "\"(theory/[a-z]+|[^/]*)/" _ ${line})
@@ -34,3 +43,7 @@ foreach(file IN LISTS files)
     endif()
   endforeach()
 endforeach()
+list(LENGTH json_files count)
+if(count GREATER 8)
+  message(SEND_ERROR "more than eight writers of files use JSON: ${json_files}")
+endif()

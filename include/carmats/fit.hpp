@@ -62,7 +62,7 @@ class Fit {
   [[nodiscard]] double gaussian_log_likelihood(const std::vector<double>& ar,
                                                const std::vector<double>& ma) const;
 
-  /// Of Y: the data less their level.
+  /// Of Y, with a stationary start. `underlying` holds the level that makes it the series.
   [[nodiscard]] Settings settings() const;
   /// Every key of the model file, as JSON.
   [[nodiscard]] std::string model_json() const;

@@ -1,7 +1,9 @@
 """Python arguments as the JSON that the library reads."""
 
 import json
-from collections.abc import Container, Iterable, Mapping
+import os
+from collections.abc import Container, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 from . import _core
@@ -48,14 +50,23 @@ def without(keys: Mapping[str, Any], names: Iterable[str]) -> Keys:
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
-    """``changes`` over ``base``, as flags go over a file. None removes a key."""
+    """``changes`` over ``base``, as flags go over a file. None removes a key, at any depth."""
+    given: Keys = plain("", changes)
     if not base:
-        return dict(plain("", changes))
-    removed = [name.removesuffix("_") for name, value in changes.items() if value is None]
-    result: Keys = json.loads(
-        _core.override_keys(to_json(without(base, removed)), to_json(changes))
-    )
+        return given
+    patch = json.dumps(_with_removals(given, changes))
+    result: Keys = json.loads(_core.override_keys(to_json(base), patch))
     return result
+
+
+def _with_removals(given: Keys, changes: Mapping[str, Any]) -> Keys:
+    for spelt, value in changes.items():
+        name = str(spelt).removesuffix("_") if spelt in ("lambda_", "from_") else str(spelt)
+        if value is None:
+            given.setdefault(name, None)
+        elif isinstance(value, Mapping):
+            _with_removals(given[name], value)
+    return given
 
 
 def from_file(file: Source) -> Keys:
@@ -66,23 +77,43 @@ def from_file(file: Source) -> Keys:
     return {} if file is None else json.loads(_core.read_keys(path("file", file)))
 
 
-def whole_model(file: Source, changes: Mapping[str, Any], unsaid: Container[str] = ()) -> Keys:
+def is_model(file: Source) -> bool:
+    """A Model gives Y unless S is asked for, and has said so once."""
+    return hasattr(file, "_settings")
+
+
+def one_model(file: Source, changes: Mapping[str, Any], quiet: bool) -> tuple[Keys, Keys]:
     """``changes`` over a file, of which an experiment gives its model and its first cell.
 
-    Diagnostics with the codes in ``unsaid`` are not raised.
+    It returns the whole model file, and its settings alone. ``quiet`` leaves it unsaid that those
+    describe Y.
     """
-    base = from_file(file)
-    if changes.get("values") == "underlying":
-        base = getattr(file, "_unused_keys", {}) | base
-    keys = with_tables(base, changes)
-    text, told = _core.model_keys(to_json(keys))
-    tell(*(item for item in told if item[0] not in unsaid))
-    of_file = [name for name in EXPERIMENT_KEYS if name in keys and name != "title"]
-    # Given as arguments they are mistakes, which the check of the keys is left to name.
-    misplaced = {name: keys[name] for name in of_file if name in changes and name != "data_file"}
+    keys = with_tables(from_file(file), changes)
     # The output of an experiment is its folder.
-    unused = ["output"] if of_file and "output" not in changes else []
-    return without(json.loads(text), unused) | misplaced
+    if {*keys} & {"sweep", "statistics", "functionals"} and "output" not in changes:
+        keys.pop("output", None)
+    whole, of_file = _core.model_file(to_json(keys))
+    settings, told = _core.model_keys(whole)
+    quiet = quiet or ("functionals" in keys and "data" not in json.loads(whole))
+    tell(*of_file, *(item for item in told if not quiet or item[0] != "values_of_process"))
+    # Given as arguments they are mistakes, which the check of the keys is left to name.
+    of_experiments = {*EXPERIMENT_KEYS} - {"title", "data_file", "start"}
+    misplaced = {name: keys[name] for name in changes if name in of_experiments and name in keys}
+    return json.loads(whole), json.loads(settings) | misplaced
+
+
+def inputs_of(file: Source, changes: Mapping[str, Any]) -> list[Path]:
+    """The files that a model was read from, or names. No output may replace one."""
+
+    def named(keys: Any) -> Iterator[Path]:
+        for name, value in keys.items() if isinstance(keys, Mapping) else ():
+            if str(name).endswith("_file") and isinstance(value, str | os.PathLike):
+                yield path(name, value).absolute()
+            is_list = name in ("rays", "underlyings") and isinstance(value, list | tuple)
+            for table in value if is_list else [value]:
+                yield from named(table)
+
+    return [*getattr(file, "_inputs", ()), *named(from_file(file)), *named(changes)]
 
 
 def in_use(keys: Keys) -> Keys:
@@ -100,13 +131,9 @@ def of_driver(keys: Keys, kept: Container[str] = ()) -> Keys:
     return without(keys, [key for key in PROCESS_KEYS if key not in kept and key not in own])
 
 
-def of_contracts(file: Source) -> Keys:
-    """As ``from_file``, with the underlying that a Model keeps apart from the keys of its Y."""
-    return {**getattr(file, "_unused_keys", {}), **from_file(file)}
-
-
 def of_model(file: Source, changes: Mapping[str, Any]) -> Keys:
-    return in_use(whole_model(file, changes))
+    quiet = is_model(file) and "underlying" not in changes
+    return in_use(one_model(file, changes, quiet)[1])
 
 
 def resolved(keys: Mapping[str, Any]) -> Keys:

@@ -135,6 +135,14 @@ def _histograms(results: Any, cells: list[dict[str, Any]]) -> Iterator[str]:
     yield _html.figure(drawing, "Histograms against the exact law.")
 
 
+def _components(settings: dict[str, Any]) -> int:
+    if "output_matrix" in settings or "ar_matrices" in settings:
+        return len(settings.get("output_matrix") or settings["ar_matrices"][0])
+    if "rays" in settings:
+        return len(settings["rays"][0]["direction"])
+    return max(len(settings.get("sigma", [0])), len(settings.get("correlation", [])))
+
+
 def _samples(folder: Path, record: dict[str, Any], results: Any) -> Iterator[str]:
     if not (folder / "samples-0.npy").is_file():
         return
@@ -145,9 +153,7 @@ def _samples(folder: Path, record: dict[str, Any], results: Any) -> Iterator[str
         settings = cell["settings"]
         grid = settings.get("times") or np.linspace(0, settings["horizon"], settings["steps"] + 1)
         times = np.atleast_1d(grid if wanted is None else wanted)
-        components = len(
-            settings.get("output_matrix") or settings.get("ar_matrices", [settings["drift"]])[0]
-        )
+        components = _components(settings)
         plot.histogram(load_samples(folder, index)[:, (times.size - 1) * components], ax=ax)
         with contextlib.suppress(AccuracyError, InputError):  # The histogram then stands alone.
             plot.density(Law(settings, times[-1]), *ax.dataLim.intervalx, ax=ax).legend()

@@ -44,16 +44,12 @@ def _giving_a_number(name: str, function: Functional) -> Functional:
 
 
 def _base_of(file: _keys.Source, keys: Mapping[str, Any], has_custom: bool) -> _keys.Keys:
-    """A Model that was read from a file or a fit is that of Y, unless S is asked for."""
-    has_payoffs = has_custom or bool(keys.get("functionals"))
-    if keys.get("values") == "underlying" or (has_payoffs and getattr(file, "_has_market", False)):
-        return _keys.of_contracts(file)
-    if has_payoffs and getattr(file, "_unused_keys", {}) and not keys.get("underlying"):
-        warn(
-            "values_of_process",
-            'this Model is that of Y, so payoffs leave out its level; values="underlying" adds it',
-        )
-    return _keys.from_file(file)
+    """A Model brings an underlying that nothing uses only if it was fitted with it."""
+    base = _keys.from_file(file)
+    is_used = has_custom or keys.get("functionals") or keys.get("values") == "underlying"
+    return (
+        _keys.in_use(base) if _keys.is_model(file) and not is_used and "data" not in base else base
+    )
 
 
 class Experiment:
@@ -226,7 +222,7 @@ def price(
     [0.2, 0.2]
     """
     # A file's folder is that of its runs.
-    merged = _keys.with_tables(_keys.without(_keys.of_contracts(file), ["output"]), keys)
+    merged = _keys.with_tables(_keys.without(_keys.from_file(file), ["output"]), keys)
     with progress_bar(progress) as report:
         summary, seed = _core.price(_keys.to_json(merged), tell, report)
     table = read_table(io.BytesIO(summary))

@@ -67,10 +67,9 @@ class Fit(StatsmodelsNames):
 
     @property
     def model(self) -> Model:
-        """That of Y: the data less their level."""
-        keys = json.loads(_core.model_keys(_keys.to_json(self._keys))[0])
-        model = Model(**_keys.without(keys, ["underlying"]))
-        model._unused_keys = {"underlying": keys["underlying"]}
+        """The fitted model. Its paths and laws are those of Y: the data less their level."""
+        model = Model.__new__(Model)
+        model._read(self, {}, quiet=True)
         return model
 
     @cached_property
@@ -149,10 +148,10 @@ class Fit(StatsmodelsNames):
         """
         data = self.diagnostics
         times, column = np.unique(data["times"] - data["times"][0], return_inverse=True)
-        underlying = self._keys["underlying"]
+        underlying, process = self._keys["underlying"], Model(**self.model.keys)
         keys: _keys.Keys = {"seed": seed, "precision": "double"}
         if self.summary["process"] == "independent":
-            simulation = self.model.simulation(times=[1], paths=paths * column.size, **keys)
+            simulation = process.simulation(times=[1], paths=paths * column.size, **keys)
             level = data["level"] - self.estimates["level"] + underlying["level"]
             values: Floats = simulation.generate().reshape(paths, -1) + level
         else:
@@ -160,7 +159,7 @@ class Fit(StatsmodelsNames):
             keys["underlying"] = underlying | {"origin": data["times"][0], "exponential": False}
             if "seasons" in self._keys.get("volatility", {}):
                 keys["volatility"] = {"origin": data["times"][0]}
-            simulation = self.model.simulation(times=times, paths=paths, **keys)
+            simulation = process.simulation(times=times, paths=paths, **keys)
             values = simulation.generate()[:, column].astype(float)
         if self.summary["process"] == "levy":
             values += data["values"][0] - values[:, :1]
@@ -231,10 +230,8 @@ def repeated_fit(file: Path) -> Fit:
             f"folder: '{file}' is no model that was fitted to a file. "
             "Give an experiment's folder, or call report on the Fit."
         )
-    options = (
-        _keys.without(keys.get("data", {}), ["dated", "last", "noise", "calendar_zone"])
-        | record["options"]
-    )
+    found_in_fit = ["dated", "last", "noise", "calendar_zone", "observations"]
+    options = _keys.without(keys.get("data", {}), found_in_fit) | record["options"]
     again: Fit = fit(record["data_file"], **options)
     stored = [
         record.get("log_likelihood", np.nan),

@@ -62,6 +62,7 @@ class Forecast:
         document, series, options = self._given
         self._native = _core.Forecast(json.dumps(document), series.native(), _keys.to_json(options))
         self._keys: _keys.Keys = json.loads(self._native.model_json())
+        self._inputs = [series.file] if series.file else []
 
     def at(
         self,
@@ -125,7 +126,7 @@ class Forecast:
         return self.simulation(**keys).generate(progress=progress)
 
     def __getstate__(self) -> dict[str, Any]:
-        return _keys.without(self.__dict__, ["_native", "_keys"])
+        return _keys.without(self.__dict__, ["_native", "_keys", "_inputs"])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)

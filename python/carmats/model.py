@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,7 +26,8 @@ if TYPE_CHECKING:
 class Model:
     """Checked keys, from a file or from arguments. Every method takes more keys, which override.
 
-    With no ``ar`` it is the driver itself.
+    With no ``ar`` it is the driver itself. Its paths and laws are those of Y unless ``values`` says
+    otherwise. It keeps the underlying, and what a fit knows of its data, for prices and forecasts.
 
     Examples
     --------
@@ -46,15 +48,14 @@ class Model:
             A model file, a record, an experiment file or a model. Keys override it.
         """
         # An underlying that is given now may be asked for later.
-        is_given = "underlying" in keys or "underlyings" in keys
-        later = ["values_of_process"] if is_given else []
-        self._has_market: bool = is_given or getattr(file, "_has_market", False)
-        whole = _keys.whole_model(file, keys, later)
-        self._keys = _keys.in_use(whole)
-        self._unused_keys: _keys.Keys = getattr(file, "_unused_keys", {}) | _keys.without(
-            whole, self._keys
+        self._read(
+            file, keys, "underlying" in keys or "underlyings" in keys or _keys.is_model(file)
         )
-        _keys.resolved(self._keys)
+
+    def _read(self, file: _keys.Source, keys: Mapping[str, Any], quiet: bool) -> None:
+        self._keys, self._settings = _keys.one_model(file, keys, quiet)
+        self._inputs = _keys.inputs_of(file, keys)
+        _keys.resolved(_keys.in_use(self._settings))
 
     @classmethod
     @takes_keys
@@ -114,8 +115,8 @@ class Model:
 
     @property
     def keys(self) -> _keys.Keys:
-        """A copy of the keys that were given."""
-        return copy.deepcopy(self._keys)
+        """A copy of the keys that describe its paths."""
+        return copy.deepcopy(_keys.in_use(self._settings))
 
     @takes_keys
     def replace(self, **keys: Unpack[ModelKeys]) -> Model:
@@ -124,7 +125,7 @@ class Model:
 
     def driver(self) -> Model:
         """The Lévy process that drives this model."""
-        return Model(**_keys.of_driver(self._keys))
+        return Model(**_keys.of_driver(self.keys))
 
     @takes_keys
     def simulation(self, **keys: Unpack[ModelKeys]) -> Simulation:
@@ -184,7 +185,7 @@ class Model:
         lags : array_like
             Where the autocovariance is wanted.
         """
-        json_text = _keys.to_json(_keys.with_tables(self._keys, keys))
+        json_text = _keys.to_json(_keys.of_model(self, keys))
         with progress_bar(None) as report:
             listed = np.asarray(lags, dtype=float).ravel().tolist()
             return Description(*_core.describe(json_text, listed, report))
@@ -207,18 +208,24 @@ class Model:
         if name not in (key[0] for key in settings_keys()):
             raise AttributeError(f"a Model has no attribute or key {name!r}")
         key = name.removesuffix("_")
-        if key in self._keys or key == "seed":
-            return copy.deepcopy(self._keys.get(key))
-        return _keys.resolved(self._keys).get(key)
+        if key in self._settings or key == "seed":
+            return copy.deepcopy(self._settings.get(key))
+        return _keys.resolved(self.keys).get(key)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_settings" not in state:  # Up to release 0.3.0 the underlying was kept apart.
+            whole = state.get("_unused_keys", {}) | state["_keys"]
+            state = {"_keys": whole, "_settings": whole, "_inputs": []}
+        self.__dict__.update(state)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._keys == other._keys
+        return isinstance(other, Model) and self._settings == other._settings
 
     def __hash__(self) -> int:
-        return hash((frozenset(self._keys), self._keys.get("alpha")))
+        return hash((frozenset(self._settings), self._settings.get("alpha")))
 
     def __repr__(self) -> str:
-        return f"Model({_keys.as_arguments(self._keys)})"
+        return f"Model({_keys.as_arguments(self.keys)})"
 
 
 def _polynomial(key: str, roots: ArrayLike) -> Paths:
@@ -228,6 +235,12 @@ def _polynomial(key: str, roots: ArrayLike) -> Paths:
             f"{key}: they give no real polynomial. Give complex roots in conjugate pairs."
         )
     return np.asarray(coefficients.real, dtype=np.float64)
+
+
+def _paths(settings: _keys.Keys, inputs: list[Path], progress: bool | None) -> Paths:
+    model = Model(**settings)
+    model._inputs = inputs
+    return model.simulate(progress=progress)
 
 
 @takes_keys
@@ -249,7 +262,7 @@ def simulate(
         Of shape (paths, times), or (paths, times, components).
     """
     given = _keys.of_model(file, keys)
-    return Model(**{"process": "carma", **given}).simulate(progress=progress)
+    return _paths({"process": "carma", **given}, _keys.inputs_of(file, keys), progress)
 
 
 @takes_keys
@@ -276,7 +289,7 @@ def levy(
     (1000, 1)
     """
     given = _keys.of_driver(_keys.of_model(file, keys), keys)
-    return Model(**{**given, "process": "levy"}).simulate(progress=progress)
+    return _paths({**given, "process": "levy"}, _keys.inputs_of(file, keys), progress)
 
 
 @takes_keys

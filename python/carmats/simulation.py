@@ -85,11 +85,13 @@ class Simulation:
         """
         with progress_bar(progress) as report:
             self._adopt(_core.Simulation(_keys.to_json(_keys.of_model(file, keys)), report))
+        self._inputs = _keys.inputs_of(file, keys)
 
     @staticmethod
     def _planned(native: _core.Simulation, already_told: Sequence[str]) -> Simulation:
         simulation = Simulation.__new__(Simulation)
         simulation._adopt(native, already_told)
+        simulation._inputs = []  # The library knows them.
         return simulation
 
     def _adopt(self, native: _core.Simulation, already_told: Sequence[str] = ()) -> None:
@@ -255,7 +257,7 @@ class Simulation:
             Whether long work shows a bar. By default it does in a terminal or a notebook.
         """
         with progress_bar(progress) as report:
-            self._native.write(path("output", output), report)
+            self._native.write(path("output", output), self._inputs, report)
 
     def _range(self, paths: int | None, first_path: int | None) -> tuple[int, tuple[int, ...]]:
         first = (

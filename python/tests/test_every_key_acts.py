@@ -25,7 +25,7 @@ SETTINGS = {
     "time_zone": "Asia/Tokyo",
     **{"random_stream_version": 2, "per_path": {"p": [2]}, "per_path_file": "rows.csv"},
     **{"underlyings": [{"name": "a", "level": 3}], "correlation": [[1]], "constants": {"K": 2}},
-    "volatility": {"seasons": [[3, 0.5, 0]]},
+    **{"volatility": {"seasons": [[3, 0.5, 0]]}, "centred": True, "driver_mean": 0.7},
 }
 VOLATILITY = {
     **{key: SETTINGS[key] for key in ("driver", "alpha", "p", "beta", "drift", "sigma", "rays")},
@@ -85,6 +85,7 @@ OF_THE_MACHINE = {"backend", "threads", "devices", "output"}
 # These state a fact or a bound, which may hold already. Each must act where it does not.
 STATEMENTS = {
     "process",
+    "centred",
     "tolerance",
     "time_unit",
     "exponential",

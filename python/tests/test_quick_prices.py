@@ -117,6 +117,6 @@ def test_a_model_keeps_its_underlying_for_payoffs():
     assert carmats.run(model, **keys)["exact"][0] == pytest.approx(black(90))
 
     Path("model.toml").write_text('driver = "gaussian"\nunderlying.level = 90')
-    with pytest.warns(carmats.AccuracyWarning) as told:
-        carmats.run(carmats.Model("model.toml"), **keys)
-    assert any("leave out its level" in str(item.message) for item in told)
+    with pytest.warns(carmats.ModelWarning, match="values of Y"):
+        model = carmats.Model("model.toml")
+    assert carmats.run(model, **keys)["exact"][0] == pytest.approx(np.sqrt(0.25 / np.pi))

@@ -1,7 +1,8 @@
 # The arguments for a model, a fit's data, and keys over them.
 experiment_arguments <- function(model, keys, from_data, folder) {
-  if (inherits(model, "carmats_fit") && from_data && is.null(keys[["data_file"]])) {
-    keys$data_file <- data_file(model, folder)
+  if (is.null(keys[["data_file"]]) && is.null(keys[["start"]])) {
+    if (!from_data && inherits(model, "carmats_fit")) keys$start <- "stationary"
+    if (from_data && inherits(model, "carmats_fit")) keys$data_file <- data_file(model, folder)
   }
   model_arguments(model, keys, folder)
 }

@@ -161,9 +161,9 @@ void price_command(const Invocation& invocation) {
   Json document = plain.document();
   // A file's folder is that of its runs.
   if (!invocation.keys.contains("output")) document.erase("output");
-  document.update(short_keys);
   if (invocation.has("sensitivities"))
-    document["sensitivities"] = invocation.options["sensitivities"];
+    short_keys["sensitivities"] = invocation.options["sensitivities"];
+  override_keys(document, short_keys);
   const Results results = with_progress({}, [&](const RunOptions& options) {
     return price_from_json(dump(with_named_non_finite(document)), options);
   });

@@ -137,6 +137,7 @@ DataOptions data_options_for(const Invocation& invocation) {
         fmt::format("Give a model and its data: carmats {} MODEL DATA", invocation.command));
   if (const auto output = invocation.get<std::string>("output")) {
     check_path_output(*output, {invocation.files.begin(), invocation.files.end()});
+    check_path_output(*output, files_named_in(read_keys(invocation.files[0])));
     const OutputFile trial(*output);
   }
   return read_table<DataOptions>("flags", "", keys_within<DataOptions>(invocation.keys));

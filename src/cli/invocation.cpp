@@ -96,7 +96,7 @@ Json flag_value(const Key& key, const std::string& text) {
 
 Json Invocation::document() const {
   Json table = files.empty() ? Json::object() : read_keys(files[0]);
-  if (has("with")) override_experiment(table, read_keys(*get<std::string>("with")));
+  if (has("with")) override_keys(table, read_keys(*get<std::string>("with")));
   Json flags = keys;
   for (const std::string_view name : key_names<DataOptions>()) {
     if (!has(std::string(name))) continue;
@@ -105,7 +105,7 @@ Json Invocation::document() const {
                        "Give --data-file, or leave it out");
     flags["data"][std::string(name)] = options[std::string(name)];
   }
-  override_experiment(table, flags);
+  override_keys(table, flags);
 
   return table;
 }

@@ -139,7 +139,7 @@ void simulate_command(const Invocation& invocation) {
   if (!files.paths && !needs_jumps) return print_summary(settings);
   if (needs_jumps && !settings.scheme && !settings.volatility)
     settings.scheme = name_of(Scheme::series);
-  check_path_files(files, {});
+  check_path_files(files, files_named_in(invocation.document()));
   std::vector<std::string> written;
   bool may_print = true;
   for (const std::optional<std::filesystem::path>& file :

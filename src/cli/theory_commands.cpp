@@ -25,7 +25,7 @@ void describe_command(const Invocation& invocation) {
   std::optional<ExperimentFile> file;
   if (invocation.has_experiment() && Request(settings).model.grid)
     file.emplace(invocation.document());
-  for (const char* key : {"underlying", "underlyings", "scheme", "tolerance"}) {
+  for (const char* key : {"underlying", "underlyings", "observations", "scheme", "tolerance"}) {
     if (file) copy_key(key, file->settings(0), settings);
   }
   const Description description = describe(settings, invocation.numbers("lags"),

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "carmats/error.hpp"
-#include "fit/fit_result.hpp"
+#include "fit/fitted_model.hpp"
 #include "io/text_file.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
@@ -61,8 +61,17 @@ double Fit::gaussian_log_likelihood(const std::vector<double>& ar,
                             model.noise == 0 && result_->problem.sample.errors.empty());
 }
 
+Settings Fit::settings() const { return ModelFile(fitted_model(*result_)).settings(); }
+
 void Fit::write(const std::filesystem::path& output) const {
-  write_model(model_json(), output, result_->file);
+  check_model_output(output, result_->file);
+  ModelFile(fitted_model(*result_)).write(output);
+}
+
+void write_model(std::string_view json, const std::filesystem::path& output,
+                 const std::filesystem::path& data) {
+  check_model_output(output, data);
+  ModelFile::parse(json).write(output);
 }
 
 }  // namespace carmats

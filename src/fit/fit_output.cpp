@@ -3,10 +3,7 @@
 #include <cmath>
 
 #include "carmats/error.hpp"
-#include "carmats/version.hpp"
-#include "fit/fit_result.hpp"
-#include "io/output_file.hpp"
-#include "io/toml.hpp"
+#include "fit/fitted_model.hpp"
 #include "settings/date_keys.hpp"
 #include "settings/json_keys.hpp"
 
@@ -28,47 +25,6 @@ Json by_key(const std::vector<Estimate>& estimates, double Estimate::*member) {
 
 std::vector<double> as_list(const Eigen::VectorXd& values) {
   return {values.begin(), values.end()};
-}
-
-Json underlying_of(const FitResult& result) {
-  const FitProblem& problem = result.problem;
-  const Sample& sample = problem.sample;
-  // A fixed drift gives Y the level itself.
-  double level = problem.is_levy() || problem.fixed("drift") ? 0 : result.find("level")->value;
-  if (problem.is_levy())
-    level = sample.values.back() - level_of(problem, result.model, sample, sample.size() - 1);
-  Json table{{"level", level}, {"exponential", problem.options.data.log.value_or(false)}};
-  for (const Regressor& regressor : std::span(problem.regressors).subspan(1)) {
-    const double value = result.find(regressor.name)->value;
-    if (regressor.zero) {
-      table.update({{"trend", value}, {"trend_origin", *regressor.zero}});
-    } else if (regressor.weekday >= 0) {
-      table.emplace("weekdays", std::vector<double>(7));
-      table["weekdays"][regressor.weekday] = value;
-    } else if (regressor.is_sine) {
-      table["seasons"].back().push_back(value);
-    } else {
-      table["seasons"].push_back({regressor.period, value});
-    }
-  }
-  table["origin"] = sample.times.back();
-  return table;
-}
-
-Json volatility_of(const FitResult& result) {
-  Json table = Json::object();
-  if (result.options.volatility) {
-    table["driver"] = "tss";
-    for (const std::string key : {"alpha", "delta", "lambda"})
-      table[key] = result.find("volatility." + key)->value;
-    table["ar"] = {result.find("volatility.ar[0]")->value};
-  }
-  for (const Regressor& regressor : volatility_regressors(result.options)) {
-    if (!regressor.is_sine) table["seasons"].push_back({regressor.period});
-    table["seasons"].back().push_back(result.find(regressor.name)->value);
-  }
-  if (table.contains("seasons")) table["origin"] = result.problem.sample.times.back();
-  return table;
 }
 
 Json diagnostics_of(const FitResult& result) {
@@ -95,41 +51,6 @@ Json diagnostics_of(const FitResult& result) {
           {"probabilities", as_list(found.probabilities)},
           {"density_points", as_list(found.points)},
           {"density", as_list(found.density)}};
-}
-
-Json model_document(const FitResult& result) {
-  const Sample& sample = result.problem.sample;
-  Json document{{"format_version", 1}, {"driver", result.options.driver}};
-  if (result.model.ar.empty())
-    document["process"] = result.problem.is_levy() ? "levy" : "independent";
-  for (const Json values = by_key(result.estimates, &Estimate::value);
-       const auto& item : values.items()) {
-    if (item.key() == result.problem.regressors[0].name) break;
-    document[item.key()] = item.value();
-  }
-  document["scheme"] = "fastest";
-  if (result.volatility) document["volatility"] = volatility_of(result);
-  document["underlying"] = underlying_of(result);
-  document["data"] = written_table(result.options.data);
-  document["data"].update({{"dated", sample.dated}, {"last", sample.stamps.back()}});
-  if (sample.zone) document["data"]["calendar_zone"] = sample.zone->name();
-  if (result.model.noise > 0) document["data"]["noise"] = result.model.noise;
-
-  Json& fit = document["fit"] = {{"program_version", kVersion}};
-  if (!result.file.empty()) fit["data_file"] = absolute(result.file).lexically_normal().string();
-  fit.update({
-      {"gaussian_log_likelihood", result.unweighted(*result.chosen).best.value},
-      {"log_likelihood", result.log_likelihood},
-      {"observations", sample.size()},
-  });
-  write_warnings(result.diagnostics, fit);
-  fit["options"] = written_table(result.options);
-  fit["options"].erase("threads");
-  for (const Estimate& estimate : result.estimates) {
-    if (std::isnormal(estimate.standard_error))
-      fit["standard_errors"][estimate.name] = estimate.standard_error;
-  }
-  return document;
 }
 
 Json fit_summary(const FitResult& result, bool diagnostics) {
@@ -178,33 +99,22 @@ Json fit_summary(const FitResult& result, bool diagnostics) {
     summary["covariance"]["matrix"].push_back(as_list(result.covariance.row(row)));
   }
 
-  Json first_row{{"data", model_document(result)["data"]}};
+  Json first_row{{"data", written_table(fitted_model(result).data)}};
   first_row["data"]["last"] = result.problem.sample.stamps.front();
   add_calendar_of_data(first_row);
   first_row.erase("data");
   summary["calendar_of_data"] = first_row;
   if (!diagnostics) return summary;
   summary["text"] = fit_text(result);
-  summary["model"] = model_document(result);
+  summary["model"] = {{"format_version", kModelFormatVersion}};
+  summary["model"].update(ModelFile(fitted_model(result)).document);
   summary["diagnostics"] = diagnostics_of(result);
   return summary;
 }
 
 }  // namespace
 
-Settings Fit::settings() const {
-  Json keys = model_document(*result_);
-  add_calendar_of_data(keys);
-  Settings settings = to_settings(keys_within<Settings>(keys));
-  settings.underlying.reset();
-  return settings;
-}
-
-std::string Fit::model_json() const {
-  Json keys = model_document(*result_);
-  keys.erase("format_version");
-  return dump(keys);
-}
+std::string Fit::model_json() const { return dump(ModelFile(fitted_model(*result_)).document); }
 
 std::string Fit::to_json(bool diagnostics) const {
   return dump(fit_summary(*result_, diagnostics), diagnostics ? -1 : 2);
@@ -239,14 +149,6 @@ std::string Fit::spectrum_csv() const {
     text += fmt::format("{},{},{},{}\n", spectrum.frequencies(i), spectrum.density(i),
                         spectrum.lower(i), spectrum.upper(i));
   return text;
-}
-
-void write_model(std::string_view json, const std::filesystem::path& output,
-                 const std::filesystem::path& data) {
-  check_model_output(output, data);
-  Json document{{"format_version", 1}};
-  document.update(parse_json("model", json));
-  write_file(output, toml_text(document));
 }
 
 }  // namespace carmats

@@ -13,17 +13,20 @@
 #include "carmats/error.hpp"
 #include "carmats/forecast.hpp"
 #include "carmats/law.hpp"
+#include "fit/fitted_model.hpp"
 #include "forecast/uncertainty.hpp"
-#include "io/dates.hpp"
-#include "io/text_file.hpp"
-#include "settings/date_keys.hpp"
-#include "settings/document.hpp"
 #include "simulation/path_jobs.hpp"
 #include "support/checks.hpp"
 
 namespace carmats {
 
 namespace {
+
+Law law_at(Model model, Values values, double time) {
+  model.values = values;
+  if (model.is_independent) model.driver.slow_down(time / (model.grid ? model.grid->last() : 1));
+  return Law::of_model(std::move(model), time, 0);
+}
 
 std::pair<double, double> mean_and_deviation(const Law& law) {
   try {
@@ -45,18 +48,18 @@ struct Forecast::Draws : ParameterDraws {
 };
 
 Forecast::Forecast(const Fit& fit, const TimeSeries& series, const DataOptions& options)
-    : Forecast(from_json(fit.model_json(), series, options)) {}
+    : state_(
+          std::make_shared<const State>(ModelFile(fitted_model(fit.result())), series, options)) {}
 
 Forecast::Forecast(const std::filesystem::path& model, const std::filesystem::path& data,
                    const DataOptions& options) {
-  const Json document = read_keys(model);
-  state_ = std::make_shared<const State>(
-      document, read_series(data, data_options_of(document, options)), options);
+  const ModelFile file(model);
+  state_ = std::make_shared<const State>(file, series_for(file, data, options), options);
 }
 
 Forecast Forecast::from_json(std::string_view model, const TimeSeries& series,
                              const DataOptions& options) {
-  return Forecast(std::make_shared<const State>(parse_json("model", model), series, options));
+  return Forecast(std::make_shared<const State>(ModelFile::parse(model), series, options));
 }
 
 Forecast Forecast::with_parameter_uncertainty() const {
@@ -67,12 +70,12 @@ Forecast Forecast::with_parameter_uncertainty() const {
 
 const Diagnostics& Forecast::diagnostics() const { return state_->diagnostics; }
 
-std::string Forecast::model_json() const { return dump(state_->document); }
+std::string Forecast::model_json() const { return state_->to_text(); }
 
 Prediction Forecast::at(double ahead, const std::vector<double>& probabilities) const {
-  const Law law(state_->of_process, require_positive("ahead", ahead));
-  const Cumulants cumulants = law.cumulants();
   const Model& model = state_->model;
+  const Law law = law_at(model, Values::process, require_positive("ahead", ahead));
+  const Cumulants cumulants = law.cumulants();
   const Observable& underlying = model.underlying();
   const double level = underlying.given_level(model.calendar, ahead);
   Prediction found{ahead,
@@ -87,7 +90,7 @@ Prediction Forecast::at(double ahead, const std::vector<double>& probabilities) 
     found.time = sample.stamp_text(sample.stamps.back() + ahead);
   if (underlying.is_exponential())
     std::tie(found.mean, found.standard_deviation) =
-        mean_and_deviation(Law(state_->of_underlying, ahead));
+        mean_and_deviation(law_at(model, Values::underlying, ahead));
   if (draws_) return draws_->widened(found, probabilities);
   for (const double probability : probabilities)
     found.quantiles.push_back(underlying.value(level, law.quantile(probability)));
@@ -120,27 +123,18 @@ double Forecast::default_ahead() const {
   return time_to_row(1) > day * (1 + 1e-9) ? time_to_row(1) : std::min(1.0, day);
 }
 
-Settings Forecast::run_from_json(std::string_view text) const {
-  Json keys = parse_json("settings", text);
-  require_table("settings", keys, key_names<Settings>());
-  keys.update({{"data", state_->document["data"]}, {"observations", nullptr}});
-  add_calendar_of_data(keys);
-  keys.erase("data");
-  return to_settings(keys);
-}
+Settings Forecast::run_from_json(std::string_view text) const { return state_->read_run(text); }
 
 Simulation Forecast::simulation(const Settings& run) const {
   if (draws_)
     throw InputError("parameter_uncertainty",
                      "it widens the table of a forecast, and not its paths",
                      "Leave it out, or give each path a model by per_path");
-  Json keys = state_->keys;
-  override_keys(keys, to_json(run));
-  auto [job, recorded] = job_of_paths(to_settings(keys));
-  if (!state_->file.empty()) job->inputs.push_back(from_home(state_->file));
-
+  FilesRead files{{}, state_->diagnostics};
+  auto [job, recorded] = job_of_paths(state_->later_paths(run, files));
+  job->inputs = files.inputs;
   job->data = state_->data;
-  job->diagnostics.add(state_->diagnostics);
+  job->diagnostics.add(files.diagnostics);
   return {job, std::move(recorded)};
 }
 

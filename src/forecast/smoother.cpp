@@ -6,7 +6,6 @@
 #include <cmath>
 
 #include "carmats/error.hpp"
-#include "carmats/version.hpp"
 #include "forecast/host_variates.hpp"
 #include "forecast/smoothing.hpp"
 #include "io/numbers.hpp"
@@ -75,12 +74,12 @@ std::vector<double> times_of_stamps(const Sample& sample, std::vector<double> st
 }  // namespace
 
 struct Smoother::State {
-  State(Json document, const TimeSeries& series, const SmoothedTimes& wanted,
+  State(ModelFile file, const TimeSeries& series, const SmoothedTimes& wanted,
         const DataOptions& options)
-      : started(std::move(document), series, options, limits::kObservations),
+      : started(std::move(file), series, options, limits::kObservations),
         stamps(wanted_stamps(started.sample, wanted)),
         smoothing(started, times_of_stamps(started.sample, stamps)) {
-    if (started.of_process.process == "independent")
+    if (started.model.is_independent)
       throw InputError("process", "independent values say nothing of each other",
                        "Smooth with a model of order 1,0 or higher");
     if (!smoothing.has_jumps()) return;
@@ -96,15 +95,13 @@ struct Smoother::State {
 
 Smoother::Smoother(const std::filesystem::path& model, const std::filesystem::path& data,
                    const SmoothedTimes& wanted, const DataOptions& options) {
-  const Json document = read_keys(model);
-  state_ = std::make_shared<const State>(
-      document, read_series(data, data_options_of(document, options)), wanted, options);
+  const ModelFile file(model);
+  state_ = std::make_shared<const State>(file, series_for(file, data, options), wanted, options);
 }
 
 Smoother Smoother::from_json(std::string_view model, const TimeSeries& series,
                              const SmoothedTimes& wanted, const DataOptions& options) {
-  return Smoother(
-      std::make_shared<const State>(parse_json("model", model), series, wanted, options));
+  return Smoother(std::make_shared<const State>(ModelFile::parse(model), series, wanted, options));
 }
 
 const Diagnostics& Smoother::diagnostics() const { return state_->started.diagnostics; }
@@ -162,31 +159,14 @@ SmoothedPaths Smoother::paths(const Settings& run) const {
                      fmt::format("they would hold {:.3g} values, past the limit of {:g}", count,
                                  limits::kSampleBytes / 8),
                      "Give fewer, in turns with first_path");
-  Settings settings = started.of_process;
-  settings.observations.clear();
-  Json keys = to_json(settings);
-  override_keys(keys, to_json(run));
   std::vector<double> times = smoothing.times();
   for (double& time : times) time -= smoothing.times().front();
-  override_keys(keys, {{"times", times}, {"precision", "double"}});
-  keys.erase("output");
-  const Simulation simulation(to_settings(keys));
-
-  const std::uint64_t seed = *simulation.settings().seed;
-  Json model = started.document;
-  model.erase("observations");
-  const Json record{{"format_version", 1},
-                    {"command", "smooth"},
-                    {"program_version", kVersion},
-                    {"random_stream_version", kRandomStreamVersion},
-                    {"seed", seed},
-                    {"first_path", *simulation.settings().first_path},
-                    {"paths", simulation.paths()},
-                    {"given", to_json(run)},
-                    {"times", this->times()},
-                    {"model", model}};
-  SmoothedPaths found{{}, simulation.paths(), dump(record, 2), simulation.diagnostics()};
-  const HostVariates variates(seed);
+  const Simulation simulation(started.free_paths(run, times));
+  SmoothedPaths found{{},
+                      simulation.paths(),
+                      started.smoothing_record(run, simulation.settings(), this->times()),
+                      simulation.diagnostics()};
+  const HostVariates variates(*simulation.settings().seed);
   const auto size = std::ssize(times);
   simulation.for_each_batch(
       [&](const Batch& batch) {

@@ -21,7 +21,7 @@ CentredNoise centred_noise_of(const StartedModel& started) {
     throw InputError("volatility", "smoothing takes the volatility as constant",
                      "Fit again without it");
   const Driver& driver = started.model.driver;
-  if (started.of_process.driver == "rays" || !std::isfinite(driver_variance(driver)))
+  if (started.model.definition->filled.driver == "rays" || !std::isfinite(driver_variance(driver)))
     throw InputError("driver", "smoothing needs a named one with a finite variance",
                      "Give tss, cts, gts or gaussian, with enough tempering");
   CentredNoise noise{driver.alpha, driver.p};
@@ -39,7 +39,6 @@ CentredNoise centred_noise_of(const StartedModel& started) {
 
 Smoothing::Smoothing(const StartedModel& started, const std::vector<double>& wanted)
     : started_(&started),
-      level_(started.document, started.sample),
       driver_(centred_noise_of(started)),
       driver_mean_(driver_mean(started.model.driver)) {
   const Sample& sample = started.sample;
@@ -58,9 +57,10 @@ Smoothing::Smoothing(const StartedModel& started, const std::vector<double>& wan
   add_wanted_before(kInfinity, sample.size() - 1);
   for (const double time : wanted)
     places_.push_back(std::ranges::lower_bound(times_, time) - times_.begin());
-  sampling_ = started.of_process.process == "independent" ? Sampling::of_independent(times_.size())
-                                                          : Sampling(times_);
-  if (started.of_process.process == "levy" && (!is_observed_[0] || noise_[0] > 0))
+  sampling_ =
+      started.model.is_independent ? Sampling::of_independent(times_.size()) : Sampling(times_);
+  if (started.model.system.is_driver() && !started.model.is_independent &&
+      (!is_observed_[0] || noise_[0] > 0))
     throw InputError("times", "a Lévy process is known only from an exact first value on",
                      "Give later times, and no error_column");
 }
@@ -72,7 +72,7 @@ void Smoothing::add_row(double time, std::size_t row, bool is_observed) {
   is_observed_.push_back(is_observed);
   const double later = time - (sample.times[row] - sample.times.back());
   levels_.push_back(time > 0 ? model.underlying().given_level(model.calendar, time)
-                             : level_.at(time, sample.local_times[row] + later));
+                             : started_->level.at(time, sample.local_times[row] + later));
   values_.push_back(
       is_observed ? sample.values[row] - levels_.back() - process_mean(std::ssize(times_) - 1) : 0);
   const double error =
@@ -85,7 +85,7 @@ void Smoothing::add_row(double time, std::size_t row, bool is_observed) {
 double Smoothing::process_mean(Index place) const {
   const StateSpace& system = started_->model.system;
   if (!system.is_driver()) return driver_mean_ * system.c[0][0] / -system.a.back()[0];
-  return driver_mean_ * (started_->of_process.process == "levy" ? times_[place] : 1);
+  return driver_mean_ * (started_->model.is_independent ? 1 : times_[place]);
 }
 
 Kalman Smoothing::filter_of(const MatrixXd& series) const {

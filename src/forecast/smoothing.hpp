@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "fit/error_law.hpp"
-#include "forecast/started_model.hpp"
+#include "settings/started_model.hpp"
 
 namespace carmats {
 
@@ -44,7 +44,6 @@ class Smoothing {
   [[nodiscard]] Kalman filter_of(const Eigen::MatrixXd& series) const;
 
   const StartedModel* started_;
-  FittedLevel level_;
   CentredNoise driver_;
   double driver_mean_;
   std::vector<double> times_;

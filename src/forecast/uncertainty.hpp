@@ -4,7 +4,7 @@
 
 #include "carmats/forecast.hpp"
 #include "fit/order_search.hpp"
-#include "forecast/started_model.hpp"
+#include "settings/started_model.hpp"
 
 namespace carmats {
 

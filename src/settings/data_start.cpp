@@ -6,12 +6,15 @@
 #include <cstddef>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "carmats/error.hpp"
 #include "settings/date_keys.hpp"
 #include "settings/document.hpp"
 #include "settings/fitted_level.hpp"
-#include "settings/model_keys.hpp"
+#include "settings/request.hpp"
+#include "support/checks.hpp"
+#include "theory/filter/filter_error.hpp"
 
 namespace carmats {
 namespace {
@@ -137,6 +140,52 @@ Matrix observations_of(const Sample& sample, const Json& document, std::size_t f
   return rows;
 }
 
+/// Whether its start is filtered from data: that of Y, or else that of V alone.
+bool takes_observations(const Json& document) {
+  const Json volatility = document.value("volatility", Json());
+  const Json process = document.value("process", Json());
+  return process == "levy" ? volatility.contains("ar") && !volatility.contains("initial_state")
+                           : process != "independent";
+}
+
+bool are_alike(const Start& one, const Start& other) {
+  constexpr double kRounding = 1e-9;
+  const auto is_near = [](double x, double y) {
+    return std::abs(x - y) <= kRounding * std::abs(y);
+  };
+  if (!std::ranges::equal(one.state, other.state, is_near)) return false;
+  if (!one.error || !other.error) return one.error == other.error;
+  return one.error->covariance.isApprox(other.error->covariance, kRounding) &&
+         one.error->past_times.size() == other.error->past_times.size() &&
+         one.error->past_is_stationary == other.error->past_is_stationary;
+}
+
+/// The last rows that give the same start as all do. A linear filter soon forgets the others.
+Matrix remembered_rows(Matrix rows, const Model& model) {
+  // Enough to serve other coefficients too, as in a sweep.
+  constexpr std::size_t kFewestRows = 16;
+  const auto start_from = [&](const Matrix& last) {
+    Start start;
+    start_after(last, model.driver, model.system, start);
+    return start;
+  };
+  const Start whole = start_from(rows);
+  for (std::size_t count = kFewestRows; count < rows.size(); count *= 2) {
+    Matrix last(rows.end() - static_cast<std::ptrdiff_t>(count), rows.end());
+    if (are_alike(start_from(last), whole)) return last;
+  }
+  return rows;
+}
+
+bool begins_at_end_of_data(const Json& document) {
+  Json given = document;
+  Json own = document;
+  own.erase("start_date");
+  add_calendar_of_data(given);
+  add_calendar_of_data(own);
+  return !calendar_of(own).has_dates() || calendar_of(own).start == calendar_of(given).start;
+}
+
 /// Beside a spot or a curve of forwards, a fitted level serves only to read the data.
 void drop_level_beside_market(Json& underlying, Diagnostics& diagnostics) {
   for (const char* key : {"seasons", "weekdays", "trend"}) {
@@ -192,6 +241,7 @@ Sample start_from_data(Json& document, const TimeSeries& series, const DataOptio
   if (!has_market(underlying)) underlying["exponential"] = *options.log;
   document["underlying"] = underlying;
   Json& data = document["data"];
+  if (data.is_object()) data.erase("observations");
   data["last"] = sample.stamps.back();
   data["dated"] = sample.dated;
   if (options.time_unit) data["time_unit"] = *options.time_unit;
@@ -199,21 +249,60 @@ Sample start_from_data(Json& document, const TimeSeries& series, const DataOptio
                       TimeZone("data.calendar_zone", *record.calendar_zone).is_fixed()))
     data["calendar_zone"] = sample.zone->name();
   if (volatility.contains("seasons")) document["volatility"]["origin"] = origin;
-  if (document.value("process", Json()) == "levy") {
-    if (volatility.contains("ar") && !volatility.contains("initial_state"))
-      document["observations"] =
-          observations_of(sample, document, sample.size() - std::min(sample.size(), most_rows));
-    document["underlying"].erase("level");
-    document["underlying"]["level"] = observations_of(sample, document, sample.size() - 1)[0][1];
-  } else if (document.value("process", Json()) != "independent") {
+  const bool is_levy = document.value("process", Json()) == "levy";
+  if (takes_observations(document)) {
     const std::size_t first = sample.size() - std::min(sample.size(), most_rows);
-    if (first > 0)
+    if (first > 0 && !is_levy)
       sample.diagnostics.warn(
           Code::rows_left_out,
           fmt::format("data: the state is filtered from the last {} rows", most_rows));
     document["observations"] = observations_of(sample, document, first);
   }
+  if (is_levy) {
+    document["underlying"].erase("level");
+    document["underlying"]["level"] = observations_of(sample, document, sample.size() - 1)[0][1];
+  }
   return sample;
+}
+
+void store_start(Json& document, const Sample& sample) {
+  if (!takes_observations(document)) return;
+  Matrix rows =
+      observations_of(sample, document, sample.size() - std::min(sample.size(), kKeptObservations));
+  Json of_process = keys_within<Settings>(document);
+  of_process.erase("underlying");
+  try {
+    // V remembers for long, and a clock's mean rate over the rows bears on a driver with a mean.
+    const Model model = Request(to_settings(of_process)).model;
+    if (!model.clock || (!model.clock->factor && document.contains("centred")))
+      rows = remembered_rows(rows, model);
+  } catch (const InputError&) {  // It is told when the start is needed, and the fit is not lost.
+  }
+  document["data"]["observations"] = rows;
+}
+
+void take_stored_start(Json& document, std::string_view start) {
+  std::optional<std::string> given;
+  read_member("", document, "start", given);
+  if (given) require_choice("start", given, {kStartNames.begin(), kStartNames.end()});
+  Json rows;
+  if (document.contains("data") && document["data"].contains("observations")) {
+    rows = std::move(document["data"]["observations"]);
+    document["data"].erase("observations");
+  }
+  const bool has_own = document.contains("observations") || document.contains("initial_state");
+  if (given == "stationary" && has_own)
+    throw InputError("start", "the start is given twice",
+                     "Leave it out, or data_file, observations and initial_state");
+  if (given.value_or(std::string(start)) != "data" || has_own) return;
+  const bool has_state = document.contains("ar") || document.value("process", Json()) == "levy";
+  if (!has_state || !takes_observations(document)) return;
+  if (!rows.is_null() && (!document.contains("start_date") || begins_at_end_of_data(document))) {
+    document["observations"] = std::move(rows);
+  } else if (given) {
+    throw InputError("start", "the model holds no data that end at its time 0",
+                     "Give data_file, or leave it out");
+  }
 }
 
 void resolve_data_file(Json& document, Diagnostics& diagnostics) {

@@ -202,6 +202,11 @@ void add_calendar_of_data(Json& document) {
   for (const char* table : {"underlying", "volatility"}) {
     if (document.contains(table) && document[table].is_object()) document[table].erase("origin");
   }
+  // Seasons follow the calendar, but the zero of a trend is counted as `origin` is.
+  if (document.contains("underlying") && document["underlying"].contains("trend_origin")) {
+    const Calendar calendar = calendar_of(document);
+    document["underlying"]["origin"] = *calendar.start / calendar.unit();
+  }
 }
 
 }  // namespace carmats

@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <array>
 #include <cstddef>
+#include <functional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -12,14 +12,11 @@
 #include "carmats/error.hpp"
 #include "io/text_file.hpp"
 #include "settings/date_keys.hpp"
+#include "settings/model_file.hpp"
 #include "support/checks.hpp"
 
 namespace carmats {
 namespace {
-
-/// Their keys are set, and swept, one by one.
-constexpr std::array kMergedTables{"constants", "volatility"};
-constexpr std::string_view kOfVolatility = "volatility.";
 
 Json settings_of_record(const std::filesystem::path& file, const Json& record) {
   const Json stream = record.value("random_stream_version", Json());
@@ -42,13 +39,12 @@ Json settings_of_record(const std::filesystem::path& file, const Json& record) {
   return settings;
 }
 
-void anchor_files(Json& value, const std::filesystem::path& folder, bool is_file) {
-  if (value.is_string() && is_file && value != "-")
-    value = (folder / from_home(value.get<std::string>())).string();
+void for_each_file(Json& value, const std::function<void(Json& name)>& visit,
+                   bool is_file = false) {
+  if (value.is_string() && is_file && value != "-") visit(value);
   if (!value.is_structured()) return;
-  for (const auto& item : value.items()) {
-    anchor_files(item.value(), folder, value.is_object() ? item.key().ends_with("_file") : is_file);
-  }
+  for (const auto& item : value.items())
+    for_each_file(item.value(), visit, value.is_object() ? item.key().ends_with("_file") : is_file);
 }
 
 void take_first_cell(Json& document, Diagnostics& diagnostics) {
@@ -73,102 +69,29 @@ Json read_keys(const std::filesystem::path& file) {
   if (table.contains("format_version") && table.contains("settings")) {
     table = settings_of_record(file, table);
   } else if (table.contains("format_version")) {
-    if (table["format_version"] != 1) {
-      throw InputError("format_version", "this release reads version 1 alone", "Upgrade carmats");
+    if (table["format_version"] != 1 && table["format_version"] != kModelFormatVersion) {
+      throw InputError("format_version", "this release reads versions 1 and 2", "Upgrade carmats");
     }
+    if (table["format_version"] == 1) centre_stored_drift(table);
     table.erase("format_version");
   }
   if (!table.is_object()) require_table(file.string(), table, key_names<Settings>());
-  anchor_files(table, from_home(file).parent_path(), false);
+  for_each_file(table, [folder = from_home(file).parent_path()](Json& name) {
+    name = (folder / from_home(name.get<std::string>())).string();
+  });
   return table;
 }
 
-void override_keys(Json& table, const Json& overrides) {
-  const auto given = [&](const char* key) { return overrides.contains(key); };
-  const bool listed = given("times") || given("times_file");
-  if (listed || given("horizon") || given("steps") || given("dt")) {
-    table.erase("times");
-    table.erase("times_file");
-    if (!given("times_file")) table.erase("time_column");
-  }
-  // Of horizon, steps and dt only two may be left. The horizon gives way last.
-  const auto count = [&] {
-    return std::ranges::count_if(std::array{"horizon", "steps", "dt"}, [&](const char* key) {
-      return given(key) || table.contains(key);
-    });
-  };
-  for (const char* key : {"steps", "dt", "horizon"}) {
-    if (listed || (count() == 3 && (given("horizon") || given("steps") || given("dt"))))
-      table.erase(key);
-  }
-  Json merged = overrides;
-  for (const char* inner : kMergedTables) {
-    if (!table.value(inner, Json()).is_object() || !overrides.value(inner, Json()).is_object())
-      continue;
-    merged[inner] = table[inner];
-    merged[inner].update(overrides[inner]);
-  }
-  table.update(merged);
-}
-
-Json sweep_of(const Json& document) {
-  Json sweep = document.value("sweep", Json::object());
-  if (!sweep.is_object()) return sweep;
-  Json flat = Json::object();
-  for (const auto& item : sweep.items()) {
-    const bool is_table =
-        std::ranges::count(kMergedTables, item.key()) > 0 && item.value().is_object();
-    for (const Json inner = is_table ? item.value() : Json::object();
-         const auto& constant : inner.items())
-      flat[item.key() + "." + constant.key()] = constant.value();
-    if (!is_table) flat[item.key()] = item.value();
-  }
-  return flat;
-}
-
-std::optional<std::string> swept_constant(const std::string& key) {
-  static const std::vector<std::string_view> of_settings = key_names<Settings>();
-  if (std::ranges::count(of_settings, key) > 0 || key.starts_with(kOfVolatility))
-    return std::nullopt;
-  return key.starts_with("constants.") ? key.substr(key.find('.') + 1) : key;
-}
-
-Json keys_of_cell(const Json& swept) {
-  Json keys = Json::object();
-  for (const auto& item : swept.items()) {
-    const std::optional<std::string> constant = swept_constant(item.key());
-    (constant ? keys["constants"][*constant]
-     : item.key().starts_with(kOfVolatility)
-         ? keys["volatility"][item.key().substr(kOfVolatility.size())]
-         : keys[item.key()]) = item.value();
-  }
-  return keys;
-}
-
-void override_experiment(Json& document, const Json& overrides) {
-  // A fitted level stays when a rate is added to it, and so does the way to read its data.
-  Json merged = overrides;
-  for (const char* table : {"underlying", "data"}) {
-    if (!document.contains("data") || !document.value(table, Json()).is_object() ||
-        !overrides.value(table, Json()).is_object())
-      continue;
-    merged[table] = document[table];
-    merged[table].update(overrides[table]);
-  }
-  override_keys(document, merged);
-  // A sweep given beside a key wins over it, as in a file.
-  if (overrides.contains("sweep") || !document.contains("sweep") || !document["sweep"].is_object())
-    return;
-  override_keys(document["sweep"], overrides);
-  for (const auto& item : overrides.items()) document["sweep"].erase(item.key());
-  for (const Json given = overrides.value("volatility", Json::object());
-       const auto& item : given.items())
-    document["sweep"].erase(std::string(kOfVolatility) + item.key());
+std::vector<std::filesystem::path> files_named_in(Json document) {
+  std::vector<std::filesystem::path> files;
+  for_each_file(document, [&](Json& name) { files.push_back(from_home(name.get<std::string>())); });
+  return files;
 }
 
 Json model_keys(Json document, Diagnostics& diagnostics) {
   take_first_cell(document, diagnostics);
   resolve_data_file(document, diagnostics);
+  take_stored_start(document, "stationary");
   add_calendar_of_data(document);
   const Json underlying = document.value("underlying", Json());
   const bool shows_underlying = document.value("values", Json()) == "underlying";
@@ -210,16 +133,7 @@ Diagnostics warnings_of_fit(const Json& document) {
   return diagnostics;
 }
 
-Settings load_settings(const std::filesystem::path& file) {
-  Json table = read_keys(file);
-  if (table.contains("data")) {
-    add_calendar_of_data(table);
-    if (!table.contains("values")) table.erase("underlying");
-    table.erase("data");
-    table.erase("fit");
-  }
-  return to_settings(table);
-}
+Settings load_settings(const std::filesystem::path& file) { return ModelFile(file).settings(); }
 
 std::string read_keys_as_json(const std::filesystem::path& file) {
   return dump(with_named_non_finite(read_keys(file)));
@@ -227,7 +141,17 @@ std::string read_keys_as_json(const std::filesystem::path& file) {
 
 std::string override_json_keys(std::string_view keys, std::string_view overrides) {
   Json document = parse_json("keys", keys);
-  override_experiment(document, parse_json("keys", overrides));
+  override_keys(document, parse_json("keys", overrides));
+  return dump(document);
+}
+
+std::string model_file_as_json(std::string_view keys, Diagnostics& diagnostics) {
+  Json document = parse_json("keys", keys);
+  take_first_cell(document, diagnostics);
+  resolve_data_file(document, diagnostics);
+  for (const std::string_view key : key_names<Spec>()) {
+    if (key != "data" && key != "fit" && key != "start") document.erase(key);
+  }
   return dump(document);
 }
 

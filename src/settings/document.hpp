@@ -1,9 +1,11 @@
 #pragma once
 
 #include <filesystem>
+#include <vector>
 
 #include "data/sample.hpp"
 #include "settings/json_keys.hpp"
+#include "settings/overrides.hpp"
 
 namespace carmats {
 
@@ -15,19 +17,11 @@ inline constexpr int kRecordFormatVersion = 1;
 /// With the files that it names found from its folder.
 Json read_keys(const std::filesystem::path& file);
 
-/// Sets the members of `overrides`. A new grid replaces the old one.
-void override_keys(Json& table, const Json& overrides);
-/// Its table, with a key such as constants.K or volatility.ar for each entry of a table within it.
-Json sweep_of(const Json& document);
-/// The constant that a key of the sweep names; empty for a key of the settings.
-std::optional<std::string> swept_constant(const std::string& key);
-/// One value for each key of the sweep, as overrides.
-Json keys_of_cell(const Json& swept);
-/// Overrides for a whole document, where a key that is set is no longer swept.
-void override_experiment(Json& document, const Json& overrides);
+/// The values of its keys that end in _file, at any depth.
+std::vector<std::filesystem::path> files_named_in(Json document);
 
-/// The keys of one model, with its calendar: of a sweep the first cell, and started from the data
-/// that are named.
+/// The settings of one model, with its calendar: of a sweep the first cell, and started from the
+/// data that are named.
 Json model_keys(Json document, Diagnostics& diagnostics);
 
 /// Those warnings of the fit that wrote the document which bear on results.
@@ -45,6 +39,11 @@ Sample start_from_data(Json& document, const TimeSeries& series, const DataOptio
                        std::size_t most_rows = kKeptObservations);
 /// The same for a document that names a `data_file`, which it then no longer needs.
 void resolve_data_file(Json& document, Diagnostics& diagnostics);
+/// Gives the [data] table of a fit as many of its last observations as its start depends on.
+void store_start(Json& document, const Sample& sample);
+/// Makes those the model's `observations`, unless it has another start or another time 0. `start`
+/// is the default of that key.
+void take_stored_start(Json& document, std::string_view start);
 /// Makes numbers of the dates and the files in [underlying], and drops what a market replaces.
 void settle_underlying(Json& document, const Calendar& calendar, Diagnostics& diagnostics);
 

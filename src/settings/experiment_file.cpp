@@ -56,6 +56,7 @@ ExperimentFile::ExperimentFile(Json given, std::vector<CustomFunctional> custom,
   require_table("experiment", document_, keys);
   document_.erase("output");
   resolve_data_file(document_, diagnostics_);
+  take_stored_start(document_, "data");
   diagnostics_.add(warnings_of_fit(document_));
   const std::vector<bool> ends_on_days = read_times();
   sweep_ = sweep_of(document_);
@@ -204,7 +205,8 @@ void ExperimentFile::check_uses() {
          "without seasons, weekdays or trend_origin");
   for (const char* rate : {"/underlying/rate", "/underlying/annual_rate"})
     report(rate, !has_rate, "without a spot or a functional");
-  if (spec_.data && gives("ar") && !gives("observations") && !gives("initial_state")) {
+  if (spec_.data && !spec_.start && gives("ar") && !gives("observations") &&
+      !gives("initial_state")) {
     diagnostics_.warn(Code::stationary_start,
                       "the start is stationary; give data_file to start from the last value");
   }

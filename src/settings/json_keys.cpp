@@ -21,7 +21,7 @@ void read_key(const std::string& key, const KeyRule& rule, const Json& given, Va
 /// Rows that are lists give a column for each element, as in ar[0].
 void read_column(const std::string& name, const Json& rows, Columns& columns) {
   if (rows.empty() || !rows[0].is_array()) {
-    std::vector<double>& column = columns[name];
+    std::vector<double>& column = columns[name] = {};
     for (const Json& value : rows)
       read_value(fmt::format("per_path.{}[{}]", printable(name), column.size()), value,
                  column.emplace_back());

@@ -31,7 +31,7 @@ Json table_document(int table, const PaperOptions& paper) {
   if (levels.empty()) {
     throw InputError("largest_n", "it is below every level of the tables", "Give at least 10");
   }
-  override_experiment(document, to_json(paper.overrides));
+  override_keys(document, to_json(paper.overrides));
   return document;
 }
 

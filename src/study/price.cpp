@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <functional>
 #include <utility>
 
 #include "estimate/estimation.hpp"
-#include "settings/json_keys.hpp"
 #include "settings/price_keys.hpp"
 #include "study/runner.hpp"
 #include "study/summary.hpp"
@@ -79,11 +79,11 @@ std::optional<Results> exact_prices(const ExperimentFile& file, const RunOptions
   return results;
 }
 
-Results price_document(Json document, const RunOptions& options) {
+Results prices_of(const std::function<ExperimentFile()>& read, const RunOptions& options) {
   if (options.shard || options.team != nullptr)
     throw InputError("shard", "a price runs in one process", "Use an Experiment");
   const ProgressScope scope(options.progress);
-  ExperimentFile file = price_file(std::move(document));
+  ExperimentFile file = read();
   if (std::optional<Results> exact = exact_prices(file, options)) return std::move(*exact);
   const Study study(std::move(file));
   Leader leader(nullptr, study, nullptr);
@@ -94,21 +94,11 @@ Results price_document(Json document, const RunOptions& options) {
 
 Results price(const Settings& settings, const std::vector<PricedOption>& options,
               const RunOptions& run) {
-  Json document = to_json(settings);
-  for (const PricedOption& option : options) {
-    Json& table = document["functionals"].emplace_back(Json::object());
-    if (option.kind || !option.formula) table["kind"] = option.kind.value_or("call");
-    if (!option.strike.empty())
-      table["strike"] = static_cast<const std::vector<double>&>(option.strike);
-    if (option.to) table["to"] = *option.to;
-    if (option.formula) table["formula"] = *option.formula;
-    if (option.name) table["name"] = *option.name;
-  }
-  return price_document(std::move(document), run);
+  return prices_of([&] { return price_file(settings, options); }, run);
 }
 
 Results price_from_json(std::string_view text, const RunOptions& run) {
-  return price_document(parse_json("price", text), run);
+  return prices_of([&] { return price_file(text); }, run);
 }
 
 }  // namespace carmats

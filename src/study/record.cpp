@@ -7,6 +7,7 @@
 #include "carmats/error.hpp"
 #include "carmats/version.hpp"
 #include "io/text_file.hpp"
+#include "settings/model_file.hpp"
 #include "study/checkpoints.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
@@ -236,6 +237,7 @@ std::shared_ptr<const Study> ExperimentRecord::study() const {
   // A login node can merge what GPUs drew.
   if (document.value("backend", Json()) == "cuda") document["backend"] = "auto";
   if (!document.value("sweep", Json::object()).contains("seed")) document["seed"] = seed();
+  if (rules().version <= 3) centre_stored_drift(document);
   ExperimentFile file(document, {}, rules());
   // Swept files may have moved, or be named from another folder. The record has what they held.
   const bool sweeps_files =

@@ -8,8 +8,6 @@
 #include "carmats/error.hpp"
 #include "carmats/law.hpp"
 #include "estimate/estimation.hpp"
-#include "settings/experiment_file.hpp"
-#include "settings/json_keys.hpp"
 #include "theory/numerics/numerics.hpp"
 
 namespace carmats {
@@ -199,19 +197,18 @@ Settings law_settings(Settings settings, const Candidate& candidate) {
 
 /// The largest difference between the back end's statistics and prices and the reference's, in
 /// standard errors. The bounds of exercise have so little noise that 1% of them stands for one.
-double reduction_error(const Settings& settings, const Json& asked) {
-  Json keys = to_json(settings);
-  keys.update({{"paths", 70}, {"controls", false}});
-  keys.update(asked);
+double reduction_error(Settings settings, Spec spec) {
+  settings.paths = 70;
+  spec.controls = false;
+  spec.functionals = single_contracts(spec.functionals);
   const auto rows_of = [&] {
-    const ExperimentFile file(keys);
-    Estimation estimation(file.spec(), file.request(0), Purpose::run);
+    Estimation estimation(spec, Request(settings), Purpose::run);
     estimation.prepare();
     return estimation.rows(estimation.draw({0, estimation.paths()}, {}));
   };
   const std::vector<SummaryRow> found = rows_of();
-  keys["backend"] = "reference";
-  keys.erase("devices");
+  settings.backend = "reference";
+  settings.devices.clear();
   const std::vector<SummaryRow> expected = rows_of();
   double largest = 0;
   for (std::size_t i = 0; i < found.size(); ++i) {
@@ -225,30 +222,30 @@ double reduction_error(const Settings& settings, const Json& asked) {
 
 /// Statistics of every time and of one take different routes on a GPU.
 double statistics_error(const Settings& settings, bool at_every_time) {
-  Json asked{
-      {"statistics", {{"histogram", 4}}},
-      {"functionals",
-       {{{"kind", "average"}}, {{"kind", "maximum"}}, {{"kind", "strip_call"}, {"strike", 0}}}}};
+  Spec asked{.statistics = {.histogram = 4},
+             .functionals = {{.kind = Kind::average},
+                             {.kind = Kind::maximum},
+                             {.kind = Kind::strip_call, .strike = {0}}}};
   if (!at_every_time)
-    asked["statistics"]["times"] = settings.horizon ? *settings.horizon : settings.times.back();
+    asked.statistics.times = {settings.horizon ? *settings.horizon : settings.times.back()};
   return reduction_error(settings, asked);
 }
 
 /// The kernels that take a path in order: of formulas, weighted paths, and exercise with each
 /// number of features.
 double walk_error(const Settings& settings) {
-  const Json formula{{"formula", "sum(abs(S - previous(S))) * any(S > 1)"}};
-  const Json rare{{"kind", "first_passage"}, {"barrier", 6}};
-  double largest =
-      std::max(reduction_error(settings, {{"functionals", Json::array({formula})}}),
-               reduction_error(settings, {{"functionals", Json::array({rare})},
-                                          {"statistics", {{"importance", "first_passage"}}}}));
-  const Json swing{{"kind", "swing_call"}, {"strike", 0}, {"max_total", 2}};
-  for (std::vector<int> knots{8}; knots.size() <= 3; knots.push_back(3)) {
+  const Contract formula{.formula = "sum(abs(S - previous(S))) * any(S > 1)"};
+  const Contract rare{.kind = Kind::first_passage, .barrier = {6}};
+  double largest = std::max(
+      reduction_error(settings, {.functionals = {formula}}),
+      reduction_error(settings, {.statistics = {.moments = {}, .importance = "first_passage"},
+                                 .functionals = {rare}}));
+  const Contract swing{.kind = Kind::swing_call, .strike = {0}, .max_total = 2};
+  for (std::vector<std::uint64_t> knots{8}; knots.size() <= 3; knots.push_back(3)) {
     largest = std::max(
-        largest,
-        reduction_error(settings, {{"functionals", Json::array({swing})},
-                                   {"exercise", {{"knots", knots}, {"training_paths", 200}}}}));
+        largest, reduction_error(settings, {.statistics = {.moments = {}},
+                                            .functionals = {swing},
+                                            .exercise = {.knots = knots, .training_paths = 200}}));
   }
   return largest;
 }

@@ -41,9 +41,10 @@ TEST(Sensitivities, TakeAnyNumberOfTheModelUnderBothSchemes) {
   }
 }
 
-// At these rates a model on its own would cut time otherwise on either side. E Y² = Γ(2 - α) / a.
+// At this rate a model on its own would cut time otherwise on either side. E Y² = Γ(2 - α) / a.
 TEST(Sensitivities, MovesShareTheCutsOfThePlanThatTheyMove) {
-  for (const auto& [scheme, rate] : {std::pair{"series", 2.5274015}, {"table", 2.4603465}}) {
+  const double rate = 2.5274015;
+  for (const char* scheme : {"series", "table"}) {
     const SummaryRow slope = summary_of(fmt::format(
         "scheme='{}'\ndriver='cts'\nalpha=1.2\nar=[{}]\ndt=1\nsteps=4\npaths=4000\nseed=1\n"
         "statistics.moments=[]\nfunctionals=[{{formula='last(S)^2'}}]\nsensitivities=['ar[0]']",

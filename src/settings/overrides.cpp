@@ -1,0 +1,195 @@
+#include "settings/overrides.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <span>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "settings/typed_keys.hpp"
+
+namespace carmats {
+namespace {
+
+/// Their keys are swept one by one.
+constexpr std::array kSweptTables{"constants", "volatility"};
+constexpr std::string_view kOfVolatility = "volatility.";
+
+/// Whether the table has a value for a name such as `alpha` or `volatility.ar[0]`.
+bool sets_key(const Json& table, std::string_view name) {
+  const std::size_t end = name.find_first_of(".[");
+  const auto found = table.find(name.substr(0, end));
+  if (found == table.end() || found->is_null()) return false;
+  return end == std::string::npos || name[end] == '[' || sets_key(*found, name.substr(end + 1));
+}
+
+bool sets_any(const Json& table, const auto& names) {
+  return std::ranges::any_of(names, [&](std::string_view name) { return sets_key(table, name); });
+}
+
+/// Quotes are matched with the help of a level. A spot or a curve of forwards needs none.
+bool fixes_mean(const Json& underlying) {
+  const auto forward = underlying.find("forward");
+  if (forward == underlying.end() || forward->is_null()) return sets_key(underlying, "spot");
+  return !forward->is_array() || forward->empty() || forward->front().size() != 3;
+}
+
+/// Of horizon, steps and dt only two may be left. The horizon gives way last.
+void make_room_in_grid(Json& table, const Json& overrides) {
+  constexpr std::array kKeys{"steps", "dt", "horizon"};
+  const auto is_left = [&](const char* key) {
+    return sets_key(overrides, key) || table.contains(key);
+  };
+  for (const char* key : kKeys) {
+    if (sets_any(overrides, kKeys) && std::ranges::all_of(kKeys, is_left)) table.erase(key);
+  }
+}
+
+void make_room_for_mean(Json& underlying, const Json& overrides) {
+  if (fixes_mean(overrides)) {
+    for (const char* key : {"level", "level_file", "seasons", "weekdays", "trend"})
+      underlying.erase(key);
+  } else if (fixes_mean(underlying) && sets_any(overrides, std::array{"level", "level_file"})) {
+    underlying.erase("spot");
+    underlying.erase("forward");
+  }
+}
+
+/// Removes from the table of this name the keys whose place the overrides take.
+void make_room(std::string_view name, Json& table, const Json& overrides, bool reads_data = false) {
+  if (!table.is_object() || !overrides.is_object()) return;
+  for (const auto& item : overrides.items()) {
+    if (item.value().is_null()) table.erase(item.key());
+  }
+  const auto is_served = [&](const KeyGroup& group) {
+    return group.table == name && sets_any(table, std::span(group.keys).subspan(1));
+  };
+  std::vector<KeyGroup> serving = serving_keys();
+  std::erase_if(serving, [&](const KeyGroup& group) { return !is_served(group); });
+  const bool had_spot = name == "underlying" && table.contains("spot");
+
+  for (const KeyGroup& group : exclusive_keys()) {
+    const auto is_chosen = [&](const std::string& key) {
+      return sets_key(overrides, key) && overrides[key] != false;
+    };
+    if (group.table != name || std::ranges::none_of(group.keys, is_chosen)) continue;
+    for (const std::string& key : group.keys) {
+      if (!overrides.contains(key)) table.erase(key);
+    }
+  }
+  if (name.empty()) make_room_in_grid(table, overrides);
+  // Data are read by their level, whatever market stands beside it.
+  if (name == "underlying" && !reads_data) make_room_for_mean(table, overrides);
+
+  for (const KeyGroup& group : serving) {
+    if (!is_served(group)) table.erase(group.keys[0]);
+  }
+  if (had_spot && !table.contains("spot")) table.emplace("exponential", true);
+}
+
+/// Drops the lists, of a sweep or of per_path, for the keys that now have one value.
+void stop_varying(Json& lists, const Json& overrides) {
+  if (!lists.is_object()) return;
+  Json kept = Json::object();
+  for (const auto& item : lists.items()) {
+    if (!sets_key(overrides, item.key()) && !sets_key(overrides, "constants." + item.key()))
+      kept[item.key()] = std::move(item.value());
+  }
+  lists = std::move(kept);
+  make_room("", lists, overrides);
+}
+
+/// Gives both sides the same spelling of what can be written in two ways.
+void spell_alike(Json& document, Json& overrides) {
+  // A list stands for the table's main key.
+  for (const auto& [table, key] : {std::pair{"statistics", "moments"}, {"sensitivities", "keys"}}) {
+    if (!sets_key(document, table) || !sets_key(overrides, table) ||
+        document[table].is_object() == overrides[table].is_object())
+      continue;
+    Json& list = document[table].is_object() ? overrides[table] : document[table];
+    if (list.is_array()) list = Json{{key, list}};
+  }
+  if (overrides.contains("controls") && sets_key(document, "statistics.controls"))
+    document["statistics"].erase("controls");
+  for (Json* side : {&document, &overrides}) {
+    if (sets_key(*side, "sweep")) (*side)["sweep"] = sweep_of(*side);
+  }
+  if (sets_any(overrides, kMarketParameters) || overrides.contains("underlying"))
+    gather_market(document);
+}
+
+}  // namespace
+
+void override_keys(Json& document, const Json& overrides) {
+  Json patch = overrides;
+  spell_alike(document, patch);
+  make_room("", document, patch);
+  if (document.contains("underlying") && patch.contains("underlying")) {
+    constexpr std::array kOfData{"data", "data_file"};
+    make_room("underlying", document["underlying"], patch["underlying"],
+              sets_any(document, kOfData) || sets_any(patch, kOfData));
+  }
+  for (const char* lists : {"sweep", "per_path"}) {
+    if (!document.contains(lists) || document[lists].empty()) continue;
+    stop_varying(document[lists], patch);
+    if (patch.contains(lists)) make_room("", document[lists], patch[lists]);
+    if (document[lists].empty()) document.erase(lists);
+  }
+  document.merge_patch(patch);
+}
+
+void gather_market(Json& document) {
+  Json market;
+  for (const std::string_view name : kMarketParameters) {
+    if (!document.contains(name)) continue;
+    market[name] = document[name];
+    document.erase(name);
+  }
+  if (market.is_null()) return;
+  // Several underlyings share their rate.
+  const bool is_shared = market.size() == market.count("rate") + market.count("annual_rate");
+  if (!is_shared || !document.value("underlyings", Json()).is_array())
+    return override_keys(document, {{"underlying", market}});
+  for (Json& underlying : document["underlyings"]) {
+    make_room("underlying", underlying, market);
+    underlying.merge_patch(market);
+  }
+}
+
+Json sweep_of(const Json& document) {
+  Json sweep = document.value("sweep", Json::object());
+  if (!sweep.is_object()) return sweep;
+  Json flat = Json::object();
+  for (const auto& item : sweep.items()) {
+    const bool is_table =
+        std::ranges::count(kSweptTables, item.key()) > 0 && item.value().is_object();
+    for (const Json inner = is_table ? item.value() : Json::object();
+         const auto& constant : inner.items())
+      flat[item.key() + "." + constant.key()] = constant.value();
+    if (!is_table) flat[item.key()] = item.value();
+  }
+  return flat;
+}
+
+std::optional<std::string> swept_constant(const std::string& key) {
+  static const std::vector<std::string_view> of_settings = key_names<Settings>();
+  if (std::ranges::count(of_settings, key) > 0 || key.starts_with(kOfVolatility))
+    return std::nullopt;
+  return key.starts_with("constants.") ? key.substr(key.find('.') + 1) : key;
+}
+
+Json keys_of_cell(const Json& swept) {
+  Json keys = Json::object();
+  for (const auto& item : swept.items()) {
+    const std::optional<std::string> constant = swept_constant(item.key());
+    (constant ? keys["constants"][*constant]
+     : item.key().starts_with(kOfVolatility)
+         ? keys["volatility"][item.key().substr(kOfVolatility.size())]
+         : keys[item.key()]) = item.value();
+  }
+  return keys;
+}
+
+}  // namespace carmats
