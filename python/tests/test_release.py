@@ -1,28 +1,27 @@
 """What release 0.1.0 wrote, and the programs of its manual, keep working."""
 
 import json
-import shutil
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
+import releases
 from test_batch_runs import MPIRUN, needs_mpi
 
 import carmats
 
-RELEASE = Path(__file__).parents[2] / "tests/data/release-0.1.0"
+RELEASE = releases.Release("0.1.0", 1)
 
 
 @pytest.fixture(autouse=True)
 def _release_files(_outside_the_checkout):
-    shutil.copytree(RELEASE, ".", dirs_exist_ok=True)
-    Path("examples").symlink_to("manual")
+    RELEASE.copy_here()
 
 
 def assert_the_released_summary(folder, rounding=1e-5):
     """Another instruction set rounds the paths in another way."""
-    found, released = carmats.load_results(folder), carmats.load_results(RELEASE / "finished")
+    found, released = carmats.load_results(folder), carmats.load_results(RELEASE.files / "finished")
     assert list(found) == list(released) and found["statistic"].equals(released["statistic"])
     for column in ("estimate", "standard_error"):
         assert np.allclose(found[column], released[column], rtol=rounding, atol=rounding / 100)
@@ -32,14 +31,8 @@ def assert_the_released_summary(folder, rounding=1e-5):
 
 @pytest.mark.parametrize("name", ["carma", "driver", "inverse", "plane"])
 def test_a_record_repeats_its_paths_and_keeps_its_keys(command, name):
-    command(f"simulate records/{name}.npy.json -o again.npy")
-    assert np.allclose(np.load("again.npy"), np.load(f"records/{name}.npy"), rtol=1e-5, atol=1e-5)
-    before, now = (
-        json.loads(Path(f"{stem}.npy.json").read_text()) for stem in (f"records/{name}", "again")
-    )
+    before, now = releases.repeat_record(command, name)
     assert before.keys() <= now.keys()
-    for key in before["settings"].keys() - {"output"}:
-        assert now["settings"][key] == before["settings"][key]
 
 
 def test_tables_keep_every_key_too():
@@ -86,13 +79,11 @@ def test_its_shards_merge(command):
 
 
 def test_the_commands_of_its_manual_run(command):
-    for line in Path("manual/commands.txt").read_text().splitlines():
-        command(line.removeprefix("carmats"))
+    releases.run_commands_of_manual(command)
     assert np.load("paths.npy").shape == (1000, 10_001) and Path("results/report.html").exists()
 
 
 @pytest.mark.parametrize("page", ["readme", "python"])
 def test_the_programs_of_its_manual_run(page):
-    names = {}
-    exec(Path(f"manual/{page}.txt").read_text(), names)
+    names = releases.run_python_of_manual(page)
     assert names["paths"].shape == (1000, 10_001)
