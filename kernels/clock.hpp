@@ -7,7 +7,7 @@
 /// What a kernel reads to draw paths under a clock (docs/method.md).
 namespace carmats {
 
-/// The numbers of states of Y and of V for which there is a kernel. Matrices are padded with zeros.
+/// The numbers of states of Y and of V, as they space the arrays.
 struct ClockShape {
   std::uint32_t states;
   std::uint32_t factors;
@@ -34,14 +34,15 @@ struct ClockShape {
   }
 };
 
+/// Those for which there is a kernel. Matrices are padded with zeros.
 inline constexpr ClockShape kClockShapes[] = {
     {1, 1}, {2, 1}, {4, 2}, {kMostClockedStates, kMostFactorStates}};
-inline constexpr std::uint32_t kClockShapeCount = sizeof(kClockShapes) / sizeof(ClockShape);
 
 /// Steps of one length.
-struct alignas(8) ClockStep {
+struct alignas(16) ClockStep {
   std::uint32_t first_cell;
   std::uint32_t cells;
+  std::uint32_t variates;  ///< Those of all its cells.
 };
 
 struct alignas(16) ClockCell {
@@ -62,20 +63,16 @@ struct alignas(16) ClockLine {
 
 template <class Real>
 struct ClockView {
-  std::uint32_t shape;     ///< Among kClockShapes.
-  const ClockStep* steps;  ///< By kind; null without a clock.
+  const ClockStep* steps;  ///< By kind.
   const ClockCell* cells;
   const Real* numbers;
   const ClockLine* factor_draws;
   const ClockLine* lines;
-  const Real* added;    ///< By table: what its rows hold beside its pieces.
-  const Real* moves;    ///< By kind and state: a row of e^(AΔ) - I, and a drift.
-  const Real* readout;  ///< By output and state.
-  const Real* offsets;  ///< As in a Schedule; may be null.
-  const Real* seasons;  ///< For each cell of a path; null for none.
+  const Real* seasons;                  ///< For each cell of a path; null for none.
+  const std::uint32_t* seasons_before;  ///< By step.
   /// By point, the factor of V in the last output; null if that is not the clock's rate.
   const Real* shown_seasons;
-  /// Rows of a word below which they are chosen, and a first state; null for a start that is known.
+  /// Rows of a coin below which they are chosen, and a first state; null for a start that is known.
   const Real* filtered;
   std::uint32_t filtered_rows;
   std::uint32_t draws;  ///< From a ladder in a cell; 0 if no line has one.

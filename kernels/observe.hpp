@@ -59,18 +59,67 @@ inline double edge(std::uint32_t bin) {
 
 }  // namespace sketch
 
-/// A sketch of z, or a histogram with unit bins from z = 0 and one more on either side.
+/// A GPU adds a term of an ExactSum as digits of 28 or 29 bits, three to a limb.
+namespace digits {
+
+inline constexpr int kLowestBit = -80;
+inline constexpr int kLimbBits = 86;
+inline constexpr int kInRange = 9;
+inline constexpr int kCount = kInRange + 1;  ///< The last counts the terms out of range.
+
+CARMATS_SHARED int first_bit(int digit) { return (kLimbBits * digit + 2) / 3; }
+
+/// Calls add(digit, units) for each digit of the term that is not zero.
+template <class Add>
+CARMATS_SHARED void split(double term, const Add& add) {
+  using Ops = ScalarOps<double>;
+  const auto power = [](int bit) { return Ops::from_bits(std::uint64_t{1023U + bit} << 52); };
+  const int top = static_cast<int>(Ops::bits(term) >> 52 & 0x7FF) - 1023 - kLowestBit;
+  if (top >= 3 * kLimbBits) return add(kInRange, 1);
+  for (int digit = top < 0 ? -1 : 3 * top / kLimbBits; digit >= 0 && term != 0; --digit) {
+    const int bit = kLowestBit + first_bit(digit);
+    const auto units = static_cast<std::int32_t>(term * power(-bit));
+    term -= units * power(bit);
+    add(digit, units);
+  }
+}
+
+}  // namespace digits
+
+/// A sketch of z, or a histogram with unit bins from z = 0 and one more on either side. With
+/// weights, it has all its bins once for each digit of their sums, and of those of their squares.
 struct Counts {
+  static constexpr int kWeightDigits = 5;  ///< They reach 2^64.
+
   Standardised value;
   bool is_sketch;
   std::uint32_t bins;
   std::size_t first_bin;
+  bool is_weighted = false;
+  std::uint32_t weight = 0;  ///< Its number among the functionals.
+
+  [[nodiscard]] std::size_t size() const {
+    return std::size_t{bins} * (is_weighted ? 2 * kWeightDigits : 1);
+  }
 
   [[nodiscard]] CARMATS_SHARED std::size_t bin(double x) const {
     const double z = value(x);
     if (is_sketch) return first_bin + sketch::bin(z);
     const std::uint32_t last = bins - 1;
     return first_bin + (z < 0 ? 0 : z < last - 1 ? static_cast<std::uint32_t>(z) + 1 : last);
+  }
+
+  /// Counts a path by add(bin, units). `read` is as for sum_powers.
+  template <class Read, class Add>
+  CARMATS_SHARED void count(std::uint32_t path, const Read& read, const Add& add) const {
+    const std::size_t own = bin(read(value, path));
+    if (!is_weighted) return add(own, 1);
+    const double size = std::fmin(read(Standardised{true, weight, 0, 1}, path), 0x1p31);
+    for (int first = 0; first <= kWeightDigits; first += kWeightDigits) {
+      digits::split(first == 0 ? size : size * size, [&](int digit, std::int32_t units) {
+        add(own + std::size_t{bins} * (first + digit), units);
+      });
+    }
   }
 };
 
@@ -101,32 +150,5 @@ CARMATS_SHARED void sum_powers(const PowerSums& wanted, std::uint32_t first_path
     if (k < wanted.powers) take(wanted.first_sum + k, sums[k]);
   }
 }
-
-/// A GPU adds a term of an ExactSum as digits of 28 or 29 bits, three to a limb.
-namespace digits {
-
-inline constexpr int kLowestBit = -80;
-inline constexpr int kLimbBits = 86;
-inline constexpr int kInRange = 9;
-inline constexpr int kCount = kInRange + 1;  ///< The last counts the terms out of range.
-
-CARMATS_SHARED int first_bit(int digit) { return (kLimbBits * digit + 2) / 3; }
-
-/// Calls add(digit, units) for each digit of the term that is not zero.
-template <class Add>
-CARMATS_SHARED void split(double term, const Add& add) {
-  using Ops = ScalarOps<double>;
-  const auto power = [](int bit) { return Ops::from_bits(std::uint64_t{1023U + bit} << 52); };
-  const int top = static_cast<int>(Ops::bits(term) >> 52 & 0x7FF) - 1023 - kLowestBit;
-  if (top >= 3 * kLimbBits) return add(kInRange, 1);
-  for (int digit = top < 0 ? -1 : 3 * top / kLimbBits; digit >= 0 && term != 0; --digit) {
-    const int bit = kLowestBit + first_bit(digit);
-    const auto units = static_cast<std::int32_t>(term * power(-bit));
-    term -= units * power(bit);
-    add(digit, units);
-  }
-}
-
-}  // namespace digits
 
 }  // namespace carmats

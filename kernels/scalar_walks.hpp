@@ -1,6 +1,6 @@
 #pragma once
 
-#include "kernels/walks.hpp"
+#include "kernels/exercise.hpp"
 
 // The walks' code for one lane of the host. No file that compiles for vectors may include this.
 #define CARMATS_TARGET scalar

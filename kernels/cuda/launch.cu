@@ -3,7 +3,6 @@
 
 #include <cuda/std/functional>
 
-#include "kernels/cuda/clock.cuh"
 #include "kernels/cuda/paths.cuh"
 #include "kernels/cuda/walks.cuh"
 
@@ -28,14 +27,13 @@ void launch_paths(const Batch<Real>& batch, bool finds_ends, cudaStream_t stream
                               teams.block_threads, shared, stream>>>(batch, finds_ends);
 }
 
-template <class Real, std::uint32_t kShape = 0>
-void launch_clock(const Batch<Real>& batch, cudaStream_t stream) {
-  if constexpr (kShape + 1 < kClockShapeCount) {
-    if (batch.device.clock.shape > kShape) return launch_clock<Real, kShape + 1>(batch, stream);
-  }
-  draw_clock_paths<Real, kClockShapes[kShape].states, kClockShapes[kShape].factors>
-      <<<blocks_for(batch.paths), kBlockThreads, kBlockThreads*(kWarp + 1) * sizeof(Real),
-         stream>>>(batch);
+template <class List, bool kIsWeighted, class Real>
+void launch_walks(const Batch<Real>& batch, cudaStream_t stream) {
+  constexpr std::size_t kShared = sizeof(Real) * kBlockThreads * (kWarp + 1);
+  List::choose(batch.device.shape, [&](auto sizes) {
+    walk_paths<Real, decltype(sizes), kIsWeighted>
+        <<<blocks_for(batch.paths), kBlockThreads, kShared, stream>>>(batch);
+  });
   if (!batch.observation.watches_chunks()) return;
   follow_stored_paths<<<blocks_for(std::uint64_t{batch.paths} * kWarp), kBlockThreads,
                         kBlockThreads / kWarp * batch.device.teams.warp_numbers * sizeof(Real),
@@ -53,11 +51,9 @@ template <class Real>
 void launch_drawing(const Batch<Real>& batch, cudaStream_t stream) {
   const DevicePlan<Real>& device = batch.device;
   const std::uint64_t paths = batch.paths;
-  if (device.clock.steps != nullptr) return launch_clock(batch, stream);
-  if (batch.observation.odds.aliases != nullptr) {
-    draw_weighted_paths<<<blocks_for(paths), kBlockThreads, 0, stream>>>(batch);
-    return;
-  }
+  if (batch.observation.odds.aliases != nullptr)
+    return launch_walks<WeightedSizes, true>(batch, stream);
+  if (device.shape.factors > 0) return launch_walks<ClockSizes, false>(batch, stream);
   if (device.plan.has_lone_draw && batch.values != nullptr && !batch.observation.watches_chunks()) {
     const unsigned sheets =
         blocks_for(batch.first_path % stream::kSheetPaths + paths, stream::kSheetPaths);
@@ -74,14 +70,16 @@ void launch_drawing(const Batch<Real>& batch, cudaStream_t stream) {
   launch_paths(batch, false, stream);
 }
 
-template <class Real, std::uint32_t kFeatures = kMostFeatures>
+template <class Real>
 void launch_exercise(const Batch<Real>& batch, const ExerciseView<Real>& view,
                      cudaStream_t stream) {
-  if constexpr (kFeatures > 1) {
-    if (view.features < kFeatures) return launch_exercise<Real, kFeatures - 1>(batch, view, stream);
-  }
-  bound_exercise<Real, kFeatures>
-      <<<blocks_for(std::uint64_t{batch.paths} * kWarp), kBlockThreads, 0, stream>>>(batch, view);
+  const unsigned blocks = blocks_for(std::uint64_t{batch.paths} * kWarp);
+  with_features(view.features, [&](auto features) {
+    ExerciseSizes::choose(batch.device.shape, [&](auto sizes) {
+      bound_exercise<Real, decltype(features)::value, decltype(sizes)>
+          <<<blocks, kBlockThreads, 0, stream>>>(batch, view);
+    });
+  });
 }
 
 }  // namespace
@@ -90,8 +88,12 @@ template <class Real>
 void launch(const Batch<Real>& batch, cudaStream_t stream) {
   launch_drawing(batch, stream);
   const Observation<Real>& wanted = batch.observation;
-  if (wanted.late_pooled_paths == 0) return;
   const std::uint64_t paths = batch.paths;
+  if (const PlanView<Real>& plan = batch.device.plan; batch.device.links.levels != nullptr) {
+    const unsigned blocks = blocks_for(paths * plan.points * plan.outputs);
+    show_values<<<blocks, kBlockThreads, 0, stream>>>(batch);
+  }
+  if (wanted.late_pooled_paths == 0) return;
   for (std::uint32_t index = 0; index < wanted.exercises.count; ++index)
     launch_exercise(batch, wanted.exercises.items[index], stream);
   if (wanted.formulas.count > 0) {

@@ -4,10 +4,9 @@
 
 #include <cstdint>
 
-#include "kernels/clock.hpp"
+#include "kernels/exercise.hpp"
+#include "kernels/links.hpp"
 #include "kernels/observe.hpp"
-#include "kernels/plan_view.hpp"
-#include "kernels/walks.hpp"
 
 /// What the host tells the kernels (docs/method.md).
 ///
@@ -75,20 +74,14 @@ struct Slicing {
 };
 
 template <class Real>
-struct DevicePlan {
-  PlanView<Real> plan;
-  PhiloxKeys keys;
+struct DevicePlan : WalkView<Real> {
   Teams teams;
   Slicing slicing;
-  const Real* changes;
-  const Real* drifts;
-  const Real* readout;
-  const Real* offsets;  ///< May be null.
   std::uint32_t segments;
   const std::uint32_t* segment_starts;  ///< One more than there are segments.
   const Real* segment_changes;          ///< One for all on a regular grid.
   SmallMatrices<Real> small;
-  ClockView<Real> clock;
+  LinkView links;  ///< For the values that are stored.
 };
 
 template <class T>
@@ -111,7 +104,8 @@ struct Observation {
   List<Counts> late_counts;
   List<Standardised> samples;
   FormulaView formulas;
-  OddsView<Real> odds;                 ///< With null aliases for the true odds.
+  LinkView links;       ///< For the statistics of values, which are then stored or late.
+  OddsView<Real> odds;  ///< With null aliases for the true odds.
   List<ExerciseView<Real>> exercises;  ///< The list itself is on the host.
   std::uint32_t pooled_paths;          ///< Summed before they are added atomically; a power of two.
   std::uint32_t late_pooled_paths;
@@ -125,6 +119,9 @@ struct Observation {
   std::uint64_t* bins;
   double* sample_values;  ///< By path and sample.
 
+  [[nodiscard]] CARMATS_SHARED double seen(std::uint64_t offset, double y) const {
+    return links.levels == nullptr ? y : links.at(static_cast<std::uint32_t>(offset), y);
+  }
   [[nodiscard]] CARMATS_SHARED bool watches_chunks() const {
     return (tracks.count | sums.count | counts.count) > 0;
   }
@@ -139,6 +136,7 @@ struct Batch {
   Real* segment_ends;  ///< By segment, path and state.
   Real* values;        ///< May be null. There are fewer than 2^32.
   Observation<Real> observation;
+  StartErrors<Real> errors{};
 };
 
 /// Queues every kernel of a batch.

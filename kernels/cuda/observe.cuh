@@ -171,7 +171,13 @@ __global__ void __launch_bounds__(kBlockThreads, 4)
     own.is_weighted = false;
     const std::uint32_t first = number / wanted.stored_sums.count * pooled;
     const Real* values = batch.values + own.first.index;
-    return add_powers(wanted.digits, own, first, min(batch.paths, first + pooled),
+    const std::uint32_t end = min(batch.paths, first + pooled);
+    if (wanted.links.levels != nullptr)
+      return add_powers(wanted.digits, own, first, end,
+                        [&](const Standardised& of, std::uint32_t path) {
+                          return wanted.seen(of.index, values[path * length]);
+                        });
+    return add_powers(wanted.digits, own, first, end,
                       [&](const Standardised& /*of*/, std::uint32_t path) -> double {
                         return values[path * length];
                       });
@@ -180,7 +186,19 @@ __global__ void __launch_bounds__(kBlockThreads, 4)
   if (wanted.stored_counts.count == 0 || path >= batch.paths) return;
   const Counts& counts =
       wanted.stored_counts.items[thread - sums - path * wanted.stored_counts.count];
-  add_atomically(wanted.bins + counts.bin(batch.values[path * length + counts.value.index]), 1);
+  const std::uint64_t offset = counts.value.index;
+  add_atomically(
+      wanted.bins + counts.bin(wanted.seen(offset, batch.values[path * length + offset])), 1);
+}
+
+/// A thread for each value that has been stored.
+template <class Real>
+__global__ void __launch_bounds__(kBlockThreads)
+    show_values(const __grid_constant__ Batch<Real> batch) {
+  const std::uint32_t length = batch.device.plan.points * batch.device.plan.outputs;
+  const std::uint32_t index = blockIdx.x * kBlockThreads + threadIdx.x;
+  if (index < batch.paths * length)
+    batch.values[index] = batch.device.links.at(index % length, batch.values[index]);
 }
 
 template <class Real>
@@ -204,7 +222,9 @@ __global__ void __launch_bounds__(kBlockThreads, 4)
     finish_paths(const __grid_constant__ Batch<Real> batch) {
   const Observation<Real>& wanted = batch.observation;
   const auto read = [&](const Standardised& of, std::uint32_t path) -> double {
-    if (!of.is_functional) return wanted.kept[of.index * batch.paths + path];
+    if (!of.is_functional)
+      return wanted.seen(wanted.tracks.offsets[of.index],
+                         wanted.kept[of.index * batch.paths + path]);
     return wanted.payoffs.template value<Real>(
         of.index, [&](std::uint32_t track) { return total_of(batch, track, path); });
   };
@@ -219,7 +239,9 @@ __global__ void __launch_bounds__(kBlockThreads, 4)
   thread -= pools * wanted.late_sums.count;
   if (thread < batch.paths * wanted.late_counts.count) {
     const Counts& counts = wanted.late_counts.items[thread / batch.paths];
-    return add_atomically(wanted.bins + counts.bin(read(counts.value, thread % batch.paths)), 1);
+    return counts.count(thread % batch.paths, read, [&](std::size_t bin, std::int64_t units) {
+      add_atomically(wanted.bins + bin, units);
+    });
   }
   thread -= batch.paths * wanted.late_counts.count;
   if (thread >= batch.paths * wanted.samples.count) return;

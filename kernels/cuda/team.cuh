@@ -5,7 +5,6 @@
 #include "kernels/cuda/launch.hpp"
 
 #define CARMATS_TARGET gpu
-#include "kernels/clock-inl.hpp"
 #include "kernels/exercise-inl.hpp"
 #include "kernels/fold-inl.hpp"
 #include "kernels/quantile-inl.hpp"

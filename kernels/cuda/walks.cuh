@@ -2,19 +2,85 @@
 
 #include "kernels/cuda/observe.cuh"
 
-/// The kernels that take a path in order.
+/// The kernels of the step loop, and those that follow the values that it stores.
 namespace carmats::gpu {
 
-/// A thread for each path.
+template <class RealType>
+struct ThreadLane : OneLane<RealType> {
+  using Ops = DeviceOps<RealType>;
+};
+
+/// A thread for each path. A warp turns its values round in shared memory, so that neighbouring
+/// lanes store to neighbouring addresses. Spare threads repeat the last path, and write nothing.
+template <class Real, class Sizes, bool kIsWeighted>
+__global__ void __launch_bounds__(kBlockThreads, 2)
+    walk_paths(const __grid_constant__ Batch<Real> batch) {
+  constexpr std::uint32_t kRow = kWarp + 1;
+  extern __shared__ double shared_memory[];
+  const std::uint32_t lane = threadIdx.x % kWarp;
+  const std::uint32_t first = blockIdx.x * kBlockThreads + threadIdx.x - lane;
+  if (first >= batch.paths) return;
+  const std::uint32_t paths = min(kWarp, batch.paths - first);
+  const DevicePlan<Real>& device = batch.device;
+  const std::uint32_t length = device.plan.points * device.plan.outputs;
+  Real* tile = reinterpret_cast<Real*>(shared_memory) + threadIdx.x / kWarp * (kWarp * kRow);
+  std::uint32_t offset = 0;
+  const auto store = [&](std::uint32_t count) {
+    __syncwarp();
+    Real* to = batch.values + (first * length + offset - count);
+    if (count <= 4) {
+      for (std::uint32_t i = 0; i < count && lane < paths; ++i)
+        to[lane * length + i] = tile[lane * kRow + i];
+    } else if (lane < count) {
+      for (std::uint32_t row = 0; row < paths; ++row)
+        to[row * length + lane] = tile[row * kRow + lane];
+    }
+    __syncwarp();
+  };
+  const auto keep = [&](Real value) {
+    tile[lane * kRow + offset++ % kWarp] = value;
+    if (offset % kWarp == 0) store(kWarp);
+  };
+  const std::uint32_t column = first + min(lane, paths - 1);
+  const std::uint64_t path = batch.first_path + column;
+  const SharedCoefficients<ThreadLane<Real>, Sizes> numbers{device, batch.errors, column};
+  if constexpr (kIsWeighted) {
+    const auto blocks = [&](std::uint32_t index, typename ScalarOps<Real>::Word(&words)[4]) {
+      Block block = stream::counter(path, 0, stream::address(0, stream::kWeightedRung), 0);
+      block = philox({block.x, index, block.z, block.w}, device.keys);
+      words[0] = block.x;
+      words[1] = block.y;
+      words[2] = block.z;
+      words[3] = block.w;
+    };
+    WeightedNoise<ThreadLane<Real>, decltype(blocks)> noise(batch.observation.odds, blocks,
+                                                            static_cast<Real>(path % 2));
+    draw_values(numbers, noise, keep);
+    if (lane < paths) batch.observation.later_totals[column] = noise.weight();
+  } else {
+    PathNoise<ThreadLane<Real>, ClockWords<Real>> noise{{device, path}};
+    draw_values(numbers, noise, keep);
+  }
+  store(length % kWarp);
+}
+
+/// A warp for each path, which follows the tracks over the values that have been stored.
 template <class Real>
-__global__ void __launch_bounds__(kBlockThreads)
-    draw_weighted_paths(const __grid_constant__ Batch<Real> batch) {
-  const std::uint32_t path = blockIdx.x * kBlockThreads + threadIdx.x;
-  if (path >= batch.paths) return;
-  const PlanView<Real>& plan = batch.device.plan;
-  batch.observation.later_totals[path] =
-      draw_weighted_path(batch.device, batch.observation.odds, batch.first_path + path,
-                         batch.values + path * plan.points * plan.outputs);
+__global__ void __launch_bounds__(kBlockThreads, 3)
+    follow_stored_paths(const __grid_constant__ Batch<Real> batch) {
+  extern __shared__ double shared_memory[];
+  const std::uint32_t column = (blockIdx.x * blockDim.x + threadIdx.x) / kWarp;
+  if (column >= batch.paths) return;
+  const Tile<Real, 0> tile(batch.device, reinterpret_cast<Real*>(shared_memory));
+  const std::uint32_t length = batch.device.plan.points * tile.outputs();
+  for (std::uint32_t begin = 0; begin < length; begin += batch.device.teams.value_row) {
+    const std::uint32_t end = min(length, begin + batch.device.teams.value_row);
+    for (std::uint32_t i = begin + threadIdx.x % kWarp; i < end; i += kWarp)
+      tile.value(i - begin) = batch.values[column * length + i];
+    __syncwarp();
+    ChunkObserver<Real, 0>{batch, tile, 0, column, begin, end}.observe();
+    __syncwarp();
+  }
 }
 
 /// A team for each path, whose lanes share the stops.
@@ -42,6 +108,7 @@ __global__ void __launch_bounds__(kBlockThreads, 2)
 template <class Real>
 struct WarpLanes : OneLane<Real> {
   static constexpr std::uint32_t kStride = kWarp;
+  static constexpr int kUnrolledMoves = 3;
 
 #ifdef __CUDA_ARCH__
   static CARMATS_SHARED std::uint32_t first() { return threadIdx.x % kWarp; }
@@ -50,20 +117,19 @@ struct WarpLanes : OneLane<Real> {
 };
 
 /// A warp for each path.
-template <class Real, std::uint32_t kFeatures>
+template <class Real, std::uint32_t kFeatures, class Sizes>
 __global__ void __launch_bounds__(kBlockThreads, 2)
     bound_exercise(const __grid_constant__ Batch<Real> batch,
                    const __grid_constant__ ExerciseView<Real> view) {
   const std::uint64_t path = (blockIdx.x * kBlockThreads + threadIdx.x) / kWarp;
   if (path >= batch.paths) return;
   const Observation<Real>& wanted = batch.observation;
-  const Exerciser<WarpLanes<Real>, kFeatures, DevicePlan<Real>> engine(
-      batch.device, view, wanted.exercise_scratch + path * view.scratch());
-  double* outcomes = wanted.later_totals + std::uint64_t{view.first_outcome} * batch.paths + path;
-  auto progress = engine.begin();
-  for (std::uint32_t step = 0; step < view.steps; ++step)
-    engine.advance(batch.first_path + path, step, {}, progress, outcomes, batch.paths);
-  engine.finish(progress, outcomes, batch.paths);
+  Exerciser<WarpLanes<Real>, kFeatures, Sizes> engine(
+      batch.device, view, batch.errors, batch.first_path, path,
+      wanted.exercise_scratch + path * view.scratch(),
+      wanted.later_totals + std::uint64_t{view.first_outcome} * batch.paths, batch.paths);
+  engine.advance(0, view.steps);
+  engine.finish();
 }
 
 }  // namespace carmats::gpu

@@ -6,10 +6,8 @@
 #define CARMATS_LANES_INL
 #endif
 
-#include <cmath>
-
-#include "kernels/plan_view.hpp"
 #include "kernels/simd/transpose-inl.hpp"
+#include "kernels/walk.hpp"
 
 namespace carmats::CARMATS_TARGET {
 
@@ -21,7 +19,8 @@ struct VectorLanes {
   using Value = typename Ops::Value;
 
   static constexpr std::uint32_t kStride = Ops::kLanes;
-  static constexpr bool kIsWide = kStride >= 8;
+  static constexpr std::uint32_t kDrawsAhead = kStride >= 8 ? OddsView<Real>::kMostAhead : 2;
+  static constexpr int kUnrolledMoves = kStride >= 8 ? 4 : 0;
 
   static HWY_INLINE std::uint32_t first() { return 0; }
   static HWY_INLINE void meet() {}
@@ -42,32 +41,20 @@ struct VectorLanes {
     Runs<Real>::load([&](std::size_t lane) { return rows->powers + offsets[lane]; }, numbers);
   }
 
-  template <class Mend>
-  static HWY_INLINE Value mended(Value x, Value other, const Mend& mend) {
+  template <class Word, class Mend>
+  static HWY_INLINE Value mended(Value x, Word one, Word other, const Mend& mend) {
     std::uint64_t lanes = 0;
     hn::StoreMaskBits(typename Ops::Reals(), hn::IsNaN(x), reinterpret_cast<std::uint8_t*>(&lanes));
-    HWY_ALIGN Real others[kStride];
-    if (lanes != 0) Ops::store(other, others);
+    if (HWY_LIKELY(lanes == 0)) return x;
+    HWY_ALIGN typename Ops::Unsigned words[2][kStride];
+    Ops::store(one, words[0]);
+    Ops::store(other, words[1]);
     for (; lanes != 0; lanes &= lanes - 1) {
       const int lane = __builtin_ctzll(lanes);
       x = Ops::select(hn::Iota(typename Ops::Reals(), 0) == Ops::splat(static_cast<Real>(lane)),
-                      Ops::splat(mend(others[lane])), x);
+                      Ops::splat(mend(lane, words[0][lane], words[1][lane])), x);
     }
     return x;
-  }
-
-  template <class Word, class Mend>
-  static HWY_INLINE Value mended_by_words(Value x, Word one, Word other, const Mend& mend) {
-    if (HWY_LIKELY(!Ops::any(hn::IsNaN(x)))) return x;
-    HWY_ALIGN Real numbers[kStride];
-    HWY_ALIGN typename Ops::Unsigned words[2][kStride];
-    Ops::store(x, numbers);
-    Ops::store(one, words[0]);
-    Ops::store(other, words[1]);
-    for (std::uint32_t lane = 0; lane < kStride; ++lane) {
-      if (std::isnan(numbers[lane])) numbers[lane] = mend(lane, words[0][lane], words[1][lane]);
-    }
-    return Ops::load(numbers);
   }
 };
 

@@ -1,6 +1,7 @@
 #include "kernels/simd/walks.hpp"
 
 #include <algorithm>
+#include <vector>
 
 #include "kernels/simd/targets.hpp"
 
@@ -12,57 +13,217 @@
 #define CARMATS_TARGET HWY_NAMESPACE
 
 HWY_BEFORE_NAMESPACE();
+#include "kernels/exercise-inl.hpp"
 #include "kernels/simd/formulas-inl.hpp"
-#include "kernels/simd/host_walks-inl.hpp"
 #include "kernels/simd/lanes-inl.hpp"
 #include "kernels/simd/philox-inl.hpp"
 
 namespace carmats::CARMATS_TARGET {
 
+/// The generator for a vector of paths. Spare lanes repeat the last path.
 template <class Real>
-void draw_weighted_paths(const Walk<Real>& walk, const OddsView<Real>& odds,
-                         std::uint64_t first_path, std::size_t paths, Real* values,
-                         double* weights) {
+struct VectorBlocks {
   using Ops = VectorOps<Real>;
   using Word = typename Ops::Word;
-  constexpr std::uint32_t kLanes = Ops::kLanes;
-  const std::size_t length = std::size_t{walk.plan.points} * walk.plan.outputs;
-  VectorPhilox<Real> philox(walk.plan.seed);
+
+  [[nodiscard]] std::uint64_t path_of(std::uint32_t lane) const {
+    return first_path + std::min(lane, paths - 1);
+  }
+
+  /// Returns the low words of the paths' numbers.
+  HWY_INLINE Word aim(std::uint32_t step, std::uint32_t rung) {
+    HWY_ALIGN typename Ops::Unsigned words[2][Ops::kLanes];
+    for (std::uint32_t lane = 0; lane < Ops::kLanes; ++lane) {
+      const Block counter = stream::counter(path_of(lane), step, stream::address(0, rung), 0);
+      words[0][lane] = counter.x;
+      words[1][lane] = counter.w;
+    }
+    philox.aim(Ops::load(words[0]), Ops::word(step), Ops::load(words[1]));
+    return Ops::load(words[0]);
+  }
+
+  HWY_INLINE void operator()(std::uint32_t index, Word (&block)[4]) const {
+    philox.template draw<1>(index, [&](std::uint32_t /*i*/, Word x, Word y, Word z, Word w) {
+      block[0] = x;
+      block[1] = y;
+      block[2] = z;
+      block[3] = w;
+    });
+  }
+
+  VectorPhilox<Real> philox;
+  std::uint64_t first_path = 0;
+  std::uint32_t paths = 1;
+};
+
+/// As ClockWords for a vector of paths, drawn a few blocks ahead.
+template <class Real>
+class VectorClockWords {
+ public:
+  using Ops = VectorOps<Real>;
+  using Word = typename Ops::Word;
+
+  VectorClockWords(VectorBlocks<Real>& blocks, std::uint64_t seed, Ticker& ticker)
+      : blocks_(&blocks), seed_(seed), ticker_(&ticker) {
+    restart(0);
+  }
+
+  HWY_INLINE void begin(std::uint32_t step) {
+    if (step == 1) restart(1);
+  }
+
+  HWY_INLINE Word next() {
+    if (HWY_UNLIKELY(used_ == kAhead)) refill();
+    return Ops::load(words_ + used_++ * kLanes);
+  }
+
+  [[nodiscard]] HWY_NOINLINE std::uint32_t second(std::uint32_t lane) const {
+    return stream::clock_word(blocks_->path_of(lane), step_,
+                              std::uint64_t{4} * next_block_ - kAhead + used_ - 1)
+        .read(seed_, 1);
+  }
+
+ private:
+  static constexpr std::uint32_t kLanes = Ops::kLanes;
+  static constexpr std::uint32_t kBatch = VectorPhilox<Real>::kBatch;
+  static constexpr std::size_t kAhead = 4 * kBatch;
+
+  HWY_NOINLINE void restart(std::uint32_t step) {
+    blocks_->aim(step_ = step, stream::kClockRung);
+    next_block_ = 0;
+    used_ = kAhead;
+  }
+
+  HWY_NOINLINE void refill() {
+    blocks_->philox.template draw<kBatch>(next_block_,
+                                          [&](std::uint32_t i, Word x, Word y, Word z, Word w) {
+                                            typename Ops::Unsigned* to = words_ + 4 * i * kLanes;
+                                            Ops::store(x, to);
+                                            Ops::store(y, to + kLanes);
+                                            Ops::store(z, to + 2 * kLanes);
+                                            Ops::store(w, to + 3 * kLanes);
+                                          });
+    next_block_ += kBatch;
+    used_ = 0;
+    if (next_block_ % 1024 == 0) ticker_->check();
+  }
+
+  HWY_ALIGN typename Ops::Unsigned words_[kAhead * kLanes];
+  VectorBlocks<Real>* blocks_;
+  std::uint64_t seed_;
+  Ticker* ticker_;
+  std::uint32_t step_ = 0;
+  std::uint32_t next_block_ = 0;
+  std::size_t used_ = 0;
+};
+
+/// A vector of paths at a time. Four values of each are turned round, and stored together.
+template <class Real, class Sizes, bool kIsWeighted>
+HWY_NOINLINE void store_paths(const WalkView<Real>& view, const OddsView<Real>* odds,
+                              const WalkedPaths<Real>& paths, Real* values, double* weights,
+                              Ticker& ticker) {
+  using Lanes = VectorLanes<Real>;
+  using Ops = VectorOps<Real>;
+  constexpr std::size_t kLanes = Ops::kLanes;
+  const std::size_t length = std::size_t{view.plan.points} * view.plan.outputs;
+  VectorBlocks<Real> blocks{VectorPhilox<Real>(view.plan.seed)};
   HWY_ALIGN Real kept[4 * kLanes];
-  for (std::size_t done = 0; done < paths; done += kLanes, values += kLanes * length) {
-    const LanePaths<Real> lanes(first_path + done, kLanes);
-    philox.aim(lanes.low, Ops::word(0),
-               lanes.high | Ops::word(stream::address(0, stream::kWeightedRung)));
-    const auto words = [&](std::uint32_t index, Word(&block)[4]) {
-      philox.template draw<1>(index, [&](std::uint32_t /*i*/, Word x, Word y, Word z, Word w) {
-        block[0] = x;
-        block[1] = y;
-        block[2] = z;
-        block[3] = w;
-      });
-    };
+  for (std::size_t done = 0; done < paths.count; done += kLanes) {
+    blocks.first_path = paths.first + done;
+    blocks.paths = static_cast<std::uint32_t>(std::min(kLanes, paths.count - done));
+    Real* rows[kLanes];
+    for (std::uint32_t lane = 0; lane < kLanes; ++lane)
+      rows[lane] = values + (blocks.path_of(lane) - paths.first) * length;
     std::size_t offset = 0;
     const auto keep = [&](typename Ops::Value value) {
       Ops::store(value, kept + offset++ % 4 * kLanes);
       if (offset % 4 == 0)
-        Runs<Real>::store(kept,
-                          [&](std::size_t lane) { return values + lane * length + offset - 4; });
+        Runs<Real>::store(kept, [&](std::size_t lane) { return rows[lane] + offset - 4; });
     };
-    const auto weight = draw_weighted<VectorLanes<Real>>(
-        walk, odds, Ops::to_real(lanes.low & Ops::word(1)), words, keep);
+    const SharedCoefficients<Lanes, Sizes> numbers{view, paths.errors, done};
+    if constexpr (kIsWeighted) {
+      WeightedNoise<Lanes, VectorBlocks<Real>> noise(
+          *odds, blocks, Ops::to_real(blocks.aim(0, stream::kWeightedRung) & Ops::word(1)));
+      draw_values(numbers, noise, keep);
+      HWY_ALIGN Real found[kLanes];
+      Ops::store(noise.weight(), found);
+      std::copy_n(found, blocks.paths, weights + done);
+    } else {
+      PathNoise<Lanes, VectorClockWords<Real>> noise{{blocks, view.plan.seed, ticker}};
+      draw_values(numbers, noise, keep);
+    }
     for (std::size_t i = 0; i < length % 4 * kLanes; ++i)
-      values[i % kLanes * length + length / 4 * 4 + i / kLanes] = kept[i];
-    Ops::store(weight, kept);
-    std::copy_n(kept, kLanes, weights + done);
+      rows[i % kLanes][length / 4 * 4 + i / kLanes] = kept[i];
   }
 }
 
-WalkKernels<float> single_walks() {
-  return with_exercise<VectorLanes<float>>({follow_formulas<float>, draw_weighted_paths<float>});
+template <class Real>
+void draw_paths(const WalkView<Real>& view, const OddsView<Real>* odds,
+                const WalkedPaths<Real>& paths, Real* values, double* weights, Ticker& ticker) {
+  assert(odds == nullptr || (weights != nullptr && view.plan.states <= kMostWalkStates));
+  if (odds != nullptr)
+    return WeightedSizes::choose(view.shape, [&]<class Sizes>(Sizes /*sizes*/) {
+      store_paths<Real, Sizes, true>(view, odds, paths, values, weights, ticker);
+    });
+  ClockSizes::choose(view.shape, [&]<class Sizes>(Sizes /*sizes*/) {
+    store_paths<Real, Sizes, false>(view, odds, paths, values, weights, ticker);
+  });
 }
-WalkKernels<double> double_walks() {
-  return with_exercise<VectorLanes<double>>({follow_formulas<double>, draw_weighted_paths<double>});
+
+template <class Real>
+void exercise_means(const WalkView<Real>& walk, const ExerciseView<Real>& view, std::uint64_t path,
+                    std::uint32_t step, const Real* before, Real* scratch, Real* means) {
+  assert(step < view.steps);
+  with_features(view.features, [&](auto features) {
+    const Worths<VectorLanes<Real>, features> worths(view, scratch);
+    ExerciseSizes::choose(walk.shape, [&]<class Sizes>(Sizes /*sizes*/) {
+      using One = SharedCoefficients<OneLane<Real>, Sizes>;
+      const typename One::State state = state_from<One>(before, walk.shape);
+      worths.place_points(One{walk}, path, step, state, state, 1);
+    });
+    worths.find_means(step, means);
+  });
 }
+
+template <class Engine, class Real>
+HWY_NOINLINE void bound_paths(const WalkView<Real>& walk, const ExerciseView<Real>& view,
+                              const WalkedPaths<Real>& paths, double* outcomes, Ticker& ticker) {
+  // So many paths take each step together, while its part of the policy is in the cache.
+  constexpr std::size_t kAbreast = 16;
+  std::vector<Real> scratch(kAbreast * view.scratch());
+  std::vector<Engine> engines;
+  engines.reserve(kAbreast);
+  for (std::size_t first = 0; first < paths.count; first += kAbreast, engines.clear()) {
+    for (std::size_t path = first; path < std::min(paths.count, first + kAbreast); ++path)
+      engines.push_back(Engine(walk, view, paths.errors, paths.first, path,
+                               &scratch[(path - first) * view.scratch()], outcomes, paths.count));
+    for (std::uint32_t step = 0; step < view.steps; ++step) {
+      for (Engine& engine : engines) engine.advance(step, step + 1);
+    }
+    for (const Engine& engine : engines) engine.finish();
+    ticker.check();
+  }
+}
+
+template <class Real>
+void exercise_bounds(const WalkView<Real>& walk, const ExerciseView<Real>& view,
+                     const WalkedPaths<Real>& paths, double* outcomes, Ticker& ticker) {
+  assert(view.steps <= walk.plan.points && walk.plan.states <= kMostWalkStates);
+  with_features(view.features, [&]<class Count>(Count /*features*/) {
+    ExerciseSizes::choose(walk.shape, [&]<class Sizes>(Sizes /*sizes*/) {
+      bound_paths<Exerciser<VectorLanes<Real>, Count::value, Sizes>>(walk, view, paths, outcomes,
+                                                                     ticker);
+    });
+  });
+}
+
+template <class Real>
+WalkKernels<Real> walks() {
+  return {draw_paths<Real>, follow_formulas<Real>, exercise_means<Real>, exercise_bounds<Real>};
+}
+
+WalkKernels<float> single_walks() { return walks<float>(); }
+WalkKernels<double> double_walks() { return walks<double>(); }
 
 }  // namespace carmats::CARMATS_TARGET
 HWY_AFTER_NAMESPACE();

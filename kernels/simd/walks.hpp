@@ -1,10 +1,10 @@
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <cstdint>
 
-#include "kernels/walks.hpp"
+#include "kernels/exercise.hpp"
+#include "kernels/ticker.hpp"
 
 namespace carmats {
 
@@ -17,41 +17,32 @@ struct StoredPaths {
   double* totals;
 };
 
-/// So many paths take each step together, while its part of the policy is in the cache.
-inline constexpr std::size_t kPathsAbreast = 16;
-
 template <class Real>
-struct ExerciseWork {
-  const Walk<Real>* walk;
-  const ExerciseView<Real>* view;
-  Real* scratch;
+struct WalkedPaths {
+  std::uint64_t first;
+  std::size_t count;
+  StartErrors<Real> errors;  ///< Those of the last path repeat for a whole vector.
 };
 
-/// The kernels of one instruction set that take a path in order. A state is kMostWalkStates
-/// numbers.
+/// The step loop on one instruction set.
 template <class Real>
 struct WalkKernels {
-  using Means = void (*)(const ExerciseWork<Real>& work, std::uint64_t path, std::uint32_t step,
-                         const Real* before, Real* means);
-  /// For up to kPathsAbreast, each with a scratch of its own. `starts` may be null.
-  using Bounds = void (*)(const ExerciseWork<Real>& work, std::uint64_t first_path,
-                          std::size_t paths, const Real* starts, double* outcomes,
-                          std::size_t stride);
-
+  /// Under a clock, or with changed odds. Those give each path a weight.
+  void (*draw)(const WalkView<Real>& view, const OddsView<Real>* odds,
+               const WalkedPaths<Real>& paths, Real* values, double* weights, Ticker& ticker);
   /// Fills the totals of the formulas.
   void (*follow_formulas)(const FormulaView& view, const StoredPaths<Real>& stored);
-  /// Both arrays need room for kWidestVector more paths.
-  void (*draw_weighted)(const Walk<Real>& walk, const OddsView<Real>& odds,
-                        std::uint64_t first_path, std::size_t paths, Real* values, double* weights);
-  /// By the number of features, less 1.
-  std::array<Means, kMostFeatures> exercise_means{};
-  std::array<Bounds, kMostFeatures> exercise_bounds{};
+  /// For a path of the training, over a step from `before`: kMostWalkStates numbers, and V's.
+  void (*exercise_means)(const WalkView<Real>& walk, const ExerciseView<Real>& view,
+                         std::uint64_t path, std::uint32_t step, const Real* before, Real* scratch,
+                         Real* means);
+  /// The outcomes are by number and path.
+  void (*exercise_bounds)(const WalkView<Real>& walk, const ExerciseView<Real>& view,
+                          const WalkedPaths<Real>& paths, double* outcomes, Ticker& ticker);
 };
 
-/// The best for this CPU, and those of the reference back end.
+/// The best for this CPU.
 template <class Real>
 WalkKernels<Real> walk_kernels();
-template <class Real>
-WalkKernels<Real> scalar_walk_kernels();
 
 }  // namespace carmats

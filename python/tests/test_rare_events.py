@@ -4,6 +4,7 @@ import runpy
 from pathlib import Path
 
 import pytest
+from scipy import stats
 
 import carmats
 
@@ -30,6 +31,32 @@ def test_every_row_is_weighted_alike_on_the_reference():
     assert list(slow["estimate"]) == pytest.approx(list(rows["estimate"]), rel=1e-8)
 
 
+@pytest.mark.parametrize(("kind", "tail"), [("digital_put", 1e-6), ("digital_call", 1 - 1e-6)])
+def test_risk_rows_are_those_of_the_normal_law(kind, tail):
+    z = stats.norm.ppf(tail)
+    rows = carmats.run(
+        **{"driver": "gaussian", "horizon": 1, "steps": 5, "paths": 20_000, "seed": 1},
+        functionals=[
+            {"kind": kind, "strike": z},
+            {"kind": "value", "quantiles": tail, "shortfall": tail},
+        ],
+        statistics={"importance": kind},
+    )[2:]
+    exact = [z, stats.norm.pdf(z) / 1e-6 * (1 if z > 0 else -1)]
+    assert (abs(rows["estimate"] - exact) < 4 * rows["standard_error"]).all(), rows
+    assert (rows["standard_error"] < 0.01).all(), rows
+
+
+def test_greeks_of_a_far_put_have_their_exact_values():
+    rows = carmats.run(
+        **PUT | {"paths": 20_000},
+        statistics={"importance": "put"},
+        sensitivities=["spot", "gamma", "theta", "lambda_minus"],
+    )
+    assert (abs(rows["estimate"] - rows["exact"]) < 4 * rows["standard_error"]).all(), rows
+    assert (rows["standard_error"] < 0.25 * abs(rows["exact"])).all(), rows
+
+
 def test_a_run_with_too_few_hits_names_the_key():
     with pytest.warns(carmats.SamplingWarning, match=r"statistics\.importance"):
         carmats.run(**PUT, statistics={"moments": []})
@@ -39,12 +66,9 @@ def test_a_run_with_too_few_hits_names_the_key():
     ("keys", "words"),
     [
         ({"scheme": "series"}, "needs the table scheme"),
-        ({"sensitivities": ["spot"]}, "sensitivities"),
-        ({"functionals": [{"kind": "put", "strike": 25, "quantiles": 0.5}]}, "quantiles"),
         ({"functionals": [{"kind": "put", "strike": [25, 30]}]}, "2 functionals are named"),
         ({"functionals": [{"kind": "average", "name": "put"}]}, "no strike or barrier"),
         ({"custom": {"mine": lambda times, values: values[0]}}, "of your own"),
-        ({"ar": [3, 2], "observations": [[-1, 0.1], [0, 0.2]]}, "filtered from data"),
     ],
 )
 def test_what_it_does_not_serve_is_refused_by_name(keys, words):

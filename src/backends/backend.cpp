@@ -2,10 +2,44 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cassert>
 
 #include "kernels/simd/tile.hpp"
 
 namespace carmats {
+
+template <class Real>
+StartErrors<Real> DrawnStarts<Real>::shape(const Blueprint& blueprint, std::size_t paths) {
+  return {nullptr, blueprint.draw_starts ? blueprint.schedule->states : 0, paths + kWidestVector};
+}
+
+template <class Real>
+DrawnStarts<Real>::DrawnStarts(const Blueprint& blueprint, PathRange paths, Ticker* ticker)
+    : shape_(shape(blueprint, paths.count)), numbers_(shape_.states * shape_.stride) {
+  constexpr std::uint64_t kShare = stream::kSheetPaths;
+  if (shape_.states == 0) return;
+  assert(paths.count > 0);
+  std::atomic<std::uint64_t> next{0};
+  const auto draw = [&](std::size_t /*worker*/, Ticker& own) {
+    for (std::uint64_t done = 0; (done = next.fetch_add(kShare)) < paths.count;) {
+      const std::vector<double> errors =
+          blueprint.draw_starts({paths.first + done, std::min(kShare, paths.count - done)}, own);
+      for (std::size_t i = 0; i < errors.size(); ++i)
+        numbers_[i % shape_.states * shape_.stride + done + i / shape_.states] =
+            static_cast<Real>(errors[i]);
+    }
+  };
+  ticker != nullptr ? draw(0, *ticker)
+                    : run_workers(std::min(blueprint.threads, 1 + paths.count / kShare),
+                                  blueprint.work(paths.count), pulse_as_progress(), draw);
+  for (auto end = numbers_.begin(); end != numbers_.end();) {
+    end += shape_.stride;
+    std::fill(end - kWidestVector, end, *(end - kWidestVector - 1));
+  }
+}
+
+template class DrawnStarts<float>;
+template class DrawnStarts<double>;
 
 std::uint64_t Backend::batch_paths() const {
   const std::uint64_t bytes = std::min<std::uint64_t>(96, 4 + 8 * blueprint_.threads) << 20;
@@ -20,6 +54,7 @@ void Backend::generate(PathRange paths, void* values, const Progress& progress) 
 
 void Backend::generate_by_shares(PathRange paths, void* values, std::uint64_t share,
                                  const Progress& progress) const {
+  assert(share > 0);
   std::atomic<std::uint64_t> next{0};
   run_workers(std::min<std::uint64_t>(blueprint_.threads_for(paths.count),
                                       (paths.count + share - 1) / share),

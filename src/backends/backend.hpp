@@ -1,8 +1,10 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "backends/tally.hpp"
@@ -22,6 +24,9 @@ struct Blueprint {
   std::uint64_t seed;
   bool double_precision;
   std::size_t threads;
+  /// For a start from data: the errors of some paths, by path and state of the free motion.
+  std::function<std::vector<double>(PathRange paths, Ticker& ticker)> draw_starts{};
+  std::shared_ptr<const UnderlyingOfPaths> underlying{};  ///< Null for values of Y.
 
   [[nodiscard]] std::size_t path_length() const {
     return std::size_t{schedule->points} * schedule->outputs;
@@ -40,6 +45,24 @@ struct Blueprint {
   }
 };
 
+/// The errors of the start of some paths, as kernels want them.
+template <class Real>
+class DrawnStarts {
+ public:
+  /// On the calling thread, or with no ticker on all of the blueprint's.
+  DrawnStarts(const Blueprint& blueprint, PathRange paths, Ticker* ticker);
+
+  /// Of so many paths, with room for the spare lanes of a vector.
+  static StartErrors<Real> shape(const Blueprint& blueprint, std::size_t paths);
+  [[nodiscard]] StartErrors<Real> view() const {
+    return {numbers_.data(), shape_.states, shape_.stride};
+  }
+
+ private:
+  StartErrors<Real> shape_;
+  std::vector<Real> numbers_;
+};
+
 /// Turns a range of paths into values of the blueprint's precision, by path, time and component.
 /// Member functions are thread-safe.
 class Backend {
@@ -47,15 +70,13 @@ class Backend {
   /// The values last until it returns.
   using Consumer = std::function<void(PathRange, const void* values)>;
 
-  explicit Backend(const Blueprint& blueprint) : blueprint_(blueprint) {}
+  explicit Backend(Blueprint blueprint) : blueprint_(std::move(blueprint)) {}
   Backend(const Backend&) = delete;
   Backend& operator=(const Backend&) = delete;
   virtual ~Backend() = default;
 
   [[nodiscard]] const Blueprint& blueprint() const { return blueprint_; }
   [[nodiscard]] virtual std::string device() const = 0;
-  /// Whether its walks take one lane at a time.
-  [[nodiscard]] virtual bool is_scalar() const { return false; }
   /// Throws GpuMemoryError unless the smallest batch fits: of this reduction, or of values.
   virtual void require_room(const Reduction* /*reduction*/) const {}
 
@@ -90,9 +111,7 @@ std::uint64_t host_batch_paths(const Blueprint& blueprint, const Reduction& redu
 
 /// With its instruction set.
 std::string cpu_name(std::size_t threads);
-/// The first turns to the second under a clock.
 std::unique_ptr<Backend> make_cpu_backend(const Blueprint& blueprint);
-std::unique_ptr<Backend> make_clock_backend(const Blueprint& blueprint);
 std::unique_ptr<Backend> make_reference_backend(const Blueprint& blueprint);
 
 inline AccuracyError overflow_error() {

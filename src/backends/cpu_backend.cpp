@@ -4,11 +4,14 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <span>
 #include <thread>
 
 #include "backends/backend.hpp"
 #include "kernels/simd/tile.hpp"
+#include "kernels/simd/walks.hpp"
 #include "plan/plan.hpp"
+#include "theory/law/levels.hpp"
 
 namespace carmats {
 namespace {
@@ -18,29 +21,48 @@ class CpuBackend final : public Backend {
  public:
   explicit CpuBackend(const Blueprint& blueprint)
       : Backend(blueprint),
-        plan_(*blueprint.model, *blueprint.schedule, blueprint.seed),
-        view_(plan_.view(
-            [](const auto& vector) { return vector.empty() ? nullptr : vector.data(); })),
-        recursion_{
-            blueprint.schedule->changes.data(), blueprint.schedule->drifts.data(),
-            blueprint.schedule->readout.data(),
-            blueprint.schedule->offsets.empty() ? nullptr : blueprint.schedule->offsets.data()},
+        plan_(*blueprint.model, *blueprint.schedule, blueprint.seed,
+              blueprint.schedule->clock.has_value()),
+        walk_(plan_.walk_view(kOnHost)),
+        recursion_{blueprint.schedule->changes.data(), blueprint.schedule->drifts.data(),
+                   blueprint.schedule->readout.data(), kOnHost(blueprint.schedule->offsets)},
         kernels_(tile_kernels<Real>()),
         entries_(std::size_t{kernels_.lanes} * stream::kGroupSteps) {}
 
   [[nodiscard]] std::string device() const override { return cpu_name(blueprint().threads); }
 
+  /// Under a clock each lane must take its steps in order. Otherwise tiles cut the paths.
   void fill(PathRange paths, void* values, Ticker& ticker) const override {
-    if (view_.has_lone_draw) return fill_from_sheets(paths, static_cast<Real*>(values), ticker);
-    Worker worker(*this, 1, ticker);
-    for (std::uint64_t index = 0; index < columns(paths); ++index) {
-      worker.run_column(column(paths, values, index));
+    const std::span all(static_cast<Real*>(values), paths.count * blueprint().path_length());
+    const DrawnStarts<Real> starts(blueprint(), paths, &ticker);
+    if (blueprint().schedule->clock) {
+      walk_kernels<Real>().draw(walk_, nullptr, {paths.first, paths.count, starts.view()},
+                                all.data(), nullptr, ticker);
+      ticker.add(static_cast<std::uint64_t>(blueprint().work(paths.count)));
+    } else if (view_.has_lone_draw) {
+      fill_from_sheets(paths, all.data(), ticker);
+    } else {
+      Worker worker(*this, 1, ticker);
+      for (std::uint64_t index = 0; index < columns(paths); ++index)
+        worker.run_column(column(paths, values, index));
+      // Without a clock, a process that starts from data has one output.
+      for (std::size_t path = 0; blueprint().draw_starts && path < paths.count; ++path) {
+        for (std::size_t point = 0; point < view_.points; ++point)
+          all[path * view_.points + point] += starts.view().at(walk_.start_weights, point, path);
+      }
     }
+    if (blueprint().underlying) blueprint().underlying->apply(all);
   }
 
   void generate(PathRange paths, void* values, const Progress& progress) const override {
     if (view_.has_lone_draw)
       return generate_by_shares(paths, values, 64 * stream::kSheetPaths, progress);
+    if (blueprint().schedule->clock || blueprint().draw_starts || blueprint().underlying) {
+      // Drawing starts costs as much for one vector of paths as for a few.
+      const auto vectors = static_cast<std::uint64_t>((blueprint().draw_starts ? 4 : 1) +
+                                                      2e4 / blueprint().work(kWidestVector));
+      return generate_by_shares(paths, values, vectors * kWidestVector, progress);
+    }
     const std::size_t threads = blueprint().threads_for(paths.count);
     const std::uint64_t count = columns(paths);
     if (threads > 1 && count < 8 * threads && view_.points > 2 * entries_) {
@@ -251,7 +273,8 @@ class CpuBackend final : public Backend {
   }
 
   Plan<Real> plan_;
-  PlanView<Real> view_;
+  WalkView<Real> walk_;
+  const PlanView<Real>& view_ = walk_.plan;
   Recursion recursion_;
   TileKernels<Real> kernels_;
   std::size_t entries_;
@@ -266,7 +289,6 @@ std::string cpu_name(std::size_t threads) {
 }
 
 std::unique_ptr<Backend> make_cpu_backend(const Blueprint& blueprint) {
-  if (blueprint.schedule->clock) return make_clock_backend(blueprint);
   if (blueprint.double_precision) return std::make_unique<CpuBackend<double>>(blueprint);
   return std::make_unique<CpuBackend<float>>(blueprint);
 }

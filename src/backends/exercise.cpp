@@ -1,6 +1,7 @@
 #include "backends/exercise.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <numeric>
 
@@ -10,14 +11,14 @@ namespace carmats {
 namespace {
 
 constexpr std::uint32_t kCoordinates = 8;
-/// The weights of more coordinates vary too much for a small lattice.
-constexpr std::uint32_t kMostMapped = 4;
 
 std::uint32_t in_whole_vectors(std::size_t count) {
   return static_cast<std::uint32_t>((count + kWidestVector - 1) / kWidestVector * kWidestVector);
 }
 
-/// Component by component (Sloan and Reztsov), for the worst error over smooth periodic functions.
+}  // namespace
+
+// Component by component (Sloan and Reztsov), for the worst error over smooth periodic functions.
 std::vector<std::uint32_t> lattice_generator(std::uint32_t points) {
   const auto factor = [&](std::uint32_t point, std::uint32_t step) {
     const double x = static_cast<double>(point * step % points) / points;
@@ -41,17 +42,19 @@ std::vector<std::uint32_t> lattice_generator(std::uint32_t points) {
   return generator;
 }
 
-}  // namespace
-
 std::uint32_t row_of_levels(const ExerciseTerms& terms) {
   return in_whole_vectors(in_whole_vectors(terms.levels) + 2 * terms.longest_move());
 }
 
 template <class Real>
-ExerciseCode<Real>::ExerciseCode(const ExerciseTerms& terms, const Policy<Real>& policy,
-                                 std::uint32_t inner_draws, std::size_t outputs,
-                                 std::size_t first_outcome)
-    : policy_(&policy), value_(outputs) {
+ExerciseCode<Real>::ExerciseCode(const Exercise& exercise, std::size_t outputs)
+    : policy_(&std::get<Policy<Real>>(*exercise.policy)), value_(outputs) {
+  const ExerciseTerms& terms = *exercise.terms;
+  const Policy<Real>& policy = *policy_;
+  const std::uint32_t inner_draws = exercise.inner_draws;
+  assert(inner_draws >= 2 && policy.steps.size() == terms.steps());
+  for (std::size_t s = 0; s < kMostWalkStates; ++s)
+    std::ranges::copy(exercise.from_start.at(s), sizes_.from_start[s]);
   sizes_.steps = static_cast<std::uint32_t>(terms.steps());
   sizes_.levels = static_cast<std::uint32_t>(terms.levels);
   sizes_.first_level = static_cast<std::uint32_t>(terms.first_level);
@@ -65,7 +68,7 @@ ExerciseCode<Real>::ExerciseCode(const ExerciseTerms& terms, const Policy<Real>&
   sizes_.padded_points = in_whole_vectors(inner_draws + 2);
   sizes_.coordinates = kCoordinates;
   sizes_.most_mapped = kMostMapped;
-  sizes_.first_outcome = static_cast<std::uint32_t>(first_outcome);
+  sizes_.first_outcome = static_cast<std::uint32_t>(exercise.first_outcome);
 
   choices_.resize(sizes_.steps);
   barred_.assign(std::size_t{sizes_.steps} * sizes_.row, kForbidden);

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "backends/formulas.hpp"
-#include "kernels/walks.hpp"
+#include "kernels/exercise.hpp"
 #include "payoff/exercise_terms.hpp"
 
 namespace carmats {
@@ -34,17 +34,15 @@ struct Exercise {
   std::shared_ptr<const std::variant<Policy<float>, Policy<double>>> policy;
   std::uint32_t inner_draws;
   std::size_t first_outcome;
+  /// By rows: from the errors of a filtered start to the state at the first point.
+  std::array<std::array<double, kMostWalkStates>, kMostWalkStates> from_start{};
 };
 
 /// The same, compiled for the kernels. The terms and the policy must outlive it.
 template <class Real>
 class ExerciseCode {
  public:
-  ExerciseCode(const ExerciseTerms& terms, const Policy<Real>& policy, std::uint32_t inner_draws,
-               std::size_t outputs, std::size_t first_outcome = 0);
-  ExerciseCode(const Exercise& exercise, std::size_t outputs)
-      : ExerciseCode(*exercise.terms, std::get<Policy<Real>>(*exercise.policy),
-                     exercise.inner_draws, outputs, exercise.first_outcome) {}
+  ExerciseCode(const Exercise& exercise, std::size_t outputs);
 
   /// `place` is as for Plan::view.
   template <class Place>
@@ -72,6 +70,11 @@ class ExerciseCode {
   Formulas value_;
   std::vector<typename ScalarOps<Real>::Unsigned> lattice_;
 };
+
+/// For each coordinate of the inner draws, its step along their lattice.
+std::vector<std::uint32_t> lattice_generator(std::uint32_t points);
+/// A step with more variates has plain uniforms, as their weights would vary too much.
+inline constexpr std::uint32_t kMostMapped = 4;
 
 /// How many numbers a row of its levels takes.
 std::uint32_t row_of_levels(const ExerciseTerms& terms);

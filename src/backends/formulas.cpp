@@ -13,13 +13,6 @@ namespace {
 // One more is left for the weight of a path.
 static_assert(limits::kFormulaStack < kStackDepth);
 
-/// To 14 digits, so that a spot of 100 starts at 100 itself.
-double scale_of(double level) {
-  const double scale = std::exp(level);
-  const double unit = std::pow(10.0, std::clamp(13 - std::floor(std::log10(scale)), 0.0, 22.0));
-  return scale > 1e-8 ? std::round(scale * unit) / unit : scale;
-}
-
 Step step_of(Operation operation) {
   static const std::map<Operation, Step> steps{{Operation::positive_part, Step::positive_part},
                                                {Operation::log, Step::log},
@@ -37,6 +30,12 @@ Step step_of(Operation operation) {
 }
 
 }  // namespace
+
+double scale_of(double level) {
+  const double scale = std::exp(level);
+  const double unit = std::pow(10.0, std::clamp(13 - std::floor(std::log10(scale)), 0.0, 22.0));
+  return scale > 1e-8 ? std::round(scale * unit) / unit : scale;
+}
 
 std::uint32_t Formulas::add(const Expression& expression, const Read& read) {
   const Fixings* fixings = expression.is_fold() ? expression.fixings.get() : nullptr;

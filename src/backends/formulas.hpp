@@ -9,6 +9,9 @@
 
 namespace carmats {
 
+/// e^level to 14 digits, so that a spot of 100 starts at 100 itself.
+double scale_of(double level);
+
 /// Expressions of any shape, compiled for the kernels' stack.
 class Formulas {
  public:

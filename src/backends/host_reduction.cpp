@@ -1,12 +1,14 @@
 #include <algorithm>
 #include <atomic>
+#include <cassert>
 #include <mutex>
 
 #include "backends/backend.hpp"
-#include "backends/host_walk.hpp"
 #include "backends/tracks.hpp"
 #include "kernels/simd/tile.hpp"
 #include "kernels/simd/walks.hpp"
+#include "plan/plan.hpp"
+#include "theory/law/levels.hpp"
 
 namespace carmats {
 namespace {
@@ -14,17 +16,17 @@ namespace {
 /// What the workers share.
 template <class Real>
 struct HostProgram {
-  HostProgram(const Backend& backend, const Program& program)
-      : tracks(program),
-        walks(backend.is_scalar() ? scalar_walk_kernels<Real>() : walk_kernels<Real>()) {
-    if (program.outcomes() > 0) walk.emplace(backend.blueprint());
+  HostProgram(const Blueprint& blueprint, const Program& program) : tracks(program) {
+    if (program.outcomes() > 0)
+      walk = plan.emplace(*blueprint.model, *blueprint.schedule, blueprint.seed).walk_view(kOnHost);
     for (const Exercise& exercise : program.exercises)
       exercises.emplace_back(exercise, program.outputs);
   }
 
   Tracks<Real> tracks;
-  WalkKernels<Real> walks;
-  std::optional<HostWalk<Real>> walk;
+  WalkKernels<Real> walks = walk_kernels<Real>();
+  std::optional<Plan<Real>> plan;
+  WalkView<Real> walk{};
   std::vector<ExerciseCode<Real>> exercises;
 };
 
@@ -44,18 +46,17 @@ class HostReducer {
 
   void add(PathRange paths, Tally& tally, double* samples, Ticker& ticker) {
     paths_ = static_cast<std::uint32_t>(paths.count);
-    values_.resize((paths_ + (wanted_->odds ? kWidestVector : 0)) * length_ + kWidestVector);
-    outcomes_.resize(paths_ * wanted_->outcomes() + kWidestVector);
+    values_.resize(paths_ * length_ + kWidestVector);
+    outcomes_.resize(paths_ * wanted_->outcomes());
     results_.resize(paths_ * wanted_->results());
     draw(paths, ticker);
-    bound_exercises(paths, ticker);
     apply_custom_functionals(ticker);
     // The tracks overwrite the values.
     const auto value = [&](const Standardised& of, std::uint32_t path) -> double {
       return values_[path * length_ + of.index];
     };
     const auto shown = [&](const Standardised& of, std::uint32_t path) {
-      return wanted_->shown(of.index, value(of, path));
+      return wanted_->shown->at(of.index, value(of, path));
     };
     if (wanted_->shown) {
       accumulate(*wanted_, false, paths_, tally, samples, shown);
@@ -71,27 +72,19 @@ class HostReducer {
 
  private:
   void draw(PathRange paths, Ticker& ticker) {
-    if (!wanted_->odds) return backend_->fill(paths, values_.data(), ticker);
-    program_->walks.draw_weighted(program_->walk->view(), wanted_->odds->view<Real>(kOnHost),
-                                  paths.first, paths_, values_.data(), outcomes_.data());
-    ticker.add(static_cast<std::uint64_t>(backend_->blueprint().work(paths_)));
-  }
-
-  void bound_exercises(PathRange paths, Ticker& ticker) {
-    const std::vector<double> errors =
-        wanted_->start_errors ? wanted_->start_errors(paths, ticker) : std::vector<double>();
-    const std::vector<Real> starts(errors.begin(), errors.end());
+    if (!wanted_->odds) backend_->fill(paths, values_.data(), ticker);
+    if (wanted_->outcomes() == 0) return;
+    const DrawnStarts<Real> starts(backend_->blueprint(), paths, &ticker);
+    const WalkedPaths<Real> walked{paths.first, paths.count, starts.view()};
+    if (wanted_->odds) {
+      const OddsView<Real> odds = wanted_->odds->view<Real>(kOnHost);
+      program_->walks.draw(program_->walk, &odds, walked, values_.data(), outcomes_.data(), ticker);
+      ticker.add(static_cast<std::uint64_t>(backend_->blueprint().work(paths_)));
+    }
     for (const ExerciseCode<Real>& exercise : program_->exercises) {
       const ExerciseView<Real> view = exercise.view(kOnHost);
-      std::vector<Real> scratch(kPathsAbreast * view.scratch());
-      for (std::size_t path = 0; path < paths_; path += kPathsAbreast) {
-        program_->walks.exercise_bounds.at(view.features - 1)(
-            {&program_->walk->view(), &view, scratch.data()}, paths.first + path,
-            std::min(kPathsAbreast, paths_ - path),
-            starts.empty() ? nullptr : &starts[path * kMostWalkStates],
-            &outcomes_[view.first_outcome * paths_ + path], paths_);
-        ticker.check();
-      }
+      program_->walks.exercise_bounds(program_->walk, view, walked,
+                                      &outcomes_[view.first_outcome * paths_], ticker);
     }
   }
 
@@ -160,7 +153,7 @@ Tally reduce_on_host(const Backend& backend, PathRange paths, const Reduction& r
   const std::size_t threads = std::min<std::uint64_t>(
       reduction.exercises.empty() ? blueprint.threads_for(paths.count) : blueprint.threads,
       (paths.count + batch - 1) / batch);
-  const HostProgram<Real> program(backend, reduction);
+  const HostProgram<Real> program(blueprint, reduction);
   Tally total(reduction);
   total.paths = paths.count;
   total.samples.resize(paths.count * reduction.samples.size());
@@ -199,6 +192,7 @@ std::uint64_t host_batch_paths(const Blueprint& blueprint, const Reduction& redu
 }
 
 Tally Backend::reduce(PathRange paths, const Reduction& reduction, const Progress& progress) const {
+  assert(!reduction.odds || reduction.exercises.empty());
   return blueprint_.double_precision ? reduce_on_host<double>(*this, paths, reduction, progress)
                                      : reduce_on_host<float>(*this, paths, reduction, progress);
 }

@@ -62,15 +62,11 @@ Odds::Odds(std::size_t component, double sign, const std::vector<double>& stops)
   tables_.second.stops = stops;
 }
 
-void Odds::close() {
-  ByOctave odds{};
-  for (std::size_t octave = 0; octave < odds.size(); ++octave) odds.at(octave) = true_odds(octave);
-  while (draws_.size() % OddsView<double>::kMostAhead != 0) add(0, odds, odds);
-}
-
-void Odds::add(std::uint32_t table, const ByOctave& even, const ByOctave& odd) {
+void Odds::add(const ByOctave& even, const ByOctave& odd) {
+  constexpr std::size_t kAhead = OddsView<double>::kMostAhead;
   const auto [known, is_new] = first_rows_.try_emplace({even, odd}, tables_.first.aliases.size());
-  draws_.push_back({table, known->second});
+  row_of_draw_.resize((draws_ / kAhead + 1) * kAhead);
+  row_of_draw_[draws_++] = known->second;
   if (!is_new) return;
 
   const Aliases of_even(even);

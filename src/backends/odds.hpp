@@ -5,7 +5,7 @@
 #include <map>
 #include <vector>
 
-#include "kernels/walks.hpp"
+#include "kernels/walk.hpp"
 
 namespace carmats {
 
@@ -25,17 +25,17 @@ class Odds {
   Odds(std::size_t component, double sign, const std::vector<double>& stops);
 
   /// For the next draw. Each set adds up to 1.
-  void add(std::uint32_t table, const ByOctave& even, const ByOctave& odd);
+  void add(const ByOctave& even, const ByOctave& odd);
 
-  /// Pads the draws. Nothing is added afterwards.
-  void close();
+  [[nodiscard]] std::size_t draws() const { return draws_; }
 
   /// `place` is as for Plan::view.
   template <class Real, class Place>
   [[nodiscard]] OddsView<Real> view(Place&& place) const {
     const auto& own = std::get<Tables<Real>>(tables_);
-    return {place(own.aliases), place(own.octaves),       place(draws_), place(own.stops),
-            component_,         static_cast<Real>(sign_), may_stop_};
+    return {place(own.aliases), place(own.octaves), place(row_of_draw_),
+            place(own.stops),   component_,         static_cast<Real>(sign_),
+            may_stop_};
   }
 
  private:
@@ -49,7 +49,8 @@ class Odds {
   std::uint32_t component_;
   double sign_;
   bool may_stop_;
-  std::vector<WeightedDraw> draws_;
+  std::size_t draws_ = 0;
+  std::vector<std::uint32_t> row_of_draw_;  ///< Padded with those of the first draw.
   std::map<std::pair<ByOctave, ByOctave>, std::uint32_t> first_rows_;
   std::pair<Tables<float>, Tables<double>> tables_;
 };

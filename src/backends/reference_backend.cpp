@@ -1,10 +1,18 @@
 #include <Eigen/Eigenvalues>
 #include <Eigen/LU>
-#include <optional>
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <bit>
+#include <cmath>
+#include <mutex>
 
 #include "backends/backend.hpp"
-#include "backends/reference_clock.hpp"
 #include "backends/reference_jumps.hpp"
+#include "backends/reference_payoffs.hpp"
+#include "backends/reference_walk.hpp"
+#include "plan/plan.hpp"
+#include "theory/law/levels.hpp"
 #include "theory/linear/dynamics.hpp"
 
 namespace carmats {
@@ -53,6 +61,51 @@ class Response {
   std::vector<Eigen::MatrixXcd> residues_;
 };
 
+/// A path's draws under changed odds. It reads those odds off the aliases that pick the octaves.
+struct ReferenceOdds {
+  OddsView<double> odds;
+  std::uint64_t path;
+  std::uint64_t seed;
+  std::uint32_t drawn = 0;
+  bool has_stopped = false;
+  std::array<double, 2> log_ratios{};
+
+  /// The next signed word, under the changed odds or the true ones.
+  double next(bool is_aimed) {
+    constexpr double kColumnUnits = 1 << OddsView<double>::kCoinBits;
+    constexpr std::size_t kColumns = 1 << OddsView<double>::kColumnBits;
+    Block counter = stream::counter(path, 0, stream::address(0, stream::kWeightedRung), 0);
+    counter.y = drawn / 2;
+    const Block block = philox(counter, seed);
+    const std::uint32_t word = drawn % 2 == 0 ? block.x : block.z;
+    const double within = (((drawn % 2 == 0 ? block.y : block.w) >> 1) + 0.5) * 0x1p-31;
+    const QuantileRow<double>* columns = odds.aliases + odds.first_rows[drawn++];
+    if (!is_aimed) return static_cast<std::int32_t>(word) + within;
+
+    const auto threshold = [&](std::size_t column, std::size_t half) {
+      return columns[column].powers[2 * half];
+    };
+    const auto alias = [&](std::size_t column, std::size_t half) {
+      return std::bit_cast<std::uint64_t>(columns[column].powers[2 * half + 1]);
+    };
+    const std::size_t column = word >> (32 - OddsView<double>::kColumnBits);
+    const bool keeps = std::fmod(word, kColumnUnits) < threshold(column, path % 2);
+    const std::size_t octave = keeps ? column : alias(column, path % 2);
+    for (const std::size_t half : {0, 1}) {
+      double units = threshold(octave, half);
+      for (std::size_t other = 0; other < kColumns; ++other)
+        units += alias(other, half) == octave ? kColumnUnits - threshold(other, half) : 0;
+      log_ratios.at(half) += std::log(units / kColumns / kColumnUnits / Odds::true_odds(octave));
+    }
+    const double tail = Odds::middle(octave) + (within - 0.5) * Odds::true_odds(octave);
+    return (octave < Odds::kOctaves ? 0x1p32 : -0x1p32) * tail;
+  }
+
+  [[nodiscard]] double weight() const {
+    return 2 / (std::exp(log_ratios[0]) + std::exp(log_ratios[1]));
+  }
+};
+
 /// Y is the sum of kernel × jump, the mean of all that is not drawn, and the Gaussian term. The
 /// sum over earlier steps is carried along in the state.
 class ReferenceBackend final : public Backend {
@@ -62,41 +115,103 @@ class ReferenceBackend final : public Backend {
 
   [[nodiscard]] std::string device() const override { return "CPU, scalar double precision"; }
 
-  [[nodiscard]] bool is_scalar() const override { return true; }
-
   void fill(PathRange paths, void* values, Ticker& ticker) const override {
-    for (std::uint64_t path = 0; path < paths.count; ++path) {
-      const std::size_t offset = path * blueprint().path_length();
+    for (std::uint64_t index = 0; index < paths.count; ++index) {
+      const std::uint64_t path = paths.first + index;
+      std::vector<double> own = draw(path, start_errors(path, ticker), nullptr, ticker);
+      if (blueprint().underlying) blueprint().underlying->apply(std::span(own));
       if (blueprint().double_precision) {
-        fill_path(paths.first + path, static_cast<double*>(values) + offset, ticker);
+        std::ranges::copy(own, static_cast<double*>(values) + index * own.size());
       } else {
-        fill_path(paths.first + path, static_cast<float*>(values) + offset, ticker);
+        std::ranges::copy(own, static_cast<float*>(values) + index * own.size());
       }
     }
   }
 
+  [[nodiscard]] Tally reduce(PathRange paths, const Reduction& wanted,
+                             const Progress& progress) const override {
+    Tally tally(wanted);
+    tally.paths = paths.count;
+    tally.samples.resize(paths.count * wanted.samples.size());
+    const std::vector<std::uint32_t> generator =
+        lattice_generator(wanted.exercises.empty() ? 2 : wanted.exercises[0].inner_draws);
+    std::atomic<std::uint64_t> next{0};
+    std::mutex mutex;
+    const auto work = [&](std::size_t /*worker*/, Ticker& ticker) {
+      for (std::uint64_t done = 0; (done = next.fetch_add(wanted.block_paths)) < paths.count;) {
+        std::vector<Numbers> block;
+        while (block.size() < std::min(wanted.block_paths, paths.count - done))
+          block.push_back(evaluate(paths.first + done + block.size(), wanted, generator, ticker));
+        const auto read = [&](const Standardised& of, std::uint32_t path) {
+          if (of.is_functional) return block[path].results[of.index];
+          const double y = block[path].values[of.index];
+          return wanted.shown ? wanted.shown->at(of.index, y) : y;
+        };
+        const std::lock_guard lock(mutex);
+        for (const bool functionals : {false, true})
+          accumulate(wanted, functionals, static_cast<std::uint32_t>(block.size()), tally,
+                     tally.samples.data() + done * wanted.samples.size(), read);
+      }
+    };
+    run_workers(std::min(blueprint().threads, 1 + paths.count / wanted.block_paths),
+                blueprint().work(paths.count), progress, work);
+    return tally;
+  }
+
  private:
-  template <class Real>
-  void fill_path(std::uint64_t path, Real* values, Ticker& ticker) const {
+  struct Numbers {
+    std::vector<double> values;
+    std::vector<double> results{};
+  };
+
+  std::vector<double> start_errors(std::uint64_t path, Ticker& ticker) const {
+    return blueprint().draw_starts ? blueprint().draw_starts({path, 1}, ticker)
+                                   : std::vector<double>();
+  }
+
+  Numbers evaluate(std::uint64_t path, const Program& program,
+                   std::span<const std::uint32_t> generator, Ticker& ticker) const {
+    const std::vector<double> errors = start_errors(path, ticker);
+    ReferenceOdds odds{program.odds ? program.odds->view<double>(kOnHost) : OddsView<double>{},
+                       path, blueprint().seed};
+    Numbers found{draw(path, errors, program.odds ? &odds : nullptr, ticker)};
+    std::vector<double> outcomes(program.odds ? 1 : 0, odds.weight());
+    for (const Exercise& exercise : program.exercises)
+      std::ranges::copy(reference_bounds(blueprint(), exercise, generator, path, errors),
+                        std::back_inserter(outcomes));
+    ReferencePayoff payoff{[&](std::size_t point, std::size_t component) {
+                             return found.values[point * program.outputs + component];
+                           },
+                           outcomes};
+    for (const Expression& functional : program.functionals)
+      found.results.push_back(payoff.of(functional));
+    for (const auto& functional : program.custom_functionals) {
+      std::vector<double> copy = found.values;
+      found.results.push_back(functional(copy));
+    }
+    ticker.check();
+    return found;
+  }
+
+  /// The values of Y, rounded to the blueprint's precision.
+  std::vector<double> draw(std::uint64_t path, const std::vector<double>& errors,
+                           ReferenceOdds* changed, Ticker& ticker) const {
     const Schedule& schedule = *blueprint().schedule;
     const Eigen::Index states = schedule.states;
-    const Rows readout(schedule.readout.data(), schedule.outputs, states);
+    std::uint32_t step = 0;
+    const ReferenceNoise noise =
+        changed == nullptr
+            ? path_noise(blueprint(), path, step)
+            : ReferenceNoise{[&](const QuantileTable& law) {
+                               return reference_variate(law, changed->next(!changed->has_stopped));
+                             },
+                             [&] { return changed->next(false) * 0x1p-32 + 0.5; }};
     ReferenceJumps jumps(blueprint(), path);
-    std::optional<ReferenceClock> clock;
-    if (schedule.clock) clock.emplace(blueprint(), path);
-    VectorXd state = VectorXd::Zero(states);
-    VectorXd increment(states);
-    for (std::uint32_t step = 0; step < schedule.points; ++step) {
+    ReferenceWalk walk(schedule, noise);
+    std::vector<double> values;
+    for (; step < schedule.points; ++step) {
       const Eigen::Index kind = schedule.kind(step);
-      increment =
-          Rows(&schedule.changes[kind * states * states], states, states).lazyProduct(state);
-      increment += Rows(&schedule.drifts[kind * states], states, 1);
-      for (std::uint32_t index = 0; index < schedule.kinds[kind].draws; ++index) {
-        const Draw draw = schedule.draws[schedule.kinds[kind].first_draw + index];
-        increment += Rows(&schedule.weights[draw.weights], states, 1) *
-                     jumps.variate(step, index, draw.table);
-      }
-      ticker.add(schedule.kinds[kind].draws);
+      VectorXd increment = walk.change(step, noise);
       jumps.for_each_in_step(step, [&](const DrawnJump& jump) {
         response_.add(jump, increment);
         ticker.add(1);
@@ -107,19 +222,19 @@ class ReferenceBackend final : public Backend {
             Rows(&schedule.gaussian_roots[kind * states * states], states, states).col(column) *
             jumps.normal(step, column);
       }
-      if (clock) clock->add_step(step, increment);
-      state += increment;
+      walk.state += increment;
       for (std::size_t output = 0; output < schedule.outputs; ++output) {
-        const std::size_t index = std::size_t{step} * schedule.outputs + output;
-        values[index] =
-            static_cast<Real>(readout.row(static_cast<Eigen::Index>(output)).dot(state) +
-                              (schedule.offsets.empty() ? 0 : schedule.offsets[index]));
+        double y = walk.output(step, output);
+        for (std::size_t k = 0; output == 0 && k < errors.size(); ++k)
+          y += schedule.start_weights[step * errors.size() + k] * errors[k];
+        if (changed != nullptr && output == changed->odds.component &&
+            y * changed->odds.sign >= changed->odds.stops[step])
+          changed->has_stopped = true;
+        values.push_back(blueprint().double_precision ? y : static_cast<float>(y));
       }
-      if (clock && !schedule.clock->shown_seasons.empty())
-        values[(std::size_t{step} + 1) * schedule.outputs - 1] =
-            static_cast<Real>(clock->rate(step));
-      ticker.add(schedule.outputs);
+      ticker.add(schedule.kinds[kind].draws + schedule.outputs);
     }
+    return values;
   }
 
   Response response_;

@@ -100,31 +100,6 @@ void ReferenceJumps::for_each_in_step(std::uint32_t step,
   }
 }
 
-double reference_variate(const QuantileTable& law, const stream::WordPlace& place,
-                         std::uint64_t seed) {
-  const double whole = static_cast<std::int32_t>(place.read(seed, 0));
-  const bool below = whole < 0;
-  if (whole != 0) {
-    const int octave = std::ilogb(whole);
-    const double rows = std::ldexp(std::ldexp(std::abs(whole), -octave) - 1, law.row_bits);
-    const double* powers = law.rows[law.row_index(below, octave, static_cast<int>(rows))].powers;
-    const double t = rows - std::floor(rows);
-    if (!std::isnan(powers[0]))
-      return powers[0] + t * (powers[1] + t * (powers[2] + t * powers[3]));
-  }
-  return law.added +
-         law.quantile(((below ? -whole - 1 : whole) + uniform(place.read(seed, 1))) * 0x1p-32,
-                      below);
-}
-
-double ReferenceJumps::variate(std::uint32_t step, std::uint32_t draw, std::uint32_t table) const {
-  const Schedule& schedule = *blueprint_->schedule;
-  return reference_variate(
-      *schedule.tables[table],
-      schedule.has_lone_draw ? stream::lone_word(path_) : stream::table_word(path_, step, draw),
-      blueprint_->seed);
-}
-
 double ReferenceJumps::normal(std::uint32_t step, std::uint32_t state) const {
   Block counter = stream::counter(path_, step, stream::address(0, stream::kGaussianRung), 0);
   counter.y = state / 4;

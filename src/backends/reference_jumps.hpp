@@ -24,9 +24,6 @@ class ReferenceJumps {
   /// Steps must be asked for in order.
   void for_each_in_step(std::uint32_t step, const std::function<void(const DrawnJump&)>& visit);
 
-  /// A draw of the table scheme, from the tail probability that its words stand for.
-  [[nodiscard]] double variate(std::uint32_t step, std::uint32_t draw, std::uint32_t table) const;
-
   /// The standard normal that drives one state in a step.
   [[nodiscard]] double normal(std::uint32_t step, std::uint32_t state) const;
 
@@ -45,9 +42,5 @@ class ReferenceJumps {
   std::uint64_t path_;
   std::vector<std::vector<Arrival>> shared_;  ///< By source, for the current group.
 };
-
-/// From a table, by the word at this place.
-double reference_variate(const QuantileTable& law, const stream::WordPlace& place,
-                         std::uint64_t seed);
 
 }  // namespace carmats

@@ -1,5 +1,7 @@
 #include "backends/tally.hpp"
 
+#include <cassert>
+#include <cmath>
 #include <cstring>
 
 #include "io/npy.hpp"
@@ -52,10 +54,23 @@ long double ExactSum::value() const {
 }
 
 void Tally::add(const Tally& other) {
+  assert(sums.size() == other.sums.size() && counts.size() == other.counts.size());
   paths += other.paths;
   for (std::size_t i = 0; i < sums.size(); ++i) sums[i].add(other.sums[i]);
   for (std::size_t i = 0; i < counts.size(); ++i) counts[i] += other.counts[i];
   samples.insert(samples.end(), other.samples.begin(), other.samples.end());
+}
+
+double Tally::in_bin(const Counts& of, std::uint32_t bin, int power) const {
+  assert(bin < of.bins && (power == 1 || power == 2));
+  if (!of.is_weighted) return static_cast<double>(counts[of.first_bin + bin]);
+  double sum = 0;
+  for (int digit = 0; digit < Counts::kWeightDigits; ++digit) {
+    const std::size_t row = (power - 1) * Counts::kWeightDigits + digit;
+    if (const std::uint64_t units = counts[of.first_bin + row * of.bins + bin]; units > 0)
+      sum += std::ldexp(static_cast<double>(units), digits::kLowestBit + digits::first_bit(digit));
+  }
+  return sum;
 }
 
 // Most bins of a sketch are empty, so counts are stored as pairs of bin and count.

@@ -20,6 +20,8 @@
 
 namespace carmats {
 
+class UnderlyingOfPaths;
+
 struct PathRange {
   std::uint64_t first;
   std::uint64_t count;
@@ -34,25 +36,19 @@ struct Program {
   /// Numbered after `functionals`. They need the paths on the host, and get a copy to work in.
   std::vector<std::function<double(std::span<double>)>> custom_functionals{};
 
-  /// What accumulators see of a path's value at an offset, if that is not the value itself. It too
-  /// needs the host.
-  std::function<double(std::size_t offset, double value)> shown{};
+  /// What accumulators see of a path's values, if that is not Y.
+  std::shared_ptr<const UnderlyingOfPaths> shown{};
 
   /// With changed odds, outcome 0 is the path's weight.
   std::shared_ptr<const Odds> odds{};
   std::vector<Exercise> exercises{};
-  /// For those, with a filtered start: what its error adds to the state of each path at the first
-  /// point, with kMostWalkStates numbers for a path.
-  std::function<std::vector<double>(PathRange paths, Ticker& ticker)> start_errors{};
 
   [[nodiscard]] std::size_t outcomes() const {
     return exercises.empty()
                ? (odds ? 1 : 0)
                : exercises.back().first_outcome + 2 + exercises.back().terms->dates.size();
   }
-  [[nodiscard]] bool needs_host() const {
-    return shown || !custom_functionals.empty() || start_errors;
-  }
+  [[nodiscard]] bool needs_host() const { return !custom_functionals.empty(); }
   [[nodiscard]] std::size_t results() const {
     return functionals.size() + custom_functionals.size();
   }
@@ -94,6 +90,9 @@ struct Tally {
   /// Of later paths.
   void add(const Tally& other);
 
+  /// How many paths a bin holds or, with weights, the sum of their first or second powers.
+  [[nodiscard]] double in_bin(const Counts& of, std::uint32_t bin, int power) const;
+
   [[nodiscard]] std::string to_bytes() const;
   /// Empty if the bytes do not fit the accumulators.
   static std::optional<Tally> from_bytes(const Accumulators& wanted, std::string_view bytes);
@@ -120,7 +119,8 @@ void accumulate(const Accumulators& wanted, bool functionals, std::uint32_t path
   for (const Counts& counts : wanted.counts) {
     if (counts.value.is_functional != functionals) continue;
     for (std::uint32_t path = 0; path < paths; ++path)
-      ++tally.counts[counts.bin(read(counts.value, path))];
+      counts.count(path, read,
+                   [&](std::size_t bin, std::uint64_t units) { tally.counts[bin] += units; });
   }
   for (std::uint32_t path = 0; path < paths && !wanted.samples.empty(); ++path) {
     for (const Standardised& sample : wanted.samples) {

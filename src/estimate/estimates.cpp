@@ -53,14 +53,16 @@ double SampleMoments::effective_paths() const {
 }
 
 SampleLaw::SampleLaw(const Tally& tally, const Counts& counts, std::optional<Atom> atom,
-                     const std::vector<double>& more_atoms)
-    : count_(static_cast<double>(tally.paths)), atom_(atom) {
-  double below = 0;
+                     const std::vector<double>& more_atoms, bool from_above)
+    : count_(static_cast<double>(tally.paths)), is_weighted_(counts.is_weighted), atom_(atom) {
+  double below = from_above ? count_ : 0;
+  for (std::uint32_t index = 0; from_above && index < counts.bins; ++index)
+    below -= tally.in_bin(counts, index, 1);
   for (std::uint32_t index = 0; index < counts.bins; ++index) {
-    if (tally.counts[counts.first_bin + index] == 0) continue;
-    const auto inside = static_cast<double>(tally.counts[counts.first_bin + index]);
-    Bin bin{sketch::edge(index), sketch::edge(index + 1), below / count_,
-            (below + inside) / count_};
+    const double inside = tally.in_bin(counts, index, 1);
+    if (inside == 0) continue;
+    Bin bin{sketch::edge(index), sketch::edge(index + 1), below / count_, (below + inside) / count_,
+            tally.in_bin(counts, index, 2) / inside};
     below += inside;
     if (atom && bin.lower <= atom->place + atom->rounding &&
         bin.upper >= atom->place - atom->rounding)
@@ -76,8 +78,23 @@ SampleLaw::SampleLaw(const Tally& tally, const Counts& counts, std::optional<Ato
   }
 }
 
+double SampleLaw::Bin::beyond(double probability) const {
+  return std::max(0.0, probability < 0.5 ? std::min(up_to, probability) - below
+                                         : up_to - std::max(below, probability));
+}
+
+double SampleLaw::worth(double probability) const {
+  if (!is_weighted_) return count_;
+  const double tail = std::min(probability, 1 - probability);
+  double square = 0;
+  for (const Bin& bin : bins_) square += bin.beyond(probability) * bin.weight;
+  return count_ * tail * (1 - tail) / (square - tail * tail);
+}
+
 double SampleLaw::invert(double probability) const {
-  if (!(probability > 0 && probability < 1)) return kNaN;
+  if (!(probability > 0 && probability < 1) || bins_.empty() || probability <= bins_[0].below ||
+      probability > bins_.back().up_to)
+    return kNaN;
   const Bin& bin = *std::partition_point(bins_.begin(), bins_.end(),
                                          [&](const Bin& b) { return b.up_to < probability; });
   const double lower = bin.lower;
@@ -90,7 +107,7 @@ double SampleLaw::invert(double probability) const {
 
 // The count below the true quantile is binomial: two of its deviations each way span four errors.
 SampleEstimate SampleLaw::quantile(double probability) const {
-  const double reach = 2 * std::sqrt(probability * (1 - probability) / count_);
+  const double reach = 2 * std::sqrt(probability * (1 - probability) / worth(probability));
   return {invert(probability), (invert(probability + reach) - invert(probability - reach)) / 4};
 }
 
@@ -102,12 +119,14 @@ double SampleLaw::blur(std::size_t index) const {
         (bins_[other].upper == bin.lower || bins_[other].lower == bin.upper))
       beside += bins_[other].up_to - bins_[other].below;
   }
-  return bin.up_to - bin.below > 2 * beside + 8 / count_ ? (bin.upper - bin.lower) / 2 : 0;
+  return bin.up_to - bin.below > 2 * beside + 8 * bin.weight / count_ ? (bin.upper - bin.lower) / 2
+                                                                      : 0;
 }
 
 SampleEstimate SampleLaw::blurred_quantile(double probability) const {
   SampleEstimate found = quantile(probability);
   const auto bin = std::ranges::lower_bound(bins_, probability, {}, &Bin::up_to);
+  if (bin == bins_.end()) return found;
   found.standard_error = std::hypot(found.standard_error, blur(bin - bins_.begin()));
   return found;
 }
@@ -123,15 +142,14 @@ SampleLaw::Shortfall SampleLaw::shortfall(double probability) const {
   double blurred = 0;
   for (std::size_t index = 0; index < bins_.size(); ++index) {
     const Bin& bin = bins_[index];
-    const double share = side > 0 ? bin.up_to - std::max(bin.below, probability)
-                                  : std::min(bin.up_to, probability) - bin.below;
+    const double share = bin.beyond(probability);
     if (share <= 0) continue;
     const double excess = (std::max(0.0, side * (bin.lower - quantile)) +
                            std::max(0.0, side * (bin.upper - quantile))) /
                           2;
     mean += share * excess;
-    square += share * excess * excess;
-    fourth += share * std::pow(excess, 4);
+    square += share * bin.weight * excess * excess;
+    fourth += share * std::pow(bin.weight, 3) * std::pow(excess, 4);
     blurred += share * blur(index);
   }
   const double error = std::hypot(std::sqrt(std::max(0.0, square - mean * mean) / count_), blurred);

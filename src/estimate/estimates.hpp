@@ -43,8 +43,12 @@ struct Atom {
 /// The empirical law of z, linear within the bins of a sketch.
 class SampleLaw {
  public:
+  /// Weights need not add up to the paths, so they are summed from the tail that is wanted.
   SampleLaw(const Tally& tally, const Counts& counts, std::optional<Atom> atom = {},
-            const std::vector<double>& more_atoms = {});
+            const std::vector<double>& more_atoms = {}, bool from_above = false);
+
+  /// How many plain paths would tell the probability of a quantile as well as these do.
+  [[nodiscard]] double worth(double probability) const;
 
   [[nodiscard]] SampleEstimate quantile(double probability) const;
   /// The same, whose error counts the width of a bin that holds an atom at a place not known.
@@ -67,6 +71,10 @@ class SampleLaw {
     double upper;
     double below;  ///< The share of the paths below each of its edges.
     double up_to;
+    double weight;  ///< Σ weight² / Σ weight
+
+    /// Its share of the paths beyond a quantile, in the nearer tail.
+    [[nodiscard]] double beyond(double probability) const;
   };
 
   [[nodiscard]] double invert(double probability) const;
@@ -75,6 +83,7 @@ class SampleLaw {
   [[nodiscard]] double blur(std::size_t index) const;
 
   double count_;
+  bool is_weighted_;
   std::optional<Atom> atom_;
   std::vector<Bin> bins_;
 };

@@ -6,9 +6,8 @@
 #include <map>
 #include <vector>
 
-#include "backends/host_walk.hpp"
-#include "estimate/training.hpp"
 #include "kernels/scalar_walks.hpp"
+#include "plan/plan.hpp"
 
 namespace carmats {
 namespace {
@@ -17,14 +16,14 @@ namespace {
 struct AtForwards {
   [[nodiscard]] double number(std::uint32_t index) const { return view.numbers[index + date]; }
   [[nodiscard]] double value(std::uint32_t index) const {
-    const std::size_t outputs = valuation->job.schedule.outputs;
-    const double time = valuation->job.model.grid->time(view.offsets[index + date] / outputs);
-    Levels& levels = valuation->fixings.levels(view.offsets[index + date] % outputs);
+    const std::size_t outputs = store->model().system.outputs();
+    const double time = store->model().grid->time(view.offsets[index + date] / outputs);
+    Levels& levels = store->levels(view.offsets[index + date] % outputs);
     return levels.underlying().process_value(levels.at(time), levels.mean(time));
   }
   [[nodiscard]] static double reading(std::uint32_t /*index*/) { return 0; }
 
-  Valuation* valuation;
+  FixingsStore* store;
   FormulaView view;
   std::size_t date;
 };
@@ -49,17 +48,19 @@ double first_switch(const std::function<int(double)>& move_at, double from, doub
 }
 
 template <class Real>
-std::vector<std::pair<double, double>> boundaries_of(Valuation& valuation, const Exercise& exercise,
+std::vector<std::pair<double, double>> boundaries_of(const Job& job, FixingsStore& store,
+                                                     const Exercise& exercise,
                                                      const PolicyLayout& layout,
                                                      const std::vector<double>& held) {
-  using State = scalar::WalkState<ScalarOps<Real>>;
-  const Job& job = valuation.job;
+  using One = scalar::SharedCoefficients<scalar::OneLane<Real>, AnyClockSize>;
   const Steps steps(job, "exercise");
-  const HostWalk<Real> walk(job.backend->blueprint());
+  const Plan<Real> plan(job.model, job.schedule, 0);
+  const WalkView<Real> walk = plan.walk_view(kOnHost);
+  const One one{walk};
   const ExerciseCode<Real> code(exercise, job.schedule.outputs);
   const ExerciseView<Real> view = code.view(kOnHost);
   const std::size_t component = layout.components[0];
-  Levels& levels = valuation.fixings.levels(component);
+  Levels& levels = store.levels(component);
 
   std::vector<std::pair<double, double>> all;
   for (std::uint32_t date = 0; date < held.size(); ++date) {
@@ -71,17 +72,17 @@ std::vector<std::pair<double, double>> boundaries_of(Valuation& valuation, const
     const auto level = static_cast<std::uint32_t>(
         std::clamp<std::int64_t>(std::lround(held[date]), lowest, highest));
     const auto move_at = [&](double deviations) {
-      State state;
-      for (Eigen::Index s = 0; s < direction.size(); ++s)
-        state.x[s] = static_cast<Real>(law.mean(s) + deviations * direction(s));
-      const Real value = scalar::ValueAtDate<ScalarOps<Real>, Walk<Real>>{walk.view(), view.value,
-                                                                          state, step, date}
-                             .result();
-      return with_features(view.features, [&](auto features) {
-        return scalar::Exerciser<scalar::OneLane<Real>, features, Walk<Real>>(walk.view(), view,
-                                                                              nullptr)
-            .best_move(step, state, value, level);
+      typename One::State state{};
+      const Eigen::VectorXd moved = law.mean + deviations * direction;
+      std::ranges::copy(moved, state.x);
+      std::ranges::copy(steps.factor(step + 1), state.u);
+      const Real value = scalar::ValueAtDate<One>{one, view.value, state, step, date}.result();
+      int move = 0;
+      with_features(view.features, [&](auto features) {
+        move = scalar::Worths<scalar::OneLane<Real>, features>(view, nullptr)
+                   .best_move(step, {view, one, state, step}, value, level);
       });
+      return move;
     };
     const auto price_from = [&](double end) {
       const double found = direction.allFinite() ? first_switch(move_at, end, -end) : kNaN;
@@ -95,16 +96,16 @@ std::vector<std::pair<double, double>> boundaries_of(Valuation& valuation, const
 
 }  // namespace
 
-double intrinsic_value(Valuation& valuation, const ExerciseTerms& terms) {
-  Formulas code(valuation.job.schedule.outputs);
+double intrinsic_value(FixingsStore& store, const ExerciseTerms& terms) {
+  Formulas code(store.model().system.outputs());
   code.add(terms.value, {});
   const FormulaView view = code.view(kOnHost, 0);
   std::vector<double> ahead(terms.levels);
   std::vector<double> now(terms.levels);
   for (std::size_t done = terms.dates.size(); done-- > 0; ahead.swap(now)) {
     const ExerciseTerms::Date& date = terms.dates[done];
-    const double x = scalar::Interpreter<ScalarOps<double>>::run(
-        view, view.formulas[0], AtForwards{&valuation, view, done});
+    const double x = scalar::Interpreter<ScalarOps<double>>::run(view, view.formulas[0],
+                                                                 AtForwards{&store, view, done});
     if (!std::isfinite(x)) return kNaN;
     const auto [lowest, highest] = terms.allowed(done + 1);
     for (auto level = terms.allowed(done).first; level <= terms.allowed(done).second; ++level) {
@@ -120,12 +121,12 @@ double intrinsic_value(Valuation& valuation, const ExerciseTerms& terms) {
   return ahead[terms.first_level];
 }
 
-std::vector<std::pair<double, double>> exercise_boundaries(Valuation& valuation,
+std::vector<std::pair<double, double>> exercise_boundaries(const Job& job, FixingsStore& store,
                                                            const Exercise& exercise,
                                                            const PolicyLayout& layout,
                                                            const std::vector<double>& held) {
-  return (valuation.job.double_precision ? boundaries_of<double>
-                                         : boundaries_of<float>)(valuation, exercise, layout, held);
+  return (job.double_precision ? boundaries_of<double> : boundaries_of<float>)(job, store, exercise,
+                                                                               layout, held);
 }
 
 }  // namespace carmats

@@ -1,6 +1,7 @@
 #include "estimate/exercise_rows.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <cmath>
 #include <memory>
@@ -57,7 +58,8 @@ void add_dates(Estimation& estimation, const KnownFunctional& functional, const 
     held.pop_back();
     // A Bermudan has a decision only while it is held.
     if (terms.levels == 2 && terms.lowest_move == 0) held.assign(held.size(), 0);
-    const auto boundaries = exercise_boundaries(estimation.valuation(), exercise, *layout, held);
+    const auto boundaries = exercise_boundaries(estimation.job(), estimation.valuation().fixings,
+                                                exercise, *layout, held);
     for (std::size_t date = 0; date < held.size(); ++date)
       std::tie(rows[first + date].acts_below, rows[first + date].acts_above) = boundaries[date];
   });
@@ -75,10 +77,12 @@ void add_exercise(Estimation& estimation, const KnownFunctional& functional, std
       valuation.job, Steps(valuation.job, "exercise"), terms, wanted);
   const auto policy = std::make_shared<AnyPolicy>(blank_policy(valuation.job, terms, *layout));
   main.exercises[index].policy = policy;
-  if (index == 0) main.start_errors = start_errors_of_states(valuation.job);
-  estimation.add_preparation([&valuation, &main, &terms, &wanted, layout, policy] {
-    train(valuation.job, main, terms, *layout, wanted, *policy);
-  });
+  main.exercises[index].inner_draws = lattice_points(valuation.job, wanted.inner_draws);
+  main.exercises[index].from_start = start_in_steps(valuation.job);
+  estimation.add_preparation(
+      [&valuation, exercise = main.exercises[index], &wanted, layout, policy] {
+        train(valuation.job, exercise, *layout, wanted, *policy);
+      });
 
   const PowerSums upper =
       add_outcome(estimation.main_stage(), main.exercises[index].first_outcome + 1,
@@ -92,7 +96,7 @@ void add_exercise(Estimation& estimation, const KnownFunctional& functional, std
     const SampleEstimate bound = SampleMoments(tally, upper).estimate(1);
     found.upper_bound = bound.value / upper.first.inverse_scale;
     found.upper_standard_error = bound.standard_error / upper.first.inverse_scale;
-    found.intrinsic_value = intrinsic_value(valuation, *functional.exercise);
+    found.intrinsic_value = intrinsic_value(valuation.fixings, *functional.exercise);
     check_gap(found, *layout, functional.unit);
     // The cash itself, without the martingale, has about a third of the spread of its whole volume.
     return std::max(static_cast<double>(tally.paths),

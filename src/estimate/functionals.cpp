@@ -75,7 +75,7 @@ void weigh(Estimation& estimation, const KnownFunctional& functional, MeanRow& r
   std::vector<Expression>& functionals = stage.reduction().functionals;
   const std::size_t index = row.sums.first.index;
   functionals.push_back(functional.payoff);
-  functionals[index] = {Operation::product, {outcome(0), functional.payoff}};
+  functionals[index] = weighted(functional.payoff);
   const double inverse_scale = row.sums.first.inverse_scale;
   const PowerSums squares =
       stage.add_sums({true, index, 0, inverse_scale}, 1,
@@ -195,12 +195,9 @@ void add_custom(Estimation& estimation, std::size_t index) {
 void add_functionals(Estimation& estimation) {
   const Spec& spec = estimation.spec();
   check_market(spec, estimation.valuation());
-  if (spec.statistics.importance) {
-    const auto aimed = std::ranges::find(estimation.valuation().functionals,
-                                         *spec.statistics.importance, &Functional::name);
+  if (Valuation& valuation = estimation.valuation(); spec.statistics.importance)
     estimation.main_stage().reduction().odds =
-        aimed_odds(estimation.valuation().job, *aimed, spec.statistics.importance_method);
-  }
+        aimed_odds(valuation.job, valuation.functionals, spec.statistics);
   std::vector<Controls> controls;
   for (std::size_t index = 0; index < spec.functionals.size(); ++index)
     add_built_in(estimation, index, controls);

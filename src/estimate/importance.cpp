@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <numeric>
 #include <optional>
@@ -15,6 +16,7 @@
 #include "support/checks.hpp"
 #include "support/limits.hpp"
 #include "support/phase.hpp"
+#include "theory/filter/filter_error.hpp"
 
 namespace carmats {
 namespace {
@@ -52,39 +54,54 @@ std::optional<RareEvent> event_of(const Expression& payoff) {
 
 /// One draw of a path. Its weights are signed so that positive is towards the event.
 struct AimedDraw {
-  std::uint32_t table;
   const Odds::ByOctave* variates;
   double weight;       ///< At the next fixing of a passage, or in the sum.
   double gap;          ///< From the mean to the event there.
   double last_weight;  ///< At the last fixing, or in the sum.
+  /// For a draw of Z: what a unit of it adds to the variance there, through the clock.
+  std::optional<double> spread{};
+
+  [[nodiscard]] bool matters() const { return weight != 0 || spread > 0.0; }
 
   [[nodiscard]] double chance_alone() const {
     double chance = 0;
-    for (std::size_t octave = 0; octave < variates->size() && weight != 0; ++octave)
-      chance += weight * variates->at(octave) >= gap ? Odds::true_odds(octave) : 0;
+    for (std::size_t octave = 0; octave < variates->size() && matters(); ++octave) {
+      const double excess = weight * variates->at(octave) - gap;
+      const double variance = spread.value_or(0) * variates->at(octave);
+      chance +=
+          Odds::true_odds(octave) * (variance > 0 ? std::erfc(-excess / std::sqrt(2 * variance)) / 2
+                                     : excess >= 0 ? 1
+                                                   : 0);
+    }
     return chance;
   }
 
   [[nodiscard]] Odds::ByOctave spiked(double chance) const {
     Odds::ByOctave odds{};
     for (std::size_t octave = 0; octave < odds.size(); ++octave) {
-      const bool is_on_side = (octave < Odds::kOctaves) == (weight > 0);
+      const bool is_on_side = (octave < Odds::kOctaves) == (weight > 0 || spread);
       odds.at(octave) =
           (1 - chance) * Odds::true_odds(octave) + (is_on_side ? chance / Odds::kOctaves : 0);
     }
     return odds;
   }
 
-  [[nodiscard]] Odds::ByOctave tilted(double theta) const {
-    const double top =
-        theta * std::max(weight * variates->at(Odds::kOctaves - 1), weight * variates->back());
+  /// By exp(θ Y). That speeds up a clock, which widens the driver's draws `stretch` times.
+  [[nodiscard]] Odds::ByOctave tilted(double theta, double stretch) const {
+    const double slope = theta * (spread ? weight + theta * *spread / 2 : stretch * weight);
+    const double top = std::max(slope * variates->at(Odds::kOctaves - 1), slope * variates->back());
     Odds::ByOctave odds{};
     double total = 0;
     for (std::size_t octave = 0; octave < odds.size(); ++octave)
       total += odds.at(octave) =
-          Odds::true_odds(octave) * std::exp(theta * weight * variates->at(octave) - top);
+          Odds::true_odds(octave) * std::exp(slope * variates->at(octave) - top);
     for (double& each : odds) each /= total;
     return odds;
+  }
+
+  [[nodiscard]] double tilted_mean(double theta, double stretch) const {
+    const Odds::ByOctave odds = tilted(theta, stretch);
+    return std::inner_product(odds.begin(), odds.end(), variates->begin(), 0.0);
   }
 };
 
@@ -99,6 +116,12 @@ struct AimedPath {
       state = steps.transition(step).lazyProduct(state).eval() + steps.mean(step);
       means.push_back(sign * steps.output(step, fixings.component, state));
     }
+    // The error of a start keeps its true odds, but has a mean.
+    for (std::size_t step = 0; job.model.start.error && step < stops.size(); ++step) {
+      const Inheritance past = job.process.inheritance(job.model.grid->time(step));
+      means[step] += sign * (past.sizes * past.times).sum() *
+                     (driver_mean(job.model.driver) - job.model.driver.drift[0]);
+    }
     last_gap = sign * strike_of_sum(fixings, event.excess.strike);
     for (const Fixing& fixing : fixings) {
       if (event.is_passage)
@@ -112,6 +135,7 @@ struct AimedPath {
     Eigen::RowVectorXd next = 0 * readout;
     Eigen::RowVectorXd last = next;
     double gap = last_gap;
+    Eigen::MatrixXd of_factor = Eigen::MatrixXd::Zero(3, steps.factor(0).size() + 1);
     auto fixing = fixings.rbegin();
     for (std::size_t step = stops.size(); step-- > 0;) {
       if (fixing != fixings.rend() && fixing->point == step) {
@@ -120,24 +144,61 @@ struct AimedPath {
         if (!event.is_passage || fixing == fixings.rbegin()) last = next;
         ++fixing;
       }
-      const std::span<const Draw> own = steps.draws(step);
-      std::transform(own.rbegin(), own.rend(), std::back_inserter(draws), [&](Draw draw) {
-        return AimedDraw{draw.table, &steps.variates(draw), next.dot(steps.weights(draw)), gap,
-                         last.dot(steps.weights(draw))};
-      });
+      const std::vector<Steps::Cell> cells = steps.cells(step);
+      for (auto cell = cells.rbegin(); cell != cells.rend(); ++cell)
+        add_cell(*cell, next, last, gap, of_factor);
       next = next.lazyProduct(steps.transition(step)).eval();
       last = last.lazyProduct(steps.transition(step)).eval();
     }
+    if (job.model.clock && !job.schedule.clock->filtered.empty()) add_coin();
     std::ranges::reverse(draws);
+  }
+
+  /// Adds its draws, from the last to the first. The rows of `of_factor` say what V's state after
+  /// the cell adds to the mean at the next fixing, to that at the last, and to the variance.
+  void add_cell(const Steps::Cell& cell, const Eigen::RowVectorXd& next,
+                const Eigen::RowVectorXd& last, double gap, Eigen::MatrixXd& of_factor) {
+    double own_variance = 0;
+    for (auto draw = cell.of_driver.rbegin(); draw != cell.of_driver.rend(); ++draw) {
+      draws.push_back(
+          {&draw->table->variates, next.dot(draw->weights), gap, last.dot(draw->weights)});
+      own_variance +=
+          std::abs(draws.back().weight * draws.back().last_weight) * draw->table->variance;
+    }
+    variance += own_variance;
+    if (cell.has_coin) add_coin();
+    if (cell.motion.size() == 0) return;
+    of_factor.rightCols(1) << next.dot(cell.drift), last.dot(cell.drift), own_variance / cell.time;
+    of_factor = of_factor.lazyProduct(cell.motion).eval();
+    const Eigen::VectorXd of_jump = of_factor.rightCols(1);
+    for (auto draw = cell.of_factor.rbegin(); draw != cell.of_factor.rend(); ++draw)
+      draws.push_back({&draw->table->variates, next.dot(draw->weights) + of_jump(0), gap,
+                       last.dot(draw->weights) + of_jump(1), std::max(0.0, of_jump(2))});
+  }
+
+  void add_coin() {
+    static const Odds::ByOctave none{};
+    draws.push_back({&none, 0, 0, 0});
+  }
+
+  /// How many times a tilt widens the driver's draws.
+  [[nodiscard]] double stretch(double theta) const {
+    double added = 0;
+    for (const AimedDraw& draw : draws) {
+      if (draw.spread > 0.0)
+        added += *draw.spread * (draw.tilted_mean(theta, 1) - draw.tilted_mean(0, 1));
+    }
+    return added > 0 ? std::sqrt(1 + added / variance) : 1;
   }
 
   [[nodiscard]] double tilted_mean(double theta) const {
     pulse();
+    const double wider = stretch(theta);
     double mean = 0;
     for (const AimedDraw& draw : draws) {
-      const Odds::ByOctave odds = draw.tilted(theta);
-      mean += draw.last_weight *
-              std::inner_product(odds.begin(), odds.end(), draw.variates->begin(), 0.0);
+      mean += draw.last_weight * (draw.spread ? 1 : wider) * draw.tilted_mean(theta, wider);
+      if (!draw.spread && wider > 1)
+        mean -= draw.last_weight * (wider - 1) * draw.tilted_mean(0, 1);
     }
     return mean;
   }
@@ -163,11 +224,11 @@ struct AimedPath {
     double count = 0;
     for (const AimedDraw& draw : draws) {
       total += draw.chance_alone();
-      count += draw.weight != 0 ? 1 : 0;
+      count += draw.matters() ? 1 : 0;
     }
     std::vector<double> chances;
     for (const AimedDraw& draw : draws) {
-      const double even = draw.weight != 0 ? 1 / count : 0;
+      const double even = draw.matters() ? 1 / count : 0;
       chances.push_back(
           std::min(kMostChance, total > 0 ? 0.8 * draw.chance_alone() / total + 0.2 * even : even));
     }
@@ -177,14 +238,32 @@ struct AimedPath {
   std::vector<double> stops;
   std::vector<AimedDraw> draws;
   double last_gap;
+  double variance = 0;  ///< That the driver's draws give.
 };
 
 }  // namespace
 
 bool has_aim(const Expression& payoff) { return event_of(payoff).has_value(); }
 
-std::shared_ptr<const Odds> aimed_odds(Job& job, const Functional& functional, Aim method) {
-  const Steps steps(job, kImportanceKey);
+std::size_t weighted_draws(const Schedule& schedule) {
+  const std::optional<ClockSchedule>& clock = schedule.clock;
+  std::size_t draws = clock && !clock->filtered.empty() ? 1 : 0;
+  for (std::uint32_t step = 0; step < schedule.points; ++step) {
+    draws += schedule.kinds[schedule.kind(step)].draws;
+    if (!clock) continue;
+    const ClockStep own = clock->steps[schedule.kind(step)];
+    draws += own.variates;
+    for (const ClockCell& cell : std::span(clock->cells).subspan(own.first_cell, own.cells))
+      draws += cell.lines > 0 && clock->draws > 0 ? 1 : 0;
+  }
+  return draws;
+}
+
+std::shared_ptr<const Odds> aimed_odds(Job& job, const std::vector<KnownFunctional>& functionals,
+                                       const WantedStatistics& wanted) {
+  const Functional& functional =
+      *std::ranges::find(functionals, *wanted.importance, &Functional::name);
+  const Aim method = wanted.importance_method;
   const std::optional<RareEvent> event = event_of(functional.payoff);
   if (!event) {
     throw InputError(
@@ -193,10 +272,7 @@ std::shared_ptr<const Odds> aimed_odds(Job& job, const Functional& functional, A
                     printable(functional.name)),
         "Add an option or a first_passage that has, and name that: every row is weighted");
   }
-  if (job.model.start.error)
-    throw InputError(kImportanceKey, "it does not serve a start that is filtered from data",
-                     "Give initial_state in place of the data, or leave importance out");
-  if (job.schedule.jumps_per_path > limits::kWeightedDraws) {
+  if (job.method.scheme == Scheme::table && job.schedule.jumps_per_path > limits::kWeightedDraws) {
     throw InputError(kImportanceKey,
                      fmt::format("a path has {:.0f} draws, past its limit of {:.0f}",
                                  job.schedule.jumps_per_path, limits::kWeightedDraws),
@@ -208,17 +284,18 @@ std::shared_ptr<const Odds> aimed_odds(Job& job, const Functional& functional, A
                          "standard error that looks sound; use both");
   }
 
+  const Steps steps(job, kImportanceKey);
   const AimedPath path(job, steps, *event);
+  assert(path.draws.size() == weighted_draws(job.schedule));
   const double theta = path.theta();
+  const double stretch = path.stretch(theta);
   const std::vector<double> chances = path.spike_chances();
   auto odds = std::make_shared<Odds>(event->fixings->component, event->excess.sign, path.stops);
   for (std::size_t index = 0; index < path.draws.size(); ++index) {
     const Odds::ByOctave spiked = path.draws[index].spiked(chances[index]);
-    const Odds::ByOctave tilted = path.draws[index].tilted(theta);
-    odds->add(path.draws[index].table, method == Aim::tilt ? tilted : spiked,
-              method == Aim::spike ? spiked : tilted);
+    const Odds::ByOctave tilted = path.draws[index].tilted(theta, stretch);
+    odds->add(method == Aim::tilt ? tilted : spiked, method == Aim::spike ? spiked : tilted);
   }
-  odds->close();
   return odds;
 }
 

@@ -8,8 +8,7 @@
 #include <numeric>
 
 #include "carmats/error.hpp"
-#include "kernels/walks.hpp"
-#include "simulation/start_errors.hpp"
+#include "kernels/exercise.hpp"
 #include "support/limits.hpp"
 #include "theory/filter/filter_error.hpp"
 
@@ -65,12 +64,15 @@ MatrixXd squared_readouts(const Steps& walk, const std::vector<std::size_t>& com
 
 PolicyLayout::PolicyLayout(const Job& job, const Steps& walk, const ExerciseTerms& terms,
                            const WantedExercise& wanted) {
+  const std::optional<Clock>& clock = job.model.clock;
   for_each_reading(terms.value, [&](const SharedFixings& fixings) {
-    if (std::ranges::count(components, fixings->component) == 0)
+    if (std::ranges::count(components, fixings->component) == 0 &&
+        !(clock && clock->shows(fixings->component)))
       components.push_back(fixings->component);
   });
   if (components.empty()) components.push_back(job.model.underlying().component);
-  choose_knots(walk, terms, wanted);
+  const bool has_rate = clock && clock->factor;
+  choose_knots(has_rate, walk, terms, wanted);
 
   Step now{Eigen::VectorXd::Zero(walk.states()), MatrixXd::Zero(walk.states(), walk.states())};
   for (std::size_t step = 0; step < terms.steps(); ++step) {
@@ -80,16 +82,17 @@ PolicyLayout::PolicyLayout(const Job& job, const Steps& walk, const ExerciseTerm
       now.covariance += congruent(from_free_motion(job, walk), job.model.start.error->covariance);
     steps.push_back(now);
   }
-  find_features(walk, terms);
+  find_features(has_rate && knots.size() > 1 ? knots.size() - 1 : knots.size(), walk, terms);
   if (wanted.observe == Observe::prices) find_filter(job, walk);
 }
 
-void PolicyLayout::choose_knots(const Steps& walk, const ExerciseTerms& terms,
+void PolicyLayout::choose_knots(bool has_rate, const Steps& walk, const ExerciseTerms& terms,
                                 const WantedExercise& wanted) {
   MatrixXd seen = squared_readouts(walk, components);
   for (std::size_t step = terms.steps(); --step > 0;)
     seen = congruent(walk.transition(step).transpose(), seen) + squared_readouts(walk, components);
-  const auto features = std::clamp<std::size_t>(rank_of(seen), 1, kMostFeatures);
+  const auto features =
+      std::min<std::size_t>(std::max<Index>(rank_of(seen), 1) + (has_rate ? 1 : 0), kMostFeatures);
   if (wanted.knots.size() > features) {
     throw InputError("exercise.knots",
                      fmt::format("this contract on this model has only {} feature{}", features,
@@ -101,6 +104,8 @@ void PolicyLayout::choose_knots(const Steps& walk, const ExerciseTerms& terms,
           : components.size() == 1 ? std::vector{32U, 6U, 3U}
           : features == 2          ? std::vector{20U, 20U}
                                    : std::vector{12U, 10U, 5U};
+  if (has_rate && (features == 2 || components.size() == 1))
+    knots = features == 2 ? std::vector{32U, 8U} : std::vector{24U, 4U, 6U};
   knots.resize(features);
   if (!wanted.knots.empty()) knots.assign(wanted.knots.begin(), wanted.knots.end());
 
@@ -123,7 +128,7 @@ void PolicyLayout::choose_knots(const Steps& walk, const ExerciseTerms& terms,
   }
 }
 
-void PolicyLayout::find_features(const Steps& walk, const ExerciseTerms& terms) {
+void PolicyLayout::find_features(std::size_t count, const Steps& walk, const ExerciseTerms& terms) {
   const MatrixXd identity = MatrixXd::Identity(walk.states(), walk.states());
   MatrixXd next = walk.readout(components[0]);
   MatrixXd later = squared_readouts(walk, components);
@@ -138,7 +143,7 @@ void PolicyLayout::find_features(const Steps& walk, const ExerciseTerms& terms) 
         congruent(across, white + 1e-9 * white.trace() * identity));
     const MatrixXd others =
         product(solver.eigenvectors().transpose(), power_of(steps[step].covariance, -0.5));
-    MatrixXd& features = steps[step].features = MatrixXd(knots.size(), walk.states());
+    MatrixXd& features = steps[step].features = MatrixXd(count, walk.states());
     features.row(0) = next;
     for (Index row = 1; row < features.rows(); ++row)
       features.row(row) = others.row(others.rows() - row);
@@ -181,18 +186,12 @@ void PolicyLayout::find_filter(const Job& job, const Steps& walk) {
   }
 }
 
-decltype(Program::start_errors) start_errors_of_states(Job& job) {
-  if (!job.model.start.error) return nullptr;
-  return [to_steps = from_free_motion(job, Steps(job, "exercise")),
-          draw = draw_start_errors(job, job.diagnostics)](PathRange paths, Ticker& ticker) {
-    const MatrixXd errors = draw(paths, ticker);
-    std::vector<double> states(paths.count * kMostWalkStates);
-    for (Index path = 0; path < errors.cols(); ++path) {
-      for (Index s = 0; s < to_steps.rows(); ++s)
-        states[path * kMostWalkStates + s] = to_steps.row(s).dot(errors.col(path));
-    }
-    return states;
-  };
+decltype(Exercise::from_start) start_in_steps(const Job& job) {
+  decltype(Exercise::from_start) rows{};
+  const MatrixXd map =
+      job.model.start.error ? from_free_motion(job, Steps(job, "exercise")) : MatrixXd();
+  for (Index s = 0; s < map.rows(); ++s) std::ranges::copy(map.row(s), rows.at(s).begin());
+  return rows;
 }
 
 }  // namespace carmats

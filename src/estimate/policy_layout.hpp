@@ -16,7 +16,8 @@ struct PolicyLayout {
     Eigen::VectorXd mean;  ///< Of the state.
     Eigen::MatrixXd covariance;
     /// A row for each. The first is the forecast of Y at the next date, and the others are the
-    /// leading principal components of the later forecasts, uncorrelated with it.
+    /// leading principal components of the later forecasts, uncorrelated with it. A random V is
+    /// the last of two or more features, and has no row.
     Eigen::MatrixXd features{};
     /// The Kalman filter of the prices, laid out as in a PolicyStep.
     Eigen::MatrixXd filter{};
@@ -33,12 +34,13 @@ struct PolicyLayout {
   std::vector<Step> steps;
 
  private:
-  void choose_knots(const Steps& walk, const ExerciseTerms& terms, const WantedExercise& wanted);
-  void find_features(const Steps& walk, const ExerciseTerms& terms);
+  void choose_knots(bool has_rate, const Steps& walk, const ExerciseTerms& terms,
+                    const WantedExercise& wanted);
+  void find_features(std::size_t count, const Steps& walk, const ExerciseTerms& terms);
   void find_filter(const Job& job, const Steps& walk);
 };
 
-/// As a Program wants them; empty unless the start is filtered from data.
-decltype(Program::start_errors) start_errors_of_states(Job& job);
+/// As an Exercise wants it; zero unless the start is filtered from data.
+decltype(Exercise::from_start) start_in_steps(const Job& job);
 
 }  // namespace carmats

@@ -3,14 +3,17 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <memory>
 #include <vector>
 
+#include "carmats/error.hpp"
 #include "estimate/doubts.hpp"
 #include "estimate/estimates.hpp"
 #include "payoff/questions.hpp"
 #include "payoff/shapes.hpp"
+#include "support/limits.hpp"
 
 namespace carmats {
 namespace {
@@ -22,8 +25,10 @@ class PayoffSketch {
       : estimation_(&estimation),
         mean_(&mean),
         functional_(&estimation.valuation().functionals[mean.sums.first.index]),
-        counts_(estimation.main_stage().add_counts(result(mean.sums.first.index), true,
-                                                   sketch::kBins)) {}
+        counts_(add_sketch(estimation.main_stage())) {}
+
+  /// Of the payoff, without any weight.
+  [[nodiscard]] std::size_t index() const { return counts_.value.index; }
 
   /// The numbers are coarse, so that every machine finds the same. Values that repeat are atoms.
   void fit_to(const std::vector<double>& sorted) {
@@ -48,14 +53,18 @@ class PayoffSketch {
   }
 
   void report(const Contract& contract, const Tally& tally, std::vector<SummaryRow>& rows) const {
-    const SampleLaw law(tally, counts_, {}, atoms_);
-    for (const double probability : contract.quantiles)
-      rows.push_back(row_of("quantile", probability, law.blurred_quantile(probability),
+    const std::array<SampleLaw, 2> laws{
+        {{tally, counts_, {}, atoms_, false}, {tally, counts_, {}, atoms_, true}}};
+    for (const double probability : contract.quantiles) {
+      const SampleLaw& law = laws.at(probability < 0.5 ? 0 : 1);
+      rows.push_back(row_of("quantile", law, probability, law.blurred_quantile(probability),
                             exact_quantile(probability), tally));
+    }
     for (const double probability : contract.shortfall) {
+      const SampleLaw& law = laws.at(probability < 0.5 ? 0 : 1);
       const SampleLaw::Shortfall found = law.shortfall(probability);
-      SummaryRow& row = rows.emplace_back(
-          row_of("shortfall", probability, found.estimate, exact_shortfall(probability), tally));
+      SummaryRow& row = rows.emplace_back(row_of("shortfall", law, probability, found.estimate,
+                                                 exact_shortfall(probability), tally));
       mean_->note_tails(row);
       // From this many on, 95% intervals of an exponential tail cover about 93%.
       constexpr double kLeastEffectivePaths = 10;
@@ -69,9 +78,25 @@ class PayoffSketch {
   }
 
  private:
-  [[nodiscard]] SummaryRow row_of(const char* statistic, double probability, SampleEstimate found,
-                                  double exact, const Tally& tally) const {
-    const auto paths = static_cast<double>(tally.paths);
+  Counts add_sketch(Stage& stage) const {
+    if (!mean_->is_weighted)
+      return stage.add_counts(result(mean_->sums.first.index), true, sketch::kBins);
+    if (constexpr std::size_t kMost = limits::kDistributions / 2 / Counts::kWeightDigits;
+        stage.reduction().counts.size() == kMost)
+      throw InputError(
+          "functionals.quantiles",
+          fmt::format("with importance, more than {} functionals have quantiles or shortfall",
+                      kMost),
+          "Ask for fewer");
+    std::vector<Expression>& functionals = stage.reduction().functionals;
+    functionals.insert(functionals.end(), {functional_->payoff, outcome(0)});
+    return stage.add_counts(result(functionals.size() - 2), true, sketch::kBins,
+                            functionals.size() - 1);
+  }
+
+  [[nodiscard]] SummaryRow row_of(const char* statistic, const SampleLaw& law, double probability,
+                                  SampleEstimate found, double exact, const Tally& tally) const {
+    const double paths = law.worth(probability);
     const SampleEstimate mean = SampleMoments(tally, mean_->sums).estimate(1);
     const double unit = std::isnan(mean.value) ? kNaN : 1 / counts_.value.inverse_scale;
     SummaryRow row = mean_->blank;
@@ -82,7 +107,10 @@ class PayoffSketch {
     row.standard_error = unit * found.standard_error;
     row.exact = exact;
     if (mean_->is_constant) return row;
-    if (const double beyond = paths * std::min(probability, 1 - probability); beyond < 10) {
+    if (mean_->is_weighted) row.variance_saved = paths / static_cast<double>(tally.paths);
+    // Weights can hide how few paths carry a row.
+    if (const double beyond = paths * std::min(probability, 1 - probability);
+        !(beyond >= (mean_->is_weighted ? 25 : 10))) {
       doubt(
           row, Code::few_paths,
           fmt::format("it rests on about {:.2g} paths beyond it, too few to trust (use more paths)",
@@ -154,7 +182,7 @@ void add_risk_rows(Estimation& estimation, const Contract& contract, const MeanR
   const auto paths = std::clamp<std::uint64_t>(estimation.job().run.paths / 8, 512, 4096);
   const auto sketch = std::make_shared<PayoffSketch>(estimation, mean);
   estimation.add_pilot(
-      pilot_of_values(estimation.job(), estimation.reduction(), mean.sums.first.index, paths,
+      pilot_of_values(estimation.job(), estimation.reduction(), sketch->index(), paths,
                       [sketch](const std::vector<double>& sorted) { sketch->fit_to(sorted); }));
   estimation.add_reporter([sketch, &contract](const Tally& tally, std::vector<SummaryRow>& rows) {
     sketch->report(contract, tally, rows);

@@ -10,6 +10,7 @@
 
 #include "carmats/error.hpp"
 #include "estimate/doubts.hpp"
+#include "estimate/importance.hpp"
 #include "estimate/market_checks.hpp"
 #include "estimate/policy_layout.hpp"
 #include "estimate/questions.hpp"
@@ -134,13 +135,24 @@ void Sensitivity::add_to(Estimation& estimation) const {
   const std::vector<double> factors =
       is_second_order_ ? std::vector{1.0, -2.0, 1.0} : std::vector{-1.0, 1.0};
   std::vector<Leg> legs;
+  std::shared_ptr<const Odds> odds = estimation.reduction().odds;
   for (const Move& move : moves_) {
     Program program = move.valuation->program;
     // The policy is held fixed.
-    for (std::size_t i = 0; i < program.exercises.size(); ++i)
+    for (std::size_t i = 0; i < program.exercises.size(); ++i) {
       program.exercises[i].policy = estimation.reduction().exercises[i].policy;
-    program.start_errors =
-        program.exercises.empty() ? nullptr : start_errors_of_states(move.valuation->job);
+      program.exercises[i].inner_draws = estimation.reduction().exercises[i].inner_draws;
+      program.exercises[i].from_start = start_in_steps(move.valuation->job);
+    }
+    // So are the odds, unless a move changes the number of draws.
+    if (odds && odds->draws() != weighted_draws(move.valuation->job.schedule))
+      odds = aimed_odds(move.valuation->job, move.valuation->functionals,
+                        estimation.spec().statistics);
+    program.odds = odds;
+    for (std::size_t i = 0; i < program.functionals.size(); ++i) {
+      if (estimation.means()[i].is_weighted)
+        program.functionals[i] = weighted(program.functionals[i]);
+    }
     legs.push_back({&move.valuation->job, program, factors[legs.size()] / width});
   }
   Stage stage(legs, estimation.block_paths());
@@ -155,6 +167,7 @@ void Sensitivity::add_to(Estimation& estimation) const {
     row.blank.statistic = name_of_row(base.blank.statistic);
 
     row.prefers_exact = base.prefers_exact;
+    row.is_weighted = base.is_weighted;
     row.has_known_tails = base.has_known_tails;
     row.blank.note =
         fmt::format("a difference from {:+.3g} to {:+.3g}", moves_[0].shift, moves_.back().shift);

@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <bit>
+#include <cassert>
 #include <utility>
 
 #include "carmats/error.hpp"
@@ -13,7 +15,9 @@
 namespace carmats {
 
 Stage::Stage(std::vector<Leg> legs, std::uint64_t block_paths)
-    : legs_(std::move(legs)), reduction_{legs_[0].program, {.block_paths = block_paths}} {}
+    : legs_(std::move(legs)), reduction_{legs_[0].program, {.block_paths = block_paths}} {
+  assert(std::has_single_bit(block_paths) && block_paths <= 256);
+}
 
 PowerSums Stage::add_sums(Standardised value, std::uint32_t powers,
                           std::optional<Standardised> weight) {
@@ -35,9 +39,11 @@ void Stage::rescale(PowerSums& sums, double centre, double inverse_scale) {
   *std::ranges::find(reduction_.power_sums, sums.first_sum, &PowerSums::first_sum) = sums;
 }
 
-Counts Stage::add_counts(Standardised value, bool is_sketch, std::uint32_t bins) {
-  reduction_.counts.push_back({value, is_sketch, bins, reduction_.bin_count});
-  reduction_.bin_count += bins;
+Counts Stage::add_counts(Standardised value, bool is_sketch, std::uint32_t bins,
+                         std::optional<std::uint32_t> weight) {
+  reduction_.counts.push_back(
+      {value, is_sketch, bins, reduction_.bin_count, weight.has_value(), weight.value_or(0)});
+  reduction_.bin_count += reduction_.counts.back().size();
   return reduction_.counts.back();
 }
 
@@ -84,8 +90,8 @@ Pilot pilot_of_values(const Job& job, const Program& program, std::size_t index,
   for (const Exercise& exercise : program.exercises) {
     if (program.functionals[index] != outcome(exercise.first_outcome)) continue;
     one.functionals = {outcome(0)};
-    one.exercises = {{exercise.terms, exercise.policy, exercise.inner_draws, 0}};
-    one.start_errors = program.start_errors;
+    one.exercises = {exercise};
+    one.exercises[0].first_outcome = 0;
   }
   Stage stage({{&job, one}}, 16);
   stage.keep(result(0));

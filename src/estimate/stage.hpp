@@ -28,7 +28,9 @@ class Stage {
   /// The first powers of the value, or of the value times a weight that each path has too.
   PowerSums add_sums(Standardised value, std::uint32_t powers,
                      std::optional<Standardised> weight = {});
-  Counts add_counts(Standardised value, bool is_sketch, std::uint32_t bins);
+  /// Each path counts once, or with the weight that this result gives it.
+  Counts add_counts(Standardised value, bool is_sketch, std::uint32_t bins,
+                    std::optional<std::uint32_t> weight = {});
   /// Gives sums that were added another centre and unit.
   void rescale(PowerSums& sums, double centre, double inverse_scale);
 

@@ -142,10 +142,8 @@ void show_values(Estimation& estimation, const std::vector<GridValue>& values) {
     for (const double lag : estimation.spec().statistics.autocovariance)
       points.push_back(job.model.grid->find(at.time() + lag).value_or(at.point));
   }
-  estimation.main_stage().reduction().shown = [underlying = UnderlyingOfPaths(job.process, points)](
-                                                  std::size_t offset, double y) {
-    return underlying.at(offset, y);
-  };
+  estimation.main_stage().reduction().shown =
+      std::make_shared<const UnderlyingOfPaths>(job.process, points);
 }
 
 }  // namespace

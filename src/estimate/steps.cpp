@@ -2,9 +2,14 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <cmath>
+#include <span>
+
 #include "carmats/error.hpp"
-#include "kernels/walks.hpp"
+#include "kernels/walk.hpp"
 #include "plan/quantile_table.hpp"
+#include "support/phase.hpp"
 
 namespace carmats {
 
@@ -25,7 +30,8 @@ Steps::Steps(const Job& job, const char* key) : schedule_(&job.schedule) {
   }
   for (const auto& quantiles : schedule_->tables) {
     Table& table = tables_.emplace_back();
-    for (std::size_t octave = 0; octave < table.variates.size(); ++octave) {
+    for (std::size_t octave = 0; octave < table.variates.size() && !quantiles->pieces.empty();
+         ++octave) {
       const bool below = octave >= Odds::kOctaves;
       table.variates.at(octave) = quantiles->quantile(Odds::middle(octave), below);
       for (int part = 0; part < kParts && octave % Odds::kOctaves < kOctaves; ++part) {
@@ -36,6 +42,73 @@ Steps::Steps(const Job& job, const char* key) : schedule_(&job.schedule) {
       }
     }
     table.variance = std::max(0.0, table.variance - table.mean * table.mean);
+    table.mean += quantiles->added;
+  }
+  const std::optional<ClockSchedule>& clock = schedule_->clock;
+  factors_.resize(clock ? kClockShapes[clock->shape].factors : 0, schedule_->points + 1);
+  if (!clock) return;
+  Eigen::VectorXd factor = Eigen::VectorXd::Map(clock->start.data(), factors_.rows());
+  for (std::size_t step = 0; factors_.col(step) = factor, step < schedule_->points; ++step) {
+    pulse();
+    clock_cells(step, factor);
+  }
+}
+
+std::vector<Steps::Cell> Steps::clock_cells(std::size_t step, Eigen::VectorXd& factor) const {
+  const ClockSchedule& clock = *schedule_->clock;
+  const ClockShape shape = kClockShapes[clock.shape];
+  const ClockStep own = clock.steps[schedule_->kind(step)];
+  const Eigen::Index size = factor.size();
+  std::vector<Cell> cells(own.cells);
+  for (std::size_t index = 0; index < cells.size(); ++index) {
+    const ClockCell& given = clock.cells[own.first_cell + index];
+    const double* numbers = &clock.numbers[given.numbers];
+    const auto at = [&](std::uint32_t place, Eigen::Index count) -> Eigen::VectorXd {
+      return Eigen::VectorXd::Map(numbers + place, count);
+    };
+    const auto of_state = [&](std::uint32_t place) -> Eigen::VectorXd {
+      return given.lines > 0 ? at(place, states()) : Eigen::VectorXd::Zero(states());
+    };
+    Cell& cell = cells[index];
+    Eigen::VectorXd before(size + 1);
+    before << factor, 0;
+    for (const ClockLine& draw :
+         std::span(clock.factor_draws).subspan(given.first_draw, given.draws)) {
+      cell.of_factor.push_back({&tables_[draw.first_table], of_state(shape.state_of_jump())});
+      before(size) += tables_[draw.first_table].mean;
+    }
+    const double season =
+        clock.seasons.empty() ? 1 : clock.seasons[clock.seasons_before[step] + index];
+    cell.motion.resize(size + 1, size + 1);
+    cell.motion << Eigen::MatrixXd::Map(numbers + shape.factor_change(), size, size).transpose() +
+                       Eigen::MatrixXd::Identity(size, size),
+        at(shape.factor_of_jump(), size), season * at(shape.time_of_state(), size).transpose(),
+        season * numbers[1];
+    const Eigen::VectorXd after = cell.motion.lazyProduct(before);
+    factor = after.head(size) + at(shape.factor_drift(), size);
+    cell.time = std::max(1e-100, after(size) + season * numbers[0]);
+    cell.drift = of_state(shape.state_of_time());
+    cell.has_coin = given.lines > 0 && clock.draws > 0;
+    for (std::uint32_t line = 0; line < given.lines; ++line)
+      add_line(clock.lines[line], of_state(shape.state_of_line(line)), cell);
+  }
+  return cells;
+}
+
+void Steps::add_line(const ClockLine& line, const Eigen::VectorXd& weights, Cell& cell) const {
+  // Of the time that is left, the longest length that fits takes about this share.
+  constexpr double kShare = 0.85;
+
+  if (line.has_jumps == 0)
+    return cell.of_driver.push_back({&tables_[line.first_table], std::sqrt(cell.time) * weights});
+  const ClockSchedule& clock = *schedule_->clock;
+  double left = std::min(cell.time, clock.highest);
+  for (std::uint32_t draw = 1; draw <= clock.draws; ++draw, left *= 1 - kShare) {
+    const double length = draw == clock.draws ? left : kShare * left;
+    const long rung = std::max(1L, 1 + std::lround(2 * std::log2(length / clock.lowest)));
+    const Table& table = tables_[line.first_table + rung];
+    cell.of_driver.push_back({&table, weights});
+    if (draw == 1) cell.drift += table.mean / clock.length(rung) * weights;
   }
 }
 
@@ -45,13 +118,16 @@ Eigen::MatrixXd Steps::transition(std::size_t step) const {
          Eigen::MatrixXd::Identity(states(), states());
 }
 
-std::span<const Draw> Steps::draws(std::size_t step) const {
+std::vector<Steps::Cell> Steps::cells(std::size_t step) const {
+  if (Eigen::VectorXd before = factor(step); schedule_->clock) return clock_cells(step, before);
   const StepKind& kind = schedule_->kinds[schedule_->kind(step)];
-  return std::span(schedule_->draws).subspan(kind.first_draw, kind.draws);
-}
-
-Eigen::VectorXd Steps::weights(Draw draw) const {
-  return Eigen::Map<const Eigen::VectorXd>(&schedule_->weights[draw.weights], states());
+  std::vector<Cell> cells{{.drift = Eigen::VectorXd::Zero(states())}};
+  for (const Draw draw : std::span(schedule_->draws).subspan(kind.first_draw, kind.draws)) {
+    const auto weights = Eigen::VectorXd::Map(&schedule_->weights[draw.weights], states());
+    cells[0].of_driver.push_back({&tables_[draw.table], weights});
+    cells[0].drift += tables_[draw.table].mean * weights;
+  }
+  return cells;
 }
 
 Eigen::RowVectorXd Steps::readout(std::size_t component) const {
@@ -61,14 +137,21 @@ Eigen::RowVectorXd Steps::readout(std::size_t component) const {
 Eigen::VectorXd Steps::mean(std::size_t step) const {
   Eigen::VectorXd sum = Eigen::Map<const Eigen::VectorXd>(
       &schedule_->drifts[schedule_->kind(step) * states()], states());
-  for (const Draw draw : draws(step)) sum += tables_[draw.table].mean * weights(draw);
+  for (const Cell& cell : cells(step)) {
+    sum += cell.time * cell.drift;
+    for (const Variate& jump : cell.of_factor) sum += jump.table->mean * jump.weights;
+  }
   return sum;
 }
 
 Eigen::MatrixXd Steps::covariance(std::size_t step) const {
   Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(states(), states());
-  for (const Draw draw : draws(step))
-    sum += tables_[draw.table].variance * weights(draw).lazyProduct(weights(draw).transpose());
+  for (const Cell& cell : cells(step)) {
+    for (const std::vector<Variate>* variates : {&cell.of_factor, &cell.of_driver}) {
+      for (const auto& [table, weights] : *variates)
+        sum += table->variance * weights.lazyProduct(weights.transpose());
+    }
+  }
   return sum;
 }
 

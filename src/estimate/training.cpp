@@ -2,14 +2,15 @@
 
 #include <Eigen/SparseCholesky>
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <numbers>
 #include <numeric>
 #include <vector>
 
-#include "backends/host_walk.hpp"
 #include "kernels/scalar_walks.hpp"
 #include "kernels/simd/walks.hpp"
+#include "plan/plan.hpp"
 #include "support/limits.hpp"
 #include "support/phase.hpp"
 #include "support/workers.hpp"
@@ -17,31 +18,65 @@
 namespace carmats {
 namespace {
 
+/// On a quarter of the paths, 3% of the steps get a draw whose log-odds are uniform on ±16, so that
+/// the policy has seen the spikes.
+template <class Real>
+struct TrainingNoise {
+  const PhiloxKeys& keys;
+  std::uint64_t path;
+  Block counter = stream::counter(path, 0, stream::address(2, stream::kExerciseRung), 0);
+  std::uint32_t variates = 1;
+
+  void begin(std::uint32_t step, std::uint32_t count) {
+    counter = {counter.x, 0, step, counter.w};
+    variates = count;
+  }
+
+  Real variate(const scalar::TableReader<scalar::OneLane<Real>>& table, std::uint64_t later) {
+    const Block words = philox(counter, keys);
+    ++counter.y;
+    double word = static_cast<std::int32_t>(words.x) + 0.5;
+    if (path % 4 == 0 && words.y < 0.03 * 0x1p32 / variates)
+      word = std::copysign(0x1p32 / (1 + std::exp(std::abs(word) * 0x1p-27)), word);
+    return table.of_real(static_cast<Real>(word), later);
+  }
+
+  /// From a word that the next variate leaves.
+  [[nodiscard]] Real coin() const { return static_cast<Real>(philox(counter, keys).z * 0x1p-32); }
+};
+
 template <class Real>
 class Trainer {
  public:
-  Trainer(const Job& job, const ExerciseTerms& terms, const PolicyLayout& layout,
+  Trainer(const Job& job, const Exercise& exercise, const PolicyLayout& layout,
           const WantedExercise& wanted, Policy<Real>& policy)
-      : terms_(&terms),
+      : terms_(exercise.terms.get()),
         layout_(&layout),
         policy_(&policy),
-        walk_(job.backend->blueprint()),
-        code_(terms, policy, static_cast<std::uint32_t>(wanted.training_draws),
-              job.schedule.outputs),
+        plan_(job.model, job.schedule, job.backend->blueprint().seed),
+        walk_(plan_.walk_view(kOnHost)),
+        code_(exercise, job.schedule.outputs),
         view_(code_.view(kOnHost)),
-        find_means_((job.backend->is_scalar() ? scalar_walk_kernels<Real>() : walk_kernels<Real>())
-                        .exercise_means.at(policy.features - 1)),
         paths_(wanted.training_paths),
-        threads_(terms.work(wanted.training_draws) * static_cast<double>(paths_) >
-                         1e5 * static_cast<double>(terms.steps())
+        threads_(terms_->work(exercise.inner_draws) * static_cast<double>(paths_) >
+                         1e5 * static_cast<double>(terms_->steps())
                      ? *job.run.threads
                      : 1),
-        states_(paths_ * terms.steps()),
+        states_(paths_ * terms_->steps() * (kMostWalkStates + walk_.shape.factors)),
         means_(paths_ * view_.row) {}
 
-  void train(const std::vector<double>& starts) {
+  void train(const Blueprint& blueprint) {
     Phase phase("fitting the policy");
-    for_each_share([&](std::size_t path, Real* /*scratch*/) { draw(path, starts); });
+    const DrawnStarts<Real> starts(blueprint, {limits::kPaths - paths_, paths_}, nullptr);
+    ExerciseSizes::choose(walk_.shape, [&]<class Sizes>(Sizes /*sizes*/) {
+      const scalar::SharedCoefficients<Lane, Sizes> numbers{walk_};
+      for_each_share([&](std::size_t path, Real* /*scratch*/) {
+        TrainingNoise<Real> noise{walk_.keys, path};
+        auto state = scalar::first_state(numbers, noise, view_, starts.view(), path);
+        scalar::walk(numbers, scalar::TimeOf<Sizes>(), noise, Keeper{this, path}, state, 0,
+                     view_.steps);
+      });
+    });
     std::size_t done = terms_->dates.size();
     for (std::size_t step = terms_->steps(); step-- > 0;) {
       phase.reach(terms_->steps() - step, terms_->steps());
@@ -52,8 +87,27 @@ class Trainer {
   }
 
  private:
-  using State = scalar::WalkState<ScalarOps<Real>>;
   using Lane = scalar::OneLane<Real>;
+  /// It reads the state of any walk.
+  using Reader = scalar::SharedCoefficients<Lane, AnyClockSize>;
+
+  /// The observer of a training path.
+  struct Keeper {
+    Trainer* trainer;
+    std::size_t path;
+
+    void observe(const auto& numbers, const auto& state, std::uint32_t step) const {
+      std::copy_n(state.u, numbers.shape().factors,
+                  std::ranges::copy(state.x, trainer->kept(step, path)).out);
+    }
+  };
+
+  Real* kept(std::size_t step, std::size_t path) {
+    return &states_[(step * paths_ + path) * (kMostWalkStates + walk_.shape.factors)];
+  }
+  typename Reader::State state_of(std::size_t step, std::size_t path) {
+    return scalar::state_from<Reader>(kept(step, path), walk_.shape);
+  }
 
   template <class Visit>
   void for_each_share(const Visit& visit) {
@@ -65,34 +119,21 @@ class Trainer {
     });
   }
 
-  /// On a quarter of the paths, 3% of the steps get a draw whose log-odds are uniform on ±16, so
-  /// that the policy has seen the spikes.
-  void draw(std::size_t path, const std::vector<double>& starts) {
-    const Walk<Real>& walk = walk_.view();
-    State state;
-    for (std::uint32_t step = 0; step < terms_->steps(); ++step) {
-      state = state.moved(walk, walk.plan.kind(step));
-      for (std::size_t s = 0; step == 0 && !starts.empty() && s < kMostWalkStates; ++s)
-        state.x[s] += static_cast<Real>(starts[path * kMostWalkStates + s]);
-      const StepKind kind = walk.plan.kinds[walk.plan.kind(step)];
-      Block counter = stream::counter(path, step, stream::address(2, stream::kExerciseRung), 0);
-      for (; counter.y < kind.draws; ++counter.y) {
-        const Block words = philox(counter, walk.keys);
-        double word = static_cast<std::int32_t>(words.x) + 0.5;
-        if (path % 4 == 0 && words.y < 0.03 * 0x1p32 / kind.draws)
-          word = std::copysign(0x1p32 / (1 + std::exp(std::abs(word) * 0x1p-27)), word);
-        const Draw draw = walk.plan.draws[kind.first_draw + counter.y];
-        state.add(walk, draw,
-                  scalar::variate_of<Lane>(walk.plan, draw.table, static_cast<Real>(word)));
-      }
-      states_[step * paths_ + path] = state;
-    }
-  }
-
   [[nodiscard]] QuantileRow<Real>* cells(std::size_t step, std::uint32_t axis) const {
     const std::array<std::uint32_t, kMostFeatures>& knots = policy_->knots;
     return &policy_->cells[step * (knots[0] + knots[1] + knots[2]) +
                            std::accumulate(knots.begin(), knots.begin() + axis, 0U)];
+  }
+
+  /// Centres V on the paths, in units of its mean distance from there. Rounding alone is no
+  /// distance.
+  void scale_rate(std::size_t step, Axis<Real>& axis) {
+    const Eigen::ArrayXd rates = Eigen::ArrayXd::NullaryExpr(
+        paths_, [&](Eigen::Index path) { return Reader{walk_}.rate(state_of(step, path), 0); });
+    const double distance = (rates - rates.mean()).abs().mean();
+    axis.of_rate =
+        static_cast<Real>(distance > 1e-5 * std::abs(rates.mean()) + 1e-30 ? 1 / distance : 0);
+    axis.centre = static_cast<Real>(axis.of_rate * rates.mean());
   }
 
   /// At mean + sd / 2 · sinh(z), with z evenly spaced over the range of the paths.
@@ -103,21 +144,26 @@ class Trainer {
     constexpr double kFarthest = 30;
 
     const PolicyLayout::Step& law = layout_->steps[step];
-    Eigen::RowVectorXd weights = law.features.row(index);
     const bool is_exponential = index == 0 && policy_->is_exponential;
-    const double own_spread =
-        std::sqrt(std::max(0.0, weights.lazyProduct(law.covariance).dot(weights)));
-    const double spread = is_exponential ? std::max(own_spread, kLeastSpread) : 1;
-    weights *= own_spread > 1e-30 ? spread / own_spread : 0;
-
     Axis<Real>& axis = policy_->steps[step].axes[index];
-    std::copy(weights.begin(), weights.end(), axis.weights);
-    axis.centre = static_cast<Real>(weights.dot(law.mean));
+    double spread = 1;
+    if (index < law.features.rows()) {
+      Eigen::RowVectorXd weights = law.features.row(index);
+      const double own_spread =
+          std::sqrt(std::max(0.0, weights.lazyProduct(law.covariance).dot(weights)));
+      if (is_exponential) spread = std::max(own_spread, kLeastSpread);
+      weights *= own_spread > 1e-30 ? spread / own_spread : 0;
+      std::copy(weights.begin(), weights.end(), axis.weights);
+      axis.centre = static_cast<Real>(weights.dot(law.mean));
+    } else {
+      scale_rate(step, axis);
+    }
     axis.inverse_scale = static_cast<Real>(2 / spread);
     std::pair range{-spread, spread};
-    for (const State& state : std::span(states_).subspan(step * paths_, paths_)) {
-      const double feature = std::inner_product(axis.weights, axis.weights + kMostWalkStates,
-                                                state.x, -static_cast<double>(axis.centre));
+    for (std::size_t path = 0; path < paths_; ++path) {
+      double feature = std::inner_product(axis.weights, axis.weights + kMostWalkStates,
+                                          kept(step, path), -static_cast<double>(axis.centre));
+      if (axis.of_rate != 0) feature += axis.of_rate * Reader{walk_}.rate(state_of(step, path), 0);
       range = {std::min(range.first, feature), std::max(range.second, feature)};
     }
     if (is_exponential)
@@ -171,8 +217,8 @@ class Trainer {
   /// Regresses the mean of the next step's worth on the hat functions, for all levels at once.
   void fit(std::size_t step, std::pair<std::int64_t, std::int64_t> levels) {
     for_each_share([&](std::size_t path, Real* scratch) {
-      find_means_({&walk_.view(), &view_, scratch}, path, static_cast<std::uint32_t>(step + 1),
-                  states_[step * paths_ + path].x, &means_[path * view_.row]);
+      kernels_.exercise_means(walk_, view_, path, static_cast<std::uint32_t>(step + 1),
+                              kept(step, path), scratch, &means_[path * view_.row]);
     });
 
     const auto knots = static_cast<Eigen::Index>(policy_->all_knots());
@@ -182,8 +228,8 @@ class Trainer {
     with_features(policy_->features, [&](auto features) {
       using Hats = scalar::Corners<Lane, features>;
       for (std::size_t path = 0; path < paths_; ++path) {
-        const Hats hats(view_, static_cast<std::uint32_t>(step), states_[step * paths_ + path],
-                        walk_.view().plan.states);
+        const Hats hats(view_, Reader{walk_}, state_of(step, path),
+                        static_cast<std::uint32_t>(step));
         const Eigen::Map<const Eigen::Vector<Real, Eigen::Dynamic>> means(
             &means_[path * view_.row + levels.first], count);
         std::array<Eigen::Index, Hats::kCount> corners{};
@@ -215,14 +261,15 @@ class Trainer {
   const ExerciseTerms* terms_;
   const PolicyLayout* layout_;
   Policy<Real>* policy_;
-  HostWalk<Real> walk_;
+  Plan<Real> plan_;
+  WalkView<Real> walk_;
   ExerciseCode<Real> code_;
   ExerciseView<Real> view_;
-  typename WalkKernels<Real>::Means find_means_;
+  WalkKernels<Real> kernels_ = walk_kernels<Real>();
   std::size_t paths_;
   std::size_t threads_;
-  std::vector<State> states_;  ///< By step and path.
-  std::vector<Real> means_;    ///< By path and level.
+  std::vector<Real> states_;  ///< By step and path: Y's, and then V's.
+  std::vector<Real> means_;   ///< By path and level.
   Eigen::MatrixXd normal_;
 };
 
@@ -247,21 +294,29 @@ Policy<Real> blank_policy_of(const Job& job, const ExerciseTerms& terms,
 
 }  // namespace
 
+// V's jumps are rare and have no linear effect, so a small lattice of many coordinates misses them.
+// On Bermudans of ten dates the bounds were then 1 to 4% apart.
+std::uint32_t lattice_points(const Job& job, std::uint64_t asked) {
+  const auto has_many = [](const ClockStep& step) { return step.variates > 2; };
+  const bool needs_more = job.model.clock && job.model.clock->factor &&
+                          std::ranges::any_of(job.schedule.clock->steps, has_many);
+  return static_cast<std::uint32_t>(std::min(limits::kInnerDraws, asked * (needs_more ? 8 : 1)));
+}
+
 AnyPolicy blank_policy(const Job& job, const ExerciseTerms& terms, const PolicyLayout& layout) {
   if (job.double_precision) return blank_policy_of<double>(job, terms, layout);
   return blank_policy_of<float>(job, terms, layout);
 }
 
-void train(const Job& job, const Program& program, const ExerciseTerms& terms,
-           const PolicyLayout& layout, const WantedExercise& wanted, AnyPolicy& policy) {
-  std::vector<double> starts;
-  if (program.start_errors) {
-    run_workers(1, 1, pulse_as_progress(), [&](std::size_t /*worker*/, Ticker& ticker) {
-      starts = program.start_errors({limits::kPaths - wanted.training_paths, wanted.training_paths},
-                                    ticker);
-    });
-  }
-  std::visit([&](auto& own) { Trainer(job, terms, layout, wanted, own).train(starts); }, policy);
+void train(const Job& job, Exercise exercise, const PolicyLayout& layout,
+           const WantedExercise& wanted, AnyPolicy& policy) {
+  assert(exercise.policy.get() == &policy);
+  exercise.inner_draws = lattice_points(job, wanted.training_draws);
+  std::visit(
+      [&](auto& own) {
+        Trainer(job, exercise, layout, wanted, own).train(job.backend->blueprint());
+      },
+      policy);
 }
 
 }  // namespace carmats

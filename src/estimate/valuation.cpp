@@ -23,12 +23,6 @@ namespace {
 Request with_volatility_for(const Spec& spec, Request request) {
   Model& model = request.model;
   if (!model.clock) return request;
-  const auto refuse = [](const char* key, const char* what) {
-    throw InputError(key, fmt::format("{} does not run under [volatility]", what),
-                     "Remove one of the two");
-  };
-  if (spec.statistics.importance) refuse("statistics.importance", "importance sampling");
-  if (spec.has_exercise()) refuse("functionals", "the solver of Bermudans, swings and storage");
   const bool is_taken = model.constants.contains("V") ||
                         std::ranges::count(model.observables, "V", &Observable::name) > 0 ||
                         std::ranges::count(spec.functionals, "V", &Contract::name) > 0;

@@ -26,12 +26,12 @@ class ClockNoise final : public StepNoise {
     memory = kInfinity;
     steady_input = drawn_mean = 0 * as_vector(model_->driver.drift);
     while (shape().states < schedule.states || shape().factors < motion_->b.size()) ++clock_->shape;
+    clock_->lowest = lengths_->lowest;
     schedule.tables = method.tables;
     if (schedule.tables.empty()) build_tables(double_precision, threads);
     for (std::size_t line = 0; line < lengths_->lines.size(); ++line)
       clock_->lines.push_back(entry_of(first_table_of_line(line), lengths_->has_jumps[line]));
     clock_->draws = lengths_->lowest > 0 ? method.clock_draws : 0;
-    clock_->lowest = lengths_->lowest;
     clock_->highest = lengths_->highest;
     set_start();
     set_seasons();
@@ -41,7 +41,13 @@ class ClockNoise final : public StepNoise {
     const auto first = static_cast<std::uint32_t>(clock_->cells.size());
     if (has_silence(step)) add_silence(layout_.length(step) - layout_.span(step));
     for (const Cell& cell : cells_in_order(step)) add_cell(cell, step > 0, drift);
-    clock_->steps.push_back({first, static_cast<std::uint32_t>(clock_->cells.size()) - first});
+    ClockStep& own = clock_->steps.emplace_back(ClockStep{first, 0, 0});
+    for (const ClockCell& cell : std::span(clock_->cells).subspan(first)) {
+      ++own.cells;
+      own.variates += cell.draws;
+      for (const ClockLine& line : std::span(clock_->lines).first(cell.lines))
+        own.variates += line.has_jumps != 0 ? clock_->draws : 1;
+    }
 
     const Grid& grid = *model_->grid;
     const double noisy = layout_.noisy_span(step);
@@ -76,11 +82,6 @@ class ClockNoise final : public StepNoise {
   /// With the table of zeros, and one above the highest time.
   [[nodiscard]] std::size_t ladder_tables() const {
     return lengths_->lowest > 0 ? 3 + 2 * std::ilogb(lengths_->highest / lengths_->lowest) : 1;
-  }
-
-  [[nodiscard]] double ladder_length(std::size_t rung) const {
-    return std::ldexp(rung % 2 == 1 ? lengths_->lowest : 0.75 * lengths_->lowest,
-                      static_cast<int>(rung / 2));
   }
 
   [[nodiscard]] std::size_t first_table_of_line(std::size_t line) const {
@@ -120,7 +121,7 @@ class ClockNoise final : public StepNoise {
         all.push_back({&model_->driver, lengths_->lines[line].rays,
                        !has_jumps  ? 1
                        : rung == 0 ? 0
-                                   : ladder_length(rung),
+                                   : clock_->length(rung),
                        lengths_->table_accuracy});
     }
     const Phase phase("building tables");
@@ -144,7 +145,7 @@ class ClockNoise final : public StepNoise {
         std::span(schedule_->tables).subspan(first_table_of_line(line), ladder_tables());
     QuantileTable zeros{.row_bits = 4};
     for (std::size_t rung = 1; rung < tables.size(); ++rung) {
-      const double share = ladder_length(rung) / lengths_->typical_time;
+      const double share = clock_->length(rung) / lengths_->typical_time;
       if (share > 1.0 / 64 && share < 4)
         zeros.row_bits = std::max(zeros.row_bits, std::min(8, tables[rung]->row_bits));
     }
@@ -154,7 +155,7 @@ class ClockNoise final : public StepNoise {
       std::shared_ptr<const QuantileTable>& table = tables[index + 1];
       table = std::make_shared<const QuantileTable>(
           with_rows(*table, zeros.row_bits,
-                    table->centre - lengths_->exact_means[line] * ladder_length(index + 1),
+                    table->centre - lengths_->exact_means[line] * clock_->length(index + 1),
                     lengths_->table_accuracy, double_precision));
     });
   }
@@ -167,7 +168,7 @@ class ClockNoise final : public StepNoise {
     double below = 0;
     for (const auto [value, probability] : model_->clock->factor->filtered) {
       below += probability;
-      clock_->filtered.insert(clock_->filtered.end(), {std::round(0x1p24 * below),
+      clock_->filtered.insert(clock_->filtered.end(), {std::round(0x1p24 * below) * 0x1p-24,
                                                        (value - motion_->floor) / motion_->c(0)});
     }
   }
@@ -181,6 +182,7 @@ class ClockNoise final : public StepNoise {
     for (std::size_t step = 0; !seasons.rows.empty() && step < grid.points(); ++step) {
       if (step <= 1 || !grid.is_regular()) cells = cells_in_order(step);
       if (step % 1024 == 0) pulse();
+      clock_->seasons_before.push_back(static_cast<std::uint32_t>(clock_->seasons.size()));
       if (has_silence(step)) clock_->seasons.push_back(1);
       for (const Cell& cell : cells) {
         const double end = grid.time(step) - cell.lag;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <span>
 #include <vector>
 
@@ -18,6 +19,7 @@ struct ClockSchedule {
   std::vector<ClockLine> factor_draws;
   std::vector<ClockLine> lines;
   std::vector<double> seasons;
+  std::vector<std::uint32_t> seasons_before;
   std::vector<double> shown_seasons;
   std::vector<double> filtered;
   std::uint32_t draws = 0;
@@ -26,6 +28,11 @@ struct ClockSchedule {
   double floor = 0;
   std::array<double, kMostFactorStates> start{};
   std::array<double, kMostFactorStates> reading{};
+
+  /// Of a ladder's table, from 1 on.
+  [[nodiscard]] double length(std::size_t rung) const {
+    return std::ldexp(rung % 2 == 1 ? lowest : 0.75 * lowest, static_cast<int>(rung / 2));
+  }
 
   /// Of a regular grid.
   [[nodiscard]] bool has_plain_steps() const {

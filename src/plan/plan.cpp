@@ -16,13 +16,32 @@ Real narrowed(double value) {
   return static_cast<Real>(std::clamp(value, -kLargest, kLargest));
 }
 
+/// Rows of `width` numbers, padded with zeros to `padded`. Subnormal numbers are slow, and become
+/// 0.
+template <class Real>
+std::vector<Real> narrowed_rows(const std::vector<double>& numbers, std::size_t width = 1,
+                                std::size_t padded = 1) {
+  std::vector<Real> rows(numbers.size() / width * padded);
+  for (std::size_t row = 0; row * width < numbers.size(); ++row) {
+    std::transform(&numbers[row * width], numbers.data() + (row + 1) * width, &rows[row * padded],
+                   [](double number) {
+                     return static_cast<Real>(
+                         std::abs(number) < std::numeric_limits<Real>::min() ? 0 : number);
+                   });
+  }
+  return rows;
+}
+
 }  // namespace
 
 template <class Real>
-Plan<Real>::Plan(const Model& model, const Schedule& schedule, std::uint64_t seed)
+Plan<Real>::Plan(const Model& model, const Schedule& schedule, std::uint64_t seed,
+                 bool with_matrices)
     : schedule_(&schedule),
       seed_(seed),
-      weights_(schedule.weights.begin(), schedule.weights.end()) {
+      weights_(schedule.weights.begin(), schedule.weights.end()),
+      shape_(schedule.clock ? kClockShapes[schedule.clock->shape] : ClockShape{schedule.states, 0}),
+      start_weights_(narrowed_rows<Real>(schedule.start_weights)) {
   for (const JumpSource& source : schedule.sources) add_source(model, source);
   for (const auto& table : schedule.tables) add_table(*table);
   const double alpha = model.driver.series_alpha();
@@ -47,40 +66,27 @@ Plan<Real>::Plan(const Model& model, const Schedule& schedule, std::uint64_t see
     }
   }
   add_gaussian_roots();
-  if (schedule.clock) add_clock();
+  if (with_matrices) add_matrices();
 }
 
 template <class Real>
-void Plan<Real>::add_clock() {
+void Plan<Real>::add_matrices() {
   const Schedule& schedule = *schedule_;
-  const ClockSchedule& own = *schedule.clock;
-  // Subnormal numbers are slow.
-  const auto narrow = [](std::vector<double> numbers) {
-    for (double& number : numbers)
-      number *= std::abs(number) < std::numeric_limits<Real>::min() ? 0 : 1;
-    return std::vector<Real>(numbers.begin(), numbers.end());
-  };
   const std::size_t states = schedule.states;
-  const std::size_t padded = kClockShapes[own.shape].states;
-  std::vector<double> moves(schedule.kinds.size() * padded * (padded + 1));
-  for (std::size_t row = 0; row < schedule.drifts.size(); ++row) {
-    double* to = &moves[(row / states * padded + row % states) * (padded + 1)];
-    std::copy_n(&schedule.changes[row * states], states, to);
-    to[padded] = schedule.drifts[row];
-  }
-  std::vector<double> readout(schedule.outputs * padded);
-  for (std::size_t output = 0; output < schedule.outputs; ++output)
-    std::copy_n(&schedule.readout[output * states], states, &readout[output * padded]);
-  std::vector<double> added;
-  for (const auto& table : schedule.tables) added.push_back(table->added);
-  clock_ = {narrow(own.numbers),
-            narrow(added),
-            narrow(moves),
-            narrow(readout),
-            narrow(schedule.offsets),
-            narrow(own.seasons),
-            narrow(own.shown_seasons),
-            narrow(own.filtered)};
+  const std::size_t padded = shape_.states;
+  const std::vector<Real> rows = narrowed_rows<Real>(schedule.changes, states, padded);
+  changes_.resize(schedule.kinds.size() * padded * padded);
+  for (std::size_t kind = 1; kind < schedule.kinds.size(); ++kind)
+    std::copy_n(&rows[kind * states * padded], states * padded, &changes_[kind * padded * padded]);
+  drifts_ = narrowed_rows<Real>(schedule.drifts, states, padded);
+  readout_ = narrowed_rows<Real>(schedule.readout, states, padded);
+  offsets_ = narrowed_rows<Real>(schedule.offsets);
+  if (!start_weights_.empty()) offsets_.resize(std::size_t{schedule.points} * schedule.outputs);
+  for (const auto& table : schedule.tables) added_.push_back(static_cast<Real>(table->added));
+  if (!schedule.clock) return;
+  const ClockSchedule& own = *schedule.clock;
+  clock_ = {narrowed_rows<Real>(own.numbers), narrowed_rows<Real>(own.seasons),
+            narrowed_rows<Real>(own.shown_seasons), narrowed_rows<Real>(own.filtered)};
 }
 
 template <class Real>

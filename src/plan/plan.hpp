@@ -4,16 +4,22 @@
 #include <cstdint>
 #include <vector>
 
-#include "kernels/plan_view.hpp"
+#include "kernels/walk.hpp"
 #include "plan/schedule.hpp"
 
 namespace carmats {
+
+/// As the `place` of a view whose kernels run on the host.
+inline constexpr auto kOnHost = [](const auto& vector) {
+  return vector.empty() ? nullptr : vector.data();
+};
 
 /// A schedule as the constants that kernels of one precision need. The schedule must outlive it.
 template <class Real>
 class Plan {
  public:
-  Plan(const Model& model, const Schedule& schedule, std::uint64_t seed);
+  /// The CPU's tiles move the state in double precision, and so do without `with_matrices`.
+  Plan(const Model& model, const Schedule& schedule, std::uint64_t seed, bool with_matrices = true);
 
   /// `place` returns a pointer to a vector's contents where the kernels run; null if it is empty.
   template <class Place>
@@ -39,21 +45,25 @@ class Plan {
             schedule_->has_lone_draw};
   }
 
+  [[nodiscard]] WalkView<Real> walk_view(const auto& place) const {
+    return {view(place),     seed_,
+            shape_,          place(changes_),
+            place(drifts_),  place(readout_),
+            place(offsets_), place(start_weights_),
+            place(added_),   schedule_->clock ? clock_view(place) : ClockView<Real>{}};
+  }
+
+ private:
   [[nodiscard]] ClockView<Real> clock_view(const auto& place) const {
-    if (!schedule_->clock) return {};
     const ClockSchedule& own = *schedule_->clock;
     ClockView<Real> view{
-        own.shape,
         place(own.steps),
         place(own.cells),
         place(clock_.numbers),
         place(own.factor_draws),
         place(own.lines),
-        place(clock_.added),
-        place(clock_.moves),
-        place(clock_.readout),
-        place(clock_.offsets),
         place(clock_.seasons),
+        place(own.seasons_before),
         place(clock_.shown_seasons),
         place(clock_.filtered),
         static_cast<std::uint32_t>(own.filtered.size() / 2),
@@ -69,12 +79,11 @@ class Plan {
     return view;
   }
 
- private:
   struct ClockNumbers {
-    std::vector<Real> numbers, added, moves, readout, offsets, seasons, shown_seasons, filtered;
+    std::vector<Real> numbers, seasons, shown_seasons, filtered;
   };
 
-  void add_clock();
+  void add_matrices();
   void add_source(const Model& model, const JumpSource& source);
   void add_table(const QuantileTable& table);
   void add_pieces(const std::vector<Piece<double>>& pieces);
@@ -91,6 +100,8 @@ class Plan {
   std::vector<Real> sparse_limits_;
   std::vector<Quantiles<Real>> tables_;
   std::vector<QuantileRow<Real>> rows_;
+  ClockShape shape_;
+  std::vector<Real> changes_, drifts_, readout_, offsets_, start_weights_, added_;
   ClockNumbers clock_;
 };
 

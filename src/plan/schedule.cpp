@@ -6,6 +6,7 @@
 #include "plan/cost.hpp"
 #include "plan/step_noise.hpp"
 #include "support/phase.hpp"
+#include "theory/filter/filter_error.hpp"
 #include "theory/linear/flow_table.hpp"
 #include "theory/numerics/numerics.hpp"
 
@@ -137,12 +138,17 @@ Schedule::Schedule(const ExactProcess& process, const Method& method, bool doubl
     if (step % 64 == 0) pulse();
   }
   offsets = free_response(process.free_motion(), grid, *this);
+  const StartError* error = process.model().start.error.get();
+  for (std::size_t point = 0; error != nullptr && point < points; ++point) {
+    const Eigen::RowVectorXd row = process.start_weights(grid.time(point));
+    append_rows((error->reaches(row) ? 1.0 : 0.0) * row, start_weights);
+  }
 }
 
 double Schedule::bytes() const {
   const std::size_t numbers = (clock ? clock->numbers.size() + clock->seasons.size() : 0) +
                               weights.size() + changes.size() + drifts.size() +
-                              gaussian_roots.size() + offsets.size();
+                              gaussian_roots.size() + offsets.size() + start_weights.size();
   std::size_t sum = numbers * sizeof(double) + strata.size() * sizeof(StratumLayout) +
                     draws.size() * sizeof(Draw) + kinds.size() * sizeof(StepKind) +
                     kind_of_step.size() * sizeof(std::uint32_t);

@@ -38,12 +38,10 @@ void check_importance(const Spec& spec) {
   }
   for (const auto& [other, is_asked] :
        {std::pair{"statistics of values, or keep_samples", spec.statistics.asks_for_values()},
-        {"quantiles or shortfall", spec.has_risk_rows()},
-        {"sensitivities", !spec.sensitivities.keys.empty()},
         {"exercise", spec.has_exercise()}}) {
     if (is_asked)
       throw InputError("statistics.importance",
-                       fmt::format("it weights the means of payoffs, and does not serve {}", other),
+                       fmt::format("it weights payoffs, and does not serve {}", other),
                        "Ask for those in a run of their own");
   }
 }

@@ -64,8 +64,14 @@ bool reduces_as_the_host(const Backend& gpu, const Reduction& reduction) {
   }
   // Rounding may put a functional's value in the next bin.
   std::uint64_t moved = 0;
-  for (std::size_t i = 0; i < found.counts.size(); ++i)
-    moved += found.counts[i] - std::min(found.counts[i], expected.counts[i]);
+  for (const Counts& counts : reduction.counts) {
+    for (std::uint32_t bin = 0; bin < counts.bins; ++bin) {
+      const double more = found.in_bin(counts, bin, 1) - expected.in_bin(counts, bin, 1);
+      if (more > 0)
+        moved +=
+            counts.is_weighted ? more > 1e-2 * found.in_bin(counts, bin, 1) : std::lround(more);
+    }
+  }
   return moved <=
          static_cast<std::uint64_t>(std::ranges::count_if(
              reduction.counts, [](const Counts& counts) { return counts.value.is_functional; }));

@@ -93,10 +93,6 @@ Job::Job(Request request, const GpuSystem& gpus, const AccuracyGoal& goal)
       schedule(plan(goal)),
       gpus_(&gpus) {
   if (!run.seed) run.seed = random_seed();
-  if (model.start.error && run.backend == BackendKind::automatic) {
-    run.backend = BackendKind::cpu;
-    backend_reason = "paths that follow data are finished on the CPU";
-  }
   const double work =
       goal.repeats * static_cast<double>(run.paths) *
       (schedule.jumps_per_path + static_cast<double>(schedule.points) * schedule.outputs);
@@ -116,15 +112,18 @@ Job::Job(Request request, const GpuSystem& gpus, const AccuracyGoal& goal)
   }
   run.precision = double_precision ? Precision::double_precision : Precision::single;
 
+  if (model.start.error) draw_starts_ = draw_start_errors(*this, diagnostics);
   on_gpu_if_it_fits([&] {
     drop_faulty_gpus(nullptr);
-    backend = run.backend == BackendKind::cuda  ? gpus.make(blueprint(), devices_)
-              : run.backend == BackendKind::cpu ? make_cpu_backend(blueprint())
-                                                : make_reference_backend(blueprint());
+    make_backend();
     if (!goal.questions) backend->require_room(nullptr);
   });
-  if (model.start.error)
-    backend = adjusted(std::move(backend), add_start_errors(*this, diagnostics));
+}
+
+void Job::make_backend() {
+  backend = run.backend == BackendKind::cuda  ? gpus_->make(blueprint(), devices_)
+            : run.backend == BackendKind::cpu ? make_cpu_backend(blueprint())
+                                              : make_reference_backend(blueprint());
 }
 
 Request Job::nearby(Model other) const {
@@ -153,20 +152,18 @@ void Job::show_values() {
         Code::values_of_process,
         "these are values of Y, on which underlying has no effect; values = underlying gives S");
   if (!model.shows_underlying()) return;
-  backend = adjusted(std::move(backend), [to_underlying = UnderlyingOfPaths(process)](
-                                             PathRange /*paths*/, std::span<double> values,
-                                             Ticker& /*ticker*/) { to_underlying.apply(values); });
+  underlying_ = std::make_shared<const UnderlyingOfPaths>(process);
+  on_gpu_if_it_fits([&] { make_backend(); });
 }
 
 Blueprint Job::blueprint() const {
-  return {&model, &process.dynamics(), &schedule, *run.seed, double_precision, *run.threads};
+  return {&model,           &process.dynamics(), &schedule,    *run.seed,
+          double_precision, *run.threads,        draw_starts_, underlying_};
 }
 
 void Job::make_room_for(const Reduction& reduction) {
   on_gpu_if_it_fits([&] {
-    if (!reduction.needs_host() && drop_faulty_gpus(&reduction))
-      backend =
-          devices_.empty() ? make_cpu_backend(blueprint()) : gpus_->make(blueprint(), devices_);
+    if (!reduction.needs_host() && drop_faulty_gpus(&reduction)) make_backend();
     backend->require_room(&reduction);
   });
 }
@@ -194,7 +191,7 @@ void Job::on_gpu_if_it_fits(const std::function<void()>& attempt) {
     diagnostics.warn(Code::no_gpu, error.cause + ", so the CPU runs this job");
     run.backend = BackendKind::cpu;
     run.devices.clear();
-    backend = make_cpu_backend(blueprint());
+    make_backend();
   }
 }
 

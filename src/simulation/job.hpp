@@ -55,6 +55,7 @@ struct Job : Request {
   /// Sets the members before the schedule.
   Schedule plan(const AccuracyGoal& goal);
   [[nodiscard]] Blueprint blueprint() const;
+  void make_backend();
   void on_gpu_if_it_fits(const std::function<void()>& attempt);
 
   /// Under `auto`. Returns whether there was one.
@@ -62,6 +63,8 @@ struct Job : Request {
 
   const GpuSystem* gpus_;
   std::vector<int> devices_;
+  decltype(Blueprint::draw_starts) draw_starts_;
+  std::shared_ptr<const UnderlyingOfPaths> underlying_;
   bool may_fall_back_ = false;
 };
 

@@ -143,13 +143,15 @@ DeviceArray Simulation::generate_on_device(std::uint64_t first_path, std::uint64
 bool Simulation::has_gpu() const { return job_for_device()->run.backend == BackendKind::cuda; }
 
 std::shared_ptr<const Job> Simulation::job_for_device() const {
-  if (!job_->is_too_small_for_gpu || job_->of_path || job_->model.shows_underlying()) return job_;
+  if (!job_->is_too_small_for_gpu || job_->of_path) return job_;
   std::call_once(job_->for_device_is_made, [&] {
     Request request(job_->model, job_->run);
     request.run.backend = BackendKind::automatic;
-    job_->for_device =
+    const auto job =
         std::make_shared<Job>(std::move(request), cuda_system(),
                               AccuracyGoal{.chosen = &job_->method, .repeats = kInfinity});
+    job->show_values();
+    job_->for_device = job;
   });
   return job_->for_device;
 }

@@ -70,17 +70,20 @@ MatrixXd values_of(const Job& job, PathRange paths, Ticker& ticker) {
 
 }  // namespace
 
-StartErrors draw_start_errors(const Job& job, Diagnostics& diagnostics) {
+decltype(Blueprint::draw_starts) draw_start_errors(const Job& job, Diagnostics& diagnostics) {
   const StartError& error = *job.model.start.error;
   const Index order = error.covariance.rows();
   const auto normals = side_job(normals_model(order), job, 2);
-  if (error.past_times.empty()) {
-    return [=, root = error.gaussian_root](PathRange paths, Ticker& ticker) {
-      MatrixXd starts = values_of(*normals, paths, ticker);
-      for (auto start : starts.colwise()) start = root.lazyProduct(start).eval();
-      return starts;
-    };
-  }
+  const auto gaussian = [=, root = error.gaussian_root](PathRange paths, Ticker& ticker) {
+    const MatrixXd variates = values_of(*normals, paths, ticker);
+    std::vector<double> starts(variates.size());
+    // Path by path, so that rounding does not depend on the batch.
+    for (Index path = 0; path < variates.cols(); ++path)
+      Eigen::VectorXd::Map(&starts[path * order], order) =
+          root.lazyProduct(variates.col(path)).eval();
+    return starts;
+  };
+  if (error.past_times.empty()) return gaussian;
   const auto past = side_job(past_model(job), job, 1);
   for (const auto& [code, severity, text] : past->method.diagnostics) {
     if (severity == Severity::warning)
@@ -93,39 +96,17 @@ StartErrors draw_start_errors(const Job& job, Diagnostics& diagnostics) {
         -error.weights.col(k).lazyProduct(job.process.free_motion().c());
   }
   from_past.rightCols(order) += MatrixXd::Identity(order, order);
-  return [=, root = error.gaussian_root](PathRange paths, Ticker& ticker) {
+  return [=](PathRange paths, Ticker& ticker) {
     constexpr std::uint64_t kShare = 64;
-    MatrixXd starts(order, paths.count);
+    std::vector<double> starts = gaussian(paths, ticker);
     for (std::uint64_t done = 0; done < paths.count; done += kShare) {
-      const PathRange share{paths.first + done, std::min(kShare, paths.count - done)};
-      const MatrixXd pasts = values_of(*past, share, ticker);
-      const MatrixXd variates = values_of(*normals, share, ticker);
-      // Path by path, so that rounding does not depend on the batch.
-      for (Index path = 0; path < pasts.cols(); ++path) {
-        const Eigen::VectorXd start =
-            from_past.lazyProduct(pasts.col(path)) + root.lazyProduct(variates.col(path));
-        starts.col(static_cast<Index>(done) + path) = start;
-      }
+      const MatrixXd pasts =
+          values_of(*past, {paths.first + done, std::min(kShare, paths.count - done)}, ticker);
+      for (Index path = 0; path < pasts.cols(); ++path)
+        Eigen::VectorXd::Map(&starts[(done + path) * order], order) +=
+            from_past.lazyProduct(pasts.col(path)).eval();
     }
     return starts;
-  };
-}
-
-Adjustment add_start_errors(const Job& job, Diagnostics& diagnostics) {
-  const StartError& error = *job.model.start.error;
-  MatrixXd to_values(job.schedule.points, error.covariance.rows());
-  for (Index point = 0; point < to_values.rows(); ++point) {
-    to_values.row(point) = job.process.start_weights(job.model.grid->time(point));
-    if (!error.reaches(to_values.row(point))) to_values.row(point).setZero();
-  }
-  return [to_values, outputs = job.schedule.outputs, draw = draw_start_errors(job, diagnostics)](
-             PathRange paths, std::span<double> values, Ticker& ticker) {
-    const MatrixXd starts = draw(paths, ticker);
-    for (Index path = 0; path < starts.cols(); ++path) {
-      double* own = &values[path * to_values.rows() * outputs];
-      for (Index point = 0; point < to_values.rows(); ++point)
-        own[point * outputs] += to_values.row(point).dot(starts.col(path));
-    }
   };
 }
 

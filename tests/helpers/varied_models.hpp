@@ -163,6 +163,21 @@ inline std::vector<Settings> varied_models() {
        .steps = 5,
        .sigma = {1, 2},
        .volatility = {{.seasons = {{2, 0.5, 0.5}}}}}};
+  // Starts from data, by the series and in the step loop, and values of the underlying.
+  for (const bool has_clock : {false, true}) {
+    Settings& model = models.emplace_back(Settings{.driver = "cts",
+                                                   .alpha = 0.7,
+                                                   .lambda = 4,
+                                                   .ar = {3, 2},
+                                                   .ma = {1.5, 1},
+                                                   .tolerance = 0.05,
+                                                   .horizon = 2,
+                                                   .steps = 35});
+    model.observations = {{-0.2, 0.1}, {-0.1, -0.2}, {0, 0.3}};
+    model.underlying = {.exponential = true};
+    model.values = "underlying";
+    if (has_clock) model.volatility = {.driver = "tss", .alpha = 0.5, .ar = {2}};
+  }
   for (Settings& model : models) {
     model.seed = 0x123456789ABCDEF;
     model.paths = 9;

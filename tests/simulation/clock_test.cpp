@@ -222,12 +222,6 @@ TEST(Clock, WhatDoesNotRunOnItIsRefusedByName) {
   Settings settings = stationary_model(0);
   settings.scheme = "series";
   EXPECT_TRUE(refuses(settings, "scheme", "[volatility]"));
-  const std::string call = spot_market(kJumpsOnGammaOu, 2, 0, 0, "{kind='call',strike=200}");
-  EXPECT_TRUE(refuses([&] { summary_of(call + "statistics.importance='call'"); },
-                      "statistics.importance", "[volatility]"));
-  EXPECT_TRUE(refuses(
-      [] { summary_of(spot_market(kGammaOu, 2, 0, 0, "{kind='bermudan',formula='100 - S'}")); }, "",
-      "[volatility]"));
 }
 
 }  // namespace

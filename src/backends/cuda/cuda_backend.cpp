@@ -5,6 +5,7 @@
 #include "backends/cuda/reducer.hpp"
 #include "plan/plan.hpp"
 #include "support/workers.hpp"
+#include "theory/law/levels.hpp"
 
 namespace carmats::gpu {
 namespace {
@@ -109,24 +110,15 @@ class CudaBackend final : public Backend {
 
   template <class Place>
   [[nodiscard]] DevicePlan<Real> describe(const Plan<Real>& plan, const Place& place) const {
-    const Schedule& schedule = *blueprint().schedule;
-    const auto narrow = [&](const std::vector<double>& values) {
-      return place(std::vector<Real>(values.begin(), values.end()));
-    };
-    return {plan.view(place),
-            blueprint().seed,
+    return {plan.walk_view(place),
             layout_.teams,
             {place(layout_.slices), place(layout_.first_slice_of_kind),
              place(layout_.slices_before_step), layout_.slices_per_path},
-            narrow(schedule.changes),
-            narrow(schedule.drifts),
-            narrow(schedule.readout),
-            narrow(schedule.offsets),
             layout_.segments(),
             place(layout_.segment_starts),
             place(layout_.segment_changes),
             layout_.small,
-            plan.clock_view(place)};
+            blueprint().underlying ? blueprint().underlying->view(place) : LinkView{}};
   }
 
   /// The layers point a batch at its results, and at any scratch memory of their own.
@@ -140,6 +132,8 @@ class CudaBackend final : public Backend {
       scratch(batch, memory);
       batch.slice_sums = memory.take<Real>(states * layout_.slices_per_path);
       batch.segment_ends = memory.take<Real>(states * (layout_.segments() - 1));
+      batch.errors = DrawnStarts<Real>::shape(blueprint(), batch.paths);
+      batch.errors.numbers = memory.take<Real>(batch.errors.states * batch.errors.stride);
       return BatchWork::Bytes{result_bytes, memory.bytes()};
     };
     const auto batch_of = [=, this](std::size_t device, PathRange paths) {
@@ -155,11 +149,19 @@ class CudaBackend final : public Backend {
       Batch<Real> batch = batch_of(0, {0, paths});
       return lay_out(batch, nullptr);
     };
-    const auto queue = [=](std::size_t device, PathRange paths, std::byte* memory,
-                           cudaStream_t stream) {
+    const auto queue = [=, this](std::size_t device, PathRange paths, std::byte* memory,
+                                 cudaStream_t stream) {
       Batch<Real> batch = batch_of(device, paths);
       const std::size_t result_bytes = lay_out(batch, memory).results;
       if (views != nullptr) check(cudaMemsetAsync(memory, 0, result_bytes, stream), "clear memory");
+      if (batch.errors.states > 0) {
+        // A copy from pageable memory has read it all when the call returns.
+        const DrawnStarts<Real> starts(blueprint(), paths, nullptr);
+        check(cudaMemcpyAsync(const_cast<Real*>(batch.errors.numbers), starts.view().numbers,
+                              batch.errors.states * batch.errors.stride * sizeof(Real),
+                              cudaMemcpyHostToDevice, stream),
+              "copy memory");
+      }
       launch(batch, stream);
     };
     return {unit, blueprint().work(1) / pace_, bytes, queue, [](PathRange, std::byte*) {}};
@@ -199,7 +201,7 @@ std::string kernels_of(const Blueprint& blueprint, const Reduction* reduction) {
   const Layout<Real> layout(blueprint);
   const Schedule& schedule = *blueprint.schedule;
   return fmt::format(
-      "{} {} {} {} {} {} {} {} {}",
+      "{} {} {} {} {} {} {} {} {} {}", schedule.start_weights.empty(),
       schedule.clock ? 1 + 2 * schedule.clock->shape + (schedule.clock->draws > 0 ? 1 : 0) : 0,
       sizeof(Real), layout.teams.small_states, layout.segments() > 1, layout.slices_per_path > 0,
       schedule.draws.empty(), schedule.has_lone_draw, schedule.gaussian_roots.empty(),

@@ -8,6 +8,7 @@
 #include "backends/cuda/device.hpp"
 #include "backends/cuda/layout.hpp"
 #include "backends/tracks.hpp"
+#include "theory/law/levels.hpp"
 
 namespace carmats::gpu {
 
@@ -34,13 +35,13 @@ class Reducer {
     for_each_late_value([&](Standardised& value) {
       value.index = std::ranges::lower_bound(kept_, value.index) - kept_.begin();
     });
-    // Weighted paths come from a walk, which has no tracks.
+    // The teams that follow tracks are laid out for paths with their true odds.
     tracks_.emplace(wanted, kept_, !wanted.odds);
     // A block holds too few paths to sum each of many times, and a short path too few times to
     // share among its threads. Then the values pass through global memory.
     const std::size_t length = blueprint.path_length();
-    const bool suits_sums =
-        !(sums_.empty() && counts_.empty()) && (8 * sums_.size() >= length || length <= 16);
+    const bool suits_sums = !(sums_.empty() && counts_.empty()) &&
+                            (8 * sums_.size() >= length || length <= 16 || wanted.shown);
     if (suits_sums || wanted.odds || blueprint.schedule->clock || tracks_->formulas().read_values())
       stored_length_ = length;
   }
@@ -49,9 +50,9 @@ class Reducer {
     std::uint32_t features = 0;
     for (const ExerciseCode<Real>& exercise : exercises_)
       features |= 1U << exercise.sizes().features;
-    return fmt::format("{} {} {} {} {} {} {} {} {}", features, stored_length_ > 0, sums_.empty(),
-                       counts_.empty(), late_sums_.empty(), tracks_->size() > 0,
-                       late_counts_.empty(), tracks_->formulas().size() > 0,
+    return fmt::format("{} {} {} {} {} {} {} {} {} {}", features, !wanted_->shown,
+                       stored_length_ > 0, sums_.empty(), counts_.empty(), late_sums_.empty(),
+                       tracks_->size() > 0, late_counts_.empty(), tracks_->formulas().size() > 0,
                        wanted_->odds != nullptr);
   }
 
@@ -75,6 +76,7 @@ class Reducer {
     result.late_counts = list(late_counts_);
     result.samples = list(samples_);
     result.formulas = tracks_->formula_view(place);
+    if (wanted_->shown) result.links = wanted_->shown->view(place);
     if (wanted_->odds) result.odds = wanted_->odds->view<Real>(place);
     exercises.clear();
     for (const ExerciseCode<Real>& exercise : exercises_) exercises.push_back(exercise.view(place));

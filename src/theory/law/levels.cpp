@@ -58,26 +58,15 @@ Levels::Levels(const ExactProcess& process, std::size_t component)
 
 UnderlyingOfPaths::UnderlyingOfPaths(const ExactProcess& process,
                                      const std::vector<std::size_t>& points)
-    : underlyings_(process.model().system.outputs()) {
+    : outputs_(static_cast<std::uint32_t>(process.model().system.outputs())) {
   const Grid& grid = *process.model().grid;
-  levels_.resize(grid.points() * underlyings_.size());
+  levels_.resize(grid.points() * outputs_);
   for (const Observable& underlying : process.model().observables) {
-    underlyings_[underlying.component] = &underlying;
+    exponentials_ |= std::uint64_t{underlying.is_exponential()} << underlying.component;
     Levels levels(process, underlying.component);
     for (std::size_t i = 0; i < (points.empty() ? grid.points() : points.size()); ++i) {
       const std::size_t point = points.empty() ? i : points[i];
-      levels_[point * underlyings_.size() + underlying.component] = levels.at(grid.time(point));
-    }
-  }
-}
-
-void UnderlyingOfPaths::apply(std::span<double> values) const {
-  for (std::size_t first = 0; first < values.size(); first += levels_.size()) {
-    for (const Observable* underlying : underlyings_) {
-      if (underlying == nullptr) continue;
-      for (std::size_t offset = underlying->component; offset < levels_.size();
-           offset += underlyings_.size())
-        values[first + offset] = underlying->value(levels_[offset], values[first + offset]);
+      levels_[point * outputs_ + underlying.component] = levels.at(grid.time(point));
     }
   }
 }

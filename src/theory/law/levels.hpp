@@ -5,6 +5,7 @@
 #include <complex>
 
 #include <span>
+#include "kernels/links.hpp"
 #include "theory/law/exponential_moment.hpp"
 
 namespace carmats {
@@ -41,16 +42,27 @@ class UnderlyingOfPaths {
   explicit UnderlyingOfPaths(const ExactProcess& process,
                              const std::vector<std::size_t>& points = {});
 
-  void apply(std::span<double> values) const;
+  /// `place` is as for Plan::view.
+  [[nodiscard]] LinkView view(const auto& place) const {
+    return {place(levels_), outputs_, exponentials_};
+  }
   /// For the value at one place within a path.
   [[nodiscard]] double at(std::size_t offset, double y) const {
-    const Observable* underlying = underlyings_[offset % underlyings_.size()];
-    return underlying != nullptr ? underlying->value(levels_[offset], y) : y;
+    return LinkView{levels_.data(), outputs_, exponentials_}.at(static_cast<std::uint32_t>(offset),
+                                                                y);
+  }
+  template <class Real>
+  void apply(std::span<Real> values) const {
+    for (std::size_t first = 0; first < values.size(); first += levels_.size()) {
+      for (std::size_t offset = 0; offset < levels_.size(); ++offset)
+        values[first + offset] = static_cast<Real>(at(offset, values[first + offset]));
+    }
   }
 
  private:
-  std::vector<const Observable*> underlyings_;  ///< By component; null for none.
-  std::vector<double> levels_;                  ///< At each offset of a path.
+  std::uint32_t outputs_;
+  std::uint64_t exponentials_ = 0;
+  std::vector<double> levels_;
 };
 
 /// Why E exp(Y) is infinite, and what to change, given the limit of exponential_moment_limit.

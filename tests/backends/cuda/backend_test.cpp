@@ -235,13 +235,47 @@ TEST_F(CudaBackend, BoundsOfExerciseAreThoseOfTheCpu) {
   }
 }
 
+constexpr const char* kObserved =
+    "ar = [3, 2]\nma = [1.5, 1]\nobservations = [[-0.2, 0.1], [-0.1, -0.05], [0, 0.1]]\n";
+constexpr const char* kClocked =
+    "tolerance = 0.02\nvolatility = { driver = 'tss', alpha = -1, delta = 8, lambda = 2, ar = [2], "
+    "seasons = [[1, 0.5, 0]] }\n";
+
+TEST_F(CudaBackend, TheLoopServesAClockAndAStartFromData) {
+  for (const std::string& model :
+       {std::string(kObserved), std::string(kClocked), kObserved + std::string(kClocked)}) {
+    expect_the_rows_of_the_cpu(model + R"(
+      steps = 3
+      paths = 200
+      sensitivities = ["spot"]
+      statistics.importance = "first_passage"
+      functionals = [{ kind = "first_passage", barrier = 150 },
+                     { kind = "value", quantiles = 0.99, shortfall = 0.99 }])");
+    expect_the_rows_of_the_cpu(model + R"(
+      steps = 3
+      paths = 12
+      exercise = { inner_draws = 5, training_paths = 200 }
+      functionals = [{ kind = "swing_put", strike = 100, max_total = 2 }, { kind = "maximum" }])");
+  }
+}
+
+TEST_F(CudaBackend, StatisticsOfTheUnderlyingAreThoseOfTheCpu) {
+  expect_the_rows_of_the_cpu(std::string(kObserved) + R"(
+    steps = 40
+    paths = 300
+    values = "underlying"
+    statistics = { times = [0.5], quantiles = [0.5], autocovariance = [0.25] })");
+}
+
 TEST_F(CudaBackend, AutoChecksTheWalksAndKeepsIt) {
   const std::string model =
       "driver = 'cts'\nalpha = 0.7\nar = [3, 2]\nhorizon = 1\nsteps = 5\ndevices = [0]\n";
   for (const char* asked :
        {"functionals = [{ kind = 'swing_put', strike = 0, max_total = 2 }]",
         "functionals = [{ formula = 'maximum(abs(S))', quantiles = 0.5 }]",
-        "functionals = [{ kind = 'call', strike = 4 }]\nstatistics.importance = 'call'"})
+        "functionals = [{ kind = 'call', strike = 4 }]\nstatistics.importance = 'call'",
+        "functionals = [{ kind = 'call', strike = 4, quantiles = 0.999 }]\nstatistics.importance = "
+        "'call'"})
     EXPECT_EQ(experiment_of(model + asked).settings(0).backend, "cuda") << asked;
 }
 

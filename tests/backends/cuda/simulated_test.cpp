@@ -127,7 +127,11 @@ TEST(SimulatedGpu, ValuesLeftOnTheDeviceAreThePaths) {
                        .seed = 1,
                        .backend = "cuda",
                        .devices = {1, 0}};
-  for (Settings settings : {planned("cuda", {1, 0}, 5, 70), heavy}) {
+  Settings observed = planned("cuda", {1, 0}, 5, 70);
+  observed.observations = {{-1, 0.5}, {0, 1}};
+  observed.underlying = {.exponential = true};
+  observed.values = "underlying";
+  for (Settings settings : {planned("cuda", {1, 0}, 5, 70), heavy, observed}) {
     settings.precision = "double";
     const Simulation simulation(settings);
     const DeviceArray array = simulation.generate_on_device(0, 5);

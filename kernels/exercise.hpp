@@ -1,53 +1,13 @@
 #pragma once
 
 #include <cstdint>
+#include <type_traits>
 
 #include "kernels/formulas.hpp"
-#include "kernels/plan_view.hpp"
+#include "kernels/walk.hpp"
 
-/// A walk takes the steps of the table scheme in order, with the whole state at hand.
+/// What the kernels read of a contract with exercise, and of its policy.
 namespace carmats {
-
-/// Of the states, and of the outputs: a GPU keeps them in registers.
-inline constexpr std::uint32_t kMostWalkStates = 4;
-
-/// With the matrices of a Schedule.
-template <class Real>
-struct Walk {
-  PlanView<Real> plan;
-  PhiloxKeys keys;
-  const Real* changes;
-  const Real* drifts;
-  const Real* readout;
-  const Real* offsets;  ///< May be null.
-};
-
-/// Draws with the same odds share their rows, which then stay in the nearest cache.
-struct WeightedDraw {
-  std::uint32_t table;
-  std::uint32_t first_row;
-};
-
-/// Changed odds for each draw of a path (docs/method.md). Each half of the uniform's range is cut
-/// into octaves, of which Walker's alias method picks one.
-template <class Real>
-struct OddsView {
-  static constexpr int kColumnBits = 7;
-  static constexpr int kCoinBits = 24;
-  static constexpr std::uint32_t kMostAhead = 8;  ///< The draws are padded to a multiple of this.
-
-  /// By column: the threshold and the bits of the alias for even paths, and for odd ones.
-  const QuantileRow<Real>* aliases;
-  /// By octave: its width and its start as a signed word, and the logarithms of its two
-  /// ratios of changed to true odds.
-  const QuantileRow<Real>* octaves;
-  const WeightedDraw* draws;
-  /// The true odds hold after the first step at which sign · Y reaches its stop.
-  const Real* stops;
-  std::uint32_t component;
-  Real sign;
-  bool may_stop;  ///< Before the last step.
-};
 
 inline constexpr std::uint32_t kMostFeatures = 3;
 /// As the value of a level that the terms forbid.
@@ -70,6 +30,7 @@ struct Choice {
 template <class Real>
 struct Axis {
   Real weights[kMostWalkStates];
+  Real of_rate;  ///< The weight of V, less its floor.
   Real centre;
   Real inverse_scale;
   Real first_knot;  ///< These two are in bits.
@@ -95,6 +56,7 @@ struct ExerciseView {
   const Real* barred;  ///< By step and level after the move: 0, or kForbidden.
   const Real* ranks;   ///< 0, 1, 2, ... for the levels.
   FormulaView value;
+  Real from_start[kMostWalkStates][kMostWalkStates];  ///< Maps a start's errors into the state.
 
   std::uint32_t features;
   std::uint32_t knots[kMostFeatures];  ///< 1 beyond the features.
@@ -116,5 +78,14 @@ struct ExerciseView {
     return padded_points * (3 + (1U << features)) + 3 * row;
   }
 };
+
+/// Calls visit(std::integral_constant) with the number of features.
+template <class Visit>
+void with_features(std::uint32_t features, const Visit& visit) {
+  assert(features >= 1 && features <= kMostFeatures);
+  if (features == 1) return visit(std::integral_constant<std::uint32_t, 1>());
+  if (features == 2) return visit(std::integral_constant<std::uint32_t, 2>());
+  visit(std::integral_constant<std::uint32_t, 3>());
+}
 
 }  // namespace carmats

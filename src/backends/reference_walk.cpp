@@ -1,0 +1,143 @@
+#include "backends/reference_walk.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <utility>
+
+namespace carmats {
+
+using Eigen::VectorXd;
+
+ReferenceNoise path_noise(const Blueprint& blueprint, std::uint64_t path,
+                          const std::uint32_t& step) {
+  // Under a clock the words of all steps after the first are counted together.
+  const auto next = [&schedule = *blueprint.schedule, path, &step,
+                     used = std::make_shared<std::pair<std::uint32_t, std::uint32_t>>()] {
+    const std::uint32_t run = schedule.clock ? std::min(step, 1U) : step;
+    if (run != used->first) *used = {run, 0};
+    return schedule.clock           ? stream::clock_word(path, run, used->second++)
+           : schedule.has_lone_draw ? stream::lone_word(path)
+                                    : stream::table_word(path, step, used->second++);
+  };
+  return {[next, seed = blueprint.seed](const QuantileTable& law) {
+            const stream::WordPlace place = next();
+            const double word = static_cast<std::int32_t>(place.read(seed, 0));
+            return reference_variate(law, word, [&] {
+              const double fraction = ((place.read(seed, 1) >> 1) + 0.5) * 0x1p-31;
+              return ((word < 0 ? -word - 1 : word) + fraction) * 0x1p-32;
+            });
+          },
+          [next, seed = blueprint.seed] { return (next().read(seed, 0) >> 8) * 0x1p-24; }};
+}
+
+double reference_variate(const QuantileTable& law, double word,
+                         const std::function<double()>& far_tail) {
+  if (law.pieces.empty()) return 0;
+  if (std::abs(word) >= 1) {
+    const int octave = std::ilogb(word);
+    const double rows = std::ldexp(std::ldexp(std::abs(word), -octave) - 1, law.row_bits);
+    const double* powers = law.rows[law.row_index(word < 0, octave, static_cast<int>(rows))].powers;
+    const double t = rows - std::floor(rows);
+    if (!std::isnan(powers[0]))
+      return powers[0] + t * (powers[1] + t * (powers[2] + t * powers[3]));
+  }
+  return law.added + law.quantile(far_tail ? far_tail() : std::abs(word) * 0x1p-32, word < 0);
+}
+
+ReferenceWalk::ReferenceWalk(const Schedule& schedule, const ReferenceNoise& noise)
+    : schedule(&schedule), state(VectorXd::Zero(schedule.states)) {
+  if (!schedule.clock) return;
+  factor = VectorXd::Map(schedule.clock->start.data(), kClockShapes[schedule.clock->shape].factors);
+  const std::vector<double>& rows = schedule.clock->filtered;
+  if (rows.empty()) return;
+  const double coin = noise.coin();
+  std::size_t row = 0;
+  while (row + 2 < rows.size() && coin >= rows[row]) row += 2;
+  factor(0) = rows[row + 1];
+}
+
+VectorXd ReferenceWalk::change(std::uint32_t step, const ReferenceNoise& noise) {
+  const Eigen::Index states = state.size();
+  const std::uint32_t kind = schedule->kind(step);
+  VectorXd increment = VectorXd::Map(&schedule->drifts[kind * states], states);
+  // A start is the state at the first point.
+  if (step > 0)
+    increment += Eigen::MatrixXd::Map(&schedule->changes[kind * states * states], states, states)
+                     .transpose()
+                     .lazyProduct(state);
+  const StepKind& own = schedule->kinds[kind];
+  for (const Draw draw : std::span(schedule->draws).subspan(own.first_draw, own.draws))
+    increment += VectorXd::Map(&schedule->weights[draw.weights], states) *
+                 noise.variate(*schedule->tables[draw.table]);
+  if (!schedule->clock) return increment;
+  const ClockSchedule& clock = *schedule->clock;
+  for (std::uint32_t cell = 0; cell < clock.steps[kind].cells; ++cell)
+    add_cell(clock.cells[clock.steps[kind].first_cell + cell],
+             clock.seasons.empty() ? 1 : clock.seasons[clock.seasons_before[step] + cell], noise,
+             increment);
+  return increment;
+}
+
+void ReferenceWalk::add_cell(const ClockCell& cell, double season, const ReferenceNoise& noise,
+                             VectorXd& increment) {
+  const ClockSchedule& clock = *schedule->clock;
+  const ClockShape shape = kClockShapes[clock.shape];
+  const double* numbers = &clock.numbers[cell.numbers];
+  const auto of_factor = [&](std::uint32_t at) {
+    return VectorXd::Map(numbers + at, factor.size());
+  };
+  const auto of_state = [&](std::uint32_t at) { return VectorXd::Map(numbers + at, state.size()); };
+  double jump = 0;
+  for (const ClockLine& draw : std::span(clock.factor_draws).subspan(cell.first_draw, cell.draws))
+    jump += noise.variate(*schedule->tables[draw.first_table]);
+  const double time = season * std::max(0.0, numbers[0] + numbers[1] * jump +
+                                                 of_factor(shape.time_of_state()).dot(factor));
+  const auto change =
+      Eigen::MatrixXd::Map(numbers + shape.factor_change(), factor.size(), factor.size());
+  factor += change.transpose().lazyProduct(factor).eval() + of_factor(shape.factor_drift()) +
+            jump * of_factor(shape.factor_of_jump());
+  if (cell.lines == 0) return;
+
+  increment += time * of_state(shape.state_of_time()) + jump * of_state(shape.state_of_jump());
+  const double coin = clock.draws > 0 ? noise.coin() : 0;
+  for (std::uint32_t index = 0; index < cell.lines; ++index) {
+    const ClockLine& line = clock.lines[index];
+    increment += of_state(shape.state_of_line(index)) *
+                 (line.has_jumps != 0
+                      ? jumps(line, time, coin, noise)
+                      : std::sqrt(time) * noise.variate(*schedule->tables[line.first_table]));
+  }
+}
+
+double ReferenceWalk::jumps(const ClockLine& line, double time, double coin,
+                            const ReferenceNoise& noise) const {
+  const ClockSchedule& clock = *schedule->clock;
+  const auto length_of = [&](std::size_t rung) { return rung == 0 ? 0 : clock.length(rung); };
+  double left = std::min(time, clock.highest);
+  double sum = 0;
+  for (std::uint32_t draw = 1; draw <= clock.draws; ++draw) {
+    std::size_t rung = 0;
+    while (length_of(rung + 1) <= left) ++rung;
+    left -= length_of(rung);
+    if (draw == clock.draws && coin * (length_of(rung + 1) - length_of(rung)) < left) ++rung;
+    sum += noise.variate(*schedule->tables[line.first_table + rung]);
+  }
+  return sum;
+}
+
+double ReferenceWalk::rate() const {
+  return schedule->clock ? VectorXd::Map(schedule->clock->reading.data(), factor.size()).dot(factor)
+                         : 0;
+}
+
+double ReferenceWalk::output(std::uint32_t step, std::size_t component) const {
+  const std::optional<ClockSchedule>& clock = schedule->clock;
+  if (clock && !clock->shown_seasons.empty() && component + 1 == schedule->outputs)
+    return clock->shown_seasons[step] * std::max(0.0, clock->floor + rate());
+  const std::vector<double>& offsets = schedule->offsets;
+  return VectorXd::Map(&schedule->readout[component * state.size()], state.size()).dot(state) +
+         (offsets.empty() ? 0 : offsets[std::size_t{step} * schedule->outputs + component]);
+}
+
+}  // namespace carmats
