@@ -9,6 +9,7 @@ option(CARMATS_LOCAL_GPUS "Build for the GPUs of this machine alone" OFF)
 option(CARMATS_TESTS "Build the tests if GoogleTest is found" ${PROJECT_IS_TOP_LEVEL})
 option(CARMATS_BENCH "Build the benchmark if Google Benchmark is found" ${PROJECT_IS_TOP_LEVEL})
 option(CARMATS_PYTHON "Build the Python extension" OFF)
+option(CARMATS_SANITIZED "Also run a quick part of the tests under AddressSanitizer and UBSan" OFF)
 option(CARMATS_WERROR "Treat warnings as errors" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -75,6 +76,7 @@ function(carmats_add_part name)
   carmats_compile_as_part(carmats_${name})
   target_link_libraries(carmats PRIVATE $<BUILD_INTERFACE:carmats_${name}>)
   target_link_libraries(carmats_whole PRIVATE carmats_${name})
+  set_property(GLOBAL APPEND PROPERTY CARMATS_PARTS carmats_${name})
 endfunction()
 
 carmats_add_part(theory src/theory/numerics/*.cpp src/theory/levy/*.cpp src/theory/linear/*.cpp
@@ -86,6 +88,7 @@ set_source_files_properties(src/theory/filter/kalman.cpp PROPERTIES COMPILE_OPTI
 carmats_add_part(plan src/plan/*.cpp)
 carmats_add_part(backends src/backends/*.cpp)
 carmats_add_part(simulation src/simulation/*.cpp)
+carmats_add_part(exercise src/exercise/*.cpp)
 carmats_add_part(estimate src/payoff/*.cpp src/estimate/*.cpp)
 carmats_add_part(study src/study/*.cpp src/verify/*.cpp)
 carmats_add_part(fit src/fit/*.cpp)

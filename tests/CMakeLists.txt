@@ -14,6 +14,27 @@ file(GLOB host_tests CONFIGURE_DEPENDS */*_test.cpp)
 carmats_add_tests(carmats_tests cpu ${host_tests})
 target_compile_options(carmats_tests PRIVATE -O0)
 
+# The parts that index memory by hand are compiled again with their assertions and the sanitizers,
+# for this machine's vectors alone. The other parts and the tests keep their objects.
+if(CARMATS_SANITIZED)
+  get_property(parts GLOBAL PROPERTY CARMATS_PARTS)
+  list(REMOVE_ITEM parts carmats_simd carmats_backends carmats_plan carmats_exercise carmats_cuda carmats_kernels)
+  file(GLOB checked CONFIGURE_DEPENDS ../src/plan/*.cpp ../src/backends/*.cpp ../src/backends/no_cuda/*.cpp
+    ../src/exercise/*.cpp)
+  get_target_property(vector_sources carmats_simd SOURCES)
+  add_executable(carmats_sanitized_tests ${checked} ${vector_sources} $<TARGET_OBJECTS:carmats_tests>)
+  carmats_compile_as_part(carmats_sanitized_tests)
+  set_source_files_properties(${vector_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
+    COMPILE_OPTIONS "-march=native;-DHWY_COMPILE_ONLY_STATIC")
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_options(carmats_sanitized_tests PRIVATE ${sanitizers} -O0 -UNDEBUG -DEIGEN_NO_DEBUG)
+  target_link_options(carmats_sanitized_tests PRIVATE ${sanitizers})
+  target_link_libraries(carmats_sanitized_tests PRIVATE ${parts} CLI11::CLI11 ${CMAKE_DL_LIBS} GTest::gtest_main)
+  add_test(NAME sanitized COMMAND carmats_sanitized_tests
+    --gtest_filter=Reference.*:Training.*:Stage.*:Properties.APath*:Functionals.EachIsItsDefinitionOnAKnownPath)
+  set_tests_properties(sanitized PROPERTIES LABELS sanitized)
+endif()
+
 # One set of tests for the CUDA back end: on real GPUs, and with its compiled PTX on ptxsim.
 carmats_add_tests(carmats_gpu_tests gpu backends/cuda/backend_test.cpp)
 target_compile_options(carmats_gpu_tests PRIVATE -O0)

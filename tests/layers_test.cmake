@@ -2,7 +2,8 @@
 # at the edge: below it, values are typed.
 cmake_minimum_required(VERSION 3.25)
 set(layers carmats kernels support io model data theory/numerics theory/levy theory/linear theory/filter
-  theory/clock theory/law theory/accuracy payoff settings plan backends simulation estimate "study|verify|fit"
+  theory/clock theory/law theory/accuracy payoff settings plan backends simulation exercise
+  estimate "study|verify|fit"
   forecast cli)
 
 function(find_layer folder result)

@@ -9,8 +9,8 @@
 
 #include "estimate/doubts.hpp"
 #include "estimate/estimates.hpp"
-#include "estimate/exercise_plan.hpp"
-#include "estimate/training.hpp"
+#include "exercise/boundaries.hpp"
+#include "exercise/training.hpp"
 
 namespace carmats {
 namespace {

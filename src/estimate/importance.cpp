@@ -10,9 +10,9 @@
 #include <vector>
 
 #include "carmats/error.hpp"
-#include "estimate/steps.hpp"
 #include "payoff/questions.hpp"
 #include "payoff/shapes.hpp"
+#include "simulation/steps.hpp"
 #include "support/checks.hpp"
 #include "support/limits.hpp"
 #include "support/phase.hpp"

@@ -12,8 +12,8 @@
 #include "estimate/doubts.hpp"
 #include "estimate/importance.hpp"
 #include "estimate/market_checks.hpp"
-#include "estimate/policy_layout.hpp"
 #include "estimate/questions.hpp"
+#include "exercise/policy_layout.hpp"
 #include "payoff/shapes.hpp"
 #include "support/checks.hpp"
 

@@ -1,4 +1,4 @@
-#include "estimate/policy_layout.hpp"
+#include "exercise/policy_layout.hpp"
 
 #include <fmt/format.h>
 

@@ -1,4 +1,4 @@
-#include "estimate/training.hpp"
+#include "exercise/training.hpp"
 
 #include <Eigen/SparseCholesky>
 #include <algorithm>

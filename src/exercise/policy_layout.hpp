@@ -4,9 +4,9 @@
 #include <cstdint>
 #include <vector>
 
-#include "estimate/steps.hpp"
 #include "payoff/exercise_terms.hpp"
 #include "settings/spec.hpp"
+#include "simulation/steps.hpp"
 
 namespace carmats {
 

@@ -1,4 +1,4 @@
-#include "estimate/exercise_plan.hpp"
+#include "exercise/boundaries.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "estimate/steps.hpp"
+#include "simulation/steps.hpp"
 
 #include <fmt/format.h>
 

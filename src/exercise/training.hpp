@@ -4,7 +4,7 @@
 #include <variant>
 
 #include "backends/exercise.hpp"
-#include "estimate/policy_layout.hpp"
+#include "exercise/policy_layout.hpp"
 
 namespace carmats {
 

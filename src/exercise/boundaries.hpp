@@ -3,7 +3,7 @@
 #include <cstddef>
 #include <utility>
 
-#include "estimate/policy_layout.hpp"
+#include "exercise/policy_layout.hpp"
 #include "payoff/fixings.hpp"
 
 namespace carmats {
