@@ -175,6 +175,19 @@ class LatticeNoise {
   bool maps_ = false;
 };
 
+/// Coefficients for one step of lanes that all leave the same state, whose move is found once.
+template <class Lanes, class Sizes>
+struct FanCoefficients : SharedCoefficients<Lanes, Sizes> {
+  using Vector = typename SharedCoefficients<Lanes, Sizes>::Vector;
+
+  typename Lanes::Real known[Sizes::kStates]{};
+
+  CARMATS_SHARED void move(std::size_t /*kind*/, const Vector& /*x*/, Vector& change) const {
+    CARMATS_UNROLL
+    for (std::uint32_t s = 0; s < Sizes::kStates; ++s) change[s] = Lanes::Ops::splat(known[s]);
+  }
+};
+
 /// What one path's levels are worth over a step. The lanes first share the inner draws, and then
 /// the levels.
 template <class Lanes, std::uint32_t kFeatures>
@@ -194,8 +207,9 @@ class Worths {
                                          const typename One::State& outer,
                                          std::uint32_t source) const {
     using Sizes = typename One::Sizes;
-    using Coefficients = SharedCoefficients<Lanes, Sizes>;
-    const Coefficients numbers{one.view};
+    using Coefficients = FanCoefficients<Lanes, Sizes>;
+    Coefficients numbers{{one.view}};
+    one.move(one.kind(step), before.x, numbers.known);
     const Choice<Real>& choice = view_.choices[step];
     const Block counter =
         stream::counter(path, step, stream::address(source, stream::kExerciseRung), 0);

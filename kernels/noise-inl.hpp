@@ -179,7 +179,7 @@ class WeightedNoise {
   CARMATS_SHARED void begin(std::uint32_t /*step*/, std::uint32_t /*variates*/) const {}
 
   CARMATS_SHARED Value variate(const TableReader<Lanes>& table, typename Ops::Word later) {
-    const One one = next();
+    const One& one = next();
     const auto is_aimed = has_stopped_ == Ops::splat(0);
     logs_[0] = logs_[0] + Ops::or_zero(is_aimed, one.logs[0]);
     logs_[1] = logs_[1] + Ops::or_zero(is_aimed, one.logs[1]);
@@ -214,12 +214,16 @@ class WeightedNoise {
     Value logs[2];
   };
 
-  CARMATS_SHARED One next() {
+  /// A GPU would put an array with a varying index in local memory, and a CPU would stall on a
+  /// copy.
+  CARMATS_SHARED std::conditional_t<kAhead == 2, One, const One&> next() {
     if (drawn_ % kAhead == 0) draw_ahead();
     const std::uint32_t place = drawn_++ % kAhead;
-    // A GPU would put an array with a varying index in local memory.
-    if constexpr (kAhead == 2) return place == 0 ? One(ahead_[0]) : One(ahead_[1]);
-    return ahead_[place];
+    if constexpr (kAhead == 2) {
+      return place == 0 ? One(ahead_[0]) : One(ahead_[1]);
+    } else {
+      return ahead_[place];
+    }
   }
 
   /// No word depends on the state. Each phase takes them all, so that their look-ups overlap.

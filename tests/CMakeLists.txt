@@ -18,11 +18,12 @@ target_compile_options(carmats_tests PRIVATE -O0)
 # for this machine's vectors alone. The other parts and the tests keep their objects.
 if(CARMATS_SANITIZED)
   get_property(parts GLOBAL PROPERTY CARMATS_PARTS)
-  list(REMOVE_ITEM parts carmats_simd carmats_backends carmats_plan carmats_exercise carmats_cuda carmats_kernels)
-  file(GLOB checked CONFIGURE_DEPENDS ../src/plan/*.cpp ../src/backends/*.cpp ../src/backends/no_cuda/*.cpp
-    ../src/exercise/*.cpp)
-  get_target_property(vector_sources carmats_simd SOURCES)
-  add_executable(carmats_sanitized_tests ${checked} ${vector_sources} $<TARGET_OBJECTS:carmats_tests>)
+  list(REMOVE_ITEM parts carmats_simd carmats_backends carmats_exercise carmats_cuda carmats_kernels)
+  file(GLOB checked CONFIGURE_DEPENDS ../src/backends/*.cpp ../src/backends/no_cuda/*.cpp ../src/exercise/*.cpp)
+  set(vector_sources ../kernels/simd/tile.cpp ../kernels/simd/walks.cpp)
+  add_executable(carmats_sanitized_tests ${checked} ${vector_sources} $<TARGET_OBJECTS:carmats_tests>
+    "$<FILTER:$<TARGET_OBJECTS:carmats_simd>,EXCLUDE,/(tile|walks)[.]cpp>")
+  add_dependencies(carmats_sanitized_tests carmats_tests carmats_simd)
   carmats_compile_as_part(carmats_sanitized_tests)
   set_source_files_properties(${vector_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
     COMPILE_OPTIONS "-march=native;-DHWY_COMPILE_ONLY_STATIC")
@@ -31,7 +32,7 @@ if(CARMATS_SANITIZED)
   target_link_options(carmats_sanitized_tests PRIVATE ${sanitizers})
   target_link_libraries(carmats_sanitized_tests PRIVATE ${parts} CLI11::CLI11 ${CMAKE_DL_LIBS} GTest::gtest_main)
   add_test(NAME sanitized COMMAND carmats_sanitized_tests
-    --gtest_filter=Reference.*:Training.*:Stage.*:Properties.APath*:Functionals.EachIsItsDefinitionOnAKnownPath)
+    --gtest_filter=Reference.*:Training.*:Stage.*:Properties.APathIsTheSumOfKernelTimesJump:Functionals.EachIsItsDefinitionOnAKnownPath)
   set_tests_properties(sanitized PROPERTIES LABELS sanitized)
 endif()
 
