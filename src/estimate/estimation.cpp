@@ -9,7 +9,7 @@
 
 #include "carmats/error.hpp"
 #include "estimate/questions.hpp"
-#include "estimate/sensitivities.hpp"
+#include "estimate/sensitivities/sensitivities.hpp"
 #include "support/limits.hpp"
 #include "support/phase.hpp"
 #include "support/workers.hpp"

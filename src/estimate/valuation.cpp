@@ -11,7 +11,7 @@
 #include <utility>
 
 #include "carmats/error.hpp"
-#include "estimate/payoff_checks.hpp"
+#include "estimate/prices/payoff_checks.hpp"
 #include "payoff/formula_text.hpp"
 #include "settings/parameter.hpp"
 

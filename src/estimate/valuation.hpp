@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "estimate/pricer.hpp"
+#include "estimate/exact/pricer.hpp"
 #include "payoff/functional.hpp"
 #include "settings/spec.hpp"
 

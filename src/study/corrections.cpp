@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "estimate/sensitivities.hpp"
+#include "estimate/sensitivities/sensitivities.hpp"
 #include "plan/cost.hpp"
 #include "theory/clock/cell_layout.hpp"
 #include "theory/law/clocked_process.hpp"

@@ -2,10 +2,10 @@
 
 #include <random>
 
-#include "kernels/simd/arrays.hpp"
 #include "kernels/simd/tile.hpp"
 #include "tests/helpers/sample.hpp"
 #include "tests/helpers/varied_models.hpp"
+#include "theory/numerics/simd/arrays.hpp"
 #include "verify/checks.hpp"
 
 #define CARMATS_TARGET gpu

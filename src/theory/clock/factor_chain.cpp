@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "kernels/simd/grid_filter.hpp"
+#include "theory/clock/simd/grid_filter.hpp"
 
 namespace carmats {
 namespace {

@@ -7,8 +7,8 @@
 #include <unsupported/Eigen/FFT>
 #include <vector>
 
-#include "kernels/simd/waves.hpp"
 #include "support/phase.hpp"
+#include "theory/numerics/simd/waves.hpp"
 
 namespace carmats {
 namespace {

@@ -5,8 +5,8 @@
 #include <numbers>
 
 #include "carmats/error.hpp"
-#include "kernels/simd/grid_filter.hpp"
 #include "support/phase.hpp"
+#include "theory/clock/simd/grid_filter.hpp"
 #include "theory/filter/filter_error.hpp"
 
 namespace carmats {

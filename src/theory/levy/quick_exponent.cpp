@@ -9,8 +9,8 @@
 #include <numbers>
 #include <utility>
 
-#include "kernels/simd/arrays.hpp"
-#include "kernels/simd/waves.hpp"
+#include "theory/numerics/simd/arrays.hpp"
+#include "theory/numerics/simd/waves.hpp"
 
 namespace carmats {
 namespace {

@@ -5,9 +5,9 @@
 #include <boost/math/special_functions/gamma.hpp>
 #include <cmath>
 
-#include "kernels/simd/arrays.hpp"
 #include "theory/numerics/gauss_nodes.hpp"
 #include "theory/numerics/numerics.hpp"
+#include "theory/numerics/simd/arrays.hpp"
 
 namespace carmats {
 namespace {

@@ -8,8 +8,8 @@
 #include <numbers>
 #include <shared_mutex>
 
-#include "kernels/simd/arrays.hpp"
 #include "theory/levy/radial.hpp"
+#include "theory/numerics/simd/arrays.hpp"
 
 namespace carmats::rough {
 namespace {

@@ -4,8 +4,8 @@
 #include <boost/math/tools/minima.hpp>
 #include <cmath>
 
-#include "kernels/simd/arrays.hpp"
 #include "support/phase.hpp"
+#include "theory/numerics/simd/arrays.hpp"
 
 namespace carmats {
 

@@ -8,11 +8,11 @@
 #include <optional>
 
 #include "carmats/error.hpp"
-#include "kernels/simd/arrays.hpp"
 #include "support/limits.hpp"
 #include "support/phase.hpp"
 #include "theory/numerics/chebyshev.hpp"
 #include "theory/numerics/gauss_nodes.hpp"
+#include "theory/numerics/simd/arrays.hpp"
 
 namespace carmats {
 namespace {

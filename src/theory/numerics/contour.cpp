@@ -6,8 +6,8 @@
 #include <numbers>
 #include <utility>
 
-#include "kernels/simd/waves.hpp"
 #include "support/phase.hpp"
+#include "theory/numerics/simd/waves.hpp"
 
 namespace carmats {
 namespace {

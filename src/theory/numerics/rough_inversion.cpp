@@ -10,10 +10,10 @@
 #include <utility>
 
 #include "carmats/error.hpp"
-#include "kernels/simd/arrays.hpp"
 #include "support/phase.hpp"
 #include "theory/numerics/gauss_nodes.hpp"
 #include "theory/numerics/numerics.hpp"
+#include "theory/numerics/simd/arrays.hpp"
 
 namespace carmats {
 namespace {

@@ -5,8 +5,8 @@
 #include <functional>
 #include <vector>
 
-#include "kernels/simd/waves.hpp"
 #include "theory/numerics/gauss_rule.hpp"
+#include "theory/numerics/simd/waves.hpp"
 
 namespace carmats {
 

@@ -1,4 +1,4 @@
-#include "estimate/pricer.hpp"
+#include "estimate/exact/pricer.hpp"
 
 #include <boost/math/quadrature/gauss_kronrod.hpp>
 

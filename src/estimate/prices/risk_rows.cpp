@@ -1,4 +1,4 @@
-#include "estimate/risk_rows.hpp"
+#include "estimate/prices/risk_rows.hpp"
 
 #include <fmt/format.h>
 

@@ -1,4 +1,4 @@
-#include "estimate/implied_volatility.hpp"
+#include "estimate/exact/implied_volatility.hpp"
 
 #include <cmath>
 #include <numbers>

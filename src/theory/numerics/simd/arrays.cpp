@@ -1,4 +1,4 @@
-#include "kernels/simd/arrays.hpp"
+#include "theory/numerics/simd/arrays.hpp"
 
 #include <algorithm>
 #include <cstdint>
@@ -8,7 +8,7 @@
 #include "kernels/simd/targets.hpp"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernels/simd/arrays.cpp"
+#define HWY_TARGET_INCLUDE "theory/numerics/simd/arrays.cpp"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "estimate/exact_values.hpp"
+#include "estimate/exact/exact_values.hpp"
 #include "payoff/functional.hpp"
 #include "payoff/kinds.hpp"
 #include "settings/spec.hpp"

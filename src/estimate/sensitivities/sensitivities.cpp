@@ -1,4 +1,4 @@
-#include "estimate/sensitivities.hpp"
+#include "estimate/sensitivities/sensitivities.hpp"
 
 #include <fmt/format.h>
 
@@ -10,8 +10,8 @@
 
 #include "carmats/error.hpp"
 #include "estimate/doubts.hpp"
-#include "estimate/importance.hpp"
-#include "estimate/market_checks.hpp"
+#include "estimate/prices/importance.hpp"
+#include "estimate/prices/market_checks.hpp"
 #include "estimate/questions.hpp"
 #include "exercise/policy_layout.hpp"
 #include "payoff/shapes.hpp"

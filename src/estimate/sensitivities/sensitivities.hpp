@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "estimate/estimation.hpp"
-#include "estimate/moved_key.hpp"
+#include "estimate/sensitivities/moved_key.hpp"
 
 namespace carmats {
 

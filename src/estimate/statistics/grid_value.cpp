@@ -1,4 +1,4 @@
-#include "estimate/grid_value.hpp"
+#include "estimate/statistics/grid_value.hpp"
 
 #include <cmath>
 

@@ -1,4 +1,4 @@
-#include "estimate/importance.hpp"
+#include "estimate/prices/importance.hpp"
 
 #include <fmt/format.h>
 

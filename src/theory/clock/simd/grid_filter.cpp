@@ -1,4 +1,4 @@
-#include "kernels/simd/grid_filter.hpp"
+#include "theory/clock/simd/grid_filter.hpp"
 
 #include <algorithm>
 
@@ -6,7 +6,7 @@
 #include "kernels/simd/targets.hpp"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernels/simd/grid_filter.cpp"
+#define HWY_TARGET_INCLUDE "theory/clock/simd/grid_filter.cpp"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 

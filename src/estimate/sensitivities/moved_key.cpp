@@ -1,4 +1,4 @@
-#include "estimate/moved_key.hpp"
+#include "estimate/sensitivities/moved_key.hpp"
 
 #include <fmt/format.h>
 

@@ -1,7 +1,7 @@
 #include <fmt/format.h>
 
 #include "estimate/doubts.hpp"
-#include "estimate/grid_value.hpp"
+#include "estimate/statistics/grid_value.hpp"
 
 namespace carmats {
 namespace {

@@ -1,4 +1,4 @@
-#include "estimate/payoff_checks.hpp"
+#include "estimate/prices/payoff_checks.hpp"
 
 #include <fmt/format.h>
 

@@ -3,7 +3,7 @@
 #include <functional>
 #include <map>
 
-#include "estimate/exact_values.hpp"
+#include "estimate/exact/exact_values.hpp"
 #include "payoff/expression.hpp"
 #include "payoff/fixings.hpp"
 #include "theory/law/sum_law.hpp"

@@ -1,4 +1,4 @@
-#include "estimate/exercise_rows.hpp"
+#include "estimate/prices/exercise_rows.hpp"
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>

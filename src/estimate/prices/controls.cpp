@@ -1,4 +1,4 @@
-#include "estimate/controls.hpp"
+#include "estimate/prices/controls.hpp"
 
 #include <Eigen/Cholesky>
 

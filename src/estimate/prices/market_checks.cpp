@@ -1,4 +1,4 @@
-#include "estimate/market_checks.hpp"
+#include "estimate/prices/market_checks.hpp"
 
 #include <fmt/format.h>
 

@@ -1,4 +1,4 @@
-#include "kernels/simd/waves.hpp"
+#include "theory/numerics/simd/waves.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -9,7 +9,7 @@
 #include "kernels/simd/targets.hpp"
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernels/simd/waves.cpp"
+#define HWY_TARGET_INCLUDE "theory/numerics/simd/waves.cpp"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 

@@ -3,7 +3,7 @@
 #include "estimate/doubts.hpp"
 #include "estimate/questions.hpp"
 
-#include "estimate/grid_value.hpp"
+#include "estimate/statistics/grid_value.hpp"
 #include "theory/numerics/numerics.hpp"
 
 namespace carmats {

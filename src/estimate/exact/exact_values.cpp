@@ -1,4 +1,4 @@
-#include "estimate/exact_values.hpp"
+#include "estimate/exact/exact_values.hpp"
 
 #include <algorithm>
 
