@@ -18,7 +18,7 @@ void register_building(const std::string& name, const Settings& settings) {
     std::vector<Exposure> exposures = lines_of(driver)[0].rays;
     for (double time = settings.times[0]; state.KeepRunning(); time *= 1.001) {
       for (Exposure& exposure : exposures) exposure.time = time;
-      benchmark::DoNotOptimize(quantile_table(driver, exposures, 1e-8, false));
+      benchmark::DoNotOptimize(quantile_table(driver, exposures, 1e-8, false, {}));
     }
   };
   benchmark::RegisterBenchmark(("table/build/" + name).c_str(), run)

@@ -58,6 +58,9 @@ struct Description {
   double increment_error = 0;
   Diagnostics diagnostics;  ///< The warnings and the advice, with their codes.
   std::optional<VolatilityDescription> volatility;
+  /// The largest error of what a step adds to the state: Kolmogorov's distance for a coordinate, or
+  /// the relative error of its variance in any direction. It is 0 with no step.
+  double innovation_error = 0;
 
   [[nodiscard]] std::string to_json() const;
   [[nodiscard]] std::string to_text() const;

@@ -59,7 +59,7 @@ class SettingKeys(TypedDict, total=False):
     observations: Reals | None
     """Rows of t, Y and perhaps its error; time 0 is the last of them."""
     scheme: str | None
-    """series, table or fastest (series; for the driver, fastest; with volatility, table)."""
+    """series, table or fastest (fastest, unless other keys call for one of the two)."""
     tolerance: Real | None
     """The error allowed in the law of the paths; picks n, kappa and nodes (1e-3)."""
     n: Real | None
@@ -71,7 +71,7 @@ class SettingKeys(TypedDict, total=False):
     series: str | None
     """How the series draws jumps: rosinski (the default), inverse or rejection."""
     nodes: Reals | None
-    """table: Gauss nodes before the first time, and in a step."""
+    """table: Gauss nodes before the first time, in a step, and at least in a short one."""
     horizon: Label | None
     """Last time or date of a regular grid."""
     steps: Whole | None
@@ -109,7 +109,7 @@ class SettingKeys(TypedDict, total=False):
     time_zone: str | None
     """The zone of the dates, such as Europe/Berlin or +01:00."""
     random_stream_version: Whole | None
-    """Builds tables as an earlier release did; a record sets it."""
+    """Draws as an earlier release did; a record sets it."""
     per_path: Table | None
     """A model for each path: keys, each with a row for every path."""
     per_path_file: PathLike | None

@@ -151,7 +151,11 @@ def with_tables(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
     stripped = [without(ray, ["function"] if i in functions else []) for i, ray in enumerate(rays)]
     keys = merged(base, {**changes, "rays": stripped})
     if functions:
-        keys["rays"] = json.loads(_core.resolve_keys(to_json(keys), functions))["rays"]
+        # A function's table depends on the driver alone, and the other keys may be an experiment's.
+        first_cell = {name: next(iter(each), None) for name, each in keys.get("sweep", {}).items()}
+        driver = {name: (keys | first_cell).get(name) for name in ("driver", "alpha", "p", "rays")}
+        given = {name: value for name, value in driver.items() if value is not None}
+        keys["rays"] = json.loads(_core.resolve_keys(to_json(given), functions))["rays"]
     return keys
 
 

@@ -247,7 +247,7 @@ def _paths(settings: _keys.Keys, inputs: list[Path], progress: bool | None) -> P
 def simulate(
     file: _keys.Source = None, /, *, progress: bool | None = None, **keys: Unpack[ModelKeys]
 ) -> Paths:
-    """CARMA paths: the same as ``carmats simulate`` gives for the same keys.
+    """CARMA paths, or with no ``ar`` the driver's: the same as ``carmats simulate`` gives.
 
     Parameters
     ----------
@@ -262,7 +262,7 @@ def simulate(
         Of shape (paths, times), or (paths, times, components).
     """
     given = _keys.of_model(file, keys)
-    return _paths({"process": "carma", **given}, _keys.inputs_of(file, keys), progress)
+    return _paths(given, _keys.inputs_of(file, keys), progress)
 
 
 @takes_keys

@@ -66,6 +66,7 @@ def test_a_trend_is_named_and_then_carried_on(command):
 
 def test_a_trend_does_not_pass_for_a_slow_wave():
     keys = {"driver": "cts", "alpha": 1.3, "delta": 0.1, "lambda_": 0.3, "ar": [0.3]}
+    keys |= {"n": 2.08, "kappa": 11.7}  # On this very series a slow wave fits best.
     series = carmats.simulate(**keys, dt=1, steps=199, seed=1)[0] + 0.04 * np.arange(200)
     with pytest.raises(carmats.InputError, match=r"a trend of 0\.0[34]"):
         carmats.fit(series)

@@ -56,7 +56,7 @@ def test_with_no_output_it_prints_sample_beside_exact_moments(command):
     line = next(line for line in printed.splitlines() if line.startswith("mean"))
     sample, exact, error = map(float, line.split()[1:])
     assert exact == pytest.approx(1.5 * math.sqrt(math.pi), rel=1e-5)
-    assert abs(sample - exact) < 5 * error and "jumps/s" in printed
+    assert abs(sample - exact) < 5 * error and "draws/s" in printed
 
 
 def test_describe_and_law(command):
@@ -86,7 +86,7 @@ def test_verify_passes(command):
         ("--paths", "--paths"),
         ("--output a.xlsx", ".npy"),
         ("--output absent/a.npy", "folder that exists"),
-        ("--steps 100000 --paths 4000000000", "space"),
+        ("--steps 100000 --paths 1000000000", "space"),
         ("--backend cuda", "backend"),
     ],
 )

@@ -56,7 +56,7 @@ def test_any_array_is_a_list():
         ({"alpha": math.nan}, "alpha: nan"),
         ({"alhpa": 1}, "'alpha'"),
         ({"ar": [1j]}, "ar: a complex"),
-        ({"ar": None, "ma": None}, "ar: it is missing"),
+        ({"ar": None, "ma": None, "process": "carma"}, "ar: it is missing"),
         ({"paths": True}, "paths"),
         ({"seed": 2**64}, "seed"),
     ],

@@ -124,20 +124,15 @@ void simulate_command(const Invocation& invocation) {
     drop_carma_keys(keys, invocation.keys);
     keys["process"] = "levy";
   }
-  if (invocation.has_experiment()) {
-    if (!invocation.keys.contains("output")) keys.erase("output");
-  } else if (!keys.contains("process")) {
-    keys["process"] = "carma";
-  }
+  if (invocation.has_experiment() && !invocation.keys.contains("output")) keys.erase("output");
   Settings settings = to_settings(keys);
   const PathFiles files{settings.output, invocation.get<std::string>("jumps"),
                         invocation.get<double>("jumps_above").value_or(0),
                         invocation.get<std::string>("driver_output")};
   if (invocation.has("jumps_above") && !files.jumps)
     warn(Code::unused_key, "jumps_above has no effect without jumps");
-  const bool needs_jumps = files.jumps || files.driver;
-  if (!files.paths && !needs_jumps) return print_summary(settings);
-  if (needs_jumps && !settings.scheme && !settings.volatility)
+  if (!files.paths && !files.jumps && !files.driver) return print_summary(settings);
+  if (files.jumps && !settings.scheme && !settings.volatility)
     settings.scheme = name_of(Scheme::series);
   check_path_files(files, files_named_in(invocation.document()));
   std::vector<std::string> written;

@@ -40,7 +40,7 @@ void check_sample(const MeanRow& mean, SummaryRow& row, double effective_paths, 
   const char* aim = mean.may_be_aimed_at ? ", or give its name as statistics.importance" : "";
   if (!mean.has_known_tails && !std::isfinite(row.estimate)) {
     doubt(row, Code::undefined_payoff,
-          "on some paths the formula is not a finite number (look for a division by 0, or a "
+          "on some paths it is not a finite number (look for a division by 0, or a "
           "logarithm or root out of range)");
   } else if (mean.is_constant) {
     remark(row, "no noise reaches it");

@@ -13,6 +13,10 @@
 namespace carmats {
 namespace {
 
+bool keeps_paths(const Spec& spec) {
+  return spec.statistics.keep_samples && spec.statistics.times.size() != 1;
+}
+
 std::vector<Question> experiment_questions(const ExactProcess& process, const Spec& spec) {
   const Model& model = process.model();
   const WantedStatistics& wanted = spec.statistics;
@@ -39,6 +43,7 @@ std::vector<Question> experiment_questions(const ExactProcess& process, const Sp
     if (contract.has_risk_rows()) append(questions_of_readings(model, functional.payoff));
   }
   if (!spec.custom_functionals.empty()) append(custom_questions(model));
+  if (keeps_paths(spec)) append(questions_of_innovations(model));
   return questions;
 }
 
@@ -61,7 +66,8 @@ AccuracyGoal accuracy_goal_of(const Spec& spec, const Method* chosen) {
               : static_cast<double>(spec.cells * inner_draws *
                                     (1 + 2 * spec.sensitivities.keys.size())),
           spec.has_exercise(),
-          spec.has_exercise() || spec.statistics.importance};
+          spec.has_exercise() || spec.statistics.importance,
+          !spec.has_functionals() && !keeps_paths(spec)};
 }
 
 AccuracyGoal goal_without_questions(const Spec& spec) {
@@ -78,7 +84,7 @@ Question moment_question(const Model& model, const WeightedSum& value, int order
 }
 
 std::vector<Question> custom_questions(const Model& model) {
-  std::vector<Question> questions;
+  std::vector<Question> questions = questions_of_innovations(model);
   for (std::size_t component = 0; component < model.system.outputs(); ++component) {
     for (const std::size_t point : telling_points(model))
       questions.push_back({value_at(component, point), Quantity::steps});

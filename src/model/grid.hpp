@@ -20,6 +20,10 @@ class Grid {
   [[nodiscard]] double time(std::size_t point) const;
   /// The time from the point before; `point` is at least 1.
   [[nodiscard]] double step(std::size_t point) const;
+  /// The same, with the time from 0 for the first point.
+  [[nodiscard]] double length(std::size_t point) const {
+    return point == 0 ? first() : step(point);
+  }
   /// The mean of the positive steps, from 0 or from the first time; 0 if there is none.
   [[nodiscard]] double mean_step(bool from_zero) const;
   /// The point at a time, allowing for rounding.

@@ -24,6 +24,7 @@ enum class Scheme { series, table, fastest };
 struct NodeCounts {
   int lead_in = 1;
   int step = 1;
+  int least = 1;  ///< In the latest piece of any step, however short that is.
 };
 
 enum class Series { rosinski, inverse, rejection };
@@ -53,6 +54,11 @@ struct Model {
   std::optional<double> n{};          ///< Empty for the tolerance to choose.
   std::optional<double> kappa{};      ///< Likewise.
   std::optional<NodeCounts> nodes{};  ///< Likewise.
+  bool names_scheme = true;           ///< Otherwise `scheme` is the default.
+  /// These two are off for paths of a random stream before version 4. The first is off only where
+  /// the choices of such paths must be made again.
+  bool covers_innovations = true;
+  bool parts_lead_in_at_zero = true;  ///< So that the driver since time 0 has its own draws.
   /// Where a nearby model cuts time into pieces, for this one to cut it there too. Mostly null.
   std::shared_ptr<const Cuts> cuts{};
 

@@ -34,6 +34,15 @@ std::vector<std::size_t> points_of(const Fixings& fixings) {
   return points;
 }
 
+/// Whether a fold compares a fixing with another one, as `previous` does.
+bool reads_steps(const Expression& expression, const Fixings* of_fold = nullptr) {
+  if (expression.is(Operation::observed))
+    return of_fold != nullptr && points_of(*expression.fixings) != points_of(*of_fold);
+  return std::ranges::any_of(expression.arguments, [&](const Expression& argument) {
+    return reads_steps(argument, expression.is_fold() ? expression.fixings.get() : of_fold);
+  });
+}
+
 class Questioner {
  public:
   explicit Questioner(const ExactProcess& process) : process_(&process), model_(&process.model()) {}
@@ -140,6 +149,7 @@ std::vector<Question> payoff_questions(const ExactProcess& process, const Expres
 
 std::vector<Question> questions_of_readings(const Model& model, const Expression& payoff) {
   std::vector<Question> questions;
+  if (reads_steps(payoff)) questions = questions_of_innovations(model);
   for_each_reading(payoff, [&](const SharedFixings& fixings) {
     std::vector<std::size_t> points = points_of(*fixings);
     std::ranges::sort(points);

@@ -28,7 +28,7 @@ class ClockNoise final : public StepNoise {
     while (shape().states < schedule.states || shape().factors < motion_->b.size()) ++clock_->shape;
     clock_->lowest = lengths_->lowest;
     schedule.tables = method.tables;
-    if (schedule.tables.empty()) build_tables(double_precision, threads);
+    if (schedule.tables.empty()) build_tables(double_precision, method.rules, threads);
     for (std::size_t line = 0; line < lengths_->lines.size(); ++line)
       clock_->lines.push_back(entry_of(first_table_of_line(line), lengths_->has_jumps[line]));
     clock_->draws = lengths_->lowest > 0 ? method.clock_draws : 0;
@@ -100,7 +100,7 @@ class ClockNoise final : public StepNoise {
             static_cast<std::uint32_t>(first_row)};
   }
 
-  void build_tables(bool double_precision, std::size_t threads) {
+  void build_tables(bool double_precision, StreamRules rules, std::size_t threads) {
     struct Wanted {
       const Driver* driver;
       std::vector<Exposure> exposures;
@@ -130,8 +130,8 @@ class ClockNoise final : public StepNoise {
       Wanted& wanted = all[index];
       for (Exposure& exposure : wanted.exposures) exposure.time = wanted.length;
       if (wanted.length > 0)
-        schedule_->tables[index] =
-            quantile_table(*wanted.driver, wanted.exposures, wanted.accuracy, double_precision);
+        schedule_->tables[index] = quantile_table(*wanted.driver, wanted.exposures, wanted.accuracy,
+                                                  double_precision, rules);
     });
     for (std::size_t line = 0; line < lengths_->lines.size(); ++line) {
       if (lengths_->has_jumps[line]) align_ladder(line, double_precision, threads);

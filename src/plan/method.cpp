@@ -19,6 +19,13 @@ constexpr double kEveryJump = 1e260;
 std::string question_text(const Model& model, const Question& question) {
   const std::vector<WeightedSum::Term>& terms = question.of.terms;
   const double time = model.grid->time(terms.back().point);
+  if (question.subject != Subject::values) {
+    return fmt::format("{} in the step to t = {:.6g}",
+                       question.subject == Subject::driver         ? "the law of the driver"
+                       : question.quantity == Quantity::covariance ? "the innovation's variance"
+                                                                   : "the law of the innovation",
+                       time);
+  }
   const std::string where = terms.size() == 1 ? fmt::format("at t = {:.6g}", time)
                             : terms[0].weight < 0
                                 ? fmt::format("in the step to t = {:.6g}", time)
@@ -32,13 +39,15 @@ std::string question_text(const Model& model, const Question& question) {
 
 class Chooser {
  public:
-  Chooser(const ExactProcess& process, const AccuracyGoal& goal)
+  Chooser(const ExactProcess& process, const AccuracyGoal& goal,
+          const std::vector<Question>& questions)
       : process_(&process),
         model_(&process.model()),
         goal_(&goal),
         memory_(drawn_ladder(process, false).back().end()),
-        search_(process, memory_,
-                goal.questions ? goal.questions(process) : questions_of_paths(*model_)) {}
+        covers_innovations_(std::ranges::count(questions, Subject::innovation, &Question::subject) >
+                            0),
+        search_(process, memory_, questions) {}
 
   /// The level alone, which a record has under either scheme.
   Method series_level(Series series) {
@@ -70,7 +79,7 @@ class Chooser {
       method.worst.take_worse({accuracy.errors.at(order),
                                accuracy.errors.at(order) / std::sqrt(spreads.at(order - 2))});
     }
-    record(search_.discrepancies(method), {}, method);
+    record(search_.discrepancies(method), method);
   }
 
   /// It starts from the series' burn-in.
@@ -83,7 +92,7 @@ class Chooser {
         method.lengths.emplace(*model_, NodeLayout(*process_, memory_, method.kappa, method.nodes));
     method.jumps_per_path =
         lengths.draws_per_path() * static_cast<double>(lines_of(model_->driver).size());
-    record_tables(std::move(discrepancies), lengths.error(), method);
+    record_tables(std::move(discrepancies), method);
     return method;
   }
 
@@ -100,6 +109,7 @@ class Chooser {
     const auto lengths = std::make_shared<const ClockLengths>(*process_, layout);
     std::map<WeightedSum, ClockMesh> meshes;
     const auto rounding = [&](const Question& question) {
+      if (question.subject != Subject::values) return Discrepancy{};
       const auto mesh = meshes.try_emplace(question.of, clocked.motion(),
                                            clocked.terms_of(question.of), 0, layout);
       return lengths->rounding(question, mesh.first->second, method.clock_draws);
@@ -119,7 +129,7 @@ class Chooser {
     }
     method.clock_lengths = lengths;
     method.jumps_per_path = lengths->draws_per_path(method.clock_draws);
-    record_tables(std::move(discrepancies), lengths->error, method);
+    record_tables(std::move(discrepancies), method);
     return method;
   }
 
@@ -156,6 +166,7 @@ class Chooser {
     Method method;
     static_cast<Trial&>(method) = trial;
     method.memory = memory_;
+    method.covers_innovations = covers_innovations_;
     return method;
   }
 
@@ -176,24 +187,23 @@ class Chooser {
     return search.discrepancies(method);
   }
 
-  void record_tables(std::map<Question, Discrepancy> discrepancies, double error,
-                     Method& method) const {
-    record(std::move(discrepancies), {error, error}, method);
-    method.cumulant_error = error;
+  void record_tables(std::map<Question, Discrepancy> discrepancies, Method& method) const {
+    method.cumulant_error = method.tables_error(*model_, Subject::values);
+    method.worst = {method.cumulant_error, method.cumulant_error};
+    record(std::move(discrepancies), method);
     for (const auto& [question, discrepancy] : method.discrepancies) {
       if (question.quantity == Quantity::cumulants)
         method.cumulant_error = std::max(method.cumulant_error, discrepancy.error);
     }
   }
 
-  void record(std::map<Question, Discrepancy> discrepancies, Discrepancy added,
-              Method& method) const {
+  void record(std::map<Question, Discrepancy> discrepancies, Method& method) const {
     method.discrepancies = std::move(discrepancies);
-    method.worst.take_worse(added);
     std::string worst = method.scheme == Scheme::table ? "the tables" : "a cumulant";
     bool unshown = false;
     for (auto& [question, discrepancy] : method.discrepancies) {
-      discrepancy = {discrepancy.error + added.error, discrepancy.bias + added.bias};
+      const double added = method.tables_error(*model_, question.subject);
+      discrepancy = {discrepancy.error + added, discrepancy.bias + added};
       if (std::isnan(discrepancy.error) && !std::exchange(unshown, true)) {
         method.diagnostics.warn(
             Code::tolerance_not_shown,
@@ -241,6 +251,7 @@ class Chooser {
   const Model* model_;
   const AccuracyGoal* goal_;
   double memory_;
+  bool covers_innovations_;
   Search search_;
 };
 
@@ -258,7 +269,11 @@ void add_model_warnings(const Model& model, Method& method) {
     method.diagnostics.warn(Code::scheme_bias,
                             "small_jumps = drop biases the mean; use mean to keep it exact");
   }
-  if (model.driver.alpha < 1 && model.driver.alpha > 0.999) {
+  // The mean's pole at alpha = 1 has the factor Σ δ u, which a symmetric driver lacks.
+  Eigen::VectorXd pole = 0 * as_vector(model.driver.drift);
+  for (const DriverRay& ray : model.driver.rays) pole += ray.weight * as_vector(ray.direction);
+  if (model.driver.alpha < 1 && model.driver.alpha > 0.999 &&
+      pole.norm() > 1e-12 * model.driver.total_weight()) {
     method.diagnostics.warn(
         Code::uncentred_driver,
         "just below alpha = 1 the driver is not centred, and its mean grows like 1 / (1 - alpha); "
@@ -281,6 +296,34 @@ Discrepancy Method::discrepancy(const Question& question) const {
   return found != discrepancies.end() ? found->second : worst;
 }
 
+// The tables' error is that of a whole path, whose steps add theirs as a root.
+double Method::tables_error(const Model& model, Subject subject) const {
+  const double of_path = lengths ? lengths->error() : clock_lengths ? clock_lengths->error : 0;
+  return subject == Subject::values
+             ? of_path
+             : of_path / std::sqrt(static_cast<double>(model.grid->points()));
+}
+
+double largest_error(const ExactProcess& process, const Method& method,
+                     const std::vector<Question>& questions) {
+  const Model& model = process.model();
+  double largest = 0;
+  for (const auto& [question, discrepancy] :
+       Search(process, method.memory, questions).discrepancies(method)) {
+    const bool is_exact = method.scheme == Scheme::table && model.is_levy_process();
+    double error =
+        (is_exact ? 0 : discrepancy.error) + method.tables_error(model, question.subject);
+    if (const ClockedProcess* clocked = process.clocked();
+        clocked != nullptr && question.subject == Subject::values) {
+      const ClockMesh mesh(clocked->motion(), clocked->terms_of(question.of), 0,
+                           {clocked->motion(), method.memory, method.kappa, method.nodes});
+      error += method.clock_lengths->rounding(question, mesh, method.clock_draws).error;
+    }
+    if (!(error <= largest) && !std::isnan(largest)) largest = error;
+  }
+  return largest;
+}
+
 std::string Method::remedy(const Model& model, double bias, double paths) const {
   if (scheme == Scheme::series && model.n) return "raise n, or leave it out";
   const double lower = std::min(model.tolerance, worst.error) / (2 * bias * std::sqrt(paths));
@@ -294,12 +337,16 @@ Method choose_method(const ExactProcess& process, const AccuracyGoal& goal, std:
   if (goal.chosen != nullptr) return *goal.chosen;
   const Model& model = process.model();
   const double tolerance = model.tolerance;
-  Chooser chooser(process, goal);
+  Chooser chooser(process, goal,
+                  goal.questions ? goal.questions(process) : questions_of_paths(model));
   if (model.clock) {
     Method method = chooser.under_clock();
     add_model_warnings(model, method);
     return method;
   }
+  const bool keeps_series = model.scheme == Scheme::fastest && !model.names_scheme &&
+                            goal.reads_single_times && !model.system.is_driver();
+  const Scheme scheme = keeps_series ? Scheme::series : model.scheme;
   Method series = chooser.series_level(model.series);
   const double series_cost = chooser.cost(series);
   const bool open_to_advice =
@@ -307,19 +354,19 @@ Method choose_method(const ExactProcess& process, const AccuracyGoal& goal, std:
       (model.system.is_driver() || series_cost * static_cast<double>(paths) > 1e6);
   const bool tries_table =
       model.driver.has_law() &&
-      (model.scheme != Scheme::series ||
+      (scheme != Scheme::series ||
        (open_to_advice && series_cost > kSeveralTimes * chooser.least_table_cost(series)));
   std::optional<Method> table = tries_table ? std::optional(chooser.table(series)) : std::nullopt;
   const double table_cost = table ? chooser.cost(*table) : kInfinity;
   const bool table_meets = table && table->worst.error <= tolerance;
 
   bool takes_table =
-      table && (model.scheme == Scheme::table ||
-                (model.scheme == Scheme::fastest &&
+      table && (scheme == Scheme::table ||
+                (scheme == Scheme::fastest &&
                  (std::isinf(series.n) || (table_meets && table_cost <= series_cost))));
   if (!takes_table || (std::isfinite(series.n) && table_cost > kSeveralTimes * series_cost))
     chooser.judge_series(series);
-  if (table && !takes_table && model.scheme == Scheme::fastest && series.worst.error > tolerance) {
+  if (table && !takes_table && scheme == Scheme::fastest && series.worst.error > tolerance) {
     // Where neither meets it and they miss alike, the cost decides.
     takes_table = table_meets ||
                   table->worst.error < (table_cost < series_cost ? 1.5 : 0.67) * series.worst.error;
@@ -332,7 +379,9 @@ Method choose_method(const ExactProcess& process, const AccuracyGoal& goal, std:
   const auto gain = [&](const Method& other) {
     return chooser.job_cost(method, drawn) / chooser.job_cost(other, drawn);
   };
-  if (takes_table && !goal.needs_tables && series.worst.error <= tolerance)
+  // A lone job that named no scheme would save only the milliseconds of building its tables.
+  const bool may_regret_tables = !goal.needs_tables && (model.names_scheme || goal.repeats > 1);
+  if (takes_table && may_regret_tables && series.worst.error <= tolerance)
     advise("scheme = series", gain(series), advice);
   if (!takes_table && table_meets && open_to_advice) advise("scheme = table", gain(*table), advice);
   if (!takes_table && open_to_advice && !model.n && series.jumps_per_path > 100 &&

@@ -34,17 +34,22 @@ struct AccuracyGoal {
   bool has_exercise =
       false;  ///< Its policies hold whole prices, and not their distance from a centre.
   bool needs_tables = false;  ///< Then no other scheme is advised.
+  /// Then a CARMA process takes the series by default, whose plan is the cheaper.
+  bool reads_single_times = false;
 };
 
 /// The scheme that serves a job, what it reaches, and what it costs.
 struct Method : Trial {
   /// For any of the demand's questions. It is NaN if it could not be computed.
   [[nodiscard]] Discrepancy discrepancy(const Question& question) const;
+  /// What its tables, and the rounding of their lengths, add to the error of an answer.
+  [[nodiscard]] double tables_error(const Model& model, Subject subject) const;
   [[nodiscard]] double paths_until_bias_shows() const { return 1 / (worst.bias * worst.bias); }
   /// How to halve a bias that `paths` would show.
   [[nodiscard]] std::string remedy(const Model& model, double bias, double paths) const;
 
   StreamRules rules;
+  bool covers_innovations = false;
   double memory = 0;          ///< The lag beyond which single precision draws nothing.
   double jumps_per_path = 0;  ///< In single precision. A draw from a table counts as one.
   std::optional<DrawLengths> lengths;
@@ -56,6 +61,10 @@ struct Method : Trial {
   Discrepancy worst;
   Diagnostics diagnostics;
 };
+
+/// The largest error that a method leaves of any questions; NaN if one cannot be computed.
+double largest_error(const ExactProcess& process, const Method& method,
+                     const std::vector<Question>& questions);
 
 /// The choice depends on neither the machine nor `paths`, which only bears on the advice. Throws
 /// InputError.

@@ -20,6 +20,7 @@ namespace {
 constexpr double kLastTail = 2e-13;
 /// Below this octave a word is too coarse for a tail of its size, and takes a second one.
 constexpr int kFirstOctave = 15;
+constexpr int kMostHalvings = 64;
 
 /// For the pieces, and again for the rows.
 double allowed_error(double tail, double accuracy) {
@@ -52,8 +53,8 @@ template <class Law, class Real>
 class CurveBuilder {
  public:
   /// Beside an atom the density may vanish. The curve is then too steep for a cubic, and straight.
-  CurveBuilder(Law& law, double accuracy, bool has_atom)
-      : law_(&law), accuracy_(accuracy), has_atom_(has_atom) {}
+  CurveBuilder(Law& law, double accuracy, bool has_atom, StreamRules rules)
+      : law_(&law), accuracy_(accuracy), has_atom_(has_atom), rules_(rules) {}
 
   std::vector<Piece<double>> build() {
     const auto end = [&](int sign) {
@@ -68,7 +69,7 @@ class CurveBuilder {
       return Knot{key, from.value + from.slope * (key - from.key), from.slope};
     };
     pieces_.push_back(join(beyond(first, -70), first));
-    refine(first, last);
+    refine(first, last, 0);
     pieces_.push_back(join(last, beyond(last, 70)));
     return std::move(pieces_);
   }
@@ -98,19 +99,28 @@ class CurveBuilder {
         static_cast<double>(point.tail_error)};
   }
 
-  void refine(const Point& left, const Point& right) {
+  void refine(const Point& left, const Point& right, int depth) {
     const double rise = right.key - left.key;
-    if (!(rise > 0)) return;
     const double tail = std::min(left.tail, right.tail);
+    // So many halvings leave no double between the two, and only a step asks for them.
+    if (depth == kMostHalvings ||
+        -rise * tail > allowed_error(tail, accuracy_) + 4 * (left.error + right.error))
+      throw AccuracyError("the computed CDF of the driver has a step");
+    if (!(rise > 0)) return;
     const bool blurred = std::max(-left.x, right.x) < 100 * law_->resolution();
     if (blurred || rise * tail < allowed_error(tail, accuracy_))
       return pieces_.push_back(join(left, right));
     const Point middle = knot((left.value + right.value) / 2);
     const Piece<double> whole = join(left, right);
     const double slope = std::min(middle.slope, (right.value - left.value) / rise);
-    const double error =
-        std::abs(piece_value(&whole, 1, middle.key) - middle.value) / slope * middle.tail;
-    // The middle is used too, which cuts the error sixteenfold. It alone could hide an odd one.
+    // An odd error is zero in the middle, and shows in the slope there.
+    const double t = (middle.key - left.key) / rise;
+    const double odd =
+        whole.powers[1] + t * (2 * whole.powers[2] + 3 * t * whole.powers[3]) - middle.slope * rise;
+    const double error = (std::abs(piece_value(&whole, 1, middle.key) - middle.value) +
+                          (rules_.checks_slopes_of_tables() ? std::abs(odd) : 0)) /
+                         slope * middle.tail;
+    // The middle is used too, which cuts the error sixteenfold.
     const bool smooth = rise < 1 && std::max(left.slope, right.slope) <
                                         1.5 * std::min({left.slope, middle.slope, right.slope});
     const bool inside = left.key < middle.key && middle.key < right.key;
@@ -118,13 +128,14 @@ class CurveBuilder {
       pieces_.insert(pieces_.end(), {join(left, middle), join(middle, right)});
       return;
     }
-    refine(left, middle);
-    refine(middle, right);
+    refine(left, middle, depth + 1);
+    refine(middle, right, depth + 1);
   }
 
   Law* law_;
   double accuracy_;
   bool has_atom_;
+  StreamRules rules_;
   int knots_ = 0;
   std::vector<Piece<double>> pieces_;
 };
@@ -254,7 +265,7 @@ std::shared_ptr<QuickExponent> unit_exponent(const Driver& driver, std::vector<E
 }
 
 QuantileTable build_table(const Driver& driver, const std::vector<Exposure>& exposures,
-                          double accuracy, double resolution, bool in_extended_precision) {
+                          double accuracy, double resolution, StreamRules rules) {
   const bool compensated = needs_compensation(driver, exposures);
   Wide mean = 0;
   double variance = 0;
@@ -266,24 +277,24 @@ QuantileTable build_table(const Driver& driver, const std::vector<Exposure>& exp
   }
 
   QuantileTable table;
-  table.is_of_early_stream = in_extended_precision;
+  table.is_of_early_stream = rules.has_extended_tables();
   table.centre = static_cast<double>(mean);
 
   table.lowest = is_bounded(driver, exposures, -1) ? -table.centre : -kInfinity;
   table.highest = is_bounded(driver, exposures, 1) ? -table.centre : kInfinity;
   try {
-    if (!in_extended_precision && QuickExponent::serves(driver)) {
+    if (!rules.has_extended_tables() && QuickExponent::serves(driver)) {
       QuickLaw law(unit_exponent(driver, exposures, compensated), exposures[0].time,
                    std::sqrt(variance), resolution);
       table.width = law.width();
-      table.pieces = CurveBuilder<QuickLaw, double>(law, accuracy, driver.alpha < 0).build();
+      table.pieces = CurveBuilder<QuickLaw, double>(law, accuracy, driver.alpha < 0, rules).build();
     }
   } catch (const AccuracyError&) {  // Extended precision reaches further.
   }
   if (table.pieces.empty()) {
     Distribution law(LevyExponent(driver, exposures, compensated), std::sqrt(variance), resolution);
     table.width = law.width();
-    table.pieces = CurveBuilder<Distribution, Wide>(law, accuracy, driver.alpha < 0).build();
+    table.pieces = CurveBuilder<Distribution, Wide>(law, accuracy, driver.alpha < 0, rules).build();
   }
   fit_rows(table, accuracy, resolution);
   return table;
@@ -304,18 +315,18 @@ std::size_t QuantileTable::row_index(bool below, int octave, int part) const {
 std::shared_ptr<const QuantileTable> quantile_table(const Driver& driver,
                                                     const std::vector<Exposure>& exposures,
                                                     double accuracy, bool double_precision,
-                                                    bool in_extended_precision) {
+                                                    StreamRules rules) {
   constexpr std::size_t kMostRemembered = 160;
   static std::mutex mutex;
   static std::map<std::vector<double>, std::shared_ptr<const QuantileTable>> remembered;
   const double resolution = resolution_of(double_precision);
   std::vector<double> key = key_of(driver, exposures);
-  key.insert(key.end(), {accuracy, resolution, in_extended_precision ? 1.0 : 0.0});
+  key.insert(key.end(), {accuracy, resolution, static_cast<double>(rules.version)});
   std::unique_lock lock(mutex);
   if (const auto found = remembered.find(key); found != remembered.end()) return found->second;
   lock.unlock();
   auto table = std::make_shared<const QuantileTable>(
-      build_table(driver, exposures, accuracy, resolution, in_extended_precision));
+      build_table(driver, exposures, accuracy, resolution, rules));
   lock.lock();
   if (remembered.size() == kMostRemembered) remembered.clear();
   return remembered[key] = table;

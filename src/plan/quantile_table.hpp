@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "kernels/plan_view.hpp"
+#include "settings/stream_rules.hpp"
 #include "theory/levy/exponent.hpp"
 
 namespace carmats {
@@ -29,12 +30,12 @@ struct QuantileTable {
 /// A tail probability q of the table is off by at most accuracy · √q, and by 1e-4 of itself down
 /// to 1e-12. Values too near the centre for the precision are not resolved.
 ///
-/// The exposures have size 1 and one time. Extended precision is used where double will not do, or
-/// if it is asked for. Recent tables are remembered. Throws AccuracyError.
+/// The exposures have size 1 and one time. Extended precision is used where double will not do.
+/// Recent tables are remembered. Throws AccuracyError.
 std::shared_ptr<const QuantileTable> quantile_table(const Driver& driver,
                                                     const std::vector<Exposure>& exposures,
                                                     double accuracy, bool double_precision,
-                                                    bool in_extended_precision = false);
+                                                    StreamRules rules);
 
 /// The same table with so many bits of a row, and with `offset` added to its rows. The arguments
 /// are those that it was built with.

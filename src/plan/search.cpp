@@ -35,23 +35,43 @@ Search Search::with(const std::vector<Question>& questions) const {
 }
 
 void Search::add(const std::vector<Question>& questions) {
-  for (const Question& question : questions) groups_[question.of].questions.push_back(question);
-  for (auto& [combination, group] : groups_) {
+  for (const Question& question : questions)
+    groups_[{question.subject, question.of}].questions.push_back(question);
+  for (auto& [key, group] : groups_) {
+    const auto& [subject, combination] = key;
     std::vector<Question>& asked = group.questions;
     std::sort(asked.begin(), asked.end());
     asked.erase(std::unique(asked.begin(), asked.end()), asked.end());
+    group.tried.clear();
+    if (!group.gap && subject != Subject::values) {
+      const std::size_t step = combination.terms[0].point;
+      std::shared_ptr<const Innovation>& innovation = innovations_[{subject, step}];
+      if (!innovation) innovation = std::make_shared<Innovation>(*process_, memory_, subject, step);
+      group.gap = std::make_shared<LawGap>(*innovation, combination.component);
+    }
     for (const auto& other : groups_) {
       if (!group.gap && other.second.gap && other.second.gap->serves(combination))
         group.gap = other.second.gap;
     }
     if (!group.gap) group.gap = std::make_shared<LawGap>(*process_, memory_, combination);
-    group.tried.clear();
   }
 }
 
-std::vector<Discrepancy> Search::discrepancies(Group& group, const Trial& trial) {
+std::vector<Discrepancy> Search::discrepancies(Group& group, Trial trial) {
+  if (!group.is_of_values()) {  // Trials that differ only outside its step are one to it.
+    const bool is_lead_in = group.questions[0].of.terms[0].point == 0;
+    trial.kappa = 0;
+    trial.nodes = is_lead_in ? NodeCounts{trial.nodes.lead_in, 0}
+                             : NodeCounts{0, trial.nodes.step, trial.nodes.least};
+    if (trial.scheme == Scheme::table) {
+      if (group.questions[0].subject == Subject::driver)
+        return std::vector<Discrepancy>(group.questions.size());
+      trial = {.scheme = Scheme::table, .nodes = trial.nodes};
+    }
+  }
+  const auto [lead_in, step, least] = trial.nodes;
   const auto [entry, is_new] = group.tried.try_emplace(
-      {trial.scheme, trial.series, trial.n, trial.kappa, trial.nodes.lead_in, trial.nodes.step});
+      {trial.scheme, trial.series, trial.n, trial.kappa, lead_in, step, least});
   std::vector<Discrepancy>& found = entry->second;
   if (!is_new) return found;
   group.gap->try_out(trial, group.questions.front().of);
@@ -90,7 +110,7 @@ void Search::raise_burn_in(Trial& trial) {
     const auto errors_at = [&](double kappa) {
       return errors(group, {.scheme = trial.scheme, .kappa = std::min(kappa, longest)});
     };
-    if (trial.kappa >= longest) return;
+    if (trial.kappa >= longest || !group.is_of_values()) return;
     // A given n has no say, so that kappa, and with it the earlier jumps, stay as n rises.
     const bool series_decides = trial.scheme == Scheme::series && !model_->n;
     const double allowed = trial.scheme == Scheme::table ? tolerance / 4 : tolerance;
@@ -131,27 +151,46 @@ void Search::raise_level(Trial& trial, double highest_n) {
 void Search::raise_nodes(Trial& trial) {
   trial.nodes = model_->nodes.value_or(NodeCounts{});
   if (model_->nodes) return;
-  const int most = model_->clock ? limits::kClockNodes : limits::kNodes;
   for (const bool lead_in : {false, true}) {
-    int& count = lead_in ? trial.nodes.lead_in : trial.nodes.step;
-    for (auto& entry : groups_) {
-      Group& group = entry.second;
-      const auto errors_with = [&](int nodes) {
-        return errors(
-            group, {.scheme = Scheme::table,
-                    .kappa = trial.kappa,
-                    .nodes = lead_in ? NodeCounts{nodes, trial.nodes.step} : NodeCounts{0, nodes}});
-      };
-      const double allowed = (lead_in ? 0.85 : 0.6) * model_->tolerance;
-      Errors now = errors_with(count);
-      if (now.maxCoeff() <= allowed) continue;
-      const Errors targets = (1.25 * errors_with(0)).max(allowed);
-      while ((now > targets).any() && count < most) {
-        count = std::min(most, count + 1 + count / (model_->clock ? 4 : 6));
-        now = errors_with(count);
+    for (auto& entry : groups_) raise_nodes(entry.second, lead_in, trial);
+    // Where a kernel changes its sign within a step, one more node may do worse.
+    for (bool raised = true; raised;) {
+      raised = false;
+      for (auto& entry : groups_) {
+        if (!entry.second.is_of_values() && raise_nodes(entry.second, lead_in, trial))
+          raised = true;
       }
     }
   }
+}
+
+bool Search::raise_nodes(Group& group, bool lead_in, Trial& trial) const {
+  const int most = model_->clock ? limits::kClockNodes : limits::kNodes;
+  // An innovation is no smoother for being short, so such a step needs its nodes too.
+  const bool in_every_step = !innovations_.empty() && !model_->grid->is_regular();
+  const auto with = [&](int count) {
+    return lead_in ? NodeCounts{count, trial.nodes.step, trial.nodes.least}
+                   : NodeCounts{0, count, in_every_step ? count : 1};
+  };
+  const auto errors_with = [&](int count) {
+    return errors(group, {.scheme = Scheme::table, .kappa = trial.kappa, .nodes = with(count)});
+  };
+  // The tables take at most a fifth of the tolerance over a whole path, and less in one step.
+  const double share = !group.is_of_values()
+                           ? 1 - 0.2 / std::sqrt(static_cast<double>(model_->grid->points()))
+                       : lead_in ? 0.85
+                                 : 0.6;
+  const int before = lead_in ? trial.nodes.lead_in : trial.nodes.step;
+  int count = before;
+  Errors now = errors_with(count);
+  if (now.maxCoeff() <= share * model_->tolerance) return false;
+  const Errors targets = (1.25 * errors_with(0)).max(share * model_->tolerance);
+  while ((now > targets).any() && count < most) {
+    count = std::min(most, count + 1 + count / (model_->clock ? 4 : 6));
+    now = errors_with(count);
+  }
+  trial.nodes = {lead_in ? count : trial.nodes.lead_in, with(count).step, with(count).least};
+  return count > before;
 }
 
 }  // namespace carmats

@@ -3,8 +3,10 @@
 #include <map>
 #include <memory>
 #include <tuple>
+#include <utility>
 #include <vector>
 
+#include "theory/accuracy/innovation.hpp"
 #include "theory/accuracy/law_gap.hpp"
 
 namespace carmats {
@@ -30,21 +32,27 @@ class Search {
 
  private:
   struct Group {
+    [[nodiscard]] bool is_of_values() const { return questions[0].subject == Subject::values; }
+
     std::shared_ptr<LawGap> gap;
     std::vector<Question> questions;
-    std::map<std::tuple<Scheme, Series, double, double, int, int>, std::vector<Discrepancy>> tried;
+    std::map<std::tuple<Scheme, Series, double, double, int, int, int>, std::vector<Discrepancy>>
+        tried;
   };
   using Errors = Eigen::ArrayXd;
 
   void add(const std::vector<Question>& questions);
-  static std::vector<Discrepancy> discrepancies(Group& group, const Trial& trial);
+  static std::vector<Discrepancy> discrepancies(Group& group, Trial trial);
+  /// Returns whether it had to.
+  bool raise_nodes(Group& group, bool lead_in, Trial& trial) const;
   /// 0 for a question that cannot be answered.
   static Errors errors(Group& group, const Trial& trial);
 
   const ExactProcess* process_;
   const Model* model_;
   double memory_;
-  std::map<WeightedSum, Group> groups_;
+  std::map<std::pair<Subject, std::size_t>, std::shared_ptr<const Innovation>> innovations_;
+  std::map<std::pair<Subject, WeightedSum>, Group> groups_;
 };
 
 }  // namespace carmats

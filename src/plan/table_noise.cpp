@@ -19,7 +19,7 @@ class TableNoise final : public StepNoise {
         lengths_(&*method.lengths),
         layout_(process, method.memory, method.kappa, method.nodes),
         lines_(lines_of(process.model().driver)),
-        has_extended_tables_(method.rules.has_extended_tables()) {
+        rules_(method.rules) {
     const Driver& driver = process.model().driver;
     memory = method.memory;
     steady_input = as_vector(driver.drift);
@@ -56,9 +56,8 @@ class TableNoise final : public StepNoise {
       std::vector<Exposure> exposures = lines_[index % lines_.size()].rays;
       for (Exposure& exposure : exposures)
         exposure.time = lengths_->lengths()[index / lines_.size()];
-      tables[index] =
-          quantile_table(process_->model().driver, exposures, lengths_->table_accuracy(),
-                         double_precision, has_extended_tables_);
+      tables[index] = quantile_table(process_->model().driver, exposures,
+                                     lengths_->table_accuracy(), double_precision, rules_);
     });
   }
 
@@ -68,7 +67,8 @@ class TableNoise final : public StepNoise {
     const Eigen::MatrixXd& b = process_->dynamics().b();
     if (process_->model().system.is_driver()) return b;
     const Rung& rung = process_->ladder()[stretch.rung];
-    const double position = stretch.width / rung.width * (1 + node.position) - 1;
+    const double position = 2 * (stretch.start - rung.start) / rung.width +
+                            stretch.width / rung.width * (1 + node.position) - 1;
     return rung.coefficients.lazyProduct(chebyshev::basis(position).transpose())
         .eval()
         .reshaped(b.rows(), b.cols());
@@ -95,7 +95,7 @@ class TableNoise final : public StepNoise {
   const DrawLengths* lengths_;
   NodeLayout layout_;
   std::vector<Line> lines_;
-  bool has_extended_tables_;
+  StreamRules rules_;
 };
 
 }  // namespace

@@ -28,9 +28,10 @@ Json settings_of_record(const std::filesystem::path& file, const Json& record) {
   Json settings = record["settings"];
   if (!settings.is_object()) return settings;
   settings.erase("output");
-  // Once the choices are given, as in a record, versions of the stream differ in their tables
-  // alone.
-  if (stream != kRandomStreamVersion && settings.value("scheme", Json()) == "table")
+  // Once the choices are given, versions of the stream differ in their tables alone. A start from
+  // observations may draw from tables under either scheme.
+  if (stream != kRandomStreamVersion && stream != 1 &&
+      (settings.value("scheme", Json()) != "series" || settings.contains("observations")))
     settings["random_stream_version"] = stream;
   if (record.contains("data")) settings["data"] = record["data"];
   // The paths of a forecast had the underlying beside their settings in release 0.2.0.

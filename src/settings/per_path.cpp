@@ -112,6 +112,10 @@ Request PathModels::of_row(std::size_t row) const {
   ParameterValues values = parameters_;
   for (auto& [parameter, value] : values) value = columns_.at(parameter.name())[row];
   Request request = with(*first_, values);
+  // Each row would build its own tables, which costs far more than its one path.
+  if (Model& model = request.model;
+      !model.names_scheme && model.scheme == Scheme::fastest && !model.system.is_driver())
+    model.scheme = Scheme::series;
   request.run.paths = 1;
   request.run.first_path += row;
   return request;

@@ -20,11 +20,14 @@ namespace carmats {
 namespace {
 
 /// Before the series' own keys get their defaults.
-Scheme resolve_scheme(Settings& settings, const Model& model) {
+Scheme resolve_scheme(Settings& settings, Model& model) {
   if (model.clock) settings.scheme = "table";
+  model.names_scheme = settings.scheme.has_value();
   if (!settings.scheme) {
     const bool names_series = settings.n || settings.series || settings.small_jumps;
-    settings.scheme = model.system.is_driver() && !names_series ? "fastest" : "series";
+    const bool names_table =
+        !settings.nodes.empty() && !model.system.is_driver() && model.driver.has_law();
+    settings.scheme = names_series ? "series" : names_table ? "table" : "fastest";
   }
   const auto scheme = chosen<Scheme>(settings.scheme, kSchemeNames);
   if (scheme == Scheme::table && !model.driver.has_law()) {
@@ -39,11 +42,15 @@ Scheme resolve_scheme(Settings& settings, const Model& model) {
 std::optional<NodeCounts> resolve_nodes(const std::vector<std::uint64_t>& nodes,
                                         std::uint64_t most) {
   if (nodes.empty()) return std::nullopt;
-  if (nodes.size() > 2 || std::ranges::min(nodes) < 1 || std::ranges::max(nodes) > most) {
-    throw InputError("nodes", "it is not one or two counts in range",
-                     fmt::format("Give from 1 to {}: before the first time, and in a step", most));
+  if (nodes.size() > 3 || std::ranges::min(nodes) < 1 || std::ranges::max(nodes) > most) {
+    throw InputError(
+        "nodes", "it is not one to three counts in range",
+        fmt::format(
+            "Give from 1 to {}: before the first time, in a step, and the fewest in a short step",
+            most));
   }
-  return NodeCounts{static_cast<int>(nodes.front()), static_cast<int>(nodes.back())};
+  return NodeCounts{static_cast<int>(nodes[0]), static_cast<int>(nodes[nodes.size() > 1 ? 1 : 0]),
+                    nodes.size() > 2 ? static_cast<int>(nodes[2]) : 1};
 }
 
 Series resolve_series(Settings& settings, const Driver& driver) {
@@ -70,6 +77,9 @@ void resolve_accuracy_keys(Settings& settings, Model& model) {
   model.tolerance = *settings.tolerance;
   model.n = settings.n;
   model.kappa = settings.kappa;
+  const StreamRules rules{
+      static_cast<int>(settings.random_stream_version.value_or(kRandomStreamVersion))};
+  model.covers_innovations = rules.covers_innovations() || model.n || model.nodes;
 }
 
 void scale_to_deviation(double wanted, Model& model) {
@@ -154,8 +164,8 @@ void check_stream_version(const Settings& settings) {
   if (!StreamRules::is_known(version))
     throw InputError("random_stream_version", fmt::format("{} does not exist", version),
                      fmt::format("Give from 1 to {}", kRandomStreamVersion));
-  if (version < kRandomStreamVersion &&
-      (!settings.n || settings.scheme.value_or("fastest") == "fastest"))
+  // The planner can still make the choices of version 3.
+  if (version < 3 && (!settings.n || settings.scheme.value_or("fastest") == "fastest"))
     throw InputError("random_stream_version", "an earlier version needs the choices that it made",
                      "Repeat the run from its record, or give its scheme, n, kappa and nodes");
 }

@@ -235,9 +235,8 @@ struct Schema<Settings> {
     visit(finite("initial_state", "X at time 0 (a stationary start)"), &S::initial_state);
     visit(finite("observations", "Rows of t, Y and perhaps its error; time 0 is the last of them"),
           &S::observations);
-    visit(one_of(
-              "scheme", kSchemeNames,
-              "series, table or fastest (series; for the driver, fastest; with volatility, table)"),
+    visit(one_of("scheme", kSchemeNames,
+                 "series, table or fastest (fastest, unless other keys call for one of the two)"),
           &S::scheme);
     visit(positive("tolerance",
                    "The error allowed in the law of the paths; picks n, kappa and nodes (1e-3)"),
@@ -251,7 +250,9 @@ struct Schema<Settings> {
     visit(one_of("series", kSeriesNames,
                  "How the series draws jumps: rosinski (the default), inverse or rejection"),
           &S::series);
-    visit({"nodes", "table: Gauss nodes before the first time, and in a step"}, &S::nodes);
+    visit({"nodes",
+           "table: Gauss nodes before the first time, in a step, and at least in a short one"},
+          &S::nodes);
     visit(non_negative("horizon", "Last time or date of a regular grid").as(KeyType::time),
           &S::horizon);
     visit({"steps", "Steps of a regular grid"}, &S::steps);
@@ -278,7 +279,7 @@ struct Schema<Settings> {
     visit(label("start_date", "The date of time 0 (for a fitted model, its last)"), &S::start_date);
     visit(one_of("time_unit", kTimeUnitNames, "day (the default), hour or year"), &S::time_unit);
     visit({"time_zone", "The zone of the dates, such as Europe/Berlin or +01:00"}, &S::time_zone);
-    visit({"random_stream_version", "Builds tables as an earlier release did; a record sets it"},
+    visit({"random_stream_version", "Draws as an earlier release did; a record sets it"},
           &S::random_stream_version);
     visit({"per_path", "A model for each path: keys, each with a row for every path"},
           &S::per_path);

@@ -21,6 +21,10 @@ struct StreamRules {
   [[nodiscard]] bool has_table_scheme() const { return version > 1; }
   /// Otherwise tables come from the quick law, and differ within their accuracy.
   [[nodiscard]] bool has_extended_tables() const { return version < 3; }
+  [[nodiscard]] bool checks_slopes_of_tables() const { return version > 3; }
+  [[nodiscard]] bool parts_lead_in_at_zero() const { return version > 3; }
+  /// Whether the tolerance did, where a record lacks the choices that it made.
+  [[nodiscard]] bool covers_innovations() const { return version > 3; }
   /// The order of a sum decides its last bit.
   [[nodiscard]] bool sums_sparse_moments() const { return version < 3; }
   /// Otherwise `auto` takes a GPU for any job.

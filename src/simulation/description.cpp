@@ -5,7 +5,6 @@
 #include <numbers>
 
 #include "plan/cost.hpp"
-#include "plan/search.hpp"
 #include "settings/request.hpp"
 #include "simulation/job.hpp"
 #include "simulation/record.hpp"
@@ -65,7 +64,8 @@ ComponentDescription describe_component(const ExactProcess& process, const Schem
           error.mse(output, time)};
 }
 
-/// Corollary 1: Σ|α_k|² Σ_k (σ_n² + kept variance · e^(2 Re λ_k (κ + t))) / (2 |Re λ_k|).
+/// Corollary 1: Σ|α_k|² Σ_k (σ_n² + kept variance · e^(2 Re λ_k (κ + t))) / (2 |Re λ_k|), and
+/// the square of the mean that is left out.
 double corollary_bound(const Description& description, double lag) {
   const DriverDescription& driver = description.driver[0];
   double residues = 0;
@@ -76,7 +76,7 @@ double corollary_bound(const Description& description, double lag) {
         std::isinf(lag) ? 0 : driver.kept_moments[1] * std::exp(2 * root.real() * lag);
     sum += (driver.dropped_moments[1] + forgotten) / (-2 * root.real());
   }
-  return residues * sum;
+  return residues * sum + std::pow(description.components[0].mean_bias, 2);
 }
 
 double increment_error(const ExactProcess& process, const Method& method) {
@@ -86,23 +86,7 @@ double increment_error(const ExactProcess& process, const Method& method) {
     for (const WeightedSum& step : telling_steps(model, component))
       questions.push_back({step, Quantity::steps});
   }
-  const double tables = questions.empty()      ? 0
-                        : method.lengths       ? method.lengths->error()
-                        : method.clock_lengths ? method.clock_lengths->error
-                                               : 0;
-  if (method.lengths && model.system.is_driver()) return tables;
-  double largest = 0;
-  for (const auto& [question, discrepancy] :
-       Search(process, method.memory, questions).discrepancies(method)) {
-    double error = discrepancy.error;
-    if (const ClockedProcess* clocked = process.clocked()) {
-      const ClockMesh mesh(clocked->motion(), clocked->terms_of(question.of), 0,
-                           {clocked->motion(), method.memory, method.kappa, method.nodes});
-      error += method.clock_lengths->rounding(question, mesh, method.clock_draws).error;
-    }
-    if (!(error <= largest) && !std::isnan(largest)) largest = error;
-  }
-  return largest + tables;
+  return largest_error(process, method, questions);
 }
 
 Matrix to_rows(const Eigen::MatrixXd& matrix) {
@@ -177,6 +161,7 @@ Description describe(const Settings& settings, const std::vector<double>& lags,
   result.accuracy = method.worst.error;
   result.cumulant_error = method.cumulant_error;
   result.increment_error = increment_error(process, method);
+  result.innovation_error = largest_error(process, method, questions_of_innovations(model));
   result.jumps_per_path =
       count_jumps_per_path(process, method, request.run.precision == Precision::double_precision);
   result.paths_until_bias_shows = method.paths_until_bias_shows();

@@ -76,6 +76,7 @@ std::string Description::to_json() const {
        {"accuracy", accuracy},
        {"cumulant_error", cumulant_error},
        {"increment_error", increment_error},
+       {"innovation_error", innovation_error},
        {"jumps_per_path", jumps_per_path},
        {"paths_until_bias_shows", paths_until_bias_shows},
        {"warnings", diagnostics.warnings()},
@@ -147,6 +148,8 @@ std::string Description::to_text() const {
   line("accuracy", fmt::format("{:.3g} (tolerance {})", accuracy, settings.tolerance.value_or(0)));
   if (increment_error != 0)
     line("increments are off by", fmt::format("{:.2g} in probability", increment_error));
+  if (innovation_error != 0)
+    line("innovations are off by", fmt::format("{:.2g}", innovation_error));
   line(settings.scheme == "table" ? "draws a path" : "jumps a path",
        fmt::format("{:.4g}", jumps_per_path));
   line("bias starts to show at", fmt::format("{:.2g} paths", paths_until_bias_shows));

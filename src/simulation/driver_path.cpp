@@ -4,9 +4,11 @@
 #include <Eigen/Eigenvalues>
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <functional>
 #include <map>
+#include <utility>
 
 #include "backends/reference_jumps.hpp"
 #include "carmats/error.hpp"
@@ -55,14 +57,34 @@ void for_each_jump(const Job& job, ReferenceJumps& series, std::uint32_t step,
   });
 }
 
-}  // namespace
+/// The sum of a step's draws, but for those of the burn-in.
+void add_draws(const Job& job, const ReferenceJumps& source, const std::vector<Line>& lines,
+               std::uint32_t step, VectorXd& sum) {
+  const Schedule& schedule = job.schedule;
+  const StepKind& kind = schedule.kinds[schedule.kind(step)];
+  std::vector<double> time_left(lines.size(), step == 0 ? job.model.grid->first() : kInfinity);
+  for (std::uint32_t index = 0; index < kind.draws; ++index) {
+    const std::uint32_t table = schedule.draws[kind.first_draw + index].table;
+    const std::size_t line = table % lines.size();
+    const double length = job.method.lengths->lengths()[table / lines.size()];
+    // Draws go back in time, and no node spans time 0.
+    if (std::exchange(time_left[line], time_left[line] - length) < length / 2) continue;
+    sum += (schedule.tables[table]->centre + source.variate(step, index, table)) *
+           as_vector(lines[line].direction);
+  }
+  // Brownian motion from beyond the kernel's memory has not moved the path, and is drawn here.
+  const double forgotten = job.model.grid->length(step) - job.method.memory;
+  for (std::uint32_t ray = 0; forgotten > 0 && ray < job.model.driver.rays.size(); ++ray) {
+    const DriverRay& law = job.model.driver.rays[ray];
+    sum +=
+        std::sqrt(law.variance * forgotten) * source.normal(step, ray) * as_vector(law.direction);
+  }
+}
 
-void require_jumps(const Job& job, const std::string& key) {
+void require_whole_driver(const Job& job, const std::string& key) {
   if (job.model.clock)
     throw InputError(key, "under [volatility] the paths come from tables, which draw no jumps",
                      "Leave it out; volatility.output writes V");
-  if (job.method.scheme != Scheme::series)
-    throw InputError(key, "the table scheme draws no jumps", "Give scheme = series");
   const Grid& grid = *job.model.grid;
   double longest = grid.first();
   for (std::size_t step = 1; step < (grid.is_regular() ? 2 : grid.points()); ++step)
@@ -74,13 +96,24 @@ void require_jumps(const Job& job, const std::string& key) {
                     longest),
         fmt::format("Begin the grid at 0, with steps of at most {:.4g}", job.method.memory));
   }
-  if (job.schedule.jumps_per_path > limits::kListedJumps) {
+  if (job.method.scheme == Scheme::series && job.schedule.jumps_per_path > limits::kListedJumps) {
     throw InputError(key,
                      fmt::format("a path has {:.3g} jumps, past the limit of {:.0e}",
                                  job.schedule.jumps_per_path, limits::kListedJumps),
                      "Lower n, or shorten the grid");
   }
 }
+
+}  // namespace
+
+void require_jumps(const Job& job) {
+  if (job.method.scheme != Scheme::series && !job.model.clock)
+    throw InputError("jumps", "these paths come from tables, which draw no jumps",
+                     "Give scheme = series");
+  require_whole_driver(job, "jumps");
+}
+
+void require_driver(const Job& job) { require_whole_driver(job, "driver_output"); }
 
 std::vector<Jump> jumps_of_path(const Job& job, std::uint64_t path, double above) {
   ReferenceJumps series(job.backend->blueprint(), path);
@@ -103,12 +136,14 @@ std::vector<double> driver_of_path(const Job& job, std::uint64_t path) {
   ReferenceJumps series(job.backend->blueprint(), path);
   std::map<std::uint32_t, BrownianStep> brownian_steps;
   VectorXd sum = 0 * as_vector(schedule.steady_input);
+  const std::vector<Line> lines = lines_of(job.model.driver);
   std::vector<double> values;
   for (std::uint32_t step = 0; step < schedule.points; ++step) {
     for_each_jump(job, series, step, [&](double time, double size, const DriverRay& ray) {
       if (time > 0 || step > 0) sum += size * as_vector(ray.direction);
     });
-    const double length = step == 0 ? grid.first() : grid.step(step);
+    if (job.method.scheme == Scheme::table) add_draws(job, series, lines, step, sum);
+    const double length = grid.length(step);
     if (!schedule.gaussian_roots.empty() && length > 0) {
       const MatrixXd& weights =
           brownian_steps.try_emplace(schedule.kind(step), job, schedule.kind(step), length)

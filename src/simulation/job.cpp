@@ -43,13 +43,15 @@ Schedule Job::plan(const AccuracyGoal& goal) {
       model.scheme == Scheme::table && model.system.is_driver() && !goal.questions;
   const std::optional<double> ignored =
       ignores_n ? std::exchange(model.n, std::nullopt) : std::nullopt;
+  const StreamRules rules{run.stream_version.value_or(goal.rules.version)};
+  model.parts_lead_in_at_zero = rules.parts_lead_in_at_zero();
   try {
     method = choose_method(process, goal, run.paths);
   } catch (const AccuracyError& error) {
     if (!model.clock) throw;
     throw InputError("volatility", error.what(), "Shorten the grid, or lengthen the seasons");
   }
-  method.rules.version = run.stream_version.value_or(goal.rules.version);
+  method.rules = rules;
   Diagnostics of_plan = method.diagnostics;
   if (ignored && ignored != method.n && !diagnostics.has(Code::unused_key)) {
     of_plan.warn(
@@ -65,7 +67,6 @@ Schedule Job::plan(const AccuracyGoal& goal) {
                                method.worst.bias * std::sqrt(paths), run.paths,
                                method.remedy(model, method.worst.bias, paths)));
     }
-    if (model.is_levy_process()) check_increments_show(process, method, double_precision, of_plan);
   }
   try {
     Schedule planned{process, method, double_precision, run.paths, *run.threads};

@@ -275,7 +275,7 @@ struct Law::State {
           "there is no density at {}, which has the probability {:.6g} of no jump", x, atom));
     }
     if (x <= support.first) {
-      const Wide lower = x == support.first ? atom : 0;
+      const Wide lower = x == no_jump ? atom : 0;
       return {.lower = lower, .upper = 1 - lower};
     }
     if (x >= support.second) return {.lower = 1};

@@ -2,7 +2,12 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <array>
+#include <cmath>
+
 #include "carmats/error.hpp"
+#include "theory/accuracy/innovation.hpp"
 #include "theory/levy/radial.hpp"
 #include "theory/levy/truncation.hpp"
 
@@ -28,26 +33,31 @@ bool is_out_of_single_range(const ExactProcess& process) {
 /// Rounding is about 1e-7 of the largest sum, which then stays below 2e-4 standard deviations.
 constexpr double kMostRatio = 2000;
 
+/// The size, in Y's terms, of what is rounded with Y to give S.
+double size_of_level(const ExactProcess& process, const Observable& underlying,
+                     const AccuracyGoal& goal) {
+  const bool writes_underlying = !goal.questions && process.model().shows_underlying();
+  if (!goal.has_payoffs && !writes_underlying) return 0;
+  if (underlying.is_exponential()) return 1;
+  std::vector<double> levels;
+  for (const std::vector<double>& row : underlying.curve.rows) levels.push_back(row[1]);
+  if (!underlying.periods.empty() && !underlying.has_early_level) levels.clear();
+  for (const QuotedPeriod& period : underlying.periods) levels.push_back(period.constant);
+  for (const double shift : underlying.weekdays) levels.push_back(levels[0] + shift);
+  const auto [lowest, highest] = std::ranges::minmax(levels);
+  // Payoffs keep the level less a centre, so its range alone counts for them.
+  double size =
+      writes_underlying || goal.has_exercise ? std::max(-lowest, highest) : highest - lowest;
+  for (const std::vector<double>& season : underlying.seasons)
+    size += std::hypot(season[1], season[2]);
+  return size +
+         std::abs(underlying.trend) * (process.last_time() + std::abs(underlying.trend_zero));
+}
+
 /// Why single precision would blur S, where it serves Y; or nothing.
 std::string flaw_of_underlying(const ExactProcess& process, const Observable& underlying,
                                const AccuracyGoal& goal) {
-  const Model& model = process.model();
-  const bool writes_underlying = !goal.questions && model.shows_underlying();
-  if (!goal.has_payoffs && !writes_underlying) return "";
-  // Payoffs keep the level less a centre, so its range alone counts for them.
-  double size = 1;
-  if (!underlying.is_exponential()) {
-    std::vector<double> levels;
-    for (const std::vector<double>& row : underlying.curve.rows) levels.push_back(row[1]);
-    if (!underlying.periods.empty() && !underlying.has_early_level) levels.clear();
-    for (const QuotedPeriod& period : underlying.periods) levels.push_back(period.constant);
-    for (const double shift : underlying.weekdays) levels.push_back(levels[0] + shift);
-    const auto [lowest, highest] = std::ranges::minmax(levels);
-    size = writes_underlying || goal.has_exercise ? std::max(-lowest, highest) : highest - lowest;
-    for (const std::vector<double>& season : underlying.seasons)
-      size += std::hypot(season[1], season[2]);
-    size += std::abs(underlying.trend) * (process.last_time() + std::abs(underlying.trend_zero));
-  }
+  const double size = size_of_level(process, underlying, goal);
   const double ratio =
       size / process.scale(underlying.component,
                            std::min(process.last_time(), goal.earliest_payoff.value_or(kInfinity)));
@@ -125,12 +135,95 @@ bool rounding_decides_rejection(const ExactProcess& process, const Method& metho
   return false;
 }
 
-/// Such an increment is rightly zero.
-double chance_of_no_jump(const Driver& driver, double length) {
-  if (driver.alpha >= 0 || driver.has_brownian_part()) return 0;
+/// Why single precision would blur the values or their payoffs, or nothing.
+std::string flaw_of_values(const ExactProcess& process, const Method& method,
+                           const AccuracyGoal& goal, const RunChoices& run) {
+  if (is_out_of_single_range(process)) {
+    if (run.precision == Precision::automatic) return "the model's scales lie beyond 1e-15 to 1e15";
+    throw InputError("precision",
+                     "the model's scales lie beyond 1e-15 to 1e15, the range of single precision",
+                     "Use precision = double, or other units");
+  }
+  std::string flaw = single_precision_flaw(process, method);
+  if (flaw.empty()) flaw = flaw_of_underlying(process, goal);
+  if (flaw.empty() && rounding_decides_rejection(process, method))
+    flaw = "rounding would decide which jumps series = rejection keeps";
+  return flaw;
+}
+
+/// About how large an output is before a step adds to it, with what is added to every path.
+double size_before_step(const ExactProcess& process, std::size_t output) {
+  const Model& model = process.model();
+  const Grid& grid = *model.grid;
+  double size = std::abs(process.deterministic_part(output, grid.last()));
+  if (grid.points() == 1) return size;
+  for (const double time : {grid.first(), grid.time(grid.points() - 2)}) {
+    if (process.span(time) == 0) {
+      size = std::max(size, std::abs(process.deterministic_part(output, time)));
+      continue;
+    }
+    double mean = std::abs(process.cumulants(output, time)[0]);
+    if (!std::isfinite(mean)) {  // Then the largest jump within the kernel's memory is the size.
+      mean = 0;
+      for (std::size_t ray = 0; ray < model.driver.rays.size(); ++ray) {
+        const Kernel& kernel = process.kernel(output, ray);
+        if (model.driver.rays[ray].is_brownian() || kernel.largest() == 0) continue;
+        const double memory = kernel.within(process.span(time))[kAbsoluteFirst] / kernel.largest();
+        mean += kernel.largest() *
+                std::exp(log_inverse_tail(model.driver, model.driver.rays[ray], -std::log(memory)));
+      }
+    }
+    size = std::max(size, mean + process.scale(output, time));
+  }
+  return size;
+}
+
+/// Such an innovation is rightly zero.
+double chance_of_no_jump(const Innovation& innovation, std::size_t component) {
+  const ExactProcess& step = innovation.process();
+  const Driver& driver = step.model().driver;
+  if (driver.alpha >= 0) return 0;
   long double rate = 0;
-  for (const DriverRay& ray : driver.rays) rate += full_moment(driver, ray, 0);
-  return static_cast<double>(std::exp(-rate * length));
+  for (std::size_t ray = 0; ray < driver.rays.size(); ++ray) {
+    if (step.kernel(component, ray).largest() == 0) continue;
+    if (driver.rays[ray].is_brownian()) return 0;
+    rate += full_moment(driver, driver.rays[ray], 0);
+  }
+  return static_cast<double>(std::exp(-rate * step.last_time()));
+}
+
+/// What the rounding of the outputs does to the innovations of the shortest step.
+struct Loss {
+  double share = 0;  ///< That it cannot tell apart, which bounds what it adds to their distance.
+  double rounding = 0;
+};
+
+/// In single precision, and in double.
+std::array<Loss, 2> losses_to_rounding(const ExactProcess& process, const Method& method,
+                                       const AccuracyGoal& goal) {
+  const Model& model = process.model();
+  std::array<Loss, 2> losses{};
+  if (!method.covers_innovations) return losses;
+  const Innovation innovation(process, method.memory, Subject::innovation,
+                              telling_innovations(model).front());
+  for (std::size_t output = 0; output < model.system.outputs(); ++output) {
+    if (model.clock && model.clock->shows(output)) continue;
+    double size = size_before_step(process, output);
+    for (const Observable& underlying : model.observables)
+      size += underlying.component == output ? size_of_level(process, underlying, goal) : 0;
+    const std::size_t component = model.system.a.size() + output;
+    LawGap law(innovation, component);
+    try {
+      for (const bool is_double : {false, true}) {
+        const double rounding = rounding_of(size, is_double);
+        const double share = law.most_mass_within(rounding / innovation.unit(component)) -
+                             chance_of_no_jump(innovation, component);
+        if (Loss& loss = losses.at(is_double ? 1 : 0); share > loss.share) loss = {share, rounding};
+      }
+    } catch (const AccuracyError&) {  // The method has warned that it cannot compute this law.
+    }
+  }
+  return losses;
 }
 
 }  // namespace
@@ -138,66 +231,39 @@ double chance_of_no_jump(const Driver& driver, double length) {
 bool choose_double_precision(const ExactProcess& process, const Method& method,
                              const AccuracyGoal& goal, const RunChoices& run,
                              Diagnostics& diagnostics) {
-  const bool given = run.precision != Precision::automatic;
-  if (given ? run.precision == Precision::double_precision
-            : run.backend == BackendKind::reference) {
-    return true;
-  }
-  // With no noise to hide it, rounding would be all of a price's error.
-  if (!given && goal.has_payoffs &&
-      process.scale(process.model().underlying().component, process.last_time()) == 0)
-    return true;
-  const bool out_of_range = is_out_of_single_range(process);
-  if (out_of_range && given) {
-    throw InputError("precision",
-                     "the model's scales lie beyond 1e-15 to 1e15, the range of single precision",
-                     "Use precision = double, or other units");
-  }
-  std::string flaw = out_of_range ? "the model's scales lie beyond 1e-15 to 1e15"
-                                  : single_precision_flaw(process, method);
-  if (flaw.empty()) flaw = flaw_of_underlying(process, goal);
-  if (flaw.empty() && rounding_decides_rejection(process, method)) {
-    flaw = "rounding would decide which jumps series = rejection keeps";
-  }
-  if (flaw.empty()) return false;
-  diagnostics.warn(
-      given ? Code::rounding : Code::double_precision,
-      given ? "single precision is too coarse here, since " + flaw + "; use precision = double"
-            : "double precision is used, since " + flaw);
-  return !given;
-}
-
-void check_increments_show(const ExactProcess& process, const Method& method, bool double_precision,
-                           Diagnostics& diagnostics) {
   const Model& model = process.model();
-  const double last = model.grid->last();
-  for (std::size_t component = 0; component < model.system.outputs() && last > 0; ++component) {
-    const std::vector<WeightedSum> steps = telling_steps(model, component);
-    const double length = steps.empty() ? last
-                                        : model.grid->time(steps[0].terms[1].point) -
-                                              model.grid->time(steps[0].terms[0].point);
-    const bool adds_up = length < last;
-    const double size = std::abs(process.deterministic_part(component, last)) +
-                        (adds_up ? process.scale(component, last) : 0);
-    const double rounding = rounding_of(size, double_precision);
-    try {
-      const double share =
-          LawGap(process, method.memory,
-                 adds_up ? steps[0] : value_at(component, model.grid->points() - 1))
-              .mass_within(rounding) -
-          chance_of_no_jump(model.driver, length);
-      if (share < std::max(0.01, model.tolerance)) continue;
-      return diagnostics.warn(
-          Code::rounding, fmt::format("up to {:.2g}% of the increments are below {:.1g}, the "
-                                      "rounding of the values, and are "
-                                      "lost in it; {}",
-                                      100 * share, rounding,
-                                      double_precision ? "rely only on larger ones"
-                                                       : "use precision = double if they matter"));
-    } catch (const AccuracyError&) {
-      return;  // The method has warned that it cannot compute this law.
-    }
+  const bool given = run.precision != Precision::automatic;
+  // With no noise to hide it, rounding would be all of a price's error.
+  bool is_double = given ? run.precision == Precision::double_precision
+                         : run.backend == BackendKind::reference ||
+                               (goal.has_payoffs && process.scale(model.underlying().component,
+                                                                  process.last_time()) == 0);
+  if (const std::string flaw = is_double ? "" : flaw_of_values(process, method, goal, run);
+      !flaw.empty()) {
+    diagnostics.warn(
+        given ? Code::rounding : Code::double_precision,
+        given ? "single precision is too coarse here, since " + flaw + "; use precision = double"
+              : "double precision is used, since " + flaw);
+    if (given) return false;
+    is_double = true;
   }
+  const std::array<Loss, 2> losses = losses_to_rounding(process, method, goal);
+  if (!is_double && !given && losses[0].share > model.tolerance) {
+    diagnostics.note(Code::double_precision,
+                     "double precision is used, since single would lose small innovations");
+    is_double = true;
+  }
+  if (const Loss& loss = losses.at(is_double ? 1 : 0); loss.share > model.tolerance) {
+    diagnostics.warn(
+        Code::rounding,
+        fmt::format("up to {:.2g}% of the innovations{} are lost in the rounding of the values, "
+                    "which is {:.1g}; {}",
+                    100 * std::min(loss.share, 0.99),
+                    model.grid->is_regular() ? "" : " of the shortest step", loss.rounding,
+                    is_double ? "use longer steps, or rely only on larger innovations"
+                              : "use precision = double if they matter"));
+  }
+  return is_double;
 }
 
 }  // namespace carmats

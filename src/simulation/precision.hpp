@@ -13,13 +13,10 @@ inline double rounding_of(double size, bool double_precision) {
   return double_precision ? 0x1p-53 * std::abs(size) + 1e-248 : 0x1p-24 * std::abs(size) + 1e-29;
 }
 
-/// Single precision unless it is too coarse, or double is asked for. Throws InputError.
+/// Single precision unless it is too coarse, or double is asked for. It warns if the one that is
+/// taken is too coarse. Throws InputError.
 bool choose_double_precision(const ExactProcess& process, const Method& method,
                              const AccuracyGoal& goal, const RunChoices& run,
                              Diagnostics& diagnostics);
-
-/// Warns if rounding hides many of the driver's increments.
-void check_increments_show(const ExactProcess& process, const Method& method, bool double_precision,
-                           Diagnostics& diagnostics);
 
 }  // namespace carmats

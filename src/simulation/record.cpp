@@ -19,6 +19,7 @@ void write_method(const Model& model, const Method& method, Settings& settings) 
   if (method.scheme != Scheme::table || model.is_levy_process()) return;
   settings.nodes = {static_cast<std::uint64_t>(method.nodes.lead_in),
                     static_cast<std::uint64_t>(method.nodes.step)};
+  if (method.nodes.least > 1) settings.nodes.push_back(method.nodes.least);
 }
 
 Settings recorded_settings(const Job& job) {

@@ -66,15 +66,15 @@ void stream_batches(const Job& job, std::span<const Real> Batch::*member,
 }
 
 template <class Item, class Make>
-std::vector<Item> of_each_path(const std::shared_ptr<const Job>& whole, const std::string& key,
+std::vector<Item> of_each_path(const std::shared_ptr<const Job>& whole, void (*require)(const Job&),
                                PathRange paths, const Make& make) {
   check_range(paths.first, paths.count);
-  if (!whole->of_path) require_jumps(*whole, key);
+  if (!whole->of_path) require(*whole);
   std::vector<std::vector<Item>> parts(paths.count);
   for_each_index(paths.count, whole->backend->blueprint().threads, [&](std::size_t index) {
     const std::shared_ptr<const Job> job =
         whole->of_path ? whole->of_path(paths.first + index) : whole;
-    if (whole->of_path) require_jumps(*job, key);
+    if (whole->of_path) require(*job);
     parts[index] = make(*job, paths.first + index);
   });
   std::vector<Item> all;
@@ -162,12 +162,12 @@ std::vector<Jump> Simulation::jumps(std::uint64_t first_path, std::uint64_t path
                                     double above) const {
   require_non_negative("jumps_above", above);
   return of_each_path<Jump>(
-      job_, "jumps", {first_path, paths},
+      job_, require_jumps, {first_path, paths},
       [&](const Job& job, std::uint64_t path) { return jumps_of_path(job, path, above); });
 }
 
 std::vector<double> Simulation::driver_values(std::uint64_t first_path, std::uint64_t paths) const {
-  return of_each_path<double>(job_, "driver_output", {first_path, paths}, driver_of_path);
+  return of_each_path<double>(job_, require_driver, {first_path, paths}, driver_of_path);
 }
 
 std::vector<double> Simulation::values(const Progress& progress) const {

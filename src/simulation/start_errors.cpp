@@ -21,6 +21,7 @@ std::shared_ptr<const Job> side_job(Model model, const Job& job, std::uint64_t s
   model.scheme = Scheme::fastest;
   model.series = default_series(model.driver);
   model.small_jumps = default_small_jumps(model.driver);
+  model.covers_innovations = job.method.rules.covers_innovations();
   RunChoices run = job.run;
   run.seed = *job.run.seed ^ (stream * 0x9E3779B97F4A7C15);
   run.precision = Precision::double_precision;

@@ -32,7 +32,7 @@ TEST(Statistics, EachAgreesWithItsExactValue) {
 TEST(Statistics, AreThoseOfThePaths) {
   const std::string keys =
       "driver='cts'\nalpha=1.2\ndelta_plus=2\nar=[1]\ntimes=[0,1]\npaths=20001\nfirst_path=5\nseed="
-      "3\n";
+      "3\nn=30\nkappa=6\n";
   const auto rows = summary_of(keys + kEveryStatistic);
   Sample sample = samples_of(settings_from_json(dump(parse_toml("test", keys))))[0];
   const auto central = [&](int order) {

@@ -3,6 +3,7 @@
 #include <random>
 
 #include "kernels/simd/tile.hpp"
+#include "tests/helpers/every_target.hpp"
 #include "tests/helpers/sample.hpp"
 #include "tests/helpers/varied_models.hpp"
 #include "theory/numerics/simd/arrays.hpp"
@@ -15,19 +16,6 @@
 
 namespace carmats::test {
 namespace {
-
-/// Runs a test with each instruction set of this CPU as the only one.
-class EveryTarget : public testing::TestWithParam<std::int64_t> {
- protected:
-  void SetUp() override {
-    hwy::SetSupportedTargetsForTest(GetParam());
-    hwy::GetChosenTarget().Update(GetParam());
-    if (std::string(tile_kernels<float>().target) != hwy::TargetName(GetParam())) {
-      GTEST_SKIP() << "served by the portable kernels";
-    }
-  }
-  void TearDown() override { hwy::SetSupportedTargetsForTest(0); }
-};
 
 void expect_the_reference_paths(const std::vector<Settings>& models) {
   for (Settings settings : models) {

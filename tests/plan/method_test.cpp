@@ -97,13 +97,8 @@ TEST(Method, DescribeSaysHowFarIncrementsAreOff) {
 }
 
 TEST(Method, TheLevelRisesOnlyWhereTheCumulantsOwnMisses) {
-  const Description paper = describe({.driver = "tss",
-                                      .alpha = 0.5,
-                                      .p = 2,
-                                      .ar = {3, 2},
-                                      .ma = {3, 1},
-                                      .horizon = 100,
-                                      .steps = 10'000});
+  const Description paper = describe(
+      {.driver = "tss", .alpha = 0.5, .p = 2, .ar = {3, 2}, .ma = {3, 1}, .scheme = "series"});
   EXPECT_NEAR(paper.cumulant_error, 1e-3, 2e-5);
   const Description spiky = describe({.driver = "tss", .alpha = 0.5, .delta = 0.01, .ar = {1}});
   EXPECT_LT(spiky.cumulant_error, 1e-5);
@@ -126,8 +121,8 @@ TEST(Method, TheDefaultSchemeAndItsRecord) {
   EXPECT_EQ(with([](Settings& s) { s.n = 500; }), "series");
   EXPECT_EQ(with([](Settings& s) { s.series = "rosinski"; }), "series");
   EXPECT_EQ(with([](Settings& s) { s.small_jumps = "auto"; }), "series");
-  EXPECT_EQ(with([](Settings& s) { s.ar = {1}; }), "series");
-  EXPECT_EQ(with([](Settings& s) { s.ar = {1}, s.scheme = "fastest"; }), "table");
+  EXPECT_EQ(with([](Settings& s) { s.ar = {1}; }), "table");
+  EXPECT_EQ(with([](Settings& s) { s.ar = {1}, s.n = 500; }), "series");
   EXPECT_EQ(with([](Settings& s) { s.p = 200; }), "series");
 }
 
@@ -163,7 +158,7 @@ TEST(Method, WarnsWhereItCannotMeetTheToleranceOrTheBiasWouldShow) {
                "not resolved"));
   EXPECT_TRUE(mentions(warnings(unit_model({1}, {0}, 100'000'000)), "bias can reach"));
   EXPECT_TRUE(mentions(warnings({.driver = "tss", .alpha = 0.1, .horizon = 1, .steps = 100}),
-                       "precision = double"));
+                       "lost in the rounding"));
 }
 
 TEST(Method, RejectionTakesDoublePrecisionWhereRoundingWouldDecide) {

@@ -93,6 +93,7 @@ TEST(HardCases, KnownStartOfHighOrderOverAShortTime) {
 
 TEST(HardCases, AlmostNoMeanReversion) {
   Settings settings = unit_model({1e-18}, {1}, 100'000);
+  settings.scheme = "series";
   EXPECT_TRUE(refuses(settings, "tolerance", "jumps a path"));
   settings.initial_state = {0};
   EXPECT_TRUE(last_values(settings).has_moments(kUnitMean, kUnitVariance));

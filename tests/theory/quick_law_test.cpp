@@ -58,7 +58,7 @@ TEST(QuickLaw, ItsTablesHoldTheirAccuracyAgainstExtendedPrecision) {
     const Model model = Request(settings).model;
     const ExactProcess process(model, settings.times[0], 1e-11);
     const std::vector<Exposure> exposures = kernel_sizes(process, 0, settings.times[0]);
-    const auto table = quantile_table(model.driver, exposures, 1e-7, false);
+    const auto table = quantile_table(model.driver, exposures, 1e-7, false, {});
     Distribution exact(
         LevyExponent(model.driver, exposures, needs_compensation(model.driver, exposures)),
         process.scale(0, settings.times[0]), 1e-31);

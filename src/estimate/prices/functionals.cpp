@@ -180,6 +180,7 @@ void add_custom(Estimation& estimation, std::size_t index) {
       MeanRow{estimation.main_stage().add_sums(result(main.functionals.size() + index),
                                                spec.rules.functional_powers()),
               blank, estimation.exact().discrepancy(custom_questions(model))});
+  row.has_known_tails = false;
   Stage stage({{&estimation.job(), {.custom_functionals = {main.custom_functionals[index]}}}}, 1);
   stage.keep(result(0));
   estimation.add_pilot({stage, {0, kPilotPaths}, [&row, &estimation](const Tally& tally) {

@@ -2,21 +2,14 @@
 
 #include <memory>
 
+#include "theory/accuracy/trial.hpp"
 #include "theory/law/exact_process.hpp"
 #include "theory/law/weighted_sum.hpp"
-#include "theory/numerics/numerics.hpp"
 #include "theory/numerics/rough_inversion.hpp"
 
 namespace carmats {
 
-/// A scheme with all of its choices made.
-struct Trial {
-  Scheme scheme = Scheme::series;
-  Series series = Series::rosinski;
-  double n = kInfinity;  ///< Infinite for a series that drops nothing.
-  double kappa = 0;
-  NodeCounts nodes{0, 0};  ///< A count of 0 is the exact integral.
-};
+class Innovation;
 
 /// The exact law of a weighted sum, and the one that the latest trial gives it. Not thread-safe.
 class ComparedLaws {
@@ -52,5 +45,8 @@ std::unique_ptr<ComparedLaws> laws_of_jumps(const ExactProcess& process, double 
                                             const WeightedSum& combination);
 std::unique_ptr<ComparedLaws> laws_under_clock(const ExactProcess& process, double memory,
                                                const WeightedSum& combination);
+/// Of one of its components. It must outlive them.
+std::unique_ptr<ComparedLaws> laws_of_innovation(const Innovation& innovation,
+                                                 std::size_t component);
 
 }  // namespace carmats

@@ -3,6 +3,7 @@
 #include <numbers>
 
 #include "theory/accuracy/compared_laws.hpp"
+#include "theory/accuracy/innovation.hpp"
 #include "theory/law/weight_function.hpp"
 #include "theory/levy/radial.hpp"
 #include "theory/levy/truncation.hpp"
@@ -13,7 +14,9 @@ namespace {
 /// With constant volatility, both laws are sums of jumps times the sizes of a weight function.
 class JumpLaws final : public ComparedLaws {
  public:
-  JumpLaws(const ExactProcess& process, double memory, const WeightedSum& combination);
+  /// `innovation`, if it is not null, is the one whose process that is.
+  JumpLaws(const ExactProcess& process, double memory, const WeightedSum& combination,
+           const Innovation* innovation);
 
   [[nodiscard]] bool serves(const WeightedSum& combination) const override;
   void try_out(const Trial& trial, const WeightedSum& combination) override;
@@ -24,6 +27,7 @@ class JumpLaws final : public ComparedLaws {
 
  private:
   const ExactProcess* process_;
+  const Innovation* innovation_;
   double memory_;
   WeightedSum combination_;
   WeightFunction weights_;
@@ -36,8 +40,10 @@ class JumpLaws final : public ComparedLaws {
   WeightFunction::ByRay drawn_;     ///< The same, moved to the nodes.
 };
 
-JumpLaws::JumpLaws(const ExactProcess& process, double memory, const WeightedSum& combination)
+JumpLaws::JumpLaws(const ExactProcess& process, double memory, const WeightedSum& combination,
+                   const Innovation* innovation)
     : process_(&process),
+      innovation_(innovation),
       memory_(memory),
       combination_(combination),
       weights_(process, combination),
@@ -62,7 +68,7 @@ bool JumpLaws::serves(const WeightedSum& combination) const {
 }
 
 void JumpLaws::try_out(const Trial& trial, const WeightedSum& combination) {
-  if (combination != combination_) {
+  if (innovation_ == nullptr && combination != combination_) {
     combination_ = combination;
     weights_ = WeightFunction(*process_, combination);
     in_reach_.clear();
@@ -71,7 +77,10 @@ void JumpLaws::try_out(const Trial& trial, const WeightedSum& combination) {
     in_reach_ = weights_.drawn(trial.kappa, memory_);
   drawn_ = in_reach_;
   trial_ = trial;
-  if (trial.scheme == Scheme::table) {
+  if (innovation_ != nullptr) {
+    if (const std::vector<NoiseNode> nodes = innovation_->nodes(trial); !nodes.empty())
+      drawn_ = weights_.at_nodes(nodes);
+  } else if (trial.scheme == Scheme::table) {
     weights_.move_to_nodes({*process_, memory_, trial.kappa, trial.nodes}, memory_, drawn_);
   }
 }
@@ -168,7 +177,13 @@ ComparedLaws::Shifted JumpLaws::of_trial(double resolution) {
 
 std::unique_ptr<ComparedLaws> laws_of_jumps(const ExactProcess& process, double memory,
                                             const WeightedSum& combination) {
-  return std::make_unique<JumpLaws>(process, memory, combination);
+  return std::make_unique<JumpLaws>(process, memory, combination, nullptr);
+}
+
+std::unique_ptr<ComparedLaws> laws_of_innovation(const Innovation& innovation,
+                                                 std::size_t component) {
+  return std::make_unique<JumpLaws>(innovation.process(), innovation.memory(),
+                                    value_at(component, 0), &innovation);
 }
 
 }  // namespace carmats

@@ -2,6 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
+#include <utility>
+
+#include "theory/accuracy/innovation.hpp"
 
 namespace carmats {
 namespace {
@@ -11,6 +15,10 @@ constexpr double kMargin = 1.15;
 /// Above it the shape under a clock is held to a share of itself. Cells converge only by a power of
 /// their number, and a fit of real prices can have a kurtosis of 1e9.
 constexpr double kLargeKurtosis = 10;
+
+double accuracy_of_inversion(const ExactProcess& process) {
+  return std::clamp(process.model().tolerance / 1000, 1e-15, 1e-9);
+}
 
 double binomial_deviation(double probability) {
   return std::sqrt(std::max(1e-12, probability * (1 - probability)));
@@ -23,10 +31,16 @@ LawGap::LawGap(const ExactProcess& process, double memory, const WeightedSum& co
                                          : laws_of_jumps(process, memory, combination)),
       has_clock_(process.clocked() != nullptr),
       deviation_(laws_->deviation),
-      accuracy_(std::clamp(process.model().tolerance / 1000, 1e-15, 1e-9)) {}
+      accuracy_(accuracy_of_inversion(process)) {}
+
+LawGap::LawGap(const Innovation& innovation, std::size_t component)
+    : laws_(laws_of_innovation(innovation, component)),
+      innovation_(&innovation),
+      deviation_(laws_->deviation),
+      accuracy_(accuracy_of_inversion(innovation.process())) {}
 
 void LawGap::try_out(const Trial& trial, const WeightedSum& combination) {
-  scheme_ = trial.scheme;
+  trial_ = trial;
   points_.clear();
   laws_->try_out(trial, combination);
 }
@@ -93,10 +107,19 @@ void LawGap::invert_trial() {
   for (std::size_t i = 0; i < points_.size(); ++i) points_[i].found = cdf[i];
 }
 
-double LawGap::mass_within(double distance) {
+double LawGap::most_mass_within(double distance) {
   if (deviation_ == 0) return 0;
   if (!exact_) invert_exact_law();
-  return exact_->cdf(distance) - exact_->cdf(-distance);
+  // A law that piles up does so at its centre, or just to one side.
+  std::vector<double> lower{-2 * distance, -distance, 0};
+  for (const Point& point : exact_points_) lower.push_back(point.x - distance);
+  std::vector<double> upper = lower;
+  for (double& x : upper) x += 2 * distance;
+  lower = exact_->cdf(std::move(lower));
+  upper = exact_->cdf(std::move(upper));
+  double most = 0;
+  for (std::size_t i = 0; i < lower.size(); ++i) most = std::max(most, upper[i] - lower[i]);
+  return most;
 }
 
 // A standardised sample cumulant of order 1 to 4 has about this variance, times the paths.
@@ -108,7 +131,7 @@ Discrepancy LawGap::cumulant_discrepancy(int highest_order) const {
   const std::array units{1.0, 1.0, std::sqrt(excess), excess};
   Discrepancy discrepancy;
   // The mean that `drop` leaves out is the user's choice, and is warned of as such.
-  for (int order = scheme_ == Scheme::table ? 1 : 2; order <= highest_order; ++order) {
+  for (int order = trial_.scheme == Scheme::table ? 1 : 2; order <= highest_order; ++order) {
     double error = std::abs(cumulant_bias(order)) / units.at(order - 1);
     for (int i = 0; i < order; ++i) error /= deviation_;
     discrepancy.take_worse({error, error / std::sqrt(spreads.at(order - 1))});
@@ -172,6 +195,10 @@ Discrepancy LawGap::price_discrepancy(const Question& question) const {
 }
 
 Discrepancy LawGap::discrepancy(const Question& question) {
+  if (question.quantity == Quantity::covariance) {
+    const double error = innovation_->variance_error(trial_);
+    return {error, error / std::numbers::sqrt2};
+  }
   if (deviation_ == 0) return {};
   if (question.quantity == Quantity::cumulants) {
     const Discrepancy discrepancy = cumulant_discrepancy(static_cast<int>(question.argument));

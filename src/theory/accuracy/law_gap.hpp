@@ -14,6 +14,8 @@ class LawGap {
  public:
   /// No noise is drawn at lags beyond `memory`.
   LawGap(const ExactProcess& process, double memory, const WeightedSum& combination);
+  /// For one of its components. It must outlive the gap.
+  LawGap(const Innovation& innovation, std::size_t component);
   LawGap(const LawGap&) = delete;
   LawGap& operator=(const LawGap&) = delete;
   ~LawGap() = default;
@@ -29,8 +31,8 @@ class LawGap {
   /// What the latest trial adds to the cumulant of an order from 1 to 4.
   [[nodiscard]] double cumulant_bias(int order) const { return laws_->cumulant_bias(order); }
   [[nodiscard]] double deviation() const { return deviation_; }
-  /// The exact probability of lying within this distance of the centre, where a law may pile up.
-  double mass_within(double distance);
+  /// The largest exact probability of lying within this distance of any one value.
+  double most_mass_within(double distance);
 
  private:
   /// The exact CDF and the scheme's.
@@ -51,13 +53,14 @@ class LawGap {
   [[nodiscard]] Discrepancy price_discrepancy(const Question& question) const;
 
   std::unique_ptr<ComparedLaws> laws_;
-  bool has_clock_;
+  const Innovation* innovation_ = nullptr;
+  bool has_clock_ = false;
   double deviation_;
   double accuracy_;
   std::optional<RoughInversion> exact_;
   double resolution_ = 0;
   std::vector<Point> exact_points_;
-  Scheme scheme_ = Scheme::series;
+  Trial trial_;
   std::vector<Point> points_;  ///< Empty until the trial is inverted.
 };
 

@@ -1,6 +1,7 @@
 #include "theory/accuracy/questions.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace carmats {
 namespace {
@@ -76,8 +77,69 @@ std::vector<WeightedSum> telling_steps(const Model& model, std::size_t component
       model.grid->is_regular() ? std::vector<std::size_t>{0, 1} : candidate_points(*model.grid));
 }
 
-std::vector<Question> questions_of_paths(const Model& model) {
+std::vector<std::size_t> telling_innovations(const Model& model) {
+  const Grid& grid = *model.grid;
+  if (grid.is_regular()) return {1};
+  std::vector<std::size_t> points;
+  for (std::size_t point = 1; point < grid.points(); ++point) {
+    if (grid.step(point) > 0) points.push_back(point);
+  }
+  const auto length = [&](std::size_t point) { return grid.length(point); };
+  std::vector<std::size_t> telling;
+  if (!points.empty()) {
+    const auto middle = points.begin() + std::ssize(points) / 2;
+    std::ranges::nth_element(points, middle, {},
+                             [&](std::size_t point) { return std::pair(length(point), point); });
+    for (const std::size_t point :
+         {std::ranges::min(points, {}, length), *middle, std::ranges::max(points, {}, length)}) {
+      if (telling.empty() || length(point) > 1.01 * length(telling.back()))
+        telling.push_back(point);
+    }
+  }
+  // It has nodes of its own, so it stands for no other step.
+  if (!model.start.is_stationary() && grid.first() > 0)
+    telling.insert(std::ranges::upper_bound(telling, grid.first(), {}, length), 0);
+  return telling;
+}
+
+std::vector<Question> questions_of_innovations(const Model& model) {
   std::vector<Question> questions;
+  if (!model.covers_innovations) return questions;
+  const StateSpace& system = model.system;
+  const std::size_t states = system.a.size();
+  for (const std::size_t point : telling_innovations(model)) {
+    const auto ask = [&](std::size_t component, Quantity quantity) {
+      questions.push_back(
+          {.of = value_at(component, point), .quantity = quantity, .subject = Subject::innovation});
+    };
+    ask(0, Quantity::covariance);
+    // A normal law is given by its variance.
+    for (std::size_t row = 0; model.driver.has_jumps() && row < states + system.outputs(); ++row) {
+      if (row < states ||
+          std::ranges::count_if(system.c[row - states], [](double x) { return x != 0; }) > 1)
+        ask(row, Quantity::steps);
+    }
+  }
+  // An innovation takes the clock at its mean rate. These see how it moves within a step.
+  for (std::size_t component = 0; model.clock && component < system.outputs(); ++component) {
+    if (model.clock->shows(component)) continue;
+    for (const WeightedSum& step : telling_steps(model, component))
+      questions.push_back({step, Quantity::steps});
+  }
+  return questions;
+}
+
+std::vector<Question> questions_of_paths(const Model& model) {
+  std::vector<Question> questions = questions_of_innovations(model);
+  if (model.covers_innovations && !model.system.is_driver() && !model.clock &&
+      model.driver.has_jumps()) {
+    for (const std::size_t point : telling_innovations(model)) {
+      for (std::size_t coordinate = 0; coordinate < model.driver.dimension(); ++coordinate)
+        questions.push_back({.of = value_at(coordinate, point),
+                             .quantity = Quantity::steps,
+                             .subject = Subject::driver});
+    }
+  }
   const std::vector<std::size_t> points = telling_points(model);
   for (std::size_t component = 0; component < model.system.outputs(); ++component) {
     for (const std::size_t point : points)

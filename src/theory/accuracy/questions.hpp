@@ -17,6 +17,13 @@ enum class Quantity {
   digital,    ///< The probability of passing `argument`.
   call,       ///< With the strike `argument`, on the value or on its exponential.
   put,
+  covariance,  ///< Of an innovation: its variance in every direction.
+};
+
+enum class Subject {
+  values,
+  innovation,  ///< What the step to a point adds to the state: the components of an Innovation.
+  driver,      ///< What that step adds to the driver.
 };
 
 /// Something that a job's result depends on, and that the tolerance therefore governs.
@@ -27,6 +34,7 @@ struct Question {
   bool exponential = false;
   /// A sum of many payoffs adds their biases faster than their standard deviations.
   double factor = 1;
+  Subject subject = Subject::values;
 
   auto operator<=>(const Question&) const = default;  // NOLINT(modernize-use-nullptr)
 };
@@ -54,7 +62,13 @@ std::vector<WeightedSum> telling_steps(const Model& model, std::size_t component
                                        const std::vector<std::size_t>& points);
 std::vector<WeightedSum> telling_steps(const Model& model, std::size_t component);
 
-/// What paths promise by themselves: the law at every time and, for the driver, of every step.
+/// The points whose steps stand for all, from the shortest step to the longest. After a known start
+/// the time up to the first point is a step too.
+std::vector<std::size_t> telling_innovations(const Model& model);
+
+/// What anyone who reads the steps of a path relies on.
+std::vector<Question> questions_of_innovations(const Model& model);
+/// What paths promise by themselves: those, the driver's steps, and the law at every time.
 std::vector<Question> questions_of_paths(const Model& model);
 
 }  // namespace carmats

@@ -90,6 +90,7 @@ std::vector<Cell> CellLayout::cells(std::size_t step) const {
         std::isinf(widest) ? 0 : width / widest / (moves_y || noisy == 0 ? fullest : 1);
     auto count = static_cast<unsigned>(
         std::clamp(std::ceil(most * share * (shares ? 1 : weight) - 1e-6), 1.0, 1.0 * most));
+    if (step > 0 && lag == 0) count = std::max<unsigned>(count, std::min(counts_.least, most));
     if (step == 0 && lag > 0) count = std::min<unsigned>(most, std::bit_ceil(count));
     for (unsigned i = 0; i < count; ++i) {
       const double place = count % 2 == 1 && i + 1 == count ? 0.5

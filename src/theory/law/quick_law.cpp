@@ -27,6 +27,13 @@ Complex exp_less_one(Complex z) {
 
 Complex exp_of(Complex z) { return z.real() < -600 ? 0 : std::polar(std::exp(z.real()), z.imag()); }
 
+/// The share of e^log that a contour may get wrong. Its phase moves by about Im log · step between
+/// nodes, and near a whole turn the rule takes a wave for a constant. Such terms have mostly died
+/// away, but not where a drift lifts them until a small Brownian part sets in.
+double doubt_on_contour(const NoisyValue& log, double turn) {
+  return log.noise + (std::abs(log.value.imag()) * Contour::step_for(turn) > 4.2 ? 3 : 0);
+}
+
 }  // namespace
 
 double QuickLaw::Demand::shortfall(const Point& point) const {
@@ -89,7 +96,8 @@ QuickLaw::Point QuickLaw::untilted(double offset) {
       const Complex cauchy = Complex(-z.imag(), z.real()) / cauchy_frequency_;
       const Complex value = size_of(cauchy) < 0.5 ? exp_less_one(log.value) - exp_less_one(cauchy)
                                                   : exp_of(log.value) - exp_of(cauchy);
-      return NoisyValue{value, log.noise * std::exp(log.value.real())};
+      return NoisyValue{value,
+                        doubt_on_contour(log, exponent_->turn()) * std::exp(log.value.real())};
     };
     const Contour::Shape shape{0, is_above ? exponent_->turn() : -exponent_->turn(),
                                std::ldexp(1 / near, -kRangeBits * range)};
@@ -155,7 +163,7 @@ QuickLaw::Point QuickLaw::tilted(Tilt& tilt, double offset, int direction) {
     const auto ratio = [this, log_moment = tilt.log_moment, flaw = tilt.flaw](Complex z) {
       const NoisyValue log = exponent(z);
       const Complex value = exp_of(log.value - log_moment);
-      return NoisyValue{value, (log.noise + flaw) * size_of(value)};
+      return NoisyValue{value, (doubt_on_contour(log, exponent_->turn()) + flaw) * size_of(value)};
     };
     const double size = std::abs(tilt.theta);
     contour.emplace(ratio, Contour::Shape{tilt.theta, direction * exponent_->turn(),

@@ -89,15 +89,22 @@ void WeightFunction::move_step(const Segment& segment, const NodeLayout& layout,
     if (offset + stretch.start + stretch.width > memory) return;
     add_lags(segment, offset + stretch.start, offset + stretch.start + stretch.width, -count,
              sizes);
-    for (const GaussNode& node : *stretch.rule) {
-      const double lag = offset + stretch.lag(node);
-      for (std::size_t ray = 0; ray < sizes.size(); ++ray) {
-        const auto piece = piece_holding(segment.pieces[ray], lag);
-        if (piece != segment.pieces[ray].end())
-          sizes[ray].add((*piece)(lag), count * stretch.length(node));
-      }
-    }
+    for (const GaussNode& node : *stretch.rule)
+      add_node(segment, {offset + stretch.lag(node), count * stretch.length(node)}, sizes);
   }
+}
+
+void WeightFunction::add_node(const Segment& segment, NoiseNode node, ByRay& sizes) {
+  for (std::size_t ray = 0; ray < sizes.size(); ++ray) {
+    const auto piece = piece_holding(segment.pieces[ray], node.lag);
+    if (piece != segment.pieces[ray].end()) sizes[ray].add((*piece)(node.lag), node.length);
+  }
+}
+
+WeightFunction::ByRay WeightFunction::at_nodes(const std::vector<NoiseNode>& nodes) const {
+  ByRay sizes(process_->model().driver.rays.size());
+  for (const NoiseNode node : nodes) add_node(segments_.front(), node, sizes);
+  return sizes;
 }
 
 // The rule's error changes slowly from step to step, so further back one step stands for several.

@@ -8,6 +8,12 @@
 
 namespace carmats {
 
+/// The driver's increment over `length` is placed at `lag`.
+struct NoiseNode {
+  double lag;
+  double length;
+};
+
 /// The h in "observable = ∫ h dL", for each ray: between two of its times, a kernel of its own.
 class WeightFunction {
  public:
@@ -20,6 +26,8 @@ class WeightFunction {
   [[nodiscard]] ByRay drawn(double kappa, double memory) const;
   /// Moves what `sizes` has in each step onto that step's nodes.
   void move_to_nodes(const NodeLayout& layout, double memory, ByRay& sizes) const;
+  /// For one value, if all of its noise is on these nodes.
+  [[nodiscard]] ByRay at_nodes(const std::vector<NoiseNode>& nodes) const;
   /// Quadrature nodes over all time.
   void for_each_panel(std::size_t ray, const PanelVisit& visit) const;
 
@@ -36,6 +44,7 @@ class WeightFunction {
   void for_each_panel(const Segment& segment, std::size_t ray, double from, double to,
                       double factor, const PanelVisit& visit) const;
   void add_lags(const Segment& segment, double from, double to, double factor, ByRay& sizes) const;
+  static void add_node(const Segment& segment, NoiseNode node, ByRay& sizes);
   void move_step(const Segment& segment, const NodeLayout& layout, std::size_t step, double count,
                  double memory, ByRay& sizes) const;
 

@@ -2,7 +2,10 @@
 
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
+#include <Eigen/Jacobi>
+#include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "carmats/error.hpp"
@@ -146,7 +149,9 @@ Flow Dynamics::flow(double time, const Eigen::MatrixXd& input_covariance) const 
     const WideMatrix half = wide_b_.lazyProduct(input_covariance.cast<long double>());
     source = half.lazyProduct(wide_b_.transpose());
   }
-  const WideFlow flow = wide_flow(wide_a_, wide_b_, source, time, 0);
+  // The variance of a state that is k integrals away from the noise begins at the power 2k + 1.
+  const int least_terms = source.size() > 0 ? std::min(2 * static_cast<int>(a_.rows()) + 3, 17) : 0;
+  const WideFlow flow = wide_flow(wide_a_, wide_b_, source, time, least_terms);
   return {flow.transition.cast<double>(), flow.change.cast<double>(), flow.response.cast<double>(),
           flow.covariance.cast<double>()};
 }
@@ -173,11 +178,46 @@ Eigen::MatrixXd Dynamics::short_changes(const Eigen::ArrayXd& times) const {
   return Eigen::MatrixXd::NullaryExpr(times.size(), scaled.size(), change);
 }
 
+// Jacobi's rotations keep the digits of the smallest variances (Demmel and Veselić 1992). The QR
+// method loses those below 1e-16 of the largest, as a smooth coordinate's is over a short step.
 Eigen::MatrixXd covariance_root(const Eigen::MatrixXd& covariance) {
-  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(covariance);
-  const Eigen::MatrixXd scaled =
-      solver.eigenvectors() * solver.eigenvalues().cwiseMax(0).cwiseSqrt().asDiagonal();
-  return scaled.lazyProduct(solver.eigenvectors().transpose());
+  constexpr int kMostSweeps = 30;  // About six are needed, but rounding may never settle a zero.
+  Eigen::MatrixXd rest = covariance.selfadjointView<Eigen::Lower>();
+  Eigen::MatrixXd axes = Eigen::MatrixXd::Identity(rest.rows(), rest.cols());
+  bool is_diagonal = false;
+  for (int sweep = 0; sweep < kMostSweeps && !std::exchange(is_diagonal, true); ++sweep) {
+    for (Eigen::Index q = 1; q < rest.rows(); ++q) {
+      for (Eigen::Index p = 0; p < q; ++p) {
+        const double sizes = std::sqrt(std::abs(rest(p, p))) * std::sqrt(std::abs(rest(q, q)));
+        if (!(std::abs(rest(p, q)) > 1e-16 * sizes)) continue;
+        Eigen::JacobiRotation<double> turn;
+        turn.makeJacobi(rest, p, q);
+        rest.applyOnTheLeft(p, q, turn.adjoint());
+        rest.applyOnTheRight(p, q, turn);
+        rest(p, q) = rest(q, p) = 0;
+        axes.applyOnTheRight(p, q, turn);
+        is_diagonal = false;
+      }
+    }
+  }
+  const Eigen::MatrixXd scaled = axes * rest.diagonal().cwiseMax(0).cwiseSqrt().asDiagonal();
+  return scaled.lazyProduct(axes.transpose());
+}
+
+double largest_variance_ratio(const Eigen::MatrixXd& part, const Eigen::MatrixXd& whole) {
+  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> axes(whole);
+  // Both matrices are rounded to 1e-16 of the largest variance, so smaller ones cannot be judged.
+  const double largest = axes.eigenvalues().maxCoeff();
+  const Eigen::VectorXd scales = axes.eigenvalues().unaryExpr(
+      [&](double variance) { return variance > 1e-10 * largest ? 1 / std::sqrt(variance) : 0; });
+  const Eigen::MatrixXd whitening = axes.eigenvectors() * scales.asDiagonal();
+  const Eigen::MatrixXd half = part.lazyProduct(whitening);
+  const Eigen::MatrixXd ratios = whitening.transpose().lazyProduct(half);
+  const double rounding = 2e-15 * largest * scales.cwiseAbs2().maxCoeff();
+  return std::max(
+      0.0,
+      Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd>(ratios).eigenvalues().cwiseAbs().maxCoeff() -
+          rounding);
 }
 
 }  // namespace carmats

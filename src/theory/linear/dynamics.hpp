@@ -56,6 +56,9 @@ class Dynamics {
 /// singular matrix, and is continuous.
 Eigen::MatrixXd covariance_root(const Eigen::MatrixXd& covariance);
 
+/// The largest |vᵀ part v| / vᵀ whole v over the directions v in which `whole` has a variance.
+double largest_variance_ratio(const Eigen::MatrixXd& part, const Eigen::MatrixXd& whole);
+
 inline Eigen::Map<const Eigen::VectorXd> as_vector(const std::vector<double>& values) {
   return {values.data(), static_cast<Eigen::Index>(values.size())};
 }

@@ -18,12 +18,11 @@ constexpr int kBlockNodes = kWaveBlock;
 
 }  // namespace
 
-// The rule's error is e^(-2π turn / step).
 Contour::Contour(Function function, const Shape& shape)
     : function_(std::move(function)),
       shape_(shape),
       direction_(std::sin(shape.turn), std::cos(shape.turn)),
-      step_(std::abs(shape.turn) / 6.5) {
+      step_(step_for(shape.turn)) {
   const auto size_at = [&](int node) {
     const std::complex<double> w = distance(node) * direction_;
     return size_of(function_(shape.vertex + w).value) *

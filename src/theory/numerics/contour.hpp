@@ -41,6 +41,9 @@ class Contour {
     double density_error = kInfinity;
   };
 
+  /// Of the rule, in log |w|. Its error is e^(-2π turn / step).
+  static double step_for(double turn) { return std::abs(turn) / 6.5; }
+
   Contour(Function function, const Shape& shape);
 
   /// The errors are infinite if the terms do not die away.
