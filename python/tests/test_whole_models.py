@@ -197,6 +197,17 @@ def test_a_fitted_model_travels_with_its_start(command):
     assert paths.std() == pytest.approx(deviation_of(fit, np.inf), rel=0.06)
 
 
+@pytest.mark.parametrize("change", [{"level": 4.0}, {"weekdays": [0.1] * 7}, {"trend": 0.01}])
+def test_another_level_leaves_the_last_price_as_it_was_seen(log_fit, change):
+    series = pd.Series(np.exp(log_fit.diagnostics["values"]), DAYS.rename("date"), name="price")
+    series.to_csv("prices.csv")
+    keys = {"underlying": change, "values": "underlying", "times": [0, 3], "paths": 1000}
+    alone = carmats.run(log_fit, **keys, statistics=["mean"]).exact
+    assert alone[0] == pytest.approx(series.iloc[-1])
+    again = carmats.run(log_fit, **keys, statistics=["mean"], data_file="prices.csv").exact
+    assert alone[1] == pytest.approx(again[1])
+
+
 def drawn_market(random):
     rate = {"rate": round(random.uniform(0, 0.002), 5)}
     return rate | random.choice(

@@ -38,8 +38,8 @@ UnderlyingSettings underlying_keys_of(const Json& table) {
   return keys;
 }
 
-/// The level by which the data were fitted, whatever market stands beside it.
-Observable fitted_level(const Json& document) {
+/// The level by which the data were fitted, whatever market stands beside it, with its calendar.
+Model fitted_level(const Json& document) {
   Json own{{"underlying", document["underlying"]}};
   for (const char* key : {"spot", "dividend", "forward", "forward_file", "rate", "annual_rate"})
     own["underlying"].erase(key);
@@ -54,7 +54,26 @@ Observable fitted_level(const Json& document) {
   UnderlyingSettings keys = underlying_keys_of(own["underlying"]);
   FilesRead files;
   resolve_underlying(keys, files, model);
-  return model.underlying();
+  return model;
+}
+
+/// Stored rows are of Y under the level of the fit. The data stay as they were seen, so under
+/// another level Y takes up the difference.
+void move_to_level(const Json& document, Json& rows) {
+  const Json as_fitted = document.value(Json::json_pointer("/fit/underlying"), Json());
+  if (!as_fitted.is_object() || document.value("underlying", as_fitted) == as_fitted) return;
+  Json earlier = document;
+  earlier["underlying"] = as_fitted;
+  const Model before = fitted_level(earlier);
+  const Model now = fitted_level(document);
+  Matrix moved;
+  read_value("data.observations", rows, moved);
+  for (std::vector<double>& row : moved) {
+    if (row.size() < 2) return;  // The check of the observations names that.
+    row[1] += before.underlying().given_level(before.calendar, row[0]) -
+              now.underlying().given_level(now.calendar, row[0]);
+  }
+  rows = moved;
 }
 
 /// Under the clock of rows, seasons are in step with the last row of the fit.
@@ -204,7 +223,7 @@ void drop_level_beside_market(Json& underlying, Diagnostics& diagnostics) {
 }  // namespace
 
 FittedLevel::FittedLevel(const Json& document, const Sample& sample)
-    : observable(fitted_level(document)), calendar(sample.local_calendar()) {
+    : observable(fitted_level(document).underlying()), calendar(sample.local_calendar()) {
   if (sample.counts_rows)
     read_member("underlying.", document["underlying"], "origin", origin_of_rows);
 }
@@ -298,6 +317,7 @@ void take_stored_start(Json& document, std::string_view start) {
   const bool has_state = document.contains("ar") || document.value("process", Json()) == "levy";
   if (!has_state || !takes_observations(document)) return;
   if (!rows.is_null() && (!document.contains("start_date") || begins_at_end_of_data(document))) {
+    move_to_level(document, rows);
     document["observations"] = std::move(rows);
   } else if (given) {
     throw InputError("start", "the model holds no data that end at its time 0",

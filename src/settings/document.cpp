@@ -100,6 +100,12 @@ Json model_keys(Json document, Diagnostics& diagnostics) {
     settle_underlying(document, calendar_of(document), diagnostics);
   if (shows_underlying) {
     diagnostics.add(warnings_of_fit(document));
+    if (document.value("random_stream_version", Json(kRandomStreamVersion)) < 4 &&
+        document.value(Json::json_pointer("/data/dated"), Json()) == true &&
+        underlying.contains("trend"))
+      diagnostics.warn(Code::earlier_release,
+                       "that release counted a fitted trend from 1970; Y is as it was then, and S "
+                       "now has the right level");
   } else if (underlying.is_object() &&
              (document.contains("data") || !document.contains("functionals"))) {
     const bool exponential =

@@ -36,6 +36,7 @@ ModelFile::ModelFile(const FittedModel& fitted) : document(to_json(fitted.keys))
               {"log_likelihood", fitted.log_likelihood},
               {"observations", fitted.sample->size()}});
   write_warnings(fitted.diagnostics, fit);
+  if (document.contains("underlying")) fit["underlying"] = document["underlying"];
   fit["options"] = written_table(fitted.options);
   fit["options"].erase("threads");
   for (const Estimate& estimate : fitted.estimates) {
