@@ -122,10 +122,12 @@ void add_dynamics(const Influence& first, FitResult& result) {
   const auto logs_of = [&](const SecondOrder& model) {
     return log_spectrum(model, spectrum.frequencies);
   };
-  spectrum.density = logs_of(result.model).array().exp() *
-                     (result.volatility ? result.model.variance : result.noise.variance()) /
-                     result.model.variance;
-  const Eigen::ArrayXd factors = (1.96 * errors_of(logs_of)).array().exp();
+  const double ratio = result.volatility ? 1 : result.noise.variance() / result.model.variance;
+  spectrum.density = ratio * logs_of(result.model).array().exp();
+  // A fixed drift passes the error of the level on to the jumps' variance, beyond that of step 1.
+  const double of_drift = problem.fixed("drift") ? std::log(ratio) : 0;
+  const Eigen::ArrayXd factors =
+      (1.96 * (errors_of(logs_of).array().square() + of_drift * of_drift).sqrt()).exp();
   spectrum.lower = spectrum.density.array() / factors;
   spectrum.upper = spectrum.density.array() * factors;
 }
