@@ -44,7 +44,13 @@ CASES = (
         "A jump: `tss`, n = 10,000", f"simulate --driver tss --alpha 0.8 {HEAVY}", 6.4e6, 108, 0.02
     ),
     Case("The same, `cts`", f"simulate --driver cts --alpha 1.4 {HEAVY}", 6.4e6, 117, 0.02),
-    Case("A value: `paper.toml`", "simulate {examples}/paper.toml --paths 64", 64e4, 112, 4.1),
+    Case(
+        "A value: `paper.toml`, n = 20",
+        "simulate {examples}/paper.toml --n 20.1 --paths 64",
+        64e4,
+        112,
+        4.1,
+    ),
     Case(
         "With the Gaussian term: `cts`, n = 20",
         f"simulate --driver cts --alpha 1.4 --n 20 {CARMA} {FINE} --paths 64",
@@ -106,7 +112,7 @@ CASES = (
     ),
     Case(
         "A value of one path of a million steps",
-        "simulate {examples}/paper.toml --horizon 10000 --steps 1000000 --paths 1",
+        "simulate {examples}/paper.toml --n 20.1 --horizon 10000 --steps 1000000 --paths 1",
         1e6,
         220,
         4.2,

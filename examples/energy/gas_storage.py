@@ -45,6 +45,7 @@ def main() -> None:
         horizon="2028-03-31",
         dt=1,
         functionals=[storage],
+        tolerance=1e-5,  # The bounds have so little noise that a coarser scheme's bias could show.
         paths=2000,
         seed=1,
     )

@@ -31,7 +31,7 @@ def test_every_format_holds_the_same_paths(command):
         record["format_version"],
         record["random_stream_version"],
         record["settings"]["seed"],
-    ) == (1, 3, 1)
+    ) == (1, 4, 1)
 
 
 def test_flags_override_the_file_and_take_negative_numbers(command, checkout):

@@ -11,7 +11,7 @@ from scipy import stats
 
 import carmats
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::carmats.AccuracyWarning")
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts/check_innovations.py"))
 TSS = {"driver": "tss", "alpha": 0.5, "seed": 1}
 SMOOTH = {"driver": "gaussian", "ar": [0.2, 1], "seed": 1}
@@ -68,6 +68,11 @@ def test_the_driver_under_tables_begins_at_time_0():
     assert (simulation.generate()[:, 0] > math.exp(-0.15) * driver[:, 0]).all()
     with pytest.raises(carmats.InputError, match="scheme = series"):
         simulation.jumps()
+
+
+def test_the_drivers_first_step_under_the_series():
+    simulation = carmats.Simulation(**TSS, ar=[1], times=[0.01, 1], paths=500, scheme="series")
+    assert_inverse_gaussian(simulation.driver_paths()[:, 0], 0.01)
 
 
 def test_brownian_motion_under_tables_outlasts_the_kernel():

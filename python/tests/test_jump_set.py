@@ -63,7 +63,7 @@ def test_the_command_writes_what_python_returns(command):
     simulation = carmats.Simulation("y.npy.json")
     assert pd.read_csv("j.csv", float_precision="round_trip").equals(simulation.jumps(0.01))
     assert np.array_equal(np.load("l.npy"), simulation.driver_paths())
-    command(f"simulate {FLAGS} -o plain.npy")
+    command(f"simulate {FLAGS} --scheme series -o plain.npy")
     assert np.array_equal(np.load("plain.npy"), np.load("y.npy"))
     command("levy --driver cts --alpha 1.2 --times 1,2 --paths 4 -o l.csv --driver-output same.csv")
     assert pd.read_csv("l.csv").to_numpy() == pytest.approx(
@@ -73,7 +73,12 @@ def test_the_command_writes_what_python_returns(command):
 
 def test_several_dimensions_and_a_model_for_each_path(checkout):
     plane = carmats.Simulation(
-        checkout / "examples/two_dimensions.toml", paths=2, seed=1, horizon=1, steps=5
+        checkout / "examples/two_dimensions.toml",
+        paths=2,
+        seed=1,
+        horizon=1,
+        steps=5,
+        scheme="series",
     )
     assert list(plane.jumps()) == ["path", "t", "size_0", "size_1"]
     assert plane.driver_paths().shape == (2, 6, 2)

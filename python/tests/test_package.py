@@ -151,7 +151,7 @@ def test_a_tempering_function():
 
 def test_an_experiment_with_a_functional_of_ones_own():
     keys = {**KEYS, **GRID, "paths": 2000, "statistics": [], "functionals": [{"kind": "maximum"}]}
-    keys["controls"] = False
+    keys |= {"controls": False, "scheme": "table", "nodes": [8, 8], "kappa": 10}
     table = carmats.run(output="out", custom={"own": lambda _, values: values.max()}, **keys)
     assert table["estimate"][1] == pytest.approx(table["estimate"][0], rel=1e-12)
     assert table.equals(carmats.load_results("out"))

@@ -17,6 +17,8 @@ FLAGS = "simulate --driver tss --ma 3,1 --horizon 5 --steps 70 --seed 4"
 
 def alone(rows, first=0, **keys):
     count = len(next(iter(rows.values())))
+    if "ar" in keys | rows:
+        keys.setdefault("scheme", "series")
     return np.concatenate(
         [
             carmats.simulate(**keys | {name: rows[name][i] for name in rows}, first_path=first + i)

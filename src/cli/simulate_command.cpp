@@ -132,7 +132,7 @@ void simulate_command(const Invocation& invocation) {
   if (invocation.has("jumps_above") && !files.jumps)
     warn(Code::unused_key, "jumps_above has no effect without jumps");
   if (!files.paths && !files.jumps && !files.driver) return print_summary(settings);
-  if (files.jumps && !settings.scheme && !settings.volatility)
+  if (files.jumps && settings.scheme.value_or("fastest") == "fastest" && !settings.volatility)
     settings.scheme = name_of(Scheme::series);
   check_path_files(files, files_named_in(invocation.document()));
   std::vector<std::string> written;

@@ -379,8 +379,9 @@ Method choose_method(const ExactProcess& process, const AccuracyGoal& goal, std:
   const auto gain = [&](const Method& other) {
     return chooser.job_cost(method, drawn) / chooser.job_cost(other, drawn);
   };
-  // A lone job that named no scheme would save only the milliseconds of building its tables.
-  const bool may_regret_tables = !goal.needs_tables && (model.names_scheme || goal.repeats > 1);
+  // One small job would save only the milliseconds of building its tables.
+  const bool may_regret_tables =
+      !goal.needs_tables && (goal.repeats > 1 || table_cost * static_cast<double>(paths) > 1e6);
   if (takes_table && may_regret_tables && series.worst.error <= tolerance)
     advise("scheme = series", gain(series), advice);
   if (!takes_table && table_meets && open_to_advice) advise("scheme = table", gain(*table), advice);

@@ -83,7 +83,7 @@ void add_draws(const Job& job, const ReferenceJumps& source, const std::vector<L
 
 void require_whole_driver(const Job& job, const std::string& key) {
   if (job.model.clock)
-    throw InputError(key, "under [volatility] the paths come from tables, which draw no jumps",
+    throw InputError(key, "under [volatility] neither the jumps nor the driver are kept",
                      "Leave it out; volatility.output writes V");
   const Grid& grid = *job.model.grid;
   double longest = grid.first();

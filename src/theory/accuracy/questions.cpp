@@ -133,7 +133,10 @@ std::vector<Question> questions_of_paths(const Model& model) {
   std::vector<Question> questions = questions_of_innovations(model);
   if (model.covers_innovations && !model.system.is_driver() && !model.clock &&
       model.driver.has_jumps()) {
-    for (const std::size_t point : telling_innovations(model)) {
+    std::vector<std::size_t> steps = telling_innovations(model);
+    // The driver begins at time 0 after a stationary start too.
+    if (model.start.is_stationary() && model.grid->first() > 0) steps.push_back(0);
+    for (const std::size_t point : steps) {
       for (std::size_t coordinate = 0; coordinate < model.driver.dimension(); ++coordinate)
         questions.push_back({.of = value_at(coordinate, point),
                              .quantity = Quantity::steps,
