@@ -24,6 +24,7 @@ if(CARMATS_SANITIZED)
   add_executable(carmats_sanitized_tests ${checked} ${vector_sources} $<TARGET_OBJECTS:carmats_tests>
     "$<FILTER:$<TARGET_OBJECTS:carmats_simd>,EXCLUDE,/(tile|walks)[.]cpp>")
   add_dependencies(carmats_sanitized_tests carmats_tests carmats_simd)
+  set_target_properties(carmats_sanitized_tests PROPERTIES EXPORT_COMPILE_COMMANDS OFF)  # Linted elsewhere.
   carmats_compile_as_part(carmats_sanitized_tests)
   set_source_files_properties(${vector_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
     COMPILE_OPTIONS "-march=native;-DHWY_COMPILE_ONLY_STATIC")

@@ -195,6 +195,7 @@ HWY_NOINLINE void bound_paths(const WalkView<Real>& walk, const ExerciseView<Rea
   engines.reserve(kAbreast);
   for (std::size_t first = 0; first < paths.count; first += kAbreast, engines.clear()) {
     for (std::size_t path = first; path < std::min(paths.count, first + kAbreast); ++path)
+      // NOLINTNEXTLINE(modernize-use-emplace): the library's code has no vector instructions.
       engines.push_back(Engine(walk, view, paths.errors, paths.first, path,
                                &scratch[(path - first) * view.scratch()], outcomes, paths.count));
     for (std::uint32_t step = 0; step < view.steps; ++step) {

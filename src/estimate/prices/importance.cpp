@@ -105,6 +105,12 @@ struct AimedDraw {
   }
 };
 
+template <class Item>
+std::vector<Item> reversed(std::vector<Item> items) {
+  std::ranges::reverse(items);
+  return items;
+}
+
 struct AimedPath {
   AimedPath(const Job& job, const Steps& steps, const RareEvent& event)
       : stops(job.schedule.points, kInfinity) {
@@ -144,9 +150,8 @@ struct AimedPath {
         if (!event.is_passage || fixing == fixings.rbegin()) last = next;
         ++fixing;
       }
-      const std::vector<Steps::Cell> cells = steps.cells(step);
-      for (auto cell = cells.rbegin(); cell != cells.rend(); ++cell)
-        add_cell(*cell, next, last, gap, of_factor);
+      for (const Steps::Cell& cell : reversed(steps.cells(step)))
+        add_cell(cell, next, last, gap, of_factor);
       next = next.lazyProduct(steps.transition(step)).eval();
       last = last.lazyProduct(steps.transition(step)).eval();
     }
@@ -159,11 +164,10 @@ struct AimedPath {
   void add_cell(const Steps::Cell& cell, const Eigen::RowVectorXd& next,
                 const Eigen::RowVectorXd& last, double gap, Eigen::MatrixXd& of_factor) {
     double own_variance = 0;
-    for (auto draw = cell.of_driver.rbegin(); draw != cell.of_driver.rend(); ++draw) {
-      draws.push_back(
-          {&draw->table->variates, next.dot(draw->weights), gap, last.dot(draw->weights)});
+    for (const Steps::Variate& draw : reversed(cell.of_driver)) {
+      draws.push_back({&draw.table->variates, next.dot(draw.weights), gap, last.dot(draw.weights)});
       own_variance +=
-          std::abs(draws.back().weight * draws.back().last_weight) * draw->table->variance;
+          std::abs(draws.back().weight * draws.back().last_weight) * draw.table->variance;
     }
     variance += own_variance;
     if (cell.has_coin) add_coin();
@@ -171,9 +175,9 @@ struct AimedPath {
     of_factor.rightCols(1) << next.dot(cell.drift), last.dot(cell.drift), own_variance / cell.time;
     of_factor = of_factor.lazyProduct(cell.motion).eval();
     const Eigen::VectorXd of_jump = of_factor.rightCols(1);
-    for (auto draw = cell.of_factor.rbegin(); draw != cell.of_factor.rend(); ++draw)
-      draws.push_back({&draw->table->variates, next.dot(draw->weights) + of_jump(0), gap,
-                       last.dot(draw->weights) + of_jump(1), std::max(0.0, of_jump(2))});
+    for (const Steps::Variate& draw : reversed(cell.of_factor))
+      draws.push_back({&draw.table->variates, next.dot(draw.weights) + of_jump(0), gap,
+                       last.dot(draw.weights) + of_jump(1), std::max(0.0, of_jump(2))});
   }
 
   void add_coin() {
