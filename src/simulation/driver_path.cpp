@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "backends/reference_jumps.hpp"
+#include "backends/reference_walk.hpp"
 #include "carmats/error.hpp"
 #include "support/limits.hpp"
 #include "support/phase.hpp"
@@ -59,7 +60,8 @@ void for_each_jump(const Job& job, ReferenceJumps& series, std::uint32_t step,
 
 /// The sum of a step's draws, but for those of the burn-in.
 void add_draws(const Job& job, const ReferenceJumps& source, const std::vector<Line>& lines,
-               std::uint32_t step, VectorXd& sum) {
+               std::uint64_t path, std::uint32_t step, VectorXd& sum) {
+  const ReferenceNoise noise = path_noise(job.backend->blueprint(), path, step);
   const Schedule& schedule = job.schedule;
   const StepKind& kind = schedule.kinds[schedule.kind(step)];
   std::vector<double> time_left(lines.size(), step == 0 ? job.model.grid->first() : kInfinity);
@@ -67,10 +69,10 @@ void add_draws(const Job& job, const ReferenceJumps& source, const std::vector<L
     const std::uint32_t table = schedule.draws[kind.first_draw + index].table;
     const std::size_t line = table % lines.size();
     const double length = job.method.lengths->lengths()[table / lines.size()];
+    const double variate = noise.variate(*schedule.tables[table]);
     // Draws go back in time, and no node spans time 0.
     if (std::exchange(time_left[line], time_left[line] - length) < length / 2) continue;
-    sum += (schedule.tables[table]->centre + source.variate(step, index, table)) *
-           as_vector(lines[line].direction);
+    sum += (schedule.tables[table]->centre + variate) * as_vector(lines[line].direction);
   }
   // Brownian motion from beyond the kernel's memory has not moved the path, and is drawn here.
   const double forgotten = job.model.grid->length(step) - job.method.memory;
@@ -142,7 +144,7 @@ std::vector<double> driver_of_path(const Job& job, std::uint64_t path) {
     for_each_jump(job, series, step, [&](double time, double size, const DriverRay& ray) {
       if (time > 0 || step > 0) sum += size * as_vector(ray.direction);
     });
-    if (job.method.scheme == Scheme::table) add_draws(job, series, lines, step, sum);
+    if (job.method.scheme == Scheme::table) add_draws(job, series, lines, path, step, sum);
     const double length = grid.length(step);
     if (!schedule.gaussian_roots.empty() && length > 0) {
       const MatrixXd& weights =
