@@ -25,6 +25,7 @@ CARMA = "--ar 3,2 --ma 3,1"
 FINE = "--horizon 100 --steps 10000"
 HEAVY = f"{CARMA} --n 10000 --kappa 0 --horizon 10 --steps 10 --paths 64"
 SPARSE = f"{CARMA} --n 10 --kappa 0 --horizon 1000 --steps 1000 --paths 64"
+SINGLE = "--precision single"  # For grids on which a run would take double.
 ORDER_8 = "--ar 15,96.25,346.5,764.9,1060,899.5,427.3,86.9"
 
 
@@ -119,15 +120,16 @@ CASES = (
     ),
     Case(
         "General route: order 8",
-        f"simulate --driver tss --alpha 0.5 --n 30 {ORDER_8} {FINE} --paths 32",
+        f"simulate --driver tss --alpha 0.5 --n 30 {ORDER_8} {FINE} {SINGLE} --paths 32",
         32e4,
         1005,
         4.1,
     ),
-    Case("General route: two dimensions", "simulate {plane}", 64 * 4000, 479, 4.1),
+    Case("General route: two dimensions", f"simulate {{plane}} {SINGLE}", 64 * 4000, 479, 4.1),
     Case(
         "General route: irregular times",
-        f"simulate --driver tss --alpha 0.5 --p 2 --n 30 {CARMA} --times-file {{times}} --paths 64",
+        f"simulate --driver tss --alpha 0.5 --p 2 --n 30 {CARMA} {SINGLE} --times-file {{times}} "
+        "--paths 64",
         64 * 5000,
         434,
         4.4,

@@ -94,7 +94,7 @@ STATEMENTS = {
     "missing",
 }
 MODELS = [
-    {"driver": "tss", "alpha": 0.5, "lambda": 9, "ar": [1]},
+    {"driver": "tss", "alpha": 0.5, "lambda": 9, "ar": [1], "scheme": "series"},
     {"driver": "cts", "alpha": 1.2, "lambda": 9, "scheme": "series"},
     {"driver": "gaussian", "sigma": 0.2, "ar": [1], "initial_state": [0]},
 ]

@@ -85,7 +85,7 @@ def test_several_dimensions_and_a_model_for_each_path(checkout):
     keys = {"driver": "tss", "ar": [1], "horizon": 2, "steps": 4, "seed": 1}
     rows = carmats.Simulation(per_path={"alpha": [0.3, 0.6]}, **keys)
     assert rows.jumps(paths=1, first_path=1).equals(
-        carmats.Simulation(alpha=0.6, first_path=1, **keys).jumps()
+        carmats.Simulation(alpha=0.6, first_path=1, scheme="series", **keys).jumps()
     )
 
 

@@ -68,7 +68,7 @@ test_that("each row of per_path gives its own path", {
   rows <- data.frame(alpha = c(0.3, 0.6), `ar[0]` = c(1, 2), check.names = FALSE)
   paths <- carmats_simulate(driver = "tss", per_path = rows, times = 0:3, seed = 1)
   second <- carmats_simulate(
-    driver = "tss", alpha = 0.6, ar = 2, times = 0:3, seed = 1, first_path = 1
+    driver = "tss", alpha = 0.6, ar = 2, times = 0:3, seed = 1, first_path = 1, scheme = "series"
   )
   expect_equal(paths[2, ], second[1, ])
 })

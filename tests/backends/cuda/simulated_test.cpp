@@ -82,7 +82,9 @@ TEST(SimulatedGpu, AutoTakesTheCpuIfNoBatchFits) {
 }
 
 TEST(SimulatedGpu, BuffersAndStreamsAreMadeOnceAndCopiesArePinned) {
-  const Simulation simulation(planned("cuda", {0}, 2000, 200));
+  Settings settings = planned("cuda", {0}, 2000, 200);
+  settings.precision = "single";
+  const Simulation simulation(settings);
   const auto taken = leave_free(100'000);
   static_cast<void>(simulation.values());
   const std::uint64_t allocations = ptxsim_count("mallocs");
