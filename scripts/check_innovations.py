@@ -88,10 +88,10 @@ def log_characteristic(case: Case, coordinate: int) -> Callable[[Floats], NDArra
     kernel = case.flow(case.dt * roots**2)[:, coordinate, -1]
     times = 2 * case.dt * roots / roots.size
     keys, alpha = case.driver, case.driver["alpha"]
-    rays = [(1, keys.get("delta"), keys.get("lambda_"))]
-    if keys["driver"] == "cts":
-        rays = [(1, keys["delta_plus"], keys["lambda_plus"])]
-        rays += [(-1, keys["delta_minus"], keys["lambda_minus"])]
+    sides = {1: "_plus", -1: "_minus"} if keys["driver"] == "cts" else {1: ""}
+    rays = [
+        (sign, keys["delta" + end], keys["lambda" + (end or "_")]) for sign, end in sides.items()
+    ]
 
     def exponent(frequencies: Floats) -> NDArray[np.complex128]:
         total = np.zeros(frequencies.size, complex)
@@ -106,8 +106,10 @@ def log_characteristic(case: Case, coordinate: int) -> Callable[[Floats], NDArra
 
 def inverted(exponent: Callable[[Floats], NDArray[np.complex128]], x: Floats) -> Floats:
     """Gil-Pelaez's formula, with φ(u)/u straight between close frequencies (Filon's rule)."""
-    logs = np.log(1e-7 / np.abs(x).max()) + np.arange(0, 400, 4.0)
-    logs = np.arange(logs[0], logs[np.argmax(exponent(np.exp(logs)).real < -14)] + 0.5, 0.2)
+    lowest = highest = np.log(1e-7 / np.abs(x).max())
+    while exponent(np.exp([highest]))[0].real > -14:
+        highest += 4
+    logs = np.arange(lowest, highest + 0.5, 0.2)
     coarse = exponent(np.exp(logs))
     last = np.argmax(coarse.real < -14)
     u = np.exp(np.arange(logs[0], logs[last], 0.005))
@@ -165,7 +167,9 @@ def critical_distance(count: int, tests: int) -> float:
 
 def check_laws(models: int, count: int) -> bool:
     limit = critical_distance(count, 2 * sum(1 + number % 4 for number in range(models)))
-    print(f"| Scheme | Models | From a path | Warn | Largest distance (limit {limit:.4f}) |")
+    print(
+        f"| Scheme | Models | From a path | Warn of a miss | Largest distance (limit {limit:.4f}) |"
+    )
     print("|---|---|---|---|---|")
     passed = True
     for name, keys in SCHEMES.items():
@@ -173,11 +177,12 @@ def check_laws(models: int, count: int) -> bool:
         for number in range(models):
             case = draw_case(number)
             added, is_of_path, codes = innovations(case, count, keys | {"seed": number})
-            found = max(distance(case, j, added[:, j]) for j in range(case.order))
-            if found > limit or set(codes) - {"scheme_bias"}:
+            found = np.max([distance(case, j, added[:, j]) for j in range(case.order)])
+            misses = bool(set(codes) - {"scheme_bias", "double_precision"})
+            if not found <= limit or misses:
                 print(f"model {number}: {found:.4f} {codes} {case.dt:.2g} {case.driver}")
-            largest, of_paths = max(largest, found), of_paths + is_of_path
-            warned += bool(set(codes) - {"scheme_bias"})
+            largest, of_paths = np.maximum(largest, found), of_paths + is_of_path
+            warned += misses
         print(f"| {name} | {models} | {of_paths} | {warned} | {largest:.4f} |")
         passed = passed and largest <= limit
     return passed
