@@ -108,7 +108,7 @@ def roots() -> None:
             noise: dict[str, Any] = {"driver": "tss", "alpha": 0.3, "delta": 0.15}
             top.plot(lags, carmats.law(**noise, **keys).kernel(lags), "C1")
             top.set(title=title, xlabel="time after a jump", ylabel="kernel g")
-            path_of(below, "", **noise, **keys)
+            path_of(below, "", scheme="series", **noise, **keys)
 
 
 def truncation() -> None:

@@ -43,7 +43,7 @@ struct ModelFile {
   Json document;
 
  private:
-  ModelFile() = default;
+  ModelFile() : document(Json::object()) {}
 };
 
 /// A fitted model of version 1 holds the drift that centres its driver. This puts the rule in its
